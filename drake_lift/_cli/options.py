@@ -1,0 +1,57 @@
+"""The arguments that several verbs share."""
+
+import itertools
+import re
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from drake_lift._log.folder import claim_folder
+from drake_lift._model.errors import InputError
+from drake_lift._scenario.files import load_scenario
+from drake_lift._scenario.scenario import Scenario
+from drake_lift._scenario.yaml_document import parse_yaml
+
+DEFAULT_SCENARIO = "figure_eight"
+
+Source = Annotated[
+    str, typer.Argument(metavar="[SCENARIO]", help="A scenario file, or a name from `list`.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. Repeat for more."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="A new or empty folder. By default, one under flights/."),
+]
+Report = Annotated[bool, typer.Option(help="Draw the figures and the report.")]
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+    overrides = {}
+    for setting in settings or []:
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set {setting}: must be KEY=VALUE, as in payload.mass=2")
+        overrides[key] = parse_yaml(value, f"--set {key}").data
+    return overrides
+
+
+def scenario_from(source: str, settings: list[str] | None) -> Scenario:
+    return load_scenario(source, parse_settings(settings))
+
+
+def output_folder(out: Path | None, name: str) -> Path:
+    """Claims the folder that the user chose, or a new one named for the flight and the time."""
+    if out is not None:
+        return claim_folder(out)
+    stem = re.sub(r"[^\w-]+", "_", name)[:40] + datetime.now().strftime("-%Y%m%d-%H%M%S")
+    for attempt in itertools.count(1):
+        folder = Path("flights", stem if attempt == 1 else f"{stem}-{attempt}")
+        if not folder.exists():
+            break
+    return claim_folder(folder)

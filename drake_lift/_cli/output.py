@@ -1,0 +1,59 @@
+"""Printing. Results go to standard output, and all else to standard error."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+
+FAILED, BAD_INPUT = 1, 2
+
+# No markup, so that users' text stays text.
+_PLAIN: dict[str, Any] = {"markup": False, "highlight": False, "emoji": False}
+out = Console(**_PLAIN)
+err = Console(stderr=True, **_PLAIN)
+
+
+def say(text: str, style: str = "") -> None:
+    out.print(text, style=style, soft_wrap=True)
+
+
+def say_aside(text: str, style: str = "") -> None:
+    err.print(text, style=style, soft_wrap=True)
+
+
+def say_error(text: str) -> None:
+    say_aside(text, "red")
+
+
+def say_warning(text: str) -> None:
+    say_aside(f"warning: {text}", "yellow")
+
+
+def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    say_warning(str(message))
+
+
+def say_json(result: Any) -> None:
+    print(json.dumps(result, indent=2, allow_nan=False))
+
+
+def say_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None:
+    table = Table(*header, box=None, show_header=bool(header))
+    for row in rows:
+        table.add_row(*row)
+    out.print(table)
+
+
+@contextmanager
+def progress_bar(label: str, total: float, unit: str) -> Iterator[Callable[[float], None]]:
+    """Shows a bar on a terminal, and gives the function that moves it."""
+    count = TextColumn(f"{{task.completed:.0f}} of {{task.total:.0f}} {unit}")
+    columns = TextColumn(label), BarColumn(), count, TimeRemainingColumn()
+    options = {"transient": True, "refresh_per_second": 4, "disable": not err.is_terminal}
+    with Progress(*columns, console=err, **options) as progress:  # type: ignore[arg-type]
+        task = progress.add_task("", total=total)
+        yield lambda done: progress.update(task, completed=done)

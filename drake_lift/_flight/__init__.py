@@ -1,0 +1,1 @@
+"""Scenario in, flight log out."""

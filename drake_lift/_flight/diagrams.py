@@ -1,0 +1,56 @@
+"""The diagrams of a scenario, with the gains that it leaves out designed for it."""
+
+from collections.abc import Mapping
+
+from pydrake.systems.framework import Diagram, System
+from pydrake.trajectories import Trajectory
+
+from drake_lift._analysis.design import design_gains
+from drake_lift._scenario.scenario import Scenario
+from drake_lift._wiring.builder import Replacements
+from drake_lift._wiring.closed_loop import wire_closed_loop, wire_scenario_controller
+from drake_lift._wiring.simulated_team import wire_simulated_team
+
+
+def make_controller(scenario: Scenario, *, replace: Mapping[str, System] | None = None) -> Diagram:
+    """The whole controller. It knows the team as stated, and nothing of the true world.
+
+    Inputs:  team_state (TeamState), reference (Reference)
+    Outputs: commands (a Command a vehicle), link_demands; and if adaptive: force_estimate,
+             moment_estimate, vehicle_force_estimates, vehicle_moment_estimates
+
+    `replace` puts systems of your own in place of boxes, by name: `attitude_controller_1`, say.
+    """
+    replacements = Replacements(replace)
+    diagram = wire_scenario_controller(scenario, design_gains(scenario), replacements)
+    replacements.check_all_used()
+    return diagram
+
+
+def make_team(scenario: Scenario) -> Diagram:
+    """The simulated team, with its true mass and its disturbances.
+
+    Inputs:  commands (a Command a vehicle)
+    Outputs: measured_state (TeamState), for the controller; and the true team_state, applied
+             (the commands as they act), tensions and loads
+    """
+    return wire_simulated_team(scenario)
+
+
+def make_closed_loop(
+    scenario: Scenario,
+    *,
+    replace: Mapping[str, System] | None = None,
+    trajectory: Trajectory | None = None,
+) -> Diagram:
+    """The trajectory, the controller and the simulated team, wired together.
+
+    Outputs: reference, and those of `make_controller` and of `make_team`
+
+    `replace` puts systems of your own in place of boxes, by name. `trajectory` is a Drake
+    Trajectory to follow in place of the scenario's, as a ReferenceSource takes it.
+    """
+    replacements = Replacements(replace)
+    diagram = wire_closed_loop(scenario, design_gains(scenario), replacements, trajectory)
+    replacements.check_all_used()
+    return diagram

@@ -1,0 +1,91 @@
+"""Flies a scenario."""
+
+from collections.abc import Callable
+
+import numpy as np
+from pydrake.systems.analysis import Simulator
+from pydrake.systems.framework import Diagram
+
+from drake_lift._analysis.design import design_gains
+from drake_lift._flight.diagrams import make_closed_loop
+from drake_lift._log.flight_log import FlightLog
+from drake_lift._log.recorder import DIVERGED, INTERRUPTED, Recorder, log_times
+from drake_lift._model.algebra import Array
+from drake_lift._model.errors import InputError
+from drake_lift._scenario.scenario import Scenario
+from drake_lift._wiring.builder import outputs
+
+Progress = Callable[[float], None]
+
+_SECONDS_A_BATCH = 0.5
+_RUNAWAY = 1e9
+
+
+class FlightInterrupted(KeyboardInterrupt):
+    """Ctrl-C during a flight. `log` holds the flight until then."""
+
+    def __init__(self, log: FlightLog) -> None:
+        super().__init__()
+        self.log = log
+
+
+def make_simulator(diagram: Diagram) -> Simulator:
+    simulator = Simulator(diagram)
+    if diagram.num_continuous_states():
+        integrator = simulator.get_mutable_integrator()
+        integrator.set_target_accuracy(1e-4)
+        integrator.set_maximum_step_size(0.01)
+        integrator.request_initial_step_size_target(1e-3)
+        # The projection of the estimates is discontinuous, and must not stall the integrator.
+        integrator.set_requested_minimum_step_size(2e-4)
+        integrator.set_throw_on_minimum_step_size_violation(False)
+    return simulator
+
+
+def _fly(simulator: Simulator, recorder: Recorder, times: Array, progress: Progress) -> None:
+    context, ports = simulator.get_context(), outputs(simulator.get_system())
+    for name, size in recorder.ports.items():
+        if ports[name].size() != size:
+            raise InputError(
+                f"diagram: {name} has {ports[name].size()} values, but must have {size}"
+            )
+    readers = [ports[name].Eval for name in recorder.ports]
+    simulator.Initialize()
+    for batch in np.array_split(times, min(int(times[-1] / _SECONDS_A_BATCH) + 1, len(times))):
+        rows = []
+        try:
+            for time in batch.tolist():
+                if time > 0:  # Advancing to zero would make the first update.
+                    simulator.AdvanceTo(time)
+                rows.append(np.concatenate([read(context) for read in readers])[recorder.kept])
+                if not np.abs(rows[-1]).max() < _RUNAWAY:
+                    break
+        finally:
+            healthy = recorder.add(batch[: len(rows)], np.array(rows))
+        if healthy and len(rows) < len(batch):
+            recorder.stop(DIVERGED, context.get_time(), f"a value exceeds {_RUNAWAY:g}")
+        if not healthy or len(rows) < len(batch):
+            return
+        progress(context.get_time())
+
+
+def simulate(
+    scenario: Scenario, diagram: Diagram | None = None, *, progress: Progress | None = None
+) -> FlightLog:
+    """Flies a scenario in Drake's Simulator, and returns its log even if the flight fails.
+
+    `diagram` is a closed loop to fly in place of the scenario's own. It exports `team_state` and
+    `reference`; other outputs of `make_closed_loop` are logged if it has them. `progress` is
+    called now and then with the simulated time. Ctrl-C raises FlightInterrupted.
+    """
+    scenario = scenario.with_gains(design_gains(scenario))
+    diagram = make_closed_loop(scenario) if diagram is None else diagram
+    recorder, simulator = Recorder(scenario, outputs(diagram)), make_simulator(diagram)
+    try:
+        _fly(simulator, recorder, log_times(scenario), progress or (lambda time: None))
+    except KeyboardInterrupt:
+        recorder.stop(INTERRUPTED, simulator.get_context().get_time(), "the flight was interrupted")
+        raise FlightInterrupted(recorder.finish()) from None
+    except FloatingPointError as error:
+        recorder.stop(DIVERGED, simulator.get_context().get_time(), str(error))
+    return recorder.finish()

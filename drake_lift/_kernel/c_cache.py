@@ -1,0 +1,81 @@
+"""Compiles C into a library, which is kept by its content in the user's cache folder."""
+
+import contextlib
+import ctypes
+import fcntl
+import hashlib
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+# No flag may change the arithmetic: the C must give the interpreter's results.
+_FLAGS = ("-O1", "-fno-math-errno", "-ffp-contract=off", "-fPIC", "-shared")
+_KEPT = 64
+
+
+class CompilerError(Exception):
+    """No library could be made."""
+
+
+def _compiler() -> list[str]:
+    choices = [os.environ["CC"]] if os.environ.get("CC") else ["cc", "gcc", "clang"]
+    for name, *flags in map(shlex.split, choices):
+        if path := shutil.which(name):
+            return [os.path.realpath(path) if name == "cc" else path, *flags]
+    raise CompilerError(f"no C compiler was found (tried {', '.join(choices)})")
+
+
+@contextlib.contextmanager
+def _private_folder() -> Iterator[Path]:
+    """The cache, locked. If it cannot be used, or others can write to it, a temporary folder."""
+    with contextlib.ExitStack() as stack:
+        folder = user_cache_path("drake_lift")
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if folder.stat().st_uid != os.getuid() or folder.stat().st_mode & 0o022:
+                raise PermissionError
+            fcntl.flock(stack.enter_context((folder / "lock").open("w")), fcntl.LOCK_EX)
+        except OSError:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        yield folder
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:32]
+
+
+def _build(command: list[str], source: str, folder: Path, key: str) -> Path:
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        code, built = Path(scratch, "step.c"), Path(scratch, "step.so")
+        code.write_text(source)
+        result = subprocess.run(
+            [*command, code, "-o", built, "-lm"], capture_output=True, text=True
+        )
+        if result.returncode != 0:
+            raise CompilerError(f"{command[0]} failed: {result.stderr.strip()[:200]}")
+        return built.replace(folder / f"{key}-{_digest(built.read_bytes())}.so")
+
+
+def load_library(source: str) -> ctypes.CDLL:
+    """A file's name holds a digest of its source and one of itself, so a damaged one is rebuilt."""
+    command = [*_compiler(), *_FLAGS]
+    key = _digest(repr((source, command, platform.machine())).encode())
+    try:
+        with _private_folder() as folder:
+            for path in folder.glob(f"{key}-*.so"):
+                if path.stem == f"{key}-{_digest(path.read_bytes())}":
+                    return ctypes.CDLL(str(path))
+                path.unlink()
+            by_age = sorted(folder.glob("*.so"), key=lambda path: path.stat().st_mtime)
+            for old in by_age[:-_KEPT]:
+                old.unlink()
+            return ctypes.CDLL(str(_build(command, source, folder, key)))
+    except OSError as error:
+        raise CompilerError(f"the compiled step cannot be built or loaded: {error}") from None

@@ -1,0 +1,56 @@
+"""Kernels joined into the step function of a whole diagram."""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import casadi
+
+from drake_lift._kernel.kernel import Kernel
+
+# The step function's arguments. The result of call k is the source FIRST_CALL + k.
+PARAMETERS, STATE, FEED, FIRST_CALL = range(4)
+
+
+class Span(NamedTuple):
+    source: int
+    start: int
+    stop: int
+
+
+Wire: TypeAlias = tuple[Span, ...]  # A vector, made of spans end to end.
+
+
+def part_of(wire: Wire, start: int, stop: int) -> Wire:
+    spans, offset = [], 0
+    for source, first, last in wire:
+        low, high = max(start - offset, 0), min(stop - offset, last - first)
+        if low < high:
+            spans.append(Span(source, first + low, first + high))
+        offset += last - first
+    return tuple(spans)
+
+
+@dataclass(frozen=True)
+class Network:
+    """The structure of a diagram, without its numbers. Calls come after those that they read."""
+
+    sizes: tuple[int, int, int]
+    calls: tuple[tuple[Kernel, tuple[Wire, ...]], ...]
+    next_state: Wire
+    outputs: Wire
+
+
+@functools.lru_cache(maxsize=16)
+def step_function(network: Network) -> casadi.Function:
+    """(parameters, state, feed) → the next state, followed by the present outputs."""
+    arguments = [casadi.MX.sym(f"x{i}", size) for i, size in enumerate(network.sizes)]
+    values = list(arguments)
+
+    def gather(wire: Wire) -> casadi.MX:
+        return casadi.vertcat(casadi.MX(0, 1), *(values[s.source][s.start : s.stop] for s in wire))
+
+    for kernel, wires in network.calls:
+        values.append(kernel.function(*map(gather, wires)))
+    result = gather(network.next_state + network.outputs)
+    return casadi.Function("diagram_step", arguments, [result])

@@ -1,0 +1,138 @@
+"""The adaptive laws: estimates θ̄ of the disturbances Δ = Φ θ, each kept in a ball."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drake_lift._laws.link import link_errors
+from drake_lift._laws.payload import payload_errors
+from drake_lift._laws.reference import reference_rate
+from drake_lift._laws.regressors import Regressor, RegressorState
+from drake_lift._laws.rigid_body import body_rate
+from drake_lift._model.algebra import Array, Scalar, along, cross, into_ball, maximum, unit, where
+from drake_lift._model.calculus import derivatives_along
+from drake_lift._model.gains import Gains
+from drake_lift._model.signals import BodyState, Estimate, LinkDemand, LinkState, Reference
+from drake_lift._model.team import Vehicle
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """θ̄̇ = Pr(θ̄, Φᵀ · gain · error), with ‖θ̄‖ ≤ bound."""
+
+    regressor: Regressor
+    gain: Array
+    bound: Scalar
+    gravity: Scalar
+
+    def Phi(self, time: Scalar, body: BodyState, payload: BodyState, ref: Reference) -> Array:
+        return np.asarray(self.regressor(time, RegressorState(body, payload, ref, self.gravity)))
+
+    def rate(self, theta: Array, Phi: Array, error: Array) -> Array:
+        return projected(theta, Phi.T @ (self.gain @ error), self.bound)
+
+
+def projected(theta: Array, y: Array, bound: Scalar) -> Array:
+    """Pr(θ̄, y) (eq. Pr): on the edge of the ball, y loses its outward part."""
+    normal, on_edge = unit(theta), theta @ theta >= (1 - 1e-9) * bound * bound
+    return y - where(on_edge, maximum(normal @ y, 0.0), 0.0) * normal
+
+
+def within_bound(estimator: Estimator, state: Array) -> Array:
+    """A finite step along the edge of the ball leaves it. This brings the estimate back."""
+    return into_ball(state, estimator.bound)
+
+
+def parameters(state: Array) -> Array:
+    return state
+
+
+def payload_estimate(
+    estimator: Estimator,
+    state: Array,
+    time: Scalar,
+    payload_state: BodyState,
+    reference: Reference,
+    adaptation: Scalar,
+) -> Estimate:
+    """Φ θ̄, and how it changes while the payload accelerates as its reference does."""
+    Moment = tuple[Scalar, BodyState, Reference]
+
+    def flow(now: Moment) -> Moment:
+        _, payload, ref = now
+        payload_rate = body_rate(payload, ref.acceleration, ref.angular_acceleration)
+        return 1.0, payload_rate, reference_rate(ref)
+
+    def Phi_at(now: Moment) -> Array:
+        t, payload, ref = now
+        return estimator.Phi(t, payload, payload, ref)
+
+    Phi, Phi_dot, Phi_ddot = derivatives_along(flow, Phi_at, (time, payload_state, reference), 2)
+    gain = adaptation * (Phi @ Phi.T @ estimator.gain)
+    return Estimate(Phi @ state, Phi_dot @ state, Phi_ddot @ state, gain)
+
+
+def payload_force_rate(
+    estimator: Estimator,
+    gains: Gains,
+    state: Array,
+    time: Scalar,
+    payload_state: BodyState,
+    reference: Reference,
+    adaptation: Scalar,
+) -> Array:
+    """Eqs. hatDx0_dot and y_x0."""
+    error = payload_errors(payload_state, reference).translation(gains)
+    Phi = estimator.Phi(time, payload_state, payload_state, reference)
+    return estimator.rate(state, Phi, adaptation * error)
+
+
+def payload_moment_rate(
+    estimator: Estimator,
+    gains: Gains,
+    state: Array,
+    time: Scalar,
+    payload_state: BodyState,
+    reference: Reference,
+    adaptation: Scalar,
+) -> Array:
+    """Eqs. hatDR0_dot and y_R0."""
+    error = payload_errors(payload_state, reference).rotation(gains)
+    Phi = estimator.Phi(time, payload_state, payload_state, reference)
+    return estimator.rate(state, Phi, adaptation * error)
+
+
+def vehicle_force_estimate(
+    estimator: Estimator,
+    state: Array,
+    time: Scalar,
+    vehicle_state: BodyState,
+    payload_state: BodyState,
+    reference: Reference,
+) -> Array:
+    return estimator.Phi(time, vehicle_state, payload_state, reference) @ state
+
+
+def vehicle_force_rate(
+    estimator: Estimator,
+    gains: Gains,
+    vehicle: Vehicle,
+    payload_mass: Scalar,
+    state: Array,
+    time: Scalar,
+    vehicle_state: BodyState,
+    payload_state: BodyState,
+    reference: Reference,
+    link_state: LinkState,
+    link_demand: LinkDemand,
+    adaptation: Scalar,
+) -> Array:
+    """Eqs. hatDxi_dot and y_xi, with the weights w_x and w_R, which are 1 in the paper."""
+    q = link_state.direction
+    payload, link = payload_errors(payload_state, reference), link_errors(link_state, link_demand)
+    translation = gains.w_x / payload_mass * payload.translation(gains)
+    rotation = gains.w_R * cross(vehicle.attachment, payload.rotation(gains))
+    swing = cross(q, link.rate + gains.c_q * link.direction) / (vehicle.mass * vehicle.link_length)
+    error = along(q, translation - payload_state.rotation @ rotation) + swing
+    Phi = estimator.Phi(time, vehicle_state, payload_state, reference)
+    return estimator.rate(state, Phi, adaptation * error)

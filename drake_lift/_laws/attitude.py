@@ -1,0 +1,146 @@
+"""Finite-time control of a vehicle's attitude, which points its thrust along the wanted force."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drake_lift._laws.adaptation import projected
+from drake_lift._laws.rigid_body import attitude_error_rate, attitude_errors, gyroscopic_moment
+from drake_lift._model.algebra import (
+    E1,
+    E3,
+    Array,
+    Scalar,
+    across,
+    cross,
+    into_ball,
+    norm,
+    quaternion_of,
+    skew_part,
+    unit_or,
+    where,
+)
+from drake_lift._model.calculus import derivatives_along, rate_of
+from drake_lift._model.gains import Gains
+from drake_lift._model.signals import BodyState, Command, zeros
+from drake_lift._model.team import Vehicle
+
+_LEAST_FORCE = 1e-6  # N. Below it the vehicle is held level.
+
+
+@dataclass(frozen=True)
+class ForceTrack:
+    """The wanted force u and its first two derivatives, as a filter follows them."""
+
+    value: Array = zeros(3)
+    rate: Array = zeros(3)
+    acceleration: Array = zeros(3)
+
+
+@dataclass(frozen=True)
+class AttitudeState:
+    track: ForceTrack
+    moment_estimate: Array | None  # θ̄_R; None without adaptation.
+
+
+@dataclass(frozen=True)
+class AttitudeTarget:
+    """R_c, Ω_c and Ω̇_c."""
+
+    rotation: Array
+    angular_velocity: Array
+    angular_acceleration: Array
+
+
+def frame_along(force: Array) -> Array:
+    """R_c (eq. b3i): z along the force, and x as near to the world's x as that allows."""
+    b_3 = unit_or(force, E3, _LEAST_FORCE)
+    b_1 = unit_or(across(b_3, E1), across(b_3, -b_3[0] * E3), floor=1e-3)
+    return np.array([b_1, cross(b_3, b_1), b_3]).T
+
+
+def attitude_target(gains: Gains, force: Array, track: ForceTrack) -> AttitudeTarget:
+    R, R_dot, R_ddot = derivatives_along(
+        lambda u: ForceTrack(u.rate, u.acceleration),
+        lambda u: frame_along(u.value),
+        replace(track, value=force),
+        order=2,
+    )
+    feedforward = gains.attitude_feedforward * skew_part(R.T @ R_ddot)
+    return AttitudeTarget(R, skew_part(R.T @ R_dot), feedforward)
+
+
+def signed_power(y: Array, r: Scalar, epsilon: Scalar) -> Array:
+    """S(r, y), made smooth within ε of zero: y (y² + ε²)^((r−1)/2)."""
+    return np.array([x * (x * x + epsilon * epsilon) ** (0.5 * (r - 1)) for x in y])
+
+
+def _pull_to_zero(gains: Gains, e_R: Array) -> Array:
+    return gains.k_R * e_R + gains.l_R * signed_power(e_R, gains.r, gains.eps_R)
+
+
+def sliding_surface(gains: Gains, body: BodyState, target: AttitudeTarget) -> Array:
+    """s = e_Ω + k_R e_R + l_R S(r, e_R) (eq. si)."""
+    R_BC = body.rotation.T @ target.rotation
+    e_R, e_Omega = attitude_errors(R_BC, body.angular_velocity, target.angular_velocity)
+    return e_Omega + _pull_to_zero(gains, e_R)
+
+
+def control_moment(J: Array, gains: Gains, body: BodyState, target: AttitudeTarget) -> Array:
+    """Eq. Mi, with the term −B_δ s/‖s‖ that its proof needs."""
+    w, R_BC = body.angular_velocity, body.rotation.T @ target.rotation
+    e_R, e_Omega = attitude_errors(R_BC, w, target.angular_velocity)
+    s = sliding_surface(gains, body, target)
+    reaching = (
+        gains.k_s * s
+        + gains.l_s * signed_power(s, gains.r, gains.eps_s)
+        + gains.B_delta * s / np.sqrt(s @ s + gains.eps_s * gains.eps_s)
+    )
+    sliding = rate_of(lambda e: _pull_to_zero(gains, e), e_R, attitude_error_rate(R_BC, e_Omega))
+    following = R_BC @ target.angular_acceleration - cross(w, R_BC @ target.angular_velocity)
+    return gyroscopic_moment(J, w) - reaching + J @ (following - sliding)
+
+
+def moment_estimate(state: AttitudeState) -> Array:
+    return np.zeros(3) if state.moment_estimate is None else state.moment_estimate
+
+
+def attitude_command(
+    vehicle: Vehicle, gains: Gains, state: AttitudeState, vehicle_state: BodyState, force: Array
+) -> Command:
+    """The thrust f = u · R e₃ (eq. fi) and the moment."""
+    target = attitude_target(gains, force, state.track)
+    moment = control_moment(vehicle.inertia, gains, vehicle_state, target) - moment_estimate(state)
+    thrust = force @ vehicle_state.rotation[:, 2]
+    return Command(thrust, moment, quaternion_of(target.rotation), target.angular_velocity)
+
+
+def ideal_command(force: Array) -> Command:
+    """The command for a vehicle of the simplified model, which turns at once."""
+    return Command(thrust=norm(force), quaternion=quaternion_of(frame_along(force)))
+
+
+def attitude_rates(
+    gains: Gains, state: AttitudeState, vehicle_state: BodyState, force: Array, adaptation: Array
+) -> AttitudeState:
+    """A critically damped third-order tracker of u, and θ̄̇_R = Pr(θ̄_R, h_R s)."""
+    u, p = state.track, gains.filter_bandwidth
+    jerk = p * (p * (p * (force - u.value) - 3 * u.rate) - 3 * u.acceleration)
+    track = ForceTrack(u.rate, u.acceleration, jerk)
+    if state.moment_estimate is None:
+        return AttitudeState(track, None)
+    s = sliding_surface(gains, vehicle_state, attitude_target(gains, force, u))
+    y = gains.h_Ri * adaptation * s
+    return AttitudeState(track, projected(state.moment_estimate, y, gains.B_Ri))
+
+
+def start_tracking(state: AttitudeState, time: Scalar, force: Array) -> AttitudeState:
+    """The tracker starts at the first force, so that it sees no step."""
+    value = where(time <= 0.0, force, state.track.value)
+    return replace(state, track=replace(state.track, value=value))
+
+
+def within_bound(gains: Gains, state: AttitudeState) -> AttitudeState:
+    if state.moment_estimate is None:
+        return state
+    return replace(state, moment_estimate=into_ball(state.moment_estimate, gains.B_Ri))

@@ -1,0 +1,1 @@
+"""The record of a flight: its columns, its summary and its files."""

@@ -1,0 +1,48 @@
+"""The columns of log.csv, and the output ports of the closed loop that they come from."""
+
+from collections.abc import Iterable
+
+from drake_lift._model.signals import Estimate, Reference
+
+XYZ = ("x", "y", "z")
+QUATERNION = ("qw", "qx", "qy", "qz")
+BODY = (*XYZ, *QUATERNION, "vx", "vy", "vz", "wx", "wy", "wz")
+MOMENT = ("mx", "my", "mz")
+
+REQUIRED_PORTS = ("team_state", "reference")
+
+_Names = list[str | None]
+
+
+def named(prefix: str, suffixes: Iterable[str]) -> list[str]:
+    return [f"{prefix}_{suffix}" for suffix in suffixes]
+
+
+def vehicle_names(count: int) -> list[str]:
+    return [f"vehicle{i + 1}" for i in range(count)]
+
+
+def _padded(names: list[str], size: int) -> _Names:
+    return [*names, *[None] * (size - len(names))]
+
+
+def port_columns(count: int) -> dict[str, _Names]:
+    """For each port that can be logged, the column of each of its values, or None to drop it."""
+
+    def each(*suffixes: str | None) -> _Names:
+        return [s and f"{vehicle}_{s}" for vehicle in vehicle_names(count) for s in suffixes]
+
+    wrench = (*named("force", XYZ), *named("moment", XYZ))
+    return {
+        "team_state": [*named("payload", BODY), *each(*BODY)],
+        "reference": _padded(named("reference", BODY), Reference.size()),
+        "applied": each("thrust", *MOMENT, *[None] * 7),
+        "tensions": each("tension"),
+        "commands": each(*named("command", ("thrust", *MOMENT, *QUATERNION)), *[None] * 3),
+        "link_demands": each(*[None] * 3, *named("desired_link", XYZ), *[None] * 9),
+        "loads": [*named("payload", wrench), "payload_added_mass", *each(*wrench)],
+        "force_estimate": _padded(named("payload_force_estimate", XYZ), Estimate.size()),
+        "moment_estimate": _padded(named("payload_moment_estimate", XYZ), Estimate.size()),
+        "vehicle_force_estimates": each(*named("force_estimate", XYZ)),
+        "vehicle_moment_estimates": each(*named("moment_estimate", XYZ)),
+    }

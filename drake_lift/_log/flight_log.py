@@ -1,0 +1,167 @@
+"""A flight, as named arrays."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from drake_lift._log.columns import BODY, MOMENT, QUATERNION, XYZ, named, vehicle_names
+from drake_lift._model.algebra import Array
+from drake_lift._model.signals import BodyState
+from drake_lift._scenario.scenario import Scenario
+
+VERSION = 1  # Of the flight folder.
+COMPLETED = "completed"
+
+
+def angle_between(a: Array, b: Array) -> Array:
+    """The angle in radians between unit quaternions, along their last axis."""
+    chord = np.minimum(np.linalg.norm(a - b, axis=-1), np.linalg.norm(a + b, axis=-1))
+    return 4 * np.arcsin(np.minimum(chord / 2, 1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class FlightLog:
+    """The true values of one flight. Arrays are indexed by time, then by vehicle, then by axis.
+
+    `log["payload_x"]` is a column of log.csv. `status` is "completed" or what went wrong, and
+    `message` says when and why. `scenario` is complete: simulating it repeats the flight.
+    """
+
+    scenario: Scenario
+    columns: Mapping[str, Array]
+    status: str = COMPLETED
+    message: str = ""
+    notes: tuple[str, ...] = ()
+
+    def __getitem__(self, column: str) -> Array:
+        return self.columns[column]
+
+    def __repr__(self) -> str:
+        return f"FlightLog({self.scenario.name!r}, {self.status}, {len(self.time)} rows)"
+
+    def _stack(self, names: Iterable[str]) -> Array:
+        """Columns side by side. Those that the flight did not record are NaN."""
+        absent = np.full(len(self.time), np.nan)
+        return np.array([self.columns.get(name, absent) for name in names]).T
+
+    def vector(self, name: str) -> Array:
+        """The columns `name_x`, `name_y` and `name_z`, as of `payload_force_estimate`."""
+        return self._stack(named(name, XYZ))
+
+    def _each_vehicle(self, suffixes: Iterable[str]) -> Array:
+        vehicles = vehicle_names(len(self.scenario.vehicles))
+        return np.stack([self._stack(named(vehicle, suffixes)) for vehicle in vehicles], axis=1)
+
+    @property
+    def time(self) -> Array:
+        return self.columns["t"]
+
+    @cached_property
+    def payload(self) -> BodyState:
+        return BodyState.from_vector(self._stack(named("payload", BODY)))
+
+    @cached_property
+    def reference(self) -> BodyState:
+        return BodyState.from_vector(self._stack(named("reference", BODY)))
+
+    @cached_property
+    def vehicles(self) -> BodyState:
+        return BodyState.from_vector(self._each_vehicle(BODY))
+
+    @property
+    def thrust(self) -> Array:
+        return self._each_vehicle(["thrust"])[..., 0]
+
+    @property
+    def moment(self) -> Array:
+        return self._each_vehicle(MOMENT)
+
+    @property
+    def tension(self) -> Array:
+        return self._each_vehicle(["tension"])[..., 0]
+
+    @property
+    def attachments(self) -> Array:
+        """Where each link meets the payload, in the world."""
+        arms = self.payload.rotation @ self.scenario.team.attachments.T
+        return self.payload.position[:, None] + arms.transpose(0, 2, 1)
+
+    @cached_property
+    def position_error(self) -> Array:
+        """The payload's distance from its reference, in metres."""
+        return np.linalg.norm(self.payload.position - self.reference.position, axis=1)
+
+    @cached_property
+    def attitude_error(self) -> Array:
+        """The angle between the payload and its reference, in radians."""
+        return angle_between(self.payload.quaternion, self.reference.quaternion)
+
+    @property
+    def link_error(self) -> Array:
+        """The angle between each link and its desired direction, in radians."""
+        span = self.attachments - self.vehicles.position
+        direction = span / np.linalg.norm(span, axis=-1, keepdims=True)
+        chord = np.linalg.norm(direction - self._each_vehicle(named("desired_link", XYZ)), axis=-1)
+        return 2 * np.arcsin(np.minimum(chord / 2, 1.0))
+
+    @property
+    def vehicle_attitude_error(self) -> Array:
+        """The angle between each vehicle and its commanded attitude, in radians."""
+        if self.scenario.plant.model == "simplified":
+            return np.zeros_like(self.thrust)
+        commanded = self._each_vehicle(named("command", QUATERNION))
+        return angle_between(self.vehicles.quaternion, commanded)
+
+    def _rms(self, values: Array, start: float, end: float) -> float:
+        inside = values[(self.time >= start - 1e-9) & (self.time <= end + 1e-9)]
+        return float(np.sqrt(np.mean(inside**2))) if inside.size else np.nan
+
+    def position_rmse(self, start: float = 0.0, end: float = np.inf) -> float:
+        """In metres, between two times."""
+        return self._rms(self.position_error, start, end)
+
+    def attitude_rmse_deg(self, start: float = 0.0, end: float = np.inf) -> float:
+        """In degrees, between two times."""
+        return self._rms(np.degrees(self.attitude_error), start, end)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json. "Settled" figures are of the second half of the flight."""
+        half = self.scenario.duration / 2
+        figures = {
+            "duration": _extreme(np.max, self.time),
+            "position_rmse": self.position_rmse(),
+            "attitude_rmse_deg": self.attitude_rmse_deg(),
+            "settled_from": half,
+            "settled_position_rmse": self.position_rmse(half),
+            "settled_attitude_rmse_deg": self.attitude_rmse_deg(half),
+            "max_position_error": _extreme(np.max, self.position_error),
+            "min_thrust": _extreme(np.min, self.thrust),
+            "max_thrust": _extreme(np.max, self.thrust),
+            "max_moment": _extreme(np.max, np.linalg.norm(self.moment, axis=-1)),
+            "min_tension": _extreme(np.min, self.tension),
+            "max_tension": _extreme(np.max, self.tension),
+        }
+        return {
+            "version": VERSION,
+            "scenario": self.scenario.name,
+            "status": self.status,
+            "message": self.message,
+            **{name: value if np.isfinite(value) else None for name, value in figures.items()},
+            "warnings": [*self.notes, *self._pushing_links()],
+        }
+
+    def _pushing_links(self) -> Iterator[str]:
+        for i, tension in enumerate(self.tension.T):
+            if (pushing := tension < 0).any():
+                yield (
+                    f"link {i + 1} pushes, which a cable cannot: first at"
+                    f" t = {self.time[pushing][0]:.2f} s, and by up to {-tension.min():.3g} N"
+                )
+
+
+def _extreme(pick: Callable[[Array], Any], values: Array) -> float:
+    return float(pick(values)) if values.size else np.nan

@@ -1,0 +1,1 @@
+"""The team, the gains, the signals on the ports, and the algebra that the laws share."""

@@ -1,0 +1,165 @@
+"""What travels on the ports: flat vectors, with a name for each part.
+
+SI units. The world has z up, a body has x forward and z up, quaternions are wxyz, and a body's
+angular velocity is in its own frame. A port that serves the whole team holds one record a vehicle.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+import numpy.typing as npt
+
+from drake_lift._model.algebra import Array, Scalar, rotation_matrix
+from drake_lift._model.errors import InputError
+from drake_lift._model.tree import flatten, unflatten
+
+
+def default(*values: float) -> Any:
+    """A dataclass field that starts as this array."""
+    return field(default_factory=lambda: np.array(values, dtype=float))
+
+
+def zeros(*shape: int) -> Any:
+    """A dataclass field that starts as an array of zeros."""
+    return field(default_factory=lambda: np.zeros(shape))
+
+
+class Signal:
+    """A record that a vector port carries."""
+
+    @classmethod
+    def of_team(cls, count: int) -> Self:
+        """The default value, for a team of `count` vehicles."""
+        return cls()
+
+    @classmethod
+    def size(cls, count: int = 0) -> int:
+        """The size of the port, for a team of `count` vehicles."""
+        return len(cls.of_team(count).to_vector())
+
+    @classmethod
+    def from_vector(cls, vector: npt.ArrayLike) -> Self:
+        """Names the parts of a port's value, or of an array of values with one in each row."""
+        vector = np.asarray(vector)
+        fixed, each = cls.size(), cls.size(1) - cls.size()
+        count = max(vector.shape[-1] - fixed, 0) // each if each else 0
+        if vector.shape[-1] != fixed + count * each:
+            expected = f"{fixed} + {each} n" if each else fixed
+            raise InputError(f"a {cls.__name__} has {expected} values, not {vector.shape[-1]}")
+        return unflatten(cls.of_team(count), vector)
+
+    def to_vector(self) -> Array:
+        """The value to put on a port."""
+        return flatten(self)
+
+
+@dataclass(frozen=True)
+class BodyState(Signal):
+    """Pose and velocity of a rigid body, at its centre of mass."""
+
+    position: Array = zeros(3)
+    quaternion: Array = default(1, 0, 0, 0)
+    velocity: Array = zeros(3)
+    angular_velocity: Array = zeros(3)
+
+    @property
+    def rotation(self) -> Array:
+        """R_WB, which takes vectors from the body frame to the world frame."""
+        return np.moveaxis(rotation_matrix(self.quaternion.T), (0, 1), (-2, -1))
+
+
+@dataclass(frozen=True)
+class TeamState(Signal):
+    """What a laboratory can measure: the state of every body."""
+
+    payload: BodyState = field(default_factory=BodyState)
+    vehicles: tuple[BodyState, ...] = ()
+
+    @classmethod
+    def of_team(cls, count: int) -> Self:
+        return cls(vehicles=(BodyState(),) * count)
+
+
+@dataclass(frozen=True)
+class LinkState(Signal):
+    """A link's direction q, from vehicle to payload, and its angular velocity ω, in the world."""
+
+    direction: Array = default(0, 0, -1)
+    rate: Array = zeros(3)
+
+
+@dataclass(frozen=True)
+class Reference(Signal):
+    """The payload's desired motion. The angular terms are Ω_d and its derivatives."""
+
+    position: Array = zeros(3)
+    quaternion: Array = default(1, 0, 0, 0)
+    velocity: Array = zeros(3)
+    angular_velocity: Array = zeros(3)
+    acceleration: Array = zeros(3)
+    angular_acceleration: Array = zeros(3)
+    jerk: Array = zeros(3)
+    angular_jerk: Array = zeros(3)
+    snap: Array = zeros(3)
+    angular_snap: Array = zeros(3)
+
+    @property
+    def body(self) -> BodyState:
+        """The state of a payload that follows exactly."""
+        return BodyState(self.position, self.quaternion, self.velocity, self.angular_velocity)
+
+
+@dataclass(frozen=True)
+class LinkDemand(Signal):
+    """What the payload asks of one link, in the world frame."""
+
+    pull: Array = zeros(3)  # μ_d, the force on the payload
+    direction: Array = default(0, 0, -1)  # q_d
+    rate: Array = zeros(3)  # ω_d
+    acceleration: Array = zeros(3)  # ω̇_d
+    attachment_acceleration: Array = zeros(3)  # a_i as predicted, relative to free fall
+
+
+@dataclass(frozen=True)
+class Estimate(Signal):
+    """An estimated force or moment on the payload, and how it is about to change.
+
+    d/dt value = drift + gain · (ė + c e). Only `value` is needed; the rest feeds forward.
+    """
+
+    value: Array = zeros(3)  # Φ θ̄
+    drift: Array = zeros(3)  # Φ̇ θ̄
+    drift_rate: Array = zeros(3)  # Φ̈ θ̄
+    gain: Array = zeros(3, 3)
+
+
+@dataclass(frozen=True)
+class Command(Signal):
+    """Thrust and body moment for one vehicle, and the attitude and rates that they aim at."""
+
+    thrust: Scalar = 0.0
+    moment: Array = zeros(3)
+    quaternion: Array = default(1, 0, 0, 0)
+    angular_velocity: Array = zeros(3)
+
+
+@dataclass(frozen=True)
+class Wrench(Signal):
+    """A force in the world frame at a body's centre of mass, and a moment in the body frame."""
+
+    force: Array = zeros(3)
+    moment: Array = zeros(3)
+
+
+@dataclass(frozen=True)
+class Loads(Signal):
+    """What acts on the team besides gravity and thrust: the paper's four Δ, and added mass."""
+
+    payload: Wrench = field(default_factory=Wrench)
+    added_mass: Scalar = 0.0  # kg, at the payload's centre of mass
+    vehicles: tuple[Wrench, ...] = ()
+
+    @classmethod
+    def of_team(cls, count: int) -> Self:
+        return cls(vehicles=(Wrench(),) * count)

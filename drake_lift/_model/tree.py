@@ -1,0 +1,98 @@
+"""Converts nests of named values to and from flat vectors.
+
+A nest is a number, an array, or a tuple, dict, dataclass or pydantic model of nests. Anything
+else in it (None, a flag, a word, a function) is part of its shape and takes no room in the vector.
+"""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel
+
+from drake_lift._model.algebra import Array
+
+T = TypeVar("T")
+
+
+@functools.cache
+def _field_names(kind: type) -> tuple[str, ...] | None:
+    if issubclass(kind, BaseModel):
+        return tuple(kind.model_fields)
+    if dataclasses.is_dataclass(kind):
+        return tuple(field.name for field in dataclasses.fields(kind))
+    return None
+
+
+def _children(node: Any) -> dict[Any, Any] | None:
+    if isinstance(node, tuple | list):
+        return dict(enumerate(node))
+    if isinstance(node, dict):
+        return node
+    kind: type = type(node)
+    names = _field_names(kind)
+    return None if names is None else {name: getattr(node, name) for name in names}
+
+
+def _is_static(leaf: Any) -> bool:
+    return leaf is None or isinstance(leaf, bool | str) or callable(leaf)
+
+
+def _rebuild(node: Any, children: dict[Any, Any]) -> Any:
+    if isinstance(node, tuple | list):
+        return tuple(children.values())
+    if isinstance(node, dict):
+        return children
+    if isinstance(node, BaseModel):
+        return node.model_copy(update=children)
+    return type(node)(**children)
+
+
+def map_leaves(function: Callable[..., Any], nest: T, *others: Any) -> T:
+    """Applies a function to the corresponding numbers and arrays of nests of one shape."""
+    children = _children(nest)
+    if children is None:
+        return nest if _is_static(nest) else function(nest, *others)
+    siblings: list[Any] = [_children(other) for other in others]
+    return _rebuild(
+        nest,
+        {k: map_leaves(function, v, *(s[k] for s in siblings)) for k, v in children.items()},
+    )
+
+
+def _leaves(nest: Any) -> Iterator[Any]:
+    children = _children(nest)
+    if children is not None:
+        for child in children.values():
+            yield from _leaves(child)
+    elif not _is_static(nest):
+        yield nest
+
+
+def flatten(nest: Any) -> Array:
+    """Every number of a nest, in the order of its fields; matrices row by row."""
+    return np.concatenate([np.empty(0), *(np.ravel(leaf) for leaf in _leaves(nest))])
+
+
+def unflatten(like: T, vector: Array) -> T:
+    """The inverse of `flatten`. Leading axes of `vector`, such as time, lead in every field."""
+    start = 0
+
+    def take(leaf: Any) -> Any:
+        nonlocal start
+        shape = np.shape(leaf)
+        first, start = start, start + math.prod(shape)
+        return vector[..., first:start].reshape(vector.shape[:-1] + shape)[()]
+
+    return map_leaves(take, like)
+
+
+def shape_of(nest: Any) -> Any:
+    """A key that two nests share when they differ in their numbers alone."""
+    children = _children(nest)
+    if children is None:
+        return nest if _is_static(nest) else ("array", getattr(nest, "shape", ()))
+    return type(nest), tuple((key, shape_of(child)) for key, child in children.items())

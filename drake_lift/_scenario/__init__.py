@@ -1,0 +1,1 @@
+"""Scenarios: their schema, and the reading and writing of their files."""

@@ -1,0 +1,88 @@
+"""Finds and loads scenario files."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from drake_lift._model.checked import FieldError, Key, key_text
+from drake_lift._model.errors import InputError, InputWarning, suggest
+from drake_lift._model.team import triangle_excess
+from drake_lift._scenario.overrides import parse_key, with_value
+from drake_lift._scenario.scenario import Scenario
+from drake_lift._scenario.text import read_text
+from drake_lift._scenario.yaml_document import Document, parse_yaml
+
+MAX_FILE_SIZE = 1_000_000
+
+
+def ready_made() -> dict[str, Path]:
+    """The scenarios that ship with the package, by name."""
+    package = Path(__file__).parents[1]
+    installed = package / "_diagrams"
+    folder = installed if installed.is_dir() else package.parent / "diagrams"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def find_scenario(source: str | Path) -> Path:
+    """The file that a path or the name of a ready-made scenario stands for."""
+    path, names = Path(source), ready_made()
+    try:
+        if (path / "scenario.yaml").is_file() and str(source) not in names:
+            return path / "scenario.yaml"
+        if path.exists() and not path.is_dir():
+            return path
+    except OSError as error:
+        raise InputError(f"{source}: cannot be read: {error.strerror}") from None
+    if str(source) in names:
+        return names[str(source)]
+    raise InputError(f"{source}: no such file or ready-made scenario. {suggest(path.stem, names)}")
+
+
+def _doubts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
+    inertias: dict[Key, Any] = {("payload", "inertia"): scenario.payload.inertia}
+    inertias |= {("vehicles", i, "inertia"): v.inertia for i, v in enumerate(scenario.vehicles)}
+    seen = set()
+    for key, inertia in inertias.items():
+        if inertia is not None and (excess := triangle_excess(inertia)) > 1e-6:
+            if excess not in seen:
+                yield key, f"breaks the triangle inequality by {excess:.1%}. Using it as given"
+            seen.add(excess)
+
+
+def _located(path: Path, document: Document, changed: list[Key], key: Key, cause: str) -> str:
+    """A message that begins with where a key's value came from."""
+    name = f"{key_text(key)}: " if key else ""
+    text = key_text(key).lower() + "."
+    for change in changed:
+        other = key_text(change).lower() + "."
+        if text.startswith(other) or (other.startswith(text) and not document.has(key)):
+            return f"{path}: --set {name}{cause}"
+    return f"{path}:{document.line_of(key) or 1}: {name}{cause}"
+
+
+def load_scenario(
+    source: str | Path = "figure_eight", overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Loads a scenario file, a flight folder's scenario, or a ready-made scenario by name.
+
+    `overrides` sets keys by dotted name, as in `{"payload.mass": 2}`, in the file's own frame.
+    Raises InputError with the file, line, key and cause.
+    """
+    path = find_scenario(source)
+    document = parse_yaml(read_text(path, MAX_FILE_SIZE), str(path))
+    if not isinstance(document.data, dict):
+        raise InputError(f"{path}:1: must hold the keys payload, vehicles and trajectory")
+    data = document.data
+    if not document.has(("name",)):
+        data = {"name": path.stem} | data
+    changes = {parse_key(key): value for key, value in (overrides or {}).items()}
+    try:
+        for key, value in changes.items():
+            data = with_value(data, key, value)
+        scenario = Scenario(**data)
+    except FieldError as error:
+        raise InputError(_located(path, document, [*changes], error.key, error.cause)) from None
+    for key, doubt in _doubts(scenario):
+        warnings.warn(_located(path, document, [*changes], key, doubt), InputWarning, stacklevel=2)
+    return scenario

@@ -1,0 +1,186 @@
+"""A scenario: everything that one flight depends on."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PlainValidator, PrivateAttr, model_validator
+
+from drake_lift._laws.dynamics import PlantState, team_state
+from drake_lift._laws.reference import attitude_of
+from drake_lift._model.checked import (
+    ANY_CASE,
+    Checked,
+    Count,
+    FieldError,
+    Key,
+    Positive,
+    between,
+)
+from drake_lift._model.errors import brief
+from drake_lift._model.gains import Gains, check_lengths
+from drake_lift._model.signals import BodyState, LinkState, TeamState
+from drake_lift._model.team import MAX_VEHICLES, Payload, SomeVehicle, Team, Vehicle
+from drake_lift._paths.motion import Motion
+from drake_lift._scenario.overrides import parse_key, with_value
+from drake_lift._scenario.sections import Control, Disturbance, Initial, PlantOptions, Truth
+from drake_lift._scenario.trajectories import AnyTrajectory
+from drake_lift._scenario.yaml_document import yaml_text
+
+VERSION = 1
+DEFAULT_DURATION = 20.0
+MAX_DURATION = 86_400.0
+MAX_LOG_VALUES = 100_000_000
+
+
+def _version(value: Any) -> int:
+    if value != VERSION or isinstance(value, bool):
+        raise ValueError(f"is {brief(value)}, but this drake_lift reads version {VERSION}")
+    return VERSION
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict | list) or len(text := str(value)) > 1000:
+        raise ValueError("must be a text of at most 1000 characters")
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+@contextmanager
+def _under(*key: str) -> Iterator[None]:
+    try:
+        yield
+    except FieldError as error:
+        raise FieldError(key + error.key, error.cause) from None
+
+
+class Scenario(Checked):
+    """A team, a path, the world that they fly in, and the controller's settings.
+
+    It takes the keys of a scenario file (docs/scenarios.md), with sections as dicts or records,
+    and raises InputError for a bad one. Once built, it always has z up.
+    """
+
+    version: Annotated[int, PlainValidator(_version)] = VERSION
+    name: Annotated[str, PlainValidator(_text)] = "scenario"
+    description: Annotated[str, PlainValidator(_text)] = ""
+    frame: Annotated[Literal["z_up", "z_down"], ANY_CASE] = "z_up"
+    duration: Annotated[float, PlainValidator(between(1e-3, MAX_DURATION))] = DEFAULT_DURATION
+    gravity: Positive = 9.81
+    log_rate: Annotated[float, PlainValidator(between(0.1, 20_000))] = 100.0
+    seed: Count = 0
+    payload: Payload
+    vehicle_defaults: SomeVehicle | None = Field(None, exclude=True)
+    vehicles: tuple[Vehicle, ...]
+    trajectory: AnyTrajectory
+    initial: Initial = Field(default_factory=Initial)
+    disturbance: Disturbance = Field(default_factory=Disturbance)
+    truth: Truth = Field(default_factory=Truth)
+    control: Control = Field(default_factory=Control)
+    plant: PlantOptions = Field(default_factory=PlantOptions)
+
+    # The keys as they were given, before defaults were spread and the frame was turned.
+    _given: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    def __init__(self, /, **keys: Any) -> None:
+        super().__init__(**keys)
+        self._given = keys
+
+    @classmethod
+    def _complete(cls, data: dict[str, Any]) -> dict[str, Any]:
+        defaults, vehicles = data.get("vehicle_defaults"), data.get("vehicles")
+        if isinstance(vehicles, list | tuple) and len(vehicles) > MAX_VEHICLES:
+            raise FieldError(
+                ("vehicles",), f"has {len(vehicles)}, over the limit of {MAX_VEHICLES}"
+            )
+        if not (isinstance(defaults, dict) and isinstance(vehicles, list | tuple)):
+            return data
+
+        def filled(own: dict[str, Any]) -> dict[str, Any]:
+            given = {key.lower() for key in own}
+            return {k: v for k, v in defaults.items() if k.lower() not in given} | own
+
+        return data | {"vehicles": [filled(v) if isinstance(v, dict) else v for v in vehicles]}
+
+    @model_validator(mode="after")
+    def _settle(self) -> Self:
+        if self.frame == "z_down":
+            self.__dict__.update(self.mirrored().__dict__, frame="z_up")
+        self.__dict__["vehicle_defaults"] = None
+        count = self.team.count
+        with _under("control", "gains"):
+            check_lengths(self.control.gains, count)
+        if math.isfinite(self.motion.end) and "duration" not in self.model_fields_set:
+            if self.motion.end > MAX_DURATION:
+                cause = f"takes {self.motion.end:.3g} s, over the limit of {MAX_DURATION:g} s"
+                raise FieldError(("trajectory",), cause)
+            self.__dict__["duration"] = math.ceil(self.motion.end * 100 - 1e-6) / 100
+        if (values := self.duration * self.log_rate * 40 * (count + 1)) > MAX_LOG_VALUES:
+            raise FieldError(
+                ("duration",),
+                f"the log would hold {values:.2g} values, over the limit of {MAX_LOG_VALUES:.0g}."
+                " Shorten the flight or lower log_rate",
+            )
+        return self
+
+    @cached_property
+    def team(self) -> Team:
+        """The team as the controller is told it."""
+        return Team(payload=self.payload, vehicles=self.vehicles, gravity=self.gravity)
+
+    @property
+    def true_team(self) -> Team:
+        """The team as it is, for the plant."""
+        return self.team.replace(payload=self.payload.scaled(self.truth.payload_mass_scale))
+
+    @cached_property
+    def motion(self) -> Motion:
+        """The payload's desired motion, for a ReferenceSource."""
+        with _under("trajectory"):
+            return self.trajectory.motion(self.duration)
+
+    @property
+    def initial_state(self) -> TeamState:
+        """At rest, with the links vertical."""
+        pose = self.motion.sample(np.zeros(1))[0, 0]
+        payload = BodyState(pose[:3], attitude_of(pose[3:]))
+        if self.initial.position is not None:
+            payload = BodyState(self.initial.position)
+        return team_state(self.team, PlantState(payload, (LinkState(),) * self.team.count, ()))
+
+    def with_keys(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with keys set as `--set` sets them: by dotted name, in the file's own frame."""
+        data = _plain(self._given)
+        for key, value in changes.items():
+            data = with_value(data, parse_key(key), value)
+        return Scenario(**data)
+
+    def with_gains(self, gains: Gains) -> "Scenario":
+        """A copy with every gain set."""
+        control = self.control.replace(gains=dict(gains))
+        copy = self.model_copy(update={"control": control, "duration": self.duration})
+        with _under("control", "gains"):
+            check_lengths(gains, self.team.count)
+        mirrored = str(self._given.get("frame", "")).strip().lower() == "z_down"
+        key: Key = ("control", "gains")
+        copy._given = with_value(
+            _plain(self._given), key, _plain(gains.mirrored() if mirrored else gains)
+        )
+        return copy
+
+    def to_yaml(self) -> str:
+        """The scenario as a file, with every default written out."""
+        return yaml_text(self.model_dump(exclude_none=True))
+
+
+def _plain(value: Any) -> Any:
+    """Nested dicts and lists, from records and arrays."""
+    if isinstance(value, Checked):
+        return value.model_dump(exclude_unset=True)
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray) else value

@@ -1,0 +1,72 @@
+"""The small sections of a scenario. docs/scenarios.md describes every key."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainValidator
+
+from drake_lift._laws.regressors import REGRESSORS, Regressor, stacked
+from drake_lift._model.checked import ANY_CASE, ZERO, Checked, Positive, Vector3, between, is_list
+from drake_lift._model.errors import brief, suggest
+from drake_lift._model.gains import SomeGains
+from drake_lift._model.signals import Loads, Wrench
+
+
+class Initial(Checked):
+    position: Vector3 | None = None
+
+    _DIRECTED = ("position",)
+
+
+class Disturbance(Checked):
+    payload_force: Vector3 = ZERO
+    payload_moment: Vector3 = ZERO
+    vehicle_force: Vector3 = ZERO
+    vehicle_moment: Vector3 = ZERO
+
+    _DIRECTED = ("payload_force", "payload_moment", "vehicle_force", "vehicle_moment")
+
+    def loads(self, count: int) -> Loads:
+        on_vehicles = (Wrench(self.vehicle_force, self.vehicle_moment),) * count
+        return Loads(Wrench(self.payload_force, self.payload_moment), vehicles=on_vehicles)
+
+
+class Truth(Checked):
+    payload_mass_scale: Positive = 1.0
+
+
+def _rate(value: Any) -> float | str:
+    if isinstance(value, str) and value.strip().lower() == "continuous":
+        return "continuous"
+    try:
+        return between(20, 20_000)(value)
+    except ValueError as error:
+        raise ValueError(f"{error}. Give a rate in Hz, or the word continuous") from None
+
+
+def _regressors(value: Any) -> tuple[str, ...]:
+    names = tuple(str(name).lower() for name in (value if is_list(value) else [value]))
+    for name in names or ("",):
+        if name not in REGRESSORS:
+            raise ValueError(f"unknown regressor {brief(name)}. {suggest(name, REGRESSORS)}")
+    return tuple(dict.fromkeys(names))
+
+
+class Control(Checked):
+    rate: Annotated[Any, PlainValidator(_rate)] = 500.0
+    adaptive: bool = True
+    regressors: Annotated[tuple[str, ...], PlainValidator(_regressors)] = ("constant",)
+    gains: SomeGains = Field(default_factory=SomeGains)
+
+    @property
+    def period(self) -> float | None:
+        """Seconds between samples, or None for a continuous controller."""
+        return None if self.rate == "continuous" else 1 / self.rate
+
+    @property
+    def payload_regressor(self) -> Regressor:
+        return stacked(*(REGRESSORS[name] for name in self.regressors))
+
+
+class PlantOptions(Checked):
+    model: Annotated[Literal["full", "simplified"], ANY_CASE] = "full"
+    links: Annotated[Literal["rigid"], ANY_CASE] = "rigid"

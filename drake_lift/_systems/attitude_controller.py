@@ -1,0 +1,58 @@
+"""The inner loop."""
+
+import numpy as np
+
+from drake_lift._kernel.block import Block
+from drake_lift._laws import attitude
+from drake_lift._model.gains import Gains
+from drake_lift._model.signals import BodyState
+from drake_lift._model.team import Team
+from drake_lift._systems.law_system import LawSystem
+
+
+class AttitudeController(LawSystem):
+    """Points the thrust of `team.vehicles[index]` along a force, in finite time.
+
+    Inputs:  vehicle_state (BodyState), force (N, world frame),
+             adaptation (for each body axis, 1 to learn and 0 to freeze; 1 if unconnected)
+    Outputs: command (Command), moment_estimate (N·m, body frame)
+
+    Its state is a filter that differentiates the force and, if `adaptive`, the moment estimate.
+    """
+
+    def __init__(
+        self,
+        team: Team,
+        gains: Gains,
+        index: int,
+        *,
+        period: float | None = 0.002,
+        adaptive: bool = True,
+    ) -> None:
+        block = Block(
+            parameters={"vehicle": team.vehicles[index], "gains": gains.of_vehicle(index)},
+            inputs={"vehicle_state": BodyState(), "force": np.zeros(3)},
+            optional_inputs={"adaptation": np.ones(3)},
+            outputs={
+                "command": attitude.attitude_command,
+                "moment_estimate": attitude.moment_estimate,
+            },
+            state=attitude.AttitudeState(attitude.ForceTrack(), np.zeros(3) if adaptive else None),
+            rates=attitude.attitude_rates,
+            start=attitude.start_tracking,
+            project=attitude.within_bound,
+            period=period,
+        )
+        super().__init__(block)
+
+
+class IdealAttitude(LawSystem):
+    """Stands in for the AttitudeController of a vehicle of the simplified model.
+
+    Inputs:  force (N, world frame)
+    Outputs: command (Command): the force's length, and an attitude whose z axis is along it
+    """
+
+    def __init__(self) -> None:
+        block = Block(inputs={"force": np.zeros(3)}, outputs={"command": attitude.ideal_command})
+        super().__init__(block)

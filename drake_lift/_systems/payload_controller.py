@@ -1,0 +1,45 @@
+"""The outer loop."""
+
+import numpy as np
+
+from drake_lift._kernel.block import Block
+from drake_lift._laws.allocation import minimum_norm
+from drake_lift._laws.payload import link_demands
+from drake_lift._model.algebra import Array
+from drake_lift._model.errors import InputError
+from drake_lift._model.gains import Gains
+from drake_lift._model.signals import BodyState, Estimate, LinkState, Reference
+from drake_lift._model.team import Team
+from drake_lift._systems.law_system import LawSystem
+
+
+class PayloadController(LawSystem):
+    """Finds the wrench that makes the payload track its reference, and shares it among the links.
+
+    Inputs:  payload_state (BodyState), link_states (a LinkState a vehicle), reference (Reference);
+             and, zero if unconnected: force_estimate, moment_estimate (Estimate),
+             vehicle_force_estimates (3 a vehicle)
+    Outputs: link_demands (a LinkDemand a vehicle)
+
+    `allocation` is a right inverse of the paper's P, as an n×3×6 array: by default, minimum norm.
+    """
+
+    def __init__(self, team: Team, gains: Gains, allocation: Array | None = None) -> None:
+        allocation = minimum_norm(team) if allocation is None else np.asarray(allocation, float)
+        if allocation.shape != (team.count, 3, 6):
+            raise InputError(f"allocation: must be {team.count}×3×6, not {allocation.shape}")
+        block = Block(
+            parameters={"team": team, "gains": gains.of_vehicle(0), "allocation": allocation},
+            inputs={
+                "payload_state": BodyState(),
+                "link_states": (LinkState(),) * team.count,
+                "reference": Reference(),
+            },
+            optional_inputs={
+                "force_estimate": Estimate(),
+                "moment_estimate": Estimate(),
+                "vehicle_force_estimates": (np.zeros(3),) * team.count,
+            },
+            outputs={"link_demands": link_demands},
+        )
+        super().__init__(block)

@@ -1,0 +1,103 @@
+"""Colours and axes that every figure shares."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from drake_lift._model.algebra import Array
+
+ACTUAL, DESIRED = "#1f4e9e", "#d62728"
+# The paper's blue, green and red come first.
+_TWELVE = (
+    *("#1f77b4", "#2ca02c", "#d62728", "#ff7f0e", "#9467bd", "#17becf"),
+    *("#8c564b", "#e377c2", "#bcbd22", "#555555", "#0b2a6b", "#7fd6a8"),
+)
+_MOST_POINTS = 2000
+
+
+def vehicle_colors(count: int) -> list[str]:
+    if count <= len(_TWELVE):
+        return list(_TWELVE[:count])
+    return [to_hex(color) for color in colormaps["turbo"](np.linspace(0.03, 0.97, count))]
+
+
+def draw(axes: Axes, time: Array, values: Array, **style: object) -> None:
+    """Plots a line. A long one is thinned to the least and greatest of each stretch."""
+    if len(time) > _MOST_POINTS + 1:
+        stretch = -(-2 * len(time) // _MOST_POINTS)
+        blocks = np.pad(values, (0, -len(time) % stretch), mode="edge").reshape(-1, stretch)
+        picks = np.array([blocks.argmin(axis=1), blocks.argmax(axis=1)])
+        keep = np.union1d(picks + stretch * np.arange(len(blocks)), [0, len(time) - 1])
+        time, values = time[keep], values[keep]
+    axes.plot(time, values, **{"linewidth": 1.2, **style})  # type: ignore[arg-type]
+
+
+def draw_vehicles(axes: Axes, time: Array, values: Array, **style: object) -> None:
+    for column, color in zip(values.T, vehicle_colors(values.shape[1]), strict=True):
+        draw(axes, time, column, color=color, **style)
+
+
+def time_figure(
+    title: str, labels: Sequence[str], *, columns: int = 1
+) -> tuple[Figure, list[Axes]]:
+    """Panels that share a time axis, filled column by column. Margins are fixed, for speed."""
+    rows = len(labels) // columns
+    width, height = 6.4 * columns, max(4.2, 1.2 * rows + 1.2)
+    figure = Figure(figsize=(width, height))
+    margins = {"left": 0.85 / width, "right": 1 - 0.2 / width, "wspace": 0.2, "hspace": 0.15}
+    margins |= {"top": 1 - 0.75 / height, "bottom": 0.5 / height}
+    grid = figure.subplots(rows, columns, sharex=True, squeeze=False, gridspec_kw=margins)
+    figure.suptitle(title, x=0.1 / width, y=1 - 0.08 / height, ha="left", size=11, weight="bold")
+    for axes, label in zip(grid.T.flat, labels, strict=True):
+        axes.set_ylabel(label, size=9)
+        axes.yaxis.set_label_coords(-0.115, 0.5)
+        axes.grid(color="#e6e6e6", linewidth=0.6)
+        axes.tick_params(labelsize=8)
+        axes.margins(x=0)
+        axes.spines[["top", "right"]].set_visible(False)
+    for axes in grid[-1]:
+        axes.set_xlabel("time (s)", size=9)
+    return figure, list(grid.T.flat)
+
+
+def make_logarithmic(axes: Axes) -> None:
+    """With plain labels and no minor ticks, which would take most of the drawing time."""
+    values = np.concatenate([np.ravel(line.get_ydata()) for line in axes.lines])
+    values = values[np.isfinite(values)]
+    if values.size:
+        low, high = np.floor(np.log10(values.min())), np.floor(np.log10(values.max())) + 1
+        axes.set(yscale="log", ylim=(10**low, 10**high))
+        axes.set_yticks(10 ** np.arange(high, low - 1, -np.ceil((high - low) / 4)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
+
+
+def add_legend(figure: Figure, entries: Sequence[tuple[str, str, Any]]) -> None:
+    """A legend under the title, of (label, colour, line style)."""
+    handles = [Line2D([], [], label=text, color=c, linestyle=s, lw=2) for text, c, s in entries]
+    top = 1 - 0.28 / figure.get_figheight()
+    figure.legend(
+        handles=handles,
+        loc="upper right",
+        bbox_to_anchor=(0.99, top),
+        ncols=int(figure.get_figwidth() * 2),
+        fontsize=8,
+        frameon=False,
+        handlelength=1.5,
+        handletextpad=0.4,
+        columnspacing=0.8,
+        labelspacing=0.2,
+    )
+
+
+def vehicle_entries(count: int) -> list[tuple[str, str, str]]:
+    """Legend entries for a team; for a very large one, evenly spaced members."""
+    entries = [(str(i + 1), color, "-") for i, color in enumerate(vehicle_colors(count))]
+    entries[0] = ("vehicle 1", *entries[0][1:])
+    return entries[:: -(-count // 24)]

@@ -1,0 +1,1 @@
+"""The diagrams: the controller, the simulated team, and the closed loop."""

@@ -1,0 +1,87 @@
+"""A DiagramBuilder that adds, names and connects a system in one call."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pydrake.systems.framework import Diagram, DiagramBuilder, OutputPort, System
+from pydrake.systems.primitives import Demultiplexer, Multiplexer
+
+from drake_lift._model.errors import InputError, suggest
+
+
+class Replacements:
+    """Systems of the user's own, by the name of the box that each stands in for."""
+
+    def __init__(self, systems: Mapping[str, System] | None = None) -> None:
+        self._systems = dict(systems or {})
+        self._offered: list[str] = []
+
+    def choose(self, name: str, standard: System) -> System:
+        self._offered.append(name)
+        return self._systems.get(name, standard)
+
+    def check_all_used(self) -> None:
+        for name in self._systems.keys() - set(self._offered):
+            raise InputError(f"replace: no box is named {name}. {suggest(name, self._offered)}")
+
+
+class Wiring:
+    def __init__(self, name: str, replacements: Replacements | None = None) -> None:
+        self.builder = DiagramBuilder()
+        self._name = name
+        self._replacements = replacements or Replacements()
+        self._inputs: set[str] = set()
+
+    def add(self, name: str, system: System, **inputs: OutputPort | str) -> System:
+        system = self.builder.AddNamedSystem(name, self._replacements.choose(name, system))
+        self.connect(system, **inputs)
+        return system
+
+    def connect(self, system: System, **inputs: OutputPort | str) -> None:
+        """Feeds inputs by name, from output ports or from the diagram's input of a given name.
+
+        A replacement may leave out the inputs that it has no use for.
+        """
+        for name, source in inputs.items():
+            if not system.HasInputPort(name):
+                continue
+            port = system.GetInputPort(name)
+            if not isinstance(source, str):
+                if port.size() != source.size():
+                    sizes = f"has {port.size()} values, but must have {source.size()}"
+                    raise InputError(f"{system.get_name()}: the input {name} {sizes}")
+                self.builder.Connect(source, port)
+            elif source in self._inputs:
+                self.builder.ConnectInput(source, port)
+            else:
+                self._inputs.add(source)
+                self.builder.ExportInput(port, source)
+
+    def split(self, name: str, source: OutputPort | str, sizes: list[int]) -> list[OutputPort]:
+        splitter = self.add(name, Demultiplexer(sizes), u0=source)
+        return [splitter.get_output_port(i) for i in range(len(sizes))]
+
+    def join(self, name: str, sources: Iterable[OutputPort]) -> OutputPort:
+        ports = {f"u{i}": source for i, source in enumerate(sources)}
+        sizes = [port.size() for port in ports.values()]
+        return self.add(name, Multiplexer(sizes), **ports).get_output_port()
+
+    def export(self, **outputs: OutputPort) -> None:
+        for name, port in outputs.items():
+            self.builder.ExportOutput(port, name)
+
+    def build(self) -> Diagram:
+        diagram = self.builder.Build()
+        diagram.set_name(self._name)
+        return diagram
+
+
+def output(system: System, name: str) -> OutputPort:
+    if not system.HasOutputPort(name):
+        raise InputError(f"{system.get_name()}: must have an output port named {name}")
+    return system.GetOutputPort(name)
+
+
+def outputs(system: System) -> dict[str, Any]:
+    ports = (system.get_output_port(i) for i in range(system.num_output_ports()))
+    return {port.get_name(): port for port in ports}

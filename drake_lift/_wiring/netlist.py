@@ -1,0 +1,153 @@
+"""Reads a built Diagram's own systems and connections into one step function."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from pydrake.systems.framework import Diagram, InputPortIndex, OutputPortIndex, System
+from pydrake.systems.primitives import ConstantVectorSource, Demultiplexer, Multiplexer, PassThrough
+
+from drake_lift._kernel.block import Block, Feed
+from drake_lift._kernel.kernel import Kernel
+from drake_lift._kernel.network import (
+    FEED,
+    FIRST_CALL,
+    PARAMETERS,
+    STATE,
+    Network,
+    Span,
+    Wire,
+    part_of,
+)
+from drake_lift._model.algebra import Array
+from drake_lift._model.errors import InputError
+from drake_lift._model.tree import flatten
+from drake_lift._systems.law_system import block_of
+
+_Port = tuple[System, int]
+_ROUTERS = (Demultiplexer, Multiplexer, PassThrough)
+
+
+class NotCompilable(InputError):
+    """A diagram holds a system whose mathematics cannot be read."""
+
+
+def _leaves(system: System) -> Iterator[System]:
+    if isinstance(system, Diagram):
+        for child in system.GetSystems():
+            yield from _leaves(child)
+    else:
+        yield system
+
+
+def _sources(diagram: Diagram, outer: dict[int, _Port]) -> dict[_Port, _Port]:
+    """The output port that feeds each input of a leaf, given those that feed the diagram."""
+    direct = {(s, int(i)): (t, int(j)) for (s, i), (t, j) in diagram.connection_map().items()}
+    for index, source in outer.items():
+        for system, port in diagram.GetInputPortLocators(InputPortIndex(index)):
+            direct[system, int(port)] = source
+    for child in diagram.GetSystems():
+        if isinstance(child, Diagram):
+            direct |= _sources(child, {i: port for (s, i), port in direct.items() if s is child})
+    return direct
+
+
+class Netlist:
+    """A sampled diagram as a Network, with the numbers that go into it."""
+
+    def __init__(self, diagram: Diagram, outputs: Sequence[str]) -> None:
+        self._sources = _sources(diagram, {})
+        self._pieces: list[list[Array]] = [[], [], [np.zeros(1)]]  # The feed begins with the time.
+        self._sizes = [0, 0, 1]
+        self._feeds: list[Feed] = []
+        self._calls: list[tuple[Kernel, tuple[Wire, ...]]] = []
+        self._wires: dict[_Port, Wire] = {}
+        self._own: dict[System, dict[str, Wire]] = {}
+
+        blocks = {system: self._block(system) for system in _leaves(diagram)}
+        self.periods = {block.period for block in blocks.values() if block} - {None}
+        self.state_spans: dict[str, slice] = {}
+        next_state: Wire = ()
+        for system, block in blocks.items():
+            if block is not None:
+                self._declare(system, block)
+        for system, block in blocks.items():
+            if block is not None and block.state is not None:
+                next_state += self._call(system, block, block.state_kernel)
+        ports = [(diagram, int(diagram.GetOutputPort(name).get_index())) for name in outputs]
+        logged = sum(map(self._output, ports), ())
+
+        sizes = (self._sizes[PARAMETERS], self._sizes[STATE], self._sizes[FEED])
+        self.network = Network(sizes, tuple(self._calls), next_state, logged)
+        self.parameters = flatten(self._pieces[PARAMETERS])
+        self.initial_state = flatten(self._pieces[STATE])
+
+    def feeds(self, times: Array) -> Array:
+        """The step function's third argument, a row for each time."""
+        return np.column_stack([times, *(feed.sample(times) for feed in self._feeds)])
+
+    @staticmethod
+    def _block(system: System) -> Block | None:
+        block, name = block_of(system), system.GetSystemPathname().replace("::", "/").lstrip("/")
+        if block is None and not isinstance(system, (ConstantVectorSource, *_ROUTERS)):
+            raise NotCompilable(
+                f"{name} ({type(system).__name__}) cannot be compiled, as it is not made of laws"
+            )
+        if system.num_continuous_states():
+            raise NotCompilable(f"{name} cannot be compiled, as it is continuous")
+        return block
+
+    def _store(self, source: int, values: Array) -> Wire:
+        start = self._sizes[source]
+        self._pieces[source].append(values)
+        self._sizes[source] += len(values)
+        return (Span(source, start, self._sizes[source]),)
+
+    def _declare(self, system: System, block: Block) -> None:
+        own = self._own[system] = {"time": (Span(FEED, 0, 1),)}
+        own["parameters"] = self._store(PARAMETERS, block.parameter_vector)
+        if block.state is not None:
+            own["state"] = self._store(STATE, flatten(block.state))
+            self.state_spans[system.get_name()] = slice(*own["state"][0][1:])
+        if block.feed is not None:
+            own["feed"] = self._store(FEED, flatten(block.feed.like))
+            self._feeds.append(block.feed)
+
+    def _call(self, system: System, block: Block, kernel: Kernel) -> Wire:
+        own = self._own[system]
+        for name in kernel.reads:
+            if name not in own:
+                port = int(system.GetInputPort(name).get_index())
+                own[name] = self._input(system, port, block.optional_inputs.get(name))
+        if kernel.echoes:
+            return own[kernel.echoes]
+        self._calls.append((kernel, tuple(own[name] for name in ("parameters", *kernel.reads))))
+        return (Span(FIRST_CALL + len(self._calls) - 1, 0, kernel.size),)
+
+    def _input(self, system: System, index: int, default: Any = None) -> Wire:
+        if (system, index) in self._sources:
+            return self._output(self._sources[system, index])
+        if default is None:
+            name = system.get_input_port(index).get_name()
+            raise NotCompilable(f"the input {name} of {system.get_name()} is not connected")
+        return self._store(PARAMETERS, flatten(default))
+
+    def _output(self, port: _Port) -> Wire:
+        if port not in self._wires:
+            self._wires[port] = self._resolve(*port)
+        return self._wires[port]
+
+    def _resolve(self, system: System, index: int) -> Wire:
+        if isinstance(system, Diagram):
+            inner, inner_index = system.get_output_port_locator(OutputPortIndex(index))
+            return self._output((inner, int(inner_index)))
+        if (block := block_of(system)) is not None:
+            name = system.get_output_port(index).get_name()
+            return self._call(system, block, block.output_kernels[name])
+        if isinstance(system, ConstantVectorSource):
+            value = system.get_output_port().Eval(system.CreateDefaultContext())
+            return self._store(PARAMETERS, np.array(value))
+        # A router's outputs, end to end, are its inputs, end to end.
+        joined = sum((self._input(system, i) for i in range(system.num_input_ports())), ())
+        start = sum(system.get_output_port(i).size() for i in range(index))
+        return part_of(joined, start, start + system.get_output_port(index).size())

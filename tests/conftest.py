@@ -1,0 +1,41 @@
+import os
+import types
+
+import pytest
+from hypothesis import settings
+
+import drake_lift as dl
+from drake_lift._cli import main
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=100, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_environment(tmp_path_factory):
+    """Keeps the tests away from the user's cache and network settings."""
+    shared = tmp_path_factory.getbasetemp()
+    shared = shared.parent if os.environ.get("PYTEST_XDIST_WORKER") else shared
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(shared / "cache"))
+        patch.delenv("LCM_DEFAULT_URL", raising=False)
+        yield
+
+
+@pytest.fixture(scope="session")
+def paper_flight():
+    return dl.simulate(dl.load_scenario("figure_eight"))
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return types.SimpleNamespace(status=stop.value.code, out=out, err=err)
+
+    return run

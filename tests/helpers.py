@@ -1,0 +1,66 @@
+"""Teams, states and small tools that the tests share."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+import drake_lift as dl
+
+QUIET = {"disturbance": {}, "initial": {}}
+HOVER = QUIET | {"trajectory": {"type": "hover"}}
+
+
+def paper(**keys):
+    """The paper's example, with keys changed. In a key, `__` stands for a dot."""
+    return dl.load_scenario("figure_eight", {k.replace("__", "."): v for k, v in keys.items()})
+
+
+def random_inertia(rng, scale):
+    sides = rng.uniform(0.3, 1, 3)
+    R = Rotation.random(rng=rng).as_matrix()
+    return scale * R @ np.diag(sides @ sides - sides**2) @ R.T
+
+
+def random_team(rng, count):
+    vehicles = [
+        dl.Vehicle(
+            attachment=rng.uniform(-0.6, 0.6, 3),
+            mass=rng.uniform(0.3, 2),
+            inertia=random_inertia(rng, 0.05),
+            link_length=rng.uniform(0.5, 2),
+        )
+        for _ in range(count)
+    ]
+    payload = dl.Payload(mass=rng.uniform(0.5, 4), inertia=random_inertia(rng, 0.3))
+    return dl.Team(payload=payload, vehicles=vehicles, gravity=rng.uniform(3, 12))
+
+
+def random_quaternion(rng):
+    return Rotation.random(rng=rng).as_quat(scalar_first=True)
+
+
+def random_state(rng, team):
+    """Any state that the links allow."""
+    payload = dl.BodyState(rng.normal(size=3), random_quaternion(rng), *rng.normal(size=(2, 3)))
+    R = Rotation.from_quat(payload.quaternion, scalar_first=True)
+    bodies = []
+    for vehicle in team.vehicles:
+        arm = R.apply(np.array(vehicle.attachment))
+        span = Rotation.random(rng=rng).apply([0, 0, vehicle.link_length])
+        velocity = payload.velocity + np.cross(R.apply(payload.angular_velocity), arm)
+        velocity += np.cross(rng.normal(size=3), span)
+        position = payload.position + arm + span
+        bodies.append(dl.BodyState(position, random_quaternion(rng), velocity, rng.normal(size=3)))
+    return dl.TeamState(payload, tuple(bodies))
+
+
+def as_vector(value):
+    if isinstance(value, list | tuple):
+        return np.concatenate([as_vector(item) for item in value])
+    return value.to_vector() if hasattr(value, "to_vector") else np.atleast_1d(value)
+
+
+def context_with(system, **inputs):
+    context = system.CreateDefaultContext()
+    for name, value in inputs.items():
+        system.GetInputPort(name).FixValue(context, as_vector(value))
+    return context

@@ -1,0 +1,64 @@
+"""The package as users get it."""
+
+import ast
+import runpy
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import drake_lift as dl
+
+ROOT = Path(__file__).parents[1]
+# Each layer imports only from itself and from those before it.
+LAYERS = [
+    *("_model", "_laws", "_kernel", "_paths", "_scenario", "_systems", "_wiring", "_log"),
+    *("_analysis", "_views", "lcmtypes", "_bridge", "_flight", "_cli"),
+]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            yield node.module.split(".")
+
+
+def test_layers_import_only_downward():
+    for path in (ROOT / "drake_lift").glob("*/**/*.py"):
+        layer = path.relative_to(ROOT).parts[1]
+        for top, *rest in imports(path):
+            if top == "drake_lift" and rest:
+                assert LAYERS.index(rest[0]) <= LAYERS.index(layer), path
+            assert top != "casadi" or layer == "_kernel", path
+            assert top != "pydrake" or layer not in ("_model", "_laws", "_kernel"), path
+
+
+def test_every_public_name_is_documented():
+    for name in dl.__all__:
+        assert getattr(dl, name).__doc__, name
+
+
+def test_a_wheel_built_from_the_sdist_runs_outside_the_checkout(tmp_path):
+    build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT]
+    subprocess.run(build, check=True, capture_output=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    assert not (tmp_path / "site/diagrams").exists()
+
+    program = (
+        "import drake_lift, drake_lift._cli; assert 'site/drake_lift' in drake_lift.__file__;"
+        "drake_lift._cli.main(['run', '--set', 'duration=0.1'])"
+    )
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path / "site", check=True)
+    assert len(list(tmp_path.glob("site/flights/*/figures/*.png"))) >= 6
+
+
+@pytest.mark.parametrize(("name", "limit"), [("wire_by_hand", 0.01)])
+def test_example_tracks(name, limit, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    log = runpy.run_path(ROOT / "examples" / f"{name}.py", run_name="__main__")["log"]
+    assert log.status == "completed"
+    assert log.position_error[-1] < limit

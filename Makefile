@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # Each test process keeps to one core.
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: run test lint
+.PHONY: run test lint pictures
 
 run: $(VENV)/installed
 	$(BIN)/drake-lift run figure_eight
@@ -16,6 +16,10 @@ lint: $(VENV)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+pictures: $(VENV)/installed
+	for file in diagrams/*.yaml; do $(BIN)/drake-lift diagram $$file --out $${file%.yaml}.svg; done
+	$(BIN)/python docs/draw_flight.py
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -26,3 +26,8 @@ disturbance:
   payload_moment: [-0.5, 0.1, -1.5]
   vehicle_force: [0.5, -0.2, 0.3]
   vehicle_moment: [0.2, 0.3, -0.7]
+
+# The paper draws two cones in the loops of the path, and gives no sizes for them.
+cones:
+  - {position: [0, 2.7, 0.2], radius: 0.35, height: 1.5}
+  - {position: [0, -2.7, 0.2], radius: 0.35, height: 1.5}

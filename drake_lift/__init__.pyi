@@ -9,6 +9,7 @@ from ._laws.regressors import RegressorState as RegressorState
 from ._laws.regressors import constant_regressor as constant_regressor
 from ._laws.regressors import payload_mass_regressor as payload_mass_regressor
 from ._log.flight_log import FlightLog as FlightLog
+from ._log.folder import load_flight as load_flight
 from ._model.algebra import where as where
 from ._model.errors import InputError as InputError
 from ._model.errors import InputWarning as InputWarning
@@ -37,3 +38,8 @@ from ._systems.link_kinematics import LinkKinematics as LinkKinematics
 from ._systems.payload_controller import PayloadController as PayloadController
 from ._systems.plant import Plant as Plant
 from ._systems.reference_source import ReferenceSource as ReferenceSource
+from ._views.live import add_meshcat as add_meshcat
+from ._views.replay import show_flight as show_flight
+from ._views.report import draw_figures as draw_figures
+from ._views.server import start_meshcat as start_meshcat
+from ._views.wiring import draw_diagram as draw_diagram

@@ -1,6 +1,9 @@
 """Teams, states and small tools that the tests share."""
 
+import os
+
 import numpy as np
+import pytest
 from scipy.spatial.transform import Rotation
 
 import drake_lift as dl
@@ -64,3 +67,9 @@ def context_with(system, **inputs):
     for name, value in inputs.items():
         system.GetInputPort(name).FixValue(context, as_vector(value))
     return context
+
+
+def require(available, what):
+    """Skips a test that this machine cannot run, except under CI, where it fails."""
+    if not available:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")

@@ -1,13 +1,10 @@
 """The package as users get it."""
 
 import ast
-import runpy
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
-
-import pytest
 
 import drake_lift as dl
 
@@ -54,11 +51,3 @@ def test_a_wheel_built_from_the_sdist_runs_outside_the_checkout(tmp_path):
     )
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path / "site", check=True)
     assert len(list(tmp_path.glob("site/flights/*/figures/*.png"))) >= 6
-
-
-@pytest.mark.parametrize(("name", "limit"), [("wire_by_hand", 0.01)])
-def test_example_tracks(name, limit, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    log = runpy.run_path(ROOT / "examples" / f"{name}.py", run_name="__main__")["log"]
-    assert log.status == "completed"
-    assert log.position_error[-1] < limit

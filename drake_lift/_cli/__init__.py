@@ -8,7 +8,7 @@ import warnings
 
 import typer
 
-from drake_lift._cli import flying, scenarios
+from drake_lift._cli import flying, pictures, scenarios
 from drake_lift._cli.output import BAD_INPUT, say_error, show_warning
 from drake_lift._model.errors import InputError, InputWarning
 
@@ -22,6 +22,8 @@ app = typer.Typer(
 app.command()(flying.run)
 app.command("list")(scenarios.list_scenarios)
 app.command()(scenarios.init)
+app.command()(pictures.report)
+app.command()(pictures.diagram)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -29,6 +29,10 @@ Out = Annotated[
     typer.Option(metavar="DIR", help="A new or empty folder. By default, one under flights/."),
 ]
 Report = Annotated[bool, typer.Option(help="Draw the figures and the report.")]
+Watch = Annotated[bool, typer.Option("--meshcat", help="Watch live, and stay open for replay.")]
+Port = Annotated[
+    int | None, typer.Option(help="Meshcat's port. By default, the first free from 7000.")
+]
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:
@@ -45,11 +49,15 @@ def scenario_from(source: str, settings: list[str] | None) -> Scenario:
     return load_scenario(source, parse_settings(settings))
 
 
+def file_stem(name: str) -> str:
+    return re.sub(r"\W+", "_", name)[:40] or "scenario"
+
+
 def output_folder(out: Path | None, name: str) -> Path:
     """Claims the folder that the user chose, or a new one named for the flight and the time."""
     if out is not None:
         return claim_folder(out)
-    stem = re.sub(r"[^\w-]+", "_", name)[:40] + datetime.now().strftime("-%Y%m%d-%H%M%S")
+    stem = file_stem(name) + datetime.now().strftime("-%Y%m%d-%H%M%S")
     for attempt in itertools.count(1):
         folder = Path("flights", stem if attempt == 1 else f"{stem}-{attempt}")
         if not folder.exists():

@@ -11,7 +11,7 @@ def save_flight(log: FlightLog, folder: str | Path, *, report: bool = True) -> P
     folder = claim_folder(Path(folder))
     write_data(log, folder)
     if report:
-        from drake_lift._views.plots import save_figures  # Matplotlib is slow to import.
+        from drake_lift._views.report import write_report  # Matplotlib is slow to import.
 
-        save_figures(log, folder / "figures")
+        write_report(log, folder)
     return folder

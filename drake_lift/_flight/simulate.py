@@ -1,8 +1,10 @@
 """Flies a scenario."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
+from pydrake.geometry import Meshcat
 from pydrake.systems.analysis import Simulator
 from pydrake.systems.framework import Diagram
 
@@ -70,17 +72,43 @@ def _fly(simulator: Simulator, recorder: Recorder, times: Array, progress: Progr
 
 
 def simulate(
-    scenario: Scenario, diagram: Diagram | None = None, *, progress: Progress | None = None
+    scenario: Scenario,
+    diagram: Diagram | None = None,
+    *,
+    meshcat: Meshcat | None = None,
+    progress: Progress | None = None,
 ) -> FlightLog:
     """Flies a scenario in Drake's Simulator, and returns its log even if the flight fails.
 
     `diagram` is a closed loop to fly in place of the scenario's own. It exports `team_state` and
-    `reference`; other outputs of `make_closed_loop` are logged if it has them. `progress` is
-    called now and then with the simulated time. Ctrl-C raises FlightInterrupted.
+    `reference`; other outputs of `make_closed_loop` are logged if it has them. With `meshcat`
+    the flight plays live, in real time, and is left there to replay; the scenario's own loop also
+    gets sliders that disturb it. `progress` is called now and then with the simulated time.
+    Ctrl-C raises FlightInterrupted.
     """
     scenario = scenario.with_gains(design_gains(scenario))
-    diagram = make_closed_loop(scenario) if diagram is None else diagram
+    if meshcat is None:
+        return _simulate(scenario, diagram or make_closed_loop(scenario), progress, real_time=False)
+
+    from drake_lift._views import live, replay  # Matplotlib is slow to import.
+
+    with live.LoadSliders(meshcat, scenario) as sliders:
+        diagram = diagram or make_closed_loop(scenario, replace={"disturbance": sliders})
+        log = _simulate(
+            scenario, live.watched(diagram, scenario, meshcat), progress, real_time=True
+        )
+    if sliders.used:
+        note = "sliders disturbed this flight, so its scenario does not repeat it"
+        log = replace(log, notes=(*log.notes, note))
+    replay.show_flight(log, meshcat)
+    return log
+
+
+def _simulate(
+    scenario: Scenario, diagram: Diagram, progress: Progress | None, *, real_time: bool
+) -> FlightLog:
     recorder, simulator = Recorder(scenario, outputs(diagram)), make_simulator(diagram)
+    simulator.set_target_realtime_rate(float(real_time))
     try:
         _fly(simulator, recorder, log_times(scenario), progress or (lambda time: None))
     except KeyboardInterrupt:

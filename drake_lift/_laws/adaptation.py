@@ -34,8 +34,13 @@ class Estimator:
 
 def projected(theta: Array, y: Array, bound: Scalar) -> Array:
     """Pr(θ̄, y) (eq. Pr): on the edge of the ball, y loses its outward part."""
-    normal, on_edge = unit(theta), theta @ theta >= (1 - 1e-9) * bound * bound
-    return y - where(on_edge, maximum(normal @ y, 0.0), 0.0) * normal
+    normal = _edge_normal(theta, bound)
+    return y - maximum(normal @ y, 0.0) * normal
+
+
+def _edge_normal(theta: Array, bound: Scalar) -> Array:
+    """The outward normal of the ball where θ̄ is on its edge, and zero inside."""
+    return where(theta @ theta >= (1 - 1e-6) * bound * bound, unit(theta), 0.0)
 
 
 def within_bound(estimator: Estimator, state: Array) -> Array:
@@ -68,7 +73,8 @@ def payload_estimate(
         return estimator.Phi(t, payload, payload, ref)
 
     Phi, Phi_dot, Phi_ddot = derivatives_along(flow, Phi_at, (time, payload_state, reference), 2)
-    gain = adaptation * (Phi @ Phi.T @ estimator.gain)
+    blocked = Phi @ _edge_normal(state, estimator.bound)
+    gain = adaptation * ((Phi @ Phi.T - np.outer(blocked, blocked)) @ estimator.gain)
     return Estimate(Phi @ state, Phi_dot @ state, Phi_ddot @ state, gain)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+import drake_lift
 from drake_lift._log.columns import BODY, MOMENT, QUATERNION, XYZ, named, vehicle_names
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import BodyState
@@ -151,8 +152,14 @@ class FlightLog:
             "status": self.status,
             "message": self.message,
             **{name: value if np.isfinite(value) else None for name, value in figures.items()},
-            "warnings": [*self.notes, *self._pushing_links()],
+            "notes": list(self.notes),
+            "warnings": list(self._pushing_links()),
         }
+
+    def figures(self) -> dict[str, Any]:
+        """The report's Matplotlib figures, by name."""
+        # The views are built on this class, so they are fetched through the package.
+        return drake_lift.draw_figures(self)
 
     def _pushing_links(self) -> Iterator[str]:
         for i, tension in enumerate(self.tension.T):

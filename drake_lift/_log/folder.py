@@ -3,11 +3,19 @@
 import json
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from drake_lift._log.flight_log import FlightLog
-from drake_lift._model.errors import InputError
+from drake_lift._log.columns import REQUIRED_PORTS, port_columns
+from drake_lift._log.flight_log import VERSION, FlightLog
+from drake_lift._model.algebra import Array
+from drake_lift._model.errors import InputError, brief
+from drake_lift._scenario.files import MAX_FILE_SIZE, load_scenario
+from drake_lift._scenario.table import read_table
+from drake_lift._scenario.text import read_text
+
+_MAX_LOG_SIZE = 2_000_000_000
 
 
 def claim_folder(folder: Path) -> Path:
@@ -32,3 +40,48 @@ def write_data(log: FlightLog, folder: Path) -> None:
         np.savetxt(file, table, "%.12g", ",", header=",".join(log.columns), comments="")
     (folder / "scenario.yaml").write_text(log.scenario.to_yaml(), encoding="utf-8")
     (folder / "summary.json").write_text(json.dumps(log.summary, indent=2) + "\n", encoding="utf-8")
+
+
+def _read_summary(path: Path) -> dict[str, Any]:
+    try:
+        summary = json.loads(read_text(path, MAX_FILE_SIZE))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}:{error.lineno}: is not valid JSON: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply to be a summary") from None
+    if not isinstance(summary, dict) or not isinstance(summary.get("status"), str):
+        raise InputError(f"{path}: has no status, so it is not a flight's summary")
+    if (version := summary.get("version")) != VERSION:
+        raise InputError(
+            f"{path}: version: is {brief(version)}, but this drake_lift reads {VERSION}"
+        )
+    if not isinstance(summary.get("notes", []), list):
+        raise InputError(f"{path}: notes: must be a list")
+    return summary
+
+
+def _read_columns(path: Path, count: int) -> dict[str, Array]:
+    table = read_table(path, _MAX_LOG_SIZE, names_required=True)
+    required = ["t", *(name for port in REQUIRED_PORTS for name in port_columns(count)[port])]
+    if missing := [name for name in required if name and name not in table.names]:
+        raise InputError(f"{path}:{table.header_line}: has no column {missing[0]}")
+    columns = {name: table.column(i) for i, name in enumerate(table.names)}
+    table.require_increasing(columns["t"])
+    return columns
+
+
+def load_flight(folder: str | Path) -> FlightLog:
+    """Reads a flight's folder, whether the flight completed or not."""
+    folder = Path(folder)
+    for name in ("summary.json", "scenario.yaml", "log.csv"):
+        if not (folder / name).is_file():
+            raise InputError(f"{folder}: is not a whole flight folder: it has no {name}")
+    summary = _read_summary(folder / "summary.json")
+    scenario = load_scenario(folder / "scenario.yaml")
+    columns = _read_columns(folder / "log.csv", len(scenario.vehicles))
+    last, expected = columns["t"].max(initial=0.0), summary.get("duration")
+    if isinstance(expected, float) and last < expected * (1 - 1e-9):
+        cause = f"ends at t = {last:g} s, but the flight lasted {expected:g} s. It is cut short"
+        raise InputError(f"{folder / 'log.csv'}: {cause}")
+    notes = tuple(map(str, summary.get("notes", [])))
+    return FlightLog(scenario, columns, summary["status"], str(summary.get("message", "")), notes)

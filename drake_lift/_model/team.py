@@ -75,8 +75,21 @@ class Vehicle(Checked):
     mass: Positive
     inertia: Inertia
     link_length: Positive
+    arm_length: Positive | None = None
 
     _DIRECTED = ("attachment",)
+
+    @property
+    def arm(self) -> Scalar:
+        """From the centre to a rotor. Unless given, 1.6 times the radius of gyration in yaw."""
+        if self.arm_length is not None:
+            return self.arm_length
+        return 1.6 * np.sqrt(self.inertia[2, 2] / self.mass)
+
+    @property
+    def width(self) -> float:
+        """From rotor tip to rotor tip. A guessed arm counts for no more than the mass suggests."""
+        return 3.4 * (self.arm_length or min(self.arm, 0.19 * self.mass**0.42))
 
 
 SomeVehicle = all_optional(Vehicle)

@@ -26,7 +26,7 @@ from drake_lift._model.signals import BodyState, LinkState, TeamState
 from drake_lift._model.team import MAX_VEHICLES, Payload, SomeVehicle, Team, Vehicle
 from drake_lift._paths.motion import Motion
 from drake_lift._scenario.overrides import parse_key, with_value
-from drake_lift._scenario.sections import Control, Disturbance, Initial, PlantOptions, Truth
+from drake_lift._scenario.sections import Cone, Control, Disturbance, Initial, PlantOptions, Truth
 from drake_lift._scenario.trajectories import AnyTrajectory
 from drake_lift._scenario.yaml_document import yaml_text
 
@@ -80,6 +80,7 @@ class Scenario(Checked):
     truth: Truth = Field(default_factory=Truth)
     control: Control = Field(default_factory=Control)
     plant: PlantOptions = Field(default_factory=PlantOptions)
+    cones: tuple[Cone, ...] = Field((), max_length=100)
 
     # The keys as they were given, before defaults were spread and the frame was turned.
     _given: dict[str, Any] = PrivateAttr(default_factory=dict)

@@ -30,6 +30,16 @@ class Disturbance(Checked):
         return Loads(Wrench(self.payload_force, self.payload_moment), vehicles=on_vehicles)
 
 
+class Cone(Checked):
+    """A marker, standing on `position`. It is drawn, and nothing collides with it."""
+
+    position: Vector3
+    radius: Positive
+    height: Positive
+
+    _DIRECTED = ("position",)
+
+
 class Truth(Checked):
     payload_mass_scale: Positive = 1.0
 

@@ -30,7 +30,9 @@ def read_text(path: Path, limit: int) -> str:
     """A file of at most `limit` bytes in UTF-8, UTF-16, UTF-32 or Windows-1252, with \\n ends."""
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            data = file.read(
+                limit + 1 if not path.is_file() else min(limit, path.stat().st_size) + 1
+            )
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
     if len(data) > limit:

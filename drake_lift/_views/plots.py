@@ -1,11 +1,9 @@
-"""The paper's six plots of a flight against time."""
-
-from collections.abc import Callable
-from pathlib import Path
+"""Plots of a flight against time: the paper's six, and the estimates."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from drake_lift._log.columns import vehicle_names
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._model.algebra import Array
 from drake_lift._views.style import (
@@ -16,6 +14,7 @@ from drake_lift._views.style import (
     draw_vehicles,
     make_logarithmic,
     time_figure,
+    vehicle_colors,
     vehicle_entries,
 )
 
@@ -48,7 +47,7 @@ def _error_figure(log: FlightLog, title: str, function: str, psi: Array, angle: 
 
 
 def payload_attitude_error(log: FlightLog) -> Figure:
-    angle, function = log.attitude_error, "Ψ₀ = ½‖R₀ − R₀d‖²"
+    angle, function = log.attitude_error, "Ψ₀ = tr(I − R₀dᵀR₀)"
     return _error_figure(log, "Payload attitude error", function, 2 - 2 * np.cos(angle), angle)
 
 
@@ -58,7 +57,7 @@ def link_error(log: FlightLog) -> Figure:
 
 
 def vehicle_attitude_error(log: FlightLog) -> Figure:
-    angle, function = log.vehicle_attitude_error, "Ψᵢ = ½‖Rᵢ − Rᵢc‖²"
+    angle, function = log.vehicle_attitude_error, "Ψᵢ = tr(I − RᵢcᵀRᵢ)"
     return _error_figure(log, "Vehicle attitude error", function, 2 - 2 * np.cos(angle), angle)
 
 
@@ -79,17 +78,43 @@ def control_inputs(log: FlightLog) -> Figure:
     return figure
 
 
-PAPER_PLOTS: tuple[Callable[[FlightLog], Figure], ...] = (
-    position,
-    payload_attitude_error,
-    link_error,
-    vehicle_attitude_error,
-    tension,
-    control_inputs,
-)
+def _against_truth(log: FlightLog, title: str, bodies: list[str], colors: list[str]) -> Figure:
+    units = {"force": "N", "moment": "N·m"}
+    panels = [(kind, axis) for kind in units for axis in "xyz"]
+    labels = [f"{kind} {axis} ({units[kind]})" for kind, axis in panels]
+    figure, grid = time_figure(title, labels, columns=2)
+    absent = np.zeros_like(log.time)
+    for axes, (kind, axis) in zip(grid, panels, strict=True):
+        for body, color in zip(bodies, colors, strict=True):
+            estimate = log.columns.get(f"{body}_{kind}_estimate_{axis}", absent)
+            draw(axes, log.time, estimate, color=color)
+        truths = [_true_load(log, body, kind, axis) for body in bodies]
+        for truth in {truth.tobytes(): truth for truth in truths}.values():
+            draw(axes, log.time, truth, color="black", linestyle="--", linewidth=0.9)
+    return figure
 
 
-def save_figures(log: FlightLog, folder: Path) -> None:
-    folder.mkdir(exist_ok=True)
-    for plot in PAPER_PLOTS:
-        plot(log).savefig(folder / f"{plot.__name__}.png", dpi=130)
+def _true_load(log: FlightLog, body: str, kind: str, axis: str) -> Array:
+    """A disturbance. On the payload, the mass that the controller is not told of is one too."""
+    load = log.columns.get(f"{body}_{kind}_{axis}", np.full_like(log.time, np.nan))
+    if (body, kind) != ("payload", "force") or len(log.time) < 2:
+        return load
+    scenario = log.scenario
+    unstated = scenario.payload.mass * (scenario.truth.payload_mass_scale - 1)
+    extra = unstated + log.columns.get("payload_added_mass", 0.0)
+    acceleration = np.gradient(log[f"reference_v{axis}"], log.time)
+    return load - extra * (acceleration + scenario.gravity * (axis == "z"))
+
+
+def payload_estimates(log: FlightLog) -> Figure:
+    figure = _against_truth(log, "Disturbances on the payload", ["payload"], [ACTUAL])
+    add_legend(figure, [("estimate", ACTUAL, "-"), ("true", "black", "--")])
+    return figure
+
+
+def vehicle_estimates(log: FlightLog) -> Figure:
+    count = len(log.scenario.vehicles)
+    title = "Disturbances on the vehicles"
+    figure = _against_truth(log, title, vehicle_names(count), vehicle_colors(count))
+    add_legend(figure, [*vehicle_entries(count), ("true", "black", "--")])
+    return figure

@@ -71,7 +71,7 @@ def make_logarithmic(axes: Axes) -> None:
     values = np.concatenate([np.ravel(line.get_ydata()) for line in axes.lines])
     values = values[np.isfinite(values)]
     if values.size:
-        low, high = np.floor(np.log10(values.min())), np.floor(np.log10(values.max())) + 1
+        low, high = np.floor(np.log10([np.quantile(values, 0.01), 10 * values.max()]))
         axes.set(yscale="log", ylim=(10**low, 10**high))
         axes.set_yticks(10 ** np.arange(high, low - 1, -np.ceil((high - low) / 4)))
         axes.yaxis.set_major_formatter("{x:g}")

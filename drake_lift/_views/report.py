@@ -1,0 +1,58 @@
+"""A flight's report."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from drake_lift._log.flight_log import COMPLETED, FlightLog
+from drake_lift._log.headline import headline_figures, verdict
+from drake_lift._views import plots, snapshots
+from drake_lift._views.page import Section, write_page
+from drake_lift._views.replay import recording_html
+
+_ESTIMATES = (
+    "Only the tracking errors must converge. A force along a link can be told from one on the"
+    " payload only while the link moves, so the estimates may settle on another split of the load."
+)
+
+
+def _sections(log: FlightLog) -> list[Section]:
+    def drawn(*functions: Callable[[FlightLog], Figure]) -> dict[str, Figure]:
+        return {function.__name__: function(log) for function in functions}
+
+    if len(log.time) == 0:
+        return []
+    views = drawn(snapshots.perspective, snapshots.top_view, snapshots.side_view)
+    results = drawn(
+        *(plots.position, plots.control_inputs, plots.payload_attitude_error),
+        *(plots.link_error, plots.vehicle_attitude_error, plots.tension),
+    )
+    estimates = drawn(plots.payload_estimates, plots.vehicle_estimates)
+    return [
+        Section("The flight", figures=views),
+        Section("Tracking and effort", figures=results),
+        Section("Estimates", _ESTIMATES, estimates),
+    ]
+
+
+def draw_figures(log: FlightLog) -> dict[str, Figure]:
+    """The figures of a flight's report, by name. `log.figures()` gives the same."""
+    return {name: figure for section in _sections(log) for name, figure in section.figures.items()}
+
+
+def write_report(log: FlightLog, folder: Path) -> Path:
+    """Writes report.html, meshcat.html and figures/."""
+    scenario = Section("Scenario", "Complete, with z up.", listing=log.scenario.to_yaml())
+    path = write_page(
+        folder,
+        [*_sections(log), scenario],
+        title=log.scenario.name,
+        description=log.scenario.description,
+        good=log.status == COMPLETED,
+        verdict=f"Flight {verdict(log)}",
+        headline=headline_figures(log),
+        warnings=log.summary["notes"] + log.summary["warnings"],
+    )
+    (folder / "meshcat.html").write_text(recording_html(log), "utf-8")
+    return path

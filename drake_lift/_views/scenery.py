@@ -1,0 +1,75 @@
+"""What stands still in Meshcat: the camera, the floor, the cones and the paths."""
+
+import numpy as np
+from matplotlib.colors import to_rgb
+from pydrake.geometry import Meshcat, MeshcatCone, Rgba
+from pydrake.math import RigidTransform, RotationMatrix
+
+from drake_lift._model.algebra import E3, Array
+from drake_lift._scenario.scenario import Scenario
+from drake_lift._views import shapes
+from drake_lift._views.style import DESIRED
+
+_FIELD_OF_VIEW = 35.0  # Degrees, vertically.
+_ASPECT = 1.45  # The narrowest window in which everything must fit.
+_MOST_POINTS = 1500
+
+
+def rgba(color: str, alpha: float = 1.0) -> Rgba:
+    return Rgba(*to_rgb(color), alpha)
+
+
+def path_radius(scenario: Scenario) -> float:
+    return 0.014 * float(np.mean([vehicle.link_length for vehicle in scenario.vehicles]))
+
+
+def draw_path(meshcat: Meshcat, name: str, points: Array, radius: float, color: str) -> None:
+    points = points[np.linspace(0, len(points) - 1, min(len(points), _MOST_POINTS)).astype(int)]
+    if len(points) > 1:
+        meshcat.SetTriangleMesh(f"scenery/{name}", *shapes.tube(points, radius), rgba(color))
+
+
+def _aim_camera(meshcat: Meshcat, low: Array, high: Array) -> None:
+    """Looks across the longer side of the box, from just far enough to see all of it."""
+    size, centre = high - low, (low + high) / 2
+    back = np.array([0.84, -0.32, 0.44] if size[1] > size[0] else [0.32, -0.84, 0.44])
+    right = np.cross(E3, back) / np.linalg.norm(back[:2])
+    corners = (np.indices((2, 2, 2)).reshape(3, -1).T - 0.5) * size
+    sideways = np.maximum(
+        np.abs(corners @ right) / _ASPECT, np.abs(corners @ np.cross(back, right))
+    )
+    distance = np.max(corners @ back + sideways / np.tan(np.radians(_FIELD_OF_VIEW / 2)))
+    lens = Meshcat.PerspectiveCamera(fov=_FIELD_OF_VIEW, near=distance / 500, far=distance * 50)
+    meshcat.SetCamera(lens)
+    meshcat.SetCameraPose(centre + distance * back, centre)
+
+
+def _draw_floor(meshcat: Meshcat, low: Array, high: Array) -> None:
+    step = 10 ** np.floor(np.log10((high - low).max() / 3))
+    xs, ys = (np.arange(low[i] // step - 1, high[i] // step + 3) * step for i in range(2))
+    z = low[2] if low[2] < 0 or low[2] > (high - low).max() else 0.0
+    starts = [(x, ys[0], z) for x in xs] + [(xs[0], y, z) for y in ys]
+    ends = [(x, ys[-1], z) for x in xs] + [(xs[-1], y, z) for y in ys]
+    grey = rgba("#9aa5b5")
+    meshcat.SetLineSegments("scenery/floor", np.array(starts).T, np.array(ends).T, rgba=grey)
+
+
+def draw_scenery(meshcat: Meshcat, scenario: Scenario, desired: Array, flown: Array) -> None:
+    """Draws the desired path, and frames it together with the given places of the payload."""
+    meshcat.Delete("scenery")
+    for name in ("/Grid", "/Axes"):
+        meshcat.SetProperty(name, "visible", False)
+    meshcat.SetProperty("/Background/<object>", "top_color", [0.86, 0.91, 0.98])
+    meshcat.SetProperty("/Background/<object>", "bottom_color", [1.0, 1.0, 1.0])
+    meshcat.SetProperty("/Lights/AmbientLight/<object>", "intensity", 1.6)
+    low, high = shapes.bounds(scenario, np.vstack([desired, flown]))
+    _aim_camera(meshcat, low, high)
+    _draw_floor(meshcat, low, high)
+    # Lifted by its own thickness, so that it shows beside a path that is flown exactly.
+    radius = path_radius(scenario)
+    draw_path(meshcat, "desired_path", desired + 1.2 * radius * E3, 0.6 * radius, DESIRED)
+    for i, cone in enumerate(scenario.cones):
+        name, shape = f"scenery/cone{i + 1}", MeshcatCone(cone.height, cone.radius, cone.radius)
+        meshcat.SetObject(name, shape, rgba(shapes.CONE_COLOR))
+        apex = cone.position + cone.height * E3
+        meshcat.SetTransform(name, RigidTransform(RotationMatrix.MakeXRotation(np.pi), apex))

@@ -1,0 +1,39 @@
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch):
+    """Runs an example, and gives its variables."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        return runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+
+    return run
+
+
+@pytest.mark.parametrize("name", ["wire_by_hand", "own_attitude_controller"])
+def test_example_tracks(example, name):
+    assert example(name)["log"].position_error[-1] < 0.02
+
+
+def test_unknown_mass_is_found(example):
+    assert example("unknown_mass")["mass"] == pytest.approx(1.8, abs=0.005)
+
+
+def test_compare_adaptation_draws_its_plot(example):
+    example("compare_adaptation")
+    assert Path("adaptation.png").stat().st_size > 10_000
+
+
+def test_watch_live_shows_the_team(example):
+    meshcat = example("watch_live", "0.3")["meshcat"]
+    assert meshcat.HasPath("team/vehicle3")
+    assert meshcat.HasPath("scenery/flown_path")

@@ -19,7 +19,7 @@ def example(tmp_path, monkeypatch):
     return run
 
 
-@pytest.mark.parametrize("name", ["wire_by_hand", "own_attitude_controller"])
+@pytest.mark.parametrize("name", ["wire_by_hand", "own_attitude_controller", "lqr"])
 def test_example_tracks(example, name):
     assert example(name)["log"].position_error[-1] < 0.02
 

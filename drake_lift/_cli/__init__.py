@@ -8,7 +8,7 @@ import warnings
 
 import typer
 
-from drake_lift._cli import flying, pictures, scenarios
+from drake_lift._cli import analysis, flying, pictures, scenarios
 from drake_lift._cli.output import BAD_INPUT, say_error, show_warning
 from drake_lift._model.errors import InputError, InputWarning
 
@@ -24,6 +24,10 @@ app.command("list")(scenarios.list_scenarios)
 app.command()(scenarios.init)
 app.command()(pictures.report)
 app.command()(pictures.diagram)
+app.command()(analysis.check)
+app.command()(analysis.linearize)
+app.command()(analysis.certify)
+app.command()(analysis.tune)
 
 
 def main(arguments: list[str] | None = None) -> None:

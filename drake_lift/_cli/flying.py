@@ -1,15 +1,19 @@
 """The verbs that simulate a flight."""
 
+import contextlib
 from pathlib import Path
 
 import typer
 
 import drake_lift
+from drake_lift._analysis.check import check, why_it_cannot_hover
 from drake_lift._cli import options
 from drake_lift._cli.output import FAILED, progress_bar, say, say_json, say_table, say_warning
 from drake_lift._cli.pictures import await_browser, stay_open
 from drake_lift._log.flight_log import COMPLETED, FlightLog
 from drake_lift._log.headline import headline_figures, verdict
+from drake_lift._model.errors import InputError
+from drake_lift._scenario.scenario import Scenario
 
 
 def print_flight(log: FlightLog, folder: Path, json: bool) -> None:
@@ -27,6 +31,20 @@ def exit_status(log: FlightLog) -> typer.Exit:
     return typer.Exit(0 if log.status == COMPLETED else FAILED)
 
 
+def preflight(source: str, scenario: Scenario) -> None:
+    """Refuses a team that cannot hover, and warns of a path that it cannot follow."""
+    if reason := why_it_cannot_hover(scenario):
+        raise InputError(f"{source}: {reason}")
+    feasibility = check(scenario)
+    for warning in (*feasibility.problems, *feasibility.warnings):
+        say_warning(warning)
+    ideal = scenario.sensing.delay == 0 and not any(v.motor_lag for v in scenario.vehicles)
+    if not ideal or any(value is not None for _, value in scenario.control.gains):
+        with contextlib.suppress(drake_lift.NoEquilibrium):
+            if not drake_lift.linearize(scenario).stable:
+                say_warning("the loop is unstable at hover. See drake-lift linearize, and tune")
+
+
 def run(
     source: options.Source = options.DEFAULT_SCENARIO,
     settings: options.Settings = None,
@@ -38,6 +56,7 @@ def run(
 ) -> None:
     """Simulate a scenario, and save the flight."""
     scenario = options.scenario_from(source, settings)
+    preflight(source, scenario)
     viewer = drake_lift.start_meshcat(port) if meshcat else None
     folder = options.output_folder(out, scenario.name)
     await_browser(viewer)

@@ -3,8 +3,9 @@
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NoReturn
 
+import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
@@ -35,6 +36,11 @@ def say_warning(text: str) -> None:
 
 def show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
     say_warning(str(message))
+
+
+def finish(passed: bool, success: str, failure: str) -> NoReturn:
+    say(success if passed else failure, "green" if passed else "red")
+    raise typer.Exit(0 if passed else FAILED)
 
 
 def say_json(result: Any) -> None:

@@ -15,7 +15,8 @@ from drake_lift._wiring.simulated_team import wire_simulated_team
 def make_controller(scenario: Scenario, *, replace: Mapping[str, System] | None = None) -> Diagram:
     """The whole controller. It knows the team as stated, and nothing of the true world.
 
-    Inputs:  team_state (TeamState), reference (Reference)
+    Inputs:  team_state (TeamState), reference (Reference),
+             adaptation (0 freezes the estimators; 1 if unconnected)
     Outputs: commands (a Command a vehicle), link_demands; and if adaptive: force_estimate,
              moment_estimate, vehicle_force_estimates, vehicle_moment_estimates
 

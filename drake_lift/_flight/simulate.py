@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from pydrake.geometry import Meshcat
@@ -9,6 +10,7 @@ from pydrake.systems.analysis import Simulator
 from pydrake.systems.framework import Diagram
 
 from drake_lift._analysis.design import design_gains
+from drake_lift._flight.compiled import fly_compiled
 from drake_lift._flight.diagrams import make_closed_loop
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._log.recorder import DIVERGED, INTERRUPTED, Recorder, log_times
@@ -17,6 +19,7 @@ from drake_lift._model.errors import InputError
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._wiring.builder import outputs
 
+Engine = Literal["drake", "compiled"]
 Progress = Callable[[float], None]
 
 _SECONDS_A_BATCH = 0.5
@@ -29,6 +32,10 @@ class FlightInterrupted(KeyboardInterrupt):
     def __init__(self, log: FlightLog) -> None:
         super().__init__()
         self.log = log
+
+
+def fastest_engine(scenario: Scenario) -> Engine:
+    return "drake" if scenario.control.period is None else "compiled"
 
 
 def make_simulator(diagram: Diagram) -> Simulator:
@@ -75,6 +82,7 @@ def simulate(
     scenario: Scenario,
     diagram: Diagram | None = None,
     *,
+    engine: Engine = "drake",
     meshcat: Meshcat | None = None,
     progress: Progress | None = None,
 ) -> FlightLog:
@@ -88,14 +96,16 @@ def simulate(
     """
     scenario = scenario.with_gains(design_gains(scenario))
     if meshcat is None:
-        return _simulate(scenario, diagram or make_closed_loop(scenario), progress, real_time=False)
+        return _simulate(
+            scenario, diagram or make_closed_loop(scenario), progress, engine, real_time=False
+        )
 
     from drake_lift._views import live, replay  # Matplotlib is slow to import.
 
     with live.LoadSliders(meshcat, scenario) as sliders:
         diagram = diagram or make_closed_loop(scenario, replace={"disturbance": sliders})
         log = _simulate(
-            scenario, live.watched(diagram, scenario, meshcat), progress, real_time=True
+            scenario, live.watched(diagram, scenario, meshcat), progress, engine, real_time=True
         )
     if sliders.used:
         note = "sliders disturbed this flight, so its scenario does not repeat it"
@@ -105,15 +115,20 @@ def simulate(
 
 
 def _simulate(
-    scenario: Scenario, diagram: Diagram, progress: Progress | None, *, real_time: bool
+    scenario: Scenario, diagram: Diagram, progress: Progress | None, engine: str, *, real_time: bool
 ) -> FlightLog:
-    recorder, simulator = Recorder(scenario, outputs(diagram)), make_simulator(diagram)
-    simulator.set_target_realtime_rate(float(real_time))
+    recorder, times = Recorder(scenario, outputs(diagram)), log_times(scenario)
+    progress = progress or (lambda time: None)
     try:
-        _fly(simulator, recorder, log_times(scenario), progress or (lambda time: None))
+        if engine == "compiled":
+            fly_compiled(diagram, scenario.control.period, recorder, times, progress)
+        else:
+            simulator = make_simulator(diagram)
+            simulator.set_target_realtime_rate(float(real_time))
+            _fly(simulator, recorder, times, progress)
     except KeyboardInterrupt:
-        recorder.stop(INTERRUPTED, simulator.get_context().get_time(), "the flight was interrupted")
+        recorder.stop(INTERRUPTED, recorder.time, "the flight was interrupted")
         raise FlightInterrupted(recorder.finish()) from None
     except FloatingPointError as error:
-        recorder.stop(DIVERGED, simulator.get_context().get_time(), str(error))
+        recorder.stop(DIVERGED, recorder.time, str(error))
     return recorder.finish()

@@ -26,6 +26,7 @@ from drake_lift._model.signals import BodyState, Command, zeros
 from drake_lift._model.team import Vehicle
 
 _LEAST_FORCE = 1e-6  # N. Below it the vehicle is held level.
+_LEASH = 0.5  # rad. The most error in yaw that the controller acts on.
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,22 @@ def attitude_target(gains: Gains, force: Array, track: ForceTrack) -> AttitudeTa
     return AttitudeTarget(R, skew_part(R.T @ R_dot), feedforward)
 
 
+def _within_reach(target: AttitudeTarget, body: BodyState) -> AttitudeTarget:
+    """The target, turned about its z axis until the vehicle's heading is near enough.
+
+    A large error in yaw, as when the rotors give yaw up, would otherwise weaken and then reverse
+    the control of tilt.
+    """
+    M = target.rotation.T @ body.rotation
+    c, s = unit_or(np.array([M[0, 0] + M[1, 1], M[1, 0] - M[0, 1]]), E1[:2], floor=1e-3)
+    c_max, s_max = np.cos(_LEASH), np.sin(_LEASH) * where(s < 0.0, -1.0, 1.0)
+    c, s = where(c < c_max, np.array([c * c_max + s * s_max, s * c_max - c * s_max]), E1[:2])
+    turn = np.array([[c, -s, 0.0], [s, c, 0.0], E3])
+    return AttitudeTarget(
+        target.rotation @ turn, target.angular_velocity @ turn, target.angular_acceleration @ turn
+    )
+
+
 def signed_power(y: Array, r: Scalar, epsilon: Scalar) -> Array:
     """S(r, y), made smooth within ε of zero: y (y² + ε²)^((r−1)/2)."""
     return np.array([x * (x * x + epsilon * epsilon) ** (0.5 * (r - 1)) for x in y])
@@ -109,7 +126,7 @@ def attitude_command(
     vehicle: Vehicle, gains: Gains, state: AttitudeState, vehicle_state: BodyState, force: Array
 ) -> Command:
     """The thrust f = u · R e₃ (eq. fi) and the moment."""
-    target = attitude_target(gains, force, state.track)
+    target = _within_reach(attitude_target(gains, force, state.track), vehicle_state)
     moment = control_moment(vehicle.inertia, gains, vehicle_state, target) - moment_estimate(state)
     thrust = force @ vehicle_state.rotation[:, 2]
     return Command(thrust, moment, quaternion_of(target.rotation), target.angular_velocity)
@@ -120,18 +137,50 @@ def ideal_command(force: Array) -> Command:
     return Command(thrust=norm(force), quaternion=quaternion_of(frame_along(force)))
 
 
+def _tracker(gains: Gains) -> Array:
+    """A in d/dt x = A (x − (u, 0, 0)): a critically damped third-order tracker of u."""
+    p = gains.filter_bandwidth
+    return np.array([[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [-p * p * p, -3 * p * p, -3 * p]])
+
+
 def attitude_rates(
-    gains: Gains, state: AttitudeState, vehicle_state: BodyState, force: Array, adaptation: Array
+    gains: Gains,
+    state: AttitudeState,
+    vehicle_state: BodyState,
+    force: Array,
+    adaptation: Scalar,
+    unsaturated: Array,
 ) -> AttitudeState:
-    """A critically damped third-order tracker of u, and θ̄̇_R = Pr(θ̄_R, h_R s)."""
-    u, p = state.track, gains.filter_bandwidth
-    jerk = p * (p * (p * (force - u.value) - 3 * u.rate) - 3 * u.acceleration)
-    track = ForceTrack(u.rate, u.acceleration, jerk)
+    """The tracker, and θ̄̇_R = Pr(θ̄_R, h_R s)."""
+    u = state.track
+    track = ForceTrack(*_tracker(gains) @ np.array([u.value - force, u.rate, u.acceleration]))
     if state.moment_estimate is None:
         return AttitudeState(track, None)
-    s = sliding_surface(gains, vehicle_state, attitude_target(gains, force, u))
-    y = gains.h_Ri * adaptation * s
+    target = _within_reach(attitude_target(gains, force, u), vehicle_state)
+    y = gains.h_Ri * adaptation * unsaturated * sliding_surface(gains, vehicle_state, target)
     return AttitudeState(track, projected(state.moment_estimate, y, gains.B_Ri))
+
+
+def next_attitude_state(
+    gains: Gains,
+    period: Scalar,
+    state: AttitudeState,
+    vehicle_state: BodyState,
+    force: Array,
+    adaptation: Scalar,
+    unsaturated: Array,
+) -> AttitudeState:
+    """One period of `attitude_rates`, stable at any rate: (A + pI)³ = 0 gives exp(Ah) exactly."""
+    u, p = state.track, gains.filter_bandwidth
+    N = (_tracker(gains) + p * np.eye(3)) * period
+    transition = np.exp(-p * period) * (np.eye(3) + N + N @ N / 2)
+    error, rate, acceleration = transition @ np.array([u.value - force, u.rate, u.acceleration])
+    track = ForceTrack(force + error, rate, acceleration)
+    if state.moment_estimate is None:
+        return AttitudeState(track, None)
+    rates = attitude_rates(gains, state, vehicle_state, force, adaptation, unsaturated)
+    estimate = state.moment_estimate + period * moment_estimate(rates)
+    return within_bound(gains, AttitudeState(track, estimate))
 
 
 def start_tracking(state: AttitudeState, time: Scalar, force: Array) -> AttitudeState:

@@ -13,7 +13,7 @@ from drake_lift._laws.rigid_body import (
     gyroscopic_moment,
     point_acceleration,
 )
-from drake_lift._model.algebra import E3, Array, along, cross, unit_or
+from drake_lift._model.algebra import E3, Array, across, along, cross, unit_or
 from drake_lift._model.calculus import derivatives_along, rate_of
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, Estimate, LinkDemand, LinkState, Reference, Wrench
@@ -64,13 +64,15 @@ def _resultant(team: Team, R: Array, pulls: list[Array]) -> Wrench:
     return Wrench(np.sum(pulls, axis=0), np.sum(moments, axis=0))
 
 
-def link_target(pull: Array, pull_rate: Array, floor: float) -> LinkState:
-    """q_d = −μ_d / ‖μ_d‖ (eq. qid) and ω_d = q_d × q̇_d. Without a pull, the link hangs."""
+def link_direction(team: Team, pull: Array) -> Array:
+    """q_d = −μ_d / ‖μ_d‖ (eq. qid). Without a pull, the link hangs."""
+    return -unit_or(pull, E3, floor=_LEAST_PULL * team.payload.mass * team.gravity / team.count)
 
-    def direction(mu: Array) -> Array:
-        return -unit_or(mu, E3, floor)
 
-    return LinkState(direction(pull), cross(direction(pull), rate_of(direction, pull, pull_rate)))
+def _link_target(team: Team, pull: Array, pull_rate: Array) -> LinkState:
+    """q_d, and ω_d = q_d × q̇_d."""
+    q = link_direction(team, pull)
+    return LinkState(q, cross(q, rate_of(lambda mu: link_direction(team, mu), pull, pull_rate)))
 
 
 @dataclass(frozen=True)
@@ -138,14 +140,17 @@ def link_demands(
     now = _Loop(payload_state, reference, link_states, force_estimate, moment_estimate)
     R, w = payload_state.rotation, payload_state.angular_velocity
     a, alpha = accelerations(now)
-    floor = _LEAST_PULL * team.payload.mass * team.gravity / team.count
+    planned_accelerations = reference.acceleration - team.g, reference.angular_acceleration
     demands = []
-    for vehicle, mu, mu_dot, mu_ddot in zip(
-        team.vehicles, *derivatives_along(flow, pulls, now, order=2), strict=True
+    for vehicle, link, mu, mu_dot, mu_ddot in zip(
+        team.vehicles, link_states, *derivatives_along(flow, pulls, now, order=2), strict=True
     ):
-        target = link_target(mu, mu_dot, floor)
-        change = rate_of(lambda x: link_target(x[0], x[1], floor), (mu, mu_dot), (mu_dot, mu_ddot))
+        target = _link_target(team, mu, mu_dot)
+        change = rate_of(lambda x: _link_target(team, *x), (mu, mu_dot), (mu_dot, mu_ddot))
         a_i = point_acceleration(R, w, a - team.g, alpha, vehicle.attachment)
+        # Across the link, an error in the prediction swings the link, which adds to the error.
+        planned = point_acceleration(R, w, *planned_accelerations, vehicle.attachment)
+        a_i = a_i - (1 - gains.prediction) * across(link.direction, a_i - planned)
         demands.append(LinkDemand(mu, target.direction, target.rate, change.rate, a_i))
     return tuple(demands)
 

@@ -46,6 +46,7 @@ class Recorder:
         self._lost_at: float | None = None
         self.status, self.message = COMPLETED, ""
         self.notes: list[str] = []
+        self.time = 0.0  # Of the latest row.
 
     def add(self, times: Array, values: Array) -> bool:
         """Adds rows of the `kept` values, up to the first fault. Says whether to fly on."""
@@ -61,6 +62,7 @@ class Recorder:
             table = table[:, : row + finite[row]]
             self.stop(DIVERGED, times[row], why)
         self._tables.append(table)
+        self.time = times[-1]
         return not firsts
 
     def stop(self, status: str, time: float, why: str) -> None:

@@ -54,6 +54,7 @@ class Gains(Checked):
     # The links (eq. uiperp).
     k_q: Positive
     k_omega: Positive
+    prediction: Fraction
     # Adaptation (eqs. y_x0, y_R0 and y_xi), and the radii of the estimates' balls.
     c_x: NonNegative
     c_R: NonNegative

@@ -13,6 +13,7 @@ from drake_lift._model.checked import (
     Positive,
     Vector3,
     all_optional,
+    between,
     frozen,
     positive,
     symmetric_matrix,
@@ -75,6 +76,8 @@ class Vehicle(Checked):
     mass: Positive
     inertia: Inertia
     link_length: Positive
+    max_thrust: Positive | None = None
+    motor_lag: Annotated[float, PlainValidator(between(0, 1))] = 0.0
     arm_length: Positive | None = None
 
     _DIRECTED = ("attachment",)
@@ -89,7 +92,7 @@ class Vehicle(Checked):
     @property
     def width(self) -> float:
         """From rotor tip to rotor tip. A guessed arm counts for no more than the mass suggests."""
-        return 3.4 * (self.arm_length or min(self.arm, 0.19 * self.mass**0.42))
+        return 3.0 * (self.arm_length or min(self.arm, 0.19 * self.mass**0.42))
 
 
 SomeVehicle = all_optional(Vehicle)

@@ -1,7 +1,8 @@
 """Finds and loads scenario files."""
 
+import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +62,28 @@ def _located(path: Path, document: Document, changed: list[Key], key: Key, cause
     return f"{path}:{document.line_of(key) or 1}: {name}{cause}"
 
 
+def _with_files(data: dict[str, Any], folder: Path, changed: Iterable[Key]) -> dict[str, Any]:
+    """Follows the keys that name files: from the scenario's folder, or if overridden, from here."""
+
+    def named_by(*key: str) -> Path | None:
+        value: Any = data
+        for part in key:
+            items = value.items() if isinstance(value, dict) else ()
+            value = next((v for k, v in items if k.lower() == part), None)
+        if not isinstance(value, str | Path):
+            return None
+        path = Path(os.path.expanduser(value))
+        overridden = any(key[: len(change)] == change for change in changed)
+        return path if overridden and os.path.exists(path) else folder / path
+
+    if path := named_by("control", "gains"):
+        gains = parse_yaml(read_text(path, MAX_FILE_SIZE), str(path)).data
+        for wrapper in ("control", "gains"):
+            gains = gains.get(wrapper, gains) if isinstance(gains, dict) else gains
+        data = with_value(data, ("control", "gains"), gains)
+    return data
+
+
 def load_scenario(
     source: str | Path = "figure_eight", overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
@@ -80,7 +103,7 @@ def load_scenario(
     try:
         for key, value in changes.items():
             data = with_value(data, key, value)
-        scenario = Scenario(**data)
+        scenario = Scenario(**_with_files(data, path.parent, changes))
     except FieldError as error:
         raise InputError(_located(path, document, [*changes], error.key, error.cause)) from None
     for key, doubt in _doubts(scenario):

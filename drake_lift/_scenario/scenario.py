@@ -9,14 +9,15 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, PrivateAttr, model_validator
 
+from drake_lift._laws.allocation import minimum_norm
 from drake_lift._laws.dynamics import PlantState, team_state
 from drake_lift._laws.reference import attitude_of
+from drake_lift._model.algebra import Array
 from drake_lift._model.checked import (
     ANY_CASE,
     Checked,
     Count,
     FieldError,
-    Key,
     Positive,
     between,
 )
@@ -26,13 +27,22 @@ from drake_lift._model.signals import BodyState, LinkState, TeamState
 from drake_lift._model.team import MAX_VEHICLES, Payload, SomeVehicle, Team, Vehicle
 from drake_lift._paths.motion import Motion
 from drake_lift._scenario.overrides import parse_key, with_value
-from drake_lift._scenario.sections import Cone, Control, Disturbance, Initial, PlantOptions, Truth
+from drake_lift._scenario.sections import (
+    Cone,
+    Control,
+    Disturbance,
+    Initial,
+    PlantOptions,
+    Sensing,
+    Truth,
+)
 from drake_lift._scenario.trajectories import AnyTrajectory
 from drake_lift._scenario.yaml_document import yaml_text
 
 VERSION = 1
 DEFAULT_DURATION = 20.0
 MAX_DURATION = 86_400.0
+MAX_DELAY_STEPS = 256
 MAX_LOG_VALUES = 100_000_000
 
 
@@ -79,6 +89,7 @@ class Scenario(Checked):
     disturbance: Disturbance = Field(default_factory=Disturbance)
     truth: Truth = Field(default_factory=Truth)
     control: Control = Field(default_factory=Control)
+    sensing: Sensing = Field(default_factory=Sensing)
     plant: PlantOptions = Field(default_factory=PlantOptions)
     cones: tuple[Cone, ...] = Field((), max_length=100)
 
@@ -113,6 +124,10 @@ class Scenario(Checked):
         count = self.team.count
         with _under("control", "gains"):
             check_lengths(self.control.gains, count)
+        if self.control.period is None and self.sensing.deviations.any():
+            raise FieldError(("sensing",), "noise needs a control.rate, at which it is drawn")
+        if self.sensing.delay > MAX_DELAY_STEPS * (self.control.period or math.inf):
+            raise FieldError(("sensing", "delay"), f"is over {MAX_DELAY_STEPS} control periods")
         if math.isfinite(self.motion.end) and "duration" not in self.model_fields_set:
             if self.motion.end > MAX_DURATION:
                 cause = f"takes {self.motion.end:.3g} s, over the limit of {MAX_DURATION:g} s"
@@ -142,6 +157,11 @@ class Scenario(Checked):
         with _under("trajectory"):
             return self.trajectory.motion(self.duration)
 
+    @cached_property
+    def allocation(self) -> Array:
+        """How the controller shares a wrench among the links, for a PayloadController."""
+        return minimum_norm(self.team)
+
     @property
     def initial_state(self) -> TeamState:
         """At rest, with the links vertical."""
@@ -164,12 +184,14 @@ class Scenario(Checked):
         copy = self.model_copy(update={"control": control, "duration": self.duration})
         with _under("control", "gains"):
             check_lengths(gains, self.team.count)
-        mirrored = str(self._given.get("frame", "")).strip().lower() == "z_down"
-        key: Key = ("control", "gains")
-        copy._given = with_value(
-            _plain(self._given), key, _plain(gains.mirrored() if mirrored else gains)
-        )
+        given = _plain(self.in_given_frame(gains))
+        copy._given = with_value(_plain(self._given), ("control", "gains"), given)
         return copy
+
+    def in_given_frame(self, gains: Gains) -> Gains:
+        """Gains as they would be typed into this scenario's file, which may have z down."""
+        frame = next((v for k, v in self._given.items() if k.lower() == "frame"), "")
+        return gains.mirrored() if frame.strip().lower() == "z_down" else gains
 
     def to_yaml(self) -> str:
         """The scenario as a file, with every default written out."""
@@ -185,3 +207,10 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def variant(scenario: Scenario, **sections: Any) -> Scenario:
+    """A copy with whole sections swapped, unchecked. It keeps the motion and the allocation."""
+    copy = scenario.model_copy(update=sections)
+    copy.__dict__.pop("team", None)
+    return copy

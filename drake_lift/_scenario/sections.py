@@ -2,10 +2,21 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainValidator
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator
 
 from drake_lift._laws.regressors import REGRESSORS, Regressor, stacked
-from drake_lift._model.checked import ANY_CASE, ZERO, Checked, Positive, Vector3, between, is_list
+from drake_lift._model.algebra import Array
+from drake_lift._model.checked import (
+    ANY_CASE,
+    ZERO,
+    Checked,
+    NonNegative,
+    Positive,
+    Vector3,
+    between,
+    is_list,
+)
 from drake_lift._model.errors import brief, suggest
 from drake_lift._model.gains import SomeGains
 from drake_lift._model.signals import Loads, Wrench
@@ -44,6 +55,27 @@ class Truth(Checked):
     payload_mass_scale: Positive = 1.0
 
 
+class Sensing(Checked):
+    """The delay of the measurements in seconds, and the standard deviations of their noise."""
+
+    delay: Annotated[float, PlainValidator(between(0, 0.5))] = 0.0
+    position_noise: NonNegative = 0.0
+    velocity_noise: NonNegative = 0.0
+    attitude_noise: NonNegative = 0.0
+    rate_noise: NonNegative = 0.0
+
+    @property
+    def deviations(self) -> Array:
+        """In the order of a BodyState."""
+        return np.array(
+            [self.position_noise, self.attitude_noise, self.velocity_noise, self.rate_noise]
+        )
+
+    @property
+    def is_ideal(self) -> bool:
+        return self.delay == 0 and not self.deviations.any()
+
+
 def _rate(value: Any) -> float | str:
     if isinstance(value, str) and value.strip().lower() == "continuous":
         return "continuous"
@@ -64,7 +96,9 @@ def _regressors(value: Any) -> tuple[str, ...]:
 class Control(Checked):
     rate: Annotated[Any, PlainValidator(_rate)] = 500.0
     adaptive: bool = True
-    regressors: Annotated[tuple[str, ...], PlainValidator(_regressors)] = ("constant",)
+    regressors: Annotated[tuple[str, ...], PlainValidator(_regressors), PlainSerializer(list)] = (
+        "constant",
+    )
     gains: SomeGains = Field(default_factory=SomeGains)
 
     @property

@@ -14,7 +14,8 @@ class AttitudeController(LawSystem):
     """Points the thrust of `team.vehicles[index]` along a force, in finite time.
 
     Inputs:  vehicle_state (BodyState), force (N, world frame),
-             adaptation (for each body axis, 1 to learn and 0 to freeze; 1 if unconnected)
+             adaptation (1 to learn and 0 to freeze), unsaturated (the same, for each body axis);
+             both are 1 if unconnected
     Outputs: command (Command), moment_estimate (N·m, body frame)
 
     Its state is a filter that differentiates the force and, if `adaptive`, the moment estimate.
@@ -32,13 +33,14 @@ class AttitudeController(LawSystem):
         block = Block(
             parameters={"vehicle": team.vehicles[index], "gains": gains.of_vehicle(index)},
             inputs={"vehicle_state": BodyState(), "force": np.zeros(3)},
-            optional_inputs={"adaptation": np.ones(3)},
+            optional_inputs={"adaptation": 1.0, "unsaturated": np.ones(3)},
             outputs={
                 "command": attitude.attitude_command,
                 "moment_estimate": attitude.moment_estimate,
             },
             state=attitude.AttitudeState(attitude.ForceTrack(), np.zeros(3) if adaptive else None),
             rates=attitude.attitude_rates,
+            update=attitude.next_attitude_state,
             start=attitude.start_tracking,
             project=attitude.within_bound,
             period=period,

@@ -90,7 +90,7 @@ def LawSystem_(T: type) -> type:
                 read = _feed_reader(block.feed, block.period)
                 value = float if T is float else AutoDiffXd.value
                 self._readers["feed"] = lambda context: read(value(context.get_time()))
-            if block.state is not None:
+            if len(flatten(block.state)):
                 self._declare_state(BasicVector_[T](flatten(block.state)))
             for name, kernel in block.output_kernels.items():
                 self._declare_output(name, kernel)

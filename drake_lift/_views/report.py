@@ -5,12 +5,16 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from drake_lift._analysis.equilibrium import NoEquilibrium
+from drake_lift._analysis.linearize import linearize
 from drake_lift._log.flight_log import COMPLETED, FlightLog
 from drake_lift._log.headline import headline_figures, verdict
 from drake_lift._views import plots, snapshots
 from drake_lift._views.page import Section, write_page
+from drake_lift._views.poles import poles
 from drake_lift._views.replay import recording_html
 
+_LARGEST_LINEARIZED = 12
 _ESTIMATES = (
     "Only the tracking errors must converge. A force along a link can be told from one on the"
     " payload only while the link moves, so the estimates may settle on another split of the load."
@@ -33,7 +37,26 @@ def _sections(log: FlightLog) -> list[Section]:
         Section("The flight", figures=views),
         Section("Tracking and effort", figures=results),
         Section("Estimates", _ESTIMATES, estimates),
+        _stability(log),
     ]
+
+
+def _stability(log: FlightLog) -> Section:
+    title = "Stability"
+    if len(log.scenario.vehicles) > _LARGEST_LINEARIZED:
+        return Section(
+            title, "This team is too large to analyse quickly. Use drake-lift linearize."
+        )
+    try:
+        linear = linearize(log.scenario)
+    except NoEquilibrium as error:
+        return Section(title, f"There are no poles to show: {error}.")
+    text = (
+        f"About hover, the scenario's own loop is {'stable' if linear.stable else 'unstable'}. Its"
+        f" least damping is {linear.damping.min():.2f}. Left out are {linear.unidentifiable} poles"
+        " at the origin: combinations of estimates that hover cannot identify."
+    )
+    return Section(title, text, {"poles": poles(linear)})
 
 
 def draw_figures(log: FlightLog) -> dict[str, Figure]:

@@ -7,7 +7,7 @@ from drake_lift._model.team import Team, Vehicle
 from drake_lift._scenario.scenario import Scenario
 
 PAYLOAD_COLOR, CONE_COLOR = "#d9a441", "#f08a4b"
-ROTOR_RADIUS = 0.62  # Of the arm.
+ROTOR_RADIUS = 0.55  # Of the arm.
 
 
 def payload_box(team: Team) -> Array:
@@ -20,7 +20,7 @@ def payload_box(team: Team) -> Array:
 
 
 def drawn_arm(vehicle: Vehicle) -> float:
-    return vehicle.width / 3.4
+    return vehicle.width / 3.0
 
 
 def rotor_centres(vehicle: Vehicle) -> Array:

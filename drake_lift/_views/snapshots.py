@@ -12,6 +12,7 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._model.algebra import E3, Array
+from drake_lift._scenario.scenario import variant
 from drake_lift._views import shapes
 from drake_lift._views.style import ACTUAL, DESIRED, add_legend, vehicle_colors, vehicle_entries
 
@@ -35,7 +36,7 @@ class _Drawing:
 
 def _rows(log: FlightLog) -> list[int]:
     """Rows evenly spaced in time, less those that would be drawn on top of an earlier one."""
-    low, high = shapes.bounds(log.scenario.model_copy(update={"cones": ()}), np.zeros((1, 3)))
+    low, high = shapes.bounds(variant(log.scenario, cones=()), np.zeros((1, 3)))
     rows: list[int] = []
     for row in np.linspace(0, len(log.time) - 1, _MOMENTS).astype(int):
         apart = np.linalg.norm(log.payload.position[rows] - log.payload.position[row], axis=1)

@@ -44,7 +44,7 @@ def draw_vehicles(axes: Axes, time: Array, values: Array, **style: object) -> No
 
 
 def time_figure(
-    title: str, labels: Sequence[str], *, columns: int = 1
+    title: str, labels: Sequence[str], *, columns: int = 1, share: bool = True
 ) -> tuple[Figure, list[Axes]]:
     """Panels that share a time axis, filled column by column. Margins are fixed, for speed."""
     rows = len(labels) // columns
@@ -52,7 +52,7 @@ def time_figure(
     figure = Figure(figsize=(width, height))
     margins = {"left": 0.85 / width, "right": 1 - 0.2 / width, "wspace": 0.2, "hspace": 0.15}
     margins |= {"top": 1 - 0.75 / height, "bottom": 0.5 / height}
-    grid = figure.subplots(rows, columns, sharex=True, squeeze=False, gridspec_kw=margins)
+    grid = figure.subplots(rows, columns, sharex=share, squeeze=False, gridspec_kw=margins)
     figure.suptitle(title, x=0.1 / width, y=1 - 0.08 / height, ha="left", size=11, weight="bold")
     for axes, label in zip(grid.T.flat, labels, strict=True):
         axes.set_ylabel(label, size=9)

@@ -77,6 +77,9 @@ class Wiring:
 
 
 def output(system: System, name: str) -> OutputPort:
+    """A system's output of this name, or its only one."""
+    if system.num_output_ports() == 1:
+        return system.get_output_port()
     if not system.HasOutputPort(name):
         raise InputError(f"{system.get_name()}: must have an output port named {name}")
     return system.GetOutputPort(name)

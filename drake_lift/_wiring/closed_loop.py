@@ -17,6 +17,7 @@ def wire_scenario_controller(
     return wire_controller(
         scenario.team,
         gains,
+        scenario.allocation,
         period=scenario.control.period,
         adaptive=scenario.control.adaptive,
         simplified=scenario.plant.model == "simplified",

@@ -3,6 +3,7 @@
 from pydrake.systems.framework import Diagram
 
 from drake_lift._laws.regressors import Regressor, constant_regressor
+from drake_lift._model.algebra import Array
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, LinkDemand, LinkState
 from drake_lift._model.team import Team
@@ -15,12 +16,14 @@ from drake_lift._systems.estimators import (
 from drake_lift._systems.link_controller import LinkController
 from drake_lift._systems.link_kinematics import LinkKinematics
 from drake_lift._systems.payload_controller import PayloadController
+from drake_lift._systems.saturation_monitor import SaturationMonitor
 from drake_lift._wiring.builder import Replacements, Wiring, output
 
 
 def wire_controller(
     team: Team,
     gains: Gains,
+    allocation: Array,
     *,
     period: float | None,
     adaptive: bool = True,
@@ -36,11 +39,22 @@ def wire_controller(
     link_states = output(kinematics, "link_states")
     tracking = {"payload_state": payload, "reference": "reference"}
     payload_controller = wiring.add(
-        "payload_controller", PayloadController(team, gains), link_states=link_states, **tracking
+        "payload_controller",
+        PayloadController(team, gains, allocation),
+        link_states=link_states,
+        **tracking,
     )
     link_demands = output(payload_controller, "link_demands")
     links = wiring.split("links", link_states, [LinkState.size()] * n)
     demands = wiring.split("demands", link_demands, [LinkDemand.size()] * n)
+
+    learning = {**tracking, "adaptation": "adaptation"}
+    monitor, vehicle_gates = None, []
+    if adaptive and any(vehicle.max_thrust for vehicle in team.vehicles):
+        monitor = SaturationMonitor(team, period=period)
+        monitor = wiring.add("saturation_monitor", monitor, adaptation="adaptation")
+        learning["adaptation"] = output(monitor, "team_adaptation")
+        vehicle_gates = wiring.split("gates", output(monitor, "unsaturated"), [3] * n)
 
     commands, force_estimates, moment_estimates = [], [], []
     for i in range(n):
@@ -56,6 +70,9 @@ def wire_controller(
             vehicle_state=vehicles[i],
             force=output(link_controller, "force"),
         )
+        if vehicle_gates:
+            wiring.connect(attitude_controller, unsaturated=vehicle_gates[i])
+        wiring.connect(attitude_controller, adaptation="adaptation")
         commands.append(output(attitude_controller, "command"))
         if not adaptive:
             continue
@@ -64,19 +81,22 @@ def wire_controller(
             VehicleForceEstimator(team, gains, i, period=period),
             vehicle_state=vehicles[i],
             **link,
-            **tracking,
+            **learning,
         )
         force_estimates.append(output(estimator, "estimate"))
         wiring.connect(link_controller, force_estimate=force_estimates[-1])
         if attitude_controller.HasOutputPort("moment_estimate"):
             moment_estimates.append(output(attitude_controller, "moment_estimate"))
-    wiring.export(commands=wiring.join("commands", commands), link_demands=link_demands)
+    all_commands = wiring.join("commands", commands)
+    wiring.export(commands=all_commands, link_demands=link_demands)
+    if monitor is not None:
+        wiring.connect(monitor, commands=all_commands)
 
     if adaptive:
         force = PayloadForceEstimator(team, gains, payload_regressor, period=period)
         moment = PayloadMomentEstimator(team, gains, period=period)
-        force = wiring.add("payload_force_estimator", force, **tracking)
-        moment = wiring.add("payload_moment_estimator", moment, **tracking)
+        force = wiring.add("payload_force_estimator", force, **learning)
+        moment = wiring.add("payload_moment_estimator", moment, **learning)
         estimates = {
             "force_estimate": output(force, "estimate"),
             "moment_estimate": output(moment, "estimate"),

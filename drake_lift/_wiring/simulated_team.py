@@ -5,24 +5,34 @@ from pydrake.systems.primitives import ConstantVectorSource, PassThrough
 
 from drake_lift._model.signals import Command
 from drake_lift._scenario.scenario import Scenario
+from drake_lift._systems.motors import Motors
 from drake_lift._systems.plant import Plant
+from drake_lift._systems.sensors import Sensors
 from drake_lift._wiring.builder import Replacements, Wiring, output
 
 
 def wire_simulated_team(scenario: Scenario, replacements: Replacements | None = None) -> Diagram:
     """See `make_team`."""
     wiring, team = Wiring("team", replacements), scenario.true_team
+    initial = scenario.initial_state
     period, simplified = scenario.control.period, scenario.plant.model == "simplified"
 
-    motors = wiring.add("motors", PassThrough(Command.size() * team.count), u="commands")
+    if any(v.max_thrust or v.motor_lag for v in team.vehicles):
+        motors = wiring.add("motors", Motors(team, period=period), commands="commands")
+    else:
+        motors = wiring.add("ideal_motors", PassThrough(Command.size() * team.count), u="commands")
     applied = motors.get_output_port()
     constant = ConstantVectorSource(scenario.disturbance.loads(team.count).to_vector())
     loads = wiring.add("disturbance", constant).get_output_port()
-    plant = Plant(team, scenario.initial_state, period=period, simplified=simplified)
+    plant = Plant(team, initial, period=period, simplified=simplified)
     plant = wiring.add("plant", plant, commands=applied, loads=loads)
+    measured = state = output(plant, "team_state")
+    if not scenario.sensing.is_ideal:
+        sensors = Sensors(scenario.sensing, initial, seed=scenario.seed, period=period)
+        measured = output(wiring.add("sensors", sensors, team_state=state), "measured_state")
     wiring.export(
-        measured_state=output(plant, "team_state"),
-        team_state=output(plant, "team_state"),
+        measured_state=measured,
+        team_state=state,
         applied=applied,
         tensions=output(plant, "tensions"),
         loads=loads,

@@ -1,0 +1,105 @@
+"""Checks a scenario's path against its team's limits."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from drake_lift._model.algebra import Array
+from drake_lift._paths.demands import Demands, least_slowdown, slowed
+from drake_lift._scenario.scenario import Scenario
+
+_RATE, _MOST_SAMPLES = 50, 20_000
+
+
+@dataclass(frozen=True)
+class Feasibility:
+    """What exact tracking asks of the team. Tuples have an entry a vehicle; SI units."""
+
+    feasible: bool
+    least_tension: tuple[float, ...]
+    greatest_thrust: tuple[float, ...]
+    thrust_margin: tuple[float | None, ...]  # max_thrust less the greatest thrust.
+    greatest_tilt_deg: tuple[float, ...]
+    closest_approach: float | None  # Between two vehicles' centres.
+    closest_vehicles: tuple[int, int] | None  # Counted from 1.
+    first_breach_time: float | None
+    slowdown: float | None  # How many times longer the path must take. None: slower does not help.
+    problems: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def demands_of(scenario: Scenario, poses: Array) -> Demands:
+    """Of the true team, under the scenario's constant disturbances."""
+    loads = scenario.disturbance.loads(len(scenario.vehicles))
+    return Demands.of(scenario.true_team, scenario.allocation, loads, poses)
+
+
+def hover_pose(scenario: Scenario) -> Array:
+    """The path's first pose, held still."""
+    return slowed(scenario.motion.sample(np.zeros(1)), np.inf)
+
+
+def why_it_cannot_hover(scenario: Scenario) -> str | None:
+    hover = demands_of(scenario, hover_pose(scenario))
+    for i, (thrust, most) in enumerate(zip(hover.thrust[0], hover.max_thrust, strict=True)):
+        if thrust > most:
+            return (
+                f"vehicle {i + 1} needs {thrust:.3g} N to hover, but its max_thrust is {most:g} N."
+                " Lighten the payload or add a vehicle"
+            )
+    if hover.tension[0, i := int(hover.tension[0].argmin())] < 0:
+        return (
+            f"link {i + 1} would have to push with {-hover.tension[0, i]:.3g} N to hover. Spread"
+            " the attachments round the centre of mass, or reduce the disturbance"
+        )
+    return None
+
+
+def check(scenario: Scenario) -> Feasibility:
+    """Follows the path without simulating, with the true mass and the constant disturbances.
+
+    It leaves out the transient from `initial`, and the thrust that feedback needs.
+    """
+    count = min(math.ceil(scenario.duration * _RATE) + 1, _MOST_SAMPLES)
+    times = np.linspace(0, scenario.duration, count)
+    poses = scenario.motion.sample(times)
+    demands = demands_of(scenario, poses)
+    breaches, thrust = demands.breaches(), demands.thrust.max(axis=0)
+    problems = [f"from t = {times[row]:.2f} s, {how}" for row, how in breaches]
+
+    slowdown: float | None = 1.0
+    if breaches:
+        slowdown = least_slowdown(lambda k: not demands_of(scenario, slowed(poses, k)).breaches())
+        problems.append(_advice(scenario, slowdown))
+    gaps = [(float(distance.min()), i, j) for i, j, distance in demands.distances()]
+    closest, warnings = min(gaps, default=None), list[str]()
+    for gap, i, j in sorted(gaps):
+        a, b = scenario.vehicles[i], scenario.vehicles[j]
+        if gap < (a.width + b.width) / 2 and not (a.arm_length and b.arm_length) and not warnings:
+            warnings.append(
+                f"vehicles {i + 1} and {j + 1} come within {gap:.2g} m, which is likely less than"
+                " their width. Give arm_length to have this checked"
+            )
+    return Feasibility(
+        feasible=not breaches,
+        least_tension=tuple(demands.tension.min(axis=0).tolist()),
+        greatest_thrust=tuple(thrust.tolist()),
+        thrust_margin=tuple(float(x) if x < np.inf else None for x in demands.max_thrust - thrust),
+        greatest_tilt_deg=tuple(demands.tilt_deg.max(axis=0).tolist()),
+        closest_approach=closest[0] if closest else None,
+        closest_vehicles=(closest[1] + 1, closest[2] + 1) if closest else None,
+        first_breach_time=float(times[breaches[0][0]]) if breaches else None,
+        slowdown=slowdown,
+        problems=tuple(problems),
+        warnings=tuple(warnings),
+    )
+
+
+def _advice(scenario: Scenario, slowdown: float | None) -> str:
+    if slowdown is None:
+        return why_it_cannot_hover(scenario) or "no slower path keeps within these limits"
+    factor, path = np.ceil(100 * slowdown) / 100, scenario.trajectory
+    keys = f"trajectory.time_scale to {factor * path.time_scale:.4g}"
+    keys += f" and trajectory.ramp to {factor * path.ramp:.4g}" if path.ramp else ""
+    return f"the path must take {factor:g} times as long: set {keys}"

@@ -1,0 +1,149 @@
+"""The linearization of a team, or of its closed loop, about hover."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from pydrake.systems.primitives import LinearSystem
+
+from drake_lift._analysis.check import why_it_cannot_hover
+from drake_lift._analysis.design import design_gains
+from drake_lift._analysis.equilibrium import Hover, NoEquilibrium, balanced_hover
+from drake_lift._analysis.hover_loop import (
+    ORIGIN,
+    HoverLoop,
+    decays,
+    linearized,
+    projected,
+    slowest_first,
+)
+from drake_lift._analysis.linear import (
+    controllable_dimension,
+    first_unstable_delay,
+)
+from drake_lift._analysis.tangent import tangent_at_rest
+from drake_lift._laws.dynamics import plant_state
+from drake_lift._log.columns import MOMENT, named, vehicle_names
+from drake_lift._model.algebra import Array
+from drake_lift._model.signals import Command, TeamState
+from drake_lift._model.team import Team
+from drake_lift._model.tree import flatten
+from drake_lift._scenario.scenario import Scenario
+from drake_lift._systems.plant import Plant
+
+
+@dataclass(frozen=True, eq=False)
+class Linearization:
+    """A linear model about `team_state` and `commands`, in tangent coordinates.
+
+    `system` is a Drake LinearSystem whose output is its state. In the open loop its inputs are the
+    vehicles' thrusts and moments; the closed loop has none. `eigenvalues` are in 1/s, slowest
+    first, and leave out the poles at the origin that `unidentifiable` counts: combinations of
+    estimates that hover cannot tell apart.
+    """
+
+    system: LinearSystem
+    state_names: tuple[str, ...]
+    input_names: tuple[str, ...]
+    team_state: TeamState
+    commands: tuple[Command, ...]
+    eigenvalues: Array
+    _team: Team = field(repr=False)
+    unidentifiable: int = 0
+    _find_margin: Callable[[], float] | None = field(default=None, repr=False)
+
+    def deviation(self, team_state: TeamState) -> Array:
+        """A nearby state of the team in the open loop's coordinates, for feedback."""
+        origin, inverse = self._chart
+        bodies = zip(
+            (team_state.payload, *team_state.vehicles),
+            (self.team_state.payload, *self.team_state.vehicles),
+            strict=True,
+        )
+        # A quaternion and its negative are one attitude.
+        payload, *vehicles = (
+            replace(
+                body, quaternion=np.copysign(1, body.quaternion @ at.quaternion) * body.quaternion
+            )
+            for body, at in bodies
+        )
+        return inverse @ (
+            flatten(plant_state(self._team, TeamState(payload, tuple(vehicles)))) - origin
+        )
+
+    @cached_property
+    def _chart(self) -> tuple[Array, Array]:
+        state = plant_state(self._team, self.team_state)
+        return flatten(state), np.linalg.pinv(tangent_at_rest(state).basis)
+
+    @property
+    def stable(self) -> bool:
+        return decays(self.eigenvalues)
+
+    @property
+    def damping(self) -> Array:
+        """The damping ratio of each eigenvalue."""
+        return -self.eigenvalues.real / np.maximum(np.abs(self.eigenvalues), ORIGIN)
+
+    @cached_property
+    def controllable_states(self) -> int:
+        """The dimension of the subspace that the inputs reach."""
+        return controllable_dimension(self.system.A(), self.system.B())
+
+    @cached_property
+    def delay_margin(self) -> float | None:
+        """The seconds that may be added to `sensing.delay` before a stable loop is unstable."""
+        return self._find_margin() if self._find_margin and self.stable else None
+
+
+def _linear_system(A: Array, B: Array) -> LinearSystem:
+    return LinearSystem(A, B, np.eye(len(A)), np.zeros(B.shape))
+
+
+def _open_loop(scenario: Scenario, hover: Hover) -> Linearization:
+    team = scenario.true_team
+    plant = Plant(team, hover.team_state, period=None)
+    context = plant.CreateDefaultContext()
+    plant.GetInputPort("commands").FixValue(context, flatten(hover.commands))
+    plant.GetInputPort("loads").FixValue(
+        context, scenario.disturbance.loads(team.count).to_vector()
+    )
+    tangent = tangent_at_rest(plant_state(team, hover.team_state))
+    model = projected(linearized(plant, context, "commands", "team_state"), tangent.basis)
+    wrenches = np.tile(np.arange(Command.size()) < 4, team.count)
+    inputs = [name for v in vehicle_names(team.count) for name in named(v, ("thrust", *MOMENT))]
+    return Linearization(
+        _linear_system(model.A, model.B[:, wrenches]),
+        tangent.names,
+        tuple(inputs),
+        hover.team_state,
+        hover.commands,
+        slowest_first(np.linalg.eigvals(model.A)),
+        team,
+    )
+
+
+def linearize(scenario: Scenario, *, open_loop: bool = False) -> Linearization:
+    """Linearizes about hover at the path's first pose, with the true mass and the disturbances.
+
+    The open loop is the full rigid-link plant alone, with 12 + 10n states. The closed loop also has
+    the controller, the motors' lag, sampling and the sensing delay. Raises NoEquilibrium.
+    """
+    if reason := why_it_cannot_hover(scenario):
+        raise NoEquilibrium(reason)
+    if open_loop:
+        return _open_loop(scenario, balanced_hover(scenario))
+    loop, delay = HoverLoop(scenario, design_gains(scenario)), scenario.sensing.delay
+    A = loop.matrix(delay)
+    return Linearization(
+        _linear_system(A, np.zeros((len(A), 0))),
+        (*loop.names, *(f"delay_{k + 1}" for k in range(len(A) - len(loop.names)))),
+        (),
+        loop.hover.team_state,
+        loop.hover.commands,
+        loop.eigenvalues(delay),
+        scenario.team,
+        loop.unidentifiable,
+        lambda: first_unstable_delay(loop.is_stable, delay) - delay,
+    )

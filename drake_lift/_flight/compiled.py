@@ -1,0 +1,34 @@
+"""Flies a diagram as one step function, without Drake's Simulator."""
+
+from collections.abc import Callable
+
+import numpy as np
+from pydrake.systems.framework import Diagram
+
+from drake_lift._kernel.stepper import make_stepper
+from drake_lift._log.recorder import Recorder
+from drake_lift._model.algebra import Array
+from drake_lift._wiring.netlist import Netlist, NotCompilable
+
+_STEPS_A_BATCH = 5000
+
+
+def fly_compiled(
+    diagram: Diagram,
+    period: float | None,
+    recorder: Recorder,
+    times: Array,
+    progress: Callable[[float], None],
+) -> None:
+    """Records the flight at `times`, which are multiples of the period."""
+    netlist = Netlist(diagram, list(recorder.ports))
+    if period is None or netlist.periods != {period}:
+        raise NotCompilable("only a diagram that is sampled at control.rate can be compiled")
+    step, state = make_stepper(netlist.network), netlist.initial_state.copy()
+    logged = np.round(times / period).astype(int)
+    for steps in np.array_split(np.arange(logged[-1] + 1), logged[-1] // _STEPS_A_BATCH + 1):
+        marks = np.isin(steps, logged, kind="table")
+        rows = step(netlist.parameters, state, netlist.feeds(steps * period), marks)
+        if not recorder.add(steps[marks] * period, rows[:, recorder.kept]):
+            return
+        progress(steps[-1] * period)

@@ -1,0 +1,103 @@
+"""Whether a team can follow its path, from the inverse dynamics and without simulating."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from drake_lift._kernel.block import Call
+from drake_lift._kernel.kernel import trace
+from drake_lift._laws.feedforward import Effort, ideal_effort
+from drake_lift._laws.reference import reference_from
+from drake_lift._model.algebra import Array
+from drake_lift._model.signals import Loads
+from drake_lift._model.team import Team
+from drake_lift._model.tree import flatten, unflatten
+
+MAX_TILT_DEG = 80.0
+_SLOWEST = 1000.0
+
+
+def _effort_at(team: Team, allocation: Array, loads: Loads, pose: Array) -> Effort:
+    return ideal_effort(team, allocation, loads, reference_from(pose))
+
+
+@dataclass(frozen=True)
+class Demands:
+    """What a series of poses asks of a team: a row a pose, and a column a vehicle."""
+
+    team: Team
+    effort: Effort
+
+    @classmethod
+    def of(cls, team: Team, allocation: Array, loads: Loads, poses: Array) -> "Demands":
+        """`poses` are samples of a Motion."""
+        parameters = {"team": team, "allocation": allocation, "loads": loads}
+        kernel = trace(Call(_effort_at), parameters, {"pose": poses[0]})
+        rows = kernel.evaluate_rows(flatten(parameters), poses.reshape(len(poses), -1))
+        return cls(team, unflatten(Effort(*np.zeros((3, team.count, 3))), rows))
+
+    @property
+    def tension(self) -> Array:
+        """Negative where the link would have to push the payload down."""
+        return np.copysign(np.linalg.norm(self.effort.pulls, axis=-1), self.effort.pulls[..., 2])
+
+    @property
+    def thrust(self) -> Array:
+        return np.linalg.norm(self.effort.forces, axis=-1)
+
+    @property
+    def max_thrust(self) -> Array:
+        return np.array([vehicle.max_thrust or np.inf for vehicle in self.team.vehicles])
+
+    @property
+    def tilt_deg(self) -> Array:
+        forces = self.effort.forces
+        return np.degrees(np.arctan2(np.linalg.norm(forces[..., :2], axis=-1), forces[..., 2]))
+
+    def distances(self) -> Iterator[tuple[int, int, Array]]:
+        """Between the centres of each pair of vehicles."""
+        x = self.effort.positions
+        for i, j in zip(*np.triu_indices(self.team.count, 1), strict=True):
+            yield int(i), int(j), np.linalg.norm(x[:, i] - x[:, j], axis=-1)
+
+    def breaches(self) -> list[tuple[int, str]]:
+        """The first row at which each limit is broken, and how, the earliest first."""
+        found = []
+
+        def note(broken: Array, text: str, values: Array) -> None:
+            if broken.any():
+                found.append((int(broken.argmax()), text.format(np.abs(values[broken]).max())))
+
+        columns = zip(self.tension.T, self.thrust.T, self.tilt_deg.T, self.max_thrust, strict=True)
+        for i, (tension, thrust, tilt, most) in enumerate(columns, start=1):
+            note(tension <= 0, f"link {i} would have to push, by up to {{:.3g}} N", tension)
+            needs = f"vehicle {i} needs up to {{:.3g}} N, but its max_thrust is {most:g} N"
+            note(thrust > most, needs, thrust)
+            tilts = f"vehicle {i} must tilt up to {{:.0f}}°, over the limit of {MAX_TILT_DEG:g}°"
+            note(tilt > MAX_TILT_DEG, tilts, tilt)
+        for i, j, distance in self.distances():
+            pair = self.team.vehicles[i], self.team.vehicles[j]
+            if all(vehicle.arm_length for vehicle in pair):  # A guessed width is no limit.
+                width = (pair[0].width + pair[1].width) / 2
+                overlap = f"vehicles {i + 1} and {j + 1} overlap, by up to {{:.2g}} m"
+                note(distance < width, overlap, width - distance)
+        return sorted(found, key=lambda breach: breach[0])
+
+
+def slowed(poses: Array, factor: float) -> Array:
+    """The same samples, of a motion that takes `factor` times as long."""
+    return poses * (factor ** -np.arange(poses.shape[1], dtype=float))[:, None]
+
+
+def least_slowdown(allowed: Callable[[float], bool]) -> float | None:
+    """The least factor, from 1 and to within 1%, that is allowed. None if none is."""
+    if allowed(1.0):
+        return 1.0
+    if not allowed(_SLOWEST):
+        return None
+    low, high = 1.0, _SLOWEST
+    while high > 1.01 * low:
+        middle = float(np.sqrt(low * high))
+        low, high = (low, middle) if allowed(middle) else (middle, high)
+    return high

@@ -1,0 +1,33 @@
+"""The vehicles' rotors."""
+
+import numpy as np
+
+from drake_lift._kernel.block import Block
+from drake_lift._laws import rotors
+from drake_lift._model.signals import Command
+from drake_lift._model.team import Team
+from drake_lift._systems.law_system import LawSystem
+
+
+class Motors(LawSystem):
+    """Each vehicle's four rotors, with its `max_thrust` and `motor_lag`.
+
+    Inputs:  commands (a Command a vehicle)
+    Outputs: applied (the same, with the thrust and moment that the rotors make)
+
+    At their limits the rotors give up yaw first. Without `max_thrust` they have none.
+    """
+
+    def __init__(self, team: Team, *, period: float | None = 0.002) -> None:
+        lagging = [period is not None or vehicle.motor_lag > 0 for vehicle in team.vehicles]
+        block = Block(
+            parameters={"team": team},
+            inputs={"commands": (Command(),) * team.count},
+            outputs={"applied": rotors.applied_commands},
+            state=tuple(np.zeros(4) if lags else None for lags in lagging),
+            rates=rotors.spin_rates,
+            update=rotors.next_spin,
+            start=rotors.start_spinning,
+            period=period,
+        )
+        super().__init__(block)

@@ -4,13 +4,14 @@ BIN := $(VENV)/bin
 # Each test process keeps to one core.
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: run test lint pictures
+.PHONY: run test lint pictures lcmtypes
 
 run: $(VENV)/installed
 	$(BIN)/drake-lift run figure_eight
 
 test: $(VENV)/installed
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not alone"
+	$(BIN)/pytest -q -m alone
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
@@ -20,6 +21,11 @@ lint: $(VENV)/installed
 pictures: $(VENV)/installed
 	for file in diagrams/*.yaml; do $(BIN)/drake-lift diagram $$file --out $${file%.yaml}.svg; done
 	$(BIN)/python docs/draw_flight.py
+
+# lcm-gen writes into a scratch folder, as it would otherwise append to drake_lift/__init__.py.
+lcmtypes: $(VENV)/installed
+	scratch=$$(mktemp -d) && $(BIN)/lcm-gen --python --ppath $$scratch drake_lift/lcmtypes/*.lcm \
+	  && cp $$scratch/drake_lift/lcmtypes/*.py drake_lift/lcmtypes/ && rm -r $$scratch
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

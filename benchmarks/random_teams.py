@@ -2,17 +2,17 @@
 
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import count, islice
 
 from teams import allowed_error, random_team
 
 import drake_lift as dl
 
-SEEDS = range(1000, 1100)  # None of these was used to find the tempos.
+FIRST_SEED = 1000  # None from here on was used to find the tempos.
 
 
 def trial(seed: int) -> tuple[bool, float, float]:
     scenario = random_team(seed)
-    assert dl.check(scenario).feasible, seed
     start = time.perf_counter()
     dl.design_gains(scenario)
     seconds = time.perf_counter() - start
@@ -24,7 +24,10 @@ def trial(seed: int) -> tuple[bool, float, float]:
 
 
 if __name__ == "__main__":
+    feasible = (seed for seed in count(FIRST_SEED) if dl.check(random_team(seed)).feasible)
+    seeds = list(islice(feasible, 100))
+    print(f"{seeds[-1] - FIRST_SEED - 99} teams were drawn and left out as infeasible")
     with ProcessPoolExecutor() as pool:
-        good, shares, seconds = zip(*pool.map(trial, SEEDS), strict=True)
+        good, shares, seconds = zip(*pool.map(trial, seeds), strict=True)
     print(f"{sum(good)} of {len(good)} fly; the worst uses {max(shares):.2f} of its allowed error")
     print(f"Longest design: {1000 * max(seconds):.0f} ms")

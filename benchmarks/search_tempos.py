@@ -40,6 +40,8 @@ def ideal(tempo: design.Tempo) -> list[float]:
     paper = flown(dl.load_scenario(), tempo)
     limits = max(paper.summary["max_moment"] - 11, 0) + max(paper.thrust.max() - 19, 0)
     costs = [3 * cost(paper, 1.7e-3, 0.2, 10), min(3 * limits, 60)]
+    unadapted = flown(dl.load_scenario(overrides={"control.adaptive": False}), tempo)
+    costs.append(10.0 * (unadapted.status != "completed"))
     costs.append(2 * cost(flown(dl.load_scenario("agile"), tempo), 0.008, 1, 0))
     for team in (random_team(*case) for case in HARD_TEAMS):
         costs.append(cost(flown(team, tempo), allowed_error(team), 6, 15))
@@ -88,4 +90,4 @@ if __name__ == "__main__":
         return sum(parts) + 0.05 * steps @ steps
 
     objective(origin := np.zeros(len(astuple(start))))
-    cma.fmin2(objective, origin, 0.12, {"maxfevals": 3000, "seed": 1, "popsize": 10, "verbose": -9})
+    cma.fmin2(objective, origin, 0.07, {"maxfevals": 3000, "seed": 1, "popsize": 10, "verbose": -9})

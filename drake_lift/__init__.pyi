@@ -6,6 +6,9 @@ from ._analysis.design import design_gains as design_gains
 from ._analysis.equilibrium import NoEquilibrium as NoEquilibrium
 from ._analysis.linearize import Linearization as Linearization
 from ._analysis.linearize import linearize as linearize
+from ._bridge.controller_program import fly as fly
+from ._bridge.log_reader import replay as replay
+from ._bridge.vehicles_program import simulate_vehicles as simulate_vehicles
 from ._flight.diagrams import make_closed_loop as make_closed_loop
 from ._flight.diagrams import make_controller as make_controller
 from ._flight.diagrams import make_team as make_team

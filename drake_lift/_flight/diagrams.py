@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from pydrake.lcm import DrakeLcm
 from pydrake.systems.framework import Diagram, System
 from pydrake.trajectories import Trajectory
 
@@ -28,13 +29,25 @@ def make_controller(scenario: Scenario, *, replace: Mapping[str, System] | None 
     return diagram
 
 
-def make_team(scenario: Scenario) -> Diagram:
-    """The simulated team, with its true mass and its disturbances.
+def make_team(scenario: Scenario, lcm: DrakeLcm | str | None = None) -> Diagram:
+    """The simulated team or, given a DrakeLcm or an LCM URL, the vehicles on that network.
 
     Inputs:  commands (a Command a vehicle)
     Outputs: measured_state (TeamState), for the controller; and the true team_state, applied
              (the commands as they act), tensions and loads
+
+    Over LCM, team_state is the measured one, applied is the commands within the rotors' limits,
+    and tensions and loads, which nobody measures, are NaN. The diagram waits for every body's state
+    when it is initialized, and voids its commands while one is stale.
+    `fly` adds the other safeguards.
     """
+    if lcm is not None:
+        from drake_lift._bridge.network import Network
+        from drake_lift._bridge.remote_team import state_inbox, wire_remote_team
+
+        network = Network(lcm)
+        inbox = state_inbox(network, len(scenario.vehicles))
+        return wire_remote_team(scenario, network, inbox, periodic=True)
     return wire_simulated_team(scenario)
 
 

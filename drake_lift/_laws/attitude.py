@@ -71,7 +71,7 @@ def attitude_target(gains: Gains, force: Array, track: ForceTrack) -> AttitudeTa
     return AttitudeTarget(R, skew_part(R.T @ R_dot), feedforward)
 
 
-def _within_reach(target: AttitudeTarget, body: BodyState) -> AttitudeTarget:
+def within_reach(target: AttitudeTarget, body: BodyState) -> AttitudeTarget:
     """The target, turned about its z axis until the vehicle's heading is near enough.
 
     A large error in yaw, as when the rotors give yaw up, would otherwise weaken and then reverse
@@ -126,7 +126,7 @@ def attitude_command(
     vehicle: Vehicle, gains: Gains, state: AttitudeState, vehicle_state: BodyState, force: Array
 ) -> Command:
     """The thrust f = u · R e₃ (eq. fi) and the moment."""
-    target = _within_reach(attitude_target(gains, force, state.track), vehicle_state)
+    target = within_reach(attitude_target(gains, force, state.track), vehicle_state)
     moment = control_moment(vehicle.inertia, gains, vehicle_state, target) - moment_estimate(state)
     thrust = force @ vehicle_state.rotation[:, 2]
     return Command(thrust, moment, quaternion_of(target.rotation), target.angular_velocity)
@@ -156,7 +156,7 @@ def attitude_rates(
     track = ForceTrack(*_tracker(gains) @ np.array([u.value - force, u.rate, u.acceleration]))
     if state.moment_estimate is None:
         return AttitudeState(track, None)
-    target = _within_reach(attitude_target(gains, force, u), vehicle_state)
+    target = within_reach(attitude_target(gains, force, u), vehicle_state)
     y = gains.h_Ri * adaptation * unsaturated * sliding_surface(gains, vehicle_state, target)
     return AttitudeState(track, projected(state.moment_estimate, y, gains.B_Ri))
 

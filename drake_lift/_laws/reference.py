@@ -22,6 +22,12 @@ def attitude_of(angles: Array) -> Array:
     return quaternion_product(yaw, quaternion_product(pitch, roll))
 
 
+def angles_of(R: Array) -> Array:
+    """The inverse of `attitude_of`, for rotation matrices of floats along the last two axes."""
+    roll, yaw = np.arctan2(R[..., 2, 1], R[..., 2, 2]), np.arctan2(R[..., 1, 0], R[..., 0, 0])
+    return np.stack([roll, -np.arcsin(np.clip(R[..., 2, 0], -1, 1)), yaw], axis=-1)
+
+
 def _angular_velocity(angles: Array) -> Array:
     """Ω in the body frame, from rows of roll, pitch and yaw and of their rates."""
     (roll, pitch, _), (roll_dot, pitch_dot, yaw_dot) = angles[:2]

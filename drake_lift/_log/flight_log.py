@@ -36,6 +36,7 @@ class FlightLog:
     status: str = COMPLETED
     message: str = ""
     notes: tuple[str, ...] = ()
+    network: Mapping[str, Any] | None = None  # Of a flight over LCM: its counts and latencies.
 
     def __getitem__(self, column: str) -> Array:
         return self.columns[column]
@@ -154,6 +155,7 @@ class FlightLog:
             **{name: value if np.isfinite(value) else None for name, value in figures.items()},
             "notes": list(self.notes),
             "warnings": list(self._pushing_links()),
+            **({} if self.network is None else {"network": dict(self.network)}),
         }
 
     def figures(self) -> dict[str, Any]:

@@ -36,9 +36,17 @@ def claim_folder(folder: Path) -> Path:
 def write_data(log: FlightLog, folder: Path) -> None:
     """Writes into a claimed folder. Should another flight have got there first, this one fails."""
     with (folder / "log.csv").open("x", newline="") as file:
-        table = np.column_stack(list(log.columns.values()))
-        np.savetxt(file, table, "%.12g", ",", header=",".join(log.columns), comments="")
+        file.write(",".join(log.columns) + "\n")
+        file.writelines(map(csv_row, np.column_stack(list(log.columns.values()))))
     (folder / "scenario.yaml").write_text(log.scenario.to_yaml(), encoding="utf-8")
+    write_summary(log, folder)
+
+
+def csv_row(values: Array) -> str:
+    return ("%.12g," * len(values))[:-1] % tuple(values.tolist()) + "\n"
+
+
+def write_summary(log: FlightLog, folder: Path) -> None:
     (folder / "summary.json").write_text(json.dumps(log.summary, indent=2) + "\n", encoding="utf-8")
 
 
@@ -84,4 +92,6 @@ def load_flight(folder: str | Path) -> FlightLog:
         cause = f"ends at t = {last:g} s, but the flight lasted {expected:g} s. It is cut short"
         raise InputError(f"{folder / 'log.csv'}: {cause}")
     notes = tuple(map(str, summary.get("notes", [])))
-    return FlightLog(scenario, columns, summary["status"], str(summary.get("message", "")), notes)
+    status, message = summary["status"], str(summary.get("message", ""))
+    network = summary["network"] if isinstance(summary.get("network"), dict) else None
+    return FlightLog(scenario, columns, status, message, notes, network)

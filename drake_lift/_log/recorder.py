@@ -40,9 +40,9 @@ class Recorder:
         self.ports = {port: len(columns) for port, columns in layout.items()}
         self.width = len(names)
         self.kept = np.array([i for i, name in enumerate(names) if name])
-        self._names = ["t", *(name for name in names if name)]
+        self.names = ["t", *(name for name in names if name)]
         self._scenario = scenario
-        self._tables = [np.empty((len(self._names), 0))]
+        self._tables = [np.empty((len(self.names), 0))]
         self._lost_at: float | None = None
         self.status, self.message = COMPLETED, ""
         self.notes: list[str] = []
@@ -81,7 +81,7 @@ class Recorder:
             yield error > _LOST_LINK, f"link {i + 1} is over 120° from its desired direction"
 
     def _log(self, table: Array) -> FlightLog:
-        columns = dict(zip(self._names, table, strict=True))
+        columns = dict(zip(self.names, table, strict=True))
         return FlightLog(self._scenario, columns, self.status, self.message, tuple(self.notes))
 
     def finish(self) -> FlightLog:

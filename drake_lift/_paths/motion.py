@@ -1,7 +1,7 @@
 """A path with its timing."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,36 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
 from drake_lift._paths.curves import ORDERS, SMOOTH_STEP, Constant, Curve, TrajectoryRows, paced
 
+_STEP = [SMOOTH_STEP.deriv(k) for k in range(ORDERS)]
 _RAMP = [SMOOTH_STEP.integ().deriv(k) for k in range(ORDERS)]
+
+
+def gentle_time(change: Array) -> float:
+    """How long a smooth step of a pose takes, at about 1 m/s² or rad/s², and 2 m/s."""
+    distance, angle = np.linalg.norm(change[:3]), np.abs(change[3:]).max()
+    return float(max(3.1 * np.sqrt(max(distance, angle)), 1.25 * distance, 2.0))
+
+
+@dataclass(frozen=True)
+class LeadIn:
+    """Fades from a pose into a path over `duration`. The path starts after `wait`."""
+
+    pose: Array
+    duration: float
+    wait: float = 0.0
+
+    def blend(self, times: Array, path: Array) -> Array:
+        early, result = times < self.duration, path.copy()
+        fraction = np.maximum(times[early] / self.duration, 0.0)
+        weight = [step(fraction)[:, None] / self.duration**k for k, step in enumerate(_STEP)]
+        gap = path[early]
+        gap[:, 0] -= self.pose
+        for k in range(ORDERS):  # Leibniz's rule.
+            result[early, k] = sum(
+                math.comb(k, j) * weight[j] * gap[:, k - j] for j in range(k + 1)
+            )
+        result[early, 0] += self.pose
+        return result
 
 
 @dataclass(frozen=True)
@@ -18,7 +47,7 @@ class Motion:
     """A position and an attitude (roll, pitch, yaw) on [first, last] of the path's own time.
 
     `time_scale` 2 takes twice as long. The pace rises from rest over `ramp` seconds. Outside its
-    span the path holds its pose.
+    span the path holds its pose. A `lead_in` brings it from somewhere else.
     """
 
     position: Curve
@@ -27,16 +56,39 @@ class Motion:
     last: float = math.inf
     time_scale: float = 1.0
     ramp: float = 0.0
+    lead_in: LeadIn | None = None
 
     @property
     def end(self) -> float:
         """When the motion is over, in seconds; infinite if it never is."""
         span = self.last * self.time_scale
-        return span + self.ramp / 2 if span >= self.ramp / 2 else self.ramp
+        end = max(span + self.ramp / 2, self.ramp)
+        return end if self.lead_in is None else max(end + self.lead_in.wait, self.lead_in.duration)
 
     def sample(self, times: Array) -> Array:
         """An array [time, k, coordinate]: k-th derivatives of x, y, z, roll, pitch and yaw."""
-        s = self._path_time(np.asarray(times, dtype=float))
+        times = np.asarray(times, dtype=float)
+        if self.lead_in is None:
+            return self._on_path(times)
+        return self.lead_in.blend(times, self._on_path(times - self.lead_in.wait))
+
+    def led_in_from(self, pose: Array, *, may_wait: bool) -> "Motion":
+        """The same motion, reached gently from rest at a pose (x, y, z, roll, pitch, yaw).
+
+        If it `may_wait`, a path that starts at rest does. Any other is joined on its schedule.
+        """
+        first = self._on_path(np.zeros(1))[0]
+        turns = np.round((first[0] - pose) / (2 * np.pi)) * [0, 0, 0, 1, 1, 1]
+        pose = pose + 2 * np.pi * turns
+        lead_in = LeadIn(pose, gentle_time(first[0] - pose))
+        if may_wait and np.abs(first[1:3]).max() < 1e-3:
+            return replace(self, lead_in=replace(lead_in, wait=lead_in.duration))
+        ahead = self._on_path(np.array([lead_in.duration]))[0, 0] - pose
+        duration = max(lead_in.duration, gentle_time(ahead * [1, 1, 1, 0, 0, 0]))
+        return replace(self, lead_in=replace(lead_in, duration=duration))
+
+    def _on_path(self, times: Array) -> Array:
+        s = self._path_time(times)
         s[1:, (s[0] < self.first) | (s[0] > self.last)] = 0.0
         at = np.clip(s[0], self.first, self.last)
         pose = [np.hstack([self.position(at, k), self.angles(at, k)]) for k in range(ORDERS)]

@@ -32,6 +32,7 @@ from drake_lift._scenario.sections import (
     Control,
     Disturbance,
     Initial,
+    LcmOptions,
     PlantOptions,
     Sensing,
     Truth,
@@ -91,6 +92,7 @@ class Scenario(Checked):
     control: Control = Field(default_factory=Control)
     sensing: Sensing = Field(default_factory=Sensing)
     plant: PlantOptions = Field(default_factory=PlantOptions)
+    lcm: LcmOptions = Field(default_factory=LcmOptions)
     cones: tuple[Cone, ...] = Field((), max_length=100)
 
     # The keys as they were given, before defaults were spread and the frame was turned.
@@ -151,11 +153,29 @@ class Scenario(Checked):
         """The team as it is, for the plant."""
         return self.team.replace(payload=self.payload.scaled(self.truth.payload_mass_scale))
 
+    @property
+    def has_cables(self) -> bool:
+        return self.plant.links != "rigid"
+
     @cached_property
     def motion(self) -> Motion:
         """The payload's desired motion, for a ReferenceSource."""
         with _under("trajectory"):
-            return self.trajectory.motion(self.duration)
+            path = self.trajectory.motion(self.duration)
+        start, lead_in = self._initial_pose(path), self.trajectory.lead_in
+        if lead_in in (None, "none") or np.allclose(
+            start, path.sample(np.zeros(1))[0, 0], atol=1e-6
+        ):
+            return path
+        return path.led_in_from(start, may_wait=lead_in == "wait")
+
+    def _initial_pose(self, motion: Motion) -> Array:
+        position, angles = np.split(motion.sample(np.zeros(1))[0, 0], 2)
+        if self.initial.position is not None:
+            position, angles = self.initial.position, np.zeros(3)
+        if self.initial.attitude_deg is not None:
+            angles = np.radians(self.initial.attitude_deg)
+        return np.concatenate([position, angles])
 
     @cached_property
     def allocation(self) -> Array:
@@ -165,10 +185,8 @@ class Scenario(Checked):
     @property
     def initial_state(self) -> TeamState:
         """At rest, with the links vertical."""
-        pose = self.motion.sample(np.zeros(1))[0, 0]
+        pose = self._initial_pose(self.motion)
         payload = BodyState(pose[:3], attitude_of(pose[3:]))
-        if self.initial.position is not None:
-            payload = BodyState(self.initial.position)
         return team_state(self.team, PlantState(payload, (LinkState(),) * self.team.count, ()))
 
     def with_keys(self, changes: Mapping[str, Any]) -> "Scenario":
@@ -207,6 +225,14 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def started_from(scenario: Scenario, pose: Array) -> Scenario:
+    """The scenario for a team that is at this pose, and joins the path without delaying it."""
+    return scenario.replace(
+        initial=Initial(position=pose[:3], attitude_deg=np.degrees(pose[3:])),
+        trajectory=scenario.trajectory.replace(lead_in="join"),
+    )
 
 
 def variant(scenario: Scenario, **sections: Any) -> Scenario:

@@ -24,8 +24,9 @@ from drake_lift._model.signals import Loads, Wrench
 
 class Initial(Checked):
     position: Vector3 | None = None
+    attitude_deg: Vector3 | None = None  # Roll, pitch and yaw.
 
-    _DIRECTED = ("position",)
+    _DIRECTED = ("position", "attitude_deg")
 
 
 class Disturbance(Checked):
@@ -109,6 +110,18 @@ class Control(Checked):
     @property
     def payload_regressor(self) -> Regressor:
         return stacked(*(REGRESSORS[name] for name in self.regressors))
+
+
+class LcmOptions(Checked):
+    """For `fly` and `vehicles`. Times are in seconds; docs/lcm.md explains them."""
+
+    command_level: Annotated[Literal["moment", "attitude"], ANY_CASE] = "moment"
+    poses_only: bool = False
+    latency: Annotated[float, PlainValidator(between(0, 0.5))] = 0.012
+    stale_after: Positive = 0.25
+    valid_for: Positive = 0.2
+    hold_time: NonNegative = 3.0
+    fence: Positive = 3.0
 
 
 class PlantOptions(Checked):

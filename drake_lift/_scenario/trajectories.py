@@ -33,6 +33,7 @@ class TrajectorySpec(Checked):
     heading_deg: Number | None = None
     ramp: NonNegative = 0.0
     time_scale: Positive = 1.0
+    lead_in: Annotated[Literal["none", "wait", "join"] | None, ANY_CASE] = None
 
     def _path(self) -> Motion:
         raise NotImplementedError

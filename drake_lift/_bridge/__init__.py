@@ -1,0 +1,1 @@
+"""The controller and the vehicles as separate programs, joined by LCM."""

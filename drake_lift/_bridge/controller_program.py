@@ -1,0 +1,263 @@
+"""The controller, flying vehicles over LCM."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from pydrake.geometry import Meshcat
+from pydrake.lcm import DrakeLcm
+
+from drake_lift._analysis.design import design_gains
+from drake_lift._bridge.inbox import Inbox
+from drake_lift._bridge.network import (
+    SCENARIO_CHANNEL,
+    STATUS_CHANNEL,
+    Network,
+    command_channels,
+    network_of,
+)
+from drake_lift._bridge.program import LOCKSTEP_PATIENCE, RESEND_AFTER, Journal, Loop, real_time
+from drake_lift._bridge.remote_team import control_period, state_inbox, wire_remote_team
+from drake_lift._bridge.supervisor import Mode, Supervisor, Verdict
+from drake_lift._laws.reference import angles_of
+from drake_lift._log.flight_log import FlightLog, angle_between
+from drake_lift._model.gains import Gains
+from drake_lift._model.signals import BodyState
+from drake_lift._scenario.scenario import Scenario, started_from, variant
+from drake_lift._scenario.trajectories import HoverSpec
+from drake_lift._systems.autopilot import Autopilot
+from drake_lift._systems.reference_source import ReferenceSource
+from drake_lift._wiring.builder import Wiring, output, outputs
+from drake_lift._wiring.closed_loop import wire_scenario_controller
+from drake_lift.lcmtypes import controller_status_t, scenario_t
+
+_STATUS_PERIOD, _SCENARIO_PERIOD = 0.02, 2.0  # s
+_NEAR, _ALIGNED = 0.02, np.radians(3)  # Within these of `initial`, the team needs no lead-in.
+_POSE_LAG = 0.012  # s, of velocities that are estimated from poses.
+
+
+def _gains_over_lcm(scenario: Scenario, lockstep: bool) -> Gains:
+    """On the wall clock, the network's latency counts as more lag in the motors."""
+    options = scenario.lcm
+    extra = options.latency * (not lockstep) + _POSE_LAG * options.poses_only
+    vehicles = tuple(v.replace(motor_lag=min(v.motor_lag + extra, 1.0)) for v in scenario.vehicles)
+    gains = design_gains(variant(scenario, vehicles=vehicles))
+    # The vehicle's own loop then balances its moments, and ours would only drift.
+    return gains.replace(h_Ri=0) if options.command_level == "attitude" else gains
+
+
+class _Controller:
+    """One build of the controller's diagram, and the messages that it sends."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        network: Network,
+        inbox: Inbox,
+        lockstep: bool,
+        meshcat: Meshcat | None,
+    ) -> None:
+        self.scenario, self._inbox = scenario, inbox
+        wiring, period, gains = Wiring("fly"), control_period(scenario), design_gains(scenario)
+        clock = (lambda: self.loop.context.get_time()) if lockstep else time.time
+        team = wiring.add(
+            "team", wire_remote_team(scenario, network, inbox, clock=clock, lockstep=lockstep)
+        )
+        state = output(team, "measured_state")
+        reference = wiring.add("trajectory", ReferenceSource(scenario.motion, period=period))
+        sources = {"team_state": state, "reference": reference.get_output_port()}
+        controller = wiring.add("controller", wire_scenario_controller(scenario, gains), **sources)
+        commands = output(controller, "commands")
+        supervisor = Supervisor(scenario, period)
+        wiring.add(
+            "supervisor", supervisor, **sources, commands=commands, ages=output(team, "ages")
+        )
+        wiring.connect(controller, adaptation=output(supervisor, "adaptation"))
+        pilot = Autopilot(scenario.team, gains, period=period)
+        wiring.add(
+            "hold", pilot, commands=commands, team_state=state, modes=output(supervisor, "modes")
+        )
+        wiring.connect(team, commands=pilot.get_output_port())
+
+        ports = sources | outputs(controller) | {"verdict": output(supervisor, "verdict")}
+        ports |= {"commands": pilot.get_output_port(), "applied": output(team, "applied")}
+        self.loop: Loop = Loop(wiring, ports, team.GetSubsystemByName("inbox"), scenario, meshcat)
+        self._interrupt = supervisor.GetInputPort("interrupt").FixValue(
+            self.loop.context_of(supervisor), [0.0]
+        )
+        senders = map(team.GetSubsystemByName, command_channels(scenario.team.count))
+        self._senders = [(sender, self.loop.context_of(sender)) for sender in senders]
+
+    def judge(self, *, interrupted: bool) -> Verdict:
+        if interrupted:
+            self._interrupt.GetMutableData().get_mutable_value().SetAtIndex(0, 1.0)
+        self._inbox.deliver()
+        self.loop.take_in()
+        verdict: Verdict = self.loop.read("verdict")
+        return verdict
+
+    def send_commands(self) -> None:
+        for sender, context in self._senders:
+            if sender.get_input_port().Eval(context).valid_for > 0:
+                sender.ForcedPublish(context)
+
+
+class _Announcer:
+    """Sends the status, at once when it changes, and now and then the scenario."""
+
+    def __init__(
+        self, scenario: Scenario, network: Network, inbox: Inbox, notify: Callable[[str], None]
+    ) -> None:
+        self._lcm, self._inbox, self._notify = network.drake, inbox, notify
+        self._status, self._scenario = controller_status_t(), scenario_t()
+        # The status carries the reference, so the path, which may be large, stays behind.
+        still = variant(scenario, trajectory=HoverSpec(type="hover"))
+        self._scenario.protocol, self._scenario.yaml = scenario_t.PROTOCOL, still.to_yaml()
+        self._last: tuple[Mode, str] | None = None
+        self._status_due = self._scenario_due = self._said = -np.inf
+
+    def announce(self, verdict: Verdict, loop: Loop) -> None:
+        flight_time, status = loop.context.get_time(), self._status
+        now = flight_time if verdict.mode != Mode.WAITING else time.monotonic()
+        if self._last is None or verdict.mode != self._last[0]:
+            self._status_due = self._scenario_due = self._said = -np.inf
+        if (verdict.mode, verdict.reason) != self._last and now > self._said + 1:
+            self._notify(
+                f"{verdict.mode.name.capitalize()}{': ' * bool(verdict.reason)}{verdict.reason}"
+            )
+            self._last, self._said = (verdict.mode, verdict.reason), now
+        if now >= self._scenario_due:
+            self._scenario.utime, self._scenario_due = (
+                round(1e6 * time.time()),
+                now + _SCENARIO_PERIOD,
+            )
+            self._lcm.Publish(SCENARIO_CHANNEL, self._scenario.encode())
+        if now >= self._status_due:
+            self._status_due = now + 0.999 * _STATUS_PERIOD
+            status.utime, status.sequence = round(1e6 * time.time()), status.sequence + 1
+            status.mode, status.reason, status.flight_time = (
+                verdict.mode,
+                verdict.reason,
+                flight_time,
+            )
+            status.reference = loop.read("reference")[: len(status.reference)].tolist()
+            for cause, count in self._inbox.dropped.items():
+                setattr(status, cause, count)
+            self._lcm.Publish(STATUS_CHANNEL, status.encode())
+
+
+def _from_where_it_is(scenario: Scenario, payload: BodyState) -> Scenario | None:
+    """The scenario with a lead-in from the payload's pose, or None if it is where it should be."""
+    stated = scenario.initial_state.payload
+    near = (
+        np.linalg.norm(payload.position - stated.position)
+        < _NEAR + 5 * scenario.sensing.position_noise
+    )
+    if near and angle_between(payload.quaternion, stated.quaternion) < _ALIGNED:
+        return None
+    pose = np.concatenate([payload.position, angles_of(payload.rotation)])
+    return started_from(scenario, pose)
+
+
+def _answered(inbox: Inbox, utime: int) -> bool:
+    """In lockstep: whether every body has sent its state of one new instant."""
+    stamps = {gate.message and gate.message.utime for gate in inbox.gates}
+    return len(stamps) == 1 and stamps.isdisjoint({None, utime})
+
+
+def fly(
+    scenario: Scenario,
+    lcm: DrakeLcm | str | None = None,
+    *,
+    lockstep: bool = False,
+    folder: str | Path | None = None,
+    meshcat: Meshcat | None = None,
+    notify: Callable[[str], None] = lambda text: None,
+) -> FlightLog:
+    """Runs the controller, under its supervisor, against vehicles on an LCM network.
+
+    `lcm` is a URL or a DrakeLcm; without one, LCM_DEFAULT_URL must be set. It waits for the team,
+    flies, and returns the measured flight, which it also writes into `folder` as it goes. In
+    `lockstep` it takes one step for each new state. Ctrl-C makes the team hold; a second one stops
+    at once. `notify` is told of each change of mode.
+    """
+    period, network = control_period(scenario), network_of(lcm)
+    scenario = scenario.with_gains(_gains_over_lcm(scenario, lockstep))
+    inbox = state_inbox(network, len(scenario.vehicles))
+    controller = _Controller(scenario, network, inbox, lockstep, meshcat)
+    announcer = _Announcer(scenario, network, inbox, notify)
+
+    with real_time() as interrupts:
+        verdict = _await_team(controller, announcer, network, interrupts)
+        payload = BodyState.from_vector(controller.loop.read("team_state")[:13].copy())
+        moved = None if verdict.fault else _from_where_it_is(scenario, payload)
+        if moved is not None:
+            controller = _Controller(moved, network, inbox, lockstep, meshcat)
+        journal = Journal(controller.scenario, controller.loop, folder)
+        if moved is not None:
+            journal.recorder.notes.append("the team was not at its initial pose, and was led in")
+        verdict = _await_team(controller, announcer, network, interrupts)
+
+        start, step = inbox.gates[0].arrival, 0
+        while step > 0 or not verdict.fault:
+            controller.send_commands()
+            announcer.announce(verdict, controller.loop)
+            journal.record(step)
+            if verdict.mode == Mode.FINISHED or len(interrupts) > 1:
+                break
+            utime, step = inbox.gates[0].message.utime, step + 1
+            if lockstep and not _await_next_instant(
+                network, inbox, utime, controller.send_commands, interrupts
+            ):
+                fault = (
+                    ("interrupted", "the flight was interrupted")
+                    if interrupts
+                    else ("stale", "the vehicles stopped answering")
+                )
+                verdict = Verdict(Mode.FINISHED, *fault, since=(step - 1) * period)
+                announcer.announce(verdict, controller.loop)
+                break
+            controller.loop.advance(step * period)
+            if not lockstep:
+                _await_states(network, inbox, start + step * period, period)
+            verdict = controller.judge(interrupted=bool(interrupts))
+    if interrupts and not verdict.fault and verdict.mode != Mode.FINISHED:
+        journal.recorder.stop("interrupted", step * period, "the flight was interrupted")
+    if verdict.fault:
+        journal.recorder.stop(verdict.fault, verdict.since, verdict.reason)
+    return journal.finish({"dropped": dict(inbox.dropped)})
+
+
+def _await_team(
+    controller: _Controller, announcer: _Announcer, network: Network, interrupts: list[int]
+) -> Verdict:
+    """The controller's clock stays at zero for as long as the supervisor waits."""
+    while True:
+        network.receive()
+        network.receive(_STATUS_PERIOD)
+        if (verdict := controller.judge(interrupted=bool(interrupts))).mode != Mode.WAITING:
+            return verdict
+        announcer.announce(verdict, controller.loop)
+
+
+def _await_states(network: Network, inbox: Inbox, due: float, period: float) -> None:
+    """Returns within half a period of `due`: as soon as every body's state is new, if it is."""
+    opens, closes = due - period / 2, due + period / 2
+    network.receive()
+    while (left := closes - time.monotonic()) > 0 and any(g.arrival < opens for g in inbox.gates):
+        network.receive(left)
+
+
+def _await_next_instant(
+    network: Network, inbox: Inbox, utime: int, resend: Callable[[], None], interrupts: list[int]
+) -> bool:
+    start = last_sent = time.monotonic()
+    while not _answered(inbox, utime):
+        network.receive(RESEND_AFTER)
+        if (now := time.monotonic()) > start + (0.5 if interrupts else LOCKSTEP_PATIENCE):
+            return False
+        if now > last_sent + RESEND_AFTER:
+            resend()
+            last_sent = now
+    return True

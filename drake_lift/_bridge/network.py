@@ -1,0 +1,105 @@
+"""Opens LCM, and names the channels."""
+
+import ipaddress
+import math
+import os
+import select
+from collections.abc import Callable
+from typing import Any
+from urllib.parse import urlsplit
+
+import lcm
+from pydrake.lcm import DrakeLcm
+
+from drake_lift._model.errors import InputError
+
+STATUS_CHANNEL = "LIFT_CONTROLLER_STATUS"
+SCENARIO_CHANNEL = "LIFT_SCENARIO"
+
+_EXAMPLE = "udpm://239.255.76.67:7667?ttl=0"
+_QUEUE = 200
+_MOST_AT_ONCE = 200  # So that a flood of messages cannot keep the loop from its step.
+
+
+def state_channels(count: int) -> list[str]:
+    """The payload's, then each vehicle's."""
+    return ["LIFT_PAYLOAD_STATE", *(f"LIFT_VEHICLE_{i + 1}_STATE" for i in range(count))]
+
+
+def command_channels(count: int) -> list[str]:
+    return [f"LIFT_VEHICLE_{i + 1}_COMMAND" for i in range(count)]
+
+
+def body_name(index: int) -> str:
+    return f"vehicle {index}" if index else "the payload"
+
+
+def _check_url(url: str) -> None:
+    try:
+        parts = urlsplit(url)
+        if "://" not in url or parts.scheme not in ("udpm", "memq"):
+            raise ValueError("it must begin with udpm:// or memq://")
+        if parts.port == 0 or (
+            parts.hostname and not ipaddress.IPv4Address(parts.hostname).is_multicast
+        ):
+            raise ValueError("it needs a multicast address, in 224.0.0.0/4, and a port above 0")
+    except ValueError as error:
+        raise InputError(f"{url!r} is not an LCM URL: {error}. One that is: {_EXAMPLE}") from None
+
+
+def network_of(source: "Network | DrakeLcm | str | None") -> "Network":
+    return source if isinstance(source, Network) else Network(source)
+
+
+class Network:
+    """An LCM network. Drake's publishers send on `drake`.
+
+    Given a URL, it listens through LCM's own package. That reports a network it cannot use, where
+    Drake falls back on memory in silence; and it queues messages, where Drake keeps only one a
+    channel, so that junk would displace them.
+    """
+
+    def __init__(self, source: DrakeLcm | str | None) -> None:
+        source = source or os.environ.get("LCM_DEFAULT_URL")
+        if not source:
+            raise InputError(
+                f"no LCM network is named. Give --lcm-url or set LCM_DEFAULT_URL, as in {_EXAMPLE}"
+            )
+        self._listener = None
+        if isinstance(source, str):
+            _check_url(source)
+            self._listener = None if source.startswith("memq") else self._listen(source)
+            source = DrakeLcm(source)
+        self.drake: Any = source
+
+    @staticmethod
+    def _listen(url: str) -> lcm.LCM:
+        try:
+            listener = lcm.LCM(url)
+            listener.fileno()  # Opens the receiving socket, and tests it with a message to itself.
+            listener.handle_timeout(0)
+        except (RuntimeError, OSError):
+            raise InputError(
+                f"{url}: cannot be opened, most likely for want of a multicast route. On Linux:"
+                " sudo ip link set lo multicast on && sudo ip route add 224.0.0.0/4 dev lo"
+            ) from None
+        return listener
+
+    def subscribe(self, channel: str, handler: Callable[[bytes], None]) -> None:
+        if self._listener is None:
+            self.drake.Subscribe(channel, handler)
+        else:
+            self._listener.subscribe(channel, lambda _, data: handler(data)).set_queue_capacity(
+                _QUEUE
+            )
+
+    def receive(self, timeout: float = 0.0) -> None:
+        """Waits up to `timeout` seconds for a message, then handles all that have arrived."""
+        if self._listener is None:
+            self.drake.HandleSubscriptions(math.ceil(1000 * max(timeout, 0.0)))
+            return
+        for _ in range(_MOST_AT_ONCE):
+            if not select.select([self._listener], [], [], max(timeout, 0.0))[0]:
+                return
+            self._listener.handle()
+            timeout = 0.0

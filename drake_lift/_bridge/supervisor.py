@@ -1,0 +1,149 @@
+"""Decides whether the team may fly."""
+
+import enum
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydrake.common.value import Value
+from pydrake.systems.framework import Context, LeafSystem, ValueProducer
+
+from drake_lift._bridge.inbox import NEVER
+from drake_lift._bridge.network import body_name
+from drake_lift._model.algebra import Array
+from drake_lift._model.signals import Command, Reference, TeamState
+from drake_lift._scenario.scenario import Scenario
+from drake_lift.lcmtypes import controller_status_t
+
+_LINK_TOLERANCE = 0.2  # Of its length.
+_FRESH = 0.1  # s. To start, a state must be younger than this.
+
+
+class Mode(enum.IntEnum):
+    WAITING = controller_status_t.WAITING
+    FLYING = controller_status_t.FLYING
+    HOLDING = controller_status_t.HOLDING
+    FINISHED = controller_status_t.FINISHED
+
+
+@dataclass(frozen=True)
+class Verdict:
+    mode: Mode = Mode.WAITING
+    fault: str = ""  # One word: the flight's status.
+    reason: str = ""
+    since: float = 0.0
+
+    def __deepcopy__(self, memo: Any) -> "Verdict":
+        return self
+
+
+class Supervisor(LeafSystem):
+    """The safety state machine.
+
+    Inputs:  team_state (TeamState), ages (s, for each body), reference (Reference),
+             commands (the controller's), interrupt (1 asks for a stop)
+    Outputs: verdict (Verdict), adaptation (1 while flying), modes (for an Autopilot)
+
+    WAITING   until every state is fresh and every link has its length. Nothing is sent.
+    FLYING    the controller's commands are sent.
+    HOLDING   after a stale state, a breached fence, a command that is not finite, or an interrupt.
+              Adaptation is frozen and each vehicle holds its place. There is no way back.
+    FINISHED  when the scenario ends, or after `lcm.hold_time` of holding.
+    """
+
+    def __init__(self, scenario: Scenario, period: float) -> None:
+        super().__init__()
+        self._scenario, self._period, n = scenario, period, len(scenario.vehicles)
+        sizes = {"team_state": TeamState.size(n), "ages": n + 1, "reference": Reference.size()}
+        sizes |= {"commands": n * Command.size(), "interrupt": 1}
+        self._ports = {
+            name: self.DeclareVectorInputPort(name, size) for name, size in sizes.items()
+        }
+        self._last = self.DeclareAbstractState(Value(Verdict()))
+        self.DeclarePeriodicUnrestrictedUpdateEvent(period, 0.0, self._remember)
+        self._verdict = self.DeclareCacheEntry(
+            "verdict", ValueProducer(lambda: Value(Verdict()), self._calc)
+        )
+
+        now, before = {self._verdict.ticket()}, {self.xa_ticket()}
+        self.DeclareAbstractOutputPort(
+            "verdict",
+            lambda: Value(Verdict()),
+            lambda c, y: y.set_value(self._verdict.Eval(c)),
+            now,
+        )
+        self.DeclareVectorOutputPort("modes", 2 * n, self._calc_modes, now)
+        # From the last step's verdict, as the commands that this step's rests on depend on it.
+        self.DeclareVectorOutputPort("adaptation", 1, self._calc_adaptation, before)
+
+    def _previous(self, context: Context) -> Verdict:
+        verdict: Verdict = context.get_abstract_state(int(self._last)).get_value()
+        return verdict
+
+    def _remember(self, context: Context, state: Any) -> None:
+        state.get_mutable_abstract_state(int(self._last)).set_value(self._verdict.Eval(context))
+
+    def _calc_adaptation(self, context: Context, output: Any) -> None:
+        output.SetAtIndex(0, float(self._previous(context).mode <= Mode.FLYING))
+
+    def _calc_modes(self, context: Context, output: Any) -> None:
+        holding = float(bool(self._verdict.Eval(context).fault))
+        output.SetFromVector([0.0, holding] * len(self._scenario.vehicles))
+
+    def _calc(self, context: Context, value: Any) -> None:
+        inputs = {name: port.Eval(context) for name, port in self._ports.items()}
+        value.set_value(self._next(self._previous(context), context.get_time(), inputs))
+
+    def _next(self, last: Verdict, time: float, inputs: dict[str, Array]) -> Verdict:
+        if last.mode == Mode.WAITING:
+            if inputs["interrupt"][0]:
+                return Verdict(Mode.FINISHED, "interrupted", "it was interrupted before the start")
+            if reason := self._why_wait(inputs):
+                return Verdict(reason=reason)
+            return Verdict(Mode.FLYING)
+        if last.mode == Mode.FLYING:
+            if fault := self._fault(inputs):
+                return Verdict(Mode.HOLDING, *fault, since=time)
+            if round(time / self._period) >= round(self._scenario.duration / self._period):
+                return Verdict(Mode.FINISHED, since=time)
+        elif time >= last.since + self._scenario.lcm.hold_time:
+            return Verdict(Mode.FINISHED, last.fault, last.reason, last.since)
+        return last
+
+    def _why_wait(self, inputs: dict[str, Array]) -> str | None:
+        ages, oldest = inputs["ages"], int(inputs["ages"].argmax())
+        if ages[oldest] > min(_FRESH, self._scenario.lcm.stale_after):
+            how = "has not been heard from" if ages[oldest] == NEVER else "has gone silent"
+            return f"{body_name(oldest)} {how}"
+        state = TeamState.from_vector(inputs["team_state"])
+        for i, (vehicle, body) in enumerate(
+            zip(self._scenario.vehicles, state.vehicles, strict=True)
+        ):
+            attachment = state.payload.position + state.payload.rotation @ vehicle.attachment
+            stretch = np.linalg.norm(body.position - attachment) / vehicle.link_length - 1
+            if stretch > _LINK_TOLERANCE or (
+                stretch < -_LINK_TOLERANCE and not self._scenario.has_cables
+            ):
+                return (
+                    f"vehicle {i + 1} is {(1 + stretch) * vehicle.link_length:.2f} m from its"
+                    f" attachment, but its link_length is {vehicle.link_length:g} m"
+                )
+            if body.rotation[2, 2] < 0:
+                return f"vehicle {i + 1} is upside down. States must have z up"
+        return None
+
+    def _fault(self, inputs: dict[str, Array]) -> tuple[str, str] | None:
+        options, oldest = self._scenario.lcm, int(inputs["ages"].argmax())
+        if inputs["interrupt"][0]:
+            return "interrupted", "the flight was interrupted"
+        if inputs["ages"][oldest] > options.stale_after:
+            return (
+                "stale",
+                f"the state of {body_name(oldest)} is over {options.stale_after:g} s old",
+            )
+        if math.dist(inputs["team_state"][:3], inputs["reference"][:3]) > options.fence:
+            return "fence", f"the payload is over {options.fence:g} m from its reference"
+        if not math.isfinite(inputs["commands"].sum()):
+            return "diverged", "a command is not finite"
+        return None

@@ -1,0 +1,191 @@
+"""The simulated team, speaking the messages that real vehicles would."""
+
+import functools
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydrake.common.value import Value
+from pydrake.geometry import Meshcat
+from pydrake.lcm import DrakeLcm
+from pydrake.systems.framework import Context, LeafSystem
+
+from drake_lift._analysis.design import design_gains
+from drake_lift._bridge.inbox import Inbox
+from drake_lift._bridge.messages import Clock, message_of, publisher
+from drake_lift._bridge.network import Network, command_channels, network_of, state_channels
+from drake_lift._bridge.program import LOCKSTEP_PATIENCE, RESEND_AFTER, Journal, Loop, real_time
+from drake_lift._bridge.remote_team import control_period
+from drake_lift._log.flight_log import FlightLog
+from drake_lift._log.recorder import DIVERGED, INTERRUPTED
+from drake_lift._model.signals import BodyState, Command, TeamState
+from drake_lift._scenario.scenario import Scenario
+from drake_lift._scenario.sections import LcmOptions
+from drake_lift._systems.autopilot import Autopilot
+from drake_lift._systems.reference_source import ReferenceSource
+from drake_lift._wiring.builder import Wiring, output, outputs
+from drake_lift._wiring.simulated_team import wire_simulated_team
+from drake_lift.lcmtypes import body_state_t, vehicle_command_t
+
+
+class _StateEncoder(LeafSystem):
+    """Inputs: team_state (TeamState). Outputs: a message a body."""
+
+    def __init__(self, count: int, poses_only: bool) -> None:
+        super().__init__()
+        self._size, self._known = BodyState.size(), not poses_only
+        self._state = self.DeclareVectorInputPort("team_state", TeamState.size(count))
+        for i in range(count + 1):
+            calc = functools.partial(self._calc, i)
+            self.DeclareAbstractOutputPort(f"message{i}", lambda: Value(body_state_t()), calc)
+
+    def _calc(self, index: int, context: Context, output: Any) -> None:
+        values = self._state.Eval(context)[index * self._size : (index + 1) * self._size].tolist()
+        values = values if self._known else values[:7] + [0.0] * 6
+        flags = {"has_velocity": self._known, "has_angular_velocity": self._known}
+        output.set_value(message_of(body_state_t, values, **flags))
+
+
+class _Watchdog(LeafSystem):
+    """What a vehicle does as its command grows old.
+
+    Inputs:  ages, valid_for and state_utimes, of each vehicle's latest command
+    Outputs: modes (for an Autopilot): follow the attitude once the moment rests on an old state,
+             and hold the place once the command has expired
+    """
+
+    def __init__(self, count: int, options: LcmOptions, period: float, clock: Clock) -> None:
+        super().__init__()
+        self._clock, self._always = clock, options.command_level == "attitude"
+        # The controller is designed for this much delay, so an older moment is not safe to apply.
+        self._oldest = options.latency + 1.5 * period
+        names = ("ages", "valid_for", "state_utimes")
+        self._ports = [self.DeclareVectorInputPort(name, count) for name in names]
+        self.DeclareVectorOutputPort("modes", 2 * count, self._calc)
+
+    def _calc(self, context: Context, output: Any) -> None:
+        ages, valid_for, utimes = (port.Eval(context) for port in self._ports)
+        old = self._clock() - 1e-6 * utimes > self._oldest
+        output.SetFromVector(np.column_stack([old | self._always, ages >= valid_for]).ravel())
+
+
+class _Vehicles:
+    def __init__(
+        self, scenario: Scenario, network: Network, lockstep: bool, meshcat: Meshcat | None
+    ) -> None:
+        n, period = len(scenario.vehicles), control_period(scenario)
+        self.now = 0.0 if lockstep else time.time()  # The time of the present state.
+        self.inbox = Inbox(network, command_channels(n), vehicle_command_t, Command().to_vector())
+        wiring = Wiring("vehicles")
+        inbox = wiring.add("inbox", self.inbox.make_diagram(lockstep=lockstep))
+        team = wiring.add("team", wire_simulated_team(scenario))
+        state = output(team, "measured_state")
+        watchdog = _Watchdog(n, scenario.lcm, period, lambda: self.now)
+        modes = wiring.add("watchdog", watchdog, **outputs(inbox)).get_output_port()
+        pilot = Autopilot(scenario.team, design_gains(scenario), period=period)
+        wiring.add(
+            "autopilot", pilot, commands=output(inbox, "values"), team_state=state, modes=modes
+        )
+        wiring.connect(team, commands=pilot.get_output_port())
+        encoder = wiring.add("encoder", _StateEncoder(n, scenario.lcm.poses_only), team_state=state)
+        senders = [
+            publisher(c, body_state_t, network.drake, lambda: self.now) for c in state_channels(n)
+        ]
+        for i, (sender, channel) in enumerate(zip(senders, state_channels(n), strict=True)):
+            wiring.add(channel, sender)
+            wiring.builder.Connect(encoder.get_output_port(i), sender.get_input_port())
+        # The vehicles do not use the reference. It is there to log their error.
+        reference = wiring.add("trajectory", ReferenceSource(scenario.motion, period=period))
+        ports = {"reference": reference.get_output_port(), "commands": pilot.get_output_port()}
+        self.loop = Loop(wiring, ports | outputs(team) | {"modes": modes}, inbox, scenario, meshcat)
+        self._senders = [(sender, self.loop.context_of(sender)) for sender in senders]
+
+    def send_states(self) -> None:
+        for sender, context in self._senders:
+            sender.ForcedPublish(context)
+
+    def answers(self) -> list[Any]:
+        """The gates whose command answers the present state."""
+        utime = round(1e6 * self.now)
+        return [g for g in self.inbox.gates if g.message and g.message.state_utime == utime]
+
+
+def simulate_vehicles(
+    scenario: Scenario,
+    lcm: DrakeLcm | str | None = None,
+    *,
+    lockstep: bool = False,
+    folder: str | Path | None = None,
+    meshcat: Meshcat | None = None,
+    notify: Callable[[str], None] = lambda text: None,
+) -> FlightLog:
+    """Runs the simulated team on an LCM network, and returns its true flight.
+
+    The team stays at its initial state until every vehicle has a command, and then flies for the
+    scenario's duration. The arguments are those of `fly`.
+    """
+    period, network = control_period(scenario), network_of(lcm)
+    scenario = scenario.with_gains(design_gains(scenario))
+    team = _Vehicles(scenario, network, lockstep, meshcat)
+    journal, gates = Journal(scenario, team.loop, folder), team.inbox.gates
+    step, last, latencies, expired = 0, round(scenario.duration / period), [], None
+    notify("Waiting for commands")
+
+    with real_time() as interrupts:
+        due, status = time.monotonic(), None
+        while step <= last and status is None:
+            sent = time.monotonic()
+            team.send_states()
+            due = sent + LOCKSTEP_PATIENCE if lockstep else due + period
+            answered = _await_answers(team, network, due - 0.4 * period, lockstep, interrupts)
+            latencies += [gate.arrival - sent for gate in team.answers()]
+            if interrupts:
+                status = INTERRUPTED, "the flight was interrupted"
+            elif lockstep and not answered and 0 < step < last:
+                status = "stale", "the controller stopped answering"
+            elif all(gate.message for gate in gates):
+                if step == 0:
+                    notify("Flying")
+                team.inbox.deliver()
+                team.loop.take_in()
+                if (
+                    expired is None
+                    and step < last - 0.5 / period
+                    and team.loop.read("modes")[1::2].any()
+                ):
+                    notify("A command has expired. That vehicle holds its place")
+                    expired = step * period
+                if not journal.record(step):
+                    status = DIVERGED, "a value is no longer finite"
+                step += 1
+                team.loop.advance(step * period)
+            team.now += period * (step > 0 or not lockstep)
+            while not lockstep and (left := due - time.monotonic()) > 0:
+                network.receive(left)
+
+    if status is not None:
+        journal.recorder.stop(status[0], step * period, status[1])
+    if expired is not None:
+        journal.recorder.notes.append(f"from t = {expired:.2f} s, a vehicle had no valid command")
+    # A state that was not answered within its period counts as late by a whole one.
+    missed = max(step * len(gates) - len(latencies), 0)
+    median, worst = np.percentile([*latencies, *[period] * missed] or [0.0], [50, 99]).tolist()
+    dropped = dict(team.inbox.dropped)
+    return journal.finish({"dropped": dropped, "latency_median": median, "latency_p99": worst})
+
+
+def _await_answers(
+    team: _Vehicles, network: Network, deadline: float, lockstep: bool, interrupts: list[int]
+) -> bool:
+    last_sent = time.monotonic()
+    network.receive()
+    while len(team.answers()) < len(team.inbox.gates):
+        if (now := time.monotonic()) >= deadline or interrupts:
+            return False
+        if lockstep and now > last_sent + RESEND_AFTER:
+            team.send_states()
+            last_sent = now
+        network.receive(min(deadline - now, RESEND_AFTER))
+    return True

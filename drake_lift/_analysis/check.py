@@ -92,8 +92,19 @@ def check(scenario: Scenario) -> Feasibility:
         first_breach_time=float(times[breaches[0][0]]) if breaches else None,
         slowdown=slowdown,
         problems=tuple(problems),
-        warnings=tuple(warnings),
+        warnings=(*warnings, *_abrupt_end(scenario)),
     )
+
+
+def _abrupt_end(scenario: Scenario) -> list[str]:
+    end = scenario.motion.end
+    if end < scenario.duration - 0.02:
+        speed = np.linalg.norm(scenario.motion.sample(np.array([end - 1e-6]))[0, 1, :3])
+        if speed > 0.2:
+            return [
+                f"the path ends at t = {end:.2f} s at {speed:.2g} m/s: the payload will overshoot"
+            ]
+    return []
 
 
 def _advice(scenario: Scenario, slowdown: float | None) -> str:

@@ -220,6 +220,7 @@ def fly(
                 break
             controller.loop.advance(step * period)
             if not lockstep:
+                controller.loop.read("reference")  # Now, rather than once the states are waiting.
                 _await_states(network, inbox, start + step * period, period)
             verdict = controller.judge(interrupted=bool(interrupts))
     if interrupts and not verdict.fault and verdict.mode != Mode.FINISHED:

@@ -1,5 +1,6 @@
 """Admits the messages of one channel that can be trusted, and counts the rest."""
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -29,12 +30,16 @@ def _objection(message: Any, last: Any | None) -> str | None:
         return "out_of_order"
     if isinstance(message, body_state_t):
         dt = (message.utime - last.utime) * 1e-6
-        speed = np.linalg.norm(last.velocity) if last.has_velocity else 20.0
-        if np.linalg.norm(np.subtract(message.position, last.position)) > _LONGEST_JUMP + dt * (
-            speed + 15 * dt
-        ):
+        speed = math.hypot(*last.velocity) if last.has_velocity else 20.0
+        if math.dist(message.position, last.position) > _LONGEST_JUMP + dt * (speed + 15 * dt):
             return "implausible"
     return None
+
+
+def _unknown_velocities(state: Any) -> Array | None:
+    """A mask of the six velocities, or None if the message has them all."""
+    known = [state.has_velocity, state.has_angular_velocity]
+    return None if all(known) else ~np.repeat(known, 3)
 
 
 class _VelocityTracker:
@@ -65,26 +70,25 @@ class Gate:
         if (message := decoded(self._kind, data)) is None:
             return self._drop("malformed")
         is_state, vector = self._kind is body_state_t, vector_of(message)
-        if is_state:
-            unknown = np.repeat([not message.has_velocity, not message.has_angular_velocity], 3)
+        unknown = _unknown_velocities(message) if is_state else None
+        if unknown is not None:
             vector[7:][unknown] = 0.0
-        if not (np.isfinite(vector).all() and np.isfinite(getattr(message, "valid_for", 0.0))):
+        values, turn = vector.tolist(), FIELDS[self._kind]["quaternion"]
+        if not all(map(math.isfinite, [*values, getattr(message, "valid_for", 0.0)])):
             return self._drop("non_finite")
-        quaternion = vector[FIELDS[self._kind]["quaternion"]]
-        absurd = np.abs(vector).max() > _LARGEST or (
-            is_state and np.abs(vector[7:]).max() > _FASTEST
-        )
-        if absurd or abs((length := np.sqrt(quaternion @ quaternion)) - 1) > 0.01:
+        too_fast = is_state and math.hypot(*values[7:]) > _FASTEST
+        length = math.hypot(*values[turn])
+        if too_fast or math.hypot(*values) > _LARGEST or abs(length - 1) > 0.01:
             return self._drop("implausible")
-        quaternion /= length
+        vector[turn] /= length
 
         if cause := _objection(message, self.message):
             if not self._has_restarted(message, now):
                 return self._drop(cause)
             self._tracker = _VelocityTracker()
-        elif is_state and unknown.any() and self.message and message.utime > self.message.utime:
+        elif unknown is not None and self.message and message.utime > self.message.utime:
             self._tracker.update(self.vector, vector, (message.utime - self.message.utime) * 1e-6)
-        if is_state:
+        if unknown is not None:
             vector[7:][unknown] = self._tracker.velocities[unknown]
         self.message, self.vector, self.arrival, self._refused = message, vector, now, []
         return True

@@ -1,5 +1,6 @@
 """Between messages and vectors. Nothing here touches a network."""
 
+import io
 import itertools
 import struct
 from collections.abc import Callable
@@ -34,8 +35,8 @@ FIELDS: dict[type, dict[str, Any]] = {body_state_t: STATE_FIELDS, vehicle_comman
 def decoded(kind: Any, data: bytes) -> Any | None:
     """The message, or None if the bytes are anything but exactly one of this type."""
     try:
-        message = kind.decode(data)
-        return message if len(message.encode()) == len(data) else None
+        message = kind.decode(stream := io.BytesIO(data))
+        return message if not stream.read(1) else None
     except (ValueError, struct.error, OverflowError, MemoryError):
         return None
 

@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import lcm
-from pydrake.lcm import DrakeLcm
+from pydrake.lcm import DrakeLcm, DrakeLcmParams
 
 from drake_lift._model.errors import InputError
 
@@ -69,7 +69,8 @@ class Network:
         if isinstance(source, str):
             _check_url(source)
             self._listener = None if source.startswith("memq") else self._listen(source)
-            source = DrakeLcm(source)
+            # Deferred, Drake opens no socket to listen on, which would be woken by every message.
+            source = DrakeLcm(DrakeLcmParams(lcm_url=source, defer_initialization=True))
         self.drake: Any = source
 
     @staticmethod

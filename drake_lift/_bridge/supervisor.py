@@ -2,7 +2,7 @@
 
 import enum
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,15 +27,23 @@ class Mode(enum.IntEnum):
     FINISHED = controller_status_t.FINISHED
 
 
+# Each fault's word, which becomes the flight's status, and its explanation.
+_FAULTS = {
+    "": "",
+    "interrupted": "the flight was interrupted",
+    "stale": "the state of {body} is over {options.stale_after:g} s old",
+    "fence": "the payload is over {options.fence:g} m from its reference",
+    "diverged": "a command is not finite",
+}
+
+
 @dataclass(frozen=True)
 class Verdict:
     mode: Mode = Mode.WAITING
-    fault: str = ""  # One word: the flight's status.
+    fault: str = ""
     reason: str = ""
     since: float = 0.0
-
-    def __deepcopy__(self, memo: Any) -> "Verdict":
-        return self
+    body: int = 0  # The one at fault; 0 is the payload.
 
 
 class Supervisor(LeafSystem):
@@ -60,13 +68,13 @@ class Supervisor(LeafSystem):
         self._ports = {
             name: self.DeclareVectorInputPort(name, size) for name, size in sizes.items()
         }
-        self._last = self.DeclareAbstractState(Value(Verdict()))
-        self.DeclarePeriodicUnrestrictedUpdateEvent(period, 0.0, self._remember)
+        self.DeclareDiscreteState(4)  # The last verdict's mode, fault, time and body.
+        self.DeclarePeriodicDiscreteUpdateEvent(period, 0.0, self._remember)
         self._verdict = self.DeclareCacheEntry(
             "verdict", ValueProducer(lambda: Value(Verdict()), self._calc)
         )
 
-        now, before = {self._verdict.ticket()}, {self.xa_ticket()}
+        now, before = {self._verdict.ticket()}, {self.xd_ticket()}
         self.DeclareAbstractOutputPort(
             "verdict",
             lambda: Value(Verdict()),
@@ -77,12 +85,17 @@ class Supervisor(LeafSystem):
         # From the last step's verdict, as the commands that this step's rests on depend on it.
         self.DeclareVectorOutputPort("adaptation", 1, self._calc_adaptation, before)
 
+    def _explained(self, mode: Mode, fault: str, since: float, body: int = 0) -> Verdict:
+        reason = _FAULTS[fault].format(body=body_name(body), options=self._scenario.lcm)
+        return Verdict(mode, fault, reason, since, body)
+
     def _previous(self, context: Context) -> Verdict:
-        verdict: Verdict = context.get_abstract_state(int(self._last)).get_value()
-        return verdict
+        mode, fault, since, body = context.get_discrete_state_vector().value().tolist()
+        return self._explained(Mode(int(mode)), list(_FAULTS)[int(fault)], since, int(body))
 
     def _remember(self, context: Context, state: Any) -> None:
-        state.get_mutable_abstract_state(int(self._last)).set_value(self._verdict.Eval(context))
+        now = self._verdict.Eval(context)
+        state.set_value([now.mode, list(_FAULTS).index(now.fault), now.since, now.body])
 
     def _calc_adaptation(self, context: Context, output: Any) -> None:
         output.SetAtIndex(0, float(self._previous(context).mode <= Mode.FLYING))
@@ -98,17 +111,17 @@ class Supervisor(LeafSystem):
     def _next(self, last: Verdict, time: float, inputs: dict[str, Array]) -> Verdict:
         if last.mode == Mode.WAITING:
             if inputs["interrupt"][0]:
-                return Verdict(Mode.FINISHED, "interrupted", "it was interrupted before the start")
+                return self._explained(Mode.FINISHED, "interrupted", time)
             if reason := self._why_wait(inputs):
                 return Verdict(reason=reason)
             return Verdict(Mode.FLYING)
         if last.mode == Mode.FLYING:
             if fault := self._fault(inputs):
-                return Verdict(Mode.HOLDING, *fault, since=time)
+                return self._explained(Mode.HOLDING, fault, time, int(inputs["ages"].argmax()))
             if round(time / self._period) >= round(self._scenario.duration / self._period):
                 return Verdict(Mode.FINISHED, since=time)
         elif time >= last.since + self._scenario.lcm.hold_time:
-            return Verdict(Mode.FINISHED, last.fault, last.reason, last.since)
+            return replace(last, mode=Mode.FINISHED)
         return last
 
     def _why_wait(self, inputs: dict[str, Array]) -> str | None:
@@ -133,17 +146,12 @@ class Supervisor(LeafSystem):
                 return f"vehicle {i + 1} is upside down. States must have z up"
         return None
 
-    def _fault(self, inputs: dict[str, Array]) -> tuple[str, str] | None:
-        options, oldest = self._scenario.lcm, int(inputs["ages"].argmax())
+    def _fault(self, inputs: dict[str, Array]) -> str | None:
+        options = self._scenario.lcm
         if inputs["interrupt"][0]:
-            return "interrupted", "the flight was interrupted"
-        if inputs["ages"][oldest] > options.stale_after:
-            return (
-                "stale",
-                f"the state of {body_name(oldest)} is over {options.stale_after:g} s old",
-            )
+            return "interrupted"
+        if max(inputs["ages"].tolist()) > options.stale_after:
+            return "stale"
         if math.dist(inputs["team_state"][:3], inputs["reference"][:3]) > options.fence:
-            return "fence", f"the payload is over {options.fence:g} m from its reference"
-        if not math.isfinite(inputs["commands"].sum()):
-            return "diverged", "a command is not finite"
-        return None
+            return "fence"
+        return None if math.isfinite(sum(inputs["commands"].tolist())) else "diverged"

@@ -102,9 +102,14 @@ class _Vehicles:
         self.loop = Loop(wiring, ports | outputs(team) | {"modes": modes}, inbox, scenario, meshcat)
         self._senders = [(sender, self.loop.context_of(sender)) for sender in senders]
 
-    def send_states(self) -> None:
+    def send_states(self) -> float:
+        """Returns the time at which the first of them left."""
+        for sender, context in self._senders:
+            sender.get_input_port().Eval(context)
+        sent = time.monotonic()
         for sender, context in self._senders:
             sender.ForcedPublish(context)
+        return sent
 
     def answers(self) -> list[Any]:
         """The gates whose command answers the present state."""
@@ -136,10 +141,9 @@ def simulate_vehicles(
     with real_time() as interrupts:
         due, status = time.monotonic(), None
         while step <= last and status is None:
-            sent = time.monotonic()
-            team.send_states()
+            sent = team.send_states()
             due = sent + LOCKSTEP_PATIENCE if lockstep else due + period
-            answered = _await_answers(team, network, due - 0.4 * period, lockstep, interrupts)
+            answered = _await_answers(team, network, due - 0.25 * period, lockstep, interrupts)
             latencies += [gate.arrival - sent for gate in team.answers()]
             if interrupts:
                 status = INTERRUPTED, "the flight was interrupted"

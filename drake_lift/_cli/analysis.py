@@ -14,6 +14,7 @@ from drake_lift._cli.output import (
     finish,
     progress_bar,
     say,
+    say_aside,
     say_json,
     say_table,
     say_warning,
@@ -34,7 +35,10 @@ def check(
     json: options.Json = False,
 ) -> None:
     """Follow the path without simulating: tensions, thrusts, tilts and clearances."""
-    result = drake_lift.check(options.scenario_from(source, settings))
+    scenario = options.scenario_from(source, settings)
+    result = drake_lift.check(scenario)
+    for note in scenario.motion.notes:
+        say_aside(note)
     if json:
         say_json(asdict(result))
         raise typer.Exit(0 if result.feasible else FAILED)

@@ -8,7 +8,15 @@ import typer
 import drake_lift
 from drake_lift._analysis.check import check, why_it_cannot_hover
 from drake_lift._cli import options
-from drake_lift._cli.output import FAILED, progress_bar, say, say_json, say_table, say_warning
+from drake_lift._cli.output import (
+    FAILED,
+    progress_bar,
+    say,
+    say_aside,
+    say_json,
+    say_table,
+    say_warning,
+)
 from drake_lift._cli.pictures import await_browser, stay_open
 from drake_lift._log.flight_log import COMPLETED, FlightLog
 from drake_lift._log.headline import headline_figures, verdict
@@ -17,7 +25,9 @@ from drake_lift._scenario.scenario import Scenario
 
 
 def print_flight(log: FlightLog, folder: Path, json: bool) -> None:
-    for warning in log.summary["notes"] + log.summary["warnings"]:
+    for note in log.notes:
+        say_aside(f"note: {note}")
+    for warning in log.summary["warnings"]:
         say_warning(warning)
     if json:
         say_json(log.summary | {"folder": str(folder)})

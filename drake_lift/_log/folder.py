@@ -12,9 +12,11 @@ from drake_lift._log.flight_log import VERSION, FlightLog
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError, brief
 from drake_lift._scenario.files import MAX_FILE_SIZE, load_scenario
-from drake_lift._scenario.table import read_table
+from drake_lift._scenario.scenario import Scenario, variant
+from drake_lift._scenario.table import parse_table
 from drake_lift._scenario.text import read_text
 
+TRAJECTORY_FILE = "trajectory.txt"
 _MAX_LOG_SIZE = 2_000_000_000
 
 
@@ -38,8 +40,18 @@ def write_data(log: FlightLog, folder: Path) -> None:
     with (folder / "log.csv").open("x", newline="") as file:
         file.write(",".join(log.columns) + "\n")
         file.writelines(map(csv_row, np.column_stack(list(log.columns.values()))))
-    (folder / "scenario.yaml").write_text(log.scenario.to_yaml(), encoding="utf-8")
+    write_scenario(log.scenario, folder)
     write_summary(log, folder)
+
+
+def write_scenario(scenario: Scenario, folder: Path) -> None:
+    """With a copy of its trajectory's file, so that the folder needs nothing outside itself."""
+    if (source := scenario.trajectory.source) is not None:
+        (folder / TRAJECTORY_FILE).write_bytes(source)
+        scenario = variant(
+            scenario, trajectory=scenario.trajectory.model_copy(update={"path": TRAJECTORY_FILE})
+        )
+    (folder / "scenario.yaml").write_text(scenario.to_yaml(), encoding="utf-8")
 
 
 def csv_row(values: Array) -> str:
@@ -47,6 +59,10 @@ def csv_row(values: Array) -> str:
 
 
 def write_summary(log: FlightLog, folder: Path) -> None:
+    """Writes summary.json, and the payload's flown and desired poses in the TUM format."""
+    for name, body in (("flown", log.payload), ("desired", log.reference)):
+        poses = np.column_stack([log.time, body.position, np.roll(body.quaternion, -1, axis=1)])
+        np.savetxt(folder / f"{name}.tum", poses, "%.12g", header="timestamp tx ty tz qx qy qz qw")
     (folder / "summary.json").write_text(json.dumps(log.summary, indent=2) + "\n", encoding="utf-8")
 
 
@@ -69,7 +85,7 @@ def _read_summary(path: Path) -> dict[str, Any]:
 
 
 def _read_columns(path: Path, count: int) -> dict[str, Array]:
-    table = read_table(path, _MAX_LOG_SIZE, names_required=True)
+    table = parse_table(read_text(path, _MAX_LOG_SIZE), path, lambda name: "payload_" in name)
     required = ["t", *(name for port in REQUIRED_PORTS for name in port_columns(count)[port])]
     if missing := [name for name in required if name and name not in table.names]:
         raise InputError(f"{path}:{table.header_line}: has no column {missing[0]}")

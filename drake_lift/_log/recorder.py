@@ -45,7 +45,7 @@ class Recorder:
         self._tables = [np.empty((len(self.names), 0))]
         self._lost_at: float | None = None
         self.status, self.message = COMPLETED, ""
-        self.notes: list[str] = []
+        self.notes = list(scenario.motion.notes)
         self.time = 0.0  # Of the latest row.
 
     def add(self, times: Array, values: Array) -> bool:

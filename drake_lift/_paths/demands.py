@@ -15,6 +15,7 @@ from drake_lift._model.team import Team
 from drake_lift._model.tree import flatten, unflatten
 
 MAX_TILT_DEG = 80.0
+_USED, _MORE_TILT_DEG = 0.6, 35.0
 _SLOWEST = 1000.0
 
 
@@ -101,3 +102,14 @@ def least_slowdown(allowed: Callable[[float], bool]) -> float | None:
         middle = float(np.sqrt(low * high))
         low, high = (low, middle) if allowed(middle) else (middle, high)
     return high
+
+
+def has_margin(team: Team, allocation: Array, poses: Array) -> bool:
+    """Whether motion uses at most 60% of the tension and spare thrust that the same poses leave
+    when held still, and adds no more than 35° of tilt.
+    """
+    loads = Loads.of_team(team.count)
+    moving, still = (Demands.of(team, allocation, loads, p) for p in (poses, slowed(poses, np.inf)))
+    tension = still.tension - moving.tension <= _USED * np.abs(still.tension)
+    thrust = moving.thrust - still.thrust <= _USED * np.abs(still.max_thrust - still.thrust)
+    return bool((tension & thrust & (moving.tilt_deg <= still.tilt_deg + _MORE_TILT_DEG)).all())

@@ -51,4 +51,4 @@ def tangent_heading(position: Curve, start: float, end: float, time_scale: float
 
     angles = np.outer(np.interp(times, times[moving], yaw), E3)
     weights = np.clip(speed / (3 * _SLOW * speed.max()), 0.1, 1.0) ** 2
-    return smoothed(times, angles, weights, _CUTOFF * time_scale)
+    return smoothed(times, angles, weights, _CUTOFF * time_scale, from_rest=True)

@@ -1,6 +1,7 @@
 """A path with its timing."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +9,11 @@ import numpy as np
 
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
+from drake_lift._model.signals import zeros
 from drake_lift._paths.curves import ORDERS, SMOOTH_STEP, Constant, Curve, TrajectoryRows, paced
+
+# Whether a team could follow some samples of a motion with room to spare.
+MarginTest = Callable[[Array], bool]
 
 _STEP = [SMOOTH_STEP.deriv(k) for k in range(ORDERS)]
 _RAMP = [SMOOTH_STEP.integ().deriv(k) for k in range(ORDERS)]
@@ -57,6 +62,8 @@ class Motion:
     time_scale: float = 1.0
     ramp: float = 0.0
     lead_in: LeadIn | None = None
+    offset: Array = zeros(3)
+    notes: tuple[str, ...] = ()  # What a user should know of how the path was made.
 
     @property
     def end(self) -> float:
@@ -70,28 +77,32 @@ class Motion:
         times = np.asarray(times, dtype=float)
         if self.lead_in is None:
             return self._on_path(times)
-        return self.lead_in.blend(times, self._on_path(times - self.lead_in.wait))
+        late = times - self.lead_in.wait
+        path, early = self._on_path(np.maximum(late, 0.0)), late < 0
+        # Before its start the path is continued backward, so that it can be joined at speed.
+        t, (x, v, a) = late[early, None], path[early, :3].transpose(1, 0, 2)
+        path[early] = np.stack([x + v * t + a * t * t / 2, v + a * t, a, 0 * a, 0 * a], axis=1)
+        return self.lead_in.blend(times, path)
 
-    def led_in_from(self, pose: Array, *, may_wait: bool) -> "Motion":
+    def led_in_from(self, pose: Array, *, wait: bool) -> "Motion":
         """The same motion, reached gently from rest at a pose (x, y, z, roll, pitch, yaw).
 
-        If it `may_wait`, a path that starts at rest does. Any other is joined on its schedule.
+        The path may `wait` to be reached at its start, or be joined on its own schedule.
         """
-        first = self._on_path(np.zeros(1))[0]
-        turns = np.round((first[0] - pose) / (2 * np.pi)) * [0, 0, 0, 1, 1, 1]
-        pose = pose + 2 * np.pi * turns
-        lead_in = LeadIn(pose, gentle_time(first[0] - pose))
-        if may_wait and np.abs(first[1:3]).max() < 1e-3:
-            return replace(self, lead_in=replace(lead_in, wait=lead_in.duration))
-        ahead = self._on_path(np.array([lead_in.duration]))[0, 0] - pose
-        duration = max(lead_in.duration, gentle_time(ahead * [1, 1, 1, 0, 0, 0]))
-        return replace(self, lead_in=replace(lead_in, duration=duration))
+        first = self._on_path(np.zeros(1))[0, 0]
+        pose = pose + 2 * np.pi * np.round((first - pose) / (2 * np.pi)) * [0, 0, 0, 1, 1, 1]
+        duration = gentle_time(first - pose)
+        if wait:
+            return replace(self, lead_in=LeadIn(pose, duration, duration))
+        ahead = (self._on_path(np.array([duration]))[0, 0] - pose) * [1, 1, 1, 0, 0, 0]
+        return replace(self, lead_in=LeadIn(pose, max(duration, gentle_time(ahead))))
 
     def _on_path(self, times: Array) -> Array:
         s = self._path_time(times)
         s[1:, (s[0] < self.first) | (s[0] > self.last)] = 0.0
         at = np.clip(s[0], self.first, self.last)
         pose = [np.hstack([self.position(at, k), self.angles(at, k)]) for k in range(ORDERS)]
+        pose[0][:, :3] += self.offset
         return paced(pose, s)
 
     def _path_time(self, times: Array) -> Array:

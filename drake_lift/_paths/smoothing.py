@@ -12,11 +12,13 @@ _KNOTS_PER_RADIAN = 1.5
 _TIED = 5  # Equal coefficients at an end of a clamped spline make four derivatives zero.
 
 
-def smoothed(times: Array, values: Array, weights: Array, cutoff: float) -> BSpline:
-    """The spline, at rest at both ends, that minimises ∫ w (f − values)² + (f‴ / cutoff³)² dt.
+def smoothed(
+    times: Array, values: Array, weights: Array, cutoff: float, *, from_rest: bool
+) -> BSpline:
+    """The spline that minimises ∫ w (f − values)² + (f‴ / cutoff³)² dt.
 
     Where w is 1, motion at `cutoff` rad/s is halved, and slower motion passes. Where w is 0, the
-    spline bridges the gap.
+    spline bridges the gap. `from_rest` makes it start and end at rest.
     """
     start, end = times[0], times[-1]
     pieces = max(int(np.ceil((end - start) * cutoff * _KNOTS_PER_RADIAN)), 2 * _TIED)
@@ -33,7 +35,8 @@ def smoothed(times: Array, values: Array, weights: Array, cutoff: float) -> BSpl
     nodes = np.linspace(start, end, 8 * pieces + 1)
     roughness = BSpline.design_matrix(nodes, lower, degree) @ third / cutoff**3
 
-    free = np.clip(np.arange(size), _TIED - 1, size - _TIED) - (_TIED - 1)
+    spare = (_TIED - 1) * from_rest
+    free = np.clip(np.arange(size), spare, size - 1 - spare) - spare
     tie = sparse.csr_array((np.ones(size), (np.arange(size), free)))
     fit, rough = BSpline.design_matrix(times, knots, _DEGREE) @ tie, roughness @ tie
     weighted = fit.T @ sparse.diags_array(weights * np.gradient(times))

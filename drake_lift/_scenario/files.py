@@ -81,6 +81,8 @@ def _with_files(data: dict[str, Any], folder: Path, changed: Iterable[Key]) -> d
         for wrapper in ("control", "gains"):
             gains = gains.get(wrapper, gains) if isinstance(gains, dict) else gains
         data = with_value(data, ("control", "gains"), gains)
+    if path := named_by("trajectory", "path"):
+        data = with_value(data, ("trajectory", "path"), str(path))
     return data
 
 

@@ -25,6 +25,7 @@ from drake_lift._model.errors import brief
 from drake_lift._model.gains import Gains, check_lengths
 from drake_lift._model.signals import BodyState, LinkState, TeamState
 from drake_lift._model.team import MAX_VEHICLES, Payload, SomeVehicle, Team, Vehicle
+from drake_lift._paths.demands import has_margin
 from drake_lift._paths.motion import Motion
 from drake_lift._scenario.overrides import parse_key, with_value
 from drake_lift._scenario.sections import (
@@ -37,7 +38,7 @@ from drake_lift._scenario.sections import (
     Sensing,
     Truth,
 )
-from drake_lift._scenario.trajectories import AnyTrajectory
+from drake_lift._scenario.trajectory_types import AnyTrajectory
 from drake_lift._scenario.yaml_document import yaml_text
 
 VERSION = 1
@@ -131,10 +132,10 @@ class Scenario(Checked):
         if self.sensing.delay > MAX_DELAY_STEPS * (self.control.period or math.inf):
             raise FieldError(("sensing", "delay"), f"is over {MAX_DELAY_STEPS} control periods")
         if math.isfinite(self.motion.end) and "duration" not in self.model_fields_set:
-            if self.motion.end > MAX_DURATION:
-                cause = f"takes {self.motion.end:.3g} s, over the limit of {MAX_DURATION:g} s"
-                raise FieldError(("trajectory",), cause)
-            self.__dict__["duration"] = math.ceil(self.motion.end * 100 - 1e-6) / 100
+            self.__dict__["duration"] = max(math.ceil(self.motion.end * 100 - 1e-6) / 100, 0.01)
+        if self.duration > MAX_DURATION:
+            cause = f"takes {self.duration:.3g} s, over the limit of {MAX_DURATION:g} s"
+            raise FieldError(("trajectory",), cause)
         if (values := self.duration * self.log_rate * 40 * (count + 1)) > MAX_LOG_VALUES:
             raise FieldError(
                 ("duration",),
@@ -161,18 +162,22 @@ class Scenario(Checked):
     def motion(self) -> Motion:
         """The payload's desired motion, for a ReferenceSource."""
         with _under("trajectory"):
-            path = self.trajectory.motion(self.duration)
+            path = self.trajectory.motion(self.duration, self._has_margin)
         start, lead_in = self._initial_pose(path), self.trajectory.lead_in
         if lead_in in (None, "none") or np.allclose(
             start, path.sample(np.zeros(1))[0, 0], atol=1e-6
         ):
             return path
-        return path.led_in_from(start, may_wait=lead_in == "wait")
+        return path.led_in_from(start, wait=lead_in == "wait")
+
+    def _has_margin(self, poses: Array) -> bool:
+        """Whether the stated team could follow these samples of a motion with room to spare."""
+        return has_margin(self.team, self.allocation, poses)
 
     def _initial_pose(self, motion: Motion) -> Array:
         position, angles = np.split(motion.sample(np.zeros(1))[0, 0], 2)
         if self.initial.position is not None:
-            position, angles = self.initial.position, np.zeros(3)
+            position = self.initial.position
         if self.initial.attitude_deg is not None:
             angles = np.radians(self.initial.attitude_deg)
         return np.concatenate([position, angles])

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +10,6 @@ import numpy as np
 
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError, brief
-from drake_lift._scenario.text import read_text
 
 _COMMENT = re.compile(r"""\s*["']?\s*(#|//|%)+""")
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[-+]?[0-9]+)?|[-+]?(nan|inf)", re.I)
@@ -24,7 +24,7 @@ class Table:
     path: Path
     names: tuple[str, ...]  # In lower case; empty without a header.
     header_line: int
-    header_is_comment: bool
+    delimiter: str
     cells: list[list[str]]
     lines: list[int]
     decimal_comma: bool
@@ -54,8 +54,9 @@ class Table:
         fault = f"must be a finite number, not {brief(cell)}" if cell else "is empty"
         raise self.refuse(row, f"column {name} {fault}")
 
-    def require_increasing(self, times: Array) -> None:
-        for row in np.flatnonzero(np.diff(times) <= 0)[:1] + 1:
+    def require_increasing(self, times: Array, may_repeat: Array | bool = False) -> None:
+        steps = np.diff(times)
+        for row in np.flatnonzero((steps < 0) | ((steps == 0) & ~np.asarray(may_repeat)))[:1] + 1:
             step = times[row - 1] - times[row]
             fault = f"runs backwards, by {step:.3g} s" if step else "repeats, with other values"
             raise self.refuse(row, f"time {fault}, after line {self.lines[row - 1]}")
@@ -101,44 +102,52 @@ def _names(line: str) -> list[str]:
     return [name.strip().lower() for name in _split(line, delimiter)]
 
 
-def read_table(path: Path, limit: int, *, names_required: bool = False) -> Table:
-    """Skips comments, blank rows and titles. Takes the separator from the first row of numbers."""
-    text = read_text(path, limit)
+def parse_table(text: str, path: Path, knows: Callable[[str], bool]) -> Table:
+    """Skips comments, blank rows and titles, and takes the separator from the first row of numbers.
+
+    The header is the nearest line above that row in which the caller `knows` two of the names.
+    """
     text = text if text.isascii() else text.translate(_SPACES)
     lines = [(i + 1, line) for i, line in enumerate(text.split("\n")) if line.strip(' \t,;|"')]
     try:
-        return _table(path, lines, names_required)
+        return _table(path, lines, knows)
     except csv.Error as error:
         raise InputError(f"{path}: is not a table: {error}") from None
 
 
-def _table(path: Path, lines: list[tuple[int, str]], names_required: bool) -> Table:
+def _header(lines: list[tuple[int, str]], knows: Callable[[str], bool]) -> tuple[int, list[str]]:
+    candidates = ((number, _names(line)) for number, line in reversed(lines))
+    return next((entry for entry in candidates if sum(map(knows, entry[1])) >= 2), (0, []))
+
+
+def _table(path: Path, lines: list[tuple[int, str]], knows: Callable[[str], bool]) -> Table:
     start = next((i for i, (_, s) in enumerate(lines[:_LONGEST_PREAMBLE]) if _is_data(s)), None)
+    header_line, names = _header(lines[: _LONGEST_PREAMBLE if start is None else start], knows)
     if start is None:
-        if not (names_required and len(lines) == 1):
+        if not names or lines[-1][0] != header_line:
             raise InputError(f"{path}: has no rows of numbers")
-        return Table(path, tuple(_names(lines[0][1])), lines[0][0], False, [], [], False)
+        return Table(path, tuple(names), header_line, ",", [], [], False)
 
     delimiter = _delimiter(lines[start][1])
     body = [(n, s.partition("#")[0]) for n, s in lines[start:] if not _COMMENT.match(s)]
     rows, numbers = [_split(line, delimiter) for _, line in body], [number for number, _ in body]
-    width = int(np.bincount([len(row) for row in rows]).argmax())
-
-    above = [(n, _names(s), bool(_COMMENT.match(s))) for n, s in reversed(lines[:start])]
-    plain = [entry for entry in above if not entry[2] and len(entry[1]) >= width]
-    commented = [entry for entry in above if entry[2] and len(entry[1]) == width]
-    header_line, names, is_comment = (plain or commented or [(numbers[0], [], False)])[0]
-    if names_required and not names:
-        raise InputError(f"{path}:{header_line}: has no header above it with {width} names")
-    if any(_NUMBER.fullmatch(name) for name in names) and not is_comment:
-        raise InputError(f"{path}:{header_line}: is neither a header nor a row of numbers")
-    width = len(names) or width
+    width = len(names) or int(np.bincount([len(row) for row in rows]).argmax())
+    for number, line in lines[:start]:
+        # A line that is not understood may be a title, but not a row or a header of other names.
+        if number > header_line and not _COMMENT.match(line):
+            cells = _split(line, delimiter)
+            if cells and _NUMBER.fullmatch(cells[0].strip()):
+                raise InputError(
+                    f"{path}:{number}: has missing cells, or cells that are not numbers"
+                )
+            if not names and delimiter != " " and len(cells) == width:
+                header_line, names = number, _names(line)
     for row, number in zip(rows, numbers, strict=True):
         if len(row) > width or (len(row) < width and (not names or delimiter == " ")):
             raise InputError(f"{path}:{number}: has {len(row)} cells, but the table has {width}")
         row.extend([""] * (width - len(row)))
 
     # A comma in a cell is a decimal mark, unless points are too: then it might group thousands.
-    commas = delimiter != "," or '"' in body[0][1]
+    commas = any("," in line for _, line in body) and (delimiter != "," or '"' in body[0][1])
     commas = commas and not any("." in c for r in rows for c in r if _NUMBER.fullmatch(c.strip()))
-    return Table(path, tuple(names), header_line, is_comment, rows, numbers, commas)
+    return Table(path, tuple(names), header_line or numbers[0], delimiter, rows, numbers, commas)

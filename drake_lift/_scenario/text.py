@@ -26,8 +26,7 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     return ("utf-8", "cp1252")
 
 
-def read_text(path: Path, limit: int) -> str:
-    """A file of at most `limit` bytes in UTF-8, UTF-16, UTF-32 or Windows-1252, with \\n ends."""
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(
@@ -37,8 +36,16 @@ def read_text(path: Path, limit: int) -> str:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
     if len(data) > limit:
         raise InputError(f"{path}: is larger than the limit of {limit / 1e6:g} MB")
-    encodings = _encodings(data)
-    for encoding in encodings:
+    return data
+
+
+def read_text(path: Path, limit: int) -> str:
+    return decoded(read_bytes(path, limit), path)
+
+
+def decoded(data: bytes, path: Path) -> str:
+    """Text in UTF-8, UTF-16, UTF-32 or Windows-1252, with its line ends made alike."""
+    for encoding in _encodings(data):
         try:
             text = data.decode(encoding, "replace" if encoding == "cp1252" else "strict")
         except UnicodeDecodeError:

@@ -1,10 +1,9 @@
-"""The `trajectory` section of a scenario, and the motion that it describes."""
+"""The keys that every trajectory has, and the trajectories that are formulas."""
 
 from dataclasses import replace
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import PlainSerializer, PlainValidator
 
 from drake_lift._model.algebra import E3
 from drake_lift._model.checked import (
@@ -17,10 +16,9 @@ from drake_lift._model.checked import (
     Positive,
     Vector3,
 )
-from drake_lift._model.errors import brief, suggest
 from drake_lift._paths.curves import Constant, Sinusoid
 from drake_lift._paths.heading import tangent_heading
-from drake_lift._paths.motion import Motion
+from drake_lift._paths.motion import MarginTest, Motion
 
 _LEVEL = Constant(ZERO)
 
@@ -34,13 +32,20 @@ class TrajectorySpec(Checked):
     ramp: NonNegative = 0.0
     time_scale: Positive = 1.0
     lead_in: Annotated[Literal["none", "wait", "join"] | None, ANY_CASE] = None
+    offset: Vector3 = ZERO
 
-    def _path(self) -> Motion:
+    @property
+    def source(self) -> bytes | None:
+        """The content of the file that the path was read from."""
+        return None
+
+    def _path(self, has_margin: MarginTest) -> Motion:
         raise NotImplementedError
 
-    def motion(self, horizon: float) -> Motion:
+    def motion(self, horizon: float, has_margin: MarginTest) -> Motion:
         """The motion, which must be good for `horizon` seconds if the path has no end."""
-        path = replace(self._path(), ramp=self.ramp, time_scale=self.time_scale)
+        path = self._path(has_margin)
+        path = replace(path, offset=self.offset, ramp=self.ramp, time_scale=self.time_scale)
         if self.heading == "tangent":
             if self.heading_deg is not None:
                 raise FieldError(("heading_deg",), "contradicts heading: tangent. Keep one")
@@ -57,9 +62,9 @@ class SinusoidSpec(TrajectorySpec):
     frequency: Vector3
     phase_deg: Vector3 = ZERO
 
-    _DIRECTED = ("heading_deg", "center", "amplitude")
+    _DIRECTED = ("heading_deg", "offset", "center", "amplitude")
 
-    def _path(self) -> Motion:
+    def _path(self, has_margin: MarginTest) -> Motion:
         phase = np.radians(self.phase_deg)
         return Motion(Sinusoid(self.center, self.amplitude, self.frequency, phase), _LEVEL)
 
@@ -67,29 +72,7 @@ class SinusoidSpec(TrajectorySpec):
 class HoverSpec(TrajectorySpec):
     position: Vector3 = ZERO
 
-    _DIRECTED = ("heading_deg", "position")
+    _DIRECTED = ("heading_deg", "offset", "position")
 
-    def _path(self) -> Motion:
+    def _path(self, has_margin: MarginTest) -> Motion:
         return Motion(Constant(self.position), _LEVEL)
-
-
-_TYPES: dict[str, type[TrajectorySpec]] = {"sinusoid": SinusoidSpec, "hover": HoverSpec}
-
-
-def _of_its_type(value: Any) -> TrajectorySpec:
-    if isinstance(value, TrajectorySpec):
-        return value
-    if not isinstance(value, dict):
-        raise ValueError(f"must hold keys and values, not {brief(value)}")
-    kind = next((str(v).strip().lower() for k, v in value.items() if str(k).lower() == "type"), "")
-    if kind not in _TYPES:
-        fault = f"unknown type {brief(kind)}" if kind else "is required, but missing"
-        raise FieldError(("type",), f"{fault}. {suggest(kind, _TYPES)}")
-    return _TYPES[kind](**value)
-
-
-AnyTrajectory: TypeAlias = Annotated[
-    TrajectorySpec,
-    PlainValidator(_of_its_type),
-    PlainSerializer(lambda spec: spec.model_dump(exclude_none=True)),
-]

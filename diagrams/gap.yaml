@@ -1,0 +1,24 @@
+description: "Waypoints that roll the payload by 35°, as through a slanted gap"
+
+payload: {mass: 1.5, box: [1.0, 0.8, 0.1]}
+
+vehicle_defaults:
+  mass: 0.755
+  inertia: [4.0e-3, 4.0e-3, 7.0e-3]
+  arm_length: 0.13
+  max_thrust: 22
+  link_length: 1.2
+vehicles:
+  - attachment: [0.5, 0.4, 0.05]
+  - attachment: [-0.5, 0.4, 0.05]
+  - attachment: [-0.5, -0.4, 0.05]
+  - attachment: [0.5, -0.4, 0.05]
+
+trajectory:
+  type: waypoints
+  max_speed: 1.5
+  points:
+    - [0, 0, 1]
+    - {position: [3, 0, 1.5], attitude_deg: [35, 0, 0]}
+    - [6, 0, 1.5]
+    - {position: [8, 2, 1], heading_deg: 90}

@@ -23,7 +23,8 @@ def over(value: float, limit: float) -> float:
 
 def flown(scenario: dl.Scenario, tempo: design.Tempo) -> dl.FlightLog:
     return dl.simulate(
-        scenario.with_gains(design.gains_at(tempo, scenario.team)), engine="compiled"
+        scenario.with_gains(design.gains_at(tempo, scenario.team, scenario.allocation)),
+        engine="compiled",
     )
 
 

@@ -19,6 +19,7 @@ from ._flight.tune import Tuning as Tuning
 from ._flight.tune import tune as tune
 from ._laws.regressors import RegressorState as RegressorState
 from ._laws.regressors import constant_regressor as constant_regressor
+from ._laws.regressors import drag_regressor as drag_regressor
 from ._laws.regressors import payload_mass_regressor as payload_mass_regressor
 from ._log.flight_log import FlightLog as FlightLog
 from ._log.folder import load_flight as load_flight
@@ -43,6 +44,7 @@ from ._scenario.scenario import Scenario as Scenario
 from ._scenario.sections import Sensing as Sensing
 from ._systems.attitude_controller import AttitudeController as AttitudeController
 from ._systems.attitude_controller import IdealAttitude as IdealAttitude
+from ._systems.cable_plant import CablePlant as CablePlant
 from ._systems.estimators import PayloadForceEstimator as PayloadForceEstimator
 from ._systems.estimators import PayloadMomentEstimator as PayloadMomentEstimator
 from ._systems.estimators import VehicleForceEstimator as VehicleForceEstimator

@@ -187,6 +187,8 @@ def _unproven(scenario: Scenario, gains: Gains) -> Iterator[str]:
         yield "sampling"
     if any(v.motor_lag or v.max_thrust for v in scenario.vehicles):
         yield "motor lag and thrust limits"
+    if scenario.has_cables or scenario.wind:
+        yield "cables, the ground and wind"
     if not scenario.sensing.is_ideal:
         yield "delay and noise"
     if scenario.plant.model == "full":
@@ -225,6 +227,13 @@ def certify(scenario: Scenario) -> Certificate:
         conditions = list(_proposition_1(scenario, gains, bounds, alpha))
         if all(condition.holds for condition in conditions):
             break
+    rank = 6 - len(scenario.team.free_axes)
+    conditions.insert(
+        0,
+        Condition(
+            "rank_P", rank == 6, rank - 6.0, "the proof is for a rigid body on three or more links"
+        ),
+    )
     conditions += _estimates(scenario, gains)
     attitudes = list(_proposition_2(scenario, gains)) if scenario.plant.model == "full" else []
     conditions += [condition for own, _ in attitudes for condition in own]

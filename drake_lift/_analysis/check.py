@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drake_lift._laws.wind import with_drag
 from drake_lift._model.algebra import Array
+from drake_lift._model.signals import Loads, TeamState
 from drake_lift._paths.demands import Demands, least_slowdown, slowed
 from drake_lift._scenario.scenario import Scenario
 
@@ -29,10 +31,25 @@ class Feasibility:
     warnings: tuple[str, ...]
 
 
+def steady_loads(scenario: Scenario) -> Loads:
+    """The constant disturbances, and the drag of the steady wind on a team at rest."""
+    count = len(scenario.vehicles)
+    loads = scenario.disturbance.loads(count)
+    if scenario.wind is None:
+        return loads
+    air = scenario.wind.replace(gust=0).air(scenario.team, 0)
+    return with_drag(air, 0.0, TeamState.of_team(count), loads)
+
+
 def demands_of(scenario: Scenario, poses: Array) -> Demands:
     """Of the true team, under the scenario's constant disturbances."""
-    loads = scenario.disturbance.loads(len(scenario.vehicles))
-    return Demands.of(scenario.true_team, scenario.allocation, loads, poses)
+    return Demands.of(
+        scenario.true_team,
+        scenario.allocation,
+        steady_loads(scenario),
+        poses,
+        scenario.control.min_separation,
+    )
 
 
 def hover_pose(scenario: Scenario) -> Array:
@@ -59,7 +76,7 @@ def why_it_cannot_hover(scenario: Scenario) -> str | None:
 def check(scenario: Scenario) -> Feasibility:
     """Follows the path without simulating, with the true mass and the constant disturbances.
 
-    It leaves out the transient from `initial`, and the thrust that feedback needs.
+    It leaves out the transient from `initial`, gusts, and the thrust that feedback needs.
     """
     count = min(math.ceil(scenario.duration * _RATE) + 1, _MOST_SAMPLES)
     times = np.linspace(0, scenario.duration, count)

@@ -1,8 +1,8 @@
 """Gains for a team and its hardware.
 
 The hardware's lag, delay and noise choose a Tempo, between those optimised for ideal, imperfect and
-sluggish hardware, and the team scales it into gains. Unless the hardware is ideal, the result is
-checked by linearization, and adjusted if its margin is thin.
+sluggish hardware, and the team scales it into gains. Unless the hardware is ideal and the links
+vertical, the result is checked by linearization, and adjusted if its margin is thin.
 """
 
 import functools
@@ -12,6 +12,7 @@ import numpy as np
 
 from drake_lift._analysis.scaling import gains_at
 from drake_lift._analysis.tempos import IDEAL, IMPERFECT, SLUGGISH, Tempo
+from drake_lift._laws.allocation import hover_pulls
 from drake_lift._model.checked import ZERO
 from drake_lift._model.gains import Gains, rounded
 from drake_lift._model.team import Team
@@ -82,7 +83,7 @@ def least_damping(scenario: Scenario, tempo: Tempo) -> float:
     """Of the closed loop at hover, with a quarter more delay than is stated."""
     from drake_lift._analysis.hover_loop import HoverLoop  # SciPy is slow to import.
 
-    loop = HoverLoop(scenario, gains_at(tempo, scenario.team))
+    loop = HoverLoop(scenario, gains_at(tempo, scenario.team, scenario.allocation))
     poles = loop.eigenvalues(1.25 * scenario.sensing.delay)
     return float(np.min(-poles.real / np.maximum(np.abs(poles), 0.1 * tempo.position)))
 
@@ -110,11 +111,12 @@ def _checked_tempo(request: _Request) -> Tempo:
 
 
 def _tempo(scenario: Scenario) -> Tempo:
-    if _lag(scenario) <= 2 * _LAGS[0] and scenario.sensing.delay == 0:
+    leaning = np.abs(hover_pulls(scenario.allocation)[:, :2]).max() > 1e-3
+    if _lag(scenario) <= 2 * _LAGS[0] and scenario.sensing.delay == 0 and not leaning:
         return _scheduled_tempo(scenario)
     # The design knows nothing of the true world, and checks the stated team on a plain hover.
     still = Motion(Constant(ZERO), Constant(ZERO))
-    as_told = variant(scenario, truth=Truth(), disturbance=Disturbance(), motion=still)
+    as_told = variant(scenario, truth=Truth(), disturbance=Disturbance(), wind=None, motion=still)
     keys = {"payload", "vehicles", "gravity", "control", "sensing", "plant"}
     stated = as_told.model_dump_json(include=keys) + repr(scenario.allocation.tolist())
     return _checked_tempo(_Request(stated, as_told))
@@ -125,4 +127,4 @@ def design_gains(scenario: Scenario) -> Gains:
     given = {name: value for name, value in scenario.control.gains if value is not None}
     if len(given) == len(Gains.model_fields):
         return Gains(**given)
-    return rounded(gains_at(_tempo(scenario), scenario.team)).replace(**given)
+    return rounded(gains_at(_tempo(scenario), scenario.team, scenario.allocation)).replace(**given)

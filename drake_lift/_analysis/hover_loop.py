@@ -21,12 +21,13 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import Command, TeamState
 from drake_lift._scenario.scenario import Scenario, variant
-from drake_lift._scenario.sections import Sensing
+from drake_lift._scenario.sections import PlantOptions, Sensing
 from drake_lift._systems.plant import Plant
 from drake_lift._wiring.builder import Replacements
 from drake_lift._wiring.closed_loop import wire_closed_loop
 
 ORIGIN = 1e-5  # 1/s. A slower pole is at the origin.
+_UNDAMPED = 0.02  # 1/s. The least drag would outweigh a slower growth or decay.
 
 
 def decays(eigenvalues: Array) -> bool:
@@ -84,7 +85,10 @@ class HoverLoop:
         )
 
         simplified = scenario.plant.model == "simplified"
-        tangent = tangent_at_rest(plant_state(team, self.hover.team_state, simplified=simplified))
+        tangent = tangent_at_rest(
+            plant_state(team, self.hover.team_state, simplified=simplified),
+            point_mass=team.payload.is_point,
+        )
         motors = _state_names(parts[0])[: -len(tangent.basis)]
         basis = block_diag(np.eye(len(motors)), tangent.basis)
         plant = projected(linearized(*vehicles, "commands", "team_state"), basis)
@@ -97,6 +101,7 @@ class HoverLoop:
         self.names = (*control_names, *holds, *motors, *tangent.names)
         channels = np.arange(len(state))
         self._remote = np.isin(channels, remote_values(TeamState.from_vector(channels)))
+        self._is_rod = len(team.free_axes) == 1
         self._estimates = np.array(["estimator" in name for name in self.names])
 
     @staticmethod
@@ -108,6 +113,9 @@ class HoverLoop:
             control=scenario.control.replace(rate="continuous"),
             sensing=Sensing(),
             vehicles=vehicles,
+            takeoff=False,
+            plant=PlantOptions(model=scenario.plant.model, links="rigid"),
+            wind=scenario.wind and scenario.wind.replace(gust=0),
         )
         start, simplified = (
             balanced_hover(scenario).team_state,
@@ -133,7 +141,12 @@ class HoverLoop:
 
     def eigenvalues(self, delay: float) -> Array:
         values = np.linalg.eigvals(self.matrix(delay))
-        return slowest_first(values[np.argsort(np.abs(values))[self.unidentifiable :]])
+        values = values[np.argsort(np.abs(values))[self.unidentifiable :]]
+        neutral = np.argsort(np.abs(values.real) / np.maximum(np.abs(values), 1.0))[
+            : 2 * self._is_rod
+        ]
+        swing = neutral[np.abs(values[neutral].real) < _UNDAMPED]
+        return slowest_first(np.delete(values, swing))
 
     def is_stable(self, delay: float) -> bool:
         return decays(self.eigenvalues(delay))

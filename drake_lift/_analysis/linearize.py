@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from pydrake.systems.primitives import LinearSystem
 
-from drake_lift._analysis.check import why_it_cannot_hover
+from drake_lift._analysis.check import steady_loads, why_it_cannot_hover
 from drake_lift._analysis.design import design_gains
 from drake_lift._analysis.equilibrium import Hover, NoEquilibrium, balanced_hover
 from drake_lift._analysis.hover_loop import (
@@ -40,7 +40,7 @@ class Linearization:
     `system` is a Drake LinearSystem whose output is its state. In the open loop its inputs are the
     vehicles' thrusts and moments; the closed loop has none. `eigenvalues` are in 1/s, slowest
     first, and leave out the poles at the origin that `unidentifiable` counts: combinations of
-    estimates that hover cannot tell apart.
+    estimates that hover cannot tell apart. They also leave out the undamped swing of a rod.
     """
 
     system: LinearSystem
@@ -75,7 +75,9 @@ class Linearization:
     @cached_property
     def _chart(self) -> tuple[Array, Array]:
         state = plant_state(self._team, self.team_state)
-        return flatten(state), np.linalg.pinv(tangent_at_rest(state).basis)
+        return flatten(state), np.linalg.pinv(
+            tangent_at_rest(state, point_mass=self._team.payload.is_point).basis
+        )
 
     @property
     def stable(self) -> bool:
@@ -106,10 +108,8 @@ def _open_loop(scenario: Scenario, hover: Hover) -> Linearization:
     plant = Plant(team, hover.team_state, period=None)
     context = plant.CreateDefaultContext()
     plant.GetInputPort("commands").FixValue(context, flatten(hover.commands))
-    plant.GetInputPort("loads").FixValue(
-        context, scenario.disturbance.loads(team.count).to_vector()
-    )
-    tangent = tangent_at_rest(plant_state(team, hover.team_state))
+    plant.GetInputPort("loads").FixValue(context, steady_loads(scenario).to_vector())
+    tangent = tangent_at_rest(plant_state(team, hover.team_state), point_mass=team.payload.is_point)
     model = projected(linearized(plant, context, "commands", "team_state"), tangent.basis)
     wrenches = np.tile(np.arange(Command.size()) < 4, team.count)
     inputs = [name for v in vehicle_names(team.count) for name in named(v, ("thrust", *MOMENT))]

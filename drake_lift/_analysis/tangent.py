@@ -1,5 +1,6 @@
 """Coordinates on the tangent space of the plant's state, where nothing is redundant."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,9 +24,9 @@ def _turn(quaternion: Array) -> Array:
     return np.column_stack([quaternion_rate(quaternion, axis) for axis in np.eye(3)])
 
 
-def tangent_at_rest(state: PlantState) -> Tangent:
+def tangent_at_rest(state: PlantState, *, point_mass: bool) -> Tangent:
     """Attitudes change by rotation vectors in the body frame. A link's swing is the angle by which
-    its vehicle moves toward +x or +y.
+    its vehicle moves toward +x or +y. A point mass has no attitude.
     """
     turning = [*named("angle", XYZ), "wx", "wy", "wz"]
     blocks = [np.eye(3), _turn(state.payload.quaternion), np.eye(6)]
@@ -37,4 +38,5 @@ def tangent_at_rest(state: PlantState) -> Tangent:
     for vehicle, own in zip(vehicle_names(len(state.attitudes)), state.attitudes, strict=True):
         blocks += [_turn(own.quaternion), np.eye(3)]
         names += named(vehicle, turning)
-    return Tangent(block_diag(*blocks), tuple(names))
+    kept = [not (point_mass and name.startswith(("payload_angle", "payload_w"))) for name in names]
+    return Tangent(block_diag(*blocks)[:, kept], tuple(itertools.compress(names, kept)))

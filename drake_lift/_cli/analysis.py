@@ -37,7 +37,7 @@ def check(
     """Follow the path without simulating: tensions, thrusts, tilts and clearances."""
     scenario = options.scenario_from(source, settings)
     result = drake_lift.check(scenario)
-    for note in scenario.motion.notes:
+    for note in scenario.notes:
         say_aside(note)
     if json:
         say_json(asdict(result))
@@ -89,7 +89,7 @@ def linearize(
             say(f"Cannot hover: {error}", "red")
         raise typer.Exit(FAILED) from None
     if json:
-        say_json(_linear_json(linear))
+        say_json(_linear_json(linear) | {"left_free": scenario.team.left_free})
         raise typer.Exit(0 if linear.stable else FAILED)
 
     poles = zip(linear.eigenvalues, linear.damping, strict=True)
@@ -109,6 +109,8 @@ def linearize(
     if open_loop:
         say(f"{np.sum(np.abs(linear.eigenvalues) <= 0.01)} poles are at the origin")
         say(f"Controllable: {linear.controllable_states} of {len(linear.state_names)} states")
+    for sentence in scenario.team.left_free:
+        say(sentence.capitalize())
     if linear.unidentifiable:
         say(
             f"Hover cannot identify {linear.unidentifiable} combinations of the estimates."

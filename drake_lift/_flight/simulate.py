@@ -35,7 +35,7 @@ class FlightInterrupted(KeyboardInterrupt):
 
 
 def fastest_engine(scenario: Scenario) -> Engine:
-    return "drake" if scenario.control.period is None else "compiled"
+    return "drake" if scenario.control.period is None or scenario.has_cables else "compiled"
 
 
 def make_simulator(diagram: Diagram) -> Simulator:

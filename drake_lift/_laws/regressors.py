@@ -34,10 +34,23 @@ def payload_mass_regressor(t: Scalar, state: RegressorState) -> Array:
     return -(E3 + state.reference.acceleration / state.gravity).reshape(3, 1)
 
 
+def drag_regressor(t: Scalar, state: RegressorState) -> Array:
+    """Drag against the body's velocity, linear and quadratic. θ is each in newtons at 5 m/s.
+
+    In a steady wind the constant regressor takes the rest: c‖w − v‖(w − v) is about c‖w‖w − k v.
+    """
+    v = state.body.velocity / 5.0
+    return -np.column_stack([v, v * np.sqrt(v @ v + 1e-2)])
+
+
 @functools.lru_cache(maxsize=32)
 def stacked(*regressors: Regressor) -> Regressor:
     """The regressor of a sum of disturbances."""
     return lambda t, state: np.hstack([regressor(t, state) for regressor in regressors])
 
 
-REGRESSORS = {"constant": constant_regressor, "payload_mass": payload_mass_regressor}
+REGRESSORS = {
+    "constant": constant_regressor,
+    "payload_mass": payload_mass_regressor,
+    "drag": drag_regressor,
+}

@@ -45,7 +45,7 @@ class Recorder:
         self._tables = [np.empty((len(self.names), 0))]
         self._lost_at: float | None = None
         self.status, self.message = COMPLETED, ""
-        self.notes = list(scenario.motion.notes)
+        self.notes = list(scenario.notes)
         self.time = 0.0  # Of the latest row.
 
     def add(self, times: Array, values: Array) -> bool:
@@ -78,7 +78,8 @@ class Recorder:
         spins = np.abs(log.vehicles.angular_velocity).max(axis=-1).T
         for i, (spin, error) in enumerate(zip(spins, log.link_error.T, strict=True)):
             yield spin > _FASTEST_SPIN, f"vehicle {i + 1} spins at over {_FASTEST_SPIN:g} rad/s"
-            yield error > _LOST_LINK, f"link {i + 1} is over 120° from its desired direction"
+            if not self._scenario.has_cables:  # A slack cable may point anywhere.
+                yield error > _LOST_LINK, f"link {i + 1} is over 120° from its desired direction"
 
     def _log(self, table: Array) -> FlightLog:
         columns = dict(zip(self.names, table, strict=True))

@@ -3,11 +3,12 @@
 from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
-from pydantic import PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from drake_lift._model.algebra import E3, Array, Scalar
 from drake_lift._model.checked import (
     AS_LIST,
+    ZERO,
     Checked,
     FieldError,
     Positive,
@@ -23,6 +24,7 @@ from drake_lift._model.checked import (
 MAX_VEHICLES = 64
 # Published inertias break the triangle inequality by a per cent or so, through rounding.
 _TRIANGLE_SLACK = 0.05
+_SLENDER = 0.15  # A rod's inertia about its length is less than this fraction of its greatest.
 
 
 def triangle_excess(inertia: Array) -> float:
@@ -49,18 +51,37 @@ Size: TypeAlias = Annotated[Array, PlainValidator(lambda v: vector(v, entry=posi
 
 
 class Payload(Checked):
-    """The load. Its inertia is `inertia` if given, else that of the solid `box`."""
+    """The load. Its inertia is `inertia` if given, else that of the solid `box`.
+
+    With neither, it is a point mass.
+    """
 
     mass: Positive
     box: Size | None = None
     inertia: Inertia | None = None
 
     @property
+    def is_point(self) -> bool:
+        return self.box is None and self.inertia is None
+
+    @property
+    def size(self) -> Array:
+        """The `box`, or that of a solid with this inertia, or a cube as dense as water."""
+        if self.box is not None:
+            return self.box
+        if self.inertia is None:
+            return np.full(3, np.cbrt(self.mass / 1000))
+        moments = np.diag(self.inertia) / self.mass
+        sides = np.sqrt(6 * np.maximum(moments.sum() - 2 * moments, 0))
+        return np.maximum(sides, 0.04 * sides.max())
+
+    @property
     def J(self) -> Array:
-        """The inertia matrix about the centre of mass."""
+        """The inertia matrix. Nothing turns a point mass, so any will do for it."""
         if self.inertia is not None:
             return self.inertia
-        assert self.box is not None
+        if self.box is None:
+            return np.eye(3) * (0.01 * self.mass)
         return np.diag(self.box @ self.box - self.box * self.box) * (self.mass / 12)
 
     def scaled(self, factor: float) -> Self:
@@ -72,7 +93,7 @@ class Payload(Checked):
 class Vehicle(Checked):
     """A quadrotor, and the link that joins its centre of mass to a point of the payload."""
 
-    attachment: Vector3
+    attachment: Vector3 = Field(default_factory=lambda: ZERO)
     mass: Positive
     inertia: Inertia
     link_length: Positive
@@ -93,6 +114,11 @@ class Vehicle(Checked):
     def width(self) -> float:
         """From rotor tip to rotor tip. A guessed arm counts for no more than the mass suggests."""
         return 3.0 * (self.arm_length or min(self.arm, 0.19 * self.mass**0.42))
+
+    @property
+    def size(self) -> Array:
+        """The box that stands on the ground."""
+        return self.width * np.array([0.6, 0.6, 0.15])
 
 
 SomeVehicle = all_optional(Vehicle)
@@ -123,17 +149,52 @@ class Team(Checked):
         """Of the payload and the vehicles together."""
         return self.gravity * (self.payload.mass + sum(v.mass for v in self.vehicles))
 
+    @property
+    def free_axes(self) -> Array:
+        """Rows of unit vectors in the payload's frame, about which the links cannot turn it."""
+        centred = self.attachments - self.attachments.mean(axis=0)
+        _, spread, directions = np.linalg.svd(np.vstack([centred, np.zeros((2, 3))]))
+        if spread[0] < 1e-9:
+            return np.eye(3)
+        return directions[: int(spread[1] <= 1e-3 * spread[0])]
+
+    @property
+    def controlled_axes(self) -> Array:
+        """The projection that removes the free axes."""
+        return np.eye(3) - self.free_axes.T @ self.free_axes
+
+    @property
+    def left_free(self) -> tuple[str, ...]:
+        """A sentence on what is not controlled, if anything."""
+        if self.payload.is_point:
+            return ("the payload is a point mass, so it has no attitude to control",)
+        axes = [
+            np.round(axis * np.sign(axis[np.abs(axis).argmax()]), 2) + 0.0
+            for axis in self.free_axes
+        ]
+        return tuple(
+            f"the payload's turn about its axis {axis.tolist()} is left free" for axis in axes
+        )
+
     @model_validator(mode="after")
     def _can_turn_the_payload(self) -> Self:
         if not 1 <= self.count <= MAX_VEHICLES:
             raise FieldError(("vehicles",), f"must have 1 to {MAX_VEHICLES}, not {self.count}")
-        if self.payload.box is None and self.payload.inertia is None:
-            raise FieldError(("payload",), "needs a box or an inertia")
-        spread = np.linalg.svd(self.attachments - self.attachments.mean(axis=0), compute_uv=False)
-        if self.count < 3 or spread[1] <= 1e-3 * spread[0] + 1e-9:
+        free, J = self.free_axes, self.payload.J
+        if self.payload.is_point:
+            for i in np.flatnonzero(self.attachments.any(axis=1)):
+                cause = "must be [0, 0, 0] on a point mass. Give the payload a box or an inertia"
+                raise FieldError(("vehicles", int(i), "attachment"), cause)
+        elif len(free) == 3:
+            raise FieldError(
+                ("vehicles",),
+                "the attachments are at one point, so the links cannot turn the payload. Spread"
+                " them, or leave out the payload's box and inertia to make it a point mass",
+            )
+        elif len(free) and free[0] @ J @ free[0] > _SLENDER * np.linalg.eigvalsh(J)[2]:
             raise FieldError(
                 ("vehicles",),
                 "the attachments lie on one line, so the links cannot turn the payload about it."
-                " Use three or more that span a triangle",
+                " Use three or more that span a triangle. Only a rod may hang along its length",
             )
         return self

@@ -29,14 +29,22 @@ class Demands:
 
     team: Team
     effort: Effort
+    separation: float | None = None  # The least distance allowed, in place of the widths.
 
     @classmethod
-    def of(cls, team: Team, allocation: Array, loads: Loads, poses: Array) -> "Demands":
+    def of(
+        cls,
+        team: Team,
+        allocation: Array,
+        loads: Loads,
+        poses: Array,
+        separation: float | None = None,
+    ) -> "Demands":
         """`poses` are samples of a Motion."""
         parameters = {"team": team, "allocation": allocation, "loads": loads}
         kernel = trace(Call(_effort_at), parameters, {"pose": poses[0]})
         rows = kernel.evaluate_rows(flatten(parameters), poses.reshape(len(poses), -1))
-        return cls(team, unflatten(Effort(*np.zeros((3, team.count, 3))), rows))
+        return cls(team, unflatten(Effort(*np.zeros((3, team.count, 3))), rows), separation)
 
     @property
     def tension(self) -> Array:
@@ -79,7 +87,10 @@ class Demands:
             note(tilt > MAX_TILT_DEG, tilts, tilt)
         for i, j, distance in self.distances():
             pair = self.team.vehicles[i], self.team.vehicles[j]
-            if all(vehicle.arm_length for vehicle in pair):  # A guessed width is no limit.
+            if self.separation is not None:
+                near = f"vehicles {i + 1} and {j + 1} are up to {{:.2g}} m inside min_separation"
+                note(distance < self.separation, near, self.separation - distance)
+            elif all(vehicle.arm_length for vehicle in pair):  # A guessed width is no limit.
                 width = (pair[0].width + pair[1].width) / 2
                 overlap = f"vehicles {i + 1} and {j + 1} overlap, by up to {{:.2g}} m"
                 note(distance < width, overlap, width - distance)

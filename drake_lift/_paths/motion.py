@@ -25,6 +25,33 @@ def gentle_time(change: Array) -> float:
     return float(max(3.1 * np.sqrt(max(distance, angle)), 1.25 * distance, 2.0))
 
 
+def still(pose: Array, count: int) -> Array:
+    """Samples of a pose that is held."""
+    return np.tile(np.outer(np.arange(ORDERS) == 0, pose), (count, 1, 1))
+
+
+def smooth_step(times: Array, duration: float) -> Array:
+    """An array [time, k]: k-th derivatives of a rise from 0 at time zero to 1 at `duration`."""
+    steps, rising = (
+        np.outer(times >= duration, np.arange(ORDERS) == 0) * 1.0,
+        (times > 0) & (times < duration),
+    )
+    steps[rising] = np.transpose(
+        [p(times[rising] / duration) / duration**k for k, p in enumerate(_STEP)]
+    )
+    return steps
+
+
+def faded(before: Array, after: Array, times: Array, duration: float) -> Array:
+    """Samples that go smoothly from one motion to another, by Leibniz's rule."""
+    weight, gap = smooth_step(times, duration)[..., None], after - before
+    terms = (
+        sum(math.comb(k, j) * weight[:, j] * gap[:, k - j] for j in range(k + 1))
+        for k in range(ORDERS)
+    )
+    return before + np.stack(list(terms), axis=1)
+
+
 @dataclass(frozen=True)
 class LeadIn:
     """Fades from a pose into a path over `duration`. The path starts after `wait`."""
@@ -32,19 +59,6 @@ class LeadIn:
     pose: Array
     duration: float
     wait: float = 0.0
-
-    def blend(self, times: Array, path: Array) -> Array:
-        early, result = times < self.duration, path.copy()
-        fraction = np.maximum(times[early] / self.duration, 0.0)
-        weight = [step(fraction)[:, None] / self.duration**k for k, step in enumerate(_STEP)]
-        gap = path[early]
-        gap[:, 0] -= self.pose
-        for k in range(ORDERS):  # Leibniz's rule.
-            result[early, k] = sum(
-                math.comb(k, j) * weight[j] * gap[:, k - j] for j in range(k + 1)
-            )
-        result[early, 0] += self.pose
-        return result
 
 
 @dataclass(frozen=True)
@@ -82,7 +96,7 @@ class Motion:
         # Before its start the path is continued backward, so that it can be joined at speed.
         t, (x, v, a) = late[early, None], path[early, :3].transpose(1, 0, 2)
         path[early] = np.stack([x + v * t + a * t * t / 2, v + a * t, a, 0 * a, 0 * a], axis=1)
-        return self.lead_in.blend(times, path)
+        return faded(still(self.lead_in.pose, len(times)), path, times, self.lead_in.duration)
 
     def led_in_from(self, pose: Array, *, wait: bool) -> "Motion":
         """The same motion, reached gently from rest at a pose (x, y, z, roll, pitch, yaw).

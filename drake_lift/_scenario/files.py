@@ -1,5 +1,6 @@
 """Finds and loads scenario files."""
 
+import itertools
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -65,11 +66,12 @@ def _located(path: Path, document: Document, changed: list[Key], key: Key, cause
 def _with_files(data: dict[str, Any], folder: Path, changed: Iterable[Key]) -> dict[str, Any]:
     """Follows the keys that name files: from the scenario's folder, or if overridden, from here."""
 
-    def named_by(*key: str) -> Path | None:
+    def named_by(*key: str | int) -> Path | None:
         value: Any = data
         for part in key:
-            items = value.items() if isinstance(value, dict) else ()
-            value = next((v for k, v in items if k.lower() == part), None)
+            items: Any = value.items() if isinstance(value, dict) else ()
+            items = enumerate(value) if isinstance(value, list) else items
+            value = next((v for k, v in items if str(k).lower() == str(part)), None)
         if not isinstance(value, str | Path):
             return None
         path = Path(os.path.expanduser(value))
@@ -83,6 +85,12 @@ def _with_files(data: dict[str, Any], folder: Path, changed: Iterable[Key]) -> d
         data = with_value(data, ("control", "gains"), gains)
     if path := named_by("trajectory", "path"):
         data = with_value(data, ("trajectory", "path"), str(path))
+    for i in itertools.count():
+        if (path := named_by("plant", "objects", i, "path")) is None:
+            break
+        if not os.path.isfile(path):
+            raise FieldError(("plant", "objects", i, "path"), f"there is no file {path}")
+        data = with_value(data, ("plant", "objects", i, "path"), os.path.abspath(path))
     return data
 
 

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, PrivateAttr, model_validator
 
-from drake_lift._laws.allocation import minimum_norm
-from drake_lift._laws.dynamics import PlantState, team_state
+from drake_lift._laws.allocation import hover_pulls, minimum_norm
 from drake_lift._laws.reference import attitude_of
+from drake_lift._laws.sharing import safe_allocation
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import (
     ANY_CASE,
@@ -23,9 +24,11 @@ from drake_lift._model.checked import (
 )
 from drake_lift._model.errors import brief
 from drake_lift._model.gains import Gains, check_lengths
-from drake_lift._model.signals import BodyState, LinkState, TeamState
+from drake_lift._model.signals import BodyState, TeamState
 from drake_lift._model.team import MAX_VEHICLES, Payload, SomeVehicle, Team, Vehicle
+from drake_lift._paths.curves import Constant
 from drake_lift._paths.demands import has_margin
+from drake_lift._paths.mission import Mission
 from drake_lift._paths.motion import Motion
 from drake_lift._scenario.overrides import parse_key, with_value
 from drake_lift._scenario.sections import (
@@ -37,7 +40,9 @@ from drake_lift._scenario.sections import (
     PlantOptions,
     Sensing,
     Truth,
+    Wind,
 )
+from drake_lift._scenario.start import hanging, parked, stretched
 from drake_lift._scenario.trajectory_types import AnyTrajectory
 from drake_lift._scenario.yaml_document import yaml_text
 
@@ -83,12 +88,14 @@ class Scenario(Checked):
     gravity: Positive = 9.81
     log_rate: Annotated[float, PlainValidator(between(0.1, 20_000))] = 100.0
     seed: Count = 0
+    takeoff: bool = False
     payload: Payload
     vehicle_defaults: SomeVehicle | None = Field(None, exclude=True)
     vehicles: tuple[Vehicle, ...]
     trajectory: AnyTrajectory
     initial: Initial = Field(default_factory=Initial)
     disturbance: Disturbance = Field(default_factory=Disturbance)
+    wind: Wind | None = None
     truth: Truth = Field(default_factory=Truth)
     control: Control = Field(default_factory=Control)
     sensing: Sensing = Field(default_factory=Sensing)
@@ -124,25 +131,61 @@ class Scenario(Checked):
         if self.frame == "z_down":
             self.__dict__.update(self.mirrored().__dict__, frame="z_up")
         self.__dict__["vehicle_defaults"] = None
-        count = self.team.count
+        self._settle_plant()
+        self._refuse_contradictions()
+        self._settle_duration()
+        return self
+
+    def _settle_plant(self) -> None:
+        needs_cables = self.takeoff or self.plant.ground or bool(self.plant.objects)
+        links = self.plant.links or ("cable" if needs_cables else "rigid")
+        if needs_cables and links == "rigid":
+            raise FieldError(("plant", "links"), "must be cable for takeoff, the ground or objects")
+        if links == "cable" and self.plant.model == "simplified":
+            raise FieldError(("plant", "model"), "must be full on cables")
+        self.__dict__["plant"] = self.plant.replace(links=links)
+
+    def _refuse_contradictions(self) -> None:
         with _under("control", "gains"):
-            check_lengths(self.control.gains, count)
-        if self.control.period is None and self.sensing.deviations.any():
-            raise FieldError(("sensing",), "noise needs a control.rate, at which it is drawn")
+            check_lengths(self.control.gains, self.team.count)
+        if self.control.period is None and (self.sensing.deviations.any() or self.takeoff):
+            raise FieldError(("control", "rate"), "must be a rate in Hz for noise or for takeoff")
         if self.sensing.delay > MAX_DELAY_STEPS * (self.control.period or math.inf):
             raise FieldError(("sensing", "delay"), f"is over {MAX_DELAY_STEPS} control periods")
-        if math.isfinite(self.motion.end) and "duration" not in self.model_fields_set:
+        if self.payload.is_point and self.disturbance.payload_moment.any():
+            raise FieldError(("disturbance", "payload_moment"), "cannot act on a point mass")
+        if self.trajectory.stop_after and not self.takeoff:
+            raise FieldError(("trajectory", "stop_after"), "is for a mission, with takeoff: true")
+
+    def _settle_duration(self) -> None:
+        given = "duration" in self.model_fields_set
+        if (
+            self.takeoff
+            and self.trajectory.type in ("sinusoid", "hover")
+            and not self.trajectory.stop_after
+        ):
+            # A formula has no end, so `duration` is taken for the time to spend on it.
+            self.__dict__["trajectory"], given = (
+                self.trajectory.replace(stop_after=self.duration),
+                False,
+            )
+        if math.isfinite(self.motion.end) and not given:
             self.__dict__["duration"] = max(math.ceil(self.motion.end * 100 - 1e-6) / 100, 0.01)
         if self.duration > MAX_DURATION:
             cause = f"takes {self.duration:.3g} s, over the limit of {MAX_DURATION:g} s"
             raise FieldError(("trajectory",), cause)
-        if (values := self.duration * self.log_rate * 40 * (count + 1)) > MAX_LOG_VALUES:
+        if (values := self.duration * self.log_rate * 40 * (self.team.count + 1)) > MAX_LOG_VALUES:
             raise FieldError(
                 ("duration",),
                 f"the log would hold {values:.2g} values, over the limit of {MAX_LOG_VALUES:.0g}."
                 " Shorten the flight or lower log_rate",
             )
-        return self
+        if self.takeoff or self.plant.ground:
+            lowest = self.motion.sample(np.linspace(0, self.duration, 500))[:, 0, 2].min()
+            if lowest < -0.01:
+                raise FieldError(
+                    ("trajectory",), f"goes {-lowest:.2g} m below the ground, at z = 0"
+                )
 
     @cached_property
     def team(self) -> Team:
@@ -156,14 +199,21 @@ class Scenario(Checked):
 
     @property
     def has_cables(self) -> bool:
-        return self.plant.links != "rigid"
+        return self.plant.links == "cable"
 
     @cached_property
     def motion(self) -> Motion:
         """The payload's desired motion, for a ReferenceSource."""
         with _under("trajectory"):
-            path = self.trajectory.motion(self.duration, self._has_margin)
+            path = self.trajectory.motion(
+                self.trajectory.stop_after or self.duration, self._has_margin
+            )
+        if self.payload.is_point:
+            path = replace(path, angles=Constant(np.zeros(3)))
         start, lead_in = self._initial_pose(path), self.trajectory.lead_in
+        if self.takeoff:
+            cable = max(vehicle.link_length for vehicle in self.vehicles)
+            return Mission.around(path, start, self.trajectory.stop_after, cable)
         if lead_in in (None, "none") or np.allclose(
             start, path.sample(np.zeros(1))[0, 0], atol=1e-6
         ):
@@ -175,24 +225,48 @@ class Scenario(Checked):
         return has_margin(self.team, self.allocation, poses)
 
     def _initial_pose(self, motion: Motion) -> Array:
-        position, angles = np.split(motion.sample(np.zeros(1))[0, 0], 2)
+        pose = motion.sample(np.zeros(1))[0, 0]
         if self.initial.position is not None:
-            position = self.initial.position
+            pose[:3] = self.initial.position
         if self.initial.attitude_deg is not None:
-            angles = np.radians(self.initial.attitude_deg)
-        return np.concatenate([position, angles])
+            pose[3:] = np.radians(self.initial.attitude_deg)
+        if self.takeoff:
+            pose[2:5] = self.payload.size[2] / 2, 0, 0
+        return pose
+
+    @cached_property
+    def _safer_allocation(self) -> Array | None:
+        if self.control.allocation == "minimum_norm":
+            return None
+        return safe_allocation(self.team, self.control.min_separation)
 
     @cached_property
     def allocation(self) -> Array:
         """How the controller shares a wrench among the links, for a PayloadController."""
-        return minimum_norm(self.team)
+        return minimum_norm(self.team) if self._safer_allocation is None else self._safer_allocation
 
     @property
     def initial_state(self) -> TeamState:
-        """At rest, with the links vertical."""
+        """At rest: on the ground, or hanging with the links vertical unless they are to lean."""
         pose = self._initial_pose(self.motion)
         payload = BodyState(pose[:3], attitude_of(pose[3:]))
-        return team_state(self.team, PlantState(payload, (LinkState(),) * self.team.count, ()))
+        if self.takeoff:
+            return parked(self.team, payload)
+        pulls = hover_pulls(self.allocation)
+        team = stretched(self.true_team, pulls) if self.has_cables else self.team
+        return hanging(team, payload, None if self._safer_allocation is None else pulls)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a user should know of how the scenario was understood."""
+        leaning = (
+            "the allocation is not of minimum norm, to keep vehicles apart or to spare a weak one"
+        )
+        return (
+            *self.team.left_free,
+            *[leaning] * (self._safer_allocation is not None),
+            *self.motion.notes,
+        )
 
     def with_keys(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with keys set as `--set` sets them: by dotted name, in the file's own frame."""

@@ -3,9 +3,10 @@
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, PlainSerializer, PlainValidator
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
 from drake_lift._laws.regressors import REGRESSORS, Regressor, stacked
+from drake_lift._laws.wind import Air, gusty_air
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import (
     ANY_CASE,
@@ -20,6 +21,7 @@ from drake_lift._model.checked import (
 from drake_lift._model.errors import brief, suggest
 from drake_lift._model.gains import SomeGains
 from drake_lift._model.signals import Loads, Wrench
+from drake_lift._model.team import Team
 
 
 class Initial(Checked):
@@ -100,6 +102,8 @@ class Control(Checked):
     regressors: Annotated[tuple[str, ...], PlainValidator(_regressors), PlainSerializer(list)] = (
         "constant",
     )
+    allocation: Annotated[Literal["auto", "minimum_norm"], ANY_CASE] = "auto"
+    min_separation: NonNegative | None = None
     gains: SomeGains = Field(default_factory=SomeGains)
 
     @property
@@ -110,6 +114,11 @@ class Control(Checked):
     @property
     def payload_regressor(self) -> Regressor:
         return stacked(*(REGRESSORS[name] for name in self.regressors))
+
+    @property
+    def vehicle_regressor(self) -> Regressor:
+        names = ("constant", "drag") if "drag" in self.regressors else ("constant",)
+        return stacked(*(REGRESSORS[name] for name in names))
 
 
 class LcmOptions(Checked):
@@ -124,6 +133,37 @@ class LcmOptions(Checked):
     fence: Positive = 3.0
 
 
+class Wind(Checked):
+    velocity: Vector3 = ZERO
+    gust: NonNegative = 0.0
+    gust_time: Positive = 3.0
+    payload_drag: NonNegative | None = None
+    vehicle_drag: NonNegative | None = None
+
+    _DIRECTED = ("velocity",)
+
+    def air(self, team: Team, seed: int) -> Air:
+        """A drag that is not given is that of the body's side, as a bluff plate at sea level."""
+        given = [self.payload_drag, *[self.vehicle_drag] * team.count]
+        sizes = [team.payload.size, *(vehicle.size for vehicle in team.vehicles)]
+        guesses = [0.65 * size[2] * size[:2].mean() for size in sizes]
+        drag = [guess if c is None else c for c, guess in zip(given, guesses, strict=True)]
+        return gusty_air(self.velocity, self.gust, self.gust_time, seed, np.array(drag))
+
+
+class WorldObject(Checked):
+    """A URDF or SDFormat model in the cable plant's world, `fixed` there or free to move."""
+
+    path: Annotated[str, BeforeValidator(str)]
+    position: Vector3 = ZERO
+    attitude_deg: Vector3 = ZERO
+    fixed: bool = True
+
+    _DIRECTED = ("position", "attitude_deg")
+
+
 class PlantOptions(Checked):
     model: Annotated[Literal["full", "simplified"], ANY_CASE] = "full"
-    links: Annotated[Literal["rigid"], ANY_CASE] = "rigid"
+    links: Annotated[Literal["rigid", "cable"] | None, ANY_CASE] = None
+    ground: bool = False
+    objects: tuple[WorldObject, ...] = Field((), max_length=100)

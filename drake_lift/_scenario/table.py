@@ -11,7 +11,9 @@ import numpy as np
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError, brief
 
-_COMMENT = re.compile(r"""\s*["']?\s*(#|//|%)+""")
+# A spreadsheet's error, such as #N/A or #DIV/0!, is a cell and not a comment.
+_COMMENT = re.compile(r"""\s*["']?\s*(#(?!N/A|[A-Z/0]+[!?])|//|%)""")
+_TRAILING_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[-+]?[0-9]+)?|[-+]?(nan|inf)", re.I)
 _SPACES = {0xA0: " ", 0x202F: " ", 0x2212: "-", 0x200B: None, 0xFEFF: None}
 _LONGEST_PREAMBLE = 100
@@ -129,7 +131,7 @@ def _table(path: Path, lines: list[tuple[int, str]], knows: Callable[[str], bool
         return Table(path, tuple(names), header_line, ",", [], [], False)
 
     delimiter = _delimiter(lines[start][1])
-    body = [(n, s.partition("#")[0]) for n, s in lines[start:] if not _COMMENT.match(s)]
+    body = [(n, _TRAILING_COMMENT.sub("", s)) for n, s in lines[start:] if not _COMMENT.match(s)]
     rows, numbers = [_split(line, delimiter) for _, line in body], [number for number, _ in body]
     width = len(names) or int(np.bincount([len(row) for row in rows]).argmax())
     for number, line in lines[:start]:

@@ -33,6 +33,7 @@ class TrajectorySpec(Checked):
     time_scale: Positive = 1.0
     lead_in: Annotated[Literal["none", "wait", "join"] | None, ANY_CASE] = None
     offset: Vector3 = ZERO
+    stop_after: Positive | None = None
 
     @property
     def source(self) -> bytes | None:

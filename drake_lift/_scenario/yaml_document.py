@@ -122,6 +122,7 @@ def _as_list(value: Any) -> list[Any]:
 
 def parse_yaml(text: str, source: str) -> Document:
     """Reads one YAML document. `source` is the name that errors give it."""
+    text = text.replace("\xa0", " ")
     # A tab after a key or before a comment is plain space. One in the indentation is ambiguous.
     text = re.sub(r"(?<=\S)[ ]*\t[ \t]*", " ", re.sub(r"(?m)^[ \t]+(?=#|$)", "", text))
     if tab := re.search(r"(?m)^ *\t", text):

@@ -2,8 +2,9 @@
 
 import numpy as np
 from matplotlib.colors import to_rgb
-from pydrake.geometry import Meshcat, MeshcatCone, Rgba
+from pydrake.geometry import Meshcat, MeshcatCone, MeshcatVisualizer, MeshcatVisualizerParams, Rgba
 from pydrake.math import RigidTransform, RotationMatrix
+from pydrake.systems.framework import DiagramBuilder
 
 from drake_lift._model.algebra import E3, Array
 from drake_lift._scenario.scenario import Scenario
@@ -54,6 +55,21 @@ def _draw_floor(meshcat: Meshcat, low: Array, high: Array) -> None:
     meshcat.SetLineSegments("scenery/floor", np.array(starts).T, np.array(ends).T, rgba=grey)
 
 
+def _draw_objects(meshcat: Meshcat, scenario: Scenario) -> None:
+    """Users' models, where they start."""
+    from pydrake.multibody.plant import AddMultibodyPlantSceneGraph  # Slow to import.
+
+    from drake_lift._systems.cable_plant import add_objects
+
+    plant, scene_graph = AddMultibodyPlantSceneGraph(builder := DiagramBuilder(), 0.0)
+    add_objects(plant, scenario.plant.objects)
+    plant.Finalize()
+    params = MeshcatVisualizerParams(prefix="scenery/objects")
+    MeshcatVisualizer.AddToBuilder(builder, scene_graph, meshcat, params)
+    diagram = builder.Build()
+    diagram.ForcedPublish(diagram.CreateDefaultContext())
+
+
 def draw_scenery(meshcat: Meshcat, scenario: Scenario, desired: Array, flown: Array) -> None:
     """Draws the desired path, and frames it together with the given places of the payload."""
     meshcat.Delete("scenery")
@@ -65,6 +81,8 @@ def draw_scenery(meshcat: Meshcat, scenario: Scenario, desired: Array, flown: Ar
     low, high = shapes.bounds(scenario, np.vstack([desired, flown]))
     _aim_camera(meshcat, low, high)
     _draw_floor(meshcat, low, high)
+    if scenario.plant.objects:
+        _draw_objects(meshcat, scenario)
     # Lifted by its own thickness, so that it shows beside a path that is flown exactly.
     radius = path_radius(scenario)
     draw_path(meshcat, "desired_path", desired + 1.2 * radius * E3, 0.6 * radius, DESIRED)

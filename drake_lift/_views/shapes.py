@@ -2,21 +2,28 @@
 
 import numpy as np
 
-from drake_lift._model.algebra import E1, E3, Array
-from drake_lift._model.team import Team, Vehicle
+from drake_lift._model.algebra import E1, E3, Array, across, unit_or
+from drake_lift._model.team import Vehicle
 from drake_lift._scenario.scenario import Scenario
 
 PAYLOAD_COLOR, CONE_COLOR = "#d9a441", "#f08a4b"
+CABLE_PIECES = 8
 ROTOR_RADIUS = 0.55  # Of the arm.
 
 
-def payload_box(team: Team) -> Array:
-    """The payload's box, or that of a solid box with its inertia."""
-    if team.payload.box is not None:
-        return team.payload.box
-    moments = np.diag(team.payload.J) / team.payload.mass
-    sides = np.sqrt(6 * np.maximum(moments.sum() - 2 * moments, 0))
-    return np.maximum(sides, 0.04 * sides.max())
+def cable_points(start: Array, end: Array, length: float, *, ground: bool) -> Array:
+    """Evenly spaced points along a cable. A slack one sags in an arc, or lies on the ground."""
+    chord, along = end - start, np.linspace(-1, 1, CABLE_PIECES + 1)[:, None]
+    span, middle = np.linalg.norm(chord), (start + end) / 2
+    if span >= 0.999 * length:
+        return middle + along * chord / 2
+    angles = np.linspace(np.pi, 0, 50)  # Half the angle of the arc.
+    angle = np.interp(span / length, np.sinc(angles / np.pi), angles)
+    forward = unit_or(chord, E1, floor=1e-9)
+    down = unit_or(across(forward, -E3), E1, floor=1e-3)
+    arc = np.sin(along * angle) * forward + (np.cos(along * angle) - np.cos(angle)) * down
+    points = middle + arc * length / (2 * angle)
+    return np.maximum(points, [-np.inf, -np.inf, 0.003 * length if ground else -np.inf])
 
 
 def drawn_arm(vehicle: Vehicle) -> float:
@@ -36,12 +43,16 @@ def circle(count: int) -> Array:
 
 def bounds(scenario: Scenario, path: Array) -> tuple[Array, Array]:
     """The corners of a box that holds the team all along a path of the payload, and the cones."""
-    team, box = scenario.team, payload_box(scenario.team)
-    across = max(np.linalg.norm(v.attachment[:2]) + v.width / 2 for v in team.vehicles)
-    across = max(across, np.linalg.norm(box[:2]) / 2)
+    team, box = scenario.team, scenario.payload.size
+    start = scenario.initial_state
+    offsets = [(body.position - start.payload.position)[:2] for body in start.vehicles]
+    reach = max(
+        np.linalg.norm(x) + v.width / 2 for x, v in zip(offsets, team.vehicles, strict=True)
+    )
+    reach = max(reach, np.linalg.norm(box[:2]) / 2)
     above = max(v.attachment[2] + v.link_length + v.width / 6 for v in team.vehicles)
-    corners = [path.min(axis=0) - [across, across, box[2] / 2]]
-    corners.append(path.max(axis=0) + np.array([across, across, above]))
+    corners = [path.min(axis=0) - [reach, reach, box[2] / 2]]
+    corners.append(path.max(axis=0) + np.array([reach, reach, above]))
     for cone in scenario.cones:
         corners += [cone.position - cone.radius * (1 - E3), cone.position + cone.height * E3]
         corners.append(cone.position + cone.radius * (1 - E3))

@@ -38,9 +38,13 @@ def _rows(log: FlightLog) -> list[int]:
     """Rows evenly spaced in time, less those that would be drawn on top of an earlier one."""
     low, high = shapes.bounds(variant(log.scenario, cones=()), np.zeros((1, 3)))
     rows: list[int] = []
-    for row in np.linspace(0, len(log.time) - 1, _MOMENTS).astype(int):
+    moving = np.flatnonzero(np.linalg.norm(log.reference.velocity, axis=1) > 0.05)
+    first, last = (
+        moving[[0, -1]] if log.scenario.takeoff and len(moving) else (0, len(log.time) - 1)
+    )
+    for row in [0, *np.linspace(first, last, _MOMENTS).astype(int)]:
         apart = np.linalg.norm(log.payload.position[rows] - log.payload.position[row], axis=1)
-        if (apart > 0.6 * (high - low)[0]).all():
+        if (apart > 0.4 * (high - low)[0]).all():
             rows.append(row)
     return rows
 
@@ -53,12 +57,15 @@ def _drawing(log: FlightLog) -> _Drawing:
             drawing.add_lit(np.array([*edge, cone.position + cone.height * E3]), shapes.CONE_COLOR)
     R_0, R, attachments = log.payload.rotation, log.vehicles.rotation, log.attachments
     for row in _rows(log):
-        corners = log.payload.position[row] + (_CUBE * shapes.payload_box(team)) @ R_0[row].T
+        corners = log.payload.position[row] + (_CUBE * team.payload.size) @ R_0[row].T
         for face in _FACES:
             drawing.add_lit(corners[face], shapes.PAYLOAD_COLOR)
         for i, color in enumerate(vehicle_colors(team.count)):
             centre, vehicle = log.vehicles.position[row, i], team.vehicles[i]
-            drawing.lines.append((np.array([attachments[row, i], centre]), "#777777"))
+            link = shapes.cable_points(
+                attachments[row, i], centre, vehicle.link_length, ground=log.scenario.takeoff
+            )
+            drawing.lines.append((link, "#777777"))
             disc = shapes.circle(16) * shapes.drawn_arm(vehicle) * shapes.ROTOR_RADIUS
             for rotor in shapes.rotor_centres(vehicle):
                 blade = centre + (rotor + disc) @ R[row, i].T

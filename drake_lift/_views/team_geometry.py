@@ -1,5 +1,6 @@
 """The team's geometry in a SceneGraph, and the system that poses it."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -74,19 +75,24 @@ class TeamGeometry(LeafSystem):
     def __init__(self, scenario: Scenario, scene_graph: SceneGraph, *, ghost: bool) -> None:
         super().__init__()
         team = self._team = scenario.team
+        self._ground = scenario.takeoff or scenario.plant.ground
         self._scene_graph, self.source_id = scene_graph, scene_graph.RegisterSource("team")
-        box, here = shapes.payload_box(team), RigidTransform()
-        self._payload = self._add("payload", box=(Box(box), here, rgba(shapes.PAYLOAD_COLOR)))
+        box, here = team.payload.size, RigidTransform()
+        shape = (lambda size: Ellipsoid(size / 2)) if team.payload.is_point else Box
+        self._payload = self._add("payload", box=(shape(box), here, rgba(shapes.PAYLOAD_COLOR)))
         self._ghost = None
         if ghost:
-            self._ghost = self._add("ghost", box=(Box(1.04 * box), here, rgba(DESIRED, 0.18)))
+            self._ghost = self._add("ghost", box=(shape(1.04 * box), here, rgba(DESIRED, 0.18)))
         self._vehicles, self._links, self.link_parts = [], [], []
         for i, color in enumerate(vehicle_colors(team.count)):
             vehicle = team.vehicles[i]
             self._vehicles.append(self._add(f"vehicle{i + 1}", **_quadrotor(vehicle, color)))
-            rod = Cylinder(0.07 * shapes.drawn_arm(vehicle), vehicle.link_length)
-            self._links.append(self._add(f"link{i + 1}", rod=(rod, here, rgba(_DARK))))
-            self.link_parts.append([f"link{i + 1}/rod"])
+            names = [f"link{i + 1}"]
+            if scenario.has_cables:
+                names = [f"cable{i + 1}_{k}" for k in range(shapes.CABLE_PIECES)]
+            rod = Cylinder(0.07 * shapes.drawn_arm(vehicle), vehicle.link_length / len(names))
+            self._links.append([self._add(name, rod=(rod, here, rgba(_DARK))) for name in names])
+            self.link_parts.append([f"{name}/rod" for name in names])
 
         self._state = self.DeclareVectorInputPort("team_state", TeamState.size(team.count))
         self._reference = self.DeclareVectorInputPort("reference", Reference.size())
@@ -114,4 +120,9 @@ class TeamGeometry(LeafSystem):
         for i, body in enumerate(state.vehicles):
             poses.set_value(self._vehicles[i], _pose(body))
             attachment = X_WP @ self._team.vehicles[i].attachment
-            poses.set_value(self._links[i], _rod(attachment, body.position))
+            points = np.array([attachment, body.position])
+            if len(self._links[i]) > 1:
+                length = self._team.vehicles[i].link_length
+                points = shapes.cable_points(attachment, body.position, length, ground=self._ground)
+            for frame, ends in zip(self._links[i], itertools.pairwise(points), strict=True):
+                poses.set_value(frame, _rod(*ends))

@@ -4,26 +4,29 @@ from pydrake.systems.framework import Diagram
 from pydrake.trajectories import Trajectory
 
 from drake_lift._model.gains import Gains
+from drake_lift._paths.mission import Mission
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._systems.reference_source import ReferenceSource
 from drake_lift._wiring.builder import Replacements, Wiring, output, outputs
-from drake_lift._wiring.controller import wire_controller
+from drake_lift._wiring.controller import Briefing, wire_controller
 from drake_lift._wiring.simulated_team import wire_simulated_team
 
 
 def wire_scenario_controller(
     scenario: Scenario, gains: Gains, replacements: Replacements | None = None
 ) -> Diagram:
-    return wire_controller(
+    told = Briefing(
         scenario.team,
         gains,
         scenario.allocation,
-        period=scenario.control.period,
-        adaptive=scenario.control.adaptive,
+        scenario.control,
         simplified=scenario.plant.model == "simplified",
-        payload_regressor=scenario.control.payload_regressor,
-        replacements=replacements,
+        cables=scenario.has_cables,
+        mission=scenario.motion
+        if scenario.takeoff and isinstance(scenario.motion, Mission)
+        else None,
     )
+    return wire_controller(told, replacements)
 
 
 def wire_closed_loop(

@@ -8,6 +8,7 @@ from drake_lift._scenario.scenario import Scenario
 from drake_lift._systems.motors import Motors
 from drake_lift._systems.plant import Plant
 from drake_lift._systems.sensors import Sensors
+from drake_lift._systems.wind import WindDrag
 from drake_lift._wiring.builder import Replacements, Wiring, output
 
 
@@ -24,9 +25,21 @@ def wire_simulated_team(scenario: Scenario, replacements: Replacements | None = 
     applied = motors.get_output_port()
     constant = ConstantVectorSource(scenario.disturbance.loads(team.count).to_vector())
     loads = wiring.add("disturbance", constant).get_output_port()
-    plant = Plant(team, initial, period=period, simplified=simplified)
-    plant = wiring.add("plant", plant, commands=applied, loads=loads)
+    if scenario.has_cables:
+        from drake_lift._systems.cable_plant import CablePlant  # MultibodyPlant is slow to import.
+
+        ground = scenario.takeoff or scenario.plant.ground
+        plant = CablePlant(
+            team, initial, period=period, ground=ground, objects=scenario.plant.objects
+        )
+    else:
+        plant = Plant(team, initial, period=period, simplified=simplified)
+    plant = wiring.add("plant", plant, commands=applied)
     measured = state = output(plant, "team_state")
+    if scenario.wind is not None:
+        drag = WindDrag(scenario.wind.air(team, scenario.seed))
+        loads = output(wiring.add("wind", drag, team_state=state, loads=loads), "loads")
+    wiring.connect(plant, loads=loads)
     if not scenario.sensing.is_ideal:
         sensors = Sensors(scenario.sensing, initial, seed=scenario.seed, period=period)
         measured = output(wiring.add("sensors", sensors, team_state=state), "measured_state")

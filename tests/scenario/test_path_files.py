@@ -118,12 +118,13 @@ def test_bare_rows_are_waypoints(tmp_path):
         (CLEAN + "9,0,0,0,0,0,0,1\n", "path.csv:122: comes after a gap of 3.05 s"),
         (CLEAN + "6,0,0,0,0,0,0,2\n", "path.csv:122: the quaternion has length 2"),
         (CLEAN + "6,0,0,0,1,0,0,0\n", "path.csv:122: the attitude is tilted by 180°"),
+        ("#N/A,0,1\n1,0,1\n2,0,1\n", "path.csv:1: column 1 must be a finite number"),
         ("lat,lon,alt\n1,2,3\n4,5,6\n", "path.csv:1: has no column x"),
         ("1,,\n4,5,6\n7,8,9\n", "path.csv:1: has missing cells"),
         ("x,y,z,yaw\n0,0,0,0\n1,0,0,90\n", "path.csv:3: yaw is 90, which looks like degrees"),
         ("0,0,0\n" * 500_200, "more than the limit"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_what_is_wrong_or_ambiguous_is_named_by_its_line(tmp_path, content, message):
     with pytest.raises(dl.InputError, match=re.escape(message)):

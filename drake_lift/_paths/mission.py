@@ -1,0 +1,96 @@
+"""A whole mission: from the ground, along a path, and back to the ground."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drake_lift._model.algebra import Array
+from drake_lift._model.signals import zeros
+from drake_lift._paths.curves import ORDERS
+from drake_lift._paths.motion import Motion, faded, gentle_time, smooth_step, still
+
+# Seconds, in the order in which they happen. The landing has the same stages, in reverse.
+_SPIN_UP, _RISE, _TAKE_UP, _LOAD = 0.5, 3.0, 1.5, 1.5
+_STOP, _SETTLE = 4.0, 2.0
+_SLOW_DESCENT = 1.3  # The descent takes this much longer than an ordinary gentle move.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mission(Motion):
+    """The payload's motion, and the stages that the vehicles go through around it.
+
+    The payload leaves `ground` for the path, which has a lead-in from there, and follows it until
+    `leaves_at` on the path's clock. It stops at `hover`, and is set down below that.
+    """
+
+    path: Motion
+    leaves_at: float
+    stopping: float
+    stretch: float = 1.0  # Long cables take longer to lift and to lay down.
+    ground: Array = zeros(6)
+    hover: Array = zeros(6)
+
+    @classmethod
+    def around(
+        cls, path: Motion, ground: Array, stop_after: float | None, cable: float
+    ) -> "Mission":
+        path = path.led_in_from(ground, wait=True)
+        assert path.lead_in is not None
+        wait = path.lead_in.wait
+        leaves_at, stopping = min(path.end, wait + (stop_after or np.inf)), 0.0
+        if np.abs(path.sample(np.array([leaves_at - 1e-6]))[0, 1]).max() > 1e-2:
+            leaves_at, stopping = max(leaves_at - _STOP / 2, wait), _STOP
+        return cls(
+            path.position,
+            path.angles,
+            notes=path.notes,
+            path=path,
+            leaves_at=leaves_at,
+            stopping=stopping,
+            stretch=max(np.sqrt(cable), 1.0),
+            ground=path.lead_in.pose,
+            hover=path.sample(np.array([leaves_at + stopping / 2]))[0, 0],
+        )
+
+    @property
+    def _stages(self) -> Array:
+        """When each stage of the take-off begins, and when the last is over."""
+        return np.cumsum([0, _SPIN_UP, _RISE * self.stretch, _TAKE_UP * self.stretch, _LOAD])
+
+    @property
+    def _target(self) -> Array:
+        return self.hover * [1, 1, 0, 0, 0, 1] + self.ground * [0, 0, 1, 0, 0, 0]
+
+    @property
+    def _descent(self) -> tuple[float, float]:
+        """Its start and its duration."""
+        start = self._stages[-1] + self.leaves_at + self.stopping + _SETTLE
+        return start, _SLOW_DESCENT * gentle_time(self.hover - self._target)
+
+    @property
+    def end(self) -> float:
+        return float(sum(self._descent) + self._stages[-1] + _SPIN_UP)
+
+    def sample(self, times: Array) -> Array:
+        times = np.asarray(times, dtype=float)
+        own = times - self._stages[-1]
+        poses, hover = self.path.sample(np.maximum(own, 0.0)), still(self.hover, len(times))
+        # A heading that wraps must fade to the nearest turn of the final one.
+        hover[:, 0, 5] += 2 * np.pi * np.round((poses[:, 0, 5] - self.hover[5]) / (2 * np.pi))
+        poses = faded(poses, hover, own - self.leaves_at, max(self.stopping, 1e-9))
+        start, duration = self._descent
+        return faded(
+            poses, hover + still(self._target - self.hover, len(times)), times - start, duration
+        )
+
+    def stages(self, times: Array) -> Array:
+        """An array [time, k, stage] of k-th derivatives, for k below 3.
+
+        The stages are power, rise, take-up and load. Each goes from 0 to 1, and later back.
+        """
+        starts, durations = self._stages[:-1], np.diff(self._stages)
+        backward = times > self._descent[0]
+        clock = np.where(backward, self.end - _SPIN_UP - times, times)
+        steps = [smooth_step(clock - t, d) for t, d in zip(starts, durations, strict=True)]
+        direction = np.where(backward[:, None], -1.0, 1.0) ** np.arange(ORDERS)
+        return (np.stack(steps, axis=-1) * direction[..., None])[:, :3]

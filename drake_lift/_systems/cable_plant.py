@@ -1,0 +1,173 @@
+"""The team on cables, in Drake's MultibodyPlant."""
+
+import itertools
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from pydrake.geometry import Box, CollisionFilterDeclaration, Sphere
+from pydrake.math import RigidTransform, RollPitchYaw
+from pydrake.multibody.parsing import Parser
+from pydrake.multibody.plant import AddMultibodyPlantSceneGraph, CoulombFriction, MultibodyPlant
+from pydrake.multibody.tree import RotationalInertia, SpatialInertia
+from pydrake.systems.framework import Diagram, DiagramBuilder
+from pydrake.systems.primitives import ZeroOrderHold
+
+from drake_lift._kernel.block import Block
+from drake_lift._laws import cables
+from drake_lift._model.algebra import Array
+from drake_lift._model.errors import InputError
+from drake_lift._model.signals import Command, Loads, TeamState
+from drake_lift._model.team import Team, triangle_excess
+from drake_lift._scenario.sections import WorldObject
+from drake_lift._systems.law_system import LawSystem
+
+_LONGEST_STEP = 0.002
+_FRICTION = CoulombFriction(0.9, 0.9)
+
+
+class CableForces(LawSystem):
+    """The cables, the thrusts and the loads, as forces on free bodies.
+
+    Inputs:  bodies (MultibodyPlant's state of the team), commands, loads (none if unconnected)
+    Outputs: generalized_forces, team_state (TeamState), tensions (N)
+    """
+
+    def __init__(self, team: Team, others: tuple[int, int]) -> None:
+        n = team.count
+        block = Block(
+            parameters={
+                "team": team,
+                "cables": cables.cables_for(team),
+                "others": tuple(map(np.zeros, others)),
+            },
+            inputs={
+                "bodies": cables.free_bodies(TeamState.of_team(n)),
+                "commands": (Command(),) * n,
+            },
+            optional_inputs={"loads": Loads.of_team(n)},
+            outputs={
+                "generalized_forces": cables.generalized_forces,
+                "team_state": cables.team_state_of,
+                "tensions": cables.cable_tensions,
+            },
+        )
+        super().__init__(block)
+
+
+def add_objects(plant: MultibodyPlant, objects: Iterable[WorldObject]) -> None:
+    """Adds users' URDF or SDFormat models to a plant that is not yet finalized."""
+    for i, item in enumerate(objects):
+        pose = RigidTransform(RollPitchYaw(np.radians(item.attitude_deg)), item.position)
+        try:
+            models = Parser(plant, f"object{i + 1}").AddModels(item.path)
+        except RuntimeError as error:
+            raise InputError(f"plant.objects[{i + 1}]: {item.path}: {error}") from None
+        children = {
+            plant.get_joint(joint).child_body().index() for joint in plant.GetJointIndices()
+        }
+        roots = (
+            plant.get_body(b) for m in models for b in plant.GetBodyIndices(m) if b not in children
+        )
+        for root in roots:
+            if item.fixed:
+                plant.WeldFrames(plant.world_frame(), root.body_frame(), pose)
+            else:
+                plant.SetDefaultFloatingBaseBodyPose(root, pose)
+
+
+def _add_body(
+    plant: MultibodyPlant, model: Any, name: str, mass: float, J: Array, size: Array
+) -> Any:
+    """A box that stands on a small ball at each lower corner, so that it rests without rocking."""
+    if triangle_excess(J) > -1e-9:  # Drake refuses an inertia that the scenario only warns of.
+        J = J + np.eye(3) * (triangle_excess(J) + 1e-6) * np.trace(J)
+    inertia = RotationalInertia(*np.diag(J), J[0, 1], J[0, 2], J[1, 2])
+    body = plant.AddRigidBody(
+        name, model, SpatialInertia.MakeFromCentralInertia(mass, [0, 0, 0], inertia)
+    )
+    radius = 0.25 * size.min()
+    plant.RegisterCollisionGeometry(
+        body, RigidTransform(), Box(size - radius / 2), "hull", _FRICTION
+    )
+    for k, corner in enumerate(itertools.product((-1, 1), (-1, 1), [-1])):
+        foot = RigidTransform(corner * (size / 2 - radius))
+        plant.RegisterCollisionGeometry(body, foot, Sphere(radius), f"foot{k}", _FRICTION)
+    return body
+
+
+class CablePlant(Diagram):
+    """A payload under quadrotors on cables, which go slack and snap taut.
+
+    Inputs:  commands (a Command a vehicle), loads (Loads; none if unconnected)
+    Outputs: team_state (TeamState), tensions (N, never negative)
+
+    The bodies start at rest at the poses of `initial`. They are free in a discrete MultibodyPlant,
+    the subsystem `multibody`, which handles contact with the `ground` at z = 0, with `objects`, and
+    of vehicles with the payload. The most loaded cable stretches by 0.3% at hover. Added mass acts
+    by its weight alone.
+    """
+
+    def __init__(
+        self,
+        team: Team,
+        initial: TeamState,
+        *,
+        period: float | None = 0.002,
+        ground: bool = False,
+        objects: Iterable[WorldObject] = (),
+    ) -> None:
+        super().__init__()
+        longest = min(cables.longest_stable_step(team, cables.cables_for(team)), _LONGEST_STEP)
+        # Halving is exact, so the plant's steps fall on the controller's.
+        step = (
+            longest
+            if period is None
+            else period / 2 ** max(math.ceil(math.log2(period / longest)), 0)
+        )
+        builder = DiagramBuilder()
+        plant, scene_graph = AddMultibodyPlantSceneGraph(builder, step)
+        plant.set_name("multibody")
+        plant.mutable_gravity_field().set_gravity_vector(team.g)
+        model = plant.AddModelInstance("team")
+        bodies = [
+            _add_body(plant, model, "payload", team.payload.mass, team.payload.J, team.payload.size)
+        ]
+        for i, v in enumerate(team.vehicles):
+            bodies.append(_add_body(plant, model, f"vehicle{i + 1}", v.mass, v.inertia, v.size))
+        vehicles = plant.CollectRegisteredGeometries(bodies[1:])
+        scene_graph.collision_filter_manager().Apply(
+            CollisionFilterDeclaration().ExcludeWithin(vehicles)
+        )
+        if ground:
+            plant.RegisterCollisionGeometry(
+                plant.world_body(),
+                RigidTransform([0, 0, -5]),
+                Box(2e4, 2e4, 10),
+                "ground",
+                _FRICTION,
+            )
+        add_objects(plant, objects)
+        plant.Finalize()
+        plant.SetDefaultPositions(model, cables.free_bodies(initial).poses.ravel())
+
+        starts = [body.floating_velocities_start_in_v() for body in bodies]
+        assert starts == list(range(starts[0], starts[-1] + 1, 6)), "the team's bodies are in order"
+        others = starts[0], plant.num_velocities() - starts[-1] - 6
+        forces = builder.AddNamedSystem("cables", CableForces(team, others))
+        builder.Connect(plant.get_state_output_port(model), forces.GetInputPort("bodies"))
+        builder.Connect(
+            forces.GetOutputPort("generalized_forces"),
+            plant.get_applied_generalized_force_input_port(),
+        )
+        commands = forces.GetInputPort("commands")
+        if period is not None and step < period:
+            hold = builder.AddNamedSystem("hold", ZeroOrderHold(period, commands.size()))
+            builder.Connect(hold.get_output_port(), commands)
+            commands = hold.get_input_port()
+        builder.ExportInput(commands, "commands")
+        builder.ExportInput(forces.GetInputPort("loads"), "loads")
+        for name in ("team_state", "tensions"):
+            builder.ExportOutput(forces.GetOutputPort(name), name)
+        builder.BuildInto(self)

@@ -42,6 +42,9 @@ from ._model.team import Vehicle as Vehicle
 from ._scenario.files import load_scenario as load_scenario
 from ._scenario.scenario import Scenario as Scenario
 from ._scenario.sections import Sensing as Sensing
+from ._sweep.result import Sweep as Sweep
+from ._sweep.result import load_sweep as load_sweep
+from ._sweep.sweep import sweep as sweep
 from ._systems.attitude_controller import AttitudeController as AttitudeController
 from ._systems.attitude_controller import IdealAttitude as IdealAttitude
 from ._systems.cable_plant import CablePlant as CablePlant

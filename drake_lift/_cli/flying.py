@@ -1,7 +1,9 @@
 """The verbs that simulate a flight."""
 
 import contextlib
+import enum
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
@@ -22,6 +24,11 @@ from drake_lift._log.flight_log import COMPLETED, FlightLog
 from drake_lift._log.headline import headline_figures, verdict
 from drake_lift._model.errors import InputError
 from drake_lift._scenario.scenario import Scenario
+
+
+class _Engine(enum.Enum):
+    drake = "drake"
+    compiled = "compiled"
 
 
 def print_flight(log: FlightLog, folder: Path, json: bool) -> None:
@@ -59,6 +66,9 @@ def run(
     source: options.Source = options.DEFAULT_SCENARIO,
     settings: options.Settings = None,
     out: options.Out = None,
+    engine: Annotated[
+        _Engine, typer.Option(help="Drake's Simulator, or one step function.")
+    ] = _Engine.drake,
     meshcat: options.Watch = False,
     port: options.Port = None,
     report: options.Report = True,
@@ -72,9 +82,15 @@ def run(
     await_browser(viewer)
     try:
         with progress_bar("Flying", scenario.duration, "s") as progress:
-            log = drake_lift.simulate(scenario, meshcat=viewer, progress=progress)
+            log = drake_lift.simulate(
+                scenario, engine=engine.value, meshcat=viewer, progress=progress
+            )
     except drake_lift.FlightInterrupted as interruption:
         log, report, viewer = interruption.log, False, None
+    except InputError:
+        if out is None:
+            folder.rmdir()
+        raise
     drake_lift.save_flight(log, folder, report=report)
     print_flight(log, folder, json)
     stay_open(viewer)

@@ -53,13 +53,12 @@ def file_stem(name: str) -> str:
     return re.sub(r"\W+", "_", name)[:40] or "scenario"
 
 
-def output_folder(out: Path | None, name: str) -> Path:
-    """Claims the folder that the user chose, or a new one named for the flight and the time."""
-    if out is not None:
-        return claim_folder(out)
+def new_folder_name(name: str) -> Path:
+    """Under flights/, for the name and the time."""
     stem = file_stem(name) + datetime.now().strftime("-%Y%m%d-%H%M%S")
-    for attempt in itertools.count(1):
-        folder = Path("flights", stem if attempt == 1 else f"{stem}-{attempt}")
-        if not folder.exists():
-            break
-    return claim_folder(folder)
+    folders = (Path("flights", stem + f"-{k}" * (k > 1)) for k in itertools.count(1))
+    return next(folder for folder in folders if not folder.exists())
+
+
+def output_folder(out: Path | None, name: str) -> Path:
+    return claim_folder(out or new_folder_name(name))

@@ -55,11 +55,11 @@ def say_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None
 
 
 @contextmanager
-def progress_bar(label: str, total: float, unit: str) -> Iterator[Callable[[float], None]]:
+def progress_bar(label: str, total: float, unit: str) -> Iterator[Callable[..., None]]:
     """Shows a bar on a terminal, and gives the function that moves it."""
     count = TextColumn(f"{{task.completed:.0f}} of {{task.total:.0f}} {unit}")
     columns = TextColumn(label), BarColumn(), count, TimeRemainingColumn()
     options = {"transient": True, "refresh_per_second": 4, "disable": not err.is_terminal}
     with Progress(*columns, console=err, **options) as progress:  # type: ignore[arg-type]
         task = progress.add_task("", total=total)
-        yield lambda done: progress.update(task, completed=done)
+        yield lambda done, total=None: progress.update(task, completed=done, total=total)

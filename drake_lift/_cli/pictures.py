@@ -43,10 +43,15 @@ def _say_written(path: Path, json: bool) -> None:
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A flight's folder.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A flight's or a sweep's folder.")],
     json: options.Json = False,
 ) -> None:
-    """Draw a saved flight again."""
+    """Draw a saved flight or sweep again."""
+    if (folder / "sweep.json").is_file():
+        from drake_lift._sweep.report import write_sweep_report
+
+        _say_written(write_sweep_report(drake_lift.load_sweep(folder)), json)
+        return
     log = drake_lift.load_flight(folder)
 
     from drake_lift._views.report import write_report

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from pydrake.geometry import Meshcat
@@ -15,7 +15,7 @@ from drake_lift._flight.diagrams import make_closed_loop
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._log.recorder import DIVERGED, INTERRUPTED, Recorder, log_times
 from drake_lift._model.algebra import Array
-from drake_lift._model.errors import InputError
+from drake_lift._model.errors import InputError, suggest
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._wiring.builder import outputs
 
@@ -86,7 +86,10 @@ def simulate(
     meshcat: Meshcat | None = None,
     progress: Progress | None = None,
 ) -> FlightLog:
-    """Flies a scenario in Drake's Simulator, and returns its log even if the flight fails.
+    """Flies a scenario, and returns its log even if the flight fails.
+
+    The "drake" engine is Drake's Simulator. The "compiled" one runs the whole diagram as one step
+    function, and raises InputError, naming the system, if the diagram has one that it cannot read.
 
     `diagram` is a closed loop to fly in place of the scenario's own. It exports `team_state` and
     `reference`; other outputs of `make_closed_loop` are logged if it has them. With `meshcat`
@@ -94,6 +97,8 @@ def simulate(
     gets sliders that disturb it. `progress` is called now and then with the simulated time.
     Ctrl-C raises FlightInterrupted.
     """
+    if engine not in get_args(Engine):
+        raise InputError(f"engine: {suggest(str(engine), get_args(Engine))}")
     scenario = scenario.with_gains(design_gains(scenario))
     if meshcat is None:
         return _simulate(
@@ -102,6 +107,11 @@ def simulate(
 
     from drake_lift._views import live, replay  # Matplotlib is slow to import.
 
+    if engine == "compiled":
+        replay.show_flight(
+            log := simulate(scenario, diagram, engine=engine, progress=progress), meshcat
+        )
+        return log
     with live.LoadSliders(meshcat, scenario) as sliders:
         diagram = diagram or make_closed_loop(scenario, replace={"disturbance": sliders})
         log = _simulate(

@@ -24,7 +24,7 @@ class CompilerError(Exception):
     """No library could be made."""
 
 
-def _compiler() -> list[str]:
+def find_compiler() -> list[str]:
     choices = [os.environ["CC"]] if os.environ.get("CC") else ["cc", "gcc", "clang"]
     for name, *flags in map(shlex.split, choices):
         if path := shutil.which(name):
@@ -65,7 +65,7 @@ def _build(command: list[str], source: str, folder: Path, key: str) -> Path:
 
 def load_library(source: str) -> ctypes.CDLL:
     """A file's name holds a digest of its source and one of itself, so a damaged one is rebuilt."""
-    command = [*_compiler(), *_FLAGS]
+    command = [*find_compiler(), *_FLAGS]
     key = _digest(repr((source, command, platform.machine())).encode())
     try:
         with _private_folder() as folder:

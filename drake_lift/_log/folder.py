@@ -66,19 +66,23 @@ def write_summary(log: FlightLog, folder: Path) -> None:
     (folder / "summary.json").write_text(json.dumps(log.summary, indent=2) + "\n", encoding="utf-8")
 
 
-def _read_summary(path: Path) -> dict[str, Any]:
+def read_json(path: Path, version: int) -> dict[str, Any]:
     try:
-        summary = json.loads(read_text(path, MAX_FILE_SIZE))
+        content = json.loads(read_text(path, MAX_FILE_SIZE))
     except json.JSONDecodeError as error:
         raise InputError(f"{path}:{error.lineno}: is not valid JSON: {error.msg}") from None
     except RecursionError:
-        raise InputError(f"{path}: is nested too deeply to be a summary") from None
-    if not isinstance(summary, dict) or not isinstance(summary.get("status"), str):
+        raise InputError(f"{path}: is nested too deeply") from None
+    found = content.get("version") if isinstance(content, dict) else None
+    if found != version:
+        raise InputError(f"{path}: version: is {brief(found)}, but this drake_lift reads {version}")
+    return dict(content)
+
+
+def _read_summary(path: Path) -> dict[str, Any]:
+    summary = read_json(path, VERSION)
+    if not isinstance(summary.get("status"), str):
         raise InputError(f"{path}: has no status, so it is not a flight's summary")
-    if (version := summary.get("version")) != VERSION:
-        raise InputError(
-            f"{path}: version: is {brief(version)}, but this drake_lift reads {VERSION}"
-        )
     if not isinstance(summary.get("notes", []), list):
         raise InputError(f"{path}: notes: must be a list")
     return summary

@@ -1,5 +1,6 @@
 """Curves, and the derivatives of a curve that is run through at a changing pace."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -37,9 +38,15 @@ class Sinusoid:
 
     def __call__(self, times: Array, nu: int = 0) -> Array:
         w = 2 * np.pi * self.frequency
-        angle = np.outer(times, w) + self.phase
-        wave = np.cos(angle) if nu % 2 else np.sin(angle)
+        wave = _waves(times.tobytes(), w.tobytes(), self.phase.tobytes())[nu % 2]
         return (-1) ** (nu // 2) * self.amplitude * w**nu * wave + (nu == 0) * self.center
+
+
+@functools.lru_cache(maxsize=1)
+def _waves(times: bytes, w: bytes, phase: bytes) -> tuple[Array, Array]:
+    """Kept, because each derivative asks for them again at the same times."""
+    angle = np.outer(np.frombuffer(times), np.frombuffer(w)) + np.frombuffer(phase)
+    return np.sin(angle), np.cos(angle)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -270,10 +271,7 @@ class Scenario(Checked):
 
     def with_keys(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with keys set as `--set` sets them: by dotted name, in the file's own frame."""
-        data = _plain(self._given)
-        for key, value in changes.items():
-            data = with_value(data, parse_key(key), value)
-        return Scenario(**data)
+        return with_keys_set(given_keys(self), changes)
 
     def with_gains(self, gains: Gains) -> "Scenario":
         """A copy with every gain set."""
@@ -303,7 +301,20 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray) else value
+    if isinstance(value, Path):
+        return str(value)
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def given_keys(scenario: Scenario) -> dict[str, Any]:
+    """The scenario as it was given, in its own frame, as plain data."""
+    return dict(_plain(scenario._given))
+
+
+def with_keys_set(keys: dict[str, Any], changes: Mapping[str, Any]) -> Scenario:
+    for key, value in changes.items():
+        keys = with_value(keys, parse_key(key), value)
+    return Scenario(**keys)
 
 
 def started_from(scenario: Scenario, pose: Array) -> Scenario:

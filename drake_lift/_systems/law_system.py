@@ -45,10 +45,10 @@ def _float_callback(
     kernel: Kernel, parameters: Array, readers: list[_Reader], write: _Callback
 ) -> _Callback:
     evaluator = Evaluator(kernel.function, parameters)
-    pairs = list(zip(evaluator.arguments, readers, strict=True))
+    arguments = evaluator.arguments
 
     def callback(context: Any, target: Any) -> None:
-        for argument, read in pairs:
+        for argument, read in zip(arguments, readers):  # noqa: B905 (a keyword is slow)
             argument[...] = read(context)
         evaluator.run()
         write(target, evaluator.result)
@@ -82,6 +82,7 @@ def LawSystem_(T: type) -> type:
         def _construct(self, block: Block, converter: Any = None) -> None:
             LeafSystem_[T].__init__(self, converter)
             self._block = block
+            self._readers_in_use: list[list[_Reader]] = []
             self._readers: dict[str, _Reader] = {"time": lambda context: context.get_time()}
             self._tickets = {"time": self.time_ticket(), "feed": self.time_ticket()}
             for name, like in {**block.inputs, **block.optional_inputs}.items():
@@ -101,6 +102,7 @@ def LawSystem_(T: type) -> type:
         def _callback(self, kernel: Kernel, write: _Callback) -> _Callback:
             make = _float_callback if T is float else _autodiff_callback
             readers = [self._readers[name] for name in kernel.reads]
+            self._readers_in_use.append(readers)
             return make(kernel, self._block.parameter_vector, readers, write)
 
         def _declare_input(self, name: str, default: Array) -> None:
@@ -155,3 +157,15 @@ LawSystem: Any = LawSystem_[float]
 def block_of(system: Any) -> Block | None:
     """The Block that a system runs, or None if it is not one of this package's."""
     return system._block if isinstance(system, LawSystem) else None
+
+
+def release(system: Any) -> None:
+    """Makes a system unusable, so that it can be freed.
+
+    A system holds its ports, through its attributes and its callbacks, and they hold it through
+    C++. Python's collector cannot see that cycle.
+    """
+    if isinstance(system, LawSystem):
+        for readers in system._readers_in_use:
+            readers.clear()
+    getattr(system, "__dict__", {}).clear()

@@ -66,12 +66,12 @@ def time_figure(
     return figure, list(grid.T.flat)
 
 
-def make_logarithmic(axes: Axes) -> None:
+def make_logarithmic(axes: Axes, lowest_quantile: float = 0.01) -> None:
     """With plain labels and no minor ticks, which would take most of the drawing time."""
     values = np.concatenate([np.ravel(line.get_ydata()) for line in axes.lines])
     values = values[np.isfinite(values)]
     if values.size:
-        low, high = np.floor(np.log10([np.quantile(values, 0.01), 10 * values.max()]))
+        low, high = np.floor(np.log10([np.quantile(values, lowest_quantile), 10 * values.max()]))
         axes.set(yscale="log", ylim=(10**low, 10**high))
         axes.set_yticks(10 ** np.arange(high, low - 1, -np.ceil((high - low) / 4)))
         axes.yaxis.set_major_formatter("{x:g}")

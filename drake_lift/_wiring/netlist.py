@@ -22,7 +22,7 @@ from drake_lift._kernel.network import (
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
 from drake_lift._model.tree import flatten
-from drake_lift._systems.law_system import block_of
+from drake_lift._systems.law_system import block_of, release
 
 _Port = tuple[System, int]
 _ROUTERS = (Demultiplexer, Multiplexer, PassThrough)
@@ -38,6 +38,13 @@ def _leaves(system: System) -> Iterator[System]:
             yield from _leaves(child)
     else:
         yield system
+
+
+def dismantle(diagram: Diagram) -> None:
+    """Lets a diagram that will not be used again be freed. See `release`."""
+    for system in diagram.GetSystems():
+        (dismantle if isinstance(system, Diagram) else release)(system)
+    release(diagram)
 
 
 def _sources(diagram: Diagram, outer: dict[int, _Port]) -> dict[_Port, _Port]:

@@ -1,0 +1,83 @@
+"""Both engines beside udaan, and how their cost grows. Needs the `benchmarks` extra."""
+
+import tempfile
+import time
+from collections.abc import Callable
+
+import numpy as np
+from udaan.models.mujoco import MultiQuadRigidbody
+
+import drake_lift as dl
+
+
+def ring(count: int, duration: float) -> dl.Scenario:
+    angles = 2 * np.pi * np.arange(count) / count
+    places = 0.2 * count * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    keys = {
+        "payload": {"mass": 0.5 * count, "box": [0.4 * count, 0.4 * count, 0.2]},
+        "duration": duration,
+    }
+    keys |= {"vehicles": [{"attachment": place} for place in places.tolist()], "initial": {}}
+    return dl.load_scenario(
+        "figure_eight", keys | {"trajectory.ramp": 4, "trajectory.heading": "fixed"}
+    )
+
+
+def flight(scenario: dl.Scenario, engine: str) -> Callable[[], None]:
+    """The flight and its log, without building the diagram."""
+    scenario = scenario.with_gains(dl.design_gains(scenario))
+    diagram = dl.make_closed_loop(scenario)
+
+    def fly() -> None:
+        assert dl.simulate(scenario, diagram, engine=engine).status == "completed"
+
+    return fly
+
+
+def best_seconds(*jobs: Callable[[], object], rounds: int = 3) -> np.ndarray:
+    """The jobs take turns, so that a busy spell of the machine slows them all."""
+    seconds = np.empty((rounds, len(jobs)))
+    for i, j in np.ndindex(seconds.shape):
+        start = time.perf_counter()
+        jobs[j]()
+        seconds[i, j] = time.perf_counter() - start
+    return seconds.min(axis=0)
+
+
+def main() -> None:
+    peer = MultiQuadRigidbody(nQ=4, render=False)
+    print(f"udaan steps at {1 / peer.sim_timestep:g} Hz")
+    jobs = lambda: peer.simulate(5), flight(ring(4, 10), "drake"), flight(ring(4, 20), "compiled")
+    udaan, diagram, compiled = np.array([5, 10, 20]) / best_seconds(*jobs)
+    print(
+        f"Four vehicles, times real time: udaan {udaan:.2f}, diagram {diagram:.2f}, compiled {compiled:.0f}"
+    )
+    print(f"Times udaan: diagram {diagram / udaan:.2f}, compiled {compiled / udaan:.0f}")
+
+    for engine, duration in (("drake", 2), ("compiled", 20)):
+        cases = (3, duration), (30, duration), (3, 10 * duration)
+        small, large, long = best_seconds(*(flight(ring(*case), engine) for case in cases))
+        print(
+            f"{engine}: 30 vehicles cost {large / small:.1f} times 3; tenfold duration {long / small:.1f} times"
+        )
+
+    paper = dl.load_scenario()
+    first, second = (dl.simulate(paper, engine=engine) for engine in ("drake", "compiled"))
+    print(
+        f"The engines differ by {np.abs(first.payload.position - second.payload.position).max():.1g} m"
+    )
+    mission = dl.load_scenario("pick_and_place")
+    print(
+        f"The mission on cables: {mission.duration / best_seconds(flight(mission, 'drake'), rounds=1)[0]:.1f} times real time"
+    )
+
+    with tempfile.TemporaryDirectory() as folder:
+        vary, start = {"truth.payload_mass_scale": (0.8, 1.2)}, time.perf_counter()
+        result = dl.sweep(paper, folder, vary=vary, runs=1000, workers=2)
+        print(
+            f"1,000 flights on two cores: {time.perf_counter() - start:.1f} s, {result.completed.sum()} completed"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Many flights of one scenario, with some of its numbers varied."""

@@ -1,0 +1,114 @@
+"""A sweep's folder: sweep.json, scenario.yaml and runs.csv."""
+
+import contextlib
+import csv
+import fcntl
+import io
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from drake_lift._log.folder import TRAJECTORY_FILE, claim_folder, read_json
+from drake_lift._model.errors import InputError
+from drake_lift._scenario.overrides import with_value
+from drake_lift._scenario.yaml_document import yaml_text
+from drake_lift._sweep.plan import Plan
+from drake_lift._sweep.worker import FIGURES, Job, Row
+
+VERSION = 1
+
+
+def _columns(plan: Plan) -> list[str]:
+    return list(dict.fromkeys(["run", *plan.keys, "status", *FIGURES, "seed", "message"]))
+
+
+def _line(values: list[Any]) -> bytes:
+    """A text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    cells = [
+        "'" * v.startswith(("=", "+", "-", "@")) + " ".join(v.split()) if isinstance(v, str) else v
+        for v in values
+    ]
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerow(cells)
+    return text.getvalue().encode()
+
+
+def read_plan(folder: Path) -> tuple[Plan, list[str]]:
+    """The plan, and the sweep's notes."""
+    path = folder / "sweep.json"
+    stored = read_json(path, VERSION)
+    try:
+        return Plan(**stored["plan"]), list(map(str, stored["notes"]))
+    except (KeyError, TypeError):
+        raise InputError(f"{path}: is not a sweep's plan") from None
+
+
+def read_rows(folder: Path, plan: Plan) -> Iterator[Row]:
+    """A last line that a killed sweep left unfinished is passed over."""
+    path, columns = folder / "runs.csv", _columns(plan)
+    with path.open(encoding="utf-8", errors="replace", newline="") as file:
+        lines = csv.reader(line for line in file if line.endswith("\n"))
+        if next(lines, None) != columns:
+            raise InputError(f"{path}:1: must have the columns {', '.join(columns)}")
+        for cells in lines:
+            try:
+                yield {name: _parsed(name, cell) for name, cell in zip(columns, cells, strict=True)}
+            except ValueError:
+                raise InputError(f"{path}:{lines.line_num}: is damaged. Delete that line") from None
+
+
+def _parsed(name: str, cell: str) -> Any:
+    if name in ("status", "message"):
+        return cell
+    return int(cell) if name in ("run", "seed") else float(cell or "nan")
+
+
+def _prepare(folder: Path, job: Job, notes: list[str]) -> None:
+    """Starts a folder, or makes sure that it holds this same sweep."""
+    keys, files = job.keys, {}
+    if job.trajectory_file is not None:
+        keys = with_value(keys, ("trajectory", "path"), TRAJECTORY_FILE)
+        files[TRAJECTORY_FILE] = job.trajectory_file
+    files["scenario.yaml"] = yaml_text(keys).encode()
+    if (folder / "sweep.json").is_file():
+        stored = read_plan(folder)[0]
+        same = stored == job.plan and stored.keys == job.plan.keys
+        if not (same and all((folder / name).read_bytes() == data for name, data in files.items())):
+            raise InputError(
+                f"{folder}: holds another sweep, and is not overwritten. Choose another folder"
+            )
+        return
+    claim_folder(folder)
+    plan = {"version": VERSION, "plan": asdict(job.plan), "notes": notes}
+    files |= {
+        "runs.csv": _line(_columns(job.plan)),
+        "sweep.json": json.dumps(plan, indent=2).encode(),
+    }
+    for name, data in files.items():
+        (folder / name).write_bytes(data)
+
+
+@contextlib.contextmanager
+def recording(
+    folder: Path, job: Job, notes: list[str]
+) -> Iterator[tuple[set[int], Callable[[Row], None]]]:
+    """Gives the runs that are done, and a function that stores one more at once."""
+    _prepare(folder, job, notes)
+    path, columns = folder / "runs.csv", _columns(job.plan)
+    with (folder / "sweep.json").open() as lock, path.open("r+b", buffering=0) as file:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder}: another sweep is writing there now") from None
+        done = {row["run"] for row in read_rows(folder, job.plan)}
+        file.seek(file.truncate(file.read().rfind(b"\n") + 1))
+
+        def store(row: Row) -> None:
+            file.write(_line([row.get(name) for name in columns]))
+
+        yield done, store
+        header, *lines = path.read_bytes().splitlines(keepends=True)
+        lines.sort(key=lambda line: int(line.partition(b",")[0]))
+        (scratch := path.with_suffix(".tmp")).write_bytes(b"".join([header, *lines]))
+        scratch.replace(path)

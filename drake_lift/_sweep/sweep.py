@@ -1,0 +1,72 @@
+"""Runs a sweep."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from drake_lift._flight.diagrams import make_closed_loop
+from drake_lift._flight.simulate import Engine
+from drake_lift._kernel.c_cache import CompilerError, find_compiler
+from drake_lift._model.errors import InputWarning
+from drake_lift._scenario.scenario import Scenario, given_keys
+from drake_lift._sweep.plan import Plan
+from drake_lift._sweep.pools import dask_pool, local_pool, results
+from drake_lift._sweep.result import Sweep, load_sweep
+from drake_lift._sweep.store import recording
+from drake_lift._sweep.worker import Builder, Job
+from drake_lift._wiring.netlist import Netlist, NotCompilable
+
+
+def _engine(scenario: Scenario, build: Builder | None) -> tuple[Engine, list[str]]:
+    try:
+        Netlist((build or make_closed_loop)(scenario), [])
+        find_compiler()
+    except NotCompilable as error:
+        return "drake", [f"{error}. The sweep uses Drake's Simulator, which is slower"]
+    except CompilerError as error:
+        return "compiled", [f"{error}. The step function is interpreted, which is slower"]
+    return "compiled", []
+
+
+def sweep(
+    scenario: Scenario,
+    folder: str | Path,
+    *,
+    vary: Mapping[str, Sequence[float]] | None = None,
+    grid: Mapping[str, Sequence[float]] | None = None,
+    runs: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    build: Builder | None = None,
+    report: bool = True,
+    progress: Callable[[int, int], None] | None = None,
+) -> Sweep:
+    """Flies a scenario many times, and stores a row for each run in `folder` as it ends.
+
+    `vary` gives keys a (low, high) to draw from, and `grid` gives keys the values to run through.
+    Every run also gets its own `seed`. The results depend on `seed`, and not on the `workers`,
+    which are local cores unless `scheduler` is the address of a Dask cluster. `build` makes your
+    own diagram from each run's scenario. `progress` is told the runs done and the runs wanted.
+
+    The same call on the same folder resumes, or adds runs.
+    """
+    plan, folder = Plan.checked(scenario, vary or {}, grid or {}, seed), Path(folder)
+    total = plan.run_count(runs)
+    pool = local_pool(workers) if scheduler is None else dask_pool(scheduler)
+    engine, notes = _engine(scenario, build)
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=2)
+    job = Job(given_keys(scenario), scenario.trajectory.source, plan, engine, build)
+    with recording(folder, job, notes) as (done, store):
+        left = (run for run in range(1, total + 1) if run not in done)
+        for count, row in enumerate(results(pool, job, left), start=len(done) + 1):
+            store(row)
+            if progress is not None:
+                progress(count, total)
+    result = load_sweep(folder)
+    if report:
+        from drake_lift._sweep.report import write_sweep_report  # Matplotlib is slow to import.
+
+        write_sweep_report(result)
+    return result

@@ -1,0 +1,144 @@
+import gc
+import json
+import os
+import shlex
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from distributed import LocalCluster
+from helpers import paper
+
+import drake_lift as dl
+from drake_lift._scenario.scenario import given_keys
+from drake_lift._sweep.plan import Plan
+from drake_lift._sweep.worker import Job, fly_runs
+from drake_lift._systems.law_system import LawSystem
+
+SHORT = paper(duration=2)
+MASS = {"truth.payload_mass_scale": (0.5, 12)}
+COMMAND = [
+    "sweep",
+    "--set",
+    "duration=2",
+    "--vary",
+    "truth.payload_mass_scale=0.5:12",
+    "--seed",
+    "3",
+]
+
+
+@pytest.fixture(scope="module")
+def plain(tmp_path_factory):
+    return dl.sweep(SHORT, tmp_path_factory.mktemp("a <b>"), vary=MASS, runs=24, seed=3, workers=1)
+
+
+def table(folder):
+    return Path(folder, "runs.csv").read_text()
+
+
+def test_a_diverging_run_is_a_row_and_the_worst_can_be_repeated(plain, cli):
+    assert set(plain["status"]) == {"completed", "diverged"}
+    assert plain["run"].tolist() == list(range(1, 25))
+    p, z, n = plain.completed.mean(), 1.959964, 24
+    half = z * np.sqrt(p * (1 - p) / n + z * z / (4 * n * n))
+    wilson = (p + z * z / (2 * n) + np.array([-half, half])) / (1 + z * z / n)
+    np.testing.assert_allclose(plain.summary["success_interval"], wilson, atol=1e-6)
+
+    _, *arguments, meshcat = shlex.split(plain.summary["worst_command"])
+    repeated = json.loads(cli(*arguments, "--json", "--no-report").out)
+    assert meshcat == "--meshcat"
+    assert repeated["position_rmse"] == pytest.approx(
+        plain["position_rmse"][plain.summary["worst_run"] - 1]
+    )
+    page = (plain.folder / "report.html").read_text()
+    assert "95% interval" in page
+    assert "<b>" not in page
+
+
+def test_a_killed_sweep_resumes_to_the_same_table(plain, cli):
+    command = [sys.executable, "-m", "drake_lift", *COMMAND, "--runs", "5000", "--out", "a"]
+    with subprocess.Popen(command, start_new_session=True) as process:
+        while process.poll() is None and not (
+            Path("a/sweep.json").exists() and table("a").count("\n") > 1
+        ):
+            time.sleep(0.005)
+        os.killpg(process.pid, signal.SIGKILL)
+    Path("a/runs.csv").write_text("".join(table("a").splitlines(keepends=True)[:5]) + "9,3.1,comp")
+    assert cli(*COMMAND, "--runs", 24, "--workers", 2, "--out", "a", "--no-report").status == 0
+    assert table("a") == table(plain.folder)
+    result = cli(*COMMAND[:-1], 4, "--out", "a")
+    assert (result.status, "holds another sweep" in result.err) == (2, True)
+
+
+def test_a_killed_worker_loses_nothing(plain, tmp_path):
+    mark, parent = tmp_path / "died", os.getpid()
+
+    def build(scenario):
+        if os.getpid() != parent and not mark.exists():
+            mark.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return dl.make_closed_loop(scenario)
+
+    dl.sweep(
+        SHORT, tmp_path / "a", vary=MASS, runs=24, seed=3, workers=1, build=build, report=False
+    )
+    assert mark.exists()
+    assert table(tmp_path / "a") == table(plain.folder)
+
+
+def test_a_dask_cluster_gives_the_same_table(plain, tmp_path):
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=2,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        **options,
+    ) as cluster:
+        address = cluster.scheduler_address
+        dl.sweep(SHORT, tmp_path, vary=MASS, runs=24, seed=3, scheduler=address, report=False)
+    assert table(tmp_path) == table(plain.folder)
+
+
+def test_a_grid_on_cables_uses_the_simulator_and_says_so(cli):
+    keys = ["--set", "duration=0.1", "--set", "plant.links=cable", "--workers", 1, "--no-report"]
+    result = cli(
+        "sweep", *keys, "--vary", "payload.mass=1:2:2", "--vary", "gravity=-1,9,10", "--out", "a"
+    )
+    assert (result.status, "uses Drake's Simulator" in result.err) == (0, True)
+    sweep = dl.load_sweep("a")
+    assert list(zip(sweep["payload.mass"], sweep["gravity"], strict=True)) == [
+        (m, g) for m in (1, 2) for g in (-1, 9, 10)
+    ]
+    assert sweep["status"].tolist() == ["invalid", "completed", "completed"] * 2
+
+
+def test_a_run_leaves_no_system_behind():
+    def systems():
+        gc.collect()
+        return sum(type(item).__mro__.count(LawSystem) for item in gc.get_objects())
+
+    before = systems()
+    fly_runs(Job(given_keys(SHORT), None, Plan({}, {}, 0), "compiled", None), [1, 2])
+    assert systems() <= before
+
+
+@pytest.mark.parametrize(
+    ("vary", "message"),
+    [
+        ("payload.mas=1:2", "Did you mean mass"),
+        ("payload.mass=2:1", "LOW to HIGH"),
+        ("payload.mass=a", "must be KEY="),
+    ],
+)
+def test_a_bad_variation_exits_2(cli, vary, message):
+    result = cli("sweep", "--vary", vary, "--out", "a")
+    assert (result.status, message in result.err, Path("a").exists()) == (2, True, False)

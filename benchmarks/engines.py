@@ -50,7 +50,7 @@ def main() -> None:
     jobs = lambda: peer.simulate(5), flight(ring(4, 10), "drake"), flight(ring(4, 20), "compiled")
     udaan, diagram, compiled = np.array([5, 10, 20]) / best_seconds(*jobs)
     print(
-        f"Four vehicles, times real time: udaan {udaan:.2f}, diagram {diagram:.2f}, compiled {compiled:.0f}"
+        f"Times real time: udaan {udaan:.2f}, diagram {diagram:.2f}, compiled {compiled:.0f}"
     )
     print(f"Times udaan: diagram {diagram / udaan:.2f}, compiled {compiled / udaan:.0f}")
 
@@ -58,25 +58,22 @@ def main() -> None:
         cases = (3, duration), (30, duration), (3, 10 * duration)
         small, large, long = best_seconds(*(flight(ring(*case), engine) for case in cases))
         print(
-            f"{engine}: 30 vehicles cost {large / small:.1f} times 3; tenfold duration {long / small:.1f} times"
+            f"{engine}: ten times the vehicles {large / small:.1f}, duration {long / small:.1f}"
         )
 
     paper = dl.load_scenario()
     first, second = (dl.simulate(paper, engine=engine) for engine in ("drake", "compiled"))
-    print(
-        f"The engines differ by {np.abs(first.payload.position - second.payload.position).max():.1g} m"
-    )
+    gap = np.abs(first.payload.position - second.payload.position).max()
+    print(f"The engines differ by {gap:.1g} m")
     mission = dl.load_scenario("pick_and_place")
-    print(
-        f"The mission on cables: {mission.duration / best_seconds(flight(mission, 'drake'), rounds=1)[0]:.1f} times real time"
-    )
+    (seconds,) = best_seconds(flight(mission, "drake"), rounds=1)
+    print(f"The mission on cables: {mission.duration / seconds:.1f} times real time")
 
     with tempfile.TemporaryDirectory() as folder:
         vary, start = {"truth.payload_mass_scale": (0.8, 1.2)}, time.perf_counter()
         result = dl.sweep(paper, folder, vary=vary, runs=1000, workers=2)
-        print(
-            f"1,000 flights on two cores: {time.perf_counter() - start:.1f} s, {result.completed.sum()} completed"
-        )
+        seconds = time.perf_counter() - start
+    print(f"1,000 flights on two cores: {seconds:.1f} s, {result.completed.sum()} completed")
 
 
 if __name__ == "__main__":

@@ -49,17 +49,13 @@ def main() -> None:
     print(f"udaan steps at {1 / peer.sim_timestep:g} Hz")
     jobs = lambda: peer.simulate(5), flight(ring(4, 10), "drake"), flight(ring(4, 20), "compiled")
     udaan, diagram, compiled = np.array([5, 10, 20]) / best_seconds(*jobs)
-    print(
-        f"Times real time: udaan {udaan:.2f}, diagram {diagram:.2f}, compiled {compiled:.0f}"
-    )
+    print(f"Times real time: udaan {udaan:.2f}, diagram {diagram:.2f}, compiled {compiled:.0f}")
     print(f"Times udaan: diagram {diagram / udaan:.2f}, compiled {compiled / udaan:.0f}")
 
     for engine, duration in (("drake", 2), ("compiled", 20)):
         cases = (3, duration), (30, duration), (3, 10 * duration)
         small, large, long = best_seconds(*(flight(ring(*case), engine) for case in cases))
-        print(
-            f"{engine}: ten times the vehicles {large / small:.1f}, duration {long / small:.1f}"
-        )
+        print(f"{engine}: ten times the vehicles {large / small:.1f}, duration {long / small:.1f}")
 
     paper = dl.load_scenario()
     first, second = (dl.simulate(paper, engine=engine) for engine in ("drake", "compiled"))

@@ -6,8 +6,9 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
+from pydrake.common.value import Value
 from pydrake.lcm import DrakeLcm
-from pydrake.systems.framework import Context, Diagram, LeafSystem
+from pydrake.systems.framework import Context, Diagram, LeafSystem, ValueProducer
 from pydrake.systems.lcm import LcmSubscriberSystem
 
 from drake_lift._bridge.gate import DROP_CAUSES, Gate
@@ -30,6 +31,9 @@ class _Unpacker(LeafSystem):
         model = serializer.CreateDefaultValue()
         self._ports = [self.DeclareAbstractInputPort(f"row{i}", model) for i in range(count)]
         self._lockstep = lockstep
+        self._rows = self.DeclareCacheEntry(
+            "rows", ValueProducer(lambda: Value[object](), self._gather)
+        )
         self.DeclareVectorOutputPort(
             "values", count * size, functools.partial(self._pick, slice(_HEADER, None))
         )
@@ -37,14 +41,14 @@ class _Unpacker(LeafSystem):
         for column, name in enumerate(("utimes", "state_utimes", "valid_for"), start=1):
             self.DeclareVectorOutputPort(name, count, functools.partial(self._pick, column))
 
-    def _rows(self, context: Context) -> Array:
-        return np.array([port.Eval(context).value() for port in self._ports])
+    def _gather(self, context: Context, value: Any) -> None:
+        value.set_value(np.array([port.Eval(context).value() for port in self._ports]))
 
     def _pick(self, columns: int | slice, context: Context, output: Any) -> None:
-        output.SetFromVector(self._rows(context)[:, columns].ravel())
+        output.SetFromVector(self._rows.Eval(context)[:, columns].ravel())
 
     def _calc_ages(self, context: Context, output: Any) -> None:
-        ages = np.minimum(time.monotonic() - self._rows(context)[:, 0], NEVER)
+        ages = np.minimum(time.monotonic() - self._rows.Eval(context)[:, 0], NEVER)
         output.SetFromVector(ages * (ages == NEVER) if self._lockstep else ages)
 
 

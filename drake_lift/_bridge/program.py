@@ -14,11 +14,13 @@ from pydrake.geometry import Meshcat
 from pydrake.systems.analysis import Simulator
 from pydrake.systems.framework import Context, OutputPort, System
 
+from drake_lift._kernel.native import Upgrade
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._log.folder import claim_folder, csv_row, write_data, write_summary
 from drake_lift._log.recorder import Recorder, log_times
 from drake_lift._model.algebra import Array
 from drake_lift._scenario.scenario import Scenario
+from drake_lift._systems.law_system import evaluators_of
 from drake_lift._wiring.builder import Wiring, outputs
 
 RESEND_AFTER = 0.005  # s. In lockstep, each side repeats itself until the other answers.
@@ -43,6 +45,7 @@ class Loop:
             shown = ports["team_state"], ports["reference"], ports.get("tensions")
             add_meshcat(wiring.builder, scenario, meshcat, *shown)
         self.diagram = wiring.build()
+        Upgrade(evaluators_of(self.diagram), steps=np.inf).apply(wait=True)
         self.ports = outputs(self.diagram)
         self._simulator = Simulator(self.diagram)
         self.context = self._simulator.get_mutable_context()

@@ -12,17 +12,20 @@ from pydrake.systems.framework import Diagram
 from drake_lift._analysis.design import design_gains
 from drake_lift._flight.compiled import fly_compiled
 from drake_lift._flight.diagrams import make_closed_loop
+from drake_lift._kernel.native import Upgrade
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._log.recorder import DIVERGED, INTERRUPTED, Recorder, log_times
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError, suggest
 from drake_lift._scenario.scenario import Scenario
+from drake_lift._systems.law_system import evaluators_of
 from drake_lift._wiring.builder import outputs
 
 Engine = Literal["drake", "compiled"]
 Progress = Callable[[float], None]
 
 _SECONDS_A_BATCH = 0.5
+_TYPICAL_STEP = 0.002
 _RUNAWAY = 1e9
 
 
@@ -59,8 +62,10 @@ def _fly(simulator: Simulator, recorder: Recorder, times: Array, progress: Progr
                 f"diagram: {name} has {ports[name].size()} values, but must have {size}"
             )
     readers = [ports[name].Eval for name in recorder.ports]
+    upgrade = Upgrade(evaluators_of(simulator.get_system()), steps=times[-1] / _TYPICAL_STEP)
     simulator.Initialize()
     for batch in np.array_split(times, min(int(times[-1] / _SECONDS_A_BATCH) + 1, len(times))):
+        upgrade.apply()
         rows = []
         try:
             for time in batch.tolist():

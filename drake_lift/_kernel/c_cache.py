@@ -13,11 +13,13 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import casadi
 from platformdirs import user_cache_path
 
-# No flag may change the arithmetic: the C must give the interpreter's results.
-_FLAGS = ("-O1", "-fno-math-errno", "-ffp-contract=off", "-fPIC", "-shared")
-_KEPT = 64
+_FLAGS = ("-O1", "-fno-math-errno", "-fPIC", "-shared")
+_FUSED = ("-mfma", "-ffp-contract=fast", "-fexpensive-optimizations")
+_EXACT = ("-ffp-contract=off",)
+_KEPT = 256
 
 
 class CompilerError(Exception):
@@ -30,6 +32,13 @@ def find_compiler() -> list[str]:
         if path := shutil.which(name):
             return [os.path.realpath(path) if name == "cc" else path, *flags]
     raise CompilerError(f"no C compiler was found (tried {', '.join(choices)})")
+
+
+def _has_fused_multiply_add() -> bool:
+    try:
+        return " fma " in Path("/proc/cpuinfo").read_text()
+    except OSError:
+        return False
 
 
 @contextlib.contextmanager
@@ -63,9 +72,22 @@ def _build(command: list[str], source: str, folder: Path, key: str) -> Path:
         return built.replace(folder / f"{key}-{_digest(built.read_bytes())}.so")
 
 
-def load_library(source: str) -> ctypes.CDLL:
-    """A file's name holds a digest of its source and one of itself, so a damaged one is rebuilt."""
-    command = [*find_compiler(), *_FLAGS]
+def c_source(function: casadi.Function) -> str:
+    generator = casadi.CodeGenerator("generated")
+    generator.add(function)
+    return str(generator.dump())
+
+
+def load_library(source: str, *, fused: bool = True) -> ctypes.CDLL:
+    """A file's name holds a digest of its source and one of itself, so a damaged one is rebuilt.
+
+    `fused` lets a product and a sum be rounded once, which is faster, and changes the last digits.
+    """
+    command = [
+        *find_compiler(),
+        *_FLAGS,
+        *(_FUSED if fused and _has_fused_multiply_add() else _EXACT),
+    ]
     key = _digest(repr((source, command, platform.machine())).encode())
     try:
         with _private_folder() as folder:

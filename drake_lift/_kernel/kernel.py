@@ -38,7 +38,7 @@ class Kernel:
             (k for k, x in used.items() if x.shape == result.shape and casadi.is_equal(x, result)),
             None,
         )
-        self.function = casadi.Function("law", [constants, *used.values()], [result])
+        self.function = casadi.Function("lift_law", [constants, *used.values()], [result])
 
     @functools.cached_property
     def jacobian(self) -> casadi.Function:
@@ -80,6 +80,10 @@ class Evaluator:
         self._parameters = np.array(parameters, dtype=float)
         self.arguments = [np.zeros(function.numel_in(i)) for i in range(1, function.n_in())]
         self.result = np.zeros(function.numel_out(0))
+        self.bind(function)
+
+    def bind(self, function: casadi.Function) -> None:
+        """From now on runs this function, which must take and give the same as the last."""
         self._function = function
         self._buffer, self.run = function.buffer()
         for i, array in enumerate([self._parameters, *self.arguments]):

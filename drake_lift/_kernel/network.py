@@ -10,6 +10,9 @@ from drake_lift._kernel.kernel import Kernel
 
 # The step function's arguments. The result of call k is the source FIRST_CALL + k.
 PARAMETERS, STATE, FEED, FIRST_CALL = range(4)
+# A small loop runs faster with its kernels inlined and their common terms shared. A large one would
+# take too long to compile.
+_LARGEST_INLINED = 36_000
 
 
 class Span(NamedTuple):
@@ -53,4 +56,9 @@ def step_function(network: Network) -> casadi.Function:
     for kernel, wires in network.calls:
         values.append(kernel.function(*map(gather, wires)))
     result = gather(network.next_state + network.outputs)
-    return casadi.Function("diagram_step", arguments, [result])
+    step = casadi.Function("diagram_step", arguments, [result])
+    if sum(kernel.function.n_instructions() for kernel, _ in network.calls) > _LARGEST_INLINED:
+        return step
+    inlined = step.expand()
+    scalars = inlined.sx_in()
+    return casadi.Function("diagram_step", scalars, [casadi.cse(inlined(*scalars))])

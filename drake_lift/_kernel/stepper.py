@@ -8,7 +8,7 @@ from collections.abc import Callable
 import casadi
 import numpy as np
 
-from drake_lift._kernel.c_cache import CompilerError, load_library
+from drake_lift._kernel.c_cache import CompilerError, c_source, load_library
 from drake_lift._kernel.kernel import Evaluator
 from drake_lift._kernel.network import Network, step_function
 from drake_lift._model.algebra import Array
@@ -63,9 +63,7 @@ def _compiled(function: casadi.Function) -> Stepper:
     _, state_size, feed_size = (function.numel_in(i) for i in range(3))
     width = function.numel_out(0) - state_size
     sizes = {"state": state_size, "feed": feed_size, "outputs": width}
-    generator = casadi.CodeGenerator("step")
-    generator.add(function)
-    loop = load_library(generator.dump() + _LOOP % sizes).run
+    loop = load_library(c_source(function) + _LOOP % sizes).run
     doubles, flags = (np.ctypeslib.ndpointer(kind, flags="C") for kind in (float, bool))
     loop.argtypes = [doubles, doubles, doubles, flags, doubles, ctypes.c_long]
 

@@ -54,9 +54,13 @@ class Symbol:
             return self if other else 0.0
         return self._times(other)
 
+    def __truediv__(self, other: Any) -> Any:
+        """By the reciprocal, which is then shared by everything with this divisor."""
+        return self * (1.0 / other) if isinstance(other, (Symbol, *_NUMBERS)) else NotImplemented
+
     __radd__, __rmul__ = __add__, __mul__
     __sub__, __rsub__ = _coded(casadi.OP_SUB), _coded(casadi.OP_SUB, reflected=True)
-    __truediv__, __rtruediv__ = _coded(casadi.OP_DIV), _coded(casadi.OP_DIV, reflected=True)
+    __rtruediv__ = _coded(casadi.OP_DIV, reflected=True)
     __pow__, __rpow__ = _binary(operator.pow), _binary(operator.pow, reflected=True)
     __lt__, __gt__ = _coded(casadi.OP_LT), _coded(casadi.OP_LT, reflected=True)
     __le__, __ge__ = _coded(casadi.OP_LE), _coded(casadi.OP_LE, reflected=True)

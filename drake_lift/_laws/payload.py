@@ -13,7 +13,7 @@ from drake_lift._laws.rigid_body import (
     gyroscopic_moment,
     point_acceleration,
 )
-from drake_lift._model.algebra import E3, Array, across, along, cross, unit_or
+from drake_lift._model.algebra import E3, Array, across, along, cross, skew_part, unit_or
 from drake_lift._model.calculus import derivatives_along, rate_of
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, Estimate, LinkDemand, LinkState, Reference, Wrench
@@ -60,8 +60,9 @@ def nominal_wrench(team: Team, R: Array, reference: Reference) -> Wrench:
 
 def _resultant(team: Team, R: Array, pulls: list[Array]) -> Wrench:
     """The wrench on the payload of forces at its attachments."""
-    moments = [cross(v.attachment, R.T @ f) for v, f in zip(team.vehicles, pulls, strict=True)]
-    return Wrench(np.sum(pulls, axis=0), np.sum(moments, axis=0))
+    # Σ ρ × Rᵀf, with the rotation taken outside the sum.
+    moment = 2 * skew_part(R.T @ (np.transpose(pulls) @ team.attachments))
+    return Wrench(np.sum(pulls, axis=0), moment)
 
 
 def link_direction(team: Team, pull: Array) -> Array:

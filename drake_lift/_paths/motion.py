@@ -117,7 +117,10 @@ class Motion:
         at = np.clip(s[0], self.first, self.last)
         pose = [np.hstack([self.position(at, k), self.angles(at, k)]) for k in range(ORDERS)]
         pose[0][:, :3] += self.offset
-        return paced(pose, s)
+        # Most of a path is flown at its own pace, where the chain rule has nothing to do.
+        result, uneven = np.stack(pose, axis=1), (s[1] != 1.0) | (s[2] != 0.0)
+        result[uneven] = paced([derivative[uneven] for derivative in pose], s[:, uneven])
+        return result
 
     def _path_time(self, times: Array) -> Array:
         """The path's own time, and its derivatives."""

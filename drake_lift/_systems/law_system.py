@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from pydrake.autodiffutils import AutoDiffXd, ExtractGradient, ExtractValue, InitializeAutoDiff
-from pydrake.systems.framework import BasicVector_, EventStatus, LeafSystem_
+from pydrake.systems.framework import BasicVector_, Diagram, EventStatus, LeafSystem_
 from pydrake.systems.scalar_conversion import TemplateSystem
 
 from drake_lift._kernel.block import Block, Feed
@@ -41,10 +41,7 @@ def _set_finite_rates(derivatives: Any, rates: Array) -> None:
     derivatives.SetFromVector(rates)
 
 
-def _float_callback(
-    kernel: Kernel, parameters: Array, readers: list[_Reader], write: _Callback
-) -> _Callback:
-    evaluator = Evaluator(kernel.function, parameters)
+def _float_callback(evaluator: Evaluator, readers: list[_Reader], write: _Callback) -> _Callback:
     arguments = evaluator.arguments
 
     def callback(context: Any, target: Any) -> None:
@@ -82,6 +79,7 @@ def LawSystem_(T: type) -> type:
         def _construct(self, block: Block, converter: Any = None) -> None:
             LeafSystem_[T].__init__(self, converter)
             self._block = block
+            self._evaluators: list[tuple[Kernel, Evaluator]] = []
             self._readers_in_use: list[list[_Reader]] = []
             self._readers: dict[str, _Reader] = {"time": lambda context: context.get_time()}
             self._tickets = {"time": self.time_ticket(), "feed": self.time_ticket()}
@@ -100,10 +98,13 @@ def LawSystem_(T: type) -> type:
             Impl._construct(self, other._block, converter)
 
         def _callback(self, kernel: Kernel, write: _Callback) -> _Callback:
-            make = _float_callback if T is float else _autodiff_callback
             readers = [self._readers[name] for name in kernel.reads]
             self._readers_in_use.append(readers)
-            return make(kernel, self._block.parameter_vector, readers, write)
+            if T is not float:
+                return _autodiff_callback(kernel, self._block.parameter_vector, readers, write)
+            evaluator = Evaluator(kernel.function, self._block.parameter_vector)
+            self._evaluators.append((kernel, evaluator))
+            return _float_callback(evaluator, readers, write)
 
         def _declare_input(self, name: str, default: Array) -> None:
             port = self.DeclareVectorInputPort(name, len(default))
@@ -157,6 +158,13 @@ LawSystem: Any = LawSystem_[float]
 def block_of(system: Any) -> Block | None:
     """The Block that a system runs, or None if it is not one of this package's."""
     return system._block if isinstance(system, LawSystem) else None
+
+
+def evaluators_of(system: Any) -> list[tuple[Kernel, Evaluator]]:
+    """Every kernel in a system or a diagram, with what runs it."""
+    if isinstance(system, Diagram):
+        return [use for child in system.GetSystems() for use in evaluators_of(child)]
+    return list(system._evaluators) if isinstance(system, LawSystem) else []
 
 
 def release(system: Any) -> None:

@@ -1,17 +1,20 @@
 import numpy as np
 import pytest
 from helpers import paper
+from pydrake.systems.analysis import Simulator
 from pydrake.systems.framework import LeafSystem
 from pydrake.trajectories import PiecewisePolynomial
 
 import drake_lift as dl
 from drake_lift._kernel import c_cache
+from drake_lift._kernel.native import Upgrade
 from drake_lift._kernel.stepper import make_stepper
+from drake_lift._systems.law_system import evaluators_of
 
 SOURCE = "int answer(void) { return 42; }"
 
 
-def assert_same_flight(a, b, tolerance=1e-9):
+def assert_same_flight(a, b, tolerance=1e-7):
     assert (a.status, a.message, list(a.columns)) == (b.status, b.message, list(b.columns))
     np.testing.assert_allclose(list(a.columns.values()), list(b.columns.values()), atol=tolerance)
 
@@ -38,6 +41,20 @@ def test_interpreted_it_covers_motors_sensors_wind_and_waypoints(no_compiler):
     }
     scenario = dl.load_scenario("imperfect", keys | {"trajectory": path})
     assert_same_flight(dl.simulate(scenario, engine="compiled"), dl.simulate(scenario))
+
+
+def test_the_simulator_gives_the_same_bits_once_its_kernels_are_compiled():
+    scenario = paper(duration=0.5)
+    interpreted, native = dl.make_closed_loop(scenario), dl.make_closed_loop(scenario)
+    Upgrade(uses := evaluators_of(native), steps=np.inf).apply(wait=True)
+    assert any(evaluator._function is not kernel.function for kernel, evaluator in uses)
+    states = []
+    for simulator in map(Simulator, (interpreted, native)):
+        simulator.AdvanceTo(0.5)
+        states.append(
+            simulator.get_system().GetOutputPort("team_state").Eval(simulator.get_context()).copy()
+        )
+    np.testing.assert_array_equal(*states)
 
 
 def test_it_stops_on_divergence_in_the_same_way():

@@ -1,0 +1,44 @@
+"""Replaces interpreted kernels by C while they are in use. The results are the same to the bit."""
+
+import weakref
+from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import casadi
+
+from drake_lift._kernel.c_cache import CompilerError, c_source, load_library
+from drake_lift._kernel.kernel import Evaluator, Kernel
+
+_SMALLEST = 100  # Instructions. The interpreter is as quick for fewer.
+_INSTRUCTIONS_A_STEP = 4  # Compiling this many takes about as long as simulating one step.
+
+_libraries = weakref.WeakKeyDictionary[Kernel, Future[str]]()
+
+
+def _library_path(source: str) -> str:
+    return str(load_library(source, fused=False)._name)
+
+
+class Upgrade:
+    """Compiles in the background, unless the flight has too few `steps` to be worth it."""
+
+    def __init__(self, uses: Iterable[tuple[Kernel, Evaluator]], steps: float) -> None:
+        self._waiting = [(k, e) for k, e in uses if k.function.n_instructions() >= _SMALLEST]
+        new = dict.fromkeys(kernel for kernel, _ in self._waiting if kernel not in _libraries)
+        if sum(kernel.function.n_instructions() for kernel in new) > _INSTRUCTIONS_A_STEP * steps:
+            self._waiting = []
+            return
+        compiler = ThreadPoolExecutor(1)
+        for kernel in new:
+            _libraries[kernel] = compiler.submit(_library_path, c_source(kernel.function))
+        compiler.shutdown(wait=False)
+
+    def apply(self, *, wait: bool = False) -> None:
+        """Switches over the kernels that are ready. Without a compiler, nothing changes."""
+        waiting, self._waiting = self._waiting, []
+        for kernel, evaluator in waiting:
+            library = _libraries[kernel]
+            if not (wait or library.done()):
+                self._waiting.append((kernel, evaluator))
+            elif not isinstance(library.exception(), CompilerError):
+                evaluator.bind(casadi.external(kernel.function.name(), library.result()))

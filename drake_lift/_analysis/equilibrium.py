@@ -64,7 +64,10 @@ def settle(diagram: Diagram, context: Context) -> None:
             if np.abs(f / np.maximum(np.abs(A).max(axis=1), 1.0)).max() < _TOLERANCE:
                 context.SetContinuousState(x)
                 return
-            x = x + np.linalg.solve(np.eye(len(x)) / step - A, f)
+            try:
+                x = x + np.linalg.solve(np.eye(len(x)) / step - A, f)
+            except np.linalg.LinAlgError:
+                break
     raise NoEquilibrium(
         "no hover equilibrium was found: the gains, or the bounds on the estimates, may be too"
         " small to balance the disturbances"

@@ -1,7 +1,5 @@
 """Turns a Tempo into the paper's gains, by a team's masses, inertias and lengths."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from drake_lift._analysis.tempos import Tempo
@@ -28,9 +26,10 @@ def gains_at(tempo: Tempo, team: Team, allocation: Array) -> Gains:
 
     C = team.controlled_axes
 
-    # Links that lean hold the payload's yaw like a spring, and must be stiffer than that.
+    # Links that lean hold the payload's yaw like a spring. Where that outweighs the links' own
+    # control, an estimate of the yaw moment would feed itself, so there is none.
     spring = m_0 * g * abs(np.sum((hover_pulls(allocation) * team.attachments)[:, :2])) / J_0[2, 2]
-    t = replace(t, link=np.sqrt(t.link**2 + spring))
+    learning = np.array([1.0, 1.0, max(1 - 2 * spring / t.link**2, 0.0)])
 
     def weighted(by_axis: Array) -> Array:
         return C @ (J_0 * np.sqrt(np.outer(by_axis, by_axis))) @ C
@@ -61,7 +60,7 @@ def gains_at(tempo: Tempo, team: Team, allocation: Array) -> Gains:
         c_R=t.moment_integral,
         c_q=t.link_integral,
         h_x0=t.force_share * (m_0 * t.position) ** 2,
-        h_R0=t.moment_share * k_R0,
+        h_R0=t.moment_share * weighted(learning * turning**2),
         h_xi=h_xi,
         w_x=10 * t.pull_share * (m_0 * t.position) ** 2 / h_xi.sum(),
         w_R=10 * t.pull_share * t.tilt**2 / leverage / h_xi.max(),

@@ -9,10 +9,9 @@ from pydrake.geometry import Meshcat
 from pydrake.lcm import DrakeLcm
 
 from drake_lift._analysis.design import design_gains
+from drake_lift._bridge.announcer import STATUS_PERIOD, Announcer
 from drake_lift._bridge.inbox import Inbox
 from drake_lift._bridge.network import (
-    SCENARIO_CHANNEL,
-    STATUS_CHANNEL,
     Network,
     command_channels,
     network_of,
@@ -25,15 +24,13 @@ from drake_lift._log.flight_log import FlightLog, angle_between
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState
 from drake_lift._scenario.scenario import Scenario, started_from, variant
-from drake_lift._scenario.trajectories import HoverSpec
 from drake_lift._systems.autopilot import Autopilot
 from drake_lift._systems.reference_source import ReferenceSource
 from drake_lift._wiring.builder import Wiring, output, outputs
 from drake_lift._wiring.closed_loop import wire_scenario_controller
-from drake_lift.lcmtypes import controller_status_t, scenario_t
 
-_STATUS_PERIOD, _SCENARIO_PERIOD = 0.02, 2.0  # s
 _NEAR, _ALIGNED = 0.02, np.radians(3)  # Within these of `initial`, the team needs no lead-in.
+_BEHIND = 0.2  # s
 _POSE_LAG = 0.012  # s, of velocities that are estimated from poses.
 
 
@@ -103,50 +100,6 @@ class _Controller:
                 sender.ForcedPublish(context)
 
 
-class _Announcer:
-    """Sends the status, at once when it changes, and now and then the scenario."""
-
-    def __init__(
-        self, scenario: Scenario, network: Network, inbox: Inbox, notify: Callable[[str], None]
-    ) -> None:
-        self._lcm, self._inbox, self._notify = network.drake, inbox, notify
-        self._status, self._scenario = controller_status_t(), scenario_t()
-        # The status carries the reference, so the path, which may be large, stays behind.
-        still = variant(scenario, trajectory=HoverSpec(type="hover"))
-        self._scenario.protocol, self._scenario.yaml = scenario_t.PROTOCOL, still.to_yaml()
-        self._last: tuple[Mode, str] | None = None
-        self._status_due = self._scenario_due = self._said = -np.inf
-
-    def announce(self, verdict: Verdict, loop: Loop) -> None:
-        flight_time, status = loop.context.get_time(), self._status
-        now = flight_time if verdict.mode != Mode.WAITING else time.monotonic()
-        if self._last is None or verdict.mode != self._last[0]:
-            self._status_due = self._scenario_due = self._said = -np.inf
-        if (verdict.mode, verdict.reason) != self._last and now > self._said + 1:
-            self._notify(
-                f"{verdict.mode.name.capitalize()}{': ' * bool(verdict.reason)}{verdict.reason}"
-            )
-            self._last, self._said = (verdict.mode, verdict.reason), now
-        if now >= self._scenario_due:
-            self._scenario.utime, self._scenario_due = (
-                round(1e6 * time.time()),
-                now + _SCENARIO_PERIOD,
-            )
-            self._lcm.Publish(SCENARIO_CHANNEL, self._scenario.encode())
-        if now >= self._status_due:
-            self._status_due = now + 0.999 * _STATUS_PERIOD
-            status.utime, status.sequence = round(1e6 * time.time()), status.sequence + 1
-            status.mode, status.reason, status.flight_time = (
-                verdict.mode,
-                verdict.reason,
-                flight_time,
-            )
-            status.reference = loop.read("reference")[: len(status.reference)].tolist()
-            for cause, count in self._inbox.dropped.items():
-                setattr(status, cause, count)
-            self._lcm.Publish(STATUS_CHANNEL, status.encode())
-
-
 def _from_where_it_is(scenario: Scenario, payload: BodyState) -> Scenario | None:
     """The scenario with a lead-in from the payload's pose, or None if it is where it should be."""
     stated = scenario.initial_state.payload
@@ -186,7 +139,7 @@ def fly(
     scenario = scenario.with_gains(_gains_over_lcm(scenario, lockstep))
     inbox = state_inbox(network, len(scenario.vehicles))
     controller = _Controller(scenario, network, inbox, lockstep, meshcat)
-    announcer = _Announcer(scenario, network, inbox, notify)
+    announcer = Announcer(scenario, network, inbox, notify)
 
     with real_time() as interrupts:
         verdict = _await_team(controller, announcer, network, interrupts)
@@ -223,6 +176,10 @@ def fly(
                 controller.loop.read("reference")  # Now, rather than once the states are waiting.
                 _await_states(network, inbox, start + step * period, period)
             verdict = controller.judge(interrupted=bool(interrupts))
+    if step and not lockstep and (behind := time.monotonic() - start - step * period) > _BEHIND:
+        journal.recorder.notes.append(
+            f"the controller fell {behind:.1f} s behind. Lower control.rate"
+        )
     if interrupts and not verdict.fault and verdict.mode != Mode.FINISHED:
         journal.recorder.stop("interrupted", step * period, "the flight was interrupted")
     if verdict.fault:
@@ -231,12 +188,12 @@ def fly(
 
 
 def _await_team(
-    controller: _Controller, announcer: _Announcer, network: Network, interrupts: list[int]
+    controller: _Controller, announcer: Announcer, network: Network, interrupts: list[int]
 ) -> Verdict:
     """The controller's clock stays at zero for as long as the supervisor waits."""
     while True:
         network.receive()
-        network.receive(_STATUS_PERIOD)
+        network.receive(STATUS_PERIOD)
         if (verdict := controller.judge(interrupted=bool(interrupts))).mode != Mode.WAITING:
             return verdict
         announcer.announce(verdict, controller.loop)

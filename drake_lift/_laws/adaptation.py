@@ -1,11 +1,12 @@
 """The adaptive laws: estimates θ̄ of the disturbances Δ = Φ θ, each kept in a ball."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from drake_lift._laws.link import link_errors
-from drake_lift._laws.payload import payload_errors
+from drake_lift._laws.payload import PayloadErrors, payload_errors
 from drake_lift._laws.reference import reference_rate
 from drake_lift._laws.regressors import Regressor, RegressorState
 from drake_lift._laws.rigid_body import body_rate
@@ -65,8 +66,8 @@ def payload_estimate(
 
     def flow(now: Moment) -> Moment:
         _, payload, ref = now
-        payload_rate = body_rate(payload, ref.acceleration, ref.angular_acceleration)
-        return 1.0, payload_rate, reference_rate(ref)
+        following = body_rate(payload, ref.acceleration, ref.angular_acceleration)
+        return 1.0, following, reference_rate(ref)
 
     def Phi_at(now: Moment) -> Array:
         t, payload, ref = now
@@ -78,32 +79,18 @@ def payload_estimate(
     return Estimate(Phi @ state, Phi_dot @ state, Phi_ddot @ state, gain)
 
 
-def payload_force_rate(
+def payload_rate(
     estimator: Estimator,
     gains: Gains,
+    driven_by: Callable[[PayloadErrors, Gains], Array],
     state: Array,
     time: Scalar,
     payload_state: BodyState,
     reference: Reference,
     adaptation: Scalar,
 ) -> Array:
-    """Eqs. hatDx0_dot and y_x0."""
-    error = payload_errors(payload_state, reference).translation(gains)
-    Phi = estimator.Phi(time, payload_state, payload_state, reference)
-    return estimator.rate(state, Phi, adaptation * error)
-
-
-def payload_moment_rate(
-    estimator: Estimator,
-    gains: Gains,
-    state: Array,
-    time: Scalar,
-    payload_state: BodyState,
-    reference: Reference,
-    adaptation: Scalar,
-) -> Array:
-    """Eqs. hatDR0_dot and y_R0."""
-    error = payload_errors(payload_state, reference).rotation(gains)
+    """Eqs. hatDx0_dot and y_x0, driven by translation; or hatDR0_dot and y_R0, by rotation."""
+    error = driven_by(payload_errors(payload_state, reference), gains)
     Phi = estimator.Phi(time, payload_state, payload_state, reference)
     return estimator.rate(state, Phi, adaptation * error)
 

@@ -109,7 +109,7 @@ class Scenario(Checked):
 
     def __init__(self, /, **keys: Any) -> None:
         super().__init__(**keys)
-        self._given = keys
+        self._given = _plain(keys)
 
     @classmethod
     def _complete(cls, data: dict[str, Any]) -> dict[str, Any]:
@@ -280,7 +280,7 @@ class Scenario(Checked):
         with _under("control", "gains"):
             check_lengths(gains, self.team.count)
         given = _plain(self.in_given_frame(gains))
-        copy._given = with_value(_plain(self._given), ("control", "gains"), given)
+        copy._given = with_value(self._given, ("control", "gains"), given)
         return copy
 
     def in_given_frame(self, gains: Gains) -> Gains:
@@ -308,7 +308,7 @@ def _plain(value: Any) -> Any:
 
 def given_keys(scenario: Scenario) -> dict[str, Any]:
     """The scenario as it was given, in its own frame, as plain data."""
-    return dict(_plain(scenario._given))
+    return dict(scenario._given)
 
 
 def with_keys_set(keys: dict[str, Any], changes: Mapping[str, Any]) -> Scenario:

@@ -12,6 +12,7 @@ import numpy as np
 from drake_lift._kernel.block import Block, Law
 from drake_lift._laws import adaptation
 from drake_lift._laws.adaptation import Estimator
+from drake_lift._laws.payload import PayloadErrors
 from drake_lift._laws.regressors import Regressor, constant_regressor
 from drake_lift._model.errors import InputError
 from drake_lift._model.gains import Gains
@@ -52,6 +53,15 @@ def _block(
     return block
 
 
+def _payload_block(
+    estimator: Estimator, gains: Gains, driven_by: Law, period: float | None
+) -> Block:
+    parameters = {"gains": gains.of_vehicle(0), "driven_by": driven_by}
+    return _block(
+        estimator, parameters, adaptation.payload_estimate, adaptation.payload_rate, period, {}
+    )
+
+
 class PayloadForceEstimator(LawSystem):
     """Learns the force that disturbs the payload, in the world frame.
 
@@ -70,8 +80,7 @@ class PayloadForceEstimator(LawSystem):
     ) -> None:
         gain = gains.h_x0 / team.payload.mass * np.eye(3)
         estimator = Estimator(regressor, gain, gains.B_x0, team.gravity)
-        laws = adaptation.payload_estimate, adaptation.payload_force_rate
-        super().__init__(_block(estimator, {"gains": gains.of_vehicle(0)}, *laws, period, {}))
+        super().__init__(_payload_block(estimator, gains, PayloadErrors.translation, period))
 
 
 class PayloadMomentEstimator(LawSystem):
@@ -89,8 +98,7 @@ class PayloadMomentEstimator(LawSystem):
         period: float | None = 0.002,
     ) -> None:
         estimator = Estimator(regressor, gains.h_R0, gains.B_R0, team.gravity)
-        laws = adaptation.payload_estimate, adaptation.payload_moment_rate
-        super().__init__(_block(estimator, {"gains": gains.of_vehicle(0)}, *laws, period, {}))
+        super().__init__(_payload_block(estimator, gains, PayloadErrors.rotation, period))
 
 
 class VehicleForceEstimator(LawSystem):

@@ -87,6 +87,12 @@ def test_the_crazyflies_keep_apart():
     ).feasible
 
 
+def test_leaning_links_fly_with_motor_lag():
+    log = fly("crazyflies", vehicle_defaults__motor_lag=0.025, truth__payload_mass_scale=1.1)
+    assert closest(log) >= 0.2
+    assert log.position_rmse(10) < 0.03
+
+
 def test_a_weak_vehicle_is_spared():
     plain = dl.load_scenario("weak_vehicle", {"control.allocation": "minimum_norm"})
     assert dl.check(plain).thrust_margin[0] < 0

@@ -1,0 +1,31 @@
+"""Files that each format version wrote. They must always open, so they are never regenerated."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+import drake_lift as dl
+
+V1 = Path(__file__).with_name("v1")
+
+
+def test_a_version_1_flight_opens_and_repeats():
+    stored = dl.load_flight(V1 / "flight")
+    again = dl.simulate(stored.scenario)
+    assert stored.status == "completed"
+    np.testing.assert_allclose(again.vehicles.position, stored.vehicles.position, atol=1e-6)
+
+
+def test_a_version_1_sweep_opens_and_resumes(tmp_path):
+    folder = shutil.copytree(V1 / "sweep", tmp_path / "sweep")
+    stored, vary = dl.load_sweep(folder), {"truth.payload_mass_scale": (0.8, 1.2)}
+    resumed = dl.sweep(dl.load_scenario(folder), folder, vary=vary, runs=3, report=False)
+    assert resumed["position_rmse"].tolist() == stored["position_rmse"].tolist()
+    assert stored.summary["success_rate"] == 1
+
+
+def test_a_protocol_1_log_opens():
+    log = dl.replay(V1 / "flight.lcmlog")
+    assert (log.status, log.scenario.name, log.time[-1]) == ("completed", "point_mass", 0.1)
+    np.testing.assert_allclose(log.payload.position[0], [1, 0, 1])

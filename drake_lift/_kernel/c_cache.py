@@ -42,15 +42,15 @@ def _has_fused_multiply_add() -> bool:
 
 
 @contextlib.contextmanager
-def _private_folder() -> Iterator[Path]:
-    """The cache, locked. If it cannot be used, or others can write to it, a temporary folder."""
+def _private_folder(lock: str) -> Iterator[Path]:
+    """The cache, with one lock held. A temporary folder if it is unusable or open to others."""
     with contextlib.ExitStack() as stack:
         folder = user_cache_path("drake_lift")
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             if folder.stat().st_uid != os.getuid() or folder.stat().st_mode & 0o022:
                 raise PermissionError
-            fcntl.flock(stack.enter_context((folder / "lock").open("w")), fcntl.LOCK_EX)
+            fcntl.flock(stack.enter_context((folder / lock).open("w")), fcntl.LOCK_EX)
         except OSError:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         yield folder
@@ -90,14 +90,14 @@ def load_library(source: str, *, fused: bool = True) -> ctypes.CDLL:
     ]
     key = _digest(repr((source, command, platform.machine())).encode())
     try:
-        with _private_folder() as folder:
+        with _private_folder(f"{key[0]}.lock") as folder:
             for path in folder.glob(f"{key}-*.so"):
                 if path.stem == f"{key}-{_digest(path.read_bytes())}":
                     return ctypes.CDLL(str(path))
                 path.unlink()
             by_age = sorted(folder.glob("*.so"), key=lambda path: path.stat().st_mtime)
             for old in by_age[:-_KEPT]:
-                old.unlink()
+                old.unlink(missing_ok=True)
             return ctypes.CDLL(str(_build(command, source, folder, key)))
     except OSError as error:
         raise CompilerError(f"the compiled step cannot be built or loaded: {error}") from None

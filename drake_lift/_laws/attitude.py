@@ -31,7 +31,10 @@ _LEASH = 0.5  # rad. The most error in yaw that the controller acts on.
 
 @dataclass(frozen=True)
 class ForceTrack:
-    """The wanted force u and its first two derivatives, as a filter follows them."""
+    """The wanted force u, u̇/p and ü/p², as a filter of bandwidth p follows them.
+
+    All three are in newtons, so that an integrator's one tolerance suits them.
+    """
 
     value: Array = zeros(3)
     rate: Array = zeros(3)
@@ -61,8 +64,9 @@ def frame_along(force: Array) -> Array:
 
 
 def attitude_target(gains: Gains, force: Array, track: ForceTrack) -> AttitudeTarget:
+    p = gains.filter_bandwidth
     R, R_dot, R_ddot = derivatives_along(
-        lambda u: ForceTrack(u.rate, u.acceleration),
+        lambda u: ForceTrack(p * u.rate, p * u.acceleration),
         lambda u: frame_along(u.value),
         replace(track, value=force),
         order=2,
@@ -139,8 +143,7 @@ def ideal_command(force: Array) -> Command:
 
 def _tracker(gains: Gains) -> Array:
     """A in d/dt x = A (x − (u, 0, 0)): a critically damped third-order tracker of u."""
-    p = gains.filter_bandwidth
-    return np.array([[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [-p * p * p, -3 * p * p, -3 * p]])
+    return gains.filter_bandwidth * np.array([[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [-1.0, -3.0, -3.0]])
 
 
 def attitude_rates(

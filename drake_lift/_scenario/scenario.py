@@ -147,8 +147,9 @@ class Scenario(Checked):
         self.__dict__["plant"] = self.plant.replace(links=links)
 
     def _refuse_contradictions(self) -> None:
+        count = self.team.count
         with _under("control", "gains"):
-            check_lengths(self.control.gains, self.team.count)
+            check_lengths(self.control.gains, count)
         if self.control.period is None and (self.sensing.deviations.any() or self.takeoff):
             raise FieldError(("control", "rate"), "must be a rate in Hz for noise or for takeoff")
         if self.sensing.delay > MAX_DELAY_STEPS * (self.control.period or math.inf):

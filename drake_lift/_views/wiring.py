@@ -12,6 +12,7 @@ from pathlib import Path
 from pydrake.systems.framework import Diagram
 
 from drake_lift._model.errors import InputError
+from drake_lift._systems.law_system import block_of
 
 _FORMATS = (".svg", ".png", ".pdf", ".dot")
 _FILLS = {
@@ -30,9 +31,9 @@ def _facts(diagram: Diagram) -> Iterator[str]:
     for sink, source in diagram.connection_map().items():
         yield f"{name(source, 'output')} -> {name(sink, 'input')}"
     for system in diagram.GetSystems():
-        inputs = [name((system, i), "input") for i in range(system.num_input_ports())]
-        outputs = [name((system, i), "output") for i in range(system.num_output_ports())]
-        yield f"{type(system).__name__} {inputs} {outputs}"
+        yield f"{type(system).__name__} {system.GetSystemPathname()}"
+        if (block := block_of(system)) is not None:  # Drake's own systems gain ports by version.
+            yield f"{system.get_name()} {[*block.signals]} {[*block.outputs]}"
         if isinstance(system, Diagram):
             yield from _facts(system)
 

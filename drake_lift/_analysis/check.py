@@ -1,7 +1,7 @@
 """Checks a scenario's path against its team's limits."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -87,7 +87,9 @@ def check(scenario: Scenario) -> Feasibility:
 
     slowdown: float | None = 1.0
     if breaches:
-        slowdown = least_slowdown(lambda k: not demands_of(scenario, slowed(poses, k)).breaches())
+        slowdown = least_slowdown(
+            lambda k: not demands_of(scenario, _slower(scenario, poses, k)).breaches()
+        )
         problems.append(_advice(scenario, slowdown))
     gaps = [(float(distance.min()), i, j) for i, j, distance in demands.distances()]
     closest, warnings = min(gaps, default=None), list[str]()
@@ -111,6 +113,18 @@ def check(scenario: Scenario) -> Feasibility:
         problems=tuple(problems),
         warnings=(*warnings, *_abrupt_end(scenario)),
     )
+
+
+def _slower(scenario: Scenario, poses: Array, factor: float) -> Array:
+    """Samples of the motion once its time_scale and ramp are multiplied by `factor`."""
+    motion = scenario.motion
+    if motion.lead_in is None:
+        return slowed(poses, factor)
+    # A lead-in keeps its duration, and only the speed at which it meets the path changes.
+    motion = replace(motion, time_scale=factor * motion.time_scale, ramp=factor * motion.ramp)
+    start = motion.lead_in.duration if motion.lead_in else 0.0
+    on_path = start + np.linspace(0, factor * max(scenario.duration - start, 0.0), len(poses))
+    return motion.sample(np.concatenate([np.linspace(0, start, int(start * _RATE) + 2), on_path]))
 
 
 def _abrupt_end(scenario: Scenario) -> list[str]:

@@ -14,6 +14,7 @@ from drake_lift._analysis.scaling import gains_at
 from drake_lift._analysis.tempos import IDEAL, IMPERFECT, SLUGGISH, Tempo
 from drake_lift._laws.allocation import hover_pulls
 from drake_lift._model.checked import ZERO
+from drake_lift._model.errors import InputError, brief
 from drake_lift._model.gains import Gains, rounded
 from drake_lift._model.team import Team
 from drake_lift._paths.curves import Constant
@@ -124,6 +125,10 @@ def _tempo(scenario: Scenario) -> Tempo:
 
 def design_gains(scenario: Scenario) -> Gains:
     """The scenario's gains, with those that it leaves out designed for its team and hardware."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"scenario: must be a Scenario, as load_scenario gives, not {brief(scenario)}"
+        )
     given = {name: value for name, value in scenario.control.gains if value is not None}
     if len(given) == len(Gains.model_fields):
         return Gains(**given)

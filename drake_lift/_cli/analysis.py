@@ -26,7 +26,7 @@ _POLES_SHOWN = 12
 
 
 def _number(value: float | None, scale: float = 1.0) -> str:
-    return "–" if value is None else f"{value * scale:.3g}"
+    return "–" if value is None else f"{float(f'{value * scale:.3g}'):g}"
 
 
 def check(
@@ -98,8 +98,8 @@ def linearize(
     say_table(
         [
             (
-                f"{z.real:.3f} ± {z.imag:.3f}j" if z.imag else f"{z.real:.3f}",
-                f"{zeta:.2f}",
+                f"{z.real:z.3f}" + f" ± {z.imag:.3f}j" * bool(z.imag >= 5e-4),
+                f"{zeta:z.2f}",
                 f"{abs(z) / (2 * np.pi):.3g}",
             )
             for z, zeta in shown[:_POLES_SHOWN]

@@ -78,6 +78,7 @@ def run(
     scenario = options.scenario_from(source, settings)
     preflight(source, scenario)
     viewer = drake_lift.start_meshcat(port) if meshcat else None
+    existed = out is not None and out.exists()
     folder = options.output_folder(out, scenario.name)
     await_browser(viewer)
     try:
@@ -88,7 +89,7 @@ def run(
     except drake_lift.FlightInterrupted as interruption:
         log, report, viewer = interruption.log, False, None
     except InputError:
-        if out is None:
+        if not existed:
             folder.rmdir()
         raise
     drake_lift.save_flight(log, folder, report=report)

@@ -104,7 +104,8 @@ def simulate(
     """
     if engine not in get_args(Engine):
         raise InputError(f"engine: {suggest(str(engine), get_args(Engine))}")
-    scenario = scenario.with_gains(design_gains(scenario))
+    gains = design_gains(scenario)
+    scenario = scenario.with_gains(gains)
     if meshcat is None:
         return _simulate(
             scenario, diagram or make_closed_loop(scenario), progress, engine, real_time=False

@@ -4,6 +4,7 @@ import numpy as np
 
 from drake_lift._laws.allocation import hover_pulls, minimum_norm, wrench_matrix
 from drake_lift._model.algebra import Array
+from drake_lift._model.checked import FieldError
 from drake_lift._model.team import Team
 
 _CLEARANCE = 1.5  # Widths between the centres of vehicles that would otherwise touch.
@@ -76,23 +77,32 @@ def safe_allocation(team: Team, separation: float | None = None) -> Array | None
     """An allocation that keeps the vehicles apart and shares the load by their spare thrust.
 
     It is None where minimum norm is safe, or nothing better exists. A `separation` in metres
-    replaces the one that follows from the vehicles' widths.
+    replaces the one that follows from the vehicles' widths, and is refused if it is out of reach.
     """
     plain = hover_pulls(minimum_norm(team))
     widths = np.array([vehicle.width for vehicle in team.vehicles])
-    touching = np.add.outer(widths, widths)[np.triu_indices(team.count, 1)] / 2
-    needed = np.full_like(touching, _RESERVE * (separation or 0.0))
-    if separation is None:
-        needed = touching * (_RESERVE * _CLEARANCE if (_gaps(team, plain) < touching).any() else 1)
-    crowded = (_gaps(team, plain) < needed).any() or (plain[:, 2] <= 0).any()
+    least = np.add.outer(widths, widths)[np.triu_indices(team.count, 1)] / 2
+    if separation is not None:
+        least, room = np.full_like(least, separation), _RESERVE
+    else:
+        room = _RESERVE * _CLEARANCE if (_gaps(team, plain) < least).any() else 1.0
+    crowded = (_gaps(team, plain) < room * least).any() or (plain[:, 2] <= 0).any()
     strained = _strain(team, plain) > _STRAINED
     if not (crowded or strained):
         return None
 
     spare = _spare(team) if strained else np.ones(team.count)
     allocation = minimum_norm(team, spare)
-    pulls = _best_pulls(team, hover_pulls(allocation), spare, needed)
-    if pulls is None or not (crowded or _strain(team, pulls) < 0.95 * _strain(team, plain)):
-        return None
-    allocation[:, :, 2] = pulls
-    return allocation
+    for factor in np.unique(np.linspace(1.0, room, 5))[::-1]:  # As much room as can be had.
+        pulls = _best_pulls(team, hover_pulls(allocation), spare, factor * least)
+        if pulls is not None:
+            allocation[:, :, 2] = pulls
+            return (
+                allocation
+                if crowded or _strain(team, pulls) < 0.95 * _strain(team, plain)
+                else None
+            )
+    if separation is not None and (_gaps(team, plain) < least).any():
+        cause = f"{separation:g} m is out of reach of links that lean by up to 50°"
+        raise FieldError(("min_separation",), f"{cause}. Lower it, or lengthen the links")
+    return None

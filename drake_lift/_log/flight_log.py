@@ -122,7 +122,7 @@ class FlightLog:
         return float(np.sqrt(np.mean(inside**2))) if inside.size else np.nan
 
     def position_rmse(self, start: float = 0.0, end: float = np.inf) -> float:
-        """In metres, between two times."""
+        """In metres, between two times. NaN if the log has no row there."""
         return self._rms(self.position_error, start, end)
 
     def attitude_rmse_deg(self, start: float = 0.0, end: float = np.inf) -> float:

@@ -16,9 +16,10 @@ def verdict(log: FlightLog) -> str:
 def headline_figures(log: FlightLog) -> list[tuple[str, str]]:
     s, rows = log.summary, []
     if s["settled_position_rmse"] is not None:
-        span = f"{s['settled_from']:g} to {s['duration']:g} s"
+        span = f"{s['settled_from']:.3g} to {s['duration']:.4g} s"
         rows.append((f"Position RMSE, {span}", length_text(s["settled_position_rmse"])))
-        rows.append((f"Attitude RMSE, {span}", f"{s['settled_attitude_rmse_deg']:.3g}°"))
+        if not log.scenario.payload.is_point:
+            rows.append((f"Attitude RMSE, {span}", f"{s['settled_attitude_rmse_deg']:.3g}°"))
     if s["position_rmse"] is not None:
         rows.append(("Position RMSE, whole flight", length_text(s["position_rmse"])))
     if s["max_thrust"] is not None:

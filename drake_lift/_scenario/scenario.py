@@ -134,6 +134,7 @@ class Scenario(Checked):
         self.__dict__["vehicle_defaults"] = None
         self._settle_plant()
         self._refuse_contradictions()
+        _ = self.allocation  # It may refuse min_separation.
         self._settle_duration()
         return self
 
@@ -240,7 +241,8 @@ class Scenario(Checked):
     def _safer_allocation(self) -> Array | None:
         if self.control.allocation == "minimum_norm":
             return None
-        return safe_allocation(self.team, self.control.min_separation)
+        with _under("control"):
+            return safe_allocation(self.team, self.control.min_separation)
 
     @cached_property
     def allocation(self) -> Array:

@@ -93,15 +93,23 @@ class FileSpec(TrajectorySpec):
         except InputError as error:
             raise FieldError(("path",), str(error)) from None
         if isinstance(content, Motion):
+            self._refuse_limits()
             return content
         return self._through(content.times, content.poses, has_margin)
+
+    def _refuse_limits(self) -> None:
+        for key in ("max_speed", "max_acceleration"):
+            if getattr(self, key) != FileSpec.model_fields[key].default:
+                raise FieldError((key,), "is for waypoints without times. Use time_scale instead")
 
     def _through(self, times: Array | None, poses: Array, has_margin: MarginTest) -> Motion:
         from drake_lift._paths.minimum_snap import Limits, chosen_times, minimum_snap
 
         if times is None:
             times = chosen_times(poses, Limits(self.max_speed, self.max_acceleration), has_margin)
-        elif (steps := np.diff(times)).min() < _LEAST_STEP:
+            return minimum_snap(times, poses)
+        self._refuse_limits()
+        if (steps := np.diff(times)).min() < _LEAST_STEP:
             point = int(np.argmax(steps < _LEAST_STEP)) + 2
             raise FieldError(
                 (), f"the time of waypoint {point} must be after that of the one before"

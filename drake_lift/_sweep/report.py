@@ -29,7 +29,7 @@ def headline(sweep: Sweep) -> list[tuple[str, str]]:
         {"50": "median", "90": "90th percentile", "99": "99th percentile", "100": "worst"},
     )
     rows = [
-        (f"Settled RMSE, {names[p]}", length_text(x))
+        (f"Settled RMSE when completed, {names[p]}", length_text(x))
         for p, x in s["settled_position_rmse_percentiles"].items()
     ]
     rows += [
@@ -44,7 +44,7 @@ def _outcome(sweep: Sweep, key: str) -> Figure:
     errors = np.maximum(1000 * sweep["settled_position_rmse"][good], 1e-9)
     error.plot(x[good], errors, ".", color=ACTUAL, markersize=4, alpha=0.6)
     make_logarithmic(error, lowest_quantile=0)
-    rate.plot(x[~good], np.zeros(np.sum(~good)), "x", color=DESIRED, markersize=4)
+    rate.plot(x[~good], np.full(np.sum(~good), -12), "x", color=DESIRED, markersize=4)
     bins = np.unique(x, return_inverse=True)[1]
     if bins.max() >= 2 * _BINS:
         bins = np.digitize(x, np.linspace(x.min(), x.max(), _BINS + 1)[1:-1])
@@ -56,10 +56,11 @@ def _outcome(sweep: Sweep, key: str) -> Figure:
         color=ACTUAL,
         ms=3,
     )
-    rate.set(xlabel=key, ylim=(-8, 108))
+    rate.set(xlabel=key, ylim=(-20, 108))
+    rate.set_yticks([0, 50, 100])
     rate.margins(x=0.03)
     error.margins(x=0.03)
-    add_legend(figure, [("completed runs", ACTUAL, "-"), ("failed runs (×)", DESIRED, "")])
+    add_legend(figure, [("completed runs", ACTUAL, ":"), ("failed runs", DESIRED, ":")])
     return figure
 
 

@@ -22,7 +22,7 @@ def _engine(scenario: Scenario, build: Builder | None) -> tuple[Engine, list[str
         Netlist((build or make_closed_loop)(scenario), [])
         find_compiler()
     except NotCompilable as error:
-        return "drake", [f"{error}. The sweep uses Drake's Simulator, which is slower"]
+        return "drake", [f"{error}. So the sweep uses Drake's Simulator, which is slower"]
     except CompilerError as error:
         return "compiled", [f"{error}. The step function is interpreted, which is slower"]
     return "compiled", []

@@ -12,7 +12,6 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._model.algebra import E3, Array
-from drake_lift._scenario.scenario import variant
 from drake_lift._views import shapes
 from drake_lift._views.style import ACTUAL, DESIRED, add_legend, vehicle_colors, vehicle_entries
 
@@ -36,7 +35,8 @@ class _Drawing:
 
 def _rows(log: FlightLog) -> list[int]:
     """Rows evenly spaced in time, less those that would be drawn on top of an earlier one."""
-    low, high = shapes.bounds(variant(log.scenario, cones=()), np.zeros((1, 3)))
+    link = np.mean([vehicle.link_length for vehicle in log.scenario.vehicles])
+    nearest = max(0.4 * np.linalg.norm(log.scenario.payload.size), 0.45 * link)
     rows: list[int] = []
     moving = np.flatnonzero(np.linalg.norm(log.reference.velocity, axis=1) > 0.05)
     first, last = (
@@ -44,7 +44,7 @@ def _rows(log: FlightLog) -> list[int]:
     )
     for row in [0, *np.linspace(first, last, _MOMENTS).astype(int)]:
         apart = np.linalg.norm(log.payload.position[rows] - log.payload.position[row], axis=1)
-        if (apart > 0.4 * (high - low)[0]).all():
+        if (apart > nearest).all():
             rows.append(row)
     return rows
 
@@ -142,12 +142,18 @@ def _flat(log: FlightLog, title: str, shown: list[int]) -> Figure:
     )
     lines, colors = zip(*drawing.lines, strict=True)
     _draw_paths(axes, log, shown)
+    for line in axes.lines:  # A large payload would hide a short path.
+        line.set_zorder(line.get_zorder() + 2.2)
     outlines = [face[:, shown] for face in faces]
     axes.add_collection(PolyCollection(outlines, facecolors=fills, edgecolors=fills, zorder=3))
     axes.add_collection(
         LineCollection([s[:, shown] for s in lines], colors=colors, lw=0.9, zorder=4)
     )
+    placed: list[Array] = []
     for position, text in drawing.labels:
+        if any(np.linalg.norm(position[shown] - other) < 0.05 * size.max() for other in placed):
+            continue
+        placed.append(position[shown])
         box = {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
         x, y = position[shown]
         axes.text(x, y, text, size=8, ha="center", va="center", bbox=box, zorder=5)

@@ -19,6 +19,7 @@ _TWELVE = (
     *("#8c564b", "#e377c2", "#bcbd22", "#555555", "#0b2a6b", "#7fd6a8"),
 )
 _MOST_POINTS = 2000
+_LEAST_SPAN = 1e-6
 
 
 def vehicle_colors(count: int) -> list[str]:
@@ -36,6 +37,8 @@ def draw(axes: Axes, time: Array, values: Array, **style: object) -> None:
         keep = np.union1d(picks + stretch * np.arange(len(blocks)), [0, len(time) - 1])
         time, values = time[keep], values[keep]
     axes.plot(time, values, **{"linewidth": 1.2, **style})  # type: ignore[arg-type]
+    if len(time) and np.isfinite(values[0]):  # Or else rounding errors would fill the axes.
+        axes.update_datalim([(time[0], values[0] + side * _LEAST_SPAN) for side in (-0.5, 0.5)])
 
 
 def draw_vehicles(axes: Axes, time: Array, values: Array, **style: object) -> None:

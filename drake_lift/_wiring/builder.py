@@ -6,7 +6,18 @@ from typing import Any
 from pydrake.systems.framework import Diagram, DiagramBuilder, OutputPort, System
 from pydrake.systems.primitives import Demultiplexer, Multiplexer
 
-from drake_lift._model.errors import InputError, suggest
+from drake_lift._model.errors import InputError, brief, suggest
+
+
+def _check_outputs(name: str, own: System, standard: System) -> None:
+    # An estimator has as many parameters as its regressor has columns.
+    for wanted in outputs(standard).keys() - {"parameters"}:
+        only = own.num_output_ports() == standard.num_output_ports() == 1
+        if only or own.HasOutputPort(wanted):
+            port, size = output(own, wanted), standard.GetOutputPort(wanted).size()
+            if port.size() != size:
+                sizes = f"has {port.size()} values, but must have {size}"
+                raise InputError(f"replace: the output {port.get_name()} of {name} {sizes}")
 
 
 class Replacements:
@@ -18,7 +29,12 @@ class Replacements:
 
     def choose(self, name: str, standard: System) -> System:
         self._offered.append(name)
-        return self._systems.get(name, standard)
+        own = self._systems.get(name, standard)
+        if not isinstance(own, System):
+            raise InputError(f"replace: {name} must be a Drake System, not {brief(own)}")
+        if own is not standard:
+            _check_outputs(name, own, standard)
+        return own
 
     def check_all_used(self) -> None:
         for name in self._systems.keys() - set(self._offered):

@@ -98,7 +98,8 @@ class Netlist:
         block, name = block_of(system), system.GetSystemPathname().replace("::", "/").lstrip("/")
         if block is None and not isinstance(system, (ConstantVectorSource, *_ROUTERS)):
             raise NotCompilable(
-                f"{name} ({type(system).__name__}) cannot be compiled, as it is not made of laws"
+                f"{name} ({type(system).__name__}) cannot be compiled:"
+                " only this package's systems, on rigid links, can"
             )
         if system.num_continuous_states():
             raise NotCompilable(f"{name} cannot be compiled, as it is continuous")

@@ -32,6 +32,13 @@ def test_the_first_breach_and_the_slowdown():
     assert dl.check(scenario.with_keys({"trajectory.time_scale": result.slowdown})).feasible
 
 
+def test_the_slowdown_holds_with_a_lead_in():
+    scenario = bobbing(0.8, trajectory__lead_in="wait").with_keys({"initial.position": [2, 0, 0]})
+    slowdown = dl.check(scenario).slowdown
+    assert dl.check(scenario.with_keys({"trajectory.time_scale": slowdown})).feasible
+    assert not dl.check(scenario.with_keys({"trajectory.time_scale": 0.95 * slowdown})).feasible
+
+
 def test_check_predicts_the_agile_flight():
     scenario = dl.load_scenario("agile")
     result, log = dl.check(scenario), dl.simulate(scenario, engine="compiled")

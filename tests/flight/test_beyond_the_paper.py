@@ -87,6 +87,15 @@ def test_the_crazyflies_keep_apart():
     ).feasible
 
 
+def test_a_separation_is_kept_up_to_the_links_reach_and_then_refused():
+    pair = dl.load_scenario("point_mass", {"vehicles": [{}, {}]})
+    reach = 2 * 0.5 * np.sin(np.radians(50))
+    near = pair.with_keys({"control.min_separation": 0.95 * reach}).initial_state.vehicles
+    assert 0.95 * reach - 1e-3 <= np.linalg.norm(near[0].position - near[1].position) <= reach
+    with pytest.raises(dl.InputError, match=r"control\.min_separation: .* out of reach"):
+        pair.with_keys({"control.min_separation": 1.05 * reach})
+
+
 def test_leaning_links_fly_with_motor_lag():
     log = fly("crazyflies", vehicle_defaults__motor_lag=0.025, truth__payload_mass_scale=1.1)
     assert closest(log) >= 0.2

@@ -3,6 +3,7 @@ import pytest
 from helpers import HOVER, QUIET, paper
 from numpy.testing import assert_allclose
 from pydrake.systems.framework import LeafSystem
+from pydrake.systems.primitives import ConstantVectorSource
 
 import drake_lift as dl
 
@@ -92,6 +93,18 @@ def test_a_replaced_box_is_flown_and_its_nan_is_caught():
     assert_allclose(log.thrust[:, 0], 14.7, atol=1e-6)
     with pytest.raises(dl.InputError, match="Did you mean link_controller_1"):
         dl.make_closed_loop(scenario, replace={"link_controler_1": Broken()})
+
+
+def test_a_replacement_that_does_not_fit_is_named():
+    wrong = ConstantVectorSource(np.zeros(4))
+    with pytest.raises(
+        dl.InputError, match="the output y0 of trajectory has 4 values, but must have 31"
+    ):
+        dl.make_closed_loop(paper(), replace={"trajectory": wrong})
+    with pytest.raises(dl.InputError, match="plant must be a Drake System"):
+        dl.make_closed_loop(paper(), replace={"plant": Broken})
+    with pytest.raises(dl.InputError, match="must be a Scenario"):
+        dl.simulate("figure_eight")
 
 
 def test_log_rows_fall_on_control_steps():

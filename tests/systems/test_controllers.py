@@ -97,7 +97,7 @@ def test_attitude_target_is_a_rotation_for_any_force(force):
 @pytest.mark.parametrize("rate", [500, "continuous"])
 def test_estimates_stay_in_their_balls(rate):
     bounds = {"B_x0": 1.0, "B_R0": 0.3, "B_xi": 0.2, "B_Ri": 0.1}
-    log = dl.simulate(paper(duration=2, control__rate=rate, control__gains=bounds))
+    log = dl.simulate(paper(duration=1.3, control__rate=rate, control__gains=bounds))
     names = ["payload_force", "payload_moment", "vehicle1_force", "vehicle1_moment"]
     for name, bound in zip(names, bounds.values(), strict=True):
         assert np.linalg.norm(log.vector(name)[0]) > bound

@@ -15,8 +15,9 @@ CASES = [
     ("heavy_lift", {}),
     ("agile", {}),
     ("agile", {"vehicle_defaults.motor_lag": 0.025}),
-    *((name, {}) for name in ("gap", "crazyflies", "weak_vehicle", "point_mass", "bar", "wind")),
+    *((name, {}) for name in ("crazyflies", "weak_vehicle", "point_mass", "bar", "wind")),
     ("wind", {"control.adaptive": False}),
+    ("gap", {"duration": 12}),
     ("pick_and_place", {}),
 ]
 

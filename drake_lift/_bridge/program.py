@@ -25,6 +25,7 @@ from drake_lift._wiring.builder import Wiring, outputs
 
 RESEND_AFTER = 0.005  # s. In lockstep, each side repeats itself until the other answers.
 LOCKSTEP_PATIENCE = 5.0  # s
+_ALLOCATIONS_A_COLLECTION = 50_000
 
 
 class Loop:
@@ -108,13 +109,15 @@ class Journal:
 
 @contextlib.contextmanager
 def real_time() -> Iterator[list[int]]:
-    """Collects Ctrl-C and SIGTERM in a list, and keeps the garbage collector's pauses short."""
+    """Collects Ctrl-C and SIGTERM in a list, and keeps the garbage collector's pauses rare."""
     caught: list[int] = []
     with contextlib.ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 earlier = signal.signal(number, lambda number, _: caught.append(number))
                 stack.callback(signal.signal, number, earlier)
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
         gc.freeze()
         stack.callback(gc.unfreeze)
         yield caught

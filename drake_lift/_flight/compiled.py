@@ -10,7 +10,7 @@ from drake_lift._log.recorder import Recorder
 from drake_lift._model.algebra import Array
 from drake_lift._wiring.netlist import Netlist, NotCompilable
 
-_STEPS_A_BATCH = 5000
+_STEPS_A_BATCH = 12_000
 
 
 def fly_compiled(
@@ -21,7 +21,7 @@ def fly_compiled(
     progress: Callable[[float], None],
 ) -> None:
     """Records the flight at `times`, which are multiples of the period."""
-    netlist = Netlist(diagram, list(recorder.ports))
+    netlist = Netlist(diagram, list(recorder.ports), recorder.kept)
     if period is None or netlist.periods != {period}:
         raise NotCompilable("only a diagram that is sampled at control.rate can be compiled")
     step, state = make_stepper(netlist.network), netlist.initial_state.copy()
@@ -29,6 +29,6 @@ def fly_compiled(
     for steps in np.array_split(np.arange(logged[-1] + 1), logged[-1] // _STEPS_A_BATCH + 1):
         marks = np.isin(steps, logged, kind="table")
         rows = step(netlist.parameters, state, netlist.feeds(steps * period), marks)
-        if not recorder.add(steps[marks] * period, rows[:, recorder.kept]):
+        if not recorder.add(steps[marks] * period, rows):
             return
         progress(steps[-1] * period)

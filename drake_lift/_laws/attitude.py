@@ -93,7 +93,7 @@ def within_reach(target: AttitudeTarget, body: BodyState) -> AttitudeTarget:
 
 def signed_power(y: Array, r: Scalar, epsilon: Scalar) -> Array:
     """S(r, y), made smooth within ε of zero: y (y² + ε²)^((r−1)/2)."""
-    return np.array([x * (x * x + epsilon * epsilon) ** (0.5 * (r - 1)) for x in y])
+    return np.array([x * np.exp(0.5 * (r - 1) * np.log(x * x + epsilon * epsilon)) for x in y])
 
 
 def _pull_to_zero(gains: Gains, e_R: Array) -> Array:

@@ -88,7 +88,7 @@ class FlightLog:
     @property
     def attachments(self) -> Array:
         """Where each link meets the payload, in the world."""
-        arms = self.payload.rotation @ self.scenario.team.attachments.T
+        arms = np.tensordot(self.payload.rotation, self.scenario.team.attachments, axes=(2, 1))
         return self.payload.position[:, None] + arms.transpose(0, 2, 1)
 
     @cached_property

@@ -4,6 +4,7 @@ SI units. The world has z up, a body has x forward and z up, quaternions are wxy
 angular velocity is in its own frame. A port that serves the whole team holds one record a vehicle.
 """
 
+import functools
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -34,6 +35,7 @@ class Signal:
         return cls()
 
     @classmethod
+    @functools.cache
     def size(cls, count: int = 0) -> int:
         """The size of the port, for a team of `count` vehicles."""
         return len(cls.of_team(count).to_vector())

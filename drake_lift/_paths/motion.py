@@ -115,11 +115,13 @@ class Motion:
         s = self._path_time(times)
         s[1:, (s[0] < self.first) | (s[0] > self.last)] = 0.0
         at = np.clip(s[0], self.first, self.last)
-        pose = [np.hstack([self.position(at, k), self.angles(at, k)]) for k in range(ORDERS)]
-        pose[0][:, :3] += self.offset
+        result = np.empty((len(times), ORDERS, 6))
+        for k in range(ORDERS):
+            result[:, k, :3], result[:, k, 3:] = self.position(at, k), self.angles(at, k)
+        result[:, 0, :3] += self.offset
         # Most of a path is flown at its own pace, where the chain rule has nothing to do.
-        result, uneven = np.stack(pose, axis=1), (s[1] != 1.0) | (s[2] != 0.0)
-        result[uneven] = paced([derivative[uneven] for derivative in pose], s[:, uneven])
+        uneven = (s[1] != 1.0) | (s[2] != 0.0)
+        result[uneven] = paced(list(result[uneven].swapaxes(0, 1)), s[:, uneven])
         return result
 
     def _path_time(self, times: Array) -> Array:

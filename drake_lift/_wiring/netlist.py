@@ -62,7 +62,8 @@ def _sources(diagram: Diagram, outer: dict[int, _Port]) -> dict[_Port, _Port]:
 class Netlist:
     """A sampled diagram as a Network, with the numbers that go into it."""
 
-    def __init__(self, diagram: Diagram, outputs: Sequence[str]) -> None:
+    def __init__(self, diagram: Diagram, outputs: Sequence[str], kept: Array | None = None) -> None:
+        """The network gives the values of the `outputs` ports, or of those the indices `kept`."""
         self._sources = _sources(diagram, {})
         self._pieces: list[list[Array]] = [[], [], [np.zeros(1)]]  # The feed begins with the time.
         self._sizes = [0, 0, 1]
@@ -83,6 +84,9 @@ class Netlist:
                 next_state += self._call(system, block, block.state_kernel)
         ports = [(diagram, int(diagram.GetOutputPort(name).get_index())) for name in outputs]
         logged = sum(map(self._output, ports), ())
+        if kept is not None:
+            runs = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)
+            logged = sum((part_of(logged, int(run[0]), int(run[-1]) + 1) for run in runs), ())
 
         sizes = (self._sizes[PARAMETERS], self._sizes[STATE], self._sizes[FEED])
         self.network = Network(sizes, tuple(self._calls), next_state, logged)

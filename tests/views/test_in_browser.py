@@ -71,6 +71,7 @@ def test_the_saved_pages_show_the_flight(page, tmp_path):
     assert triangles_drawn(page) > 10_000
 
 
+@pytest.mark.alone
 def test_the_live_view_moves_and_stays_open(page, tmp_path):
     arguments = ["run", "--meshcat", "--no-report", "--set", "duration=8", "--out", tmp_path]
     command = [sys.executable, "-m", "drake_lift", *arguments]

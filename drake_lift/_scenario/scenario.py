@@ -139,7 +139,7 @@ class Scenario(Checked):
         return self
 
     def _settle_plant(self) -> None:
-        needs_cables = self.takeoff or self.plant.ground or bool(self.plant.objects)
+        needs_cables = self.has_ground or bool(self.plant.objects)
         links = self.plant.links or ("cable" if needs_cables else "rigid")
         if needs_cables and links == "rigid":
             raise FieldError(("plant", "links"), "must be cable for takeoff, the ground or objects")
@@ -183,7 +183,7 @@ class Scenario(Checked):
                 f"the log would hold {values:.2g} values, over the limit of {MAX_LOG_VALUES:.0g}."
                 " Shorten the flight or lower log_rate",
             )
-        if self.takeoff or self.plant.ground:
+        if self.has_ground:
             lowest = self.motion.sample(np.linspace(0, self.duration, 500))[:, 0, 2].min()
             if lowest < -0.01:
                 raise FieldError(
@@ -199,6 +199,10 @@ class Scenario(Checked):
     def true_team(self) -> Team:
         """The team as it is, for the plant."""
         return self.team.replace(payload=self.payload.scaled(self.truth.payload_mass_scale))
+
+    @property
+    def has_ground(self) -> bool:
+        return self.takeoff or self.plant.ground
 
     @property
     def has_cables(self) -> bool:

@@ -13,6 +13,7 @@ from pydrake.systems.framework import Diagram
 from drake_lift._analysis.design import design_gains
 from drake_lift._flight.diagrams import make_closed_loop
 from drake_lift._flight.simulate import Engine, simulate
+from drake_lift._log.folder import TRAJECTORY_FILE
 from drake_lift._model.errors import InputError, InputWarning
 from drake_lift._scenario.overrides import with_value
 from drake_lift._scenario.scenario import Scenario, with_keys_set
@@ -50,7 +51,7 @@ def fly_runs(job: Job, runs: list[int]) -> list[Row]:
     with _ONE_AT_A_TIME, tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # The sender has had them all.
         if job.trajectory_file is not None:
-            (path := Path(folder, "trajectory.txt")).write_bytes(job.trajectory_file)
+            (path := Path(folder, TRAJECTORY_FILE)).write_bytes(job.trajectory_file)
             keys = with_value(keys, ("trajectory", "path"), str(path))
         return [_fly(job, keys, run) for run in runs]
 

@@ -63,7 +63,7 @@ def _drawing(log: FlightLog) -> _Drawing:
         for i, color in enumerate(vehicle_colors(team.count)):
             centre, vehicle = log.vehicles.position[row, i], team.vehicles[i]
             link = shapes.cable_points(
-                attachments[row, i], centre, vehicle.link_length, ground=log.scenario.takeoff
+                attachments[row, i], centre, vehicle.link_length, ground=log.scenario.has_ground
             )
             drawing.lines.append((link, "#777777"))
             disc = shapes.circle(16) * shapes.drawn_arm(vehicle) * shapes.ROTOR_RADIUS

@@ -75,7 +75,7 @@ class TeamGeometry(LeafSystem):
     def __init__(self, scenario: Scenario, scene_graph: SceneGraph, *, ghost: bool) -> None:
         super().__init__()
         team = self._team = scenario.team
-        self._ground = scenario.takeoff or scenario.plant.ground
+        self._ground = scenario.has_ground
         self._scene_graph, self.source_id = scene_graph, scene_graph.RegisterSource("team")
         box, here = team.payload.size, RigidTransform()
         shape = (lambda size: Ellipsoid(size / 2)) if team.payload.is_point else Box

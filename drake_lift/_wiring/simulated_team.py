@@ -28,9 +28,8 @@ def wire_simulated_team(scenario: Scenario, replacements: Replacements | None = 
     if scenario.has_cables:
         from drake_lift._systems.cable_plant import CablePlant  # MultibodyPlant is slow to import.
 
-        ground = scenario.takeoff or scenario.plant.ground
         plant = CablePlant(
-            team, initial, period=period, ground=ground, objects=scenario.plant.objects
+            team, initial, period=period, ground=scenario.has_ground, objects=scenario.plant.objects
         )
     else:
         plant = Plant(team, initial, period=period, simplified=simplified)

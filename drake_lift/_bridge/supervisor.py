@@ -17,6 +17,7 @@ from drake_lift._scenario.scenario import Scenario
 from drake_lift.lcmtypes import controller_status_t
 
 _LINK_TOLERANCE = 0.2  # Of its length.
+_GROUND_TOLERANCE = 0.1  # m
 _FRESH = 0.1  # s. To start, a state must be younger than this.
 
 
@@ -144,6 +145,10 @@ class Supervisor(LeafSystem):
                 )
             if body.rotation[2, 2] < 0:
                 return f"vehicle {i + 1} is upside down. States must have z up"
+            # A mission begins at idle thrust, which would drop a team that is in the air.
+            standing = self._scenario.payload.size[2] + vehicle.size[2] + _GROUND_TOLERANCE
+            if self._scenario.takeoff and body.position[2] > standing:
+                return f"vehicle {i + 1} is in the air, but a mission starts on the ground"
         return None
 
     def _fault(self, inputs: dict[str, Array]) -> str | None:

@@ -108,6 +108,15 @@ def test_the_supervisor_waits_flies_and_holds_at_the_fence():
     assert supervisor.GetOutputPort("adaptation").Eval(context)[0] == 0
 
 
+@pytest.mark.parametrize(("takeoff", "mode"), [(True, Mode.FLYING), (False, Mode.WAITING)])
+def test_a_mission_starts_only_from_the_ground(takeoff, mode):
+    supervisor = Supervisor(dl.load_scenario("pick_and_place"), 0.002)
+    state = dl.load_scenario("pick_and_place", {"takeoff": takeoff}).initial_state
+    inputs = {"reference": dl.Reference(), "commands": [dl.Command()] * 3, "interrupt": 0.0}
+    context = context_with(supervisor, team_state=state, ages=np.zeros(4), **inputs)
+    assert supervisor.GetOutputPort("verdict").Eval(context).mode == mode
+
+
 def test_the_lcm_team_has_the_ports_of_the_simulated_one():
     scenario, lcm, sent = paper(vehicle_defaults__max_thrust=20), DrakeLcm("memq://"), []
     remote, simulated, start = (

@@ -1,33 +1,68 @@
-"""How many of 100 seeded random teams fly well with no gains given, and how long design takes."""
+"""How many random rigs of real hardware fly with no gains given, of those that `check` passes.
 
-import time
+    random_teams.py [COUNT [FIRST_SEED]]
+
+Set OPENBLAS_NUM_THREADS=1, as it runs a process on each core.
+"""
+
+import os
+import sys
+import warnings
 from concurrent.futures import ProcessPoolExecutor
-from itertools import count, islice
+from dataclasses import dataclass
 
-from teams import allowed_error, random_team
+import numpy as np
+from rigs import KINDS, SETTLED, kind_of, random_rig
 
 import drake_lift as dl
 
-FIRST_SEED = 1000  # None from here on was used to find the tempos.
+FIRST_SEED = 5000  # The design was developed on seeds below 1,000.
+MOST_TURN_DEG = 10.0
+
+# Nearly every rig has a structure of its own, which takes longer to compile than to interpret.
+os.environ["CC"] = "none"
+warnings.filterwarnings("ignore", "no C compiler")
 
 
-def trial(seed: int) -> tuple[bool, float, float]:
-    scenario = random_team(seed)
-    start = time.perf_counter()
-    dl.design_gains(scenario)
-    seconds = time.perf_counter() - start
-    log = dl.simulate(scenario, engine="compiled")
-    share = log.position_rmse(15) / allowed_error(scenario)
-    if not (good := log.status == "completed" and log.tension.min() > 0 and share < 1):
-        print(f"seed {seed}: {log.status} {log.message}; {share:.2f} of the allowed error")
-    return good, share, seconds
+@dataclass(frozen=True)
+class Outcome:
+    seed: int
+    refused: bool = False
+    flew: bool = False
+    error: float = np.inf
+
+
+def trial(seed: int) -> Outcome:
+    scenario = random_rig(seed)
+    if problems := dl.check(scenario).problems:
+        print(f"{scenario.name} is refused: {'; '.join(problems)}", flush=True)
+        return Outcome(seed, refused=True)
+    log = dl.simulate(scenario, engine="drake" if scenario.has_cables else "compiled")
+    if log.status != "completed":
+        print(f"{scenario.name} {log.status}: {log.message}", flush=True)
+        return Outcome(seed)
+    error, turn = log.position_rmse(SETTLED), log.attitude_rmse_deg(SETTLED)
+    near = error < KINDS[kind_of(seed)].allowed_error and turn < MOST_TURN_DEG
+    if not (flew := near and log.tension.min() > 0):
+        figures = f"{1000 * error:.0f} mm, {turn:.1f}°, least tension {log.tension.min():.2g} N"
+        print(f"{scenario.name} misses: {figures}", flush=True)
+    return Outcome(seed, flew=bool(flew), error=error)
 
 
 if __name__ == "__main__":
-    feasible = (seed for seed in count(FIRST_SEED) if dl.check(random_team(seed)).feasible)
-    seeds = list(islice(feasible, 100))
-    print(f"{seeds[-1] - FIRST_SEED - 99} teams were drawn and left out as infeasible")
+    count, first = [*map(int, sys.argv[1:]), *(300, FIRST_SEED)[len(sys.argv) - 1 :]]
+    passed, drawn = [], 0
     with ProcessPoolExecutor() as pool:
-        good, shares, seconds = zip(*pool.map(trial, seeds), strict=True)
-    print(f"{sum(good)} of {len(good)} fly; the worst uses {max(shares):.2f} of its allowed error")
-    print(f"Longest design: {1000 * max(seconds):.0f} ms")
+        while missing := count - len(passed):
+            seeds, drawn = range(first + drawn, first + drawn + missing), drawn + missing
+            for outcome in pool.map(trial, seeds):
+                passed += [outcome] * (not outcome.refused)
+                if (outcome.seed - first) % 25 == 24:
+                    print(f"{len(passed)} of {count} flown", file=sys.stderr, flush=True)
+    print(f"check refused {drawn - count} of {drawn}")
+    print(f"{sum(outcome.flew for outcome in passed)} of the other {count} fly")
+    for kind in KINDS:
+        own = [outcome for outcome in passed if kind_of(outcome.seed) == kind]
+        median, high = 1000 * np.quantile([o.error for o in own], [0.5, 0.95], method="higher")
+        flew = f"{sum(outcome.flew for outcome in own)} of {len(own)}"
+        print(f"{kind}: {flew}; RMSE median {median:.0f} mm, 95th percentile {high:.0f} mm")

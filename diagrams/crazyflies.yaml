@@ -8,6 +8,7 @@ vehicle_defaults:
   inertia: [16.57e-6, 16.66e-6, 29.26e-6]
   arm_length: 0.046
   max_thrust: 0.47
+  motor_lag: 0.06
   link_length: 0.5
 vehicles:
   - attachment: [0, 0.0355, 0]

@@ -14,7 +14,11 @@ HOVER = QUIET | {"trajectory": {"type": "hover"}}
 
 def paper(**keys):
     """The paper's example, with keys changed. In a key, `__` stands for a dot."""
-    return dl.load_scenario("figure_eight", {k.replace("__", "."): v for k, v in keys.items()})
+    return ready_made("figure_eight", **keys)
+
+
+def ready_made(name, /, **keys):
+    return dl.load_scenario(name, {k.replace("__", "."): v for k, v in keys.items()})
 
 
 def random_inertia(rng, scale):
@@ -52,7 +56,12 @@ def random_state(rng, team):
         velocity = payload.velocity + np.cross(R.apply(payload.angular_velocity), arm)
         velocity += np.cross(rng.normal(size=3), span)
         position = payload.position + arm + span
-        bodies.append(dl.BodyState(position, random_quaternion(rng), velocity, rng.normal(size=3)))
+        quaternion, rates = random_quaternion(rng), rng.normal(size=3)
+        if vehicle.hook is not None:
+            turn = Rotation.from_quat(quaternion, scalar_first=True)
+            position = position - turn.apply(np.array(vehicle.hook))
+            velocity = velocity - turn.apply(np.cross(rates, vehicle.hook))
+        bodies.append(dl.BodyState(position, quaternion, velocity, rates))
     return dl.TeamState(payload, tuple(bodies))
 
 

@@ -12,7 +12,8 @@ ROOT = Path(__file__).parents[1]
 # Each layer imports only from itself and from those before it.
 LAYERS = [
     *("_model", "_laws", "_kernel", "_paths", "_scenario", "_systems", "_wiring", "_log"),
-    *("_analysis", "_views", "lcmtypes", "_bridge", "_flight", "_sweep", "_cli"),
+    *("_hover", "_design", "_analysis", "_views", "lcmtypes", "_bridge", "_flight", "_sweep"),
+    "_cli",
 ]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drake_lift._analysis.design import design_gains
+from drake_lift._design.design import design_gains
 from drake_lift._laws import attitude
 from drake_lift._laws.payload import nominal_wrench
 from drake_lift._laws.reference import reference_from
@@ -14,6 +14,7 @@ from drake_lift._model.gains import Gains
 from drake_lift._model.signals import Command
 from drake_lift._paths.demands import Demands
 from drake_lift._scenario.scenario import Scenario
+from drake_lift._scenario.sections import Truth
 from drake_lift._wiring.closed_loop import wire_scenario_controller
 
 _PSI_R0 = 0.1  # The domain's bound on the payload's attitude error, which is then 26°.
@@ -182,11 +183,22 @@ def _proposition_2(
         yield conditions, (T_s, T_R)
 
 
-def _unproven(scenario: Scenario, gains: Gains) -> Iterator[str]:
+def _unproven(scenario: Scenario, gains: Gains, position_error: float) -> Iterator[str]:
     if scenario.control.period is not None:
         yield "sampling"
     if any(v.motor_lag or v.max_thrust for v in scenario.vehicles):
         yield "motor lag and thrust limits"
+    if any(v.autopilot or v.hook is not None for v in scenario.team.vehicles):
+        yield "autopilots and hooks"
+    if any(0 < leash < position_error for leash in (gains.max_error, gains.max_height_error)):
+        yield "the leashes, which are shorter than its domain"
+    if (
+        gains.corrects
+        or gains.compensates_lag
+        or gains.compensates_delay
+        or gains.observer_bandwidth
+    ):
+        yield "the boxes that are added for real hardware"
     if scenario.has_cables or scenario.wind:
         yield "cables, the ground and wind"
     if not scenario.sensing.is_ideal:
@@ -202,7 +214,7 @@ def _unproven(scenario: Scenario, gains: Gains) -> Iterator[str]:
 def _is_disturbed(scenario: Scenario) -> bool:
     d = scenario.disturbance
     forces = [d.payload_force, d.payload_moment, d.vehicle_force]
-    return bool(np.any(forces)) or scenario.truth.payload_mass_scale != 1
+    return bool(np.any(forces)) or scenario.truth != Truth()
 
 
 def _estimates(scenario: Scenario, gains: Gains) -> Iterator[Condition]:
@@ -244,5 +256,5 @@ def certify(scenario: Scenario) -> Certificate:
         max_attitude_error=_PSI_R0,
         max_link_error=float(alpha),
         settling_times=tuple(times for _, times in attitudes),
-        unproven=tuple(_unproven(scenario, gains)),
+        unproven=tuple(_unproven(scenario, gains, bounds.position_error)),
     )

@@ -1,147 +1,34 @@
-"""Checks a scenario's path against its team's limits."""
+"""Judges a scenario without flying it: its path, and then its loop."""
 
-import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 
-import numpy as np
-
-from drake_lift._laws.wind import with_drag
-from drake_lift._model.algebra import Array
-from drake_lift._model.signals import Loads, TeamState
-from drake_lift._paths.demands import Demands, least_slowdown, slowed
+from drake_lift._analysis.loop_check import LoopCheck
+from drake_lift._analysis.path_check import Feasibility, check_path
+from drake_lift._analysis.remedies import remedy
+from drake_lift._design.design import design_for, is_designed
+from drake_lift._hover.balance import why_it_cannot_hover
 from drake_lift._scenario.scenario import Scenario
 
-_RATE, _MOST_SAMPLES = 50, 20_000
 
+def check(scenario: Scenario, *, progress: Callable[[float], None] | None = None) -> Feasibility:
+    """Follows the path by inverse dynamics, and linearizes the loop at hover.
 
-@dataclass(frozen=True)
-class Feasibility:
-    """What exact tracking asks of the team. Tuples have an entry a vehicle; SI units."""
-
-    feasible: bool
-    least_tension: tuple[float, ...]
-    greatest_thrust: tuple[float, ...]
-    thrust_margin: tuple[float | None, ...]  # max_thrust less the greatest thrust.
-    greatest_tilt_deg: tuple[float, ...]
-    closest_approach: float | None  # Between two vehicles' centres.
-    closest_vehicles: tuple[int, int] | None  # Counted from 1.
-    first_breach_time: float | None
-    slowdown: float | None  # How many times longer the path must take. None: slower does not help.
-    problems: tuple[str, ...]
-    warnings: tuple[str, ...]
-
-
-def steady_loads(scenario: Scenario) -> Loads:
-    """The constant disturbances, and the drag of the steady wind on a team at rest."""
-    count = len(scenario.vehicles)
-    loads = scenario.disturbance.loads(count)
-    if scenario.wind is None:
-        return loads
-    air = scenario.wind.replace(gust=0).air(scenario.team, 0)
-    return with_drag(air, 0.0, TeamState.of_team(count), loads)
-
-
-def demands_of(scenario: Scenario, poses: Array) -> Demands:
-    """Of the true team, under the scenario's constant disturbances."""
-    return Demands.of(
-        scenario.true_team,
-        scenario.allocation,
-        steady_loads(scenario),
-        poses,
-        scenario.control.min_separation,
-    )
-
-
-def hover_pose(scenario: Scenario) -> Array:
-    """The path's first pose, held still."""
-    return slowed(scenario.motion.sample(np.zeros(1)), np.inf)
-
-
-def why_it_cannot_hover(scenario: Scenario) -> str | None:
-    hover = demands_of(scenario, hover_pose(scenario))
-    for i, (thrust, most) in enumerate(zip(hover.thrust[0], hover.max_thrust, strict=True)):
-        if thrust > most:
-            return (
-                f"vehicle {i + 1} needs {thrust:.3g} N to hover, but its max_thrust is {most:g} N."
-                " Lighten the payload or add a vehicle"
-            )
-    if hover.tension[0, i := int(hover.tension[0].argmin())] < 0:
-        return (
-            f"link {i + 1} would have to push with {-hover.tension[0, i]:.3g} N to hover. Spread"
-            " the attachments round the centre of mass, or reduce the disturbance"
-        )
-    return None
-
-
-def check(scenario: Scenario) -> Feasibility:
-    """Follows the path without simulating, with the true mass and the constant disturbances.
-
-    It leaves out the transient from `initial`, gusts, and the thrust that feedback needs.
+    Both use the true team, the constant disturbances and the steady wind. They leave out the
+    transient from `initial`, and gusts. For a loop that will not do, it tries changes to the rig,
+    which takes a few seconds each. `progress` is called with the fraction that is done.
     """
-    count = min(math.ceil(scenario.duration * _RATE) + 1, _MOST_SAMPLES)
-    times = np.linspace(0, scenario.duration, count)
-    poses = scenario.motion.sample(times)
-    demands = demands_of(scenario, poses)
-    breaches, thrust = demands.breaches(), demands.thrust.max(axis=0)
-    problems = [f"from t = {times[row]:.2f} s, {how}" for row, how in breaches]
-
-    slowdown: float | None = 1.0
-    if breaches:
-        slowdown = least_slowdown(
-            lambda k: not demands_of(scenario, _slower(scenario, poses, k)).breaches()
-        )
-        problems.append(_advice(scenario, slowdown))
-    gaps = [(float(distance.min()), i, j) for i, j, distance in demands.distances()]
-    closest, warnings = min(gaps, default=None), list[str]()
-    for gap, i, j in sorted(gaps):
-        a, b = scenario.vehicles[i], scenario.vehicles[j]
-        if gap < (a.width + b.width) / 2 and not (a.arm_length and b.arm_length) and not warnings:
-            warnings.append(
-                f"vehicles {i + 1} and {j + 1} come within {gap:.2g} m, which is likely less than"
-                " their width. Give arm_length to have this checked"
-            )
-    return Feasibility(
-        feasible=not breaches,
-        least_tension=tuple(demands.tension.min(axis=0).tolist()),
-        greatest_thrust=tuple(thrust.tolist()),
-        thrust_margin=tuple(float(x) if x < np.inf else None for x in demands.max_thrust - thrust),
-        greatest_tilt_deg=tuple(demands.tilt_deg.max(axis=0).tolist()),
-        closest_approach=closest[0] if closest else None,
-        closest_vehicles=(closest[1] + 1, closest[2] + 1) if closest else None,
-        first_breach_time=float(times[breaches[0][0]]) if breaches else None,
-        slowdown=slowdown,
-        problems=tuple(problems),
-        warnings=(*warnings, *_abrupt_end(scenario)),
+    report = progress or (lambda done: None)
+    if why_it_cannot_hover(scenario):
+        return check_path(scenario, aligned_links=False)
+    gains = design_for(scenario, progress=lambda done: report(done / 3)).gains
+    path, loop = check_path(scenario, gains.aligned_links), LoopCheck(scenario, gains)
+    report(1 / 2)
+    problems, warnings = path.problems, (*path.warnings, *loop.warnings)
+    if loop.stable and not is_designed(scenario):  # A thin margin is its designer's affair.
+        warnings += tuple(loop.faults)
+    elif loop.faults:
+        problems += (*loop.faults, remedy(scenario, lambda done: report((1 + done) / 2)))
+    return replace(
+        path, feasible=not problems, problems=problems, warnings=warnings, **loop.margins()
     )
-
-
-def _slower(scenario: Scenario, poses: Array, factor: float) -> Array:
-    """Samples of the motion once its time_scale and ramp are multiplied by `factor`."""
-    motion = scenario.motion
-    if motion.lead_in is None:
-        return slowed(poses, factor)
-    # A lead-in keeps its duration, and only the speed at which it meets the path changes.
-    motion = replace(motion, time_scale=factor * motion.time_scale, ramp=factor * motion.ramp)
-    start = motion.lead_in.duration if motion.lead_in else 0.0
-    on_path = start + np.linspace(0, factor * max(scenario.duration - start, 0.0), len(poses))
-    return motion.sample(np.concatenate([np.linspace(0, start, int(start * _RATE) + 2), on_path]))
-
-
-def _abrupt_end(scenario: Scenario) -> list[str]:
-    end = scenario.motion.end
-    if end < scenario.duration - 0.02:
-        speed = np.linalg.norm(scenario.motion.sample(np.array([end - 1e-6]))[0, 1, :3])
-        if speed > 0.2:
-            return [
-                f"the path ends at t = {end:.2f} s at {speed:.2g} m/s: the payload will overshoot"
-            ]
-    return []
-
-
-def _advice(scenario: Scenario, slowdown: float | None) -> str:
-    if slowdown is None:
-        return why_it_cannot_hover(scenario) or "no slower path keeps within these limits"
-    factor, path = np.ceil(100 * slowdown) / 100, scenario.trajectory
-    keys = f"trajectory.time_scale to {factor * path.time_scale:.4g}"
-    keys += f" and trajectory.ramp to {factor * path.ramp:.4g}" if path.ramp else ""
-    return f"the path must take {factor:g} times as long: set {keys}"

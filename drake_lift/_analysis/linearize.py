@@ -5,24 +5,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from pydrake.systems.primitives import LinearSystem
+from pydrake.systems.primitives import Linearize, LinearSystem
 
-from drake_lift._analysis.check import steady_loads, why_it_cannot_hover
-from drake_lift._analysis.design import design_gains
-from drake_lift._analysis.equilibrium import Hover, NoEquilibrium, balanced_hover
-from drake_lift._analysis.hover_loop import (
-    ORIGIN,
-    HoverLoop,
-    decays,
-    linearized,
-    projected,
-    slowest_first,
-)
-from drake_lift._analysis.linear import (
-    controllable_dimension,
-    first_unstable_delay,
-)
-from drake_lift._analysis.tangent import tangent_at_rest
+from drake_lift._design.design import design_gains
+from drake_lift._hover.balance import steady_loads, why_it_cannot_hover
+from drake_lift._hover.equilibrium import Hover, NoEquilibrium, balanced_hover
+from drake_lift._hover.linear import StateSpace, controllable_dimension
+from drake_lift._hover.loop import HoverLoop, damping_of, decays, slowest_first
+from drake_lift._hover.tangent import tangent_at_rest
 from drake_lift._laws.dynamics import plant_state
 from drake_lift._log.columns import MOMENT, named, vehicle_names
 from drake_lift._model.algebra import Array
@@ -86,7 +76,7 @@ class Linearization:
     @property
     def damping(self) -> Array:
         """The damping ratio of each eigenvalue."""
-        return -self.eigenvalues.real / np.maximum(np.abs(self.eigenvalues), ORIGIN)
+        return damping_of(self.eigenvalues)
 
     @cached_property
     def controllable_states(self) -> int:
@@ -110,7 +100,13 @@ def _open_loop(scenario: Scenario, hover: Hover) -> Linearization:
     plant.GetInputPort("commands").FixValue(context, flatten(hover.commands))
     plant.GetInputPort("loads").FixValue(context, steady_loads(scenario).to_vector())
     tangent = tangent_at_rest(plant_state(team, hover.team_state), point_mass=team.payload.is_point)
-    model = projected(linearized(plant, context, "commands", "team_state"), tangent.basis)
+    ports = plant.GetInputPort("commands"), plant.GetOutputPort("team_state")
+    try:
+        linear = Linearize(plant, context, *(port.get_index() for port in ports), np.inf)
+    except SystemExit as refusal:  # Drake's way to report a failed precondition.
+        raise NoEquilibrium(f"Drake cannot linearize the plant: {refusal}") from None
+    model = StateSpace(linear.A(), linear.B(), linear.C(), linear.D())
+    model = model.projected(np.linalg.pinv(tangent.basis), tangent.basis)
     wrenches = np.tile(np.arange(Command.size()) < 4, team.count)
     inputs = [name for v in vehicle_names(team.count) for name in named(v, ("thrust", *MOMENT))]
     return Linearization(
@@ -133,17 +129,17 @@ def linearize(scenario: Scenario, *, open_loop: bool = False) -> Linearization:
     if reason := why_it_cannot_hover(scenario):
         raise NoEquilibrium(reason)
     if open_loop:
-        return _open_loop(scenario, balanced_hover(scenario))
-    loop, delay = HoverLoop(scenario, design_gains(scenario)), scenario.sensing.delay
-    A = loop.matrix(delay)
+        return _open_loop(scenario, balanced_hover(scenario, steady_loads(scenario)))
+    loop = HoverLoop(scenario, design_gains(scenario))
+    A = loop.model().A
     return Linearization(
         _linear_system(A, np.zeros((len(A), 0))),
         (*loop.names, *(f"delay_{k + 1}" for k in range(len(A) - len(loop.names)))),
         (),
         loop.hover.team_state,
         loop.hover.commands,
-        loop.eigenvalues(delay),
+        loop.eigenvalues(),
         scenario.team,
         loop.unidentifiable,
-        lambda: first_unstable_delay(loop.is_stable, delay) - delay,
+        loop.delay_margin,
     )

@@ -8,8 +8,8 @@ import numpy as np
 from pydrake.geometry import Meshcat
 from pydrake.lcm import DrakeLcm
 
-from drake_lift._analysis.design import design_gains
 from drake_lift._bridge.announcer import STATUS_PERIOD, Announcer
+from drake_lift._bridge.gains import gains_over_lcm
 from drake_lift._bridge.inbox import Inbox
 from drake_lift._bridge.network import (
     Network,
@@ -19,29 +19,18 @@ from drake_lift._bridge.network import (
 from drake_lift._bridge.program import LOCKSTEP_PATIENCE, RESEND_AFTER, Journal, Loop, real_time
 from drake_lift._bridge.remote_team import control_period, state_inbox, wire_remote_team
 from drake_lift._bridge.supervisor import Mode, Supervisor, Verdict
+from drake_lift._design.design import design_gains
 from drake_lift._laws.reference import angles_of
 from drake_lift._log.flight_log import FlightLog, angle_between
-from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState
-from drake_lift._scenario.scenario import Scenario, started_from, variant
-from drake_lift._systems.autopilot import Autopilot
+from drake_lift._scenario.scenario import Scenario, started_from
+from drake_lift._systems.failsafe import Failsafe
 from drake_lift._systems.reference_source import ReferenceSource
 from drake_lift._wiring.builder import Wiring, output, outputs
-from drake_lift._wiring.closed_loop import wire_scenario_controller
+from drake_lift._wiring.closed_loop import guide, wire_scenario_controller
 
 _NEAR, _ALIGNED = 0.02, np.radians(3)  # Within these of `initial`, the team needs no lead-in.
 _BEHIND = 0.2  # s
-_POSE_LAG = 0.012  # s, of velocities that are estimated from poses.
-
-
-def _gains_over_lcm(scenario: Scenario, lockstep: bool) -> Gains:
-    """On the wall clock, the network's latency counts as more lag in the motors."""
-    options = scenario.lcm
-    extra = options.latency * (not lockstep) + _POSE_LAG * options.poses_only
-    vehicles = tuple(v.replace(motor_lag=min(v.motor_lag + extra, 1.0)) for v in scenario.vehicles)
-    gains = design_gains(variant(scenario, vehicles=vehicles))
-    # The vehicle's own loop then balances its moments, and ours would only drift.
-    return gains.replace(h_Ri=0) if options.command_level == "attitude" else gains
 
 
 class _Controller:
@@ -64,14 +53,17 @@ class _Controller:
         state = output(team, "measured_state")
         reference = wiring.add("trajectory", ReferenceSource(scenario.motion, period=period))
         sources = {"team_state": state, "reference": reference.get_output_port()}
-        controller = wiring.add("controller", wire_scenario_controller(scenario, gains), **sources)
+        controller = wiring.add(
+            "controller", wire_scenario_controller(scenario, gains), team_state=state
+        )
+        guide(wiring, controller, scenario, gains, scenario.motion, sources["reference"])
         commands = output(controller, "commands")
         supervisor = Supervisor(scenario, period)
         wiring.add(
             "supervisor", supervisor, **sources, commands=commands, ages=output(team, "ages")
         )
         wiring.connect(controller, adaptation=output(supervisor, "adaptation"))
-        pilot = Autopilot(scenario.team, gains, period=period)
+        pilot = Failsafe(scenario.team, gains, by_rate=scenario.by_rate, period=period)
         wiring.add(
             "hold", pilot, commands=commands, team_state=state, modes=output(supervisor, "modes")
         )
@@ -105,7 +97,7 @@ def _from_where_it_is(scenario: Scenario, payload: BodyState) -> Scenario | None
     stated = scenario.initial_state.payload
     near = (
         np.linalg.norm(payload.position - stated.position)
-        < _NEAR + 5 * scenario.sensing.position_noise
+        < _NEAR + 5 * scenario.sensing.sensors[0].position_noise
     )
     if near and angle_between(payload.quaternion, stated.quaternion) < _ALIGNED:
         return None
@@ -133,10 +125,11 @@ def fly(
     `lcm` is a URL or a DrakeLcm; without one, LCM_DEFAULT_URL must be set. It waits for the team,
     flies, and returns the measured flight, which it also writes into `folder` as it goes. In
     `lockstep` it takes one step for each new state. Ctrl-C makes the team hold; a second one stops
-    at once. `notify` is told of each change of mode.
+    at once. `notify` is told of each change of mode. It raises InputError, before it sends
+    anything, if the gains are left to it and it finds none that are stable.
     """
     period, network = control_period(scenario), network_of(lcm)
-    scenario = scenario.with_gains(_gains_over_lcm(scenario, lockstep))
+    scenario = scenario.with_gains(gains_over_lcm(scenario, lockstep))
     inbox = state_inbox(network, len(scenario.vehicles))
     controller = _Controller(scenario, network, inbox, lockstep, meshcat)
     announcer = Announcer(scenario, network, inbox, notify)

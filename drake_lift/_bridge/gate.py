@@ -18,6 +18,7 @@ _LONGEST_JUMP = 0.5  # m, beyond what the velocity and 3 g explain.
 # A sender has restarted if this many refused messages agree, within this long a silence.
 _RESTART_RUN, _RESTART_SILENCE = 3, 0.1
 _TRACKING = 200.0  # rad/s. The bandwidth of the velocity estimates.
+_LONGEST_HOLD = 0.25  # s
 
 
 def _objection(message: Any, last: Any | None) -> str | None:
@@ -42,13 +43,23 @@ def _unknown_velocities(state: Any) -> Array | None:
     return None if all(known) else ~np.repeat(known, 3)
 
 
+def velocity_noise_gain(interval: float) -> float:
+    """About how much noise the velocity estimates have, for each unit of the poses'."""
+    return float(np.sqrt(2) * (1 - np.exp(-_TRACKING * interval)) ** 2 / interval)
+
+
 class _VelocityTracker:
     """Velocities from poses, by a critically damped α–β filter that takes uneven steps."""
 
     def __init__(self) -> None:
-        self._lag, self.velocities = np.zeros(6), np.zeros(6)
+        self._lag, self.velocities, self._held = np.zeros(6), np.zeros(6), 0.0
 
     def update(self, before: Array, now: Array, dt: float) -> None:
+        """A moving body's pose that comes again exactly is one sample, held. It is no news."""
+        dt, self._held = dt + self._held, 0.0
+        if dt < _LONGEST_HOLD and self.velocities.any() and (now[:7] == before[:7]).all():
+            self._held = dt
+            return
         turn = quaternion_product(before[3:7] * [1, -1, -1, -1], now[3:7])
         moved = np.concatenate([now[:3] - before[:3], np.copysign(2, turn[0]) * turn[1:]])
         surprise, memory = self._lag + moved - dt * self.velocities, np.exp(-_TRACKING * dt)

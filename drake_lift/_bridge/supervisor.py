@@ -11,6 +11,7 @@ from pydrake.systems.framework import Context, LeafSystem, ValueProducer
 
 from drake_lift._bridge.inbox import NEVER
 from drake_lift._bridge.network import body_name
+from drake_lift._laws.rigid_body import hook_motion
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import Command, Reference, TeamState
 from drake_lift._scenario.scenario import Scenario
@@ -52,7 +53,7 @@ class Supervisor(LeafSystem):
 
     Inputs:  team_state (TeamState), ages (s, for each body), reference (Reference),
              commands (the controller's), interrupt (1 asks for a stop)
-    Outputs: verdict (Verdict), adaptation (1 while flying), modes (for an Autopilot)
+    Outputs: verdict (Verdict), adaptation (1 while flying), modes (for a Failsafe)
 
     WAITING   until every state is fresh and every link has its length. Nothing is sent.
     FLYING    the controller's commands are sent.
@@ -135,7 +136,9 @@ class Supervisor(LeafSystem):
             zip(self._scenario.vehicles, state.vehicles, strict=True)
         ):
             attachment = state.payload.position + state.payload.rotation @ vehicle.attachment
-            stretch = np.linalg.norm(body.position - attachment) / vehicle.link_length - 1
+            stretch = (
+                np.linalg.norm(hook_motion(vehicle, body)[0] - attachment) / vehicle.link_length - 1
+            )
             if stretch > _LINK_TOLERANCE or (
                 stretch < -_LINK_TOLERANCE and not self._scenario.has_cables
             ):

@@ -12,18 +12,18 @@ from pydrake.geometry import Meshcat
 from pydrake.lcm import DrakeLcm
 from pydrake.systems.framework import Context, LeafSystem
 
-from drake_lift._analysis.design import design_gains
 from drake_lift._bridge.inbox import Inbox
 from drake_lift._bridge.messages import Clock, message_of, publisher
 from drake_lift._bridge.network import Network, command_channels, network_of, state_channels
 from drake_lift._bridge.program import LOCKSTEP_PATIENCE, RESEND_AFTER, Journal, Loop, real_time
 from drake_lift._bridge.remote_team import control_period
+from drake_lift._design.design import design_gains
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._log.recorder import DIVERGED, INTERRUPTED
 from drake_lift._model.signals import BodyState, Command, TeamState
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._scenario.sections import LcmOptions
-from drake_lift._systems.autopilot import Autopilot
+from drake_lift._systems.failsafe import Failsafe
 from drake_lift._systems.reference_source import ReferenceSource
 from drake_lift._wiring.builder import Wiring, output, outputs
 from drake_lift._wiring.simulated_team import wire_simulated_team
@@ -52,7 +52,7 @@ class _Watchdog(LeafSystem):
     """What a vehicle does as its command grows old.
 
     Inputs:  ages, valid_for and state_utimes, of each vehicle's latest command
-    Outputs: modes (for an Autopilot): follow the attitude once the moment rests on an old state,
+    Outputs: modes (for a Failsafe): follow the attitude once the moment rests on an old state,
              and hold the place once the command has expired
     """
 
@@ -84,9 +84,11 @@ class _Vehicles:
         state = output(team, "measured_state")
         watchdog = _Watchdog(n, scenario.lcm, period, lambda: self.now)
         modes = wiring.add("watchdog", watchdog, **outputs(inbox)).get_output_port()
-        pilot = Autopilot(scenario.team, design_gains(scenario), period=period)
+        pilot = Failsafe(
+            scenario.team, design_gains(scenario), by_rate=scenario.by_rate, period=period
+        )
         wiring.add(
-            "autopilot", pilot, commands=output(inbox, "values"), team_state=state, modes=modes
+            "failsafe", pilot, commands=output(inbox, "values"), team_state=state, modes=modes
         )
         wiring.connect(team, commands=pilot.get_output_port())
         encoder = wiring.add("encoder", _StateEncoder(n, scenario.lcm.poses_only), team_state=state)

@@ -34,9 +34,10 @@ def check(
     settings: options.Settings = None,
     json: options.Json = False,
 ) -> None:
-    """Follow the path without simulating: tensions, thrusts, tilts and clearances."""
+    """Judge the path and the loop without simulating: limits, stability, margins and noise."""
     scenario = options.scenario_from(source, settings)
-    result = drake_lift.check(scenario)
+    with progress_bar("Checking") as progress:
+        result = drake_lift.check(scenario, progress=progress)
     for note in scenario.notes:
         say_aside(note)
     if json:
@@ -54,6 +55,12 @@ def check(
     )
     if pair := result.closest_vehicles:
         say(f"Vehicles {pair[0]} and {pair[1]} come closest: {result.closest_approach:.3g} m")
+    if result.gain_margins is not None:
+        least, greatest = result.gain_margins
+        say(f"Stable at hover, with a least damping ratio of {result.least_damping:.2f}")
+        say(f"Delay margin: {_number(result.delay_margin, 1000)} ms, on top of sensing.delay")
+        say(f"Gain margins: from {least:.2f} to {greatest:.2f} times the thrust")
+        say(f"Error to expect from the noise: {_number(result.noise_error, 1000)} mm RMS")
     for warning in result.warnings:
         say_warning(warning)
     finish(result.feasible, "Feasible", "\n  ".join(["Not feasible:", *result.problems]))
@@ -80,6 +87,8 @@ def linearize(
 ) -> None:
     """Linearize about hover: poles, damping, controllability and the delay margin."""
     scenario = options.scenario_from(source, settings)
+    if not open_loop:
+        options.design(scenario)
     try:
         linear = drake_lift.linearize(scenario, open_loop=open_loop)
     except drake_lift.NoEquilibrium as error:
@@ -128,6 +137,7 @@ def certify(
 ) -> None:
     """Evaluate the conditions of the paper's stability proof."""
     scenario = options.scenario_from(source, settings)
+    options.design(scenario)
     result = drake_lift.certify(scenario)
     try:
         stable = drake_lift.linearize(scenario).stable
@@ -168,6 +178,7 @@ def tune(
     scenario = options.scenario_from(source, settings)
     if out is not None and (out.exists() or not out.parent.is_dir()):
         raise InputError(f"{out}: must be a new file, in a folder that exists")
+    options.design(scenario)
     with progress_bar("Tuning", flights, "flights") as progress:
         result = drake_lift.tune(scenario, margin=margin, flights=flights, progress=progress)
     before, after = result.before, result.after
@@ -197,7 +208,9 @@ def tune(
         ],
         ["", "before", "after"],
     )
-    if out is None:
+    if not result.improved:
+        say("No better gains were found" + f", so {out} has those that it began with" * bool(out))
+    elif out is None:
         say("\n" + yaml_text({"control": {"gains": gains}}))
     else:
         say(f"Wrote {out}. Paste it into the scenario, or use --set control.gains={out}")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import drake_lift
-from drake_lift._analysis.check import check, why_it_cannot_hover
+from drake_lift._analysis.path_check import check_path
 from drake_lift._cli import options
 from drake_lift._cli.output import (
     FAILED,
@@ -20,6 +20,8 @@ from drake_lift._cli.output import (
     say_warning,
 )
 from drake_lift._cli.pictures import await_browser, stay_open
+from drake_lift._design.design import given_gains, is_ideal
+from drake_lift._hover.balance import why_it_cannot_hover
 from drake_lift._log.flight_log import COMPLETED, FlightLog
 from drake_lift._log.headline import headline_figures, verdict
 from drake_lift._model.errors import InputError
@@ -52,14 +54,13 @@ def preflight(source: str, scenario: Scenario) -> None:
     """Refuses a team that cannot hover, and warns of a path that it cannot follow."""
     if reason := why_it_cannot_hover(scenario):
         raise InputError(f"{source}: {reason}")
-    feasibility = check(scenario)
+    feasibility = check_path(scenario, options.design(scenario).aligned_links)
     for warning in (*feasibility.problems, *feasibility.warnings):
         say_warning(warning)
-    ideal = scenario.sensing.delay == 0 and not any(v.motor_lag for v in scenario.vehicles)
-    if not ideal or any(value is not None for _, value in scenario.control.gains):
+    if given_gains(scenario) or not is_ideal(scenario):
         with contextlib.suppress(drake_lift.NoEquilibrium):
             if not drake_lift.linearize(scenario).stable:
-                say_warning("the loop is unstable at hover. See drake-lift linearize, and tune")
+                say_warning("the loop is unstable at hover. drake-lift check says what to change")
 
 
 def run(

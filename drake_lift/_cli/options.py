@@ -8,8 +8,11 @@ from typing import Annotated, Any
 
 import typer
 
+import drake_lift
+from drake_lift._cli.output import progress_bar
 from drake_lift._log.folder import claim_folder
 from drake_lift._model.errors import InputError
+from drake_lift._model.gains import Gains
 from drake_lift._scenario.files import load_scenario
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._scenario.yaml_document import parse_yaml
@@ -47,6 +50,12 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
 
 def scenario_from(source: str, settings: list[str] | None) -> Scenario:
     return load_scenario(source, parse_settings(settings))
+
+
+def design(scenario: Scenario) -> Gains:
+    """Designs the gains under a progress bar, so that what follows finds them in the cache."""
+    with progress_bar("Designing the gains") as progress:
+        return drake_lift.design_gains(scenario, progress=progress)
 
 
 def file_stem(name: str) -> str:

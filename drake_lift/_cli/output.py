@@ -1,6 +1,7 @@
 """Printing. Results go to standard output, and all else to standard error."""
 
 import json
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
@@ -11,6 +12,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
 FAILED, BAD_INPUT = 1, 2
+_BETWEEN_LINES = 5.0  # s
 
 # No markup, so that users' text stays text.
 _PLAIN: dict[str, Any] = {"markup": False, "highlight": False, "emoji": False}
@@ -55,11 +57,21 @@ def say_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None
 
 
 @contextmanager
-def progress_bar(label: str, total: float, unit: str) -> Iterator[Callable[..., None]]:
-    """Shows a bar on a terminal, and gives the function that moves it."""
-    count = TextColumn(f"{{task.completed:.0f}} of {{task.total:.0f}} {unit}")
-    columns = TextColumn(label), BarColumn(), count, TimeRemainingColumn()
+def progress_bar(label: str, total: float = 1.0, unit: str = "") -> Iterator[Callable[..., None]]:
+    """Gives the function that moves a bar. Without a terminal, it prints a line now and then."""
+    count = (
+        f"{{task.completed:.0f}} of {{task.total:.0f}} {unit}" if unit else "{task.percentage:.0f}%"
+    )
+    columns = TextColumn(label), BarColumn(), TextColumn(count), TimeRemainingColumn()
     options = {"transient": True, "refresh_per_second": 4, "disable": not err.is_terminal}
     with Progress(*columns, console=err, **options) as progress:  # type: ignore[arg-type]
-        task = progress.add_task("", total=total)
-        yield lambda done, total=None: progress.update(task, completed=done, total=total)
+        task, due = progress.add_task("", total=total), time.monotonic() + _BETWEEN_LINES / 2
+
+        def move(done: float, total: float | None = None) -> None:
+            nonlocal due
+            progress.update(task, completed=done, total=total)
+            if not err.is_terminal and time.monotonic() > due:
+                say_aside(f"{label}: {count.format(task=progress.tasks[0])}")
+                due = time.monotonic() + _BETWEEN_LINES
+
+        yield move

@@ -70,6 +70,7 @@ def diagram(
     """Draw a scenario's block diagram."""
     scenario = options.scenario_from(source, settings)
     wanted = out or Path(f"{options.file_stem(scenario.name)}.svg")
+    options.design(scenario)
     path = drake_lift.draw_diagram(drake_lift.make_closed_loop(scenario), wanted, scenario.name)
     if path != wanted:
         say_warning("Graphviz is not installed, so this is the dot text and not a picture")

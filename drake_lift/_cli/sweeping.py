@@ -54,6 +54,7 @@ def sweep(
     """Fly a scenario many times, with some of its numbers varied. The same command resumes."""
     scenario, (ranges, grid) = options.scenario_from(source, settings), _parse(vary or [])
     folder = out or options.new_folder_name(f"{scenario.name} sweep")
+    options.design(scenario)
     try:
         with progress_bar("Sweeping", runs or 1, "runs") as progress:
             result = drake_lift.sweep(

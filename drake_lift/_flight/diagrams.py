@@ -6,7 +6,7 @@ from pydrake.lcm import DrakeLcm
 from pydrake.systems.framework import Diagram, System
 from pydrake.trajectories import Trajectory
 
-from drake_lift._analysis.design import design_gains
+from drake_lift._design.design import design_gains
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._wiring.builder import Replacements
 from drake_lift._wiring.closed_loop import wire_closed_loop, wire_scenario_controller

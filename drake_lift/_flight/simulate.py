@@ -9,7 +9,7 @@ from pydrake.geometry import Meshcat
 from pydrake.systems.analysis import Simulator
 from pydrake.systems.framework import Diagram
 
-from drake_lift._analysis.design import design_gains
+from drake_lift._design.design import design_gains
 from drake_lift._flight.compiled import fly_compiled
 from drake_lift._flight.diagrams import make_closed_loop
 from drake_lift._kernel.native import Upgrade

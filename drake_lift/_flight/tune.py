@@ -1,23 +1,29 @@
 """Searches for better gains by flying the scenario."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from drake_lift._analysis.design import design_gains
-from drake_lift._analysis.equilibrium import NoEquilibrium
-from drake_lift._analysis.hover_loop import HoverLoop
 from drake_lift._analysis.linearize import linearize
+from drake_lift._design.design import design_gains, given_gains, is_designed
 from drake_lift._flight.simulate import fastest_engine, simulate
+from drake_lift._hover.equilibrium import NoEquilibrium
+from drake_lift._hover.loop import HoverLoop
 from drake_lift._log.flight_log import COMPLETED
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
-from drake_lift._model.gains import Gains, rounded
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._model.gains import CORRECTED_ERRORS, Gains, rounded
+from drake_lift._scenario.scenario import Scenario, variant
 
-# Each knob scales some gains, by these powers of one factor.
-_KNOBS = (
+
+def _columns(start: int, stop: int) -> dict[str, Array]:
+    return {"correction": 1.0 * np.isin(np.arange(CORRECTED_ERRORS), np.arange(start, stop))}
+
+
+# Each knob scales some gains, by these powers of one factor. One on zeros is passed over.
+_KNOBS: tuple[dict[str, Any], ...] = (
     {"k_x": 2, "k_v": 1, "c_x": 1, "h_x0": 2},
     {"h_x0": 2},
     {"c_x": 1},
@@ -29,8 +35,14 @@ _KNOBS = (
     {"k_R": 1, "l_R": 1},
     {"k_s": 1, "l_s": 1, "B_delta": 1, "h_Ri": 1},
     {"filter_bandwidth": 1},
+    {"observer_bandwidth": 1},
+    {"tilt_lead": 1, "tilt_curvature": 1},
+    # The correction's gains on position, attitude, their integrals, swing and tilt.
+    *(_columns(*span) for span in ((0, 6), (6, 12), (12, 16), (16, 20), (20, 24))),
 )
 _FIRST_STEP, _LAST_STEP = 0.3, 0.02
+_SEEDS = 3
+_SMALL_MARGIN = "the delay margin is too small"
 _NOISIEST = 0.25  # The moments' jitter, as a fraction of a vehicle's weight times its arm.
 
 
@@ -50,10 +62,17 @@ class Trial:
 
 @dataclass(frozen=True)
 class Tuning:
-    """The result of `tune`. `scenario.with_gains(tuning.after.gains)` uses it."""
+    """The result of `tune`. `scenario.with_gains(tuning.after.gains)` uses it.
+
+    Unless the search found better gains, `after` is `before`.
+    """
 
     before: Trial
     after: Trial
+
+    @property
+    def improved(self) -> bool:
+        return self.after is not self.before
 
 
 @dataclass(frozen=True)
@@ -63,6 +82,10 @@ class _Flight:
     thrust: float | None
     faults: dict[str, float]  # By how much, as a fraction, each limit is broken.
     error: float
+
+    @property
+    def score(self) -> tuple[float, float]:
+        return sum(self.faults.values()), self.error
 
 
 def _fly(scenario: Scenario) -> _Flight:
@@ -93,7 +116,13 @@ def _growth(scenario: Scenario, margin: float) -> float:
         loop = HoverLoop(scenario, design_gains(scenario))
     except NoEquilibrium:
         return 10.0
-    return max(loop.eigenvalues(scenario.sensing.delay + margin)[0].real, 0.0)
+    return max(loop.eigenvalues(margin)[0].real, 0.0)
+
+
+def _judged(scenario: Scenario, margin: float, flight: _Flight | None = None) -> _Flight:
+    """A flight, with a delay margin that is too small as one more fault."""
+    flight, growth = flight or _fly(scenario), _growth(scenario, margin)
+    return replace(flight, faults=flight.faults | {_SMALL_MARGIN: growth}) if growth else flight
 
 
 def _trial(scenario: Scenario, gains: Gains, margin: float) -> Trial:
@@ -102,10 +131,31 @@ def _trial(scenario: Scenario, gains: Gains, margin: float) -> Trial:
         found = linearize(scenario).delay_margin
     except NoEquilibrium:
         found = None
-    short = ["the delay margin is too small"] if found is None or found < 0.99 * margin else []
+    short = [_SMALL_MARGIN] if found is None or found < 0.99 * margin else []
     names = ("settled_position_rmse", "settled_attitude_rmse_deg", "position_rmse")
     a, b, c = (flight.summary[name] for name in names)
     return Trial(gains, flight.status, a, b, c, flight.thrust, found, (*flight.faults, *short))
+
+
+def _is_better(new: _Flight, old: _Flight) -> bool:
+    """It mends a flight that broke a limit, or else tracks better and breaks no limit by more."""
+    if new.status != COMPLETED or old.status != COMPLETED:
+        return new.status == COMPLETED
+    if old.faults and not new.faults:
+        return True
+    settled = [flight.summary["settled_position_rmse"] or 0.0 for flight in (new, old)]
+    within = all(size <= old.faults.get(fault, 0.0) for fault, size in new.faults.items())
+    return within and new.error <= old.error and settled[0] <= settled[1]
+
+
+def _holds_up(scenario: Scenario, new: Gains, old: Gains, margin: float) -> bool:
+    """A search fits the noise and the gusts that it meets, so other seeds have to agree."""
+    is_random = scenario.sensing.is_sampled or (scenario.wind and scenario.wind.gust)
+    for seed in range(scenario.seed, scenario.seed + (_SEEDS if is_random else 1)):
+        world = variant(scenario, seed=seed)
+        if not _is_better(*(_judged(world.with_gains(gains), margin) for gains in (new, old))):
+            return False
+    return True
 
 
 def tune(
@@ -118,30 +168,32 @@ def tune(
     """Lowers the tracking error by a pattern search of at most `flights` simulated flights.
 
     It keeps commanded thrust within `max_thrust`, tensions positive, and a delay margin of `margin`
-    seconds. Gains set by hand stay as they are, unless every gain is set.
+    seconds. Gains set by hand stay as they are, unless every gain is set. What it finds is flown
+    on other seeds too, and is dropped unless it is better on each.
     """
     if not (0 <= margin <= 0.5 and flights >= 1):
         raise InputError("tune: the margin must be from 0 to 0.5 s, and flights at least 1")
     start = design_gains(scenario)
-    by_hand = {name for name, value in scenario.control.gains if value is not None}
-    fixed = set() if by_hand == set(Gains.model_fields) else by_hand
+    fixed = set(given_gains(scenario)) if is_designed(scenario) else set()
+    knobs = [k for k in _KNOBS if any(np.any(getattr(start, name)) for name in k.keys() - fixed)]
 
     def gains_at(x: Array) -> Gains:
         values = dict(start)
-        for step, knob in zip(x, _KNOBS, strict=True):
+        for step, knob in zip(x, knobs, strict=True):
             values |= {k: values[k] * np.exp(power * step) for k, power in knob.items()}
         return rounded(Gains(**values)).replace(**{name: getattr(start, name) for name in fixed})
 
     def score(x: Array, to_beat: tuple[float, float]) -> tuple[float, float]:
         candidate = scenario.with_gains(gains_at(x))
         flight = _fly(candidate)
-        result = sum(flight.faults.values()), flight.error
-        return result if result >= to_beat else (result[0] + _growth(candidate, margin), result[1])
+        if flight.score < to_beat:  # Only then is the margin worth its linearization.
+            flight = _judged(candidate, margin, flight)
+        return flight.score
 
-    x, steps = np.zeros(len(_KNOBS)), np.full(len(_KNOBS), _FIRST_STEP)
+    x, steps = np.zeros(len(knobs)), np.full(len(knobs), _FIRST_STEP)
     best = score(x, (np.inf, np.inf))
     for count in range(flights - 1):
-        i = count % len(_KNOBS)
+        i = count % len(knobs)
         if np.abs(steps).max() < _LAST_STEP:
             break
         moved = x + steps[i] * np.eye(len(x))[i]
@@ -151,6 +203,7 @@ def tune(
             steps[i] *= -0.7
         if progress:
             progress(count + 2)
-    return Tuning(
-        _trial(scenario, start, margin), _trial(scenario, gains_at(x) if x.any() else start, margin)
-    )
+    before = _trial(scenario, start, margin)
+    if x.any() and _holds_up(scenario, gains_at(x), start, margin):
+        return Tuning(before, _trial(scenario, gains_at(x), margin))
+    return Tuning(before, before)

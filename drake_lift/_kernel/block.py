@@ -107,7 +107,7 @@ class Block:
     outputs: Mapping[str, Law]
     parameters: Mapping[str, Any] = field(default_factory=dict)
     inputs: Mapping[str, Any] = field(default_factory=dict)
-    # Inputs that take their example's value when they are left unconnected.
+    # Inputs that take their example's value when they are left unconnected. None makes no port.
     optional_inputs: Mapping[str, Any] = field(default_factory=dict)
     feed: Feed | None = None
     period: float | None = None  # None: continuous.

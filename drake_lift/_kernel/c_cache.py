@@ -1,25 +1,21 @@
 """Compiles C into a library, which is kept by its content in the user's cache folder."""
 
-import contextlib
 import ctypes
-import fcntl
-import hashlib
 import os
 import platform
 import shlex
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 
 import casadi
-from platformdirs import user_cache_path
+
+from drake_lift._kernel.cache import digest, make_room, private_folder
 
 _FLAGS = ("-O1", "-fno-math-errno", "-fPIC", "-shared")
 _FUSED = ("-mfma", "-ffp-contract=fast", "-fexpensive-optimizations")
 _EXACT = ("-ffp-contract=off",)
-_KEPT = 256
 
 
 class CompilerError(Exception):
@@ -41,25 +37,6 @@ def _has_fused_multiply_add() -> bool:
         return False
 
 
-@contextlib.contextmanager
-def _private_folder(lock: str) -> Iterator[Path]:
-    """The cache, with one lock held. A temporary folder if it is unusable or open to others."""
-    with contextlib.ExitStack() as stack:
-        folder = user_cache_path("drake_lift")
-        try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if folder.stat().st_uid != os.getuid() or folder.stat().st_mode & 0o022:
-                raise PermissionError
-            fcntl.flock(stack.enter_context((folder / lock).open("w")), fcntl.LOCK_EX)
-        except OSError:
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        yield folder
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:32]
-
-
 def _build(command: list[str], source: str, folder: Path, key: str) -> Path:
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         code, built = Path(scratch, "step.c"), Path(scratch, "step.so")
@@ -69,7 +46,7 @@ def _build(command: list[str], source: str, folder: Path, key: str) -> Path:
         )
         if result.returncode != 0:
             raise CompilerError(f"{command[0]} failed: {result.stderr.strip()[:200]}")
-        return built.replace(folder / f"{key}-{_digest(built.read_bytes())}.so")
+        return built.replace(folder / f"{key}-{digest(built.read_bytes())}.so")
 
 
 def c_source(function: casadi.Function) -> str:
@@ -88,16 +65,14 @@ def load_library(source: str, *, fused: bool = True) -> ctypes.CDLL:
         *_FLAGS,
         *(_FUSED if fused and _has_fused_multiply_add() else _EXACT),
     ]
-    key = _digest(repr((source, command, platform.machine())).encode())
+    key = digest(repr((source, command, platform.machine())).encode())
     try:
-        with _private_folder(f"{key[0]}.lock") as folder:
+        with private_folder(f"{key[0]}.lock") as folder:
             for path in folder.glob(f"{key}-*.so"):
-                if path.stem == f"{key}-{_digest(path.read_bytes())}":
+                if path.stem == f"{key}-{digest(path.read_bytes())}":
                     return ctypes.CDLL(str(path))
                 path.unlink()
-            by_age = sorted(folder.glob("*.so"), key=lambda path: path.stat().st_mtime)
-            for old in by_age[:-_KEPT]:
-                old.unlink(missing_ok=True)
+            make_room(folder, "*.so")
             return ctypes.CDLL(str(_build(command, source, folder, key)))
     except OSError as error:
         raise CompilerError(f"the compiled step cannot be built or loaded: {error}") from None

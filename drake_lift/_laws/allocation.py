@@ -6,8 +6,21 @@ payload's frame, so the pulls are as smooth as the wrench, whichever inverse is 
 
 import numpy as np
 
-from drake_lift._model.algebra import Array, hat
+from drake_lift._model.algebra import (
+    E3,
+    Array,
+    Scalar,
+    across,
+    cross,
+    hat,
+    tipping,
+    unit,
+    unit_or,
+    where,
+)
 from drake_lift._model.team import Team
+
+_PASSES = 2  # Few, because the pulls are differentiated twice in every control step.
 
 
 def wrench_matrix(team: Team) -> Array:
@@ -36,6 +49,37 @@ def minimum_norm(team: Team, weights: Array | None = None) -> Array:
 def allocate(allocation: Array, R: Array, force_W: Array, moment_B: Array) -> Array:
     """Each link's desired pull μ_d, in the world frame (eq. muid)."""
     return (allocation @ np.array([*(R.T @ force_W), *moment_B])) @ R.T
+
+
+def aligned(team: Team, allocation: Array, R: Array, pulls: Array) -> Array:
+    """The same wrench from pulls that keep the formation's shape, as far as that allows.
+
+    A pull changes along its link as fast as thrust does, but across it only as fast as a vehicle
+    can fly. So each pass takes what lies across the hover formation, tipped along the total force,
+    and shares its wrench out again. The wrench stays exact, however few the passes.
+    """
+    own = pulls @ R
+    force = own.sum(axis=0)
+    T = tipping(E3, unit_or(force, E3, floor=1e-9))
+    directions = [T @ unit(pull) for pull in hover_pulls(allocation)]
+    for _ in range(_PASSES):
+        stray = np.array([across(d, mu) for d, mu in zip(directions, own, strict=True)])
+        moment = np.sum(list(map(cross, team.attachments, stray)), axis=0)
+        own = own - stray + allocation @ np.array([*stray.sum(axis=0), *moment])
+    return own @ R.T
+
+
+def lifting(pulls: Array, least: Array) -> Array:
+    """The same pulls, but none lifts by less than its `least`. From twice that, they are unchanged.
+
+    The two parts join with two continuous derivatives, as the links' targets need.
+    """
+
+    def floored(lift: Scalar, floor: Scalar) -> Scalar:
+        short = 2 - lift / floor
+        return where(short > 0.0, floor + floor / (1 + short + short * short), lift)
+
+    return np.array([[*mu[:2], floored(mu[2], f)] for mu, f in zip(pulls, least, strict=True)])
 
 
 def hover_pulls(allocation: Array) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drake_lift._laws.adaptation import projected
+from drake_lift._laws.preview import Plan
 from drake_lift._laws.rigid_body import attitude_error_rate, attitude_errors, gyroscopic_moment
 from drake_lift._model.algebra import (
     E1,
@@ -146,20 +147,44 @@ def _tracker(gains: Gains) -> Array:
     return gains.filter_bandwidth * np.array([[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [-1.0, -3.0, -3.0]])
 
 
+def _tracked(force: Array, plan: Plan | None) -> Array:
+    """Differentiating feedback magnifies its noise. So where there is a plan, that is tracked."""
+    return force if plan is None else plan.force
+
+
+def tracker_rates(
+    gains: Gains, state: AttitudeState, force: Array, plan: Plan | None
+) -> AttitudeState:
+    u, force = state.track, _tracked(force, plan)
+    rates = _tracker(gains) @ np.array([u.value - force, u.rate, u.acceleration])
+    return AttitudeState(ForceTrack(*rates), None)
+
+
+def next_tracker(
+    gains: Gains, period: Scalar, state: AttitudeState, force: Array, plan: Plan | None
+) -> AttitudeState:
+    """One period of `tracker_rates`, stable at any rate: (A + pI)³ = 0 gives exp(Ah) exactly."""
+    u, p, force = state.track, gains.filter_bandwidth, _tracked(force, plan)
+    N = (_tracker(gains) + p * np.eye(3)) * period
+    transition = np.exp(-p * period) * (np.eye(3) + N + N @ N / 2)
+    error, rate, acceleration = transition @ np.array([u.value - force, u.rate, u.acceleration])
+    return AttitudeState(ForceTrack(force + error, rate, acceleration), None)
+
+
 def attitude_rates(
     gains: Gains,
     state: AttitudeState,
     vehicle_state: BodyState,
     force: Array,
+    plan: Plan | None,
     adaptation: Scalar,
     unsaturated: Array,
 ) -> AttitudeState:
     """The tracker, and θ̄̇_R = Pr(θ̄_R, h_R s)."""
-    u = state.track
-    track = ForceTrack(*_tracker(gains) @ np.array([u.value - force, u.rate, u.acceleration]))
+    track = tracker_rates(gains, state, force, plan).track
     if state.moment_estimate is None:
         return AttitudeState(track, None)
-    target = within_reach(attitude_target(gains, force, u), vehicle_state)
+    target = within_reach(attitude_target(gains, force, state.track), vehicle_state)
     y = gains.h_Ri * adaptation * unsaturated * sliding_surface(gains, vehicle_state, target)
     return AttitudeState(track, projected(state.moment_estimate, y, gains.B_Ri))
 
@@ -170,25 +195,24 @@ def next_attitude_state(
     state: AttitudeState,
     vehicle_state: BodyState,
     force: Array,
+    plan: Plan | None,
     adaptation: Scalar,
     unsaturated: Array,
 ) -> AttitudeState:
-    """One period of `attitude_rates`, stable at any rate: (A + pI)³ = 0 gives exp(Ah) exactly."""
-    u, p = state.track, gains.filter_bandwidth
-    N = (_tracker(gains) + p * np.eye(3)) * period
-    transition = np.exp(-p * period) * (np.eye(3) + N + N @ N / 2)
-    error, rate, acceleration = transition @ np.array([u.value - force, u.rate, u.acceleration])
-    track = ForceTrack(force + error, rate, acceleration)
+    """One period of `attitude_rates`."""
+    track = next_tracker(gains, period, state, force, plan).track
     if state.moment_estimate is None:
         return AttitudeState(track, None)
-    rates = attitude_rates(gains, state, vehicle_state, force, adaptation, unsaturated)
+    rates = attitude_rates(gains, state, vehicle_state, force, plan, adaptation, unsaturated)
     estimate = state.moment_estimate + period * moment_estimate(rates)
     return within_bound(gains, AttitudeState(track, estimate))
 
 
-def start_tracking(state: AttitudeState, time: Scalar, force: Array) -> AttitudeState:
+def start_tracking(
+    state: AttitudeState, time: Scalar, force: Array, plan: Plan | None
+) -> AttitudeState:
     """The tracker starts at the first force, so that it sees no step."""
-    value = where(time <= 0.0, force, state.track.value)
+    value = where(time <= 0.0, _tracked(force, plan), state.track.value)
     return replace(state, track=replace(state.track, value=value))
 
 

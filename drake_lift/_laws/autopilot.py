@@ -1,117 +1,68 @@
-"""What one vehicle can do by itself: follow an attitude, or hold its place."""
+"""A stock autopilot: attitude P into rate PI. It shares no law with the paper's controller."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from drake_lift._laws.attitude import AttitudeTarget, control_moment, frame_along, within_reach
-from drake_lift._laws.rotors import limited
-from drake_lift._model.algebra import (
-    E3,
-    Array,
-    Scalar,
-    into_ball,
-    quaternion_of,
-    rotation_matrix,
-    where,
-)
-from drake_lift._model.gains import Gains
-from drake_lift._model.signals import BodyState, Command, TeamState, zeros
-from drake_lift._model.team import Team, Vehicle
+from drake_lift._model.algebra import Array, clip, quaternion_product, rotation_matrix, where
+from drake_lift._model.autopilot import Autopilot
+from drake_lift._model.signals import BodyState, Command, TeamState
+from drake_lift._model.team import Team
 
-_MEMORY = 0.3  # s, over which the force and the moment that balance a vehicle are averaged.
-_STOPPING = 0.25  # s. A vehicle holds the place that it would reach in this time.
-_FASTEST_HOLD = 2.5  # rad/s
+_FASTEST = np.radians(220)  # rad/s. PX4's limit on a wanted rate.
+_BY_AXIS = np.array([1.0, 1.0, 0.7])  # Yaw is held more softly. PX4 has 2.8 to 4.
+_MOST_INTEGRAL = _FASTEST / 2  # So that a wound-up integral can always be overruled.
+
+Integrals = tuple[Array | None, ...]  # In rad/s, like the error; None for a vehicle without.
 
 
-@dataclass(frozen=True)
-class Mode:
-    """Flags, 0 or 1. With neither set, the commanded moment is used."""
-
-    follow_attitude: Scalar = 0.0
-    hold: Scalar = 0.0
-
-
-@dataclass(frozen=True)
-class Trim:
-    """What a vehicle keeps up to date, so that it can take over without a bump."""
-
-    place: Array = zeros(3)
-    force: Array = zeros(3)
-    moment: Array = zeros(3)
+def _wanted_rates(autopilot: Autopilot, body: BodyState, command: Command) -> Array:
+    """The turn to the commanded attitude is split, so that an error in yaw leaves tilt alone."""
+    error = quaternion_product(body.quaternion * [1, -1, -1, -1], command.quaternion)
+    R_BC = rotation_matrix(error)
+    turn = np.array([-R_BC[1, 2], R_BC[0, 2], 2 * where(error[0] < 0.0, -error[3], error[3])])
+    rates = autopilot.attitude_gain * _BY_AXIS * turn
+    return rates + R_BC @ command.angular_velocity if autopilot.feedforward else rates
 
 
-def station_force(vehicle: Vehicle, gains: Gains, error: Array, error_rate: Array) -> Array:
-    """A PD law on a vehicle's own position, well below its attitude loop, and at most g/2."""
-    w = 1 / (1 / _FASTEST_HOLD + 1 / gains.k_R)
-    return -vehicle.mass * into_ball(2 * w * w * error + 2.2 * w * error_rate, 5.0)
+def _rate_error(autopilot: Autopilot, by_rate: bool, body: BodyState, command: Command) -> Array:
+    wanted = command.angular_velocity if by_rate else _wanted_rates(autopilot, body, command)
+    return np.array([clip(rate, -_FASTEST, _FASTEST) for rate in wanted]) - body.angular_velocity
 
 
-def _own_command(
-    vehicle: Vehicle, gains: Gains, trim: Trim, mode: Mode, body: BodyState, command: Command
-) -> Command:
-    force = trim.force + station_force(vehicle, gains, body.position - trim.place, body.velocity)
-    R_c = where(mode.hold, frame_along(force), rotation_matrix(command.quaternion))
-    rates = where(mode.hold, 0.0, command.angular_velocity)
-    target = within_reach(AttitudeTarget(R_c, rates, np.zeros(3)), body)
-    moment = trim.moment + control_moment(vehicle.inertia, gains, body, target)
-    thrust = where(mode.hold, force @ body.rotation[:, 2], command.thrust)
-    return Command(thrust, moment, quaternion_of(target.rotation), target.angular_velocity)
-
-
-def _on_its_own(mode: Mode) -> Scalar:
-    return mode.follow_attitude + mode.hold > 0.5
-
-
-def piloted_commands(
+def motor_commands(
     team: Team,
-    gains: tuple[Gains, ...],
-    state: tuple[Trim, ...],
-    modes: tuple[Mode, ...],
+    by_rate: bool,
+    state: Integrals,
     team_state: TeamState,
     commands: tuple[Command, ...],
 ) -> tuple[Command, ...]:
-    """Within the rotors' limits."""
+    """M = J k (e + ∫ k_i e), for the error e in the body rates."""
     result = []
-    for v, k, trim, mode, body, command in zip(
-        team.vehicles, gains, state, modes, team_state.vehicles, commands, strict=True
+    for vehicle, integral, body, command in zip(
+        team.vehicles, state, team_state.vehicles, commands, strict=True
     ):
-        own = _own_command(v, k, trim, mode, body, command)
-        chosen = Command.from_vector(where(_on_its_own(mode), own.to_vector(), command.to_vector()))
-        result.append(limited(v, chosen))
+        if (autopilot := vehicle.autopilot) is not None:
+            error = _rate_error(autopilot, by_rate, body, command)
+            moment = vehicle.inertia @ (autopilot.rate_gain * (error + integral))
+            command = replace(command, moment=moment)
+        result.append(command)
     return tuple(result)
 
 
-def next_trims(
-    team: Team,
-    gains: tuple[Gains, ...],
-    period: Scalar,
-    state: tuple[Trim, ...],
-    modes: tuple[Mode, ...],
-    team_state: TeamState,
-    commands: tuple[Command, ...],
-) -> tuple[Trim, ...]:
-    """Each trim moves toward what acts. Under the vehicle's own feedback that is an integrator."""
-    acting, trims = piloted_commands(team, gains, state, modes, team_state, commands), []
-    for k, trim, mode, body, now in zip(
-        gains, state, modes, team_state.vehicles, acting, strict=True
-    ):
-        place = where(mode.hold, trim.place, body.position + _STOPPING * body.velocity)
-        memory = where(mode.hold, 8 * _MEMORY, _MEMORY)
-        force = trim.force + period / memory * (now.thrust * body.rotation[:, 2] - trim.force)
-        moment = trim.moment + period / (_MEMORY + 3 / k.k_R) * (now.moment - trim.moment)
-        trims.append(Trim(place, force, into_ball(moment, k.B_Ri)))
-    return tuple(trims)
-
-
-def start_trims(
-    time: Scalar, state: tuple[Trim, ...], team_state: TeamState, commands: tuple[Command, ...]
-) -> tuple[Trim, ...]:
+def integral_rates(
+    team: Team, by_rate: bool, team_state: TeamState, commands: tuple[Command, ...]
+) -> Integrals:
     return tuple(
-        replace(
-            trim,
-            place=where(time <= 0.0, body.position, trim.place),
-            force=where(time <= 0.0, command.thrust * E3, trim.force),
-        )
-        for trim, body, command in zip(state, team_state.vehicles, commands, strict=True)
+        None
+        if v.autopilot is None
+        else v.autopilot.rate_integral * _rate_error(v.autopilot, by_rate, body, command)
+        for v, body, command in zip(team.vehicles, team_state.vehicles, commands, strict=True)
+    )
+
+
+def within_limits(state: Integrals) -> Integrals:
+    return tuple(
+        None if own is None else np.array([clip(x, -_MOST_INTEGRAL, _MOST_INTEGRAL) for x in own])
+        for own in state
     )

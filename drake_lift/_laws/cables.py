@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drake_lift._laws.allocation import hover_pulls, minimum_norm
-from drake_lift._laws.rigid_body import point_motion
+from drake_lift._laws.rigid_body import hook_motion, point_motion
 from drake_lift._model.algebra import Array, Scalar, cross, hat, maximum, norm, unit, where
 from drake_lift._model.signals import BodyState, Command, Loads, TeamState
 from drake_lift._model.team import Team
@@ -40,14 +40,18 @@ def cables_for(team: Team) -> Cables:
     return Cables(k, 2 * _DAMPING_RATIO / bounce)
 
 
+def _yielding(mass: float, J: Array, point: Array | None) -> float:
+    """The greatest acceleration of a point of a body, for each newton that acts there."""
+    arm = hat(np.zeros(3) if point is None else point)
+    return float(1 / mass + np.linalg.norm(arm @ np.linalg.solve(J, arm.T), 2))
+
+
 def longest_stable_step(team: Team, cables: Cables) -> float:
     """For forces that are held over a step, whichever way the cables point."""
-    yielding = [
-        1 / team.payload.mass
-        + np.linalg.norm(hat(rho) @ np.linalg.solve(team.payload.J, hat(rho).T), 2)
-        for rho in team.attachments
-    ]
-    fastest = cables.stiffness @ yielding + max(cables.stiffness / [v.mass for v in team.vehicles])
+    m_0, J_0 = team.payload.mass, team.payload.J
+    below = [_yielding(m_0, J_0, rho) for rho in team.attachments - team.center_of_mass]
+    above = [_yielding(v.mass, v.inertia, v.hook) for v in team.vehicles]
+    fastest = cables.stiffness @ below + max(cables.stiffness * above)
     return float(min(0.7 / np.sqrt(fastest), 0.9 / (cables.relaxation * fastest)))
 
 
@@ -72,8 +76,9 @@ def stretches(team: Team, team_state: TeamState) -> list[tuple[Array, Scalar, Sc
     result = []
     for vehicle, body in zip(team.vehicles, team_state.vehicles, strict=True):
         p, v = point_motion(team_state.payload, vehicle.attachment)
-        up = unit(body.position - p)
-        result.append((up, norm(body.position - p) - vehicle.link_length, up @ (body.velocity - v)))
+        hook, hook_velocity = hook_motion(vehicle, body)
+        up = unit(hook - p)
+        result.append((up, norm(hook - p) - vehicle.link_length, up @ (hook_velocity - v)))
     return result
 
 
@@ -96,19 +101,19 @@ def generalized_forces(
     commands: tuple[Command, ...],
     loads: Loads,
 ) -> Array:
-    """Each body's moment and force in the world frame, between the zeros of the `others`."""
+    """Each body's moment about its origin and its force, between the zeros of the `others`."""
     state = team_state_of(bodies)
     R_0, tensions = state.payload.rotation, cable_tensions(team, cables, bodies)
     pulls = [T * up for T, (up, _, _) in zip(tensions, stretches(team, state), strict=True)]
     moment, force = R_0 @ loads.payload.moment, loads.payload.force + loads.added_mass * team.g
-    wrenches = []
+    moment, wrenches = moment + cross(R_0 @ team.center_of_mass, force), []
     for vehicle, body, command, load, pull in zip(
         team.vehicles, state.vehicles, commands, loads.vehicles, pulls, strict=True
     ):
         R = body.rotation
         moment, force = moment + cross(R_0 @ vehicle.attachment, pull), force + pull
-        wrenches += [
-            R @ (command.moment + load.moment),
-            command.thrust * R[:, 2] + load.force - pull,
-        ]
+        turning = R @ (command.moment + load.moment)
+        if vehicle.hook is not None:
+            turning = turning - cross(R @ vehicle.hook, pull)
+        wrenches += [turning, command.thrust * R[:, 2] + load.force - pull]
     return np.concatenate([others[0], moment, force, *wrenches, others[1]])

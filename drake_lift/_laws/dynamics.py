@@ -21,8 +21,8 @@ from drake_lift._model.algebra import (
     solve_definite,
     unit,
 )
-from drake_lift._model.signals import BodyState, Command, LinkState, Loads, TeamState
-from drake_lift._model.team import Team
+from drake_lift._model.signals import BodyState, Command, LinkState, Loads, TeamState, Wrench
+from drake_lift._model.team import Team, Vehicle
 
 
 @dataclass(frozen=True)
@@ -44,51 +44,85 @@ class PlantState:
 
 
 @dataclass(frozen=True)
+class _Response:
+    """How a vehicle accelerates: without its link, and for each newton of the link's tension.
+
+    The accelerations are of its hook, in the world frame and relative to free fall.
+    """
+
+    free: Array
+    per_newton: Array
+    free_turning: Array
+    turning_per_newton: Array
+
+
+@dataclass(frozen=True)
 class _Motion:
     payload_acceleration: Array
     payload_angular_acceleration: Array
     link_accelerations: list[Array]
+    vehicle_angular_accelerations: list[Array]
     tensions: Array
 
 
+def _response(
+    vehicle: Vehicle, q: Array, own: Attitude, command: Command, load: Wrench
+) -> _Response:
+    R, w, zero = rotation_matrix(own.quaternion), own.angular_velocity, np.zeros(3)
+    free, per_newton = (command.thrust * R[:, 2] + load.force) / vehicle.mass, q / vehicle.mass
+    turning = angular_acceleration(vehicle.inertia, w, command.moment + load.moment)
+    if vehicle.hook is None:
+        return _Response(free, per_newton, turning, zero)
+    pulled = solve_definite(vehicle.inertia, cross(vehicle.hook, R.T @ q))
+    return _Response(
+        point_acceleration(R, w, free, turning, vehicle.hook),
+        point_acceleration(R, zero, per_newton, pulled, vehicle.hook),
+        turning,
+        pulled,
+    )
+
+
 def _motion(team: Team, state: PlantState, commands: tuple[Command, ...], loads: Loads) -> _Motion:
-    """Solves eqs. ddotx0, dotW0 and dotwi.
+    """Solves eqs. ddotx0, dotW0, dotwi and dotWi, about the payload's centre of mass.
 
     A link passes force along itself only. With b = [q; ρ × R₀ᵀq], its wrench on the payload is
-    −T b, and its vehicle adds m b bᵀ to the payload's mass matrix.
+    −T b, and its vehicle adds m b bᵀ to the payload's mass matrix. Here m is the mass that the link
+    feels, which is less than the vehicle's if a pull on the hook also turns the vehicle.
     """
-    R, w = state.payload.rotation, state.payload.angular_velocity
+    R, w, zero = state.payload.rotation, state.payload.angular_velocity, np.zeros(3)
     m_0, J_0 = team.payload.mass + loads.added_mass, team.payload.J
-    aims = [own.quaternion for own in state.attitudes] or [c.quaternion for c in commands]
-    forces = [
-        command.thrust * rotation_matrix(aim)[:, 2] + load.force
-        for command, aim, load in zip(commands, aims, loads.vehicles, strict=True)
-    ]
-    parts = list(zip(team.vehicles, state.links, forces, strict=True))
+    attitudes = state.attitudes or [Attitude(command.quaternion, zero) for command in commands]
+    directions = [link.direction for link in state.links]
+    responses = list(map(_response, team.vehicles, directions, attitudes, commands, loads.vehicles))
+    arms = team.attachments - team.center_of_mass
+    parts = list(zip(team.vehicles, state.links, arms, responses, strict=True))
 
-    zero, zero_block = np.zeros(3), np.zeros((3, 3))
-    mass_matrix = np.block([[m_0 * np.eye(3), zero_block], [zero_block, J_0]])
+    mass_matrix = np.block([[m_0 * np.eye(3), np.zeros((3, 3))], [np.zeros((3, 3)), J_0]])
     wrench = np.array([*loads.payload.force, *(loads.payload.moment - gyroscopic_moment(J_0, w))])
     rows, biases = [], []
-    for vehicle, link, u in parts:
-        q, m, rho = link.direction, vehicle.mass, vehicle.attachment
+    for vehicle, link, rho, response in parts:
+        q = link.direction
+        m = vehicle.mass if vehicle.hook is None else 1 / (q @ response.per_newton)
         b = np.array([*q, *cross(rho, R.T @ q)])
-        centripetal = q @ point_acceleration(R, w, zero, zero, rho)
-        bias = m * (centripetal + vehicle.link_length * (link.rate @ link.rate)) - q @ u
+        closing = point_acceleration(R, w, zero, zero, rho) - response.free
+        bias = m * (q @ closing + vehicle.link_length * (link.rate @ link.rate))
         mass_matrix = mass_matrix + np.outer(m * b, b)
         wrench = wrench - bias * b
         rows.append(m * b)
         biases.append(bias)
     solution = solve_definite(mass_matrix, wrench)
     a, alpha = solution[:3], solution[3:]  # a is relative to free fall.
-
-    link_accelerations = [
-        cross(link.direction, point_acceleration(R, w, a, alpha, v.attachment) - u / v.mass)
-        / v.link_length
-        for v, link, u in parts
-    ]
     tensions = np.array(rows) @ solution + np.array(biases)
-    return _Motion(a + team.g, alpha, link_accelerations, tensions)
+
+    swings, turns = [], []
+    for (vehicle, link, rho, response), T in zip(parts, tensions, strict=True):
+        # At the centre of mass, the pull is along the link and cannot swing it.
+        hook = response.free if vehicle.hook is None else response.free + T * response.per_newton
+        relative = point_acceleration(R, w, a, alpha, rho) - hook
+        swings.append(cross(link.direction, relative) / vehicle.link_length)
+        turns.append(response.free_turning + T * response.turning_per_newton)
+    origin = point_acceleration(R, w, a + team.g, alpha, -team.center_of_mass)
+    return _Motion(origin, alpha, swings, turns, tensions)
 
 
 def plant_rates(
@@ -103,13 +137,8 @@ def plant_rates(
         for link, acceleration in zip(state.links, motion.link_accelerations, strict=True)
     )
     attitudes = tuple(
-        Attitude(
-            quaternion_rate(own.quaternion, own.angular_velocity),
-            angular_acceleration(v.inertia, own.angular_velocity, command.moment + load.moment),
-        )
-        for own, v, command, load in zip(
-            state.attitudes, team.vehicles, commands, loads.vehicles, strict=False
-        )
+        Attitude(quaternion_rate(own.quaternion, own.angular_velocity), alpha)
+        for own, alpha in zip(state.attitudes, motion.vehicle_angular_accelerations, strict=False)
     )
     return PlantState(payload, links, attitudes)
 
@@ -140,7 +169,11 @@ def team_state(team: Team, state: PlantState) -> TeamState:
         p, v = point_motion(state.payload, vehicle.attachment)
         span = vehicle.link_length * link.direction
         velocity = v - cross(link.rate, span)
-        vehicles.append(BodyState(p - span, own.quaternion, velocity, own.angular_velocity))
+        body = BodyState(p - span, own.quaternion, velocity, own.angular_velocity)
+        if vehicle.hook is not None:  # So far it is the hook's motion.
+            p, v = point_motion(body, -vehicle.hook)
+            body = replace(body, position=p, velocity=v)
+        vehicles.append(body)
     return TeamState(state.payload, tuple(vehicles))
 
 

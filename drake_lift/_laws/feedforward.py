@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drake_lift._laws.allocation import allocate
+from drake_lift._laws.allocation import aligned, allocate
 from drake_lift._laws.payload import link_direction, nominal_wrench
 from drake_lift._laws.reference import reference_rate
-from drake_lift._laws.rigid_body import point_motion
-from drake_lift._model.algebra import Array
+from drake_lift._laws.rigid_body import point_acceleration, point_motion
+from drake_lift._model.algebra import Array, cross
 from drake_lift._model.calculus import derivatives_along
 from drake_lift._model.signals import Loads, Reference
 from drake_lift._model.team import Team
@@ -16,18 +16,27 @@ from drake_lift._model.team import Team
 
 @dataclass(frozen=True)
 class Effort:
-    """In the world frame, with a row a vehicle."""
+    """In the world frame, with a row a vehicle. Each vehicle is taken to be at its hook."""
 
     pulls: Array
     positions: Array
     forces: Array
 
 
-def ideal_effort(team: Team, allocation: Array, loads: Loads, reference: Reference) -> Effort:
+def ideal_effort(
+    team: Team, allocation: Array, loads: Loads, reference: Reference, aligned_links: bool
+) -> Effort:
     def pulls(ref: Reference) -> Array:
         R = ref.body.rotation
-        wrench, delta = nominal_wrench(team, R, ref), loads.payload
-        return allocate(allocation, R, wrench.force - delta.force, wrench.moment - delta.moment)
+        wrench, delta, c = nominal_wrench(team, R, ref), loads.payload, team.center_of_mass
+        w, alpha = ref.angular_velocity, ref.angular_acceleration
+        force = (
+            wrench.force
+            - delta.force
+            + point_acceleration(R, w, np.zeros(3), alpha, team.payload.mass * c)
+        )
+        mu = allocate(allocation, R, force, wrench.moment - delta.moment + cross(c, R.T @ force))
+        return aligned(team, allocation, R, mu) if aligned_links else mu
 
     def positions(ref: Reference) -> Array:
         return np.array(

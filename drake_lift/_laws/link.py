@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from drake_lift._laws.rigid_body import point_motion
+from drake_lift._laws.rigid_body import hook_motion, point_motion
 from drake_lift._model.algebra import E3, Array, across, along, cross, norm, unit_or
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import LinkDemand, LinkState, TeamState
@@ -20,9 +20,10 @@ def link_states(team: Team, team_state: TeamState) -> tuple[LinkState, ...]:
     links = []
     for vehicle, body in zip(team.vehicles, team_state.vehicles, strict=True):
         p, v = point_motion(team_state.payload, vehicle.attachment)
-        span = p - body.position
+        hook, hook_velocity = hook_motion(vehicle, body)
+        span = p - hook
         q = unit_or(span, -E3, floor=1e-6)
-        links.append(LinkState(q, cross(q, v - body.velocity) / norm(span)))
+        links.append(LinkState(q, cross(q, v - hook_velocity) / norm(span)))
     return tuple(links)
 
 

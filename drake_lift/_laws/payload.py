@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drake_lift._laws.allocation import allocate
+from drake_lift._laws.allocation import aligned, allocate, lifting
 from drake_lift._laws.reference import reference_rate
 from drake_lift._laws.rigid_body import (
     angular_acceleration,
@@ -91,6 +91,7 @@ def link_demands(
     team: Team,
     gains: Gains,
     allocation: Array,
+    least_lifts: Array | None,
     payload_state: BodyState,
     link_states: tuple[LinkState, ...],
     reference: Reference,
@@ -118,7 +119,9 @@ def link_demands(
         F_d = nominal.force - feedback - delta.force
         feedback = gains.k_R0 @ e.attitude + gains.k_Omega0 @ e.angular_velocity
         M_d = nominal.moment - feedback - delta.moment
-        return allocate(allocation, R, F_d, M_d)
+        mu = allocate(allocation, R, F_d, M_d)
+        mu = aligned(team, allocation, R, mu) if gains.aligned_links else mu
+        return mu if least_lifts is None else lifting(mu, least_lifts)
 
     def accelerations(loop: _Loop) -> tuple[Array, Array]:
         """Eqs. mui, ddotx0s and dotW0s."""
@@ -126,7 +129,13 @@ def link_demands(
         links, delta = _resultant(team, loop.payload.rotation, mu), disturbance(loop)
         w, moment = loop.payload.angular_velocity, links.moment + delta.moment
         a = (links.force + delta.force) / team.payload.mass + team.g
-        return a, angular_acceleration(team.payload.J, w, moment)
+        alpha = angular_acceleration(team.payload.J, w, moment)
+        # Vehicles that lag do not make these pulls, so the reference may be the better guess.
+        doubt, planned = 1 - gains.anticipation, loop.reference
+        return (
+            a + doubt * (planned.acceleration - a),
+            alpha + doubt * (planned.angular_acceleration - alpha),
+        )
 
     def flow(loop: _Loop) -> _Loop:
         e = payload_errors(loop.payload, loop.reference)

@@ -4,6 +4,7 @@ import numpy as np
 
 from drake_lift._model.algebra import Array, cross, quaternion_rate, skew_part, solve_definite
 from drake_lift._model.signals import BodyState
+from drake_lift._model.team import Vehicle
 
 
 def gyroscopic_moment(J: Array, w_B: Array) -> Array:
@@ -25,6 +26,13 @@ def point_motion(body: BodyState, rho: Array) -> tuple[Array, Array]:
     """Position and velocity in the world of the point ρ of a body."""
     R = body.rotation
     return body.position + R @ rho, body.velocity + R @ cross(body.angular_velocity, rho)
+
+
+def hook_motion(vehicle: Vehicle, body: BodyState) -> tuple[Array, Array]:
+    """Position and velocity in the world of the point where a vehicle's link meets it."""
+    if vehicle.hook is None:
+        return body.position, body.velocity
+    return point_motion(body, vehicle.hook)
 
 
 def point_acceleration(R: Array, w_B: Array, a_W: Array, alpha_B: Array, rho: Array) -> Array:

@@ -46,6 +46,14 @@ def limited(vehicle: Vehicle, command: Command) -> Command:
     return _made_by(vehicle, rotor_thrusts(vehicle, command), command)
 
 
+def _targets(team: Team, commands: tuple[Command, ...]) -> list[Array]:
+    """The thrusts that each vehicle's rotors are heading for."""
+    return [
+        rotor_thrusts(vehicle, Command(scale * command.thrust, scale * command.moment))
+        for vehicle, scale, command in zip(team.vehicles, team.thrust_scales, commands, strict=True)
+    ]
+
+
 def _remaining(vehicle: Vehicle, period: Scalar) -> Scalar:
     """The fraction of a step in its command that a rotor has yet to follow after one period."""
     return np.exp(-period / (vehicle.motor_lag + _INSTANT))
@@ -56,8 +64,9 @@ def applied_commands(
 ) -> tuple[Command, ...]:
     """What acts on the vehicles. When sampled, it is the mean over the coming period."""
     applied = []
-    for vehicle, thrusts, command in zip(team.vehicles, state, commands, strict=True):
-        target = rotor_thrusts(vehicle, command)
+    for vehicle, thrusts, target, command in zip(
+        team.vehicles, state, _targets(team, commands), commands, strict=True
+    ):
         if thrusts is not None and period is not None:
             kept = vehicle.motor_lag / period * (1 - _remaining(vehicle, period))
             thrusts = target + kept * (thrusts - target)
@@ -67,24 +76,25 @@ def applied_commands(
 
 def spin_rates(team: Team, state: Spin, commands: tuple[Command, ...]) -> Spin:
     return tuple(
-        None if thrusts is None else (rotor_thrusts(v, command) - thrusts) / v.motor_lag
-        for v, thrusts, command in zip(team.vehicles, state, commands, strict=True)
+        None if thrusts is None else (target - thrusts) / v.motor_lag
+        for v, thrusts, target in zip(team.vehicles, state, _targets(team, commands), strict=True)
     )
 
 
 def next_spin(team: Team, period: Scalar, state: Spin, commands: tuple[Command, ...]) -> Spin:
     """The exact solution of `spin_rates` over one period."""
     return tuple(
-        thrusts + (1 - _remaining(v, period)) * (rotor_thrusts(v, command) - thrusts)
-        for v, thrusts, command in zip(team.vehicles, state, commands, strict=True)
+        thrusts + (1 - _remaining(v, period)) * (target - thrusts)
+        for v, thrusts, target in zip(team.vehicles, state, _targets(team, commands), strict=True)
     )
 
 
 def start_spinning(team: Team, time: Scalar, state: Spin, commands: tuple[Command, ...]) -> Spin:
     """The rotors start at the first thrust that is asked of them, with no moment."""
+    first = _targets(team, tuple(Command(command.thrust) for command in commands))
     return tuple(
-        None if now is None else where(time <= 0.0, rotor_thrusts(v, Command(c.thrust)), now)
-        for v, now, c in zip(team.vehicles, state, commands, strict=True)
+        None if now is None else where(time <= 0.0, target, now)
+        for now, target in zip(state, first, strict=True)
     )
 
 

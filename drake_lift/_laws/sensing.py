@@ -26,11 +26,16 @@ def with_remote_values(team_state: TeamState, values: Array) -> TeamState:
     return TeamState(payload, tuple(replace(own, position=x, velocity=v) for own, (x, v) in pairs))
 
 
+def on_channels(pair: Array, count: int) -> Array:
+    """A row for each remote value, from a row for the payload and one for `count` vehicles."""
+    return np.repeat(pair, [BodyState.size(), 6 * count], axis=0)
+
+
 def with_noise(team_state: TeamState, deviations: Array, draws: Array) -> TeamState:
     """`draws[body]` has rows of unit normals for position, attitude, velocity and rate."""
     bodies = []
-    for body, draw in zip([team_state.payload, *team_state.vehicles], draws, strict=True):
-        dx, dR, dv, dw = deviations[:, None] * draw
+    for body, own, draw in zip(team_state.bodies, deviations, draws, strict=True):
+        dx, dR, dv, dw = own[:, None] * draw
         attitude = unit(turned(body.quaternion, dR))
         bodies.append(
             BodyState(body.position + dx, attitude, body.velocity + dv, body.angular_velocity + dw)
@@ -46,7 +51,7 @@ def extrapolated(longest: Scalar, team_state: TeamState, ages: Array) -> TeamSta
             position=body.position + minimum(age, longest) * body.velocity,
             quaternion=turned(body.quaternion, minimum(age, _LONGEST_TURN) * body.angular_velocity),
         )
-        for body, age in zip([team_state.payload, *team_state.vehicles], ages, strict=True)
+        for body, age in zip(team_state.bodies, ages, strict=True)
     ]
     return TeamState(bodies[0], tuple(bodies[1:]))
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from drake_lift._laws.allocation import hover_pulls
-from drake_lift._laws.autopilot import station_force
 from drake_lift._laws.cables import stretches
-from drake_lift._laws.rigid_body import point_motion
+from drake_lift._laws.failsafe import station_force
+from drake_lift._laws.rigid_body import hook_motion, point_motion
 from drake_lift._model.algebra import E3, Array, Scalar, clip, minimum, unit, where
 from drake_lift._model.calculus import derivatives_along
 from drake_lift._model.gains import Gains
@@ -24,16 +24,24 @@ _CLEAR = 0.005  # m. Higher than this, a payload is off the ground.
 _IDLE = 0.01
 
 
-def _slackness(team: Team, team_state: TeamState) -> list[Scalar]:
-    """For each cable, from 0 when it is taut to 1 when it is plainly slack."""
+def _slackness(team: Team, tolerance: Scalar, team_state: TeamState) -> list[Scalar]:
+    """For each cable, from 0 when it is taut to 1 when it is plainly slack.
+
+    `tolerance` is the fraction of its stated length by which a taut cable may seem to fall short.
+    """
     parts = zip(team.vehicles, stretches(team, team_state), strict=True)
     return [
-        clip((-x / v.link_length - _TAUT) / (_SLACK - _TAUT), 0.0, 1.0) for v, (_, x, _) in parts
+        clip((-x / v.link_length - tolerance - _TAUT) / (_SLACK - _TAUT), 0.0, 1.0)
+        for v, (_, x, _) in parts
     ]
 
 
 def guarded_forces(
-    team: Team, team_state: TeamState, link_demands: tuple[LinkDemand, ...], forces: Array
+    team: Team,
+    tolerance: Scalar,
+    team_state: TeamState,
+    link_demands: tuple[LinkDemand, ...],
+    forces: Array,
 ) -> Array:
     """On a slack cable, a vehicle's pull would fling it away. It takes the slack up instead."""
     result = []
@@ -41,7 +49,7 @@ def guarded_forces(
         team.vehicles,
         forces,
         link_demands,
-        _slackness(team, team_state),
+        _slackness(team, tolerance, team_state),
         stretches(team, team_state),
         strict=True,
     ):
@@ -54,8 +62,8 @@ def guarded_forces(
     return np.array(result)
 
 
-def all_taut(team: Team, team_state: TeamState, adaptation: Scalar) -> Scalar:
-    return adaptation * minimum(*(1 - slack for slack in _slackness(team, team_state)))
+def all_taut(team: Team, tolerance: Scalar, team_state: TeamState, adaptation: Scalar) -> Scalar:
+    return adaptation * minimum(*(1 - slack for slack in _slackness(team, tolerance, team_state)))
 
 
 def unchanged(adaptation: Scalar) -> Scalar:
@@ -71,7 +79,12 @@ class Parking:
 
 def note_parking(team: Team, time: Scalar, state: Parking, team_state: TeamState) -> Parking:
     payload = team_state.payload
-    places = np.array([body.position - payload.position for body in team_state.vehicles])
+    places = np.array(
+        [
+            hook_motion(v, body)[0] - payload.position
+            for v, body in zip(team.vehicles, team_state.vehicles, strict=True)
+        ]
+    )
     return Parking(where(time <= 0.0, places @ payload.rotation - team.attachments, state.offsets))
 
 
@@ -81,8 +94,9 @@ def keep_parking(state: Parking) -> Parking:
 
 def mission_forces(
     team: Team,
-    gains: Gains,
+    gains: tuple[Gains, ...],
     allocation: Array,
+    tolerance: Scalar,
     state: Parking,
     feed: Array,
     team_state: TeamState,
@@ -94,7 +108,7 @@ def mission_forces(
     fades from that to the paper's law, and so raises the tension from zero.
     """
     carrying, R, result = (
-        guarded_forces(team, team_state, link_demands, forces),
+        guarded_forces(team, tolerance, team_state, link_demands, forces),
         reference.body.rotation,
         [],
     )
@@ -107,9 +121,13 @@ def mission_forces(
             return R @ (parked + (end - parked) * np.array([s * s, s * s, s * (2 - s)]))
 
         x, v, a = derivatives_along(lambda y: np.vstack([y[1:], 0 * y[0]]), offset, feed, order=2)
-        error = body.position - point_motion(team_state.payload, vehicle.attachment)[0] - x
+        error = (
+            hook_motion(vehicle, body)[0]
+            - point_motion(team_state.payload, vehicle.attachment)[0]
+            - x
+        )
         alone = vehicle.mass * (a - team.g) + station_force(
-            vehicle, gains, error, body.velocity - v
+            vehicle, gains[i], error, body.velocity - v
         )
         force = where(feed[0, LOAD], carrying[i], alone)
         result.append(where(feed[0, POWER], force, _IDLE * vehicle.mass * team.gravity * E3))
@@ -118,6 +136,7 @@ def mission_forces(
 
 def off_the_ground(
     team: Team,
+    tolerance: Scalar,
     resting_height: Scalar,
     feed: Array,
     team_state: TeamState,
@@ -127,7 +146,11 @@ def off_the_ground(
     """The payload's errors say something of its disturbances once it is lifted, or should be."""
     lifted = team_state.payload.position[2] > resting_height + 4 * _CLEAR
     due = (reference.position[2] > resting_height + _CLEAR) * (reference.velocity[2] >= 0.0)
-    return all_taut(team, team_state, adaptation) * (feed[0, LOAD] > 0.5) * (lifted + due > 0.5)
+    return (
+        all_taut(team, tolerance, team_state, adaptation)
+        * (feed[0, LOAD] > 0.5)
+        * (lifted + due > 0.5)
+    )
 
 
 def airborne(feed: Array, adaptation: Scalar) -> Scalar:

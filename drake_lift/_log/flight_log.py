@@ -10,6 +10,7 @@ import numpy as np
 import drake_lift
 from drake_lift._log.columns import BODY, MOMENT, QUATERNION, XYZ, named, vehicle_names
 from drake_lift._model.algebra import Array
+from drake_lift._model.checked import ZERO
 from drake_lift._model.signals import BodyState
 from drake_lift._scenario.scenario import Scenario
 
@@ -91,6 +92,14 @@ class FlightLog:
         arms = np.tensordot(self.payload.rotation, self.scenario.team.attachments, axes=(2, 1))
         return self.payload.position[:, None] + arms.transpose(0, 2, 1)
 
+    @property
+    def hooks(self) -> Array:
+        """Where each link meets its vehicle, in the world."""
+        own = [ZERO if v.hook is None else v.hook for v in self.scenario.vehicles]
+        if not np.any(own):
+            return self.vehicles.position
+        return self.vehicles.position + np.einsum("tvij,vj->tvi", self.vehicles.rotation, own)
+
     @cached_property
     def position_error(self) -> Array:
         """The payload's distance from its reference, in metres."""
@@ -104,7 +113,7 @@ class FlightLog:
     @property
     def link_error(self) -> Array:
         """The angle between each link and its desired direction, in radians."""
-        span = self.attachments - self.vehicles.position
+        span = self.attachments - self.hooks
         direction = span / np.linalg.norm(span, axis=-1, keepdims=True)
         chord = np.linalg.norm(direction - self._each_vehicle(named("desired_link", XYZ)), axis=-1)
         return 2 * np.arcsin(np.minimum(chord / 2, 1.0))

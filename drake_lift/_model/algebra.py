@@ -73,6 +73,12 @@ def hat(v: Array) -> Array:
     return np.array([[0.0, -v[2], v[1]], [v[2], 0.0, -v[0]], [-v[1], v[0], 0.0]])
 
 
+def tipping(a: Array, b: Array) -> Array:
+    """The least rotation that takes the unit vector a to b. It is finite where they oppose."""
+    K = hat(cross(a, b))
+    return np.eye(3) + K + K @ K / maximum(1 + a @ b, 1e-3)
+
+
 def skew_part(M: Array) -> Array:
     """½ (M − Mᵀ)^∨."""
     return 0.5 * np.array([M[2, 1] - M[1, 2], M[0, 2] - M[2, 0], M[1, 0] - M[0, 1]])

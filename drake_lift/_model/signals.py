@@ -82,6 +82,11 @@ class TeamState(Signal):
     def of_team(cls, count: int) -> Self:
         return cls(vehicles=(BodyState(),) * count)
 
+    @property
+    def bodies(self) -> tuple[BodyState, ...]:
+        """The payload, and then the vehicles."""
+        return self.payload, *self.vehicles
+
 
 @dataclass(frozen=True)
 class LinkState(Signal):

@@ -3,9 +3,10 @@
 from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from drake_lift._model.algebra import E3, Array, Scalar
+from drake_lift._model.autopilot import Autopilot
 from drake_lift._model.checked import (
     AS_LIST,
     ZERO,
@@ -90,8 +91,15 @@ class Payload(Checked):
         return self.replace(mass=self.mass * factor, inertia=inertia)
 
 
+def _none_by_name(value: Any) -> Any:
+    return None if isinstance(value, str) and value.strip().lower() == "none" else value
+
+
 class Vehicle(Checked):
-    """A quadrotor, and the link that joins its centre of mass to a point of the payload."""
+    """A quadrotor, and the link that joins it to a point of the payload.
+
+    The link meets it at `hook`, in its body frame, or else at its centre of mass.
+    """
 
     attachment: Vector3 = Field(default_factory=lambda: ZERO)
     mass: Positive
@@ -100,8 +108,10 @@ class Vehicle(Checked):
     max_thrust: Positive | None = None
     motor_lag: Annotated[float, PlainValidator(between(0, 1))] = 0.0
     arm_length: Positive | None = None
+    hook: Vector3 | None = None
+    autopilot: Annotated[Autopilot | None, BeforeValidator(_none_by_name)] = None
 
-    _DIRECTED = ("attachment",)
+    _DIRECTED = ("attachment", "hook")
 
     @property
     def arm(self) -> Scalar:
@@ -139,6 +149,16 @@ class Team(Checked):
     def g(self) -> Array:
         """The acceleration of free fall, in the world frame."""
         return -self.gravity * E3
+
+    @property
+    def center_of_mass(self) -> Array:
+        """The payload's, in its own frame."""
+        return ZERO
+
+    @property
+    def thrust_scales(self) -> Array:
+        """What each vehicle's rotors make, over what they are asked for."""
+        return np.ones(self.count)
 
     @property
     def attachments(self) -> Array:
@@ -198,3 +218,18 @@ class Team(Checked):
                 " Use three or more that span a triangle. Only a rod may hang along its length",
             )
         return self
+
+
+class TrueTeam(Team):
+    """A team with the errors that its controller cannot be told of. None stands for no error."""
+
+    payload_center: Vector3 | None = None
+    thrust_scale: Annotated[Array, PlainValidator(frozen), AS_LIST] | None = None
+
+    @property
+    def center_of_mass(self) -> Array:
+        return super().center_of_mass if self.payload_center is None else self.payload_center
+
+    @property
+    def thrust_scales(self) -> Array:
+        return super().thrust_scales if self.thrust_scale is None else self.thrust_scale

@@ -19,8 +19,10 @@ _USED, _MORE_TILT_DEG = 0.6, 35.0
 _SLOWEST = 1000.0
 
 
-def _effort_at(team: Team, allocation: Array, loads: Loads, pose: Array) -> Effort:
-    return ideal_effort(team, allocation, loads, reference_from(pose))
+def _effort_at(
+    team: Team, allocation: Array, loads: Loads, aligned_links: bool, pose: Array
+) -> Effort:
+    return ideal_effort(team, allocation, loads, reference_from(pose), aligned_links)
 
 
 @dataclass(frozen=True)
@@ -39,9 +41,16 @@ class Demands:
         loads: Loads,
         poses: Array,
         separation: float | None = None,
+        *,
+        aligned_links: bool = False,
     ) -> "Demands":
         """`poses` are samples of a Motion."""
-        parameters = {"team": team, "allocation": allocation, "loads": loads}
+        parameters = {
+            "team": team,
+            "allocation": allocation,
+            "loads": loads,
+            "aligned_links": aligned_links,
+        }
         kernel = trace(Call(_effort_at), parameters, {"pose": poses[0]})
         rows = kernel.evaluate_rows(flatten(parameters), poses.reshape(len(poses), -1))
         return cls(team, unflatten(Effort(*np.zeros((3, team.count, 3))), rows), separation)

@@ -15,6 +15,7 @@ from drake_lift._laws.allocation import hover_pulls, minimum_norm
 from drake_lift._laws.reference import attitude_of
 from drake_lift._laws.sharing import safe_allocation
 from drake_lift._model.algebra import Array
+from drake_lift._model.autopilot import Autopilot
 from drake_lift._model.checked import (
     ANY_CASE,
     Checked,
@@ -39,10 +40,10 @@ from drake_lift._scenario.sections import (
     Initial,
     LcmOptions,
     PlantOptions,
-    Sensing,
     Truth,
     Wind,
 )
+from drake_lift._scenario.sensing import Sensing
 from drake_lift._scenario.start import hanging, parked, stretched
 from drake_lift._scenario.trajectory_types import AnyTrajectory
 from drake_lift._scenario.yaml_document import yaml_text
@@ -52,6 +53,7 @@ DEFAULT_DURATION = 20.0
 MAX_DURATION = 86_400.0
 MAX_DELAY_STEPS = 256
 MAX_LOG_VALUES = 100_000_000
+_NEAR = 0.1  # Links, or radians. Feedback makes up this much without leaving its linear range.
 
 
 def _version(value: Any) -> int:
@@ -122,8 +124,12 @@ class Scenario(Checked):
             return data
 
         def filled(own: dict[str, Any]) -> dict[str, Any]:
-            given = {key.lower() for key in own}
-            return {k: v for k, v in defaults.items() if k.lower() not in given} | own
+            given = {key.lower(): key for key in own}
+            result = {k: v for k, v in defaults.items() if k.lower() not in given} | own
+            for key, default in defaults.items():
+                if key.lower() == "autopilot" and (name := given.get("autopilot")):
+                    result[name] = Autopilot.merged(default, own[name])
+            return result
 
         return data | {"vehicles": [filled(v) if isinstance(v, dict) else v for v in vehicles]}
 
@@ -151,10 +157,32 @@ class Scenario(Checked):
         count = self.team.count
         with _under("control", "gains"):
             check_lengths(self.control.gains, count)
-        if self.control.period is None and (self.sensing.deviations.any() or self.takeoff):
-            raise FieldError(("control", "rate"), "must be a rate in Hz for noise or for takeoff")
-        if self.sensing.delay > MAX_DELAY_STEPS * (self.control.period or math.inf):
-            raise FieldError(("sensing", "delay"), f"is over {MAX_DELAY_STEPS} control periods")
+        with _under("truth"):
+            check_lengths(self.truth.per_vehicle.items(), count)
+        if self.control.period is None and (self.sensing.is_sampled or self.takeoff):
+            cause = "must be a rate in Hz for noise or for takeoff, and for sensing.rate"
+            raise FieldError(("control", "rate"), cause)
+        sensing = self.sensing
+        for key, own in (
+            ((), sensing),
+            (("payload",), sensing.payload),
+            (("vehicles",), sensing.vehicles),
+        ):
+            if own and (own.delay or 0) > MAX_DELAY_STEPS * (self.control.period or math.inf):
+                cause = f"is over {MAX_DELAY_STEPS} control periods"
+                raise FieldError(("sensing", *key, "delay"), cause)
+        for i, vehicle in enumerate(self.team.vehicles):
+            if self.plant.model == "simplified" and (vehicle.autopilot or vehicle.hook is not None):
+                raise FieldError(
+                    ("plant", "model"), "must be full for a hook, an autopilot or rates"
+                )
+            if vehicle.hook is not None and np.linalg.norm(vehicle.hook) > vehicle.width:
+                cause = (
+                    f"is further from the centre than the vehicle is wide, {vehicle.width:.2g} m"
+                )
+                raise FieldError(("vehicles", i, "hook"), f"{cause}. Give it in metres")
+        if self.payload.is_point and self.true_team.center_of_mass.any():
+            raise FieldError(("truth", "payload_center_of_mass"), "cannot move in a point mass")
         if self.payload.is_point and self.disturbance.payload_moment.any():
             raise FieldError(("disturbance", "payload_moment"), "cannot act on a point mass")
         if self.trajectory.stop_after and not self.takeoff:
@@ -193,12 +221,20 @@ class Scenario(Checked):
     @cached_property
     def team(self) -> Team:
         """The team as the controller is told it."""
-        return Team(payload=self.payload, vehicles=self.vehicles, gravity=self.gravity)
+        vehicles = self.vehicles
+        if self.by_rate:  # Only an autopilot can follow rates.
+            vehicles = tuple(v if v.autopilot else v.replace(autopilot="px4") for v in vehicles)
+        return Team(payload=self.payload, vehicles=vehicles, gravity=self.gravity)
 
-    @property
+    @cached_property
     def true_team(self) -> Team:
         """The team as it is, for the plant."""
-        return self.team.replace(payload=self.payload.scaled(self.truth.payload_mass_scale))
+        return self.truth.applied_to(self.team)
+
+    @property
+    def by_rate(self) -> bool:
+        """Whether the vehicles are sent body rates, so that the attitude loop is ours."""
+        return self.lcm.command_level == "rate"
 
     @property
     def has_ground(self) -> bool:
@@ -261,7 +297,7 @@ class Scenario(Checked):
         if self.takeoff:
             return parked(self.team, payload)
         pulls = hover_pulls(self.allocation)
-        team = stretched(self.true_team, pulls) if self.has_cables else self.team
+        team = stretched(self.true_team, pulls) if self.has_cables else self.true_team
         return hanging(team, payload, None if self._safer_allocation is None else pulls)
 
     @property
@@ -332,8 +368,20 @@ def started_from(scenario: Scenario, pose: Array) -> Scenario:
     )
 
 
+def approach_of(scenario: Scenario) -> Motion | None:
+    """The motion with a lead-in, if the team starts far from it and `lead_in` does not say how."""
+    motion = scenario.motion
+    if scenario.takeoff or scenario.trajectory.lead_in is not None:
+        return None
+    start = scenario._initial_pose(motion)
+    gap = start - motion.sample(np.zeros(1))[0, 0]
+    gap[:3] /= min(vehicle.link_length for vehicle in scenario.vehicles)
+    return motion.led_in_from(start, wait=False) if np.abs(gap).max() > _NEAR else None
+
+
 def variant(scenario: Scenario, **sections: Any) -> Scenario:
     """A copy with whole sections swapped, unchecked. It keeps the motion and the allocation."""
     copy = scenario.model_copy(update=sections)
-    copy.__dict__.pop("team", None)
+    for derived in ("team", "true_team"):
+        copy.__dict__.pop(derived, None)
     return copy

@@ -1,6 +1,6 @@
 """The small sections of a scenario. docs/scenarios.md describes every key."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
@@ -10,6 +10,7 @@ from drake_lift._laws.wind import Air, gusty_air
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import (
     ANY_CASE,
+    AS_LIST,
     ZERO,
     Checked,
     NonNegative,
@@ -17,11 +18,12 @@ from drake_lift._model.checked import (
     Vector3,
     between,
     is_list,
+    vector,
 )
 from drake_lift._model.errors import brief, suggest
 from drake_lift._model.gains import SomeGains
 from drake_lift._model.signals import Loads, Wrench
-from drake_lift._model.team import Team
+from drake_lift._model.team import Team, TrueTeam
 
 
 class Initial(Checked):
@@ -54,29 +56,48 @@ class Cone(Checked):
     _DIRECTED = ("position",)
 
 
+def _scales(value: Any) -> float | Array:
+    scale = between(0.1, 10)
+    return vector(value, len(value), scale) if is_list(value) else scale(value)
+
+
+_Scales: TypeAlias = Annotated[Any, PlainValidator(_scales), AS_LIST]  # One, or one a vehicle.
+
+
 class Truth(Checked):
+    """How the rig differs from what is stated of it. Scales are real over stated."""
+
     payload_mass_scale: Positive = 1.0
+    payload_center_of_mass: Vector3 | None = None
+    thrust_scale: _Scales = 1.0
+    vehicle_mass_scale: _Scales = 1.0
+    link_length_scale: _Scales = 1.0
 
-
-class Sensing(Checked):
-    """The delay of the measurements in seconds, and the standard deviations of their noise."""
-
-    delay: Annotated[float, PlainValidator(between(0, 0.5))] = 0.0
-    position_noise: NonNegative = 0.0
-    velocity_noise: NonNegative = 0.0
-    attitude_noise: NonNegative = 0.0
-    rate_noise: NonNegative = 0.0
+    _DIRECTED = ("payload_center_of_mass",)
 
     @property
-    def deviations(self) -> Array:
-        """In the order of a BodyState."""
-        return np.array(
-            [self.position_noise, self.attitude_noise, self.velocity_noise, self.rate_noise]
+    def per_vehicle(self) -> dict[str, Any]:
+        names = ("thrust_scale", "vehicle_mass_scale", "link_length_scale")
+        return {name: getattr(self, name) for name in names}
+
+    def applied_to(self, stated: Team) -> TrueTeam:
+        thrust, mass, length = (np.broadcast_to(s, stated.count) for s in self.per_vehicle.values())
+        vehicles = [
+            vehicle.replace(
+                mass=vehicle.mass * mass[i],
+                inertia=vehicle.inertia * mass[i],
+                link_length=vehicle.link_length * length[i],
+                max_thrust=vehicle.max_thrust and vehicle.max_thrust * thrust[i],
+            )
+            for i, vehicle in enumerate(stated.vehicles)
+        ]
+        return TrueTeam(
+            payload=stated.payload.scaled(self.payload_mass_scale),
+            vehicles=vehicles,
+            gravity=stated.gravity,
+            payload_center=self.payload_center_of_mass,
+            thrust_scale=None if (thrust == 1).all() else thrust,
         )
-
-    @property
-    def is_ideal(self) -> bool:
-        return self.delay == 0 and not self.deviations.any()
 
 
 def _rate(value: Any) -> float | str:
@@ -124,7 +145,7 @@ class Control(Checked):
 class LcmOptions(Checked):
     """For `fly` and `vehicles`. Times are in seconds; docs/lcm.md explains them."""
 
-    command_level: Annotated[Literal["moment", "attitude"], ANY_CASE] = "moment"
+    command_level: Annotated[Literal["moment", "attitude", "rate"], ANY_CASE] = "moment"
     poses_only: bool = False
     latency: Annotated[float, PlainValidator(between(0, 0.5))] = 0.012
     stale_after: Positive = 0.25

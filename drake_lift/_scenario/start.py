@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from drake_lift._laws.attitude import ideal_command
 from drake_lift._laws.cables import cables_for
-from drake_lift._laws.dynamics import PlantState, team_state
+from drake_lift._laws.dynamics import Attitude, PlantState, team_state
 from drake_lift._laws.sharing import outward
 from drake_lift._model.algebra import E3, Array
 from drake_lift._model.signals import BodyState, LinkState, TeamState
@@ -14,10 +15,15 @@ _PAID_OUT = 0.75  # Of a cable's length, on the ground.
 
 def hanging(team: Team, payload: BodyState, pulls: Array | None) -> TeamState:
     """At rest, with the links vertical, or along pulls that are given in the payload's frame."""
-    links = [LinkState()] * team.count
-    if pulls is not None:
-        links = [LinkState(-payload.rotation @ pull / np.linalg.norm(pull)) for pull in pulls]
-    return team_state(team, PlantState(payload, tuple(links), ()))
+    if pulls is None:
+        return team_state(team, PlantState(payload, (LinkState(),) * team.count, ()))
+    links, attitudes = [], []
+    for vehicle, pull in zip(team.vehicles, pulls @ payload.rotation.T, strict=True):
+        links.append(LinkState(-pull / np.linalg.norm(pull)))
+        # The paper's law tilts a vehicle at once. An autopilot has done so before the flight.
+        force = E3 if vehicle.autopilot is None else vehicle.mass * E3 + team.payload.mass * pull
+        attitudes.append(Attitude(ideal_command(force).quaternion, np.zeros(3)))
+    return team_state(team, PlantState(payload, tuple(links), tuple(attitudes)))
 
 
 def stretched(team: Team, pulls: Array) -> Team:

@@ -10,7 +10,7 @@ from typing import Any
 
 from pydrake.systems.framework import Diagram
 
-from drake_lift._analysis.design import design_gains
+from drake_lift._design.design import design_gains
 from drake_lift._flight.diagrams import make_closed_loop
 from drake_lift._flight.simulate import Engine, simulate
 from drake_lift._log.folder import TRAJECTORY_FILE

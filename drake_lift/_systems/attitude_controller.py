@@ -3,7 +3,8 @@
 import numpy as np
 
 from drake_lift._kernel.block import Block
-from drake_lift._laws import attitude
+from drake_lift._laws import attitude, pointing
+from drake_lift._laws.preview import Plan
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState
 from drake_lift._model.team import Team
@@ -29,11 +30,16 @@ class AttitudeController(LawSystem):
         *,
         period: float | None = 0.002,
         adaptive: bool = True,
+        planned: bool = False,
     ) -> None:
         block = Block(
             parameters={"vehicle": team.vehicles[index], "gains": gains.of_vehicle(index)},
             inputs={"vehicle_state": BodyState(), "force": np.zeros(3)},
-            optional_inputs={"adaptation": 1.0, "unsaturated": np.ones(3)},
+            optional_inputs={
+                "adaptation": 1.0,
+                "unsaturated": np.ones(3),
+                "plan": Plan() if planned else None,
+            },
             outputs={
                 "command": attitude.attitude_command,
                 "moment_estimate": attitude.moment_estimate,
@@ -45,6 +51,44 @@ class AttitudeController(LawSystem):
             project=attitude.within_bound,
             period=period,
         )
+        super().__init__(block)
+
+
+class AttitudeCommander(LawSystem):
+    """Stands in for the AttitudeController of a vehicle that has an `autopilot`.
+
+    Inputs:  vehicle_state (BodyState), force (N, world frame)
+    Outputs: command (Command), with no moment
+
+    The command has body rates if the autopilot feeds them forward. `by_rate` adds to them what
+    closes the attitude loop, for an autopilot that follows rates alone.
+    """
+
+    def __init__(
+        self,
+        team: Team,
+        gains: Gains,
+        index: int,
+        *,
+        by_rate: bool = False,
+        planned: bool = False,
+        period: float | None = 0.002,
+    ) -> None:
+        inputs = {"vehicle_state": BodyState(), "force": np.zeros(3)}
+        block = Block(inputs=inputs, outputs={"command": pointing.attitude_alone})
+        autopilot = team.vehicles[index].autopilot
+        if by_rate or autopilot is None or autopilot.feedforward:
+            block = Block(
+                parameters={"gains": gains.of_vehicle(index), "by_rate": by_rate},
+                inputs=inputs,
+                optional_inputs={"plan": Plan() if planned else None},
+                outputs={"command": pointing.attitude_with_rates},
+                state=attitude.AttitudeState(attitude.ForceTrack(), None),
+                rates=attitude.tracker_rates,
+                update=attitude.next_tracker,
+                start=attitude.start_tracking,
+                period=period,
+            )
         super().__init__(block)
 
 

@@ -37,7 +37,7 @@ class CableGuard(LawSystem):
     ) -> None:
         n = team.count
         block = Block(
-            parameters={"team": team},
+            parameters={"team": team, "tolerance": gains.slack_tolerance},
             inputs={
                 "forces": np.zeros((n, 3)),
                 "link_demands": (LinkDemand(),) * n,
@@ -54,13 +54,13 @@ class CableGuard(LawSystem):
         )
         if mission is not None:
             more = {
-                "gains": gains.of_vehicle(0),
+                "gains": tuple(map(gains.of_vehicle, range(n))),
                 "allocation": allocation,
                 "resting_height": mission.ground[2],
             }
             block = replace(
                 block,
-                parameters={"team": team, **more},
+                parameters={**block.parameters, **more},
                 outputs={
                     "forces": slack.mission_forces,
                     "team_adaptation": slack.off_the_ground,

@@ -17,6 +17,7 @@ from pydrake.systems.primitives import ZeroOrderHold
 from drake_lift._kernel.block import Block
 from drake_lift._laws import cables
 from drake_lift._model.algebra import Array
+from drake_lift._model.checked import ZERO
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import Command, Loads, TeamState
 from drake_lift._model.team import Team, triangle_excess
@@ -78,14 +79,20 @@ def add_objects(plant: MultibodyPlant, objects: Iterable[WorldObject]) -> None:
 
 
 def _add_body(
-    plant: MultibodyPlant, model: Any, name: str, mass: float, J: Array, size: Array
+    plant: MultibodyPlant,
+    model: Any,
+    name: str,
+    mass: float,
+    J: Array,
+    size: Array,
+    center: Array = ZERO,
 ) -> Any:
     """A box that stands on a small ball at each lower corner, so that it rests without rocking."""
     if triangle_excess(J) > -1e-9:  # Drake refuses an inertia that the scenario only warns of.
         J = J + np.eye(3) * (triangle_excess(J) + 1e-6) * np.trace(J)
     inertia = RotationalInertia(*np.diag(J), J[0, 1], J[0, 2], J[1, 2])
     body = plant.AddRigidBody(
-        name, model, SpatialInertia.MakeFromCentralInertia(mass, [0, 0, 0], inertia)
+        name, model, SpatialInertia.MakeFromCentralInertia(mass, center, inertia)
     )
     radius = 0.25 * size.min()
     plant.RegisterCollisionGeometry(
@@ -131,8 +138,9 @@ class CablePlant(Diagram):
         plant.set_name("multibody")
         plant.mutable_gravity_field().set_gravity_vector(team.g)
         model = plant.AddModelInstance("team")
+        load = team.payload
         bodies = [
-            _add_body(plant, model, "payload", team.payload.mass, team.payload.J, team.payload.size)
+            _add_body(plant, model, "payload", load.mass, load.J, load.size, team.center_of_mass)
         ]
         for i, v in enumerate(team.vehicles):
             bodies.append(_add_body(plant, model, f"vehicle{i + 1}", v.mass, v.inertia, v.size))

@@ -84,7 +84,8 @@ def LawSystem_(T: type) -> type:
             self._readers: dict[str, _Reader] = {"time": lambda context: context.get_time()}
             self._tickets = {"time": self.time_ticket(), "feed": self.time_ticket()}
             for name, like in {**block.inputs, **block.optional_inputs}.items():
-                self._declare_input(name, flatten(like))
+                if like is not None:
+                    self._declare_input(name, flatten(like))
             if block.feed is not None:
                 read = _feed_reader(block.feed, block.period)
                 value = float if T is float else AutoDiffXd.value

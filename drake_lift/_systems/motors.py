@@ -15,7 +15,8 @@ class Motors(LawSystem):
     Inputs:  commands (a Command a vehicle)
     Outputs: applied (the same, with the thrust and moment that the rotors make)
 
-    At their limits the rotors give up yaw first. Without `max_thrust` they have none.
+    At their limits the rotors give up yaw first. Without `max_thrust` they have none. Those of a
+    scenario's `true_team` make `truth.thrust_scale` times what they are asked for.
     """
 
     def __init__(self, team: Team, *, period: float | None = 0.002) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from drake_lift._kernel.block import Block
-from drake_lift._laws.allocation import minimum_norm
+from drake_lift._laws.allocation import hover_pulls, minimum_norm
 from drake_lift._laws.payload import link_demands
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
@@ -28,8 +28,15 @@ class PayloadController(LawSystem):
         allocation = minimum_norm(team) if allocation is None else np.asarray(allocation, float)
         if allocation.shape != (team.count, 3, 6):
             raise InputError(f"allocation: must be {team.count}×3×6, not {allocation.shape}")
+        shares = np.maximum(hover_pulls(allocation)[:, 2], 1e-3)
+        least = gains.least_pull * team.payload.mass * team.gravity * shares
         block = Block(
-            parameters={"team": team, "gains": gains.of_vehicle(0), "allocation": allocation},
+            parameters={
+                "team": team,
+                "gains": gains.of_vehicle(0),
+                "allocation": allocation,
+                "least_lifts": least if gains.least_pull else None,
+            },
             inputs={
                 "payload_state": BodyState(),
                 "link_states": (LinkState(),) * team.count,

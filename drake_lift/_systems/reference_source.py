@@ -4,10 +4,21 @@ import numpy as np
 from pydrake.trajectories import Trajectory
 
 from drake_lift._kernel.block import Block, Feed
+from drake_lift._laws.preview import preview_at, span_of
 from drake_lift._laws.reference import reference_at
 from drake_lift._model.algebra import Array
+from drake_lift._model.gains import Gains
 from drake_lift._paths.motion import Motion, motion_along
 from drake_lift._systems.law_system import LawSystem
+
+
+def _samples(path: Motion | Trajectory) -> Feed:
+    motion = path if isinstance(path, Motion) else motion_along(path)
+
+    def sample(times: Array) -> Array:
+        return np.column_stack([times, motion.sample(times).reshape(len(times), -1)])
+
+    return Feed((0.0, np.zeros((5, 6))), sample)
 
 
 class ReferenceSource(LawSystem):
@@ -20,10 +31,25 @@ class ReferenceSource(LawSystem):
     """
 
     def __init__(self, path: Motion | Trajectory, *, period: float | None = 0.002) -> None:
-        motion = path if isinstance(path, Motion) else motion_along(path)
+        feed = _samples(path)
+        super().__init__(Block(outputs={"reference": reference_at}, feed=feed, period=period))
+
+
+class PreviewSource(LawSystem):
+    """Gives the reference a moment before and after now, as far as these gains look ahead.
+
+    Outputs: preview, for the controller's input of that name
+    """
+
+    def __init__(
+        self, path: Motion | Trajectory, gains: Gains, *, period: float | None = 0.002
+    ) -> None:
+        now, span = _samples(path), span_of(gains)
 
         def sample(times: Array) -> Array:
-            return np.column_stack([times, motion.sample(times).reshape(len(times), -1)])
+            # The path's first sample stands for what came before it.
+            shifted = np.maximum(times - span, 0.0), times + span
+            return np.column_stack([times, *(now.sample(t)[:, 1:] for t in shifted)])
 
-        feed = Feed((0.0, np.zeros((5, 6))), sample)
-        super().__init__(Block(outputs={"reference": reference_at}, feed=feed, period=period))
+        feed = Feed((0.0, np.zeros((2, 5, 6))), sample)
+        super().__init__(Block(outputs={"preview": preview_at}, feed=feed, period=period))

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from drake_lift._analysis.equilibrium import NoEquilibrium
 from drake_lift._analysis.linearize import linearize
+from drake_lift._hover.equilibrium import NoEquilibrium
 from drake_lift._log.flight_log import COMPLETED, FlightLog
 from drake_lift._log.headline import headline_figures, verdict
 from drake_lift._views import plots, snapshots

@@ -50,12 +50,13 @@ def _rows(log: FlightLog) -> list[int]:
 
 
 def _drawing(log: FlightLog) -> _Drawing:
-    drawing, team = _Drawing(), log.scenario.team
+    drawing, team = _Drawing(), log.scenario.true_team
     for cone in log.scenario.cones:
         rim = cone.position + cone.radius * shapes.circle(32)
         for edge in zip(rim, np.roll(rim, 1, axis=0), strict=True):
             drawing.add_lit(np.array([*edge, cone.position + cone.height * E3]), shapes.CONE_COLOR)
     R_0, R, attachments = log.payload.rotation, log.vehicles.rotation, log.attachments
+    hooks = log.hooks
     for row in _rows(log):
         corners = log.payload.position[row] + (_CUBE * team.payload.size) @ R_0[row].T
         for face in _FACES:
@@ -63,7 +64,10 @@ def _drawing(log: FlightLog) -> _Drawing:
         for i, color in enumerate(vehicle_colors(team.count)):
             centre, vehicle = log.vehicles.position[row, i], team.vehicles[i]
             link = shapes.cable_points(
-                attachments[row, i], centre, vehicle.link_length, ground=log.scenario.has_ground
+                attachments[row, i],
+                hooks[row, i],
+                vehicle.link_length,
+                ground=log.scenario.has_ground,
             )
             drawing.lines.append((link, "#777777"))
             disc = shapes.circle(16) * shapes.drawn_arm(vehicle) * shapes.ROTOR_RADIUS

@@ -19,6 +19,7 @@ from pydrake.geometry import (
 from pydrake.math import RigidTransform, RotationMatrix
 from pydrake.systems.framework import LeafSystem
 
+from drake_lift._laws.rigid_body import hook_motion
 from drake_lift._model.algebra import Array, unit, unit_or
 from drake_lift._model.signals import BodyState, Reference, TeamState
 from drake_lift._model.team import Vehicle
@@ -74,7 +75,7 @@ class TeamGeometry(LeafSystem):
 
     def __init__(self, scenario: Scenario, scene_graph: SceneGraph, *, ghost: bool) -> None:
         super().__init__()
-        team = self._team = scenario.team
+        team = self._team = scenario.true_team
         self._ground = scenario.has_ground
         self._scene_graph, self.source_id = scene_graph, scene_graph.RegisterSource("team")
         box, here = team.payload.size, RigidTransform()
@@ -120,9 +121,10 @@ class TeamGeometry(LeafSystem):
         for i, body in enumerate(state.vehicles):
             poses.set_value(self._vehicles[i], _pose(body))
             attachment = X_WP @ self._team.vehicles[i].attachment
-            points = np.array([attachment, body.position])
+            hook = hook_motion(self._team.vehicles[i], body)[0]
+            points = np.array([attachment, hook])
             if len(self._links[i]) > 1:
                 length = self._team.vehicles[i].link_length
-                points = shapes.cable_points(attachment, body.position, length, ground=self._ground)
+                points = shapes.cable_points(attachment, hook, length, ground=self._ground)
             for frame, ends in zip(self._links[i], itertools.pairwise(points), strict=True):
                 poses.set_value(frame, _rod(*ends))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from pydrake.systems.framework import Diagram, DiagramBuilder, OutputPort, System
+from pydrake.systems.framework import Diagram, DiagramBuilder, InputPort, OutputPort, System
 from pydrake.systems.primitives import Demultiplexer, Multiplexer
 
 from drake_lift._model.errors import InputError, brief, suggest
@@ -36,17 +36,23 @@ class Replacements:
             _check_outputs(name, own, standard)
         return own
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._systems
+
     def check_all_used(self) -> None:
         for name in self._systems.keys() - set(self._offered):
             raise InputError(f"replace: no box is named {name}. {suggest(name, self._offered)}")
 
 
 class Wiring:
-    def __init__(self, name: str, replacements: Replacements | None = None) -> None:
+    def __init__(
+        self, name: str, replacements: Replacements | None = None, inputs: Iterable[str] = ()
+    ) -> None:
+        """Those of the `inputs` that are used come first among the diagram's, in this order."""
         self.builder = DiagramBuilder()
         self._name = name
         self._replacements = replacements or Replacements()
-        self._inputs: set[str] = set()
+        self._inputs: dict[str, list[InputPort]] = {name: [] for name in inputs}
 
     def add(self, name: str, system: System, **inputs: OutputPort | str) -> System:
         system = self.builder.AddNamedSystem(name, self._replacements.choose(name, system))
@@ -67,11 +73,8 @@ class Wiring:
                     sizes = f"has {port.size()} values, but must have {source.size()}"
                     raise InputError(f"{system.get_name()}: the input {name} {sizes}")
                 self.builder.Connect(source, port)
-            elif source in self._inputs:
-                self.builder.ConnectInput(source, port)
             else:
-                self._inputs.add(source)
-                self.builder.ExportInput(port, source)
+                self._inputs.setdefault(source, []).append(port)
 
     def split(self, name: str, source: OutputPort | str, sizes: list[int]) -> list[OutputPort]:
         splitter = self.add(name, Demultiplexer(sizes), u0=source)
@@ -87,6 +90,11 @@ class Wiring:
             self.builder.ExportOutput(port, name)
 
     def build(self) -> Diagram:
+        for name, ports in self._inputs.items():
+            for port in ports[:1]:
+                self.builder.ExportInput(port, name)
+            for port in ports[1:]:
+                self.builder.ConnectInput(name, port)
         diagram = self.builder.Build()
         diagram.set_name(self._name)
         return diagram

@@ -5,13 +5,26 @@ from typing import TypeAlias
 
 from pydrake.systems.framework import Diagram, OutputPort, System
 
+from drake_lift._laws.preview import Plan
 from drake_lift._model.algebra import Array
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, LinkDemand, LinkState
 from drake_lift._model.team import Team
 from drake_lift._paths.mission import Mission
 from drake_lift._scenario.sections import Control
-from drake_lift._systems.attitude_controller import AttitudeController, IdealAttitude
+from drake_lift._systems.additions import (
+    Correction,
+    DelayCompensator,
+    ErrorLimiter,
+    ForceObserver,
+    LagCompensator,
+    Planner,
+)
+from drake_lift._systems.attitude_controller import (
+    AttitudeCommander,
+    AttitudeController,
+    IdealAttitude,
+)
 from drake_lift._systems.cable_guard import CableGuard
 from drake_lift._systems.estimators import (
     PayloadForceEstimator,
@@ -24,7 +37,7 @@ from drake_lift._systems.payload_controller import PayloadController
 from drake_lift._systems.saturation_monitor import SaturationMonitor
 from drake_lift._wiring.builder import Replacements, Wiring, output
 
-_Source: TypeAlias = OutputPort | str
+_Source: TypeAlias = OutputPort | str  # A word names an input of the diagram.
 
 
 @dataclass(frozen=True)
@@ -36,116 +49,182 @@ class Briefing:
     allocation: Array
     control: Control
     simplified: bool
+    by_rate: bool
     cables: bool
     mission: Mission | None
 
 
 def wire_controller(told: Briefing, replacements: Replacements | None = None) -> Diagram:
-    """See `make_controller`."""
-    wiring, team, gains, n = (
-        Wiring("controller", replacements),
-        told.team,
-        told.gains,
-        told.team.count,
-    )
+    """See `make_controller`. The gains say which of the additions it has."""
+    controller = _Controller(told, replacements)
+    controller.see()
+    controller.ask_the_links()
+    controller.amend_the_forces()
+    controller.command_the_vehicles()
+    if told.control.adaptive:
+        controller.learn()
+    return controller.wiring.build()
 
-    payload, *bodies = wiring.split("bodies", "team_state", [BodyState.size()] * (n + 1))
-    kinematics = wiring.add("link_kinematics", LinkKinematics(team), team_state="team_state")
-    link_states = output(kinematics, "link_states")
-    tracking = {"payload_state": payload, "reference": "reference"}
-    outer = PayloadController(team, gains, told.allocation)
-    outer = wiring.add("payload_controller", outer, link_states=link_states, **tracking)
-    demands = output(outer, "link_demands")
-    own = [
-        {"vehicle_state": body, "link_state": link, "link_demand": demand}
-        for body, link, demand in zip(
-            bodies,
-            wiring.split("links", link_states, [LinkState.size()] * n),
-            wiring.split("demands", demands, [LinkDemand.size()] * n),
-            strict=True,
+
+class _Controller:
+    """The stages of the wiring, in the order of the signals' flow.
+
+    `signals` has the latest source of each of the team's signals, under the name of the inputs
+    that take it, and `own` the same for each vehicle. A box takes from them what it has ports for.
+    """
+
+    def __init__(self, told: Briefing, replacements: Replacements | None) -> None:
+        inputs = ("team_state", "reference", "adaptation", "preview")
+        self.wiring = Wiring("controller", replacements, inputs)
+        self.told, self.team, self.gains = told, told.team, told.gains
+        self.period = told.control.period
+        self.signals: dict[str, _Source] = {name: name for name in inputs}
+        self.own: list[dict[str, _Source]] = [{} for _ in told.team.vehicles]
+        self.boxes: dict[str, System] = {}
+
+    def add(self, name: str, standard: System, *names: str, **others: _Source) -> System:
+        """Adds a box, and feeds it the team's signals of these names."""
+        known = {key: self.signals[key] for key in names if key in self.signals}
+        self.boxes[name] = self.wiring.add(name, standard, **known | others)
+        return self.boxes[name]
+
+    def take(self, box: System, *names: str) -> None:
+        self.signals |= {name: output(box, name) for name in names}
+
+    def share_out(self, box: str, signal: str, name: str, size: int) -> None:
+        """Gives each vehicle its part of a signal of the team's."""
+        ports = self.wiring.split(box, self.signals[signal], [size] * self.team.count)
+        for own, port in zip(self.own, ports, strict=True):
+            own[name] = port
+
+    def see(self) -> None:
+        if self.gains.compensates_lag:
+            planner = Planner(self.team, self.gains, self.told.allocation)
+            self.take(self.add("planner", planner, "reference", "preview"), "plans")
+        if self.gains.compensates_delay:
+            box = DelayCompensator(self.team, self.gains, period=self.period)
+            box = self.add("delay_compensator", box, "team_state", "reference", "plans")
+            self.take(box, "team_state")
+        sizes = [BodyState.size()] * (self.team.count + 1)
+        payload, *bodies = self.wiring.split("bodies", self.signals["team_state"], sizes)
+        self.signals |= {"payload_state": payload, "for_learning": "reference"}
+        for own, body in zip(self.own, bodies, strict=True):
+            own["vehicle_state"] = body
+        self.take(
+            self.add("link_kinematics", LinkKinematics(self.team), "team_state"), "link_states"
         )
-    ]
-    middle = [
-        wiring.add(f"link_controller_{i + 1}", LinkController(team, gains, i), **own[i])
-        for i in range(n)
-    ]
-    forces = [output(system, "force") for system in middle]
 
-    # Each guard may freeze adaptation, on top of those before it.
-    team_gate: _Source = "adaptation"
-    vehicle_gate: _Source = "adaptation"
-    if told.cables:
-        guard = CableGuard(team, gains, told.allocation, told.mission, period=told.control.period)
-        wiring.add("cable_guard", guard, forces=wiring.join("forces", forces), link_demands=demands)
-        wiring.connect(guard, team_state="team_state", reference="reference", adaptation=team_gate)
-        forces = wiring.split("guarded_forces", output(guard, "forces"), [3] * n)
-        team_gate, vehicle_gate = (
-            output(guard, "team_adaptation"),
-            output(guard, "vehicle_adaptation"),
-        )
+    def ask_the_links(self) -> None:
+        seen = "payload_state", "reference"
+        if self.gains.limits_errors:
+            box = self.add("error_limiter", ErrorLimiter(self.gains), *seen)
+            self.take(box, "reference", "for_learning")
+        box = PayloadController(self.team, self.gains, self.told.allocation)
+        self.take(self.add("payload_controller", box, *seen, "link_states"), "link_demands")
+        self.share_out("links", "link_states", "link_state", LinkState.size())
+        self.share_out("demands", "link_demands", "link_demand", LinkDemand.size())
+        for i, own in enumerate(self.own):
+            box = LinkController(self.team, self.gains, i)
+            own["force"] = output(self.add(f"link_controller_{i + 1}", box, **own), "force")
 
-    inner = [
-        wiring.add(
-            f"attitude_controller_{i + 1}",
-            _inner_loop(told, i),
-            force=forces[i],
-            adaptation=vehicle_gate,
-            **own[i],
-        )
-        for i in range(n)
-    ]
-    commands = wiring.join("commands", (output(system, "command") for system in inner))
-    wiring.export(commands=commands, link_demands=demands)
-    if not told.control.adaptive:
-        return wiring.build()
+    def amend_the_forces(self) -> None:
+        gains, told = self.gains, self.told
+        if not (gains.corrects or gains.compensates_lag or gains.observer_bandwidth or told.cables):
+            return
+        asked = self.wiring.join("forces", (own["force"] for own in self.own))
+        self.signals |= {"forces": asked, "asked": asked}
+        seen = "forces", "team_state", "link_demands"
+        if gains.corrects:
+            box = Correction(self.team, gains, period=self.period, adaptive=told.control.adaptive)
+            box = self.add(
+                "correction", box, *seen, "link_states", "reference", "for_learning", "plans"
+            )
+            self.take(box, "forces")
+        if gains.compensates_lag:
+            box = self.add("lag_compensator", LagCompensator(self.team), "forces", "plans")
+            self.take(box, "forces")
+        if told.cables:
+            box = CableGuard(self.team, gains, told.allocation, told.mission, period=self.period)
+            box = self.add("cable_guard", box, *seen, "adaptation", reference="reference")
+            self.take(box, "forces", "team_adaptation", "vehicle_adaptation")
+        self.share_out("guarded_forces" if told.cables else "own_forces", "forces", "force", 3)
 
-    if any(vehicle.max_thrust for vehicle in team.vehicles):
-        monitor = SaturationMonitor(team, period=told.control.period)
-        monitor = wiring.add("saturation_monitor", monitor, commands=commands, adaptation=team_gate)
-        team_gate, gates = output(monitor, "team_adaptation"), output(monitor, "unsaturated")
-        for system, gate in zip(inner, wiring.split("gates", gates, [3] * n), strict=True):
-            wiring.connect(system, unsaturated=gate)
-    _add_estimators(wiring, told, outer, middle, tracking | {"adaptation": team_gate}, own)
-    if all(system.HasOutputPort("moment_estimate") for system in inner):
-        moments = (output(system, "moment_estimate") for system in inner)
-        wiring.export(vehicle_moment_estimates=wiring.join("moment_estimates", moments))
-    return wiring.build()
+    def command_the_vehicles(self) -> None:
+        if self.gains.corrects and "plans" in self.signals:
+            self.share_out("own_plans", "plans", "plan", Plan.size())
+        gate = self.signals.get("vehicle_adaptation", "adaptation")
+        inner = [
+            self.add(f"attitude_controller_{i + 1}", self._inner_loop(i), adaptation=gate, **own)
+            for i, own in enumerate(self.own)
+        ]
+        commands = self.wiring.join("commands", (output(box, "command") for box in inner))
+        self.wiring.export(commands=commands, link_demands=self.signals["link_demands"])
+        self.signals["commands"] = commands
 
+    def _inner_loop(self, i: int) -> System:
+        told, own, planned = self.told, (self.team, self.gains, i), self.gains.corrects
+        if told.simplified:
+            return IdealAttitude()
+        if self.team.vehicles[i].autopilot is not None:
+            return AttitudeCommander(
+                *own, period=self.period, planned=planned, by_rate=told.by_rate
+            )
+        adaptive = told.control.adaptive
+        return AttitudeController(*own, period=self.period, planned=planned, adaptive=adaptive)
 
-def _inner_loop(told: Briefing, index: int) -> System:
-    if told.simplified:
-        return IdealAttitude()
-    control = told.control
-    return AttitudeController(
-        told.team, told.gains, index, period=control.period, adaptive=control.adaptive
-    )
+    def learn(self) -> None:
+        """Each guard may freeze adaptation, on top of those before it."""
+        inner = [self.boxes[f"attitude_controller_{i + 1}"] for i in range(self.team.count)]
+        self.signals["adaptation"] = self.signals.get("team_adaptation", "adaptation")
+        if any(vehicle.max_thrust for vehicle in self.team.vehicles):
+            monitor = SaturationMonitor(self.team, period=self.period)
+            monitor = self.add("saturation_monitor", monitor, "commands", "adaptation")
+            self.signals["adaptation"] = output(monitor, "team_adaptation")
+            gates = self.wiring.split("gates", output(monitor, "unsaturated"), [3] * len(inner))
+            for box, gate in zip(inner, gates, strict=True):
+                self.wiring.connect(box, unsaturated=gate)
+        if "correction" in self.boxes:
+            self.wiring.connect(self.boxes["correction"], adaptation=self.signals["adaptation"])
 
+        self._estimate()
+        names = "force_estimate", "moment_estimate", "vehicle_force_estimates"
+        estimates = {name: self.signals[name] for name in names}
+        self.wiring.connect(self.boxes["payload_controller"], **estimates)
+        for i, own in enumerate(self.own):
+            box = self.boxes[f"link_controller_{i + 1}"]
+            self.wiring.connect(box, force_estimate=own["force_estimate"])
+        self.wiring.export(**estimates)
+        if all(box.HasOutputPort("moment_estimate") for box in inner):
+            moments = (output(box, "moment_estimate") for box in inner)
+            self.wiring.export(
+                vehicle_moment_estimates=self.wiring.join("moment_estimates", moments)
+            )
 
-def _add_estimators(
-    wiring: Wiring,
-    told: Briefing,
-    payload_controller: System,
-    link_controllers: list[System],
-    shared: dict[str, _Source],
-    own: list[dict[str, OutputPort]],
-) -> None:
-    team, gains, control, period = told.team, told.gains, told.control, told.control.period
-    on_vehicles = []
-    for i, link_controller in enumerate(link_controllers):
-        estimator = VehicleForceEstimator(team, gains, i, control.vehicle_regressor, period=period)
-        estimator = wiring.add(f"vehicle_force_estimator_{i + 1}", estimator, **shared, **own[i])
-        on_vehicles.append(output(estimator, "estimate"))
-        wiring.connect(link_controller, force_estimate=on_vehicles[i])
-    force = PayloadForceEstimator(team, gains, control.payload_regressor, period=period)
-    moment = PayloadMomentEstimator(team, gains, period=period)
-    estimates = {
-        "force_estimate": output(
-            wiring.add("payload_force_estimator", force, **shared), "estimate"
-        ),
-        "moment_estimate": output(
-            wiring.add("payload_moment_estimator", moment, **shared), "estimate"
-        ),
-        "vehicle_force_estimates": wiring.join("force_estimates", on_vehicles),
-    }
-    wiring.connect(payload_controller, **estimates)
-    wiring.export(**estimates)
+    def _estimate(self) -> None:
+        team, gains, control, period = self.team, self.gains, self.told.control, self.period
+
+        def estimate(name: str, box: System, **own: _Source) -> OutputPort:
+            reference = self.signals["for_learning"]
+            box = self.add(name, box, "payload_state", "adaptation", reference=reference, **own)
+            return output(box, "estimate")
+
+        for i, own in enumerate(self.own):
+            box = VehicleForceEstimator(team, gains, i, control.vehicle_regressor, period=period)
+            seen = {key: own[key] for key in ("vehicle_state", "link_state", "link_demand")}
+            own["force_estimate"] = estimate(f"vehicle_force_estimator_{i + 1}", box, **seen)
+        force = PayloadForceEstimator(team, gains, control.payload_regressor, period=period)
+        moment = PayloadMomentEstimator(team, gains, period=period)
+        self.signals |= {
+            "force_estimate": estimate("payload_force_estimator", force),
+            "moment_estimate": estimate("payload_moment_estimator", moment),
+            "vehicle_force_estimates": self.wiring.join(
+                "force_estimates", (own["force_estimate"] for own in self.own)
+            ),
+        }
+        if gains.observer_bandwidth:
+            sums = "force_estimate", "vehicle_force_estimates"
+            seen_too = "team_state", "link_states", "link_demands", "adaptation"
+            box = ForceObserver(team, gains, period=period)
+            box = self.add("force_observer", box, *sums, *seen_too, forces=self.signals["asked"])
+            self.take(box, *sums)
+            self.share_out("own_estimates", "vehicle_force_estimates", "force_estimate", 3)

@@ -4,7 +4,14 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from pydrake.systems.framework import Diagram, InputPortIndex, OutputPortIndex, System
+from pydrake.systems.framework import (
+    Diagram,
+    InputPort,
+    InputPortIndex,
+    OutputPort,
+    OutputPortIndex,
+    System,
+)
 from pydrake.systems.primitives import ConstantVectorSource, Demultiplexer, Multiplexer, PassThrough
 
 from drake_lift._kernel.block import Block, Feed
@@ -30,6 +37,10 @@ _ROUTERS = (Demultiplexer, Multiplexer, PassThrough)
 
 class NotCompilable(InputError):
     """A diagram holds a system whose mathematics cannot be read."""
+
+
+def port_of(port: InputPort | OutputPort) -> _Port:
+    return port.get_system(), int(port.get_index())
 
 
 def _leaves(system: System) -> Iterator[System]:
@@ -62,8 +73,18 @@ def _sources(diagram: Diagram, outer: dict[int, _Port]) -> dict[_Port, _Port]:
 class Netlist:
     """A sampled diagram as a Network, with the numbers that go into it."""
 
+    _SAMPLED = True
+
     def __init__(self, diagram: Diagram, outputs: Sequence[str], kept: Array | None = None) -> None:
         """The network gives the values of the `outputs` ports, or of those the indices `kept`."""
+        self._read(diagram)
+        logged = sum((self._output(port_of(diagram.GetOutputPort(name))) for name in outputs), ())
+        if kept is not None:
+            runs = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)
+            logged = sum((part_of(logged, int(run[0]), int(run[-1]) + 1) for run in runs), ())
+        self._finish(logged)
+
+    def _read(self, diagram: Diagram) -> None:
         self._sources = _sources(diagram, {})
         self._pieces: list[list[Array]] = [[], [], [np.zeros(1)]]  # The feed begins with the time.
         self._sizes = [0, 0, 1]
@@ -75,21 +96,17 @@ class Netlist:
         blocks = {system: self._block(system) for system in _leaves(diagram)}
         self.periods = {block.period for block in blocks.values() if block} - {None}
         self.state_spans: dict[str, slice] = {}
-        next_state: Wire = ()
+        self._next_state: Wire = ()
         for system, block in blocks.items():
             if block is not None:
                 self._declare(system, block)
         for system, block in blocks.items():
-            if block is not None and block.state is not None:
-                next_state += self._call(system, block, block.state_kernel)
-        ports = [(diagram, int(diagram.GetOutputPort(name).get_index())) for name in outputs]
-        logged = sum(map(self._output, ports), ())
-        if kept is not None:
-            runs = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)
-            logged = sum((part_of(logged, int(run[0]), int(run[-1]) + 1) for run in runs), ())
+            if block is not None and len(flatten(block.state)):
+                self._next_state += self._call(system, block, block.state_kernel)
 
+    def _finish(self, outputs: Wire) -> None:
         sizes = (self._sizes[PARAMETERS], self._sizes[STATE], self._sizes[FEED])
-        self.network = Network(sizes, tuple(self._calls), next_state, logged)
+        self.network = Network(sizes, tuple(self._calls), self._next_state, outputs)
         self.parameters = flatten(self._pieces[PARAMETERS])
         self.initial_state = flatten(self._pieces[STATE])
 
@@ -97,15 +114,14 @@ class Netlist:
         """The step function's third argument, a row for each time."""
         return np.column_stack([times, *(feed.sample(times) for feed in self._feeds)])
 
-    @staticmethod
-    def _block(system: System) -> Block | None:
+    def _block(self, system: System) -> Block | None:
         block, name = block_of(system), system.GetSystemPathname().replace("::", "/").lstrip("/")
         if block is None and not isinstance(system, (ConstantVectorSource, *_ROUTERS)):
             raise NotCompilable(
                 f"{name} ({type(system).__name__}) cannot be compiled:"
                 " only this package's systems, on rigid links, can"
             )
-        if system.num_continuous_states():
+        if system.num_continuous_states() and self._SAMPLED:
             raise NotCompilable(f"{name} cannot be compiled, as it is continuous")
         return block
 

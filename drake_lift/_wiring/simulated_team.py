@@ -5,6 +5,7 @@ from pydrake.systems.primitives import ConstantVectorSource, PassThrough
 
 from drake_lift._model.signals import Command
 from drake_lift._scenario.scenario import Scenario
+from drake_lift._systems.autopilots import Autopilots
 from drake_lift._systems.motors import Motors
 from drake_lift._systems.plant import Plant
 from drake_lift._systems.sensors import Sensors
@@ -18,10 +19,15 @@ def wire_simulated_team(scenario: Scenario, replacements: Replacements | None = 
     initial = scenario.initial_state
     period, simplified = scenario.control.period, scenario.plant.model == "simplified"
 
-    if any(v.max_thrust or v.motor_lag for v in team.vehicles):
-        motors = wiring.add("motors", Motors(team, period=period), commands="commands")
+    commands, autopilots = "commands", None
+    if any(vehicle.autopilot for vehicle in team.vehicles):
+        autopilots = Autopilots(scenario.team, by_rate=scenario.by_rate, period=period)
+        autopilots = wiring.add("autopilots", autopilots, commands=commands)
+        commands = output(autopilots, "commands")
+    if any(v.max_thrust or v.motor_lag for v in team.vehicles) or (team.thrust_scales != 1).any():
+        motors = wiring.add("motors", Motors(team, period=period), commands=commands)
     else:
-        motors = wiring.add("ideal_motors", PassThrough(Command.size() * team.count), u="commands")
+        motors = wiring.add("ideal_motors", PassThrough(Command.size() * team.count), u=commands)
     applied = motors.get_output_port()
     constant = ConstantVectorSource(scenario.disturbance.loads(team.count).to_vector())
     loads = wiring.add("disturbance", constant).get_output_port()
@@ -42,6 +48,8 @@ def wire_simulated_team(scenario: Scenario, replacements: Replacements | None = 
     if not scenario.sensing.is_ideal:
         sensors = Sensors(scenario.sensing, initial, seed=scenario.seed, period=period)
         measured = output(wiring.add("sensors", sensors, team_state=state), "measured_state")
+    if autopilots is not None:
+        wiring.connect(autopilots, team_state=measured)
     wiring.export(
         measured_state=measured,
         team_state=state,

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import QUIET, paper
+from helpers import QUIET, paper, ready_made
 from numpy.testing import assert_allclose
 
 import drake_lift as dl
@@ -59,3 +59,35 @@ def test_run_warns_of_a_path_and_refuses_a_team_that_cannot_hover(cli):
     result = cli("run", "--set", "vehicle_defaults.max_thrust=12")
     assert result.status == 2
     assert "N to hover, but its max_thrust is 12 N" in result.err
+
+
+def test_the_margins_and_the_noises_error_are_those_of_a_flight():
+    scenario = ready_made("narrow_crate", trajectory={"type": "hover"}, duration=120)
+    result, scenario = dl.check(scenario), scenario.with_gains(dl.design_gains(scenario))
+    assert (result.feasible, result.stable) == (True, True)
+
+    def error(**keys):
+        log = dl.simulate(scenario.with_keys(keys), engine="compiled")
+        return log.position_rmse(5) if log.status == "completed" else np.inf
+
+    assert error() == pytest.approx(result.noise_error, rel=0.2)
+    late = [0.015 + fraction * result.delay_margin for fraction in (0.7, 1.4)]
+    assert error(**{"sensing.delay": late[0]}) < 0.02 < error(**{"sensing.delay": late[1]})
+    assert result.gain_margins[0] < 0.85 and result.gain_margins[1] > 1.15
+
+
+def test_a_rig_that_no_gains_suit_is_refused_with_what_to_change(cli):
+    # Its autopilot is unstable by itself: attitude_gain is over 1 / motor_lag.
+    rig = {"motor_lag": 0.25, "autopilot": "crazyflie"}
+    keys = [f"--set=vehicle_defaults.{key}={value}" for key, value in rig.items()]
+    result = cli("check", "point_mass", *keys, "--set=control.regressors=[constant]")
+    assert result.status == 1
+    assert "no gains will do" in result.out
+    assert "cut motor_lag from 0.25 s" in result.out
+
+
+def test_a_users_own_unstable_gains_are_named(cli):
+    result = cli("check", "--set", "control.gains.c_x=30", "--json")
+    report = json.loads(result.out)
+    assert (result.status, report["stable"], report["delay_margin"]) == (1, False, None)
+    assert "leave out control.gains" in report["problems"][-1]

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from helpers import HOVER, context_with, paper
 from numpy.testing import assert_allclose
+from pydrake.systems.primitives import ConstantVectorSource
 
 import drake_lift as dl
-from drake_lift._analysis import hover_loop as module
-from drake_lift._analysis.equilibrium import settle
+from drake_lift._analysis import linearize as module
+from drake_lift._hover.equilibrium import settle
+from drake_lift._wiring.probes import Probed
 
 
 def test_swing_frequencies_of_a_symmetric_team():
@@ -52,9 +54,10 @@ def test_closed_loop_poles_agree_with_finite_differences_of_the_diagram():
     linear = dl.linearize(scenario)
     plant = dl.Plant(scenario.team, linear.team_state, period=None)
     sensors = dl.Sensors(scenario.sensing, linear.team_state, period=None)
-    diagram = dl.make_closed_loop(scenario, replace={"plant": plant, "sensors": sensors})
-    settle(diagram, context := diagram.CreateDefaultContext())
-    x = context.get_continuous_state_vector().CopyToVector()
+    still = ConstantVectorSource(dl.Reference().to_vector())
+    boxes = {"plant": plant, "sensors": sensors, "trajectory": still}
+    diagram = dl.make_closed_loop(scenario, replace=boxes)
+    x, context = settle(Probed(diagram, {}, {})), diagram.CreateDefaultContext()
 
     def rates(state):
         context.SetContinuousState(state)

@@ -84,6 +84,21 @@ def test_velocities_are_estimated_from_poses():
     assert_allclose(gate.vector[7:], [3, 0, 0, 0, 2, 0], atol=1e-3)
 
 
+def test_a_pose_that_is_held_between_samples_does_not_stop_the_body():
+    gate, speeds = Gate(body_state_t, Counter()), []
+    for k in range(1, 60):
+        sampled = 0.004 * (k - k % 5)
+        gate.admit(state_bytes(k, dl.BodyState(np.array([3 * sampled, 0, 0])), False), 0.004 * k)
+        speeds.append(gate.vector[7])
+    assert_allclose(speeds[30:], 3, atol=1e-3)
+
+
+def test_fly_refuses_a_rig_that_no_gains_suit():
+    rig = {"vehicle_defaults.motor_lag": 0.5, "vehicle_defaults.autopilot": "crazyflie"}
+    with pytest.raises(dl.InputError, match="no gains were found that keep this rig stable"):
+        dl.fly(dl.load_scenario("point_mass", rig | {"sensing.delay": 0.5}), "memq://")
+
+
 def test_the_supervisor_waits_flies_and_holds_at_the_fence():
     scenario = paper(**HOVER)
     supervisor, state = Supervisor(scenario, 0.002), scenario.initial_state

@@ -56,6 +56,16 @@ def test_lockstep_equals_the_single_diagram_despite_junk(tmp_path, cli):
     np.testing.assert_allclose(replayed.position_error, expected, atol=5e-3)
 
 
+@pytest.mark.parametrize("level", ["attitude", "rate"])
+def test_stock_autopilots_fly_over_lcm_as_in_the_single_diagram(tmp_path, level):
+    key = f"lcm.command_level={level}"
+    exits, _, _, team = rehearse("none", tmp_path, "narrow_crate", "--lockstep", "--set", key)
+    assert exits == {"fly": 0, "vehicles": 0}
+    single = dl.simulate(team.scenario)
+    np.testing.assert_allclose(team.vehicles.position, single.vehicles.position, atol=1e-3)
+    assert team.position_error.max() < 0.03
+
+
 @pytest.mark.alone
 @pytest.mark.parametrize(
     ("fault", "keys"),

@@ -6,7 +6,7 @@ from pydrake.systems.framework import LeafSystem
 from pydrake.trajectories import PiecewisePolynomial
 
 import drake_lift as dl
-from drake_lift._kernel import c_cache
+from drake_lift._kernel import c_cache, cache
 from drake_lift._kernel.native import Upgrade
 from drake_lift._kernel.stepper import make_stepper
 from drake_lift._systems.law_system import evaluators_of
@@ -95,7 +95,7 @@ def test_what_cannot_be_compiled_is_named(cli):
 
 
 def test_the_cache_rebuilds_what_is_damaged_and_shuns_a_shared_folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(c_cache, "user_cache_path", lambda name: tmp_path / name)
+    monkeypatch.setattr(cache, "user_cache_path", lambda name: tmp_path / name)
     assert c_cache.load_library(SOURCE).answer() == 42
     (library,) = tmp_path.glob("*/*.so")
     library.unlink()

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import HOVER, QUIET, context_with, paper
+from helpers import HOVER, QUIET, context_with, paper, ready_made
 from pydrake.systems.analysis import Simulator
 
 import drake_lift as dl
@@ -28,6 +28,22 @@ def test_taut_cables_follow_rigid_links_to_within_their_stretch():
         < stretch.max()
     )
     np.testing.assert_allclose(cable.tension, rigid.tension, rtol=0.02)
+
+
+def test_cables_follow_rigid_links_on_a_real_rig_with_a_wrong_model():
+    truth = {
+        "payload_center_of_mass": [0.04, -0.03, 0.02],
+        "thrust_scale": [0.95, 1.05, 1],
+        "vehicle_mass_scale": 1.03,
+        "link_length_scale": [1.02, 0.98, 1],
+    }
+    scenario = ready_made("fast_crate", truth=truth, duration=4)
+    rigid, cable = dl.simulate(scenario), dl.simulate(scenario.with_keys({"plant.links": "cable"}))
+    stretch = np.linalg.norm(cable.hooks - cable.attachments, axis=-1) / [1.326, 1.274, 1.3] - 1
+    assert 0 < stretch.min() < stretch.max() < 0.005
+    assert rigid.position_error.max() > 0.02
+    np.testing.assert_allclose(cable.payload.position, rigid.payload.position, atol=0.005)
+    np.testing.assert_allclose(cable.vehicles.quaternion, rigid.vehicles.quaternion, atol=0.01)
 
 
 def test_a_dropped_loads_snap_never_gains_energy():

@@ -73,6 +73,7 @@ def test_noise_has_its_stated_size_and_repeats_from_the_seed():
 
 def test_estimates_do_not_wind_up_while_rotors_saturate():
     keys = {"initial.position": [0, 0, -4], "trajectory": {"type": "hover"}, "duration": 14}
+    keys["control.gains.max_height_error"] = 0  # On its leash, it would not saturate.
     log = dl.simulate(dl.load_scenario("triangle_circle", keys), engine="compiled")
     saturated = np.flatnonzero(log["vehicle1_command_thrust"] > 4.24)
     held = saturated[6:][saturated[6:] - saturated[:-6] == 6]  # For longer than the gate takes.
@@ -86,3 +87,27 @@ def test_estimates_do_not_wind_up_while_rotors_saturate():
 def test_the_papers_example_survives_thrust_limits():
     log = dl.simulate(paper(vehicle_defaults__max_thrust=25), engine="compiled")
     assert log.position_rmse(15) < 0.01
+
+
+def test_each_kind_of_body_has_its_own_delay_and_rate():
+    sensing = dl.Sensing(delay=0.004, payload={"delay": 0.01, "rate": 50})
+    sensors = dl.Sensors(sensing, dl.TeamState.of_team(3), period=0.002)
+    simulator, rows = Simulator(sensors), []
+    for step in range(40):
+        body = dl.BodyState(position=np.array([step, 0, 0]), angular_velocity=np.full(3, step))
+        state = dl.TeamState(body, (body,) * 3).to_vector()
+        sensors.get_input_port().FixValue(simulator.get_mutable_context(), state)
+        rows.append(sensors.get_output_port().Eval(simulator.get_context()).copy())
+        simulator.AdvanceTo((step + 1) * 0.002)
+    measured, steps = dl.TeamState.from_vector(np.array(rows)), np.arange(40)
+    assert_allclose(measured.payload.position[:, 0], np.maximum(steps // 10 * 10 - 5, 0))
+    assert_allclose(measured.vehicles[2].position[:, 0], np.maximum(steps - 2, 0))
+    assert_allclose(measured.vehicles[2].angular_velocity[:, 0], steps)
+
+
+def test_a_thrust_scale_scales_what_the_rotors_make_and_their_limit():
+    team = paper(truth__thrust_scale=[0.9, 1, 1.1], vehicle_defaults__max_thrust=20).true_team
+    motors, moment = dl.Motors(team), np.array([0.2, -0.1, 0.01])
+    commands = [dl.Command(10.0, moment), dl.Command(10.0, moment), dl.Command(50.0)]
+    made = motors.get_output_port().Eval(context_with(motors, commands=commands)).reshape(3, -1)
+    assert_allclose(made[:, :4], [[9, *0.9 * moment], [10, *moment], [22, 0, 0, 0]], atol=1e-12)

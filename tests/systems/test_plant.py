@@ -16,22 +16,29 @@ from pydrake.multibody.tree import (
 from pydrake.systems.analysis import Simulator
 
 import drake_lift as dl
+from drake_lift._scenario.sections import Truth
 
 
-def add_body(plant, name, mass, J):
+def add_body(plant, name, mass, J, centre=(0, 0, 0)):
     inertia = RotationalInertia(J[0, 0], J[1, 1], J[2, 2], J[0, 1], J[0, 2], J[1, 2])
-    return plant.AddRigidBody(name, SpatialInertia.MakeFromCentralInertia(mass, [0, 0, 0], inertia))
+    return plant.AddRigidBody(name, SpatialInertia.MakeFromCentralInertia(mass, centre, inertia))
 
 
 def multibody_accelerations(team, state, wrenches):
     """Each body's spatial acceleration, from a tree of payload, massless links and vehicles."""
     plant = MultibodyPlant(0.0)
     plant.mutable_gravity_field().set_gravity_vector([0, 0, -team.gravity])
-    bodies = [add_body(plant, "payload", team.payload.mass, team.payload.J)]
+    bodies = [add_body(plant, "payload", team.payload.mass, team.payload.J, team.center_of_mass)]
     R_WP, joints = state.payload.rotation, []
     for i, (vehicle, body) in enumerate(zip(team.vehicles, state.vehicles, strict=True)):
         # Each joint's frame is placed so that this state is the joint's zero.
-        up = body.position - state.payload.position - R_WP @ vehicle.attachment
+        hook = np.zeros(3) if vehicle.hook is None else vehicle.hook
+        up = (
+            body.position
+            + body.rotation @ hook
+            - state.payload.position
+            - R_WP @ vehicle.attachment
+        )
         R_WL = RotationMatrix.MakeFromOneVector(up, 2).matrix()
         link = plant.AddRigidBody(f"link{i}", SpatialInertia.Zero())
         bodies.append(add_body(plant, f"vehicle{i}", vehicle.mass, vehicle.inertia))
@@ -43,23 +50,27 @@ def multibody_accelerations(team, state, wrenches):
         base = frame(f"base{i}", bodies[0], R_WP.T @ R_WL, vehicle.attachment)
         tip = frame(f"tip{i}", link, R_WL.T @ body.rotation, [0, 0, vehicle.link_length])
         swing = plant.AddJoint(UniversalJoint(f"swing{i}", base, link.body_frame()))
-        ball = plant.AddJoint(BallRpyJoint(f"ball{i}", tip, bodies[-1].body_frame()))
-        joints.append((swing, ball, R_WL, up))
+        ball = plant.AddJoint(
+            BallRpyJoint(f"ball{i}", tip, frame(f"hook{i}", bodies[-1], np.eye(3), hook))
+        )
+        joints.append((swing, ball, R_WL, up, body.rotation @ hook))
     plant.Finalize()
 
     context, w_WP = plant.CreateDefaultContext(), R_WP @ state.payload.angular_velocity
     pose = RigidTransform(Quaternion(state.payload.quaternion), state.payload.position)
     plant.SetFreeBodyPose(context, bodies[0], pose)
     plant.SetVelocities(context, np.r_[w_WP, state.payload.velocity, np.zeros(5 * team.count)])
-    for (swing, ball, R_WL, up), body in zip(joints, state.vehicles, strict=True):
-        carried = state.payload.velocity + np.cross(w_WP, body.position - state.payload.position)
-        w_PL = np.cross(up, body.velocity - carried) / (up @ up)
+    for (swing, ball, R_WL, up, hook), body in zip(joints, state.vehicles, strict=True):
+        arm = body.position + hook - state.payload.position
+        carried = state.payload.velocity + np.cross(w_WP, arm)
+        moving = body.velocity + np.cross(body.rotation @ body.angular_velocity, hook)
+        w_PL = np.cross(up, moving - carried) / (up @ up)
         swing.set_angular_rates(context, (R_WL.T @ w_PL)[:2])
         ball.set_angular_velocity(context, body.angular_velocity - body.rotation.T @ (w_WP + w_PL))
 
     forces = [ExternallyAppliedSpatialForce() for _ in bodies]
     for force, body, wrench in zip(forces, bodies, wrenches, strict=True):
-        force.body_index, force.p_BoBq_B = body.index(), np.zeros(3)
+        force.body_index, force.p_BoBq_B = body.index(), body.default_com()
         force.F_Bq_W = SpatialForce(*wrench)
     plant.get_applied_spatial_force_input_port().FixValue(context, forces)
     return [plant.EvalBodySpatialAccelerationInWorld(context, body) for body in bodies]
@@ -103,6 +114,46 @@ def test_plant_agrees_with_multibody_plant(seed, count, simplified):
         if not simplified:
             alpha = state.vehicles[i].rotation @ attitude_rates.reshape(-1, 7)[i, 4:]
             assert_allclose(alpha, expected.rotational(), **tolerance)
+
+
+@pytest.mark.parametrize(("seed", "count"), [(0, 3), (1, 3), (2, 4)])
+def test_hooks_and_the_truth_agree_with_multibody_plant(seed, count):
+    rng = np.random.default_rng(seed)
+    stated = random_team(rng, count)
+    first, *others = stated.vehicles  # The first keeps its link at its centre.
+    hooked = [vehicle.replace(hook=rng.normal(scale=0.1, size=3)) for vehicle in others]
+    masses, lengths = rng.uniform(0.8, 1.2, (2, count))
+    truth = Truth(
+        payload_center_of_mass=rng.normal(scale=0.1, size=3),
+        vehicle_mass_scale=masses,
+        link_length_scale=lengths,
+    )
+    team = truth.applied_to(stated.replace(vehicles=[first, *hooked]))
+    assert_allclose([v.mass for v in team.vehicles], masses * [v.mass for v in stated.vehicles])
+    assert team.vehicles[1].link_length == lengths[1] * others[0].link_length
+    state = random_state(rng, team)
+    commands = [dl.Command(rng.uniform(0, 20), rng.normal(size=3)) for _ in range(count)]
+    on_payload = dl.Wrench(*rng.normal(size=(2, 3)))
+    plant = dl.Plant(team, state, period=None)
+    loads = dl.Loads(on_payload, vehicles=[dl.Wrench()] * count)
+    context = context_with(plant, commands=commands, loads=loads)
+
+    # The rate of the plant's output, by central differences along its own flow.
+    x = context.get_continuous_state_vector().CopyToVector()
+    step, ends = 1e-6 * plant.EvalTimeDerivatives(context).CopyToVector(), []
+    for moved in (x - step, x + step):
+        context.SetContinuousState(moved)
+        ends.append(plant.GetOutputPort("team_state").Eval(context).copy())
+    rates = dl.TeamState.from_vector((ends[1] - ends[0]) / 2e-6)
+
+    wrenches = [(state.payload.rotation @ on_payload.moment, on_payload.force)]
+    for body, command in zip(state.vehicles, commands, strict=True):
+        wrenches.append((body.rotation @ command.moment, body.rotation[:, 2] * command.thrust))
+    expected = multibody_accelerations(team, state, wrenches)
+    for body, rate, acceleration in zip(state.bodies, rates.bodies, expected, strict=True):
+        assert_allclose(rate.position, body.velocity, atol=1e-6)
+        assert_allclose(rate.velocity, acceleration.translational(), atol=1e-6)
+        assert_allclose(body.rotation @ rate.angular_velocity, acceleration.rotational(), atol=1e-6)
 
 
 def energy_and_momenta(team, state):

@@ -10,6 +10,7 @@ from drake_lift._laws.attitude import frame_along
 from drake_lift._laws.dynamics import PlantState
 from drake_lift._log.columns import XYZ, named, vehicle_names
 from drake_lift._model.algebra import Array, hat, quaternion_rate
+from drake_lift._model.signals import BodyState
 
 
 @dataclass(frozen=True)
@@ -24,12 +25,17 @@ def _turn(quaternion: Array) -> Array:
     return np.column_stack([quaternion_rate(quaternion, axis) for axis in np.eye(3)])
 
 
+def body_basis(body: BodyState) -> Array:
+    """From changes of position, attitude, velocity and rate, to those of a BodyState."""
+    return np.asarray(block_diag(np.eye(3), _turn(body.quaternion), np.eye(6)))
+
+
 def tangent_at_rest(state: PlantState, *, point_mass: bool) -> Tangent:
     """Attitudes change by rotation vectors in the body frame. A link's swing is the angle by which
     its vehicle moves toward +x or +y. A point mass has no attitude.
     """
     turning = [*named("angle", XYZ), "wx", "wy", "wz"]
-    blocks = [np.eye(3), _turn(state.payload.quaternion), np.eye(6)]
+    blocks = [body_basis(state.payload)]
     names = named("payload", [*XYZ, *turning[:3], "vx", "vy", "vz", *turning[3:]])
     for i, link in enumerate(state.links):
         swing = -frame_along(-link.direction)[:, :2]

@@ -1,0 +1,72 @@
+"""Checks a scenario's closed loop at hover: its stability, its margins, and its noise."""
+
+from typing import Any
+
+import numpy as np
+
+from drake_lift._hover.equilibrium import NoEquilibrium
+from drake_lift._hover.loop import HoverLoop, least_damping
+from drake_lift._model.gains import Gains
+from drake_lift._model.signals import Command
+from drake_lift._scenario.scenario import Scenario
+
+# Nobody knows a rig's delay or its thrust better than this.
+_LEAST_DELAY_MARGIN, _LEAST_GAIN_MARGIN = 0.002, 1.05
+_NOISIEST = 0.1  # Links. The payload's RMS error from noise alone.
+
+
+class LoopCheck:
+    """Of the true team, under its steady loads. `faults` says why it should not be flown."""
+
+    def __init__(self, scenario: Scenario, gains: Gains) -> None:
+        self.warnings: list[str] = []
+        try:
+            self._loop = HoverLoop(scenario, gains)
+        except NoEquilibrium as error:
+            self._loop = HoverLoop(scenario, gains, settled=False)
+            self.warnings.append(f"{error}. The margins are of the hover that it should reach")
+        self.stable = self._loop.is_stable()
+        self.faults = (
+            self._thin_margins() + self._noise(scenario) if self.stable else [self._growth()]
+        )
+
+    def margins(self) -> dict[str, Any]:
+        """The loop's fields of a Feasibility."""
+        if not self.stable:
+            return {"stable": False}
+        return {
+            "stable": True,
+            "least_damping": least_damping(self._loop.eigenvalues()),
+            "delay_margin": self._loop.delay_margin(),
+            "gain_margins": self._loop.gain_margins(),
+            "noise_error": self._loop.noise_deviations[0],
+        }
+
+    def _growth(self) -> str:
+        pole = self._loop.eigenvalues()[0]
+        swinging = f", and swings at {abs(pole.imag) / (2 * np.pi):.2g} Hz" * bool(pole.imag)
+        return f"the loop is unstable at hover: a mode grows at {pole.real:.2g}/s{swinging}"
+
+    def _thin_margins(self) -> list[str]:
+        percent = f"{100 * (_LEAST_GAIN_MARGIN - 1):.0f}%"
+        changes = {
+            f"{1000 * _LEAST_DELAY_MARGIN:g} ms more delay": (_LEAST_DELAY_MARGIN, 1.0),
+            f"{percent} more thrust": (0.0, _LEAST_GAIN_MARGIN),
+            f"{percent} less thrust": (0.0, 1 / _LEAST_GAIN_MARGIN),
+        }
+        thin = [name for name, change in changes.items() if not self._loop.is_stable(*change)]
+        return [f"{' or '.join(thin)} would make the loop unstable"] if thin else []
+
+    def _noise(self, scenario: Scenario) -> list[str]:
+        error, deviations = self._loop.noise_deviations
+        if error > _NOISIEST * min(vehicle.link_length for vehicle in scenario.vehicles):
+            return [f"the sensors' noise alone moves the payload by {error:.2g} m RMS"]
+        for i, (vehicle, hover) in enumerate(
+            zip(scenario.vehicles, self._loop.hover.commands, strict=True)
+        ):
+            jitter = Command.from_vector(deviations[i])
+            rotors = np.linalg.norm([jitter.thrust, *jitter.moment[:2] * np.sqrt(2) / vehicle.arm])
+            # The rotors are then at a limit for a third of the time.
+            if vehicle.max_thrust and rotors > min(hover.thrust, vehicle.max_thrust - hover.thrust):
+                return [f"the sensors' noise saturates the rotors of vehicle {i + 1}"]
+        return []

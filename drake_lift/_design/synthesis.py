@@ -1,0 +1,86 @@
+"""Gains from the rig's linear model: the paper's if they suit it, or else a correction to add."""
+
+from collections.abc import Callable
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from drake_lift._design import placement
+from drake_lift._design.corners import CORNERS, STATED, Corner, loop_at
+from drake_lift._design.cost import problem_of
+from drake_lift._design.inner_loop import Setup
+from drake_lift._design.lumping import groups_of, lumped
+from drake_lift._design.output_feedback import optimal_gain
+from drake_lift._design.store import Design
+from drake_lift._hover.loop import UNDAMPED, least_damping
+from drake_lift._model.algebra import Array
+from drake_lift._model.gains import CORRECTED_ERRORS, OWN_ERRORS, SHARED_ERRORS, Gains, rounded
+from drake_lift._model.team import Team
+from drake_lift._scenario.scenario import Scenario, variant
+
+Progress = Callable[[float], None]
+
+_ENOUGH_DAMPING = 0.03  # Halfway to the corners. A ringing then halves within four swings.
+_LEAST_DECAY = 0.1  # 1/s. Whatever the cost, every mode is to settle within half a minute.
+_LARGEST = 6  # Vehicles. The work grows as the cube of their number.
+_MOST_ROUNDS, _WORK = 10, 42  # Of the optimiser; and of rounds times vehicles, for a few seconds.
+
+
+def synthesize(rig: Scenario, setup: Setup, progress: Progress) -> Design:
+    """`rig` is as stated, and at rest."""
+    # The matrices are small, and more threads would only change the rounding.
+    with threadpool_limits(1):
+        return _synthesize(rig, setup, progress)
+
+
+def _synthesize(rig: Scenario, setup: Setup, progress: Progress) -> Design:
+    team = rig.team
+    groups = np.arange(team.count) if team.count <= _LARGEST else groups_of(team, _LARGEST)
+    small = (
+        rig if team.count <= _LARGEST else _with_team(rig, *lumped(team, rig.allocation, groups))
+    )
+    if placement.suits_the_paper(team, setup) and _is_damped(small, setup):
+        return Design(gains=rounded(placement.papers_gains(team, rig.allocation, setup)))
+
+    correction, stable = _correction(small, setup, 1.0, progress)
+    if not stable:  # The corners may ask too much of a rig that could fly as it is stated.
+        correction, stable = _correction(small, setup, 0.3, progress)
+    gains = rounded(placement.gains_to_correct(team, setup).replace(correction=correction[groups]))
+    if stable and small is not rig:
+        stable = _damping(rig, gains, setup, STATED) > 0
+    return Design(gains=gains, stable=stable)
+
+
+def _with_team(rig: Scenario, team: Team, allocation: Array) -> Scenario:
+    small = variant(rig, vehicles=team.vehicles)
+    small.__dict__ |= {"allocation": allocation, "_safer_allocation": allocation}
+    return small
+
+
+def _damping(rig: Scenario, gains: Gains, setup: Setup, corner: Corner) -> float:
+    loop, model = loop_at(rig, gains, setup.latency, corner)
+    return least_damping(loop.without_neutral(np.linalg.eigvals(model.A)))
+
+
+def _is_damped(rig: Scenario, setup: Setup) -> bool:
+    gains = placement.papers_gains(rig.team, rig.allocation, setup)
+    near = (corner.scaled(0.5) for corner in CORNERS[1:4])
+    return all(_damping(rig, gains, setup, corner) > _ENOUGH_DAMPING for corner in near)
+
+
+def _correction(rig: Scenario, setup: Setup, size: float, progress: Progress) -> tuple[Array, bool]:
+    """For corners of this `size`; and whether it makes the stated rig stable."""
+    team, n, problems = rig.team, rig.team.count, []
+    gains = placement.gains_to_correct(team, setup)
+    gains = gains.replace(correction=np.zeros((n, 3, CORRECTED_ERRORS)))
+    for k, corner in enumerate(CORNERS, start=1):
+        problems.append(problem_of(team, *loop_at(rig, gains, setup.latency, corner.scaled(size))))
+        progress(k / len(CORNERS) / 2)
+    # A vehicle answers the payload's errors and its own, and not another vehicle's.
+    own = np.kron(np.eye(n), np.ones((3, OWN_ERRORS)))
+    free = np.hstack([np.ones((3 * n, SHARED_ERRORS)), own]) > 0
+    # Nothing can damp a rod's swing about the line of its attachments.
+    allowed = UNDAMPED if len(team.free_axes) == 1 else 0.0
+    decay, rounds = -allowed or _LEAST_DECAY, min(_MOST_ROUNDS, _WORK // n)
+    K = optimal_gain(problems, free, decay, rounds, lambda done: progress((1 + done) / 2))
+    return K[free].reshape(n, 3, -1), problems[CORNERS.index(STATED)].growth(K) < allowed

@@ -1,0 +1,38 @@
+"""The user's cache folder, where results that are slow to make are kept by a digest."""
+
+import contextlib
+import fcntl
+import hashlib
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+_KEPT = 256  # Files of each kind.
+
+
+@contextlib.contextmanager
+def private_folder(lock: str) -> Iterator[Path]:
+    """The cache, with one lock held. A temporary folder if it is unusable or open to others."""
+    with contextlib.ExitStack() as stack:
+        folder = user_cache_path("drake_lift")
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if folder.stat().st_uid != os.getuid() or folder.stat().st_mode & 0o022:
+                raise PermissionError
+            fcntl.flock(stack.enter_context((folder / lock).open("w")), fcntl.LOCK_EX)
+        except OSError:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        yield folder
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:32]
+
+
+def make_room(folder: Path, pattern: str) -> None:
+    """Removes the oldest files of a kind."""
+    for old in sorted(folder.glob(pattern), key=lambda path: path.stat().st_mtime)[:-_KEPT]:
+        old.unlink(missing_ok=True)

@@ -1,0 +1,56 @@
+"""A stock autopilot, by the few numbers that describe it from outside."""
+
+from typing import Any
+
+from pydantic import model_validator
+
+from drake_lift._model.checked import Checked, FieldError, NonNegative, Positive
+from drake_lift._model.errors import brief, suggest
+
+# `attitude_gain` is each firmware's default, and `rate_integral` its default I over its P.
+# Firmwares state the rate loop's P in motor commands, so its value in 1/s depends on the airframe.
+# A tuned loop reaches about 25/s: through 40 ms motors, that has a damping ratio of one half.
+_USUAL = {"rate_gain": 25.0, "rate_integral": 1.0, "feedforward": False}
+PRESETS: dict[str, dict[str, Any]] = {
+    "px4": _USUAL | {"attitude_gain": 4.0, "rate_integral": 1.33},
+    # It uses the rates beside an attitude when ATC_RATE_FF_ENAB is off.
+    "ardupilot": _USUAL | {"attitude_gain": 4.5, "feedforward": True},
+    "crazyflie": _USUAL | {"attitude_gain": 6.0, "rate_integral": 2.0},
+}
+
+
+class Autopilot(Checked):
+    """Attitude P into rate PI. `type` fills the fields that are left out. Gains are in 1/s."""
+
+    type: str | None = None
+    attitude_gain: Positive  # Wanted rate over attitude error.
+    rate_gain: Positive  # Angular acceleration over rate error.
+    rate_integral: NonNegative  # The rate loop's I over its P.
+    feedforward: bool  # Whether it uses the body rates that come beside an attitude.
+
+    @model_validator(mode="before")
+    @classmethod
+    def _by_name(cls, data: Any) -> Any:
+        """`autopilot: px4` is short for `autopilot: {type: px4}`."""
+        return cls._complete({"type": data}) if isinstance(data, str) else data
+
+    @classmethod
+    def _complete(cls, data: dict[str, Any]) -> dict[str, Any]:
+        if data.get("type") is None:
+            return _USUAL | data
+        if (name := str(data["type"]).strip().lower()) not in PRESETS:
+            cause = f"unknown autopilot {brief(data['type'])}. {suggest(name, PRESETS)}"
+            raise FieldError(("type",), cause)
+        return PRESETS[name] | data | {"type": name}
+
+    @classmethod
+    def merged(cls, default: Any, own: Any) -> Any:
+        """The keys of one vehicle's autopilot on top of the defaults', before either is checked."""
+        layers = [
+            {"type": layer} if isinstance(layer, str) and layer.lower() != "none" else layer
+            for layer in (default, own)
+        ]
+        if not all(isinstance(layer, dict) for layer in layers):
+            return own
+        spelling = {name.lower(): name for name in cls.model_fields}
+        return {spelling.get(str(k).lower(), k): v for layer in layers for k, v in layer.items()}

@@ -1,0 +1,78 @@
+"""The `sensing` section of a scenario."""
+
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from pydantic import BeforeValidator, PlainValidator
+
+from drake_lift._model.algebra import Array
+from drake_lift._model.checked import Checked, NonNegative, all_optional, between
+
+_Delay: TypeAlias = Annotated[float, PlainValidator(between(0, 0.5))]
+_Rate: TypeAlias = Annotated[float, PlainValidator(between(1, 20_000))]
+
+
+class Sensor(Checked):
+    """How one kind of body is measured: seconds late, so many times a second, and with noise of
+    these standard deviations. Without a `rate` it is measured in every control period.
+    """
+
+    delay: _Delay = 0.0
+    rate: _Rate | None = None
+    position_noise: NonNegative = 0.0
+    velocity_noise: NonNegative = 0.0
+    attitude_noise: NonNegative = 0.0
+    rate_noise: NonNegative = 0.0
+
+    @property
+    def deviations(self) -> Array:
+        """In the order of a BodyState."""
+        return np.array(
+            [self.position_noise, self.attitude_noise, self.velocity_noise, self.rate_noise]
+        )
+
+    def hold(self, period: float | None) -> float:
+        """For how long after its first control step a sample is still in use, on average."""
+        return 0.0 if self.rate is None else max(1 / self.rate - (period or 0.0), 0.0)
+
+    def age(self, period: float | None) -> float:
+        """The mean age of the sample that a controller with this period reads."""
+        return self.delay + self.hold(period) / 2
+
+
+SomeSensor: Any = all_optional(Sensor)
+
+
+def _measured(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "none":
+        raise ValueError("cannot be none: the controller needs the payload's pose to be measured")
+    return value
+
+
+class Sensing(Sensor):
+    """The delay of the measurements in seconds, their rate, and the deviations of their noise.
+
+    `payload` and `vehicles` override any of them for those bodies.
+    """
+
+    payload: Annotated[SomeSensor | None, BeforeValidator(_measured)] = None
+    vehicles: SomeSensor | None = None
+
+    @property
+    def sensors(self) -> tuple[Sensor, Sensor]:
+        """Of the payload, and of the vehicles."""
+        shared = {name: getattr(self, name) for name in Sensor.model_fields}
+        payload, vehicles = (
+            Sensor(**shared | {name: value for name, value in own or () if value is not None})
+            for own in (self.payload, self.vehicles)
+        )
+        return payload, vehicles
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether it has noise or a rate, which continuous time cannot."""
+        return any(sensor.deviations.any() or sensor.rate for sensor in self.sensors)
+
+    @property
+    def is_ideal(self) -> bool:
+        return not (self.is_sampled or any(sensor.delay for sensor in self.sensors))

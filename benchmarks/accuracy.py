@@ -1,7 +1,6 @@
 """How well each ready-made scenario flies, with designed gains."""
 
 import itertools
-import time
 
 import numpy as np
 
@@ -10,7 +9,9 @@ import drake_lift as dl
 CASES = [
     ("figure_eight", {}),
     ("figure_eight", {"control.adaptive": False}),
+    ("figure_eight", {"truth.payload_mass_scale": 0.5}),
     ("imperfect", {}),
+    *((name, {}) for name in ("narrow_crate", "fast_crate", "outdoor", "slow_motors")),
     ("triangle_circle", {}),
     ("heavy_lift", {}),
     ("agile", {}),
@@ -22,14 +23,12 @@ CASES = [
 ]
 
 for name, changes in CASES:
-    scenario, start = dl.load_scenario(name, changes), time.perf_counter()
-    dl.design_gains(scenario)
-    design = time.perf_counter() - start
+    scenario = dl.load_scenario(name, changes)
     log = dl.simulate(scenario, engine="drake" if scenario.has_cables else "compiled")
     pairs = itertools.combinations(log.vehicles.position.transpose(1, 0, 2), 2)
     closest = min((np.linalg.norm(a - b, axis=1).min() for a, b in pairs), default=np.nan)
     s, settled = log.summary, log.position_rmse(10)
-    print(name, changes or "", log.status, f"(designed in {design:.2f} s)")
+    print(name, changes or "", log.status)
     print(
         f"  RMSE {1000 * s['position_rmse']:.3g} mm; from 10 s {1000 * settled:.3g} mm"
         f" and {log.attitude_rmse_deg(10):.2g}°; thrust to {s['max_thrust']:.3g} N; moment to"

@@ -17,7 +17,8 @@ def make_controller(scenario: Scenario, *, replace: Mapping[str, System] | None 
     """The whole controller. It knows the team as stated, and nothing of the true world.
 
     Inputs:  team_state (TeamState), reference (Reference),
-             adaptation (0 freezes the estimators; 1 if unconnected)
+             adaptation (0 freezes the estimators; 1 if unconnected); and if its vehicles lag,
+             preview (if unconnected, the reference's own derivatives stand in)
     Outputs: commands (a Command a vehicle), link_demands; and if adaptive: force_estimate,
              moment_estimate, vehicle_force_estimates, vehicle_moment_estimates
 

@@ -18,6 +18,7 @@ from drake_lift._sweep.plan import Plan
 from drake_lift._sweep.worker import FIGURES, Job, Row
 
 VERSION = 1
+_DESIGN = 2  # It rises when the same scenario gets other gains. The first design wrote none.
 
 
 def _columns(plan: Plan) -> list[str]:
@@ -42,6 +43,12 @@ def read_plan(folder: Path) -> tuple[Plan, list[str]]:
         return Plan(**stored["plan"]), list(map(str, stored["notes"]))
     except (KeyError, TypeError):
         raise InputError(f"{path}: is not a sweep's plan") from None
+
+
+def had_other_gains(folder: Path) -> bool:
+    """Whether a sweep was begun there when gains were designed in another way."""
+    path = folder / "sweep.json"
+    return path.is_file() and read_json(path, VERSION).get("design") != _DESIGN
 
 
 def read_rows(folder: Path, plan: Plan) -> Iterator[Row]:
@@ -80,7 +87,7 @@ def _prepare(folder: Path, job: Job, notes: list[str]) -> None:
             )
         return
     claim_folder(folder)
-    plan = {"version": VERSION, "plan": asdict(job.plan), "notes": notes}
+    plan = {"version": VERSION, "plan": asdict(job.plan), "notes": notes, "design": _DESIGN}
     files |= {
         "runs.csv": _line(_columns(job.plan)),
         "sweep.json": json.dumps(plan, indent=2).encode(),

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
+from drake_lift._design.design import is_designed
 from drake_lift._flight.diagrams import make_closed_loop
 from drake_lift._flight.simulate import Engine
 from drake_lift._kernel.c_cache import CompilerError, find_compiler
@@ -12,7 +13,7 @@ from drake_lift._scenario.scenario import Scenario, given_keys
 from drake_lift._sweep.plan import Plan
 from drake_lift._sweep.pools import dask_pool, local_pool, results
 from drake_lift._sweep.result import Sweep, load_sweep
-from drake_lift._sweep.store import recording
+from drake_lift._sweep.store import had_other_gains, recording
 from drake_lift._sweep.worker import Builder, Job
 from drake_lift._wiring.netlist import Netlist, NotCompilable
 
@@ -57,6 +58,9 @@ def sweep(
     engine, notes = _engine(scenario, build)
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=2)
+    if is_designed(scenario) and had_other_gains(folder):
+        mixed = "its runs had gains from an earlier design, and any that are added will have others"
+        warnings.warn(f"{folder}: {mixed}", InputWarning, stacklevel=2)
     job = Job(given_keys(scenario), scenario.trajectory.source, plan, engine, build)
     with recording(folder, job, notes) as (done, store):
         left = (run for run in range(1, total + 1) if run not in done)

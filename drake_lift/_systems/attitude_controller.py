@@ -20,6 +20,7 @@ class AttitudeController(LawSystem):
     Outputs: command (Command), moment_estimate (N·m, body frame)
 
     Its state is a filter that differentiates the force and, if `adaptive`, the moment estimate.
+    If `planned`, it differentiates the force of one more input instead: plan, from the planner.
     """
 
     def __init__(
@@ -61,7 +62,8 @@ class AttitudeCommander(LawSystem):
     Outputs: command (Command), with no moment
 
     The command has body rates if the autopilot feeds them forward. `by_rate` adds to them what
-    closes the attitude loop, for an autopilot that follows rates alone.
+    closes the attitude loop, for an autopilot that follows rates alone. `planned` is as for the
+    AttitudeController.
     """
 
     def __init__(

@@ -17,7 +17,8 @@ from drake_lift._systems.law_system import block_of
 _FORMATS = (".svg", ".png", ".pdf", ".dot")
 _FILLS = {
     "Estimator": "#fde9c9",
-    "Controller": "#d7e7fb",
+    "Controller|Commander": "#d7e7fb",
+    "Limiter|Planner|Compensator|Correction|Observer": "#e9defa",
     "Plant": "#d8f0dc",
     "plexer|PassThrough": "#f1f1f1",
 }

@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import drake_lift as dl
 
@@ -20,7 +21,8 @@ def test_a_version_1_flight_opens_and_repeats():
 def test_a_version_1_sweep_opens_and_resumes(tmp_path):
     folder = shutil.copytree(V1 / "sweep", tmp_path / "sweep")
     stored, vary = dl.load_sweep(folder), {"truth.payload_mass_scale": (0.8, 1.2)}
-    resumed = dl.sweep(dl.load_scenario(folder), folder, vary=vary, runs=3, report=False)
+    with pytest.warns(dl.InputWarning, match="gains from an earlier design"):
+        resumed = dl.sweep(dl.load_scenario(folder), folder, vary=vary, runs=3, report=False)
     assert resumed["position_rmse"].tolist() == stored["position_rmse"].tolist()
     assert stored.summary["success_rate"] == 1
 

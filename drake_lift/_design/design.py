@@ -30,15 +30,14 @@ def is_designed(scenario: Scenario) -> bool:
 
 
 def _setup(scenario: Scenario, latency: float) -> Setup:
-    period = scenario.control.period or 0.0
-    simplified = scenario.plant.model == "simplified"
     return Setup(
-        period,
+        scenario.control.period or 0.0,
         latency,
         scenario.sensing.sensors,
         scenario.by_rate,
-        simplified,
-        scenario.control.adaptive,
+        simplified=scenario.plant.model == "simplified",
+        adaptive=scenario.control.adaptive,
+        mission=scenario.takeoff,
     )
 
 
@@ -55,6 +54,7 @@ def _as_stated(scenario: Scenario) -> Scenario:
         truth=Truth(),
         disturbance=Disturbance(),
         wind=None,
+        takeoff=False,
         motion=Motion(Constant(ZERO), Constant(ZERO)),
         control=Control(rate=control.rate, adaptive=control.adaptive),
         plant=PlantOptions(model=scenario.plant.model, links="rigid"),

@@ -30,6 +30,7 @@ class Setup:
     by_rate: bool
     simplified: bool  # Vehicles that tilt at once.
     adaptive: bool
+    mission: bool
 
     @property
     def age(self) -> float:
@@ -71,6 +72,7 @@ def _papers_loop(
         "k_s": k_s * J,
         "l_s": _FINITE_TIME * (reaching - k_s) * J * EPS_S ** (1 - EXPONENT),
         "B_delta": (1 - _FINITE_TIME) * (reaching - k_s) * J * EPS_S,
+        # The moment estimate's pole is well below K, and no faster than a moment ever changes.
         "h_Ri": min(K / 8, 1.0) * K * J,
         "filter_bandwidth": p,
         # The tracker's rates are 3/p late.

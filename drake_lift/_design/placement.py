@@ -17,10 +17,12 @@ from drake_lift._model.team import Team, Vehicle
 # In units of the pace. A payload that is lighter than stated multiplies the gain of its loops, so
 # they are as fast as still leaves the links in charge at half its mass.
 _LINK, _POSITION, _TILT, _YAW = 2.3, 0.525, 0.76, 0.48
+# A mission starts on its path and takes up its load gently, so it has less need of that reserve.
+_POSITION_IN_A_MISSION = 0.6
 # With its estimator, each of the payload's loops is s³ + a₂ ω s² + a₁ ω² s + ω³. The position's is
 # damped less than the attitude's, because its damping term swings the links. The third number is
 # feedback's part of a₁. The rest is the estimator's, which builds up from zero, and so does not
-# jump at a far start. Without adaptation, feedback takes it all.
+# jump at a far start. Without adaptation, feedback's part of the position's is doubled.
 _POSITION_FORM, _ATTITUDE_FORM = (1.55, 2.15, 0.25), (2.5, 2.5, 2 / 3)
 # A vehicle's estimator and the payload's answer the same errors, and would fight if alike. So its
 # pole is this fraction of the link's, and it takes this part of the payload's learning.
@@ -116,18 +118,19 @@ def papers_gains(team: Team, allocation: Array, setup: Setup) -> Gains:
     pace = min(_free_pace(team), _LAG_AT_PACE / response)
     w_q = min(_LINK * _free_pace(team), _LAG_AT_LINK / response)
     lagging = w_q < _LINK * _free_pace(team)
-    w_x, w_R = _POSITION * pace, pace * np.array([_TILT, _TILT, _YAW])
+    w_x = pace * (_POSITION_IN_A_MISSION if setup.mission else _POSITION)
+    w_R = pace * np.array([_TILT, _TILT, _YAW])
 
     a_2, a_1, share = _POSITION_FORM
     learning = a_1 * (1 - share) * w_x**2
-    gains |= {"k_x": a_1 * (share if setup.adaptive else 1) * w_x**2, "k_v": a_2 * w_x}
+    gains |= {"k_x": a_1 * (share if setup.adaptive else 2 * share) * w_x**2, "k_v": a_2 * w_x}
     gains |= {"h_x0": learning * m_0**2, "c_x": w_x**3 / learning}
 
     a_2, a_1, share = _ATTITUDE_FORM
     gains["c_R"] = w_R[0] / (a_1 * (1 - share))
     rocking, height = _rocking(team, allocation)
     w_R[:2] = np.sqrt(np.maximum(w_R[:2] ** 2, rocking - _ROCKING**2))
-    turning, share = a_1 * (1 - share) * w_R**2, share if setup.adaptive else 1
+    turning = a_1 * (1 - share) * w_R**2
     gains |= {"k_R0": _on_inertia(team, a_1 * share * w_R**2), "h_R0": _on_inertia(team, turning)}
     gains["k_Omega0"] = _on_inertia(team, a_2 * w_R)
 
@@ -144,6 +147,7 @@ def papers_gains(team: Team, allocation: Array, setup: Setup) -> Gains:
         c_q=c_q,
         h_xi=h_xi,
         w_x=_JUNIOR * gains["h_x0"] / h_xi.sum(),
+        # Yaw is the weakest of three axes that share this weight, so it may have a little more.
         w_R=1.6 * _JUNIOR * turning[2] / leverage / h_xi.max(),
         # The whole of it would also feed a rod's swing about its attachments. Half damps that.
         prediction=min(w_q**2 / swinging, 0.5 if len(team.free_axes) == 1 else 1.0),

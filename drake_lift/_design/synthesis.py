@@ -22,6 +22,7 @@ Progress = Callable[[float], None]
 
 _ENOUGH_DAMPING = 0.03  # Halfway to the corners. A ringing then halves within four swings.
 _LEAST_DECAY = 0.1  # 1/s. Whatever the cost, every mode is to settle within half a minute.
+_SWINGS = 4  # Of a vehicle's own errors. The rest are of its tilt, which a simplified one lacks.
 _LARGEST = 6  # Vehicles. The work grows as the cube of their number.
 _MOST_ROUNDS, _WORK = 10, 42  # Of the optimiser; and of rounds times vehicles, for a few seconds.
 
@@ -35,10 +36,10 @@ def synthesize(rig: Scenario, setup: Setup, progress: Progress) -> Design:
 
 def _synthesize(rig: Scenario, setup: Setup, progress: Progress) -> Design:
     team = rig.team
-    groups = np.arange(team.count) if team.count <= _LARGEST else groups_of(team, _LARGEST)
-    small = (
-        rig if team.count <= _LARGEST else _with_team(rig, *lumped(team, rig.allocation, groups))
-    )
+    small, groups = rig, np.arange(team.count)
+    if team.count > _LARGEST:
+        groups = groups_of(team, _LARGEST)
+        small = _with_team(rig, *lumped(team, rig.allocation, groups))
     if placement.suits_the_paper(team, setup) and _is_damped(small, setup):
         return Design(gains=rounded(placement.papers_gains(team, rig.allocation, setup)))
 
@@ -68,6 +69,14 @@ def _is_damped(rig: Scenario, setup: Setup) -> bool:
     return all(_damping(rig, gains, setup, corner) > _ENOUGH_DAMPING for corner in near)
 
 
+def _columns(count: int, own: int) -> Array:
+    """Which of K's entries may be used: a vehicle answers the payload's errors, and the first `own`
+    of its own, and not another vehicle's.
+    """
+    block = np.tile(np.arange(OWN_ERRORS) < own, (3, 1))
+    return np.hstack([np.ones((3 * count, SHARED_ERRORS)), np.kron(np.eye(count), block)]) > 0
+
+
 def _correction(rig: Scenario, setup: Setup, size: float, progress: Progress) -> tuple[Array, bool]:
     """For corners of this `size`; and whether it makes the stated rig stable."""
     team, n, problems = rig.team, rig.team.count, []
@@ -76,11 +85,9 @@ def _correction(rig: Scenario, setup: Setup, size: float, progress: Progress) ->
     for k, corner in enumerate(CORNERS, start=1):
         problems.append(problem_of(team, *loop_at(rig, gains, setup.latency, corner.scaled(size))))
         progress(k / len(CORNERS) / 2)
-    # A vehicle answers the payload's errors and its own, and not another vehicle's.
-    own = np.kron(np.eye(n), np.ones((3, OWN_ERRORS)))
-    free = np.hstack([np.ones((3 * n, SHARED_ERRORS)), own]) > 0
-    # Nothing can damp a rod's swing about the line of its attachments.
-    allowed = UNDAMPED if len(team.free_axes) == 1 else 0.0
-    decay, rounds = -allowed or _LEAST_DECAY, min(_MOST_ROUNDS, _WORK // n)
+    kept, free = _columns(n, OWN_ERRORS), _columns(n, _SWINGS if setup.simplified else OWN_ERRORS)
+    # The links have almost no hold on a rod's swing about the line of its attachments.
+    decay, allowed = (-UNDAMPED, UNDAMPED) if len(team.free_axes) == 1 else (_LEAST_DECAY, 0.0)
+    rounds = min(_MOST_ROUNDS, _WORK // n)
     K = optimal_gain(problems, free, decay, rounds, lambda done: progress((1 + done) / 2))
-    return K[free].reshape(n, 3, -1), problems[CORNERS.index(STATED)].growth(K) < allowed
+    return K[kept].reshape(n, 3, -1), problems[CORNERS.index(STATED)].growth(K) < allowed

@@ -39,6 +39,7 @@ def _level(up: Array, force: Array) -> Array:
 def observation_rates(
     team: Team,
     gains: Gains,
+    simplified: bool,
     state: Observations,
     team_state: TeamState,
     link_states: tuple[LinkState, ...],
@@ -55,7 +56,8 @@ def observation_rates(
     total = np.sum(pulls, axis=0)
     known, ups = [force_estimate.value + total], [unit_or(total, E3, floor=1e-9)]
     for i, body in enumerate(team_state.vehicles):
-        known.append(along(body.rotation[:, 2], forces[i]) - pulls[i] + vehicle_force_estimates[i])
+        thrust = forces[i] if simplified else along(body.rotation[:, 2], forces[i])
+        known.append(thrust - pulls[i] + vehicle_force_estimates[i])
         ups.append(-link_states[i].direction)
     masses = np.array([[team.payload.mass], *([vehicle.mass] for vehicle in team.vehicles)])
     unknown = _QUICKER * gains.observer_bandwidth * (_velocities(team_state) - state.velocities)

@@ -149,12 +149,16 @@ class ForceObserver(LawSystem):
              force_estimate (Estimate), vehicle_force_estimates (3 a vehicle),
              adaptation (1 to learn and 0 to freeze; 1 if unconnected)
     Outputs: force_estimate, vehicle_force_estimates
+
+    A `simplified` vehicle makes the force that it is asked for, whatever its attitude.
     """
 
-    def __init__(self, team: Team, gains: Gains, *, period: float | None = 0.002) -> None:
+    def __init__(
+        self, team: Team, gains: Gains, *, period: float | None = 0.002, simplified: bool = False
+    ) -> None:
         n = team.count
         block = Block(
-            parameters={"team": team, "gains": gains.of_vehicle(0)},
+            parameters={"team": team, "gains": gains.of_vehicle(0), "simplified": simplified},
             inputs={
                 "team_state": TeamState.of_team(n),
                 "link_states": (LinkState(),) * n,

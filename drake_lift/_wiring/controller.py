@@ -224,7 +224,7 @@ class _Controller:
         if gains.observer_bandwidth:
             sums = "force_estimate", "vehicle_force_estimates"
             seen_too = "team_state", "link_states", "link_demands", "adaptation"
-            box = ForceObserver(team, gains, period=period)
+            box = ForceObserver(team, gains, period=period, simplified=self.told.simplified)
             box = self.add("force_observer", box, *sums, *seen_too, forces=self.signals["asked"])
             self.take(box, *sums)
             self.share_out("own_estimates", "vehicle_force_estimates", "force_estimate", 3)

@@ -43,7 +43,8 @@ def _common(team: Team, setup: Setup, *, linear: bool) -> tuple[dict[str, Any], 
     response = max(np.max(lags) + setup.age, 1e-9)
     weights = team.gravity * np.array([vehicle.mass for vehicle in team.vehicles])
     payload, vehicles = setup.sensors
-    if not (setup.latency or any(v.motor_lag or _is_stock(v) for v in team.vehicles)):
+    # A preview would double the work of each step, which a network's latency alone is not worth.
+    if not any(vehicle.motor_lag or _is_stock(vehicle) for vehicle in team.vehicles):
         gains |= {"thrust_lead": 0, "tilt_lead": 0, "tilt_curvature": 0}
     return gains | {
         "filter_bandwidth": gains["filter_bandwidth"].min(),

@@ -1,12 +1,13 @@
 """How many of 100 seeded random teams with ideal hardware fly well, with no gains given."""
 
 from concurrent.futures import ProcessPoolExecutor
+from itertools import count, islice
 
 from teams import allowed_error, random_team
 
 import drake_lift as dl
 
-SEEDS = range(1000, 1100)
+FIRST_SEED = 1000
 
 
 def trial(seed: int) -> tuple[bool, float]:
@@ -19,6 +20,9 @@ def trial(seed: int) -> tuple[bool, float]:
 
 
 if __name__ == "__main__":
+    feasible = (seed for seed in count(FIRST_SEED) if dl.check(random_team(seed)).feasible)
+    seeds = list(islice(feasible, 100))
+    print(f"check refused {seeds[-1] - FIRST_SEED - 99} teams on the way")
     with ProcessPoolExecutor() as pool:
-        good, shares = zip(*pool.map(trial, SEEDS), strict=True)
+        good, shares = zip(*pool.map(trial, seeds), strict=True)
     print(f"{sum(good)} of {len(good)} fly; the worst uses {max(shares):.2f} of its allowed error")

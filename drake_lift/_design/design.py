@@ -29,6 +29,11 @@ def is_designed(scenario: Scenario) -> bool:
     return not given_gains(scenario).keys() >= PAPERS_GAINS
 
 
+def _starts_on_its_path(scenario: Scenario) -> bool:
+    pose, velocity = scenario.motion.sample(np.zeros(1))[0, :2]
+    return np.allclose([scenario._initial_pose(scenario.motion) - pose, velocity], 0, atol=1e-2)
+
+
 def _setup(scenario: Scenario, latency: float) -> Setup:
     return Setup(
         scenario.control.period or 0.0,
@@ -38,6 +43,7 @@ def _setup(scenario: Scenario, latency: float) -> Setup:
         simplified=scenario.plant.model == "simplified",
         adaptive=scenario.control.adaptive,
         mission=scenario.takeoff,
+        on_path=scenario.takeoff or _starts_on_its_path(scenario),
     )
 
 

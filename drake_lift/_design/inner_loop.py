@@ -31,6 +31,7 @@ class Setup:
     simplified: bool  # Vehicles that tilt at once.
     adaptive: bool
     mission: bool
+    on_path: bool  # Whether the team starts at rest, on a path that does too.
 
     @property
     def age(self) -> float:

@@ -15,22 +15,27 @@ from drake_lift._model.gains import Gains
 from drake_lift._model.team import Team, Vehicle
 
 # In units of the pace. A payload that is lighter than stated multiplies the gain of its loops, so
-# they are as fast as still leaves the links in charge at half its mass.
-_LINK, _POSITION, _TILT, _YAW = 2.3, 0.525, 0.76, 0.48
-# A mission starts on its path and takes up its load gently, so it has less need of that reserve.
-_POSITION_IN_A_MISSION = 0.6
-# With its estimator, each of the payload's loops is s³ + a₂ ω s² + a₁ ω² s + ω³. The position's is
-# damped less than the attitude's, because its damping term swings the links. The third number is
-# feedback's part of a₁. The rest is the estimator's, which builds up from zero, and so does not
-# jump at a far start. Without adaptation, feedback's part of the position's is doubled.
-_POSITION_FORM, _ATTITUDE_FORM = (1.55, 2.15, 0.25), (2.5, 2.5, 2 / 3)
+# they are as fast as still leaves the links in charge after a far start with half the mass.
+_LINK, _TILT, _YAW = 1.8, 0.85, 0.6
+_LINK_IN_A_MISSION = 2.5  # It takes up its load gently, and so has less need of that reserve.
+# The payload moves through the links, so its position's loop is this many times slower than theirs:
+# after a far start, and when the team starts at rest on its path.
+_SLOWER, _SLOWER_ON_PATH = 4, 3
+# With its estimator, each of the payload's loops is Butterworth's s³ + 2ω s² + 2ω² s + ω³. Part of
+# the 2ω² is the estimator's, which builds up from zero, and so does not jump at a far start.
+_LEARNED_POSITION, _LEARNED_TILT = 0.6, 0.4
+_POSITION_DAMPING = 1.8  # In place of the 2 in 2ω s², because that term swings the links.
 # A vehicle's estimator and the payload's answer the same errors, and would fight if alike. So its
 # pole is this fraction of the link's, and it takes this part of the payload's learning.
-_JUNIOR = 0.052
+_JUNIOR = 0.07
+# What a vehicle learns across its link lies along the link once that has swung, and upsets a light
+# load. So it learns no faster than if the link's stiffness, in N/rad, were this many tensions.
+_LEARNED = 10.0
 # The phase, in radians, that a vehicle's response may cost at the link's frequency and at the pace.
 _LAG_AT_LINK, _LAG_AT_PACE = 0.48, 0.29
 # A link's damping ratio. Where lag limits the loop, a larger one only rings the vehicle's attitude.
-_LINK_DAMPING, _LAGGING_LINK_DAMPING = 0.8, 0.55
+_LINK_DAMPING, _LAGGING_LINK_DAMPING = 0.707, 0.55
+
 _ROCKING = 5.0  # rad/s. A load that rocks faster than this on its attachments needs a stiffer hold.
 _PROMPT = 0.03  # s. Ω̇_c magnifies noise, so a vehicle that answers more slowly gets less of it.
 
@@ -117,26 +122,27 @@ def papers_gains(team: Team, allocation: Array, setup: Setup) -> Gains:
     m_0, length = team.payload.mass, max(_longest_link(team), 1.0)
     m, l = np.array([(v.mass, v.link_length) for v in team.vehicles]).T
     pace = min(_free_pace(team), _LAG_AT_PACE / response)
-    w_q = min(_LINK * _free_pace(team), _LAG_AT_LINK / response)
-    lagging = w_q < _LINK * _free_pace(team)
-    w_x = pace * (_POSITION_IN_A_MISSION if setup.mission else _POSITION)
+    link = _LINK_IN_A_MISSION if setup.mission else _LINK
+    w_q = min(link * _free_pace(team), _LAG_AT_LINK / response)
+    lagging = w_q < link * _free_pace(team)
+    w_x = w_q / _SLOWER_ON_PATH if setup.on_path else link * pace / _SLOWER
     w_R = pace * np.array([_TILT, _TILT, _YAW])
 
-    a_2, a_1, share = _POSITION_FORM
-    learning = a_1 * (1 - share) * w_x**2
-    gains |= {"k_x": a_1 * (share if setup.adaptive else 2 * share) * w_x**2, "k_v": a_2 * w_x}
+    learning = 2 * _LEARNED_POSITION * w_x**2  # Without adaptation, feedback has that part too.
+    gains |= {"k_x": 2 * w_x**2 - setup.adaptive * learning, "k_v": _POSITION_DAMPING * w_x}
     gains |= {"h_x0": learning * m_0**2, "c_x": w_x**3 / learning}
 
-    a_2, a_1, share = _ATTITUDE_FORM
-    gains["c_R"] = w_R[0] / (a_1 * (1 - share))
+    gains["c_R"] = w_R[0] / (2 * _LEARNED_TILT)
+    learned = w_R / gains["c_R"]  # Times ω². The axes share c_R, so the slower yaw learns less.
     rocking, height = _rocking(team, allocation)
     w_R[:2] = np.sqrt(np.maximum(w_R[:2] ** 2, rocking - _ROCKING**2))
-    turning = a_1 * (1 - share) * w_R**2
-    gains |= {"k_R0": _on_inertia(team, a_1 * share * w_R**2), "h_R0": _on_inertia(team, turning)}
-    gains["k_Omega0"] = _on_inertia(team, a_2 * w_R)
+    turning = learned * w_R**2
+    gains |= {"k_R0": _on_inertia(team, 2 * w_R**2 - turning), "h_R0": _on_inertia(team, turning)}
+    gains["k_Omega0"] = _on_inertia(team, 2 * w_R)
 
     c_q = 4 * w_q  # Well above ω_q, so that the estimate is the integral of e_q, and no spring.
-    h_xi = _JUNIOR * w_q**3 / c_q * (m * l) ** 2
+    tension = m_0 * team.gravity * np.linalg.norm(hover_pulls(allocation), axis=1)
+    h_xi = _JUNIOR * w_q / c_q * m * l * np.minimum(m * l * w_q**2, _LEARNED * tension)
     levers = np.cross(team.attachments, [0, 0, 1])
     leverage = np.trace(levers @ np.linalg.solve(team.payload.J, levers.T)) or 1.0
     # An error in the predicted a_i swings a link by this much, over k_q. That must stay under 1.
@@ -148,13 +154,13 @@ def papers_gains(team: Team, allocation: Array, setup: Setup) -> Gains:
         c_q=c_q,
         h_xi=h_xi,
         w_x=_JUNIOR * gains["h_x0"] / h_xi.sum(),
-        # Yaw is the weakest of three axes that share this weight, so it may have a little more.
-        w_R=1.6 * _JUNIOR * turning[2] / leverage / h_xi.max(),
+        # Yaw is the weakest of the three axes that share this weight.
+        w_R=_JUNIOR * turning[2] / leverage / h_xi.max(),
         # The whole of it would also feed a rod's swing about its attachments. Half damps that.
         prediction=min(w_q**2 / swinging, 0.5 if len(team.free_axes) == 1 else 1.0),
         attitude_feedforward=min(_PROMPT / response, 1.0),
         # At the end of these leashes, feedback asks for a few tenths of g.
-        **_leashes(setup, 0.85 * length, 0.6 * length, 0.5),
+        **_leashes(setup, 1.25 * length, 0.55 * length, 0.5),
         least_pull=0.05,
     )
 

@@ -21,6 +21,7 @@ lint: $(VENV)/installed
 
 pictures: $(VENV)/installed
 	for file in diagrams/*.yaml; do $(BIN)/drake-lift diagram $$file --out $${file%.yaml}.svg; done
+	dot -Tsvg docs/architecture.dot -o docs/architecture.svg
 	$(BIN)/python docs/draw_flight.py
 
 # lcm-gen writes into a scratch folder, as it would otherwise append to drake_lift/__init__.py.

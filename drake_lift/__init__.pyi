@@ -1,3 +1,4 @@
+from . import algebra as algebra
 from ._analysis.certify import Certificate as Certificate
 from ._analysis.certify import certify as certify
 from ._analysis.check import check as check
@@ -7,13 +8,15 @@ from ._analysis.path_check import Feasibility as Feasibility
 from ._bridge.controller_program import fly as fly
 from ._bridge.log_reader import replay as replay
 from ._bridge.vehicles_program import simulate_vehicles as simulate_vehicles
-from ._design.design import design_gains as design_gains
-from ._flight.diagrams import make_closed_loop as make_closed_loop
-from ._flight.diagrams import make_controller as make_controller
-from ._flight.diagrams import make_team as make_team
+from ._build.diagrams import make_closed_loop as make_closed_loop
+from ._build.diagrams import make_controller as make_controller
+from ._build.gains import design_gains as design_gains
+from ._build.parameters import get_parameter as get_parameter
+from ._build.parameters import set_parameter as set_parameter
 from ._flight.save import save_flight as save_flight
 from ._flight.simulate import FlightInterrupted as FlightInterrupted
 from ._flight.simulate import simulate as simulate
+from ._flight.team import make_team as make_team
 from ._flight.tune import Tuning as Tuning
 from ._flight.tune import tune as tune
 from ._hover.equilibrium import NoEquilibrium as NoEquilibrium
@@ -40,9 +43,9 @@ from ._model.signals import Wrench as Wrench
 from ._model.team import Payload as Payload
 from ._model.team import Team as Team
 from ._model.team import Vehicle as Vehicle
+from ._rig.sensing import Sensing as Sensing
 from ._scenario.files import load_scenario as load_scenario
 from ._scenario.scenario import Scenario as Scenario
-from ._scenario.sensing import Sensing as Sensing
 from ._sweep.result import Sweep as Sweep
 from ._sweep.result import load_sweep as load_sweep
 from ._sweep.sweep import sweep as sweep
@@ -50,6 +53,7 @@ from ._systems.attitude_controller import AttitudeCommander as AttitudeCommander
 from ._systems.attitude_controller import AttitudeController as AttitudeController
 from ._systems.attitude_controller import IdealAttitude as IdealAttitude
 from ._systems.autopilots import Autopilots as Autopilots
+from ._systems.box import Box as Box
 from ._systems.cable_plant import CablePlant as CablePlant
 from ._systems.estimators import PayloadForceEstimator as PayloadForceEstimator
 from ._systems.estimators import PayloadMomentEstimator as PayloadMomentEstimator
@@ -57,6 +61,7 @@ from ._systems.estimators import VehicleForceEstimator as VehicleForceEstimator
 from ._systems.link_controller import LinkController as LinkController
 from ._systems.link_kinematics import LinkKinematics as LinkKinematics
 from ._systems.motors import Motors as Motors
+from ._systems.multibody_team import MultibodyTeam as MultibodyTeam
 from ._systems.payload_controller import PayloadController as PayloadController
 from ._systems.plant import Plant as Plant
 from ._systems.reference_source import ReferenceSource as ReferenceSource

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+import drake_lift as dl
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
@@ -19,9 +21,24 @@ def example(tmp_path, monkeypatch):
     return run
 
 
-@pytest.mark.parametrize("name", ["wire_by_hand", "own_attitude_controller", "lqr"])
+@pytest.mark.parametrize(
+    "name", ["wire_by_hand", "own_attitude_controller", "own_box", "own_plant", "lqr"]
+)
 def test_example_tracks(example, name):
     assert example(name)["log"].position_error[-1] < 0.02
+
+
+def test_the_gradient_agrees_with_finite_differences(example):
+    names = example("gradient")
+    loop = names["loop"]
+
+    def cost(key, step):
+        context = loop.CreateDefaultContext()
+        dl.set_parameter(loop, context, key, dl.get_parameter(loop, context, key) + step)
+        return names["cost"](loop, context, float)
+
+    slopes = [(cost(key, 1e-5) - cost(key, -1e-5)) / 2e-5 for key in names["KEYS"]]
+    assert names["result"].derivatives() == pytest.approx(slopes, rel=1e-5)
 
 
 def test_unknown_mass_is_found(example):

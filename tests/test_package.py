@@ -11,9 +11,9 @@ import drake_lift as dl
 ROOT = Path(__file__).parents[1]
 # Each layer imports only from itself and from those before it.
 LAYERS = [
-    *("_model", "_laws", "_kernel", "_paths", "_scenario", "_systems", "_wiring", "_log"),
-    *("_hover", "_design", "_analysis", "_views", "lcmtypes", "_bridge", "_flight", "_sweep"),
-    "_cli",
+    *("_model", "_kernel", "_laws", "_paths", "_rig", "_systems", "_wiring", "_hover", "_design"),
+    *("_scenario", "_log", "_build", "_analysis", "_views", "lcmtypes", "_bridge", "_flight"),
+    *("_sweep", "_cli"),
 ]
 
 

@@ -5,17 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drake_lift._design.design import design_gains
+from drake_lift._build.gains import design_gains
 from drake_lift._laws import attitude
 from drake_lift._laws.payload import nominal_wrench
 from drake_lift._laws.reference import reference_from
 from drake_lift._model.algebra import Array, rotation_matrix
 from drake_lift._model.gains import Gains
-from drake_lift._model.signals import Command
+from drake_lift._model.signals import Command, Loads, TeamState
+from drake_lift._model.truth import Truth
 from drake_lift._paths.demands import Demands
-from drake_lift._scenario.scenario import Scenario
-from drake_lift._scenario.sections import Truth
-from drake_lift._wiring.closed_loop import wire_scenario_controller
+from drake_lift._rig.parts import Course, Rig, World, initial_state
+from drake_lift._scenario.scenario import Scenario, take_apart
+from drake_lift._wiring.controller import wire_controller
 
 _PSI_R0 = 0.1  # The domain's bound on the payload's attitude error, which is then 26°.
 _LINK_ERRORS = np.geomspace(0.5, 1e-4, 38)  # The bounds α on ‖e_q‖ that are tried.
@@ -67,22 +68,22 @@ def _least(a: float, b: float, d: float) -> float:
     return float(np.linalg.eigvalsh([[a, -b], [-b, d]])[0])
 
 
-def _path_bounds(scenario: Scenario, gains: Gains) -> _PathBounds:
-    team, times = scenario.team, np.linspace(0, scenario.duration, 200)
-    poses, J = scenario.motion.sample(times), np.linalg.eigvalsh(scenario.team.payload.J)
+def _path_bounds(rig: Rig, course: Course, duration: float, gains: Gains) -> _PathBounds:
+    team, times = rig.team, np.linspace(0, duration, 200)
+    poses, J = course.motion.sample(times), np.linalg.eigvalsh(rig.team.payload.J)
     references = [reference_from(pose) for pose in poses]
     force = max(np.linalg.norm(nominal_wrench(team, np.eye(3), r).force) for r in references)
     w = max(np.linalg.norm(r.angular_velocity) for r in references)
     w_dot = max(np.linalg.norm(r.angular_acceleration) for r in references)
     wrench = force + J[2] * (w * w + w_dot)
-    if scenario.control.adaptive:
-        regressors = len(scenario.control.regressors) * force / (team.payload.mass * team.gravity)
+    if rig.control.adaptive:
+        regressors = len(rig.control.regressors) * force / (team.payload.mass * team.gravity)
         arms = np.linalg.norm(team.attachments, axis=1)
         wrench += regressors * gains.B_x0 + gains.B_R0 + np.sum(gains.B_xi * (1 + arms))
-    loads = type(scenario.disturbance)().loads(team.count)
-    pulls = Demands.of(team, scenario.allocation, loads, poses).effort.pulls
+    loads = Loads.of_team(team.count)
+    pulls = Demands.of(team, rig.allocation, loads, poses).effort.pulls
     turning = np.gradient(pulls / np.linalg.norm(pulls, axis=-1, keepdims=True), times, axis=0)
-    start = np.linalg.norm(scenario.initial_state.payload.position - poses[0, 0, :3])
+    start = np.linalg.norm(course.start[:3] - poses[0, 0, :3])
     return _PathBounds(
         float(wrench),
         float(np.abs(2 * J - J.sum()).max() * w),
@@ -91,11 +92,9 @@ def _path_bounds(scenario: Scenario, gains: Gains) -> _PathBounds:
     )
 
 
-def _proposition_1(
-    scenario: Scenario, k: Gains, B: _PathBounds, alpha: float
-) -> Iterator[Condition]:
+def _proposition_1(rig: Rig, k: Gains, B: _PathBounds, alpha: float) -> Iterator[Condition]:
     """For V = w_x V_x + w_R V_R + Σ V_q. Matrix gains count at their worst eigenvalue."""
-    team, n = scenario.team, len(scenario.vehicles)
+    team, n = rig.team, rig.team.count
     (J_low, _, J_high), (R_low, _, R_high), (O_low, _, O_high) = (
         np.linalg.eigvalsh(matrix) for matrix in (team.payload.J, k.k_R0, k.k_Omega0)
     )
@@ -104,7 +103,7 @@ def _proposition_1(
     yield _condition("P_R0", _least(k_R0, k.c_R * J_high, J_low) / 2, "lower c_R")
     yield _condition("P_q", _least(k.k_q, k.c_q, 1) / 2, "lower c_q below √k_q")
 
-    beta = np.linalg.norm(scenario.allocation.reshape(-1, 6), 2)
+    beta = np.linalg.norm(rig.allocation.reshape(-1, 6), 2)
     gamma, spill = beta / team.payload.mass, n * alpha * beta
     W_x = _least(
         k.c_x * k.k_x * (1 - spill), k.c_x * k.k_v * (1 + spill) / 2, k.k_v * (1 - spill) - k.c_x
@@ -139,25 +138,22 @@ def _settling_time(epsilon_1: float, epsilon_2: float, r: float, value: float) -
     )
 
 
-def _first_targets(scenario: Scenario, gains: Gains) -> Array:
-    controller = wire_scenario_controller(scenario, gains)
-    context, reference = controller.CreateDefaultContext(), scenario.motion.sample(np.zeros(1))[0]
-    controller.GetInputPort("team_state").FixValue(context, scenario.initial_state.to_vector())
+def _first_targets(rig: Rig, course: Course, start: TeamState, gains: Gains) -> Array:
+    controller = wire_controller(rig, gains, course.mission)
+    context, reference = controller.CreateDefaultContext(), course.motion.sample(np.zeros(1))[0]
+    controller.GetInputPort("team_state").FixValue(context, start.to_vector())
     controller.GetInputPort("reference").FixValue(context, reference_from(reference).to_vector())
     commands = controller.GetOutputPort("commands").Eval(context).reshape(-1, Command.size())
     return Command.from_vector(commands.copy()).quaternion
 
 
 def _proposition_2(
-    scenario: Scenario, gains: Gains
+    rig: Rig, world: World, course: Course, gains: Gains
 ) -> Iterator[tuple[list[Condition], tuple[float, float] | None]]:
-    delta = np.linalg.norm(scenario.disturbance.vehicle_moment)
-    for i, quaternion in enumerate(_first_targets(scenario, gains)):
-        k, J, body = (
-            gains.of_vehicle(i),
-            scenario.vehicles[i].inertia,
-            scenario.initial_state.vehicles[i],
-        )
+    delta = np.linalg.norm(world.disturbance.vehicle_moment)
+    start = initial_state(rig, world.truth, course)
+    for i, quaternion in enumerate(_first_targets(rig, course, start, gains)):
+        k, J, body = gains.of_vehicle(i), rig.team.vehicles[i].inertia, start.vehicles[i]
         target = attitude.AttitudeTarget(rotation_matrix(quaternion), np.zeros(3), np.zeros(3))
         s = attitude.sliding_surface(k, body, target)
         W, J_high, power = s @ J @ s / 2, np.linalg.eigvalsh(J)[2], (k.r + 1) / 2
@@ -183,12 +179,12 @@ def _proposition_2(
         yield conditions, (T_s, T_R)
 
 
-def _unproven(scenario: Scenario, gains: Gains, position_error: float) -> Iterator[str]:
-    if scenario.control.period is not None:
+def _unproven(rig: Rig, world: World, gains: Gains, position_error: float) -> Iterator[str]:
+    if rig.control.period is not None:
         yield "sampling"
-    if any(v.motor_lag or v.max_thrust for v in scenario.vehicles):
+    if any(v.motor_lag or v.max_thrust for v in rig.team.vehicles):
         yield "motor lag and thrust limits"
-    if any(v.autopilot or v.hook is not None for v in scenario.team.vehicles):
+    if any(v.autopilot or v.hook is not None for v in rig.team.vehicles):
         yield "autopilots and hooks"
     if any(0 < leash < position_error for leash in (gains.max_error, gains.max_height_error)):
         yield "the leashes, which are shorter than its domain"
@@ -199,32 +195,32 @@ def _unproven(scenario: Scenario, gains: Gains, position_error: float) -> Iterat
         or gains.observer_bandwidth
     ):
         yield "the boxes that are added for real hardware"
-    if scenario.has_cables or scenario.wind:
+    if rig.cables or world.wind:
         yield "cables, the ground and wind"
-    if not scenario.sensing.is_ideal:
+    if not rig.sensing.is_ideal:
         yield "delay and noise"
-    if scenario.plant.model == "full":
+    if not rig.simplified:
         yield "the smoothing of the attitude law, and its filtered feed-forward"
-    if _is_disturbed(scenario):
+    if _is_disturbed(world):
         yield "the error of the predicted a_i under disturbances"
-    if scenario.control.adaptive and np.ptp(np.linalg.eigvalsh(gains.h_R0)) > 0:
+    if rig.control.adaptive and np.ptp(np.linalg.eigvalsh(gains.h_R0)) > 0:
         yield "the projection, when h_R0 differs by axis"
 
 
-def _is_disturbed(scenario: Scenario) -> bool:
-    d = scenario.disturbance
+def _is_disturbed(world: World) -> bool:
+    d = world.disturbance
     forces = [d.payload_force, d.payload_moment, d.vehicle_force]
-    return bool(np.any(forces)) or scenario.truth != Truth()
+    return bool(np.any(forces)) or world.truth != Truth()
 
 
-def _estimates(scenario: Scenario, gains: Gains) -> Iterator[Condition]:
+def _estimates(rig: Rig, world: World, gains: Gains) -> Iterator[Condition]:
     """Eq. Btheta: the true parameters lie inside the balls."""
-    d, remedy = scenario.disturbance, "adapt, with a bound above the disturbance"
-    unstated = scenario.payload.mass * (scenario.truth.payload_mass_scale - 1) * scenario.team.g
+    d, remedy = world.disturbance, "adapt, with a bound above the disturbance"
+    unstated = rig.team.payload.mass * (world.truth.payload_mass_scale - 1) * rig.team.g
     truths = {"B_x0": d.payload_force + unstated, "B_R0": d.payload_moment, "B_xi": d.vehicle_force}
     for name, truth in truths.items():
         if truth.any():
-            bound = np.min(getattr(gains, name)) * scenario.control.adaptive
+            bound = np.min(getattr(gains, name)) * rig.control.adaptive
             yield _condition(name, bound - np.linalg.norm(truth), remedy)
 
 
@@ -233,21 +229,21 @@ def certify(scenario: Scenario) -> Certificate:
 
     They are sufficient and very conservative: most loops that fly well are not certified.
     """
-    gains = design_gains(scenario)
-    bounds = _path_bounds(scenario, gains)
+    gains, (rig, world, course) = design_gains(scenario), take_apart(scenario)
+    bounds = _path_bounds(rig, course, scenario.duration, gains)
     for alpha in _LINK_ERRORS:
-        conditions = list(_proposition_1(scenario, gains, bounds, alpha))
+        conditions = list(_proposition_1(rig, gains, bounds, alpha))
         if all(condition.holds for condition in conditions):
             break
-    rank = 6 - len(scenario.team.free_axes)
+    rank = 6 - len(rig.team.free_axes)
     conditions.insert(
         0,
         Condition(
             "rank_P", rank == 6, rank - 6.0, "the proof is for a rigid body on three or more links"
         ),
     )
-    conditions += _estimates(scenario, gains)
-    attitudes = list(_proposition_2(scenario, gains)) if scenario.plant.model == "full" else []
+    conditions += _estimates(rig, world, gains)
+    attitudes = list(_proposition_2(rig, world, course, gains)) if not rig.simplified else []
     conditions += [condition for own, _ in attitudes for condition in own]
     return Certificate(
         certified=all(condition.holds for condition in conditions),
@@ -256,5 +252,5 @@ def certify(scenario: Scenario) -> Certificate:
         max_attitude_error=_PSI_R0,
         max_link_error=float(alpha),
         settling_times=tuple(times for _, times in attitudes),
-        unproven=tuple(_unproven(scenario, gains, bounds.position_error)),
+        unproven=tuple(_unproven(rig, world, gains, bounds.position_error)),
     )

@@ -1,31 +1,33 @@
 """Judges a scenario without flying it: its path, and then its loop."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from drake_lift._analysis.loop_check import LoopCheck
 from drake_lift._analysis.path_check import Feasibility, check_path
 from drake_lift._analysis.remedies import remedy
-from drake_lift._design.design import design_for, is_designed
+from drake_lift._design.design import design_for
 from drake_lift._hover.balance import why_it_cannot_hover
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._model.progress import Progress, silently
+from drake_lift._scenario.scenario import Scenario, take_apart
 
 
-def check(scenario: Scenario, *, progress: Callable[[float], None] | None = None) -> Feasibility:
+def check(scenario: Scenario, *, progress: Progress | None = None) -> Feasibility:
     """Follows the path by inverse dynamics, and linearizes the loop at hover.
 
     Both use the true team, the constant disturbances and the steady wind. They leave out the
     transient from `initial`, and gusts. For a loop that will not do, it tries changes to the rig,
     which takes a few seconds each. `progress` is called with the fraction that is done.
     """
-    report = progress or (lambda done: None)
-    if why_it_cannot_hover(scenario):
-        return check_path(scenario, aligned_links=False)
-    gains = design_for(scenario, progress=lambda done: report(done / 3)).gains
-    path, loop = check_path(scenario, gains.aligned_links), LoopCheck(scenario, gains)
+    report, (rig, world, course) = progress or silently, take_apart(scenario)
+    route = scenario.trajectory, scenario.duration
+    if why_it_cannot_hover(rig, world, course.first_pose):
+        return check_path(rig, world, course, *route, aligned_links=False)
+    gains = design_for(rig, course, progress=lambda done: report(done / 3)).gains
+    path = check_path(rig, world, course, *route, gains.aligned_links)
+    loop = LoopCheck(rig, world, course.first_pose, gains)
     report(1 / 2)
     problems, warnings = path.problems, (*path.warnings, *loop.warnings)
-    if loop.stable and not is_designed(scenario):  # A thin margin is its designer's affair.
+    if loop.stable and not rig.control.is_designed:  # A thin margin is its designer's affair.
         warnings += tuple(loop.faults)
     elif loop.faults:
         problems += (*loop.faults, remedy(scenario, lambda done: report((1 + done) / 2)))

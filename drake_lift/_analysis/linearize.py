@@ -3,23 +3,28 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from pydrake.systems.primitives import Linearize, LinearSystem
 
-from drake_lift._design.design import design_gains
+from drake_lift._build.builds import Build, as_build, built, controller_alone
+from drake_lift._build.diagrams import recipe_of
+from drake_lift._build.gains import design_gains
+from drake_lift._build.provenance import warn_if_flown_by_another
 from drake_lift._hover.balance import steady_loads, why_it_cannot_hover
 from drake_lift._hover.equilibrium import Hover, NoEquilibrium, balanced_hover
 from drake_lift._hover.linear import StateSpace, controllable_dimension
 from drake_lift._hover.loop import HoverLoop, damping_of, decays, slowest_first
 from drake_lift._hover.tangent import tangent_at_rest
 from drake_lift._laws.dynamics import plant_state
-from drake_lift._log.columns import MOMENT, named, vehicle_names
 from drake_lift._model.algebra import Array
-from drake_lift._model.signals import Command, TeamState
+from drake_lift._model.columns import MOMENT, named, vehicle_names
+from drake_lift._model.signals import Command, Loads, TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.tree import flatten
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._model.truth import true_team
+from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._systems.plant import Plant
 
 
@@ -93,12 +98,11 @@ def _linear_system(A: Array, B: Array) -> LinearSystem:
     return LinearSystem(A, B, np.eye(len(A)), np.zeros(B.shape))
 
 
-def _open_loop(scenario: Scenario, hover: Hover) -> Linearization:
-    team = scenario.true_team
+def _open_loop(team: Team, loads: Loads, hover: Hover) -> Linearization:
     plant = Plant(team, hover.team_state, period=None)
     context = plant.CreateDefaultContext()
     plant.GetInputPort("commands").FixValue(context, flatten(hover.commands))
-    plant.GetInputPort("loads").FixValue(context, steady_loads(scenario).to_vector())
+    plant.GetInputPort("loads").FixValue(context, loads.to_vector())
     tangent = tangent_at_rest(plant_state(team, hover.team_state), point_mass=team.payload.is_point)
     ports = plant.GetInputPort("commands"), plant.GetOutputPort("team_state")
     try:
@@ -120,17 +124,40 @@ def _open_loop(scenario: Scenario, hover: Hover) -> Linearization:
     )
 
 
-def linearize(scenario: Scenario, *, open_loop: bool = False) -> Linearization:
+def _own_loop(scenario: Scenario, build: Build) -> HoverLoop:
+    """The build is given the scenario on rigid links and in the air, as the model has it."""
+    gains, pose = design_gains(scenario), take_apart(scenario)[2].first_pose
+    hovering: dict[str, Any] = {"plant": {"model": scenario.plant.model}}
+    if scenario.takeoff:
+        hovering |= {"takeoff": False, "initial": {}, "trajectory": {"type": "hover"}}
+    scenario = scenario.with_gains(gains).replace(**hovering)
+    loop = built(build, scenario)
+    if recipe := recipe_of(loop):
+        scenario, gains = recipe.scenario, recipe.gains
+    rig, world, _ = take_apart(scenario)
+    return HoverLoop(rig, world, pose, gains, controller=controller_alone(loop, "linearize"))
+
+
+def linearize(
+    scenario: Scenario, *, open_loop: bool = False, build: Build | str | None = None
+) -> Linearization:
     """Linearizes about hover at the path's first pose, with the true mass and the disturbances.
 
     The open loop is the full rigid-link plant alone, with 12 + 10n states. The closed loop also has
-    the controller, the motors' lag, sampling and the sensing delay. Raises NoEquilibrium.
+    the controller, the motors' lag, sampling and the sensing delay. With `build`, the controller is
+    the one in the loop that it returns. Raises NoEquilibrium.
     """
-    if reason := why_it_cannot_hover(scenario):
+    rig, world, course = take_apart(scenario)
+    team, pose = true_team(rig.team, world.truth), course.first_pose
+    if reason := why_it_cannot_hover(rig, world, pose):
         raise NoEquilibrium(reason)
     if open_loop:
-        return _open_loop(scenario, balanced_hover(scenario, steady_loads(scenario)))
-    loop = HoverLoop(scenario, design_gains(scenario))
+        return _open_loop(team, steady_loads(team, world), balanced_hover(rig, world, pose))
+    if build is None:
+        warn_if_flown_by_another(scenario.flown_by, None)
+        loop = HoverLoop(rig, world, pose, design_gains(scenario))
+    else:
+        loop = _own_loop(scenario, as_build(build))
     A = loop.model().A
     return Linearization(
         _linear_system(A, np.zeros((len(A), 0))),
@@ -139,7 +166,7 @@ def linearize(scenario: Scenario, *, open_loop: bool = False) -> Linearization:
         loop.hover.team_state,
         loop.hover.commands,
         loop.eigenvalues(),
-        scenario.team,
+        rig.team,
         loop.unidentifiable,
         loop.delay_margin,
     )

@@ -6,9 +6,11 @@ import numpy as np
 
 from drake_lift._hover.equilibrium import NoEquilibrium
 from drake_lift._hover.loop import HoverLoop, least_damping
+from drake_lift._model.algebra import Array
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import Command
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._model.team import Team
+from drake_lift._rig.parts import Rig, World
 
 # Nobody knows a rig's delay or its thrust better than this.
 _LEAST_DELAY_MARGIN, _LEAST_GAIN_MARGIN = 0.002, 1.05
@@ -18,16 +20,16 @@ _NOISIEST = 0.1  # Links. The payload's RMS error from noise alone.
 class LoopCheck:
     """Of the true team, under its steady loads. `faults` says why it should not be flown."""
 
-    def __init__(self, scenario: Scenario, gains: Gains) -> None:
+    def __init__(self, rig: Rig, world: World, pose: Array, gains: Gains) -> None:
         self.warnings: list[str] = []
         try:
-            self._loop = HoverLoop(scenario, gains)
+            self._loop = HoverLoop(rig, world, pose, gains)
         except NoEquilibrium as error:
-            self._loop = HoverLoop(scenario, gains, settled=False)
+            self._loop = HoverLoop(rig, world, pose, gains, settled=False)
             self.warnings.append(f"{error}. The margins are of the hover that it should reach")
         self.stable = self._loop.is_stable()
         self.faults = (
-            self._thin_margins() + self._noise(scenario) if self.stable else [self._growth()]
+            self._thin_margins() + self._noise(rig.team) if self.stable else [self._growth()]
         )
 
     def margins(self) -> dict[str, Any]:
@@ -57,12 +59,12 @@ class LoopCheck:
         thin = [name for name, change in changes.items() if not self._loop.is_stable(*change)]
         return [f"{' or '.join(thin)} would make the loop unstable"] if thin else []
 
-    def _noise(self, scenario: Scenario) -> list[str]:
+    def _noise(self, team: Team) -> list[str]:
         error, deviations = self._loop.noise_deviations
-        if error > _NOISIEST * min(vehicle.link_length for vehicle in scenario.vehicles):
+        if error > _NOISIEST * min(vehicle.link_length for vehicle in team.vehicles):
             return [f"the sensors' noise alone moves the payload by {error:.2g} m RMS"]
         for i, (vehicle, hover) in enumerate(
-            zip(scenario.vehicles, self._loop.hover.commands, strict=True)
+            zip(team.vehicles, self._loop.hover.commands, strict=True)
         ):
             jitter = Command.from_vector(deviations[i])
             rotors = np.linalg.norm([jitter.thrust, *jitter.moment[:2] * np.sqrt(2) / vehicle.arm])

@@ -8,7 +8,9 @@ import numpy as np
 from drake_lift._hover.balance import demands_of, why_it_cannot_hover
 from drake_lift._model.algebra import Array
 from drake_lift._paths.demands import least_slowdown, slowed
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._paths.motion import Motion
+from drake_lift._rig.parts import Course, Rig, World
+from drake_lift._scenario.trajectories import TrajectorySpec
 
 _RATE, _MOST_SAMPLES = 50, 20_000
 
@@ -39,30 +41,41 @@ class Feasibility:
     noise_error: float | None = None  # The payload's RMS error from the sensors' noise alone.
 
 
-def check_path(scenario: Scenario, aligned_links: bool) -> Feasibility:
+def check_path(
+    rig: Rig,
+    world: World,
+    course: Course,
+    path: TrajectorySpec,
+    duration: float,
+    aligned_links: bool,
+) -> Feasibility:
     """Follows the path without simulating, with the true mass and the constant disturbances.
 
     It leaves out the transient from `initial`, gusts, and the thrust that feedback needs.
     """
-    count = min(math.ceil(scenario.duration * _RATE) + 1, _MOST_SAMPLES)
-    times = np.linspace(0, scenario.duration, count)
-    poses = scenario.motion.sample(times)
-    demands = demands_of(scenario, poses, aligned_links)
+    count = min(math.ceil(duration * _RATE) + 1, _MOST_SAMPLES)
+    times = np.linspace(0, duration, count)
+    motion, poses = course.motion, course.motion.sample(times)
+    demands = demands_of(rig, world, poses, aligned_links)
     breaches, thrust = demands.breaches(), demands.thrust.max(axis=0)
     problems = [f"from t = {times[row]:.2f} s, {how}" for row, how in breaches]
 
     slowdown: float | None = 1.0
     if breaches:
-        slowdown = least_slowdown(
-            lambda k: (
-                not demands_of(scenario, _slower(scenario, poses, k), aligned_links).breaches()
-            )
-        )
-        problems.append(_advice(scenario, slowdown))
+
+        def is_enough(factor: float) -> bool:
+            slower = _slower(motion, duration, poses, factor)
+            return not demands_of(rig, world, slower, aligned_links).breaches()
+
+        if (slowdown := least_slowdown(is_enough)) is not None:
+            problems.append(_advice(path, slowdown))
+        else:
+            hopeless = "no slower path keeps within these limits"
+            problems.append(why_it_cannot_hover(rig, world, course.first_pose) or hopeless)
     gaps = [(float(distance.min()), i, j) for i, j, distance in demands.distances()]
     closest, warnings = min(gaps, default=None), list[str]()
     for gap, i, j in sorted(gaps):
-        a, b = scenario.vehicles[i], scenario.vehicles[j]
+        a, b = rig.team.vehicles[i], rig.team.vehicles[j]
         if gap < (a.width + b.width) / 2 and not (a.arm_length and b.arm_length) and not warnings:
             warnings.append(
                 f"vehicles {i + 1} and {j + 1} come within {gap:.2g} m, which is likely less than"
@@ -79,26 +92,25 @@ def check_path(scenario: Scenario, aligned_links: bool) -> Feasibility:
         first_breach_time=float(times[breaches[0][0]]) if breaches else None,
         slowdown=slowdown,
         problems=tuple(problems),
-        warnings=(*warnings, *_abrupt_end(scenario)),
+        warnings=(*warnings, *_abrupt_end(motion, duration)),
     )
 
 
-def _slower(scenario: Scenario, poses: Array, factor: float) -> Array:
+def _slower(motion: Motion, duration: float, poses: Array, factor: float) -> Array:
     """Samples of the motion once its time_scale and ramp are multiplied by `factor`."""
-    motion = scenario.motion
     if motion.lead_in is None:
         return slowed(poses, factor)
     # A lead-in keeps its duration, and only the speed at which it meets the path changes.
     motion = replace(motion, time_scale=factor * motion.time_scale, ramp=factor * motion.ramp)
     start = motion.lead_in.duration if motion.lead_in else 0.0
-    on_path = start + np.linspace(0, factor * max(scenario.duration - start, 0.0), len(poses))
+    on_path = start + np.linspace(0, factor * max(duration - start, 0.0), len(poses))
     return motion.sample(np.concatenate([np.linspace(0, start, int(start * _RATE) + 2), on_path]))
 
 
-def _abrupt_end(scenario: Scenario) -> list[str]:
-    end = scenario.motion.end
-    if end < scenario.duration - 0.02:
-        speed = np.linalg.norm(scenario.motion.sample(np.array([end - 1e-6]))[0, 1, :3])
+def _abrupt_end(motion: Motion, duration: float) -> list[str]:
+    end = motion.end
+    if end < duration - 0.02:
+        speed = np.linalg.norm(motion.sample(np.array([end - 1e-6]))[0, 1, :3])
         if speed > 0.2:
             return [
                 f"the path ends at t = {end:.2f} s at {speed:.2g} m/s: the payload will overshoot"
@@ -106,10 +118,8 @@ def _abrupt_end(scenario: Scenario) -> list[str]:
     return []
 
 
-def _advice(scenario: Scenario, slowdown: float | None) -> str:
-    if slowdown is None:
-        return why_it_cannot_hover(scenario) or "no slower path keeps within these limits"
-    factor, path = np.ceil(100 * slowdown) / 100, scenario.trajectory
+def _advice(path: TrajectorySpec, slowdown: float) -> str:
+    factor = np.ceil(100 * slowdown) / 100
     keys = f"trajectory.time_scale to {factor * path.time_scale:.4g}"
     keys += f" and trajectory.ramp to {factor * path.ramp:.4g}" if path.ramp else ""
     return f"the path must take {factor:g} times as long: set {keys}"

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from drake_lift._analysis.loop_check import LoopCheck
-from drake_lift._design.design import design_for, given_gains
+from drake_lift._design.design import design_for
 from drake_lift._model.errors import InputError
+from drake_lift._model.progress import Progress
 from drake_lift._model.team import Vehicle
-from drake_lift._scenario.scenario import Scenario
-from drake_lift._scenario.sensing import Sensing, Sensor
+from drake_lift._rig.sensing import Sensing, Sensor
+from drake_lift._scenario.scenario import Scenario, take_apart
 
 _Change = Callable[[Scenario], Scenario]
 _NOISES = ("position_noise", "velocity_noise", "attitude_noise", "rate_noise")
@@ -70,12 +71,13 @@ def _mends(scenario: Scenario, *changes: _Change) -> bool:
             scenario = change(scenario)
     except InputError:
         return False
-    design = design_for(scenario)
-    return design.stable and not LoopCheck(scenario, design.gains).faults
+    rig, world, course = take_apart(scenario)
+    design = design_for(rig, course)
+    return design.stable and not LoopCheck(rig, world, course.first_pose, design.gains).faults
 
 
-def remedy(scenario: Scenario, progress: Callable[[float], None]) -> str:
-    if given_gains(scenario):
+def remedy(scenario: Scenario, progress: Progress) -> str:
+    if scenario.control.given_gains:
         scenario = scenario.replace(control=scenario.control.replace(gains={}))
         if _mends(scenario):
             return "leave out control.gains: the designed gains would do"

@@ -13,7 +13,7 @@ from drake_lift._bridge.network import (
 )
 from drake_lift._bridge.program import Loop
 from drake_lift._bridge.supervisor import Mode, Verdict
-from drake_lift._scenario.scenario import Scenario, variant
+from drake_lift._scenario.scenario import Scenario, yaml_with
 from drake_lift._scenario.trajectories import HoverSpec
 from drake_lift.lcmtypes import controller_status_t, scenario_t
 
@@ -29,8 +29,9 @@ class Announcer:
         self._lcm, self._inbox, self._notify = network.drake, inbox, notify
         self._status, self._scenario = controller_status_t(), scenario_t()
         # The status carries the reference, so the path, which may be large, stays behind.
-        still = variant(scenario, trajectory=HoverSpec(type="hover"))
-        self._scenario.protocol, self._scenario.yaml = scenario_t.PROTOCOL, still.to_yaml()
+        still = HoverSpec(type="hover").model_dump(exclude_none=True)
+        self._scenario.protocol = scenario_t.PROTOCOL
+        self._scenario.yaml = yaml_with(scenario, ("trajectory",), still)
         self._last: tuple[Mode, str] | None = None
         self._status_due = self._scenario_due = self._said = -np.inf
 

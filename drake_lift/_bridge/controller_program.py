@@ -19,15 +19,21 @@ from drake_lift._bridge.network import (
 from drake_lift._bridge.program import LOCKSTEP_PATIENCE, RESEND_AFTER, Journal, Loop, real_time
 from drake_lift._bridge.remote_team import control_period, state_inbox, wire_remote_team
 from drake_lift._bridge.supervisor import Mode, Supervisor, Verdict
-from drake_lift._design.design import design_gains
+from drake_lift._build.builds import Build, as_build, built, controller_alone
+from drake_lift._build.diagrams import recipe_of
+from drake_lift._build.gains import design_gains
+from drake_lift._build.provenance import credited, flown_by
 from drake_lift._laws.reference import angles_of
 from drake_lift._log.flight_log import FlightLog, angle_between
 from drake_lift._model.signals import BodyState
-from drake_lift._scenario.scenario import Scenario, started_from
+from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._systems.failsafe import Failsafe
 from drake_lift._systems.reference_source import ReferenceSource
-from drake_lift._wiring.builder import Wiring, output, outputs
-from drake_lift._wiring.closed_loop import guide, wire_scenario_controller
+from drake_lift._wiring.builder import Wiring
+from drake_lift._wiring.closed_loop import guide
+from drake_lift._wiring.controller import wire_controller
+from drake_lift._wiring.guest import Guest
+from drake_lift._wiring.ports import output, outputs
 
 _NEAR, _ALIGNED = 0.02, np.radians(3)  # Within these of `initial`, the team needs no lead-in.
 _BEHIND = 0.2  # s
@@ -39,31 +45,36 @@ class _Controller:
     def __init__(
         self,
         scenario: Scenario,
+        build: Build | None,
         network: Network,
         inbox: Inbox,
         lockstep: bool,
         meshcat: Meshcat | None,
     ) -> None:
-        self.scenario, self._inbox = scenario, inbox
-        wiring, period, gains = Wiring("fly"), control_period(scenario), design_gains(scenario)
+        rig, _, course = take_apart(scenario)
+        wiring, period, gains = Wiring("fly"), control_period(rig.control), design_gains(scenario)
+        self._inbox, self.label = inbox, None
+        if build is None:
+            controller, guided = wire_controller(rig, gains, course.mission), gains
+        else:
+            self._host = loop = built(build, scenario)
+            controller = Guest(controller_alone(loop, "fly"), period)
+            self.label = flown_by(scenario, loop, build)
+            guided = recipe.gains if (recipe := recipe_of(loop)) else gains
         clock = (lambda: self.loop.context.get_time()) if lockstep else time.time
-        team = wiring.add(
-            "team", wire_remote_team(scenario, network, inbox, clock=clock, lockstep=lockstep)
-        )
-        state = output(team, "measured_state")
-        reference = wiring.add("trajectory", ReferenceSource(scenario.motion, period=period))
+        team = wire_remote_team(rig, scenario.lcm, network, inbox, clock=clock, lockstep=lockstep)
+        state = output(wiring.add("team", team), "measured_state")
+        reference = wiring.add("trajectory", ReferenceSource(course.motion, period=period))
         sources = {"team_state": state, "reference": reference.get_output_port()}
-        controller = wiring.add(
-            "controller", wire_scenario_controller(scenario, gains), team_state=state
-        )
-        guide(wiring, controller, scenario, gains, scenario.motion, sources["reference"])
+        wiring.add("controller", controller, team_state=state)
+        guide(wiring, controller, guided, period, course, sources["reference"])
         commands = output(controller, "commands")
-        supervisor = Supervisor(scenario, period)
+        supervisor = Supervisor(rig, scenario.lcm, scenario.duration, takeoff=scenario.takeoff)
         wiring.add(
             "supervisor", supervisor, **sources, commands=commands, ages=output(team, "ages")
         )
         wiring.connect(controller, adaptation=output(supervisor, "adaptation"))
-        pilot = Failsafe(scenario.team, gains, by_rate=scenario.by_rate, period=period)
+        pilot = Failsafe(rig.team, gains, by_rate=rig.by_rate, period=period)
         wiring.add(
             "hold", pilot, commands=commands, team_state=state, modes=output(supervisor, "modes")
         )
@@ -75,7 +86,7 @@ class _Controller:
         self._interrupt = supervisor.GetInputPort("interrupt").FixValue(
             self.loop.context_of(supervisor), [0.0]
         )
-        senders = map(team.GetSubsystemByName, command_channels(scenario.team.count))
+        senders = map(team.GetSubsystemByName, command_channels(rig.team.count))
         self._senders = [(sender, self.loop.context_of(sender)) for sender in senders]
 
     def judge(self, *, interrupted: bool) -> Verdict:
@@ -101,8 +112,11 @@ def _from_where_it_is(scenario: Scenario, payload: BodyState) -> Scenario | None
     )
     if near and angle_between(payload.quaternion, stated.quaternion) < _ALIGNED:
         return None
-    pose = np.concatenate([payload.position, angles_of(payload.rotation)])
-    return started_from(scenario, pose)
+    angles = np.degrees(angles_of(payload.rotation))
+    return scenario.replace(
+        initial={"position": payload.position, "attitude_deg": angles},
+        trajectory=scenario.trajectory.replace(lead_in="join"),
+    )
 
 
 def _answered(inbox: Inbox, utime: int) -> bool:
@@ -115,6 +129,7 @@ def fly(
     scenario: Scenario,
     lcm: DrakeLcm | str | None = None,
     *,
+    build: Build | str | None = None,
     lockstep: bool = False,
     folder: str | Path | None = None,
     meshcat: Meshcat | None = None,
@@ -126,12 +141,16 @@ def fly(
     flies, and returns the measured flight, which it also writes into `folder` as it goes. In
     `lockstep` it takes one step for each new state. Ctrl-C makes the team hold; a second one stops
     at once. `notify` is told of each change of mode. It raises InputError, before it sends
-    anything, if the gains are left to it and it finds none that are stable.
+    anything, if the gains are left to it and it finds none that are stable. With `build`, the
+    controller is the one in the loop that it returns.
     """
-    period, network = control_period(scenario), network_of(lcm)
-    scenario = scenario.with_gains(gains_over_lcm(scenario, lockstep))
-    inbox = state_inbox(network, len(scenario.vehicles))
-    controller = _Controller(scenario, network, inbox, lockstep, meshcat)
+    rig, _, course = take_apart(scenario)
+    period, network = control_period(rig.control), network_of(lcm)
+    build = None if build is None else as_build(build)
+    scenario = scenario.with_gains(gains_over_lcm(rig, course, scenario.lcm, lockstep))
+    inbox = state_inbox(network, rig.team.count)
+    controller = _Controller(scenario, build, network, inbox, lockstep, meshcat)
+    scenario = credited(scenario, controller.label)
     announcer = Announcer(scenario, network, inbox, notify)
 
     with real_time() as interrupts:
@@ -139,8 +158,8 @@ def fly(
         payload = BodyState.from_vector(controller.loop.read("team_state")[:13].copy())
         moved = None if verdict.fault else _from_where_it_is(scenario, payload)
         if moved is not None:
-            controller = _Controller(moved, network, inbox, lockstep, meshcat)
-        journal = Journal(controller.scenario, controller.loop, folder)
+            controller = _Controller(moved, build, network, inbox, lockstep, meshcat)
+        journal = Journal(moved or scenario, controller.loop, folder)
         if moved is not None:
             journal.recorder.notes.append("the team was not at its initial pose, and was led in")
         verdict = _await_team(controller, announcer, network, interrupts)

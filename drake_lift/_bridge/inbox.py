@@ -15,7 +15,8 @@ from drake_lift._bridge.gate import DROP_CAUSES, Gate
 from drake_lift._bridge.messages import RowSerializer
 from drake_lift._bridge.network import Network
 from drake_lift._model.algebra import Array
-from drake_lift._wiring.builder import Wiring, outputs
+from drake_lift._wiring.builder import Wiring
+from drake_lift._wiring.ports import outputs
 
 NEVER = 1e6  # The age, in seconds, of what has not arrived.
 _HEADER = 4  # A row has its arrival, utime, state_utime and valid_for, and then its vector.

@@ -21,7 +21,8 @@ from drake_lift._log.recorder import Recorder, log_times
 from drake_lift._model.algebra import Array
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._systems.law_system import evaluators_of
-from drake_lift._wiring.builder import Wiring, outputs
+from drake_lift._wiring.builder import Wiring
+from drake_lift._wiring.ports import outputs
 
 RESEND_AFTER = 0.005  # s. In lockstep, each side repeats itself until the other answers.
 LOCKSTEP_PATIENCE = 5.0  # s

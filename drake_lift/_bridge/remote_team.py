@@ -19,19 +19,20 @@ from drake_lift._laws.sensing import extrapolated
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import BodyState, Command, Loads, TeamState
 from drake_lift._model.team import Team
-from drake_lift._scenario.scenario import Scenario
-from drake_lift._scenario.sections import LcmOptions
+from drake_lift._rig.parts import Rig
+from drake_lift._rig.sections import Control, LcmOptions
 from drake_lift._systems.law_system import LawSystem
-from drake_lift._wiring.builder import Wiring, output, outputs
+from drake_lift._wiring.builder import Wiring
+from drake_lift._wiring.ports import output, outputs
 from drake_lift.lcmtypes import body_state_t, vehicle_command_t
 
 _PATIENCE = 30.0  # s, for the first states.
 
 
-def control_period(scenario: Scenario) -> float:
-    if scenario.control.period is None:
+def control_period(control: Control) -> float:
+    if control.period is None:
         raise InputError("control.rate: must be a rate in Hz to run over LCM, not continuous")
-    return scenario.control.period
+    return control.period
 
 
 def _within_limits(team: Team, commands: tuple[Command, ...]) -> tuple[Command, ...]:
@@ -100,7 +101,8 @@ def state_inbox(network: Network, count: int) -> Inbox:
 
 
 def wire_remote_team(
-    scenario: Scenario,
+    rig: Rig,
+    options: LcmOptions,
     network: Network,
     inbox: Inbox,
     *,
@@ -112,13 +114,13 @@ def wire_remote_team(
 
     Unless it is `periodic`, its owner delivers the inbox and forces the publishers.
     """
-    wiring, team, period = Wiring("team"), scenario.team, control_period(scenario)
+    wiring, team, period = Wiring("team"), rig.team, control_period(rig.control)
     n = team.count
     if periodic:
         wiring.add("first_states", _FirstStates(network, inbox, period))
     received = outputs(wiring.add("inbox", inbox.make_diagram(lockstep=lockstep)))
     bridge = Block(
-        parameters={"longest": scenario.lcm.stale_after},
+        parameters={"longest": options.stale_after},
         inputs={"team_state": TeamState.of_team(n), "ages": np.zeros(n + 1)},
         outputs={"team_state": extrapolated},
     )
@@ -131,7 +133,7 @@ def wire_remote_team(
         outputs={"applied": _within_limits},
     )
     applied = output(wiring.add("limits", LawSystem(limits), commands="commands"), "applied")
-    encoder = _CommandEncoder(n, scenario.lcm, everyone=periodic)
+    encoder = _CommandEncoder(n, options, everyone=periodic)
     wiring.add(
         "encoder", encoder, commands=applied, utimes=received["utimes"], ages=received["ages"]
     )

@@ -11,10 +11,12 @@ from pydrake.systems.framework import Context, LeafSystem, ValueProducer
 
 from drake_lift._bridge.inbox import NEVER
 from drake_lift._bridge.network import body_name
+from drake_lift._bridge.remote_team import control_period
 from drake_lift._laws.rigid_body import hook_motion
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import Command, Reference, TeamState
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._rig.parts import Rig
+from drake_lift._rig.sections import LcmOptions
 from drake_lift.lcmtypes import controller_status_t
 
 _LINK_TOLERANCE = 0.2  # Of its length.
@@ -62,9 +64,11 @@ class Supervisor(LeafSystem):
     FINISHED  when the scenario ends, or after `lcm.hold_time` of holding.
     """
 
-    def __init__(self, scenario: Scenario, period: float) -> None:
+    def __init__(self, rig: Rig, options: LcmOptions, duration: float, *, takeoff: bool) -> None:
         super().__init__()
-        self._scenario, self._period, n = scenario, period, len(scenario.vehicles)
+        self._rig, self._options, self._duration, self._takeoff = rig, options, duration, takeoff
+        self._period = period = control_period(rig.control)
+        n = rig.team.count
         sizes = {"team_state": TeamState.size(n), "ages": n + 1, "reference": Reference.size()}
         sizes |= {"commands": n * Command.size(), "interrupt": 1}
         self._ports = {
@@ -88,7 +92,7 @@ class Supervisor(LeafSystem):
         self.DeclareVectorOutputPort("adaptation", 1, self._calc_adaptation, before)
 
     def _explained(self, mode: Mode, fault: str, since: float, body: int = 0) -> Verdict:
-        reason = _FAULTS[fault].format(body=body_name(body), options=self._scenario.lcm)
+        reason = _FAULTS[fault].format(body=body_name(body), options=self._options)
         return Verdict(mode, fault, reason, since, body)
 
     def _previous(self, context: Context) -> Verdict:
@@ -104,7 +108,7 @@ class Supervisor(LeafSystem):
 
     def _calc_modes(self, context: Context, output: Any) -> None:
         holding = float(bool(self._verdict.Eval(context).fault))
-        output.SetFromVector([0.0, holding] * len(self._scenario.vehicles))
+        output.SetFromVector([0.0, holding] * self._rig.team.count)
 
     def _calc(self, context: Context, value: Any) -> None:
         inputs = {name: port.Eval(context) for name, port in self._ports.items()}
@@ -120,28 +124,26 @@ class Supervisor(LeafSystem):
         if last.mode == Mode.FLYING:
             if fault := self._fault(inputs):
                 return self._explained(Mode.HOLDING, fault, time, int(inputs["ages"].argmax()))
-            if round(time / self._period) >= round(self._scenario.duration / self._period):
+            if round(time / self._period) >= round(self._duration / self._period):
                 return Verdict(Mode.FINISHED, since=time)
-        elif time >= last.since + self._scenario.lcm.hold_time:
+        elif time >= last.since + self._options.hold_time:
             return replace(last, mode=Mode.FINISHED)
         return last
 
     def _why_wait(self, inputs: dict[str, Array]) -> str | None:
         ages, oldest = inputs["ages"], int(inputs["ages"].argmax())
-        if ages[oldest] > min(_FRESH, self._scenario.lcm.stale_after):
+        if ages[oldest] > min(_FRESH, self._options.stale_after):
             how = "has not been heard from" if ages[oldest] == NEVER else "has gone silent"
             return f"{body_name(oldest)} {how}"
         state = TeamState.from_vector(inputs["team_state"])
         for i, (vehicle, body) in enumerate(
-            zip(self._scenario.vehicles, state.vehicles, strict=True)
+            zip(self._rig.team.vehicles, state.vehicles, strict=True)
         ):
             attachment = state.payload.position + state.payload.rotation @ vehicle.attachment
             stretch = (
                 np.linalg.norm(hook_motion(vehicle, body)[0] - attachment) / vehicle.link_length - 1
             )
-            if stretch > _LINK_TOLERANCE or (
-                stretch < -_LINK_TOLERANCE and not self._scenario.has_cables
-            ):
+            if stretch > _LINK_TOLERANCE or (stretch < -_LINK_TOLERANCE and not self._rig.cables):
                 return (
                     f"vehicle {i + 1} is {(1 + stretch) * vehicle.link_length:.2f} m from its"
                     f" attachment, but its link_length is {vehicle.link_length:g} m"
@@ -149,13 +151,13 @@ class Supervisor(LeafSystem):
             if body.rotation[2, 2] < 0:
                 return f"vehicle {i + 1} is upside down. States must have z up"
             # A mission begins at idle thrust, which would drop a team that is in the air.
-            standing = self._scenario.payload.size[2] + vehicle.size[2] + _GROUND_TOLERANCE
-            if self._scenario.takeoff and body.position[2] > standing:
+            standing = self._rig.team.payload.size[2] + vehicle.size[2] + _GROUND_TOLERANCE
+            if self._takeoff and body.position[2] > standing:
                 return f"vehicle {i + 1} is in the air, but a mission starts on the ground"
         return None
 
     def _fault(self, inputs: dict[str, Array]) -> str | None:
-        options = self._scenario.lcm
+        options = self._options
         if inputs["interrupt"][0]:
             return "interrupted"
         if max(inputs["ages"].tolist()) > options.stale_after:

@@ -17,15 +17,16 @@ from drake_lift._bridge.messages import Clock, message_of, publisher
 from drake_lift._bridge.network import Network, command_channels, network_of, state_channels
 from drake_lift._bridge.program import LOCKSTEP_PATIENCE, RESEND_AFTER, Journal, Loop, real_time
 from drake_lift._bridge.remote_team import control_period
-from drake_lift._design.design import design_gains
+from drake_lift._build.gains import design_gains
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._log.recorder import DIVERGED, INTERRUPTED
 from drake_lift._model.signals import BodyState, Command, TeamState
-from drake_lift._scenario.scenario import Scenario
-from drake_lift._scenario.sections import LcmOptions
+from drake_lift._rig.sections import LcmOptions
+from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._systems.failsafe import Failsafe
 from drake_lift._systems.reference_source import ReferenceSource
-from drake_lift._wiring.builder import Wiring, output, outputs
+from drake_lift._wiring.builder import Wiring
+from drake_lift._wiring.ports import output, outputs
 from drake_lift._wiring.simulated_team import wire_simulated_team
 from drake_lift.lcmtypes import body_state_t, vehicle_command_t
 
@@ -75,18 +76,17 @@ class _Vehicles:
     def __init__(
         self, scenario: Scenario, network: Network, lockstep: bool, meshcat: Meshcat | None
     ) -> None:
-        n, period = len(scenario.vehicles), control_period(scenario)
+        rig, world, course = take_apart(scenario)
+        n, period = rig.team.count, control_period(rig.control)
         self.now = 0.0 if lockstep else time.time()  # The time of the present state.
         self.inbox = Inbox(network, command_channels(n), vehicle_command_t, Command().to_vector())
         wiring = Wiring("vehicles")
         inbox = wiring.add("inbox", self.inbox.make_diagram(lockstep=lockstep))
-        team = wiring.add("team", wire_simulated_team(scenario))
+        team = wiring.add("team", wire_simulated_team(rig, world, scenario.initial_state))
         state = output(team, "measured_state")
         watchdog = _Watchdog(n, scenario.lcm, period, lambda: self.now)
         modes = wiring.add("watchdog", watchdog, **outputs(inbox)).get_output_port()
-        pilot = Failsafe(
-            scenario.team, design_gains(scenario), by_rate=scenario.by_rate, period=period
-        )
+        pilot = Failsafe(rig.team, design_gains(scenario), by_rate=rig.by_rate, period=period)
         wiring.add(
             "failsafe", pilot, commands=output(inbox, "values"), team_state=state, modes=modes
         )
@@ -99,7 +99,7 @@ class _Vehicles:
             wiring.add(channel, sender)
             wiring.builder.Connect(encoder.get_output_port(i), sender.get_input_port())
         # The vehicles do not use the reference. It is there to log their error.
-        reference = wiring.add("trajectory", ReferenceSource(scenario.motion, period=period))
+        reference = wiring.add("trajectory", ReferenceSource(course.motion, period=period))
         ports = {"reference": reference.get_output_port(), "commands": pilot.get_output_port()}
         self.loop = Loop(wiring, ports | outputs(team) | {"modes": modes}, inbox, scenario, meshcat)
         self._senders = [(sender, self.loop.context_of(sender)) for sender in senders]
@@ -133,7 +133,7 @@ def simulate_vehicles(
     The team stays at its initial state until every vehicle has a command, and then flies for the
     scenario's duration. The arguments are those of `fly`.
     """
-    period, network = control_period(scenario), network_of(lcm)
+    period, network = control_period(scenario.control), network_of(lcm)
     scenario = scenario.with_gains(design_gains(scenario))
     team = _Vehicles(scenario, network, lockstep, meshcat)
     journal, gates = Journal(scenario, team.loop, folder), team.inbox.gates

@@ -82,15 +82,18 @@ def _linear_json(linear: Any) -> dict[str, Any]:
 def linearize(
     source: options.Source = options.DEFAULT_SCENARIO,
     settings: options.Settings = None,
+    build: options.Build = None,
     open_loop: Annotated[bool, typer.Option("--open-loop", help="The plant alone.")] = False,
     json: options.Json = False,
 ) -> None:
     """Linearize about hover: poles, damping, controllability and the delay margin."""
     scenario = options.scenario_from(source, settings)
+    if open_loop and build:
+        raise InputError("--open-loop has no controller, so it takes no --build")
     if not open_loop:
         options.design(scenario)
     try:
-        linear = drake_lift.linearize(scenario, open_loop=open_loop)
+        linear = drake_lift.linearize(scenario, open_loop=open_loop, build=build)
     except drake_lift.NoEquilibrium as error:
         if json:
             say_json({"stable": False, "eigenvalues": [], "message": str(error)})

@@ -20,12 +20,12 @@ from drake_lift._cli.output import (
     say_warning,
 )
 from drake_lift._cli.pictures import await_browser, stay_open
-from drake_lift._design.design import given_gains, is_ideal
+from drake_lift._design.design import is_ideal
 from drake_lift._hover.balance import why_it_cannot_hover
 from drake_lift._log.flight_log import COMPLETED, FlightLog
 from drake_lift._log.headline import headline_figures, verdict
 from drake_lift._model.errors import InputError
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._scenario.scenario import Scenario, take_apart
 
 
 class _Engine(enum.Enum):
@@ -50,14 +50,19 @@ def exit_status(log: FlightLog) -> typer.Exit:
     return typer.Exit(0 if log.status == COMPLETED else FAILED)
 
 
-def preflight(source: str, scenario: Scenario) -> None:
-    """Refuses a team that cannot hover, and warns of a path that it cannot follow."""
-    if reason := why_it_cannot_hover(scenario):
+def preflight(source: str, scenario: Scenario, *, stock: bool) -> None:
+    """Refuses a team that cannot hover, and warns of a path that it cannot follow.
+
+    For the `stock` controller it also warns of a loop that is unstable.
+    """
+    rig, world, course = take_apart(scenario)
+    if reason := why_it_cannot_hover(rig, world, course.first_pose):
         raise InputError(f"{source}: {reason}")
-    feasibility = check_path(scenario, options.design(scenario).aligned_links)
+    aligned = options.design(scenario).aligned_links
+    feasibility = check_path(rig, world, course, scenario.trajectory, scenario.duration, aligned)
     for warning in (*feasibility.problems, *feasibility.warnings):
         say_warning(warning)
-    if given_gains(scenario) or not is_ideal(scenario):
+    if stock and not scenario.flown_by and (rig.control.given_gains or not is_ideal(rig, course)):
         with contextlib.suppress(drake_lift.NoEquilibrium):
             if not drake_lift.linearize(scenario).stable:
                 say_warning("the loop is unstable at hover. drake-lift check says what to change")
@@ -66,6 +71,7 @@ def preflight(source: str, scenario: Scenario) -> None:
 def run(
     source: options.Source = options.DEFAULT_SCENARIO,
     settings: options.Settings = None,
+    build: options.Build = None,
     out: options.Out = None,
     engine: Annotated[
         _Engine, typer.Option(help="Drake's Simulator, or one step function.")
@@ -77,7 +83,8 @@ def run(
 ) -> None:
     """Simulate a scenario, and save the flight."""
     scenario = options.scenario_from(source, settings)
-    preflight(source, scenario)
+    own = options.build_from(build)
+    preflight(source, scenario, stock=own is None)
     viewer = drake_lift.start_meshcat(port) if meshcat else None
     existed = out is not None and out.exists()
     folder = options.output_folder(out, scenario.name)
@@ -85,11 +92,11 @@ def run(
     try:
         with progress_bar("Flying", scenario.duration, "s") as progress:
             log = drake_lift.simulate(
-                scenario, engine=engine.value, meshcat=viewer, progress=progress
+                scenario, build=own, engine=engine.value, meshcat=viewer, progress=progress
             )
     except drake_lift.FlightInterrupted as interruption:
         log, report, viewer = interruption.log, False, None
-    except InputError:
+    except Exception:
         if not existed:
             folder.rmdir()
         raise

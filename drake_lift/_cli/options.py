@@ -26,6 +26,10 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. Repeat for more."),
 ]
+Build = Annotated[
+    str | None,
+    typer.Option(metavar="FILE.py:FUNCTION", help="Makes your own closed loop from the scenario."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")]
 Out = Annotated[
     Path | None,
@@ -50,6 +54,12 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
 
 def scenario_from(source: str, settings: list[str] | None) -> Scenario:
     return load_scenario(source, parse_settings(settings))
+
+
+def build_from(option: str | None) -> Any:
+    from drake_lift._build.builds import as_build
+
+    return None if option is None else as_build(option)
 
 
 def design(scenario: Scenario) -> Gains:

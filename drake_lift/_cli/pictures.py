@@ -62,16 +62,20 @@ def report(
 def diagram(
     source: options.Source = options.DEFAULT_SCENARIO,
     settings: options.Settings = None,
+    build: options.Build = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A .svg, .png, .pdf or .dot file.")
     ] = None,
     json: options.Json = False,
 ) -> None:
     """Draw a scenario's block diagram."""
+    from drake_lift._build.builds import as_build, built
+
     scenario = options.scenario_from(source, settings)
     wanted = out or Path(f"{options.file_stem(scenario.name)}.svg")
-    options.design(scenario)
-    path = drake_lift.draw_diagram(drake_lift.make_closed_loop(scenario), wanted, scenario.name)
+    own = drake_lift.make_closed_loop if build is None else as_build(build)
+    loop = built(own, scenario.with_gains(options.design(scenario)))
+    path = drake_lift.draw_diagram(loop, wanted, scenario.name)
     if path != wanted:
         say_warning("Graphviz is not installed, so this is the dot text and not a picture")
     _say_written(path, json)

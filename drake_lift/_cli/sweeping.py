@@ -38,6 +38,7 @@ def _parse(variations: list[str]) -> tuple[_Values, _Values]:
 def sweep(
     source: options.Source = options.DEFAULT_SCENARIO,
     settings: options.Settings = None,
+    build: options.Build = None,
     vary: Annotated[
         list[str] | None, typer.Option(metavar="KEY=LOW:HIGH", help=f"{_FORMS}.")
     ] = None,
@@ -66,6 +67,7 @@ def sweep(
                 seed=seed,
                 workers=workers,
                 scheduler=scheduler,
+                build=build,
                 report=report,
                 progress=progress,
             )

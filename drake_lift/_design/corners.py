@@ -1,6 +1,6 @@
 """The wrong models of a rig that its gains must suit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from drake_lift._hover.loop import HoverLoop
 from drake_lift._laws.allocation import aligned, allocate, hover_pulls
 from drake_lift._model.algebra import Array
 from drake_lift._model.gains import Gains
-from drake_lift._model.signals import Loads, Wrench
-from drake_lift._scenario.scenario import Scenario, variant
-from drake_lift._scenario.sections import Truth
+from drake_lift._model.truth import Truth
+from drake_lift._rig.parts import Rig, World
+from drake_lift._rig.sections import Disturbance
 
 # Each is about twice the error of a rig that was measured with care, which is what gives margins.
 _MASS, _THRUST, _DELAY, _LAG = 1.3, 1.12, 1.3, 1.17
@@ -48,9 +48,9 @@ CORNERS = (
 )
 
 
-def _bearable(scenario: Scenario, lean: Array) -> Array:
+def _bearable(rig: Rig, lean: Array) -> Array:
     """As much of a lean as leaves every link pulling. A tall load on close links allows little."""
-    team, allocation, level = scenario.team, scenario.allocation, np.eye(3)
+    team, allocation, level = rig.team, rig.allocation, np.eye(3)
     for fraction in 0.85 ** np.arange(10):
         pulls = allocate(allocation, level, np.array([*(-fraction * lean), 1.0]), np.zeros(3))
         upward = aligned(team, allocation, level, pulls)[:, 2]
@@ -59,22 +59,21 @@ def _bearable(scenario: Scenario, lean: Array) -> Array:
     return fraction * lean
 
 
-def loop_at(
-    scenario: Scenario, gains: Gains, latency: float, corner: Corner
-) -> tuple[HoverLoop, StateSpace]:
+def loop_at(rig: Rig, gains: Gains, latency: float, corner: Corner) -> tuple[HoverLoop, StateSpace]:
     """The stated rig's loop at a corner, and its model.
 
     It is linearized where the forces balance. Letting the estimates settle first would take as long
     as all the rest of the design.
     """
-    push = scenario.gravity * np.array([*_bearable(scenario, np.array(corner.lean)), 0.0])
-    mass, later = _MASS**corner.mass, _DELAY**corner.slowness
+    team, mass, later = rig.team, _MASS**corner.mass, _DELAY**corner.slowness
+    push = team.gravity * np.array([*_bearable(rig, np.array(corner.lean)), 0.0])
     vehicles = tuple(
-        v.replace(motor_lag=min(v.motor_lag * _LAG**corner.slowness, 1.0))
-        for v in scenario.vehicles
+        v.replace(motor_lag=min(v.motor_lag * _LAG**corner.slowness, 1.0)) for v in team.vehicles
     )
-    wrong = variant(scenario, vehicles=vehicles, truth=Truth(payload_mass_scale=mass))
-    loads = Loads(Wrench(push * scenario.payload.mass * mass), vehicles=(Wrench(),) * len(vehicles))
-    loop = HoverLoop(wrong, gains, loads=loads, latency=latency * later, settled=False)
-    age = min(sensor.age(scenario.control.period) for sensor in scenario.sensing.sensors)
+    wrong = replace(rig, team=team.replace(vehicles=vehicles))
+    world = World(
+        Truth(payload_mass_scale=mass), Disturbance(payload_force=push * team.payload.mass * mass)
+    )
+    loop = HoverLoop(wrong, world, np.zeros(6), gains, latency=latency * later, settled=False)
+    age = min(sensor.age(rig.period) for sensor in rig.sensing.sensors)
     return loop, loop.model(age * (later - 1), _THRUST**corner.thrust)

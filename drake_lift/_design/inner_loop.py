@@ -6,7 +6,7 @@ import numpy as np
 
 from drake_lift._model.autopilot import Autopilot
 from drake_lift._model.team import Team, Vehicle
-from drake_lift._scenario.sensing import Sensor
+from drake_lift._rig.sensing import Sensor
 
 EXPONENT, EPS_S, EPS_R = 0.5, 0.05, 0.01  # Square roots, smoothed below a good gyro's noise.
 

@@ -1,6 +1,6 @@
 """Gains from the rig's linear model: the paper's if they suit it, or else a correction to add."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -15,10 +15,8 @@ from drake_lift._design.store import Design
 from drake_lift._hover.loop import UNDAMPED, least_damping
 from drake_lift._model.algebra import Array
 from drake_lift._model.gains import CORRECTED_ERRORS, OWN_ERRORS, SHARED_ERRORS, Gains, rounded
-from drake_lift._model.team import Team
-from drake_lift._scenario.scenario import Scenario, variant
-
-Progress = Callable[[float], None]
+from drake_lift._model.progress import Progress
+from drake_lift._rig.parts import Rig
 
 _ENOUGH_DAMPING = 0.03  # Halfway to the corners. A ringing then halves within four swings.
 _LEAST_DECAY = 0.1  # 1/s. Whatever the cost, every mode is to settle within half a minute.
@@ -27,19 +25,19 @@ _LARGEST = 6  # Vehicles. The work grows as the cube of their number.
 _MOST_ROUNDS, _WORK = 10, 42  # Of the optimiser; and of rounds times vehicles, for a few seconds.
 
 
-def synthesize(rig: Scenario, setup: Setup, progress: Progress) -> Design:
-    """`rig` is as stated, and at rest."""
+def synthesize(rig: Rig, setup: Setup, progress: Progress) -> Design:
     # The matrices are small, and more threads would only change the rounding.
     with threadpool_limits(1):
         return _synthesize(rig, setup, progress)
 
 
-def _synthesize(rig: Scenario, setup: Setup, progress: Progress) -> Design:
+def _synthesize(rig: Rig, setup: Setup, progress: Progress) -> Design:
     team = rig.team
     small, groups = rig, np.arange(team.count)
     if team.count > _LARGEST:
         groups = groups_of(team, _LARGEST)
-        small = _with_team(rig, *lumped(team, rig.allocation, groups))
+        few, allocation = lumped(team, rig.allocation, groups)
+        small = replace(rig, team=few, allocation=allocation)
     if placement.suits_the_paper(team, setup) and _is_damped(small, setup):
         return Design(gains=rounded(placement.papers_gains(team, rig.allocation, setup)))
 
@@ -52,18 +50,12 @@ def _synthesize(rig: Scenario, setup: Setup, progress: Progress) -> Design:
     return Design(gains=gains, stable=stable)
 
 
-def _with_team(rig: Scenario, team: Team, allocation: Array) -> Scenario:
-    small = variant(rig, vehicles=team.vehicles)
-    small.__dict__ |= {"allocation": allocation, "_safer_allocation": allocation}
-    return small
-
-
-def _damping(rig: Scenario, gains: Gains, setup: Setup, corner: Corner) -> float:
+def _damping(rig: Rig, gains: Gains, setup: Setup, corner: Corner) -> float:
     loop, model = loop_at(rig, gains, setup.latency, corner)
     return least_damping(loop.without_neutral(np.linalg.eigvals(model.A)))
 
 
-def _is_damped(rig: Scenario, setup: Setup) -> bool:
+def _is_damped(rig: Rig, setup: Setup) -> bool:
     gains = placement.papers_gains(rig.team, rig.allocation, setup)
     near = (corner.scaled(0.5) for corner in CORNERS[1:4])
     return all(_damping(rig, gains, setup, corner) > _ENOUGH_DAMPING for corner in near)
@@ -77,7 +69,7 @@ def _columns(count: int, own: int) -> Array:
     return np.hstack([np.ones((3 * count, SHARED_ERRORS)), np.kron(np.eye(count), block)]) > 0
 
 
-def _correction(rig: Scenario, setup: Setup, size: float, progress: Progress) -> tuple[Array, bool]:
+def _correction(rig: Rig, setup: Setup, size: float, progress: Progress) -> tuple[Array, bool]:
     """For corners of this `size`; and whether it makes the stated rig stable."""
     team, n, problems = rig.team, rig.team.count, []
     gains = placement.gains_to_correct(team, setup)

@@ -1,13 +1,12 @@
 """Flies a diagram as one step function, without Drake's Simulator."""
 
-from collections.abc import Callable
-
 import numpy as np
 from pydrake.systems.framework import Diagram
 
 from drake_lift._kernel.stepper import make_stepper
 from drake_lift._log.recorder import Recorder
 from drake_lift._model.algebra import Array
+from drake_lift._model.progress import Progress
 from drake_lift._wiring.netlist import Netlist, NotCompilable
 
 _STEPS_A_BATCH = 12_000
@@ -18,7 +17,7 @@ def fly_compiled(
     period: float | None,
     recorder: Recorder,
     times: Array,
-    progress: Callable[[float], None],
+    progress: Progress,
 ) -> None:
     """Records the flight at `times`, which are multiples of the period."""
     netlist = Netlist(diagram, list(recorder.ports), recorder.kept)

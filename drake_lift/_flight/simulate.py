@@ -1,6 +1,5 @@
 """Flies a scenario."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, get_args
 
@@ -9,20 +8,23 @@ from pydrake.geometry import Meshcat
 from pydrake.systems.analysis import Simulator
 from pydrake.systems.framework import Diagram
 
-from drake_lift._design.design import design_gains
+from drake_lift._build.builds import Build, as_build, built
+from drake_lift._build.diagrams import make_closed_loop
+from drake_lift._build.gains import design_gains
+from drake_lift._build.provenance import credited, flown_by
 from drake_lift._flight.compiled import fly_compiled
-from drake_lift._flight.diagrams import make_closed_loop
 from drake_lift._kernel.native import Upgrade
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._log.recorder import DIVERGED, INTERRUPTED, Recorder, log_times
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError, suggest
+from drake_lift._model.progress import Progress, silently
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._systems.law_system import evaluators_of
-from drake_lift._wiring.builder import outputs
+from drake_lift._wiring.lifetime import unpin
+from drake_lift._wiring.ports import outputs
 
 Engine = Literal["drake", "compiled"]
-Progress = Callable[[float], None]
 
 _SECONDS_A_BATCH = 0.5
 _TYPICAL_STEP = 0.002
@@ -87,6 +89,7 @@ def simulate(
     scenario: Scenario,
     diagram: Diagram | None = None,
     *,
+    build: Build | str | None = None,
     engine: Engine = "drake",
     meshcat: Meshcat | None = None,
     progress: Progress | None = None,
@@ -97,44 +100,55 @@ def simulate(
     function, and raises InputError, naming the system, if the diagram has one that it cannot read.
 
     `diagram` is a closed loop to fly in place of the scenario's own. It exports `team_state` and
-    `reference`; other outputs of `make_closed_loop` are logged if it has them. With `meshcat`
-    the flight plays live, in real time, and is left there to replay; the scenario's own loop also
-    gets sliders that disturb it. `progress` is called now and then with the simulated time.
+    `reference`; other outputs of `make_closed_loop` are logged if it has them. Or `build` makes one
+    from the scenario: it is a function, or "FILE.py:FUNCTION". With `meshcat` the flight plays
+    live, in real time, and is left there to replay; the scenario's own loop also gets sliders that
+    disturb it. `progress` is called now and then with the simulated time.
     Ctrl-C raises FlightInterrupted.
     """
     if engine not in get_args(Engine):
         raise InputError(f"engine: {suggest(str(engine), get_args(Engine))}")
-    gains = design_gains(scenario)
+    if diagram is not None and build is not None:
+        raise InputError("give a diagram or a build, and not both")
+    gains, progress = design_gains(scenario), progress or silently
     scenario = scenario.with_gains(gains)
-    if meshcat is None:
-        return _simulate(
-            scenario, diagram or make_closed_loop(scenario), progress, engine, real_time=False
-        )
+    if build is not None:
+        diagram = built(build := as_build(build), scenario)
+    scenario = credited(scenario, None if diagram is None else flown_by(scenario, diagram, build))
+    if meshcat is None or engine == "compiled":
+        log = fly_loop(scenario, diagram or make_closed_loop(scenario), engine, progress)
+    else:
+        log = _fly_live(scenario, diagram, meshcat, progress)
+    if meshcat is not None:
+        from drake_lift._views.replay import show_flight  # Matplotlib is slow to import.
 
-    from drake_lift._views import live, replay  # Matplotlib is slow to import.
-
-    if engine == "compiled":
-        replay.show_flight(
-            log := simulate(scenario, diagram, engine=engine, progress=progress), meshcat
-        )
-        return log
-    with live.LoadSliders(meshcat, scenario) as sliders:
-        diagram = diagram or make_closed_loop(scenario, replace={"disturbance": sliders})
-        log = _simulate(
-            scenario, live.watched(diagram, scenario, meshcat), progress, engine, real_time=True
-        )
-    if sliders.used:
-        note = "sliders disturbed this flight, so its scenario does not repeat it"
-        log = replace(log, notes=(*log.notes, note))
-    replay.show_flight(log, meshcat)
+        show_flight(log, meshcat)
     return log
 
 
-def _simulate(
-    scenario: Scenario, diagram: Diagram, progress: Progress | None, engine: str, *, real_time: bool
+def _fly_live(
+    scenario: Scenario, diagram: Diagram | None, meshcat: Meshcat, progress: Progress
 ) -> FlightLog:
+    from drake_lift._views import live
+
+    with live.LoadSliders(meshcat, scenario.team, scenario.disturbance) as sliders:
+        diagram = diagram or make_closed_loop(scenario, replace={"disturbance": sliders})
+        watched = live.watched(diagram, scenario, meshcat)
+        log = fly_loop(scenario, watched, "drake", progress, real_time=True)
+    note = "sliders disturbed this flight, so its scenario does not repeat it"
+    return replace(log, notes=(*log.notes, note)) if sliders.used else log
+
+
+def fly_loop(
+    scenario: Scenario,
+    diagram: Diagram,
+    engine: Engine,
+    progress: Progress = silently,
+    *,
+    real_time: bool = False,
+) -> FlightLog:
+    """The scenario is for the log."""
     recorder, times = Recorder(scenario, outputs(diagram)), log_times(scenario)
-    progress = progress or (lambda time: None)
     try:
         if engine == "compiled":
             fly_compiled(diagram, scenario.control.period, recorder, times, progress)
@@ -147,4 +161,6 @@ def _simulate(
         raise FlightInterrupted(recorder.finish()) from None
     except FloatingPointError as error:
         recorder.stop(DIVERGED, recorder.time, str(error))
+    finally:
+        unpin(diagram)
     return recorder.finish()

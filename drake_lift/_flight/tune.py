@@ -1,13 +1,13 @@
 """Searches for better gains by flying the scenario."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from drake_lift._analysis.linearize import linearize
-from drake_lift._design.design import design_gains, given_gains, is_designed
+from drake_lift._build.gains import design_gains
+from drake_lift._build.provenance import credited
 from drake_lift._flight.simulate import fastest_engine, simulate
 from drake_lift._hover.equilibrium import NoEquilibrium
 from drake_lift._hover.loop import HoverLoop
@@ -15,7 +15,8 @@ from drake_lift._log.flight_log import COMPLETED
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
 from drake_lift._model.gains import CORRECTED_ERRORS, Gains, rounded
-from drake_lift._scenario.scenario import Scenario, variant
+from drake_lift._model.progress import Progress
+from drake_lift._scenario.scenario import Scenario, take_apart
 
 
 def _columns(start: int, stop: int) -> dict[str, Array]:
@@ -112,8 +113,9 @@ def _fly(scenario: Scenario) -> _Flight:
 
 def _growth(scenario: Scenario, margin: float) -> float:
     """The rate at which the worst mode grows under the extra delay, or zero if none does."""
+    rig, world, course = take_apart(scenario)
     try:
-        loop = HoverLoop(scenario, design_gains(scenario))
+        loop = HoverLoop(rig, world, course.first_pose, design_gains(scenario))
     except NoEquilibrium:
         return 10.0
     return max(loop.eigenvalues(margin)[0].real, 0.0)
@@ -152,7 +154,7 @@ def _holds_up(scenario: Scenario, new: Gains, old: Gains, margin: float) -> bool
     """A search fits the noise and the gusts that it meets, so other seeds have to agree."""
     is_random = scenario.sensing.is_sampled or (scenario.wind and scenario.wind.gust)
     for seed in range(scenario.seed, scenario.seed + (_SEEDS if is_random else 1)):
-        world = variant(scenario, seed=seed)
+        world = scenario.replace(seed=seed)
         if not _is_better(*(_judged(world.with_gains(gains), margin) for gains in (new, old))):
             return False
     return True
@@ -163,7 +165,7 @@ def tune(
     *,
     margin: float = 0.01,
     flights: int = 100,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Tuning:
     """Lowers the tracking error by a pattern search of at most `flights` simulated flights.
 
@@ -173,8 +175,8 @@ def tune(
     """
     if not (0 <= margin <= 0.5 and flights >= 1):
         raise InputError("tune: the margin must be from 0 to 0.5 s, and flights at least 1")
-    start = design_gains(scenario)
-    fixed = set(given_gains(scenario)) if is_designed(scenario) else set()
+    scenario, start = credited(scenario, None), design_gains(scenario)
+    fixed = set(scenario.control.given_gains) if scenario.control.is_designed else set()
     knobs = [k for k in _KNOBS if any(np.any(getattr(start, name)) for name in k.keys() - fixed)]
 
     def gains_at(x: Array) -> Gains:

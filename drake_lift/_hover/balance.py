@@ -2,44 +2,38 @@
 
 import numpy as np
 
-from drake_lift._laws.wind import with_drag
+from drake_lift._laws.wind import Gusts, usual_drag, with_drag
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import Loads, TeamState
-from drake_lift._paths.demands import Demands, slowed
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._model.team import Team
+from drake_lift._model.truth import true_team
+from drake_lift._paths.demands import Demands
+from drake_lift._rig.parts import Rig, World
 
 
-def steady_loads(scenario: Scenario, constant: Loads | None = None) -> Loads:
-    """The constant disturbances, and the drag of the steady wind on a team at rest."""
-    count = len(scenario.vehicles)
-    loads = constant or scenario.disturbance.loads(count)
-    if scenario.wind is None:
+def steady_loads(team: Team, world: World) -> Loads:
+    """The constant disturbances, and the drag of the steady wind on the true team at rest."""
+    loads = world.disturbance.loads(team.count)
+    if world.wind is None:
         return loads
-    air = scenario.wind.replace(gust=0).air(scenario.team, 0)
-    return with_drag(air, 0.0, TeamState.of_team(count), loads)
+    air = world.wind.replace(gust=0).air(Gusts.drawn(0), usual_drag(team))
+    return with_drag(air, 0.0, TeamState.of_team(team.count), loads)
 
 
-def demands_of(
-    scenario: Scenario, poses: Array, aligned_links: bool = False, loads: Loads | None = None
-) -> Demands:
-    """Of the true team, under the scenario's steady loads unless others are given."""
-    return Demands.of(
-        scenario.true_team,
-        scenario.allocation,
-        loads or steady_loads(scenario),
-        poses,
-        scenario.control.min_separation,
-        aligned_links=aligned_links,
-    )
+def demands_of(rig: Rig, world: World, poses: Array, aligned_links: bool = False) -> Demands:
+    """Of the true team, under its steady loads."""
+    team = true_team(rig.team, world.truth)
+    loads, separation = steady_loads(team, world), rig.control.min_separation
+    return Demands.of(team, rig.allocation, loads, poses, separation, aligned_links=aligned_links)
 
 
-def hover_pose(scenario: Scenario) -> Array:
-    """The path's first pose, held still."""
-    return slowed(scenario.motion.sample(np.zeros(1)), np.inf)
+def held(pose: Array) -> Array:
+    """One sample of a motion that rests at this pose."""
+    return np.pad(pose[None, None], ((0, 0), (0, 4), (0, 0)))
 
 
-def why_it_cannot_hover(scenario: Scenario) -> str | None:
-    hover = demands_of(scenario, hover_pose(scenario))
+def why_it_cannot_hover(rig: Rig, world: World, pose: Array) -> str | None:
+    hover = demands_of(rig, world, held(pose))
     for i, (thrust, most) in enumerate(zip(hover.thrust[0], hover.max_thrust, strict=True)):
         if thrust > most:
             return (

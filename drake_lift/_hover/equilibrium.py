@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drake_lift._hover.balance import demands_of, hover_pose
+from drake_lift._hover.balance import demands_of, held, steady_loads
 from drake_lift._laws.attitude import ideal_command
 from drake_lift._laws.reference import attitude_of
 from drake_lift._model.algebra import Array, cross, rotation_matrix
 from drake_lift._model.checked import ZERO
-from drake_lift._model.signals import BodyState, Command, Loads, TeamState
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._model.signals import BodyState, Command, TeamState
+from drake_lift._model.truth import true_team
+from drake_lift._rig.parts import Rig, World
 from drake_lift._wiring.probes import Probed
 
 _SETTLED, _LOST = 1e-10, 1e20
@@ -28,12 +29,12 @@ class Hover:
     commands: tuple[Command, ...]
 
 
-def balanced_hover(scenario: Scenario, loads: Loads, aligned_links: bool = False) -> Hover:
-    """The true team at the path's first pose, with forces that balance gravity and the loads."""
-    pose, bodies, commands = hover_pose(scenario), [], []
-    effort = demands_of(scenario, pose, aligned_links, loads).effort
+def balanced_hover(rig: Rig, world: World, pose: Array, aligned_links: bool = False) -> Hover:
+    """The true team at a pose, with forces that balance gravity and the steady loads."""
+    effort, bodies, commands = demands_of(rig, world, held(pose), aligned_links).effort, [], []
+    loads = steady_loads(true_team(rig.team, world.truth), world)
     for vehicle, load, place, force, pull in zip(
-        scenario.vehicles,
+        rig.team.vehicles,
         loads.vehicles,
         effort.positions[0],
         effort.forces[0],
@@ -44,7 +45,7 @@ def balanced_hover(scenario: Scenario, loads: Loads, aligned_links: bool = False
         R = rotation_matrix(aim.quaternion)
         bodies.append(BodyState(place - R @ hook, aim.quaternion))
         commands.append(replace(aim, moment=cross(hook, R.T @ pull) - load.moment))
-    payload = BodyState(pose[0, 0, :3], attitude_of(pose[0, 0, 3:]))
+    payload = BodyState(pose[:3], attitude_of(pose[3:]))
     return Hover(TeamState(payload, tuple(bodies)), tuple(commands))
 
 

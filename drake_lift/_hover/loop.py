@@ -1,13 +1,14 @@
 """The closed loop about hover, as matrices that are read from its diagram."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from pydrake.systems.framework import Diagram, InputPort, OutputPort
+from pydrake.systems.framework import Diagram, InputPort, OutputPort, System
 from pydrake.systems.primitives import ConstantVectorSource
 from scipy.linalg import block_diag
 
-from drake_lift._hover.balance import hover_pose, steady_loads
+from drake_lift._hover.balance import held, steady_loads
 from drake_lift._hover.equilibrium import Hover, balanced_hover, settle
 from drake_lift._hover.linear import Lyapunov, StateSpace, change_by, stability_limit
 from drake_lift._hover.tangent import body_basis, tangent_at_rest
@@ -17,15 +18,19 @@ from drake_lift._laws.reference import reference_from
 from drake_lift._laws.sensing import on_channels, remote_values
 from drake_lift._model.algebra import Array
 from drake_lift._model.gains import Gains
-from drake_lift._model.signals import Command, Loads, TeamState
+from drake_lift._model.signals import Command, TeamState
 from drake_lift._model.tree import flatten
-from drake_lift._scenario.scenario import Scenario, variant
-from drake_lift._scenario.sections import PlantOptions
-from drake_lift._scenario.sensing import Sensing
+from drake_lift._model.truth import true_team
+from drake_lift._paths.curves import Constant
+from drake_lift._paths.motion import Motion
+from drake_lift._rig.parts import Course, Rig, World
+from drake_lift._rig.sensing import Sensing
+from drake_lift._systems.law_system import parts_of
 from drake_lift._systems.plant import Plant
 from drake_lift._wiring.builder import Replacements
 from drake_lift._wiring.closed_loop import wire_closed_loop
-from drake_lift._wiring.netlist import dismantle
+from drake_lift._wiring.guest import Guest
+from drake_lift._wiring.lifetime import unpin
 from drake_lift._wiring.probes import Probed
 
 ORIGIN = 1e-5  # 1/s. A slower pole is at the origin.
@@ -55,40 +60,47 @@ def _poles_at_origin(A: Array) -> int:
     return int(np.count_nonzero(np.abs(np.linalg.eigvals(A)) < ORIGIN))
 
 
-def _smooth_loop(scenario: Scenario, gains: Gains, loads: Loads) -> Diagram:
-    """The scenario's diagram in continuous time and at rest, without what does nothing there."""
-    smooth = variant(
-        scenario,
-        control=scenario.control.replace(rate="continuous"),
+def _smooth_loop(
+    rig: Rig, world: World, pose: Array, gains: Gains, controller: System | None
+) -> Diagram:
+    """The closed loop in continuous time and at rest, without what does nothing there."""
+    unlimited = tuple(vehicle.replace(max_thrust=None) for vehicle in rig.team.vehicles)
+    smooth = replace(
+        rig,
+        team=rig.team.replace(vehicles=unlimited),
+        control=rig.control.replace(rate="continuous"),
         sensing=Sensing(),
-        vehicles=tuple(vehicle.replace(max_thrust=None) for vehicle in scenario.vehicles),
-        takeoff=False,
-        plant=PlantOptions(model=scenario.plant.model, links="rigid"),
-        wind=scenario.wind and scenario.wind.replace(gust=0),
+        cables=False,
     )
+    calm = replace(world, wind=world.wind and world.wind.replace(gust=0))
     idle = dict.fromkeys(("thrust_lead", "tilt_lead", "tilt_curvature", "hook_lead"), 0.0)
-    if scenario.control.adaptive:  # Its errors are then zero.
+    if rig.control.adaptive:  # Its errors are then zero.
         idle |= dict.fromkeys(("max_error", "max_height_error", "max_turn"), 0.0)
-    start = balanced_hover(scenario, steady_loads(scenario, loads), gains.aligned_links).team_state
-    simplified = scenario.plant.model == "simplified"
+    start = balanced_hover(rig, world, pose, gains.aligned_links).team_state
+    team = true_team(rig.team, world.truth)
     still = {
-        "trajectory": ConstantVectorSource(reference_from(hover_pose(scenario)[0]).to_vector()),
-        "plant": Plant(scenario.true_team, start, period=None, simplified=simplified),
-        "disturbance": ConstantVectorSource(loads.to_vector()),
+        "trajectory": ConstantVectorSource(reference_from(held(pose)[0]).to_vector()),
+        "plant": Plant(team, start, period=None, simplified=rig.simplified),
     }
-    return wire_closed_loop(smooth, gains.model_copy(update=idle), Replacements(still))
+    if controller is not None:
+        still["controller"] = Guest(controller, None)
+    course = Course(Motion(Constant(pose[:3]), Constant(pose[3:])), pose)
+    return wire_closed_loop(
+        smooth, calm, course, gains.model_copy(update=idle), Replacements(still)
+    )
 
 
-def _learned(scenario: Scenario, gains: Gains, loads: Loads) -> dict[str, Array]:
+def _learned(rig: Rig, world: World, gains: Gains) -> dict[str, Array]:
     """Estimates that nearly balance the loads, from which to seek the equilibrium."""
-    stated, true, loads = scenario.team, scenario.true_team, steady_loads(scenario, loads)
+    stated, true = rig.team, true_team(rig.team, world.truth)
+    loads = steady_loads(true, world)
     force = loads.payload.force + (true.payload.mass - stated.payload.mass) * true.g
     if gains.observer_bandwidth:
         forces = np.array([loads.payload.force, *(load.force for load in loads.vehicles)])
         forces[0] *= stated.payload.mass / true.payload.mass
         return {"force_observer": flatten(Observations(0 * forces, forces))}
     learned = {"payload_moment_estimator": loads.payload.moment}
-    if scenario.control.regressors[0] == "constant":
+    if rig.control.regressors[0] == "constant":
         learned["payload_force_estimator"] = force
     for i, load in enumerate(loads.vehicles):
         learned[f"vehicle_force_estimator_{i + 1}"] = load.force
@@ -97,7 +109,7 @@ def _learned(scenario: Scenario, gains: Gains, loads: Loads) -> dict[str, Array]
 
 def _probes(diagram: Diagram) -> dict[str, InputPort | OutputPort]:
     team, controller = (diagram.GetSubsystemByName(name) for name in ("team", "controller"))
-    boxes = {box.get_name(): box for part in (team, controller) for box in part.GetSystems()}
+    boxes = {box.get_name(): box for part in (team, controller) for box in parts_of(part)}
     motors = boxes.get("motors") or boxes["ideal_motors"]
     probes = {
         "measured": team.GetOutputPort("measured_state"),
@@ -116,32 +128,33 @@ def _probes(diagram: Diagram) -> dict[str, InputPort | OutputPort]:
 
 
 class HoverLoop:
-    """The closed loop about hover at the path's first pose. It raises NoEquilibrium.
+    """The closed loop about hover at a pose. It raises NoEquilibrium.
 
     The diagram is linearized in its continuous form. Its delays are then put back: the sensors',
-    half a period at the motors for sampling, and a network's `latency` on the commands. `loads`
-    stand in for the scenario's constant disturbances. Unless it is to be `settled`, it is taken
-    where the forces on the team balance, with only a guess at what the controller has learned.
+    half a period at the motors for sampling, and a network's `latency` on the commands. Unless it
+    is to be `settled`, it is taken where the forces on the team balance, with only a guess at what
+    the controller has learned. A user's `controller` stands in for the one that the gains make.
     """
 
     def __init__(
         self,
-        scenario: Scenario,
+        rig: Rig,
+        world: World,
+        pose: Array,
         gains: Gains,
         *,
-        loads: Loads | None = None,
+        controller: System | None = None,
         latency: float = 0.0,
         settled: bool = True,
     ) -> None:
-        team, self._period = scenario.true_team, scenario.control.period or 0.0
-        self._sensors, self._latency = scenario.sensing.sensors, latency
+        team, self._period = true_team(rig.team, world.truth), rig.period or 0.0
+        self._sensors, self._latency = rig.sensing.sensors, latency
         self._is_rod, self._settled = len(team.free_axes) == 1, settled
-        loads = loads or scenario.disturbance.loads(team.count)
-        diagram = _smooth_loop(scenario, gains, loads)
+        diagram = _smooth_loop(rig, world, pose, gains, controller)
         try:
-            probed = Probed(diagram, _probes(diagram), _learned(scenario, gains, loads))
+            probed = Probed(diagram, _probes(diagram), _learned(rig, world, gains))
         finally:
-            dismantle(diagram)
+            unpin(diagram)
         state = settle(probed) if settled else probed.initial_state
         slopes = probed.slopes(state)
         values = probed.value(state)
@@ -152,8 +165,7 @@ class HoverLoop:
             tuple(map(Command.from_vector, commands)),
         )
 
-        simplified = scenario.plant.model == "simplified"
-        at_rest = plant_state(team, self.hover.team_state, simplified=simplified)
+        at_rest = plant_state(team, self.hover.team_state, simplified=rig.simplified)
         tangent = tangent_at_rest(at_rest, point_mass=team.payload.is_point)
         bases, names = [], list[str]()
         for box, span in probed.state_spans.items():
@@ -224,8 +236,8 @@ class HoverLoop:
     @cached_property
     def unidentifiable(self) -> int:
         """The poles at the origin that would not be there if the estimates were held."""
-        A, held = self._instant.A, np.array(["estimator" not in name for name in self.names])
-        return max(_poles_at_origin(A) - _poles_at_origin(A[held][:, held]), 0)
+        A, kept = self._instant.A, np.array(["estimator" not in name for name in self.names])
+        return max(_poles_at_origin(A) - _poles_at_origin(A[kept][:, kept]), 0)
 
     def eigenvalues(self, more_delay: float = 0.0, thrust_gain: float = 1.0) -> Array:
         """Slowest first, without the unidentifiable estimates and the swing of a rod."""

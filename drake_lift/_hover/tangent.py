@@ -8,8 +8,8 @@ from scipy.linalg import block_diag
 
 from drake_lift._laws.attitude import frame_along
 from drake_lift._laws.dynamics import PlantState
-from drake_lift._log.columns import XYZ, named, vehicle_names
 from drake_lift._model.algebra import Array, hat, quaternion_rate
+from drake_lift._model.columns import XYZ, named, vehicle_names
 from drake_lift._model.signals import BodyState
 
 

@@ -1,1 +1,12 @@
-"""Makes a law fast and differentiable, by tracing it once. All use of CasADi is in here."""
+"""How a law becomes a fast function, a derivative and C. All use of CasADi is in here.
+
+A law is a NumPy function. It is called once, on arrays of `Symbol`, which record its arithmetic on
+a tape. `kernel.py` holds that tape, and everything else is made from it:
+
+    block.py     Which laws a system has, and how they make a step or a derivative.
+    kernel.py    The tape: evaluated, differentiated, or played on Drake's expressions.
+    calculus.py  Time derivatives within a law, which go on the same tape.
+    native.py    One tape as C, for Drake's Simulator.
+    network.py   The tapes of a whole diagram joined, with their value and their Jacobian.
+    stepper.py   That network as C, in a loop over time.
+"""

@@ -3,15 +3,16 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from drake_lift._kernel.kernel import Kernel, Program, trace
+from drake_lift._kernel.kernel import Kernel, Program, trace, trace_anew
 from drake_lift._model.algebra import Array, Scalar
 from drake_lift._model.checked import FieldError, positive
+from drake_lift._model.errors import InputError, choices_for
 from drake_lift._model.tree import flatten, map_leaves
 
 Law = Callable[..., Any]
@@ -22,8 +23,14 @@ _RETURN_RATE = 20.0
 
 def _apply(law: Law, scope: Mapping[str, Any], state: Any) -> Any:
     """Calls a law with the values that its arguments name."""
-    values = {**scope, "state": state}
-    return law(**{name: values[name] for name in inspect.signature(law).parameters})
+    values, arguments = {**scope, "state": state}, {}
+    for name, argument in inspect.signature(law).parameters.items():
+        if name in values:
+            arguments[name] = values[name]
+        elif argument.default is argument.empty:
+            choices = [key for key, value in values.items() if value is not None]
+            raise InputError(f"nothing is named {name}. {choices_for(name, choices)}")
+    return law(**arguments)
 
 
 def _apply_if(law: Law | None, scope: Mapping[str, Any], state: Any) -> Any:
@@ -86,6 +93,20 @@ class _Step:
 
 
 @dataclass(frozen=True)
+class _Deriving:
+    """A program, after the laws that work further values out of the parameters."""
+
+    derived: tuple[tuple[str, Law], ...]
+    program: Program
+
+    def __call__(self, scope: Mapping[str, Any]) -> Any:
+        scope = dict(scope)
+        for name, law in self.derived:
+            scope[name] = _apply(law, scope, None)
+        return self.program(scope)
+
+
+@dataclass(frozen=True)
 class Feed:
     """Data that depend on time alone, such as a path or noise.
 
@@ -100,12 +121,15 @@ class Feed:
 class Block:
     """The ports, state and laws of a system.
 
-    Each law is called with the values that its arguments name: a parameter, an input, `state`,
-    `time`, `period` or `feed`. Inputs and the state are declared by an example of their value.
+    Each law is called with the values that its arguments name: a parameter, a derived value, an
+    input, `state`, `time`, `period` or `feed`. Inputs and the state are declared by an example of
+    their value. The parameters are in the Context, so whatever follows from them is `derived`.
     """
 
     outputs: Mapping[str, Law]
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    derived: Mapping[str, Law] = field(default_factory=dict)
+    index: int = 0  # Of the vehicle that a Vehicle or a Gains among the parameters belongs to.
     inputs: Mapping[str, Any] = field(default_factory=dict)
     # Inputs that take their example's value when they are left unconnected. None makes no port.
     optional_inputs: Mapping[str, Any] = field(default_factory=dict)
@@ -117,6 +141,8 @@ class Block:
     project: Law | None = None  # The nearest valid state.
     start: Law | None = None  # The state as the inputs set it at time zero, else unchanged.
     longest_step: float | None = None  # Of Runge–Kutta. None: Euler's method is enough.
+    smooth: "Block | None" = None  # Its continuous form, if that is not simply its `rates`.
+    is_users: bool = False  # Its laws are then traced anew for each system.
 
     def __post_init__(self) -> None:
         try:
@@ -141,7 +167,26 @@ class Block:
         return {**self.inputs, **self.optional_inputs, **own}
 
     def _trace(self, program: Program) -> Kernel:
-        return trace(program, self._parameters, self.signals)
+        program = _Deriving(tuple(self.derived.items()), program)
+        return (trace_anew if self.is_users else trace)(program, self._parameters, self.signals)
+
+    def law_kernel(self, law: Law) -> Kernel:
+        return self._trace(Call(law))
+
+    @cached_property
+    def continuous(self) -> "Block":
+        """Its form in continuous time, if it has one, and otherwise itself."""
+        if self.smooth is not None:
+            return self.smooth
+        return replace(self, period=None) if self.period and self.rates else self
+
+    @property
+    def has_state(self) -> bool:
+        return len(flatten(self.state)) > 0
+
+    @property
+    def kernels(self) -> list[Kernel]:
+        return [*self.output_kernels.values(), *([self.state_kernel] if self.has_state else [])]
 
     @cached_property
     def output_kernels(self) -> dict[str, Kernel]:
@@ -164,4 +209,4 @@ class Block:
     @cached_property
     def start_kernel(self) -> Kernel:
         assert self.start is not None
-        return self._trace(Call(self.start))
+        return self.law_kernel(self.start)

@@ -1,19 +1,48 @@
-"""Traced laws, and their evaluation."""
+"""The tape of a traced law, and what can be made from it."""
 
 import functools
-from collections.abc import Callable, Hashable, Mapping
+import weakref
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import casadi
 import numpy as np
 
+from drake_lift._kernel.cache import digest
 from drake_lift._kernel.symbol import expression_of, symbols
 from drake_lift._model.algebra import Array
 from drake_lift._model.tree import flatten, shape_of, unflatten
 
 # A function of named nests. It must be hashable, and equal programs must compute the same.
 Program = Callable[[Mapping[str, Any]], Any]
+
+_OPERATIONS = {code: name[3:].lower() for name, code in vars(casadi).items() if name[:3] == "OP_"}
+
+
+class Evaluator:
+    """Runs a function on arrays that are allocated once. They are scratch, and hold no state."""
+
+    def __init__(self, function: casadi.Function) -> None:
+        self.arguments = [np.zeros(function.numel_in(i)) for i in range(function.n_in())]
+        self.result = np.zeros(function.numel_out(0))
+        self.bind(function)
+
+    def bind(self, function: casadi.Function) -> None:
+        """From now on runs this function, which must take and give the same as the last."""
+        self._function = function
+        self._buffer, self.run = function.buffer()
+        for i, array in enumerate(self.arguments):
+            if array.size:
+                self._buffer.set_arg(i, array.data)
+        self._buffer.set_res(0, self.result.data)
+
+    def __call__(self, *values: Any) -> Array:
+        """The result, in an array that the next call overwrites."""
+        for argument, value in zip(self.arguments, values, strict=True):
+            argument[:] = value
+        self.run()
+        return self.result
 
 
 class Kernel:
@@ -39,20 +68,74 @@ class Kernel:
             None,
         )
         self.function = casadi.Function("lift_law", [constants, *used.values()], [result])
+        # Which of the parameters the result depends on.
+        self.uses = np.array(casadi.which_depends(result, constants, 1, False), dtype=bool)
 
     @functools.cached_property
-    def jacobian(self) -> casadi.Function:
-        """The derivative of the result by the signals that it reads, stacked."""
-        constants, *signals = self.function.sx_in()
-        result = self.function(constants, *signals)
-        jacobian = casadi.jacobian(result, casadi.vertcat(casadi.SX(0, 1), *signals))
-        return casadi.Function("jacobian", [constants, *signals], [casadi.densify(jacobian.T)])
+    def digest(self) -> str:
+        """Equal for kernels that compute the same thing in the same way."""
+        return digest(repr((self.reads, self.function.serialize())).encode())
+
+    def value(self, *arguments: Array) -> Array:
+        return Evaluator(self.function)(*arguments)
 
     def evaluate_rows(self, parameters: Array, *signals: Array) -> Array:
         """The result for each row of the signals."""
-        evaluator = Evaluator(self.function, parameters)
+        evaluator = Evaluator(self.function)
         rows = zip(*signals, strict=True)
-        return np.array([evaluator(*row).copy() for row in rows]).reshape(-1, self.size)
+        return np.array([evaluator(parameters, *row).copy() for row in rows]).reshape(-1, self.size)
+
+    def slopes(self, arguments: Sequence[Array], directions: Array) -> Array:
+        """The result's derivative along each column, whose rows are the arguments end to end."""
+        moving = np.flatnonzero(directions.any(axis=1))
+        if len(moving) == 0:
+            return np.zeros((self.size, directions.shape[1]))
+        along = Evaluator(self._along(by_parameters=moving[0] < len(self.uses)))
+        point, direction = along.arguments
+        point[:] = np.concatenate(arguments)
+        # One run for each column, or for each argument that moves, whichever is fewer.
+        few = len(moving) < directions.shape[1]
+        seeds = np.eye(len(moving)) if few else directions[moving].T
+        result = np.empty((len(seeds), self.size))
+        for row, seed in zip(result, seeds, strict=True):
+            direction[moving] = seed
+            along.run()
+            row[:] = along.result
+        return result.T @ directions[moving] if few else result.T
+
+    def _along(self, *, by_parameters: bool) -> casadi.Function:
+        return _directional_derivative(self, bool(by_parameters))
+
+    def played(self, operations: Mapping[str, Callable[..., Any]], *arguments: Any) -> list[Any]:
+        """The result for another kind of scalar, given its operations by CasADi's names."""
+        tape, result = self.function, [0.0] * self.size
+        work: dict[int, Any] = {}
+        for k in range(tape.n_instructions()):
+            name = _OPERATIONS[tape.instruction_id(k)]
+            sources, targets = tape.instruction_input(k), tape.instruction_output(k)
+            if name == "output":
+                result[targets[1]] = work[sources[0]]
+            elif name == "input":
+                work[targets[0]] = arguments[sources[0]][sources[1]]
+            elif name == "const":
+                work[targets[0]] = tape.instruction_constant(k)
+            else:
+                work[targets[0]] = operations[name](*(work[i] for i in sources))
+        return result
+
+
+@functools.lru_cache(maxsize=128)
+def _directional_derivative(kernel: Kernel, by_parameters: bool) -> casadi.Function:
+    """(arguments, direction) → the result's derivative in that direction.
+
+    A whole symbolic Jacobian would take as many times longer to build as there are arguments.
+    """
+    parts = kernel.function.sx_in()
+    point = casadi.vertcat(*parts)
+    direction = casadi.SX.sym("direction", point.numel())
+    first = 0 if by_parameters else len(kernel.uses)
+    slope = casadi.jtimes(kernel.function(*parts), point[first:], direction[first:])
+    return casadi.Function("along", [point, direction], [casadi.densify(slope)])
 
 
 @dataclass(frozen=True)
@@ -73,27 +156,15 @@ def trace(program: Program, parameters: Mapping[str, Any], signals: Mapping[str,
     return _traced(_Request(program, shape_of((parameters, signals)), parameters, signals))
 
 
-class Evaluator:
-    """Runs a function on arrays that are allocated once. They are scratch, and hold no state."""
+_by_digest = weakref.WeakValueDictionary[str, Kernel]()
 
-    def __init__(self, function: casadi.Function, parameters: Array) -> None:
-        self._parameters = np.array(parameters, dtype=float)
-        self.arguments = [np.zeros(function.numel_in(i)) for i in range(1, function.n_in())]
-        self.result = np.zeros(function.numel_out(0))
-        self.bind(function)
 
-    def bind(self, function: casadi.Function) -> None:
-        """From now on runs this function, which must take and give the same as the last."""
-        self._function = function
-        self._buffer, self.run = function.buffer()
-        for i, array in enumerate([self._parameters, *self.arguments]):
-            if array.size:
-                self._buffer.set_arg(i, array.data)
-        self._buffer.set_res(0, self.result.data)
+def trace_anew(
+    program: Program, parameters: Mapping[str, Any], signals: Mapping[str, Any]
+) -> Kernel:
+    """For a user's law, which may read globals that have changed, or be a new closure each time.
 
-    def __call__(self, *values: Any) -> Array:
-        """The result, in an array that the next call overwrites."""
-        for argument, value in zip(self.arguments, values, strict=True):
-            argument[:] = value
-        self.run()
-        return self.result
+    An equal kernel that is still in use is given instead, so that nothing is compiled twice.
+    """
+    kernel = Kernel(program, parameters, signals)
+    return _by_digest.setdefault(kernel.digest, kernel)

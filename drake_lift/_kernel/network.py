@@ -1,12 +1,13 @@
-"""Kernels joined into the step function of a whole diagram."""
+"""Kernels joined as a whole diagram's are: its step function, its value and its Jacobian."""
 
 import functools
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import casadi
+import numpy as np
 
-from drake_lift._kernel.kernel import Kernel
+from drake_lift._model.algebra import Array
 
 # The step function's arguments. The result of call k is the source FIRST_CALL + k.
 PARAMETERS, STATE, FEED, FIRST_CALL = range(4)
@@ -36,10 +37,14 @@ def part_of(wire: Wire, start: int, stop: int) -> Wire:
 
 @dataclass(frozen=True)
 class Network:
-    """The structure of a diagram, without its numbers. Calls come after those that they read."""
+    """The structure of a diagram, without its numbers. Calls come after those that they read.
+
+    A call is of a Kernel. For `value_of` and `slopes_of`, anything with its `value` and `slopes`
+    will do.
+    """
 
     sizes: tuple[int, int, int]
-    calls: tuple[tuple[Kernel, tuple[Wire, ...]], ...]
+    calls: tuple[tuple[Any, tuple[Wire, ...]], ...]
     next_state: Wire
     outputs: Wire
 
@@ -62,3 +67,31 @@ def step_function(network: Network) -> casadi.Function:
     inlined = step.expand()
     scalars = inlined.sx_in()
     return casadi.Function("diagram_step", scalars, [casadi.cse(inlined(*scalars))])
+
+
+def _gather(sources: list[Array], wire: Wire) -> Array:
+    return np.concatenate([sources[0][:0], *(sources[s][start:stop] for s, start, stop in wire)])
+
+
+def _values(network: Network, arguments: tuple[Array, Array, Array]) -> list[Array]:
+    values = list(arguments)
+    for kernel, wires in network.calls:
+        values.append(kernel.value(*(_gather(values, wire) for wire in wires)))
+    return values
+
+
+def value_of(network: Network, arguments: tuple[Array, Array, Array]) -> Array:
+    """What `step_function` gives for the parameters, the state and the feed."""
+    return _gather(_values(network, arguments), network.next_state + network.outputs)
+
+
+def slopes_of(network: Network, arguments: tuple[Array, Array, Array]) -> Array:
+    """The derivative of that by the state, and then by the feed, by the chain rule."""
+    values, (_, states, feeds) = _values(network, arguments), network.sizes
+    identity = np.eye(states + feeds)
+    constant = np.broadcast_to(0.0, (network.sizes[0], states + feeds))
+    slopes = [constant, identity[:states], identity[states:]]
+    for kernel, wires in network.calls:
+        point = [_gather(values, wire) for wire in wires]
+        slopes.append(kernel.slopes(point, _gather(slopes, sum(wires, ()))))
+    return _gather(slopes, network.next_state + network.outputs)

@@ -48,9 +48,9 @@ int run(const double* parameters, double* state, const double* feeds, const char
 
 def _interpreted(function: casadi.Function) -> Stepper:
     def run(parameters: Array, state: Array, feeds: Array, logged: Array) -> Array:
-        step, rows = Evaluator(function, parameters), []
+        step, rows = Evaluator(function), []
         for feed, keep in zip(feeds, logged, strict=True):
-            result = step(state, feed)
+            result = step(parameters, state, feed)
             state[:] = result[: len(state)]
             if keep:
                 rows.append(result[len(state) :].copy())

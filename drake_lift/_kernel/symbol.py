@@ -10,6 +10,11 @@ import numpy as np
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
 
+HOW_TO_TRACE = (
+    "Build its result with np.array([...]), from arithmetic, drake_lift.algebra, and np.sqrt, exp,"
+    " log, sin, cos, tan, tanh, arcsin, arccos, arctan and arctan2"
+)
+
 _NUMBERS = (float, int, np.floating, np.integer, np.bool_)
 
 
@@ -69,7 +74,21 @@ class Symbol:
     # NumPy's functions call the method of the same name.
     sqrt, exp, log = _unary(casadi.OP_SQRT), _unary(casadi.OP_EXP), _unary(casadi.OP_LOG)
     sin, cos = _unary(casadi.OP_SIN), _unary(casadi.OP_COS)
-    tanh, arctan = _unary(casadi.OP_TANH), _unary(casadi.OP_ATAN)
+    tan, tanh = _unary(casadi.OP_TAN), _unary(casadi.OP_TANH)
+    arcsin, arccos = _unary(casadi.OP_ASIN), _unary(casadi.OP_ACOS)
+    arctan, arctan2 = _unary(casadi.OP_ATAN), _coded(casadi.OP_ATAN2)
+
+    def __pos__(self) -> "Symbol":
+        return self
+
+    def __eq__(self, other: object) -> NoReturn:
+        raise InputError("a traced function cannot test its data with ==. Use < or >")
+
+    def __float__(self) -> NoReturn:
+        raise InputError(
+            "a traced function cannot turn its data into floats. Use NumPy's functions in place of"
+            " math's, and build arrays with np.array([...]) in place of filling them in"
+        )
 
     def conjugate(self) -> "Symbol":
         return self
@@ -81,7 +100,12 @@ class Symbol:
 def symbols(name: str, size: int) -> tuple[casadi.SX, Array]:
     """A CasADi vector of unknowns, and the same unknowns as an array."""
     vector = casadi.SX.sym(name, size)
-    return vector, np.array([Symbol(entry) for entry in casadi.vertsplit(vector)], dtype=object)
+    return vector, np.array([Symbol(entry) for entry in vector.elements()], dtype=object)
+
+
+def values_of(vector: casadi.SX) -> Array:
+    """The array of a CasADi vector: symbols, and numbers where it is constant."""
+    return np.array([float(x) if x.is_constant() else Symbol(x) for x in vector.elements()])
 
 
 def expression_of(values: Array) -> casadi.SX:

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drake_lift._kernel.calculus import derivatives_along
 from drake_lift._laws.link import link_errors
 from drake_lift._laws.payload import PayloadErrors, payload_errors
 from drake_lift._laws.reference import reference_rate
 from drake_lift._laws.regressors import Regressor, RegressorState
 from drake_lift._laws.rigid_body import body_rate
 from drake_lift._model.algebra import Array, Scalar, along, cross, into_ball, maximum, unit, where
-from drake_lift._model.calculus import derivatives_along
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, Estimate, LinkDemand, LinkState, Reference
-from drake_lift._model.team import Vehicle
+from drake_lift._model.team import Team, Vehicle
 
 
 @dataclass(frozen=True)
@@ -108,9 +108,9 @@ def vehicle_force_estimate(
 
 def vehicle_force_rate(
     estimator: Estimator,
+    team: Team,
     gains: Gains,
     vehicle: Vehicle,
-    payload_mass: Scalar,
     state: Array,
     time: Scalar,
     vehicle_state: BodyState,
@@ -123,7 +123,7 @@ def vehicle_force_rate(
     """Eqs. hatDxi_dot and y_xi, with the weights w_x and w_R, which are 1 in the paper."""
     q = link_state.direction
     payload, link = payload_errors(payload_state, reference), link_errors(link_state, link_demand)
-    translation = gains.w_x / payload_mass * payload.translation(gains)
+    translation = gains.w_x / team.payload.mass * payload.translation(gains)
     rotation = gains.w_R * cross(vehicle.attachment, payload.rotation(gains))
     swing = cross(q, link.rate + gains.c_q * link.direction) / (vehicle.mass * vehicle.link_length)
     error = along(q, translation - payload_state.rotation @ rotation) + swing

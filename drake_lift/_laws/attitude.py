@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from drake_lift._kernel.calculus import derivatives_along, rate_of
 from drake_lift._laws.adaptation import projected
 from drake_lift._laws.preview import Plan
 from drake_lift._laws.rigid_body import attitude_error_rate, attitude_errors, gyroscopic_moment
@@ -21,7 +22,6 @@ from drake_lift._model.algebra import (
     unit_or,
     where,
 )
-from drake_lift._model.calculus import derivatives_along, rate_of
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, Command, zeros
 from drake_lift._model.team import Vehicle

@@ -28,16 +28,22 @@ class FreeBodies:
     twists: Array  # Angular velocity and velocity, both in the world frame.
 
 
-def cables_for(team: Team) -> Cables:
-    pull = (
-        np.linalg.norm(hover_pulls(minimum_norm(team)), axis=1).max()
-        * team.payload.mass
-        * team.gravity
-    )
+def greatest_share(team: Team) -> float:
+    """The part of the payload's weight that the most loaded cable holds at hover."""
+    return float(np.linalg.norm(hover_pulls(minimum_norm(team)), axis=1).max())
+
+
+def cables_for(team: Team, share: Scalar = None) -> Cables:
+    """`share` is the team's `greatest_share`, which cannot be traced."""
+    pull = (greatest_share(team) if share is None else share) * team.payload.mass * team.gravity
     m, l = np.array([(v.mass, v.link_length) for v in team.vehicles]).T
     k = pull / (_HOVER_STRAIN * l)
     bounce = np.sqrt(k.sum() * (1 / team.payload.mass + 1 / m.sum()))
     return Cables(k, 2 * _DAMPING_RATIO / bounce)
+
+
+def no_cables(team: Team) -> Cables:
+    return Cables(np.zeros(team.count), 0.0)
 
 
 def _yielding(mass: float, J: Array, point: Array | None) -> float:

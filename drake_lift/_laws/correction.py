@@ -8,8 +8,18 @@ import numpy as np
 
 from drake_lift._laws.payload import payload_errors
 from drake_lift._laws.preview import Plan
-from drake_lift._model.algebra import E3, Array, Scalar, clip, cross, norm, tipping, unit_or
-from drake_lift._model.gains import Gains
+from drake_lift._model.algebra import (
+    E3,
+    Array,
+    Scalar,
+    clip,
+    cross,
+    maximum,
+    norm,
+    tipping,
+    unit_or,
+)
+from drake_lift._model.gains import SHARED_ERRORS, Gains
 from drake_lift._model.signals import BodyState, LinkDemand, LinkState, Reference, TeamState
 from drake_lift._model.team import Team
 
@@ -119,3 +129,9 @@ def corrected_forces(
     )
     parts = zip(team.vehicles, correction, rows, excitation, strict=True)
     return forces + np.array([vehicle.mass * (G @ (K @ e + a)) for vehicle, K, e, a in parts])
+
+
+def integral_bounds(team: Team, correction: Array) -> Array:
+    """No integral asks a vehicle for more than its own weight."""
+    columns = correction[:, :, SHARED_ERRORS - 4 : SHARED_ERRORS].reshape(-1, 4).T
+    return np.array([team.gravity / maximum(1e-3, *np.abs(column)) for column in columns])

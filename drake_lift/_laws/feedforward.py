@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drake_lift._kernel.calculus import derivatives_along
 from drake_lift._laws.allocation import aligned, allocate
 from drake_lift._laws.payload import link_direction, nominal_wrench
 from drake_lift._laws.reference import reference_rate
 from drake_lift._laws.rigid_body import point_acceleration, point_motion
 from drake_lift._model.algebra import Array, cross
-from drake_lift._model.calculus import derivatives_along
 from drake_lift._model.signals import Loads, Reference
 from drake_lift._model.team import Team
 

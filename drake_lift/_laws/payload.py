@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drake_lift._laws.allocation import aligned, allocate, lifting
+from drake_lift._kernel.calculus import derivatives_along, rate_of
+from drake_lift._laws.allocation import aligned, allocate, hover_pulls, lifting
 from drake_lift._laws.reference import reference_rate
 from drake_lift._laws.rigid_body import (
     angular_acceleration,
@@ -13,8 +14,7 @@ from drake_lift._laws.rigid_body import (
     gyroscopic_moment,
     point_acceleration,
 )
-from drake_lift._model.algebra import E3, Array, across, along, cross, skew_part, unit_or
-from drake_lift._model.calculus import derivatives_along, rate_of
+from drake_lift._model.algebra import E3, Array, across, along, cross, maximum, skew_part, unit_or
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, Estimate, LinkDemand, LinkState, Reference, Wrench
 from drake_lift._model.team import Team
@@ -63,6 +63,12 @@ def _resultant(team: Team, R: Array, pulls: list[Array]) -> Wrench:
     # Σ ρ × Rᵀf, with the rotation taken outside the sum.
     moment = 2 * skew_part(R.T @ (np.transpose(pulls) @ team.attachments))
     return Wrench(np.sum(pulls, axis=0), moment)
+
+
+def least_lifts(team: Team, gains: Gains, allocation: Array) -> Array:
+    """The part `least_pull` of what each link lifts at hover."""
+    shares = np.array([maximum(lift, 1e-3) for lift in hover_pulls(allocation)[:, 2]])
+    return shares * (gains.least_pull * team.payload.mass * team.gravity)
 
 
 def link_direction(team: Team, pull: Array) -> Array:

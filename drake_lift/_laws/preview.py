@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from drake_lift._kernel.calculus import derivatives_along
 from drake_lift._laws.feedforward import ideal_effort
 from drake_lift._laws.reference import reference_at, reference_rate
 from drake_lift._model.algebra import E3, Array, Scalar, across, norm, unit_or, where
-from drake_lift._model.calculus import derivatives_along
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import Loads, Reference, Signal, zeros
 from drake_lift._model.team import Team

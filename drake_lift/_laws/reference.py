@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from drake_lift._kernel.calculus import derivatives_along
 from drake_lift._model.algebra import (
     E1,
     E2,
@@ -12,7 +13,6 @@ from drake_lift._model.algebra import (
     quaternion_product,
     quaternion_rate,
 )
-from drake_lift._model.calculus import derivatives_along
 from drake_lift._model.signals import Reference
 
 

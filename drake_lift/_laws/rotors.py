@@ -46,12 +46,17 @@ def limited(vehicle: Vehicle, command: Command) -> Command:
     return _made_by(vehicle, rotor_thrusts(vehicle, command), command)
 
 
+def scaled_commands(team: Team, commands: tuple[Command, ...]) -> tuple[Command, ...]:
+    """What rotors that are stronger or weaker than stated make of these commands."""
+    return tuple(
+        replace(command, thrust=scale * command.thrust, moment=command.moment * scale)
+        for scale, command in zip(team.thrust_scales, commands, strict=True)
+    )
+
+
 def _targets(team: Team, commands: tuple[Command, ...]) -> list[Array]:
     """The thrusts that each vehicle's rotors are heading for."""
-    return [
-        rotor_thrusts(vehicle, Command(scale * command.thrust, scale * command.moment))
-        for vehicle, scale, command in zip(team.vehicles, team.thrust_scales, commands, strict=True)
-    ]
+    return list(map(rotor_thrusts, team.vehicles, scaled_commands(team, commands)))
 
 
 def _remaining(vehicle: Vehicle, period: Scalar) -> Scalar:

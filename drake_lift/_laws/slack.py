@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drake_lift._kernel.calculus import derivatives_along
 from drake_lift._laws.allocation import hover_pulls
 from drake_lift._laws.cables import stretches
 from drake_lift._laws.failsafe import station_force
 from drake_lift._laws.rigid_body import hook_motion, point_motion
 from drake_lift._model.algebra import E3, Array, Scalar, clip, minimum, unit, where
-from drake_lift._model.calculus import derivatives_along
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import LinkDemand, Reference, TeamState
 from drake_lift._model.team import Team

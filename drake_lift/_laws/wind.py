@@ -6,6 +6,7 @@ import numpy as np
 
 from drake_lift._model.algebra import Array, Scalar, norm
 from drake_lift._model.signals import Loads, TeamState, Wrench
+from drake_lift._model.team import Team
 
 _WAVES = 12
 
@@ -21,16 +22,31 @@ class Air:
     drag: Array  # N/(m/s)², for the payload and then each vehicle.
 
 
-def gusty_air(steady: Array, gust: float, gust_time: float, seed: int, drag: Array) -> Air:
-    """Gusts with deviation `gust` on x and y and half that on z, and a first-order spectrum.
+@dataclass(frozen=True)
+class Gusts:
+    """The waves of a first-order spectrum with a time constant of one second."""
 
-    Each wave stands for an equal share of the spectrum's power, so all have one amplitude.
-    """
-    rng = np.random.default_rng([seed, 2**32])
-    quantiles = 0.95 * (np.arange(_WAVES) + rng.random((3, _WAVES))) / _WAVES
-    amplitudes = gust * np.sqrt(2 / _WAVES) * np.array([1, 1, 0.5])
-    frequencies = np.tan(np.pi / 2 * quantiles) / gust_time
-    return Air(steady, amplitudes, frequencies, rng.uniform(0, 2 * np.pi, (3, _WAVES)), drag)
+    frequencies: Array
+    phases: Array
+
+    @classmethod
+    def drawn(cls, seed: int) -> "Gusts":
+        """Each wave stands for an equal share of the spectrum's power."""
+        rng = np.random.default_rng([seed, 2**32])
+        quantiles = 0.95 * (np.arange(_WAVES) + rng.random((3, _WAVES))) / _WAVES
+        return cls(np.tan(np.pi / 2 * quantiles), rng.uniform(0, 2 * np.pi, (3, _WAVES)))
+
+
+def gusty_air(steady: Array, gust: Scalar, gust_time: Scalar, gusts: Gusts, drag: Array) -> Air:
+    """Gusts with deviation `gust` on x and y, and half that on z."""
+    amplitudes = np.sqrt(2 / _WAVES) * np.array([1, 1, 0.5]) * gust
+    return Air(steady, amplitudes, gusts.frequencies / gust_time, gusts.phases, drag)
+
+
+def usual_drag(team: Team) -> Array:
+    """That of each body's side, as a bluff plate at sea level."""
+    sizes = [team.payload.size, *(vehicle.size for vehicle in team.vehicles)]
+    return np.array([0.65 * size[2] * size[:2].mean() for size in sizes])
 
 
 def wind_velocity(air: Air, time: Scalar) -> Array:

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 import drake_lift
-from drake_lift._log.columns import BODY, MOMENT, QUATERNION, XYZ, named, vehicle_names
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import ZERO
+from drake_lift._model.columns import BODY, MOMENT, QUATERNION, XYZ, named, vehicle_names
 from drake_lift._model.signals import BodyState
 from drake_lift._scenario.scenario import Scenario
 
 VERSION = 1  # Of the flight folder.
 COMPLETED = "completed"
+STOCK = "stock"  # The controller of a flight that names no other.
 
 
 def angle_between(a: Array, b: Array) -> Array:
@@ -29,7 +30,8 @@ class FlightLog:
     """The true values of one flight. Arrays are indexed by time, then by vehicle, then by axis.
 
     `log["payload_x"]` is a column of log.csv. `status` is "completed" or what went wrong, and
-    `message` says when and why. `scenario` is complete: simulating it repeats the flight.
+    `message` says when and why. `scenario` is complete: simulating it repeats the flight, with
+    the controller that its `flown_by` tells of if it has one.
     """
 
     scenario: Scenario
@@ -159,6 +161,7 @@ class FlightLog:
         return {
             "version": VERSION,
             "scenario": self.scenario.name,
+            "controller": self.scenario.flown_by or STOCK,
             "status": self.status,
             "message": self.message,
             **{name: value if np.isfinite(value) else None for name, value in figures.items()},

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from drake_lift._log.columns import REQUIRED_PORTS, port_columns
 from drake_lift._log.flight_log import VERSION, FlightLog
 from drake_lift._model.algebra import Array
+from drake_lift._model.columns import REQUIRED_PORTS, port_columns
 from drake_lift._model.errors import InputError, brief
 from drake_lift._scenario.files import MAX_FILE_SIZE, load_scenario
-from drake_lift._scenario.scenario import Scenario, variant
+from drake_lift._scenario.scenario import Scenario, yaml_with
 from drake_lift._scenario.table import parse_table
 from drake_lift._scenario.text import read_text
 
@@ -46,12 +46,11 @@ def write_data(log: FlightLog, folder: Path) -> None:
 
 def write_scenario(scenario: Scenario, folder: Path) -> None:
     """With a copy of its trajectory's file, so that the folder needs nothing outside itself."""
+    text = scenario.to_yaml()
     if (source := scenario.trajectory.source) is not None:
         (folder / TRAJECTORY_FILE).write_bytes(source)
-        scenario = variant(
-            scenario, trajectory=scenario.trajectory.model_copy(update={"path": TRAJECTORY_FILE})
-        )
-    (folder / "scenario.yaml").write_text(scenario.to_yaml(), encoding="utf-8")
+        text = yaml_with(scenario, ("trajectory", "path"), TRAJECTORY_FILE)
+    (folder / "scenario.yaml").write_text(text, encoding="utf-8")
 
 
 def csv_row(values: Array) -> str:

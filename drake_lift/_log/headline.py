@@ -15,6 +15,8 @@ def verdict(log: FlightLog) -> str:
 
 def headline_figures(log: FlightLog) -> list[tuple[str, str]]:
     s, rows = log.summary, []
+    if log.scenario.flown_by:
+        rows.append(("Controller", log.scenario.flown_by))
     if s["settled_position_rmse"] is not None:
         span = f"{s['settled_from']:.3g} to {s['duration']:.4g} s"
         rows.append((f"Position RMSE, {span}", length_text(s["settled_position_rmse"])))

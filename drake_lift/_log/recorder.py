@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from drake_lift._log.columns import REQUIRED_PORTS, port_columns
 from drake_lift._log.flight_log import COMPLETED, FlightLog
 from drake_lift._model.algebra import Array
+from drake_lift._model.columns import REQUIRED_PORTS, port_columns
 from drake_lift._model.errors import InputError
 from drake_lift._scenario.scenario import Scenario
 

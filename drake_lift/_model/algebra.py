@@ -1,4 +1,4 @@
-"""Algebra on R³, S² and SO(3) that works on floats, dual numbers and traced scalars alike.
+"""Algebra on R³, S² and SO(3) that works on floats and on traced scalars alike.
 
 Nothing here branches on its data, and everything has a finite derivative at zero.
 """
@@ -22,6 +22,7 @@ def where(condition: Scalar, if_true: Any, if_false: Any) -> Any:
 
 
 def maximum(first: Scalar, *others: Scalar) -> Scalar:
+    """Of scalars, or of arrays entry by entry."""
     for other in others:
         first = where(first > other, first, other)
     return first

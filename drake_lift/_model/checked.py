@@ -1,7 +1,8 @@
 """Immutable records that check their fields, whether these come from a file or from Python."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
@@ -158,12 +159,27 @@ else:
     ModelMetaclass = type(pydantic.BaseModel)
 
 
+@contextmanager
+def as_input_errors() -> Iterator[None]:
+    try:
+        yield
+    except pydantic.ValidationError as error:
+        raise _first_fault(error) from None
+
+
+@contextmanager
+def under(*key: str | int) -> Iterator[None]:
+    """Makes the keys of the faults within it start with this one."""
+    try:
+        yield
+    except FieldError as error:
+        raise FieldError(key + error.key, error.cause) from None
+
+
 class _RaisesInputError(ModelMetaclass):
     def __call__(cls, /, **fields: Any) -> Any:
-        try:
+        with as_input_errors():
             return super().__call__(**fields)
-        except pydantic.ValidationError as error:
-            raise _first_fault(error) from None
 
 
 class Checked(pydantic.BaseModel, metaclass=_RaisesInputError):

@@ -20,6 +20,13 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"The choices are {', '.join(by_lower_case.values())}."
 
 
+def choices_for(word: str, choices: Iterable[str]) -> str:
+    """A sentence that lists the choices, after one that offers the nearest if any is near."""
+    names = list(dict.fromkeys(choices))
+    listed, nearest = f"The choices are {', '.join(names) or 'none'}.", suggest(word, names)
+    return f"{nearest} {listed}" if nearest.startswith("Did") else listed
+
+
 def brief(value: object) -> str:
     """A user's value, short enough to quote in a message."""
     text = repr(value)

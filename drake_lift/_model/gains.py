@@ -142,13 +142,17 @@ class Gains(Checked):
     def of_vehicle(self, index: int) -> Self:
         """The same gains, with each list reduced to the entry of one vehicle (counted from 0)."""
         own = {name: float(value[index]) for name, value in self if np.ndim(value) == 1}
-        return self.model_copy(
-            update=own | {"correction": 0.0}
-        )  # It is too large to go everywhere.
+        own["correction"] = 0.0  # It is too large to go everywhere.
+        return self.model_copy(update=own)
 
 
 # A set that has all of these is complete, and nothing is designed for it.
 PAPERS_GAINS = frozenset(name for name, field in Gains.model_fields.items() if field.is_required())
+PER_VEHICLE_GAINS = frozenset(
+    name
+    for name, kind in Gains.__annotations__.items()
+    if kind in (VehicleGain, VehicleBound, VehicleLead)
+)
 
 
 def check_lengths(gains: Iterable[tuple[str, Any]], count: int) -> None:

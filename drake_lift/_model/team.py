@@ -16,7 +16,6 @@ from drake_lift._model.checked import (
     Vector3,
     all_optional,
     between,
-    frozen,
     positive,
     symmetric_matrix,
     vector,
@@ -87,8 +86,8 @@ class Payload(Checked):
 
     def scaled(self, factor: float) -> Self:
         """The same shape, `factor` times as dense."""
-        inertia = None if self.inertia is None else frozen(self.inertia * factor)
-        return self.replace(mass=self.mass * factor, inertia=inertia)
+        inertia = None if self.inertia is None else self.inertia * factor
+        return self.model_copy(update={"mass": self.mass * factor, "inertia": inertia})
 
 
 def _none_by_name(value: Any) -> Any:
@@ -218,18 +217,3 @@ class Team(Checked):
                 " Use three or more that span a triangle. Only a rod may hang along its length",
             )
         return self
-
-
-class TrueTeam(Team):
-    """A team with the errors that its controller cannot be told of. None stands for no error."""
-
-    payload_center: Vector3 | None = None
-    thrust_scale: Annotated[Array, PlainValidator(frozen), AS_LIST] | None = None
-
-    @property
-    def center_of_mass(self) -> Array:
-        return super().center_of_mass if self.payload_center is None else self.payload_center
-
-    @property
-    def thrust_scales(self) -> Array:
-        return super().thrust_scales if self.thrust_scale is None else self.thrust_scale

@@ -27,7 +27,7 @@ def _field_names(kind: type) -> tuple[str, ...] | None:
     return None
 
 
-def _children(node: Any) -> dict[Any, Any] | None:
+def children_of(node: Any) -> dict[Any, Any] | None:
     if isinstance(node, tuple | list):
         return dict(enumerate(node))
     if isinstance(node, dict):
@@ -53,10 +53,10 @@ def _rebuild(node: Any, children: dict[Any, Any]) -> Any:
 
 def map_leaves(function: Callable[..., Any], nest: T, *others: Any) -> T:
     """Applies a function to the corresponding numbers and arrays of nests of one shape."""
-    children = _children(nest)
+    children = children_of(nest)
     if children is None:
         return nest if _is_static(nest) else function(nest, *others)
-    siblings: list[Any] = [_children(other) for other in others]
+    siblings: list[Any] = [children_of(other) for other in others]
     return _rebuild(
         nest,
         {k: map_leaves(function, v, *(s[k] for s in siblings)) for k, v in children.items()},
@@ -64,7 +64,7 @@ def map_leaves(function: Callable[..., Any], nest: T, *others: Any) -> T:
 
 
 def _leaves(nest: Any) -> Iterator[Any]:
-    children = _children(nest)
+    children = children_of(nest)
     if children is not None:
         for child in children.values():
             yield from _leaves(child)
@@ -92,7 +92,7 @@ def unflatten(like: T, vector: Array) -> T:
 
 def shape_of(nest: Any) -> Any:
     """A key that two nests share when they differ in their numbers alone."""
-    children = _children(nest)
+    children = children_of(nest)
     if children is None:
         return nest if _is_static(nest) else ("array", getattr(nest, "shape", ()))
     return type(nest), tuple((key, shape_of(child)) for key, child in children.items())

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from drake_lift._log.flight_log import STOCK
 from drake_lift._log.headline import length_text
 from drake_lift._sweep.result import Sweep
 from drake_lift._views.page import Section, write_page
@@ -35,6 +36,8 @@ def headline(sweep: Sweep) -> list[tuple[str, str]]:
     rows += [
         (f"Runs {status}", str(n)) for status, n in s["statuses"].items() if status != "completed"
     ]
+    if s["controller"] not in (None, STOCK):
+        rows.insert(0, ("Controller", s["controller"]))
     return [*rows, ("Completed, but a link pushed", str(s["runs_with_pushing_links"]))]
 
 

@@ -1,17 +1,17 @@
 """What a sweep found."""
 
 import shlex
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from drake_lift._log.flight_log import COMPLETED
+from drake_lift._log.flight_log import COMPLETED, STOCK
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
-from drake_lift._sweep.store import read_plan, read_rows
+from drake_lift._sweep.store import Controller, read_controller, read_plan, read_rows
 
 _PERCENTILES = (50, 90, 99, 100)
 
@@ -24,6 +24,7 @@ class Sweep:
     keys: tuple[str, ...]
     columns: dict[str, Array]
     notes: tuple[str, ...]
+    _controller: Controller | None = None
 
     def __getitem__(self, column: str) -> Array:
         return self.columns[column]
@@ -49,6 +50,8 @@ class Sweep:
         ]
         command = ["drake-lift", "run", str(self.folder / "scenario.yaml")]
         command += [word for setting in settings for word in ("--set", setting)]
+        label, option = astuple(self._controller) if self._controller else (None, None)
+        command += ["--build", option or "FILE.py:FUNCTION"] * bool(label)
         statuses, counts = np.unique(self["status"], return_counts=True)
 
         def spread(name: str) -> dict[str, float]:
@@ -56,6 +59,7 @@ class Sweep:
             return {str(p): float(np.percentile(values, p)) for p in _PERCENTILES if good}
 
         return {
+            "controller": self._controller and (label or STOCK),
             "runs": runs,
             "statuses": dict(zip(statuses.tolist(), counts.tolist(), strict=True)),
             "success_rate": good / runs,
@@ -82,4 +86,4 @@ def load_sweep(folder: str | Path) -> Sweep:
         name: np.array(values, dtype=object if name == "message" else None)
         for name, values in columns.items()
     }
-    return Sweep(folder, tuple(plan.keys), arrays, tuple(notes))
+    return Sweep(folder, tuple(plan.keys), arrays, tuple(notes), read_controller(folder))

@@ -5,13 +5,16 @@ import csv
 import fcntl
 import io
 import json
+import re
+import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from drake_lift._build.provenance import is_same_controller
 from drake_lift._log.folder import TRAJECTORY_FILE, claim_folder, read_json
-from drake_lift._model.errors import InputError
+from drake_lift._model.errors import InputError, InputWarning
 from drake_lift._scenario.overrides import with_value
 from drake_lift._scenario.yaml_document import yaml_text
 from drake_lift._sweep.plan import Plan
@@ -19,6 +22,14 @@ from drake_lift._sweep.worker import FIGURES, Job, Row
 
 VERSION = 1
 _DESIGN = 2  # It rises when the same scenario gets other gains. The first design wrote none.
+
+
+@dataclass(frozen=True)
+class Controller:
+    """Which one flew a sweep. Both are text for people, and nothing runs what they name."""
+
+    label: str | None  # None for the stock one.
+    option: str | None  # What was given to --build.
 
 
 def _columns(plan: Plan) -> list[str]:
@@ -43,6 +54,29 @@ def read_plan(folder: Path) -> tuple[Plan, list[str]]:
         return Plan(**stored["plan"]), list(map(str, stored["notes"]))
     except (KeyError, TypeError):
         raise InputError(f"{path}: is not a sweep's plan") from None
+
+
+def read_controller(folder: Path) -> Controller | None:
+    """None for a sweep from before controllers were recorded."""
+    path = folder / "sweep.json"
+    if (stored := read_json(path, VERSION).get("controller")) is None:
+        return None
+    if not (isinstance(stored, dict) and all(isinstance(v, str | None) for v in stored.values())):
+        raise InputError(f"{path}: controller: must hold the texts label and option")
+    return Controller(stored.get("label"), stored.get("option"))
+
+
+def _check_controller(folder: Path, own: Controller) -> None:
+    if (stored := read_controller(folder)) is None:
+        if own.label:
+            cause = "does not say which controller flew its runs. See that it was this one"
+            warnings.warn(f"{folder}: {cause}", InputWarning, stacklevel=6)
+    elif not is_same_controller(stored.label, own.label):
+        then, now = (one.label or "the stock controller" for one in (stored, own))
+        raise InputError(
+            f"{folder}: its runs were flown by {then}, and cannot be mixed with runs by {now}."
+            " Give the same build, or choose another folder"
+        )
 
 
 def had_other_gains(folder: Path) -> bool:
@@ -71,23 +105,33 @@ def _parsed(name: str, cell: str) -> Any:
     return int(cell) if name in ("run", "seed") else float(cell or "nan")
 
 
-def _prepare(folder: Path, job: Job, notes: list[str]) -> None:
+def _holds(path: Path, data: bytes) -> bool:
+    """Whatever it says of its controller, which may have been renamed."""
+    label = re.compile(rb"^flown_by:.*\n(?: .*\n)*", re.MULTILINE)
+    return label.sub(b"", path.read_bytes()) == label.sub(b"", data)
+
+
+def _prepare(folder: Path, job: Job, notes: list[str], controller: Controller) -> None:
     """Starts a folder, or makes sure that it holds this same sweep."""
-    keys, files = job.keys, {}
+    keys, files = {k: v for k, v in job.keys.items() if k.lower() != "flown_by"}, {}
+    if controller.label:
+        keys["flown_by"] = controller.label
     if job.trajectory_file is not None:
         keys = with_value(keys, ("trajectory", "path"), TRAJECTORY_FILE)
         files[TRAJECTORY_FILE] = job.trajectory_file
     files["scenario.yaml"] = yaml_text(keys).encode()
     if (folder / "sweep.json").is_file():
         stored = read_plan(folder)[0]
+        _check_controller(folder, controller)
         same = stored == job.plan and stored.keys == job.plan.keys
-        if not (same and all((folder / name).read_bytes() == data for name, data in files.items())):
+        if not (same and all(_holds(folder / name, data) for name, data in files.items())):
             raise InputError(
                 f"{folder}: holds another sweep, and is not overwritten. Choose another folder"
             )
         return
     claim_folder(folder)
     plan = {"version": VERSION, "plan": asdict(job.plan), "notes": notes, "design": _DESIGN}
+    plan["controller"] = asdict(controller)
     files |= {
         "runs.csv": _line(_columns(job.plan)),
         "sweep.json": json.dumps(plan, indent=2).encode(),
@@ -98,10 +142,10 @@ def _prepare(folder: Path, job: Job, notes: list[str]) -> None:
 
 @contextlib.contextmanager
 def recording(
-    folder: Path, job: Job, notes: list[str]
+    folder: Path, job: Job, notes: list[str], controller: Controller
 ) -> Iterator[tuple[set[int], Callable[[Row], None]]]:
     """Gives the runs that are done, and a function that stores one more at once."""
-    _prepare(folder, job, notes)
+    _prepare(folder, job, notes, controller)
     path, columns = folder / "runs.csv", _columns(job.plan)
     with (folder / "sweep.json").open() as lock, path.open("r+b", buffering=0) as file:
         try:

@@ -4,23 +4,28 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from drake_lift._design.design import is_designed
-from drake_lift._flight.diagrams import make_closed_loop
+from pydrake.systems.framework import Diagram
+
+from drake_lift._build.builds import Build, FileBuild, as_build, built
+from drake_lift._build.diagrams import make_closed_loop
+from drake_lift._build.gains import design_gains
+from drake_lift._build.provenance import flown_by, warn_if_flown_by_another
 from drake_lift._flight.simulate import Engine
 from drake_lift._kernel.c_cache import CompilerError, find_compiler
 from drake_lift._model.errors import InputWarning
 from drake_lift._scenario.scenario import Scenario, given_keys
+from drake_lift._sweep.packing import packed
 from drake_lift._sweep.plan import Plan
 from drake_lift._sweep.pools import dask_pool, local_pool, results
 from drake_lift._sweep.result import Sweep, load_sweep
-from drake_lift._sweep.store import had_other_gains, recording
-from drake_lift._sweep.worker import Builder, Job
+from drake_lift._sweep.store import Controller, had_other_gains, recording
+from drake_lift._sweep.worker import Job
 from drake_lift._wiring.netlist import Netlist, NotCompilable
 
 
-def _engine(scenario: Scenario, build: Builder | None) -> tuple[Engine, list[str]]:
+def _engine(loop: Diagram) -> tuple[Engine, list[str]]:
     try:
-        Netlist((build or make_closed_loop)(scenario), [])
+        Netlist(loop, [])
         find_compiler()
     except NotCompilable as error:
         return "drake", [f"{error}. So the sweep uses Drake's Simulator, which is slower"]
@@ -39,7 +44,7 @@ def sweep(
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
-    build: Builder | None = None,
+    build: Build | str | None = None,
     report: bool = True,
     progress: Callable[[int, int], None] | None = None,
 ) -> Sweep:
@@ -48,24 +53,36 @@ def sweep(
     `vary` gives keys a (low, high) to draw from, and `grid` gives keys the values to run through.
     Every run also gets its own `seed`. The results depend on `seed`, and not on the `workers`,
     which are local cores unless `scheduler` is the address of a Dask cluster. `build` makes your
-    own diagram from each run's scenario. `progress` is told the runs done and the runs wanted.
+    own diagram from each run's scenario, as in `simulate`. `progress` is told the runs done and
+    the runs wanted.
 
-    The same call on the same folder resumes, or adds runs.
+    The same call on the same folder resumes, or adds runs. Another controller is refused there.
     """
     plan, folder = Plan.checked(scenario, vary or {}, grid or {}, seed), Path(folder)
     total = plan.run_count(runs)
     pool = local_pool(workers) if scheduler is None else dask_pool(scheduler)
-    engine, notes = _engine(scenario, build)
+    build = None if build is None else as_build(build)
+    parcel = None if build is None else packed(build)
+    complete = scenario.with_gains(design_gains(scenario))
+    loop = built(build or make_closed_loop, complete)
+    label = flown_by(complete, loop, build)
+    warn_if_flown_by_another(scenario.flown_by, label)
+    engine, notes = _engine(loop)
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=2)
-    if is_designed(scenario) and had_other_gains(folder):
+    if scenario.control.is_designed and had_other_gains(folder):
         mixed = "its runs had gains from an earlier design, and any that are added will have others"
         warnings.warn(f"{folder}: {mixed}", InputWarning, stacklevel=2)
-    job = Job(given_keys(scenario), scenario.trajectory.source, plan, engine, build)
-    with recording(folder, job, notes) as (done, store):
+    job = Job(given_keys(scenario), scenario.trajectory.source, plan, engine, parcel)
+    own = Controller(label, f"{build.path}:{build.name}" if isinstance(build, FileBuild) else None)
+    has_failed = False
+    with recording(folder, job, notes, own) as (done, store):
         left = (run for run in range(1, total + 1) if run not in done)
         for count, row in enumerate(results(pool, job, left), start=len(done) + 1):
             store(row)
+            if "traceback" in row and not has_failed:
+                has_failed, first = True, f"run {row['run']} is the first to end in an error"
+                warnings.warn(f"{first}:\n{row['traceback']}", InputWarning, stacklevel=2)
             if progress is not None:
                 progress(count, total)
     result = load_sweep(folder)

@@ -2,26 +2,25 @@
 
 import tempfile
 import threading
+import traceback
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pydrake.systems.framework import Diagram
-
-from drake_lift._design.design import design_gains
-from drake_lift._flight.diagrams import make_closed_loop
-from drake_lift._flight.simulate import Engine, simulate
+from drake_lift._build.builds import built
+from drake_lift._build.diagrams import make_closed_loop
+from drake_lift._build.gains import design_gains
+from drake_lift._flight.simulate import Engine, fly_loop
 from drake_lift._log.folder import TRAJECTORY_FILE
 from drake_lift._model.errors import InputError, InputWarning
 from drake_lift._scenario.overrides import with_value
-from drake_lift._scenario.scenario import Scenario, with_keys_set
+from drake_lift._scenario.scenario import with_keys_set
+from drake_lift._sweep.packing import unpacked
 from drake_lift._sweep.plan import Plan
-from drake_lift._wiring.netlist import dismantle
+from drake_lift._wiring.lifetime import dismantle
 
 Row = dict[str, Any]
-Builder = Callable[[Scenario], Diagram]
 
 # CasADi must not be traced from two threads, as those of a Dask worker would.
 _ONE_AT_A_TIME = threading.Lock()
@@ -40,7 +39,7 @@ class Job:
     trajectory_file: bytes | None
     plan: Plan
     engine: Engine
-    build: Builder | None
+    build: bytes | None  # From `packed`.
 
     def row(self, run: int, status: str, message: str) -> Row:
         return {"run": run, **self.plan.changes(run), "status": status, "message": message}
@@ -60,13 +59,14 @@ def _fly(job: Job, keys: dict[str, Any], run: int) -> Row:
     try:
         scenario = with_keys_set(keys, job.plan.changes(run))
         scenario = scenario.with_gains(design_gains(scenario))
-        diagram = (job.build or make_closed_loop)(scenario)
+        diagram = built(make_closed_loop if job.build is None else unpacked(job.build), scenario)
     except InputError as error:
         return job.row(run, "invalid", str(error))
     try:
-        log = simulate(scenario, diagram, engine=job.engine)
+        log = fly_loop(scenario, diagram, job.engine)
     except (RuntimeError, SystemExit) as error:  # Drake's solvers give up in these two ways.
-        return job.row(run, "error", str(error).partition("\n")[0])
+        row = job.row(run, "error", str(error).partition("\n")[0])
+        return row | {"traceback": traceback.format_exc()}
     finally:
         dismantle(diagram)
     return job.row(run, log.status, log.message) | {name: log.summary[name] for name in FIGURES}

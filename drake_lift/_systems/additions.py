@@ -1,12 +1,14 @@
 """The boxes that real hardware needs beside the paper's laws. Each can be left out."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from drake_lift._kernel.block import Block
 from drake_lift._laws import catch_up, correction, leash, observer, preview
 from drake_lift._laws.preview import Plan
 from drake_lift._model.algebra import Array
-from drake_lift._model.gains import SHARED_ERRORS, Gains
+from drake_lift._model.gains import Gains
 from drake_lift._model.signals import (
     BodyState,
     Estimate,
@@ -87,12 +89,16 @@ class DelayCompensator(LawSystem):
             inputs={"team_state": TeamState.of_team(n), "reference": Reference()},
             optional_inputs={"plans": (Plan(),) * n},
             outputs={"team_state": catch_up.present_state},
-            # No position is infinite, so the first is new.
-            state=catch_up.Holds(np.full((n + 1, 3), 1e9), np.zeros(n + 1)) if holds else None,
-            update=catch_up.next_holds,
             period=period,
         )
+        if holds:  # No position is infinite, so the first is new.
+            first = catch_up.Holds(np.full((n + 1, 3), 1e9), np.zeros(n + 1))
+            block = replace(block, state=first, update=catch_up.next_holds, smooth=block)
         super().__init__(block)
+
+
+def _matrices(gains: Gains) -> Array:
+    return np.asarray(gains.correction)
 
 
 class Correction(LawSystem):
@@ -107,19 +113,11 @@ class Correction(LawSystem):
     def __init__(
         self, team: Team, gains: Gains, *, period: float | None = 0.002, adaptive: bool = True
     ) -> None:
-        n, K = team.count, gains.correction_for(team.count)
-        # No integral asks a vehicle for more than its own weight.
-        bounds = team.gravity / np.maximum(
-            np.abs(K[:, :, SHARED_ERRORS - 4 : SHARED_ERRORS]).max(axis=(0, 1)), 1e-3
-        )
+        n = team.count
+        own = gains.of_vehicle(0).model_copy(update={"correction": gains.correction_for(n)})
         block = Block(
-            parameters={
-                "team": team,
-                "gains": gains.of_vehicle(0),
-                "correction": K,
-                "controlled_axes": team.controlled_axes,
-                "bounds": bounds,
-            },
+            parameters={"team": team, "gains": own, "controlled_axes": team.controlled_axes},
+            derived={"correction": _matrices, "bounds": correction.integral_bounds},
             state=np.zeros(4) if adaptive else None,
             rates=correction.integral_rates,
             project=correction.within_bounds if adaptive else None,

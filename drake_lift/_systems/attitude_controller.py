@@ -35,6 +35,7 @@ class AttitudeController(LawSystem):
     ) -> None:
         block = Block(
             parameters={"vehicle": team.vehicles[index], "gains": gains.of_vehicle(index)},
+            index=index,
             inputs={"vehicle_state": BodyState(), "force": np.zeros(3)},
             optional_inputs={
                 "adaptation": 1.0,
@@ -82,6 +83,7 @@ class AttitudeCommander(LawSystem):
         if by_rate or autopilot is None or autopilot.feedforward:
             block = Block(
                 parameters={"gains": gains.of_vehicle(index), "by_rate": by_rate},
+                index=index,
                 inputs=inputs,
                 optional_inputs={"plan": Plan() if planned else None},
                 outputs={"command": pointing.attitude_with_rates},

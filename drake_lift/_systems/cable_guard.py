@@ -6,12 +6,16 @@ import numpy as np
 
 from drake_lift._kernel.block import Block, Feed
 from drake_lift._laws import slack
-from drake_lift._model.algebra import Array
+from drake_lift._model.algebra import Array, Scalar
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import LinkDemand, Reference, TeamState
 from drake_lift._model.team import Team
 from drake_lift._paths.mission import Mission
 from drake_lift._systems.law_system import LawSystem
+
+
+def _tolerance(gains: tuple[Gains, ...]) -> Scalar:
+    return gains[0].slack_tolerance
 
 
 class CableGuard(LawSystem):
@@ -37,7 +41,8 @@ class CableGuard(LawSystem):
     ) -> None:
         n = team.count
         block = Block(
-            parameters={"team": team, "tolerance": gains.slack_tolerance},
+            parameters={"team": team, "gains": tuple(map(gains.of_vehicle, range(n)))},
+            derived={"tolerance": _tolerance},
             inputs={
                 "forces": np.zeros((n, 3)),
                 "link_demands": (LinkDemand(),) * n,
@@ -53,11 +58,7 @@ class CableGuard(LawSystem):
             period=period,
         )
         if mission is not None:
-            more = {
-                "gains": tuple(map(gains.of_vehicle, range(n))),
-                "allocation": allocation,
-                "resting_height": mission.ground[2],
-            }
+            more = {"allocation": allocation, "resting_height": mission.ground[2]}
             block = replace(
                 block,
                 parameters={**block.parameters, **more},

@@ -10,19 +10,22 @@ from pydrake.geometry import Box, CollisionFilterDeclaration, Sphere
 from pydrake.math import RigidTransform, RollPitchYaw
 from pydrake.multibody.parsing import Parser
 from pydrake.multibody.plant import AddMultibodyPlantSceneGraph, CoulombFriction, MultibodyPlant
-from pydrake.multibody.tree import RotationalInertia, SpatialInertia
+from pydrake.multibody.tree import RotationalInertia_, SpatialInertia_
 from pydrake.systems.framework import Diagram, DiagramBuilder
 from pydrake.systems.primitives import ZeroOrderHold
 
 from drake_lift._kernel.block import Block
 from drake_lift._laws import cables
-from drake_lift._model.algebra import Array
+from drake_lift._model.algebra import Array, Scalar
 from drake_lift._model.checked import ZERO
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import Command, Loads, TeamState
 from drake_lift._model.team import Team, triangle_excess
-from drake_lift._scenario.sections import WorldObject
-from drake_lift._systems.law_system import LawSystem
+from drake_lift._model.tree import unflatten
+from drake_lift._model.truth import origin_of, true_team
+from drake_lift._rig.sections import WorldObject
+from drake_lift._systems.law_system import LawSystem, block_of
+from drake_lift._systems.scalar_types import number_of
 
 _LONGEST_STEP = 0.002
 _FRICTION = CoulombFriction(0.9, 0.9)
@@ -35,13 +38,17 @@ class CableForces(LawSystem):
     Outputs: generalized_forces, team_state (TeamState), tensions (N)
     """
 
-    def __init__(self, team: Team, others: tuple[int, int]) -> None:
+    def __init__(self, team: Team, others: tuple[int, int], *, pulling: bool = True) -> None:
         n = team.count
         block = Block(
             parameters={
-                "team": team,
-                "cables": cables.cables_for(team),
+                **origin_of(team),
+                "share": cables.greatest_share(team),
                 "others": tuple(map(np.zeros, others)),
+            },
+            derived={
+                "team": true_team,
+                "cables": cables.cables_for if pulling else cables.no_cables,
             },
             inputs={
                 "bodies": cables.free_bodies(TeamState.of_team(n)),
@@ -78,22 +85,56 @@ def add_objects(plant: MultibodyPlant, objects: Iterable[WorldObject]) -> None:
                 plant.SetDefaultFloatingBaseBodyPose(root, pose)
 
 
-def _add_body(
-    plant: MultibodyPlant,
-    model: Any,
-    name: str,
-    mass: float,
-    J: Array,
-    size: Array,
-    center: Array = ZERO,
-) -> Any:
-    """A box that stands on a small ball at each lower corner, so that it rests without rocking."""
-    if triangle_excess(J) > -1e-9:  # Drake refuses an inertia that the scenario only warns of.
-        J = J + np.eye(3) * (triangle_excess(J) + 1e-6) * np.trace(J)
-    inertia = RotationalInertia(*np.diag(J), J[0, 1], J[0, 2], J[1, 2])
-    body = plant.AddRigidBody(
-        name, model, SpatialInertia.MakeFromCentralInertia(mass, center, inertia)
+def _inertia(mass: Scalar, J: Array, center: Array, T: type = float) -> Any:
+    values = np.vectorize(number_of)(J)
+    if triangle_excess(values) > -1e-9:  # Drake refuses an inertia that the scenario only warns of.
+        J = J + np.eye(3) * (triangle_excess(values) + 1e-6) * np.trace(J)
+    inertia = RotationalInertia_[T](*np.diag(J), J[0, 1], J[0, 2], J[1, 2])
+    return SpatialInertia_[T].MakeFromCentralInertia(mass, center, inertia)
+
+
+def _inertias(team: Team, T: type = float) -> dict[str, Any]:
+    """By the name of each body."""
+    load = _inertia(team.payload.mass, team.payload.J, team.center_of_mass, T)
+    own = (_inertia(vehicle.mass, vehicle.inertia, ZERO, T) for vehicle in team.vehicles)
+    return {"payload": load} | {f"vehicle{i + 1}": inertia for i, inertia in enumerate(own)}
+
+
+def follow_parameters(cable_plant: Any, context: Any) -> None:
+    """Gives the bodies of a CablePlant the masses that are among its cables' parameters."""
+    plant, forces = map(cable_plant.GetSubsystemByName, ("multibody", "cables"))
+    block = block_of(forces)
+    values = (
+        cable_plant.GetSubsystemContext(forces, context).get_numeric_parameter(0).CopyToVector()
     )
+    assert block is not None
+    now = unflatten(dict(block.parameters), values)
+    team, own = (
+        true_team(now["stated"], now["truth"]),
+        cable_plant.GetMutableSubsystemContext(plant, context),
+    )
+    for name, inertia in _inertias(team, type(values.tolist()[0])).items():
+        body = plant.GetBodyByName(name, plant.GetModelInstanceByName("team"))
+        body.SetSpatialInertiaInBodyFrame(own, inertia)
+
+
+def export_ports(
+    builder: DiagramBuilder, forces: CableForces, step: float, period: float | None
+) -> None:
+    """Those of a Plant but `tensions`. Commands are held for a period, if it has several steps."""
+    commands = forces.GetInputPort("commands")
+    if period is not None and step < period:
+        hold = builder.AddNamedSystem("hold", ZeroOrderHold(period, commands.size()))
+        builder.Connect(hold.get_output_port(), commands)
+        commands = hold.get_input_port()
+    builder.ExportInput(commands, "commands")
+    builder.ExportInput(forces.GetInputPort("loads"), "loads")
+    builder.ExportOutput(forces.GetOutputPort("team_state"), "team_state")
+
+
+def _add_body(plant: MultibodyPlant, model: Any, name: str, inertia: Any, size: Array) -> Any:
+    """A box that stands on a small ball at each lower corner, so that it rests without rocking."""
+    body = plant.AddRigidBody(name, model, inertia)
     radius = 0.25 * size.min()
     plant.RegisterCollisionGeometry(
         body, RigidTransform(), Box(size - radius / 2), "hull", _FRICTION
@@ -105,7 +146,7 @@ def _add_body(
 
 
 class CablePlant(Diagram):
-    """A payload under quadrotors on cables, which go slack and snap taut.
+    """A payload under quadrotors on cables, which go slack and snap pulling.
 
     Inputs:  commands (a Command a vehicle), loads (Loads; none if unconnected)
     Outputs: team_state (TeamState), tensions (N, never negative)
@@ -138,12 +179,9 @@ class CablePlant(Diagram):
         plant.set_name("multibody")
         plant.mutable_gravity_field().set_gravity_vector(team.g)
         model = plant.AddModelInstance("team")
-        load = team.payload
-        bodies = [
-            _add_body(plant, model, "payload", load.mass, load.J, load.size, team.center_of_mass)
-        ]
-        for i, v in enumerate(team.vehicles):
-            bodies.append(_add_body(plant, model, f"vehicle{i + 1}", v.mass, v.inertia, v.size))
+        sizes = [team.payload.size, *(vehicle.size for vehicle in team.vehicles)]
+        parts = zip(_inertias(team).items(), sizes, strict=True)
+        bodies = [_add_body(plant, model, name, inertia, size) for (name, inertia), size in parts]
         vehicles = plant.CollectRegisteredGeometries(bodies[1:])
         scene_graph.collision_filter_manager().Apply(
             CollisionFilterDeclaration().ExcludeWithin(vehicles)
@@ -169,13 +207,6 @@ class CablePlant(Diagram):
             forces.GetOutputPort("generalized_forces"),
             plant.get_applied_generalized_force_input_port(),
         )
-        commands = forces.GetInputPort("commands")
-        if period is not None and step < period:
-            hold = builder.AddNamedSystem("hold", ZeroOrderHold(period, commands.size()))
-            builder.Connect(hold.get_output_port(), commands)
-            commands = hold.get_input_port()
-        builder.ExportInput(commands, "commands")
-        builder.ExportInput(forces.GetInputPort("loads"), "loads")
-        for name in ("team_state", "tensions"):
-            builder.ExportOutput(forces.GetOutputPort(name), name)
+        export_ports(builder, forces, step, period)
+        builder.ExportOutput(forces.GetOutputPort("tensions"), "tensions")
         builder.BuildInto(self)

@@ -5,11 +5,13 @@ functions, and uses `where` in place of `if`. The designed gains suit columns of
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from drake_lift._kernel.block import Block, Law
+from drake_lift._kernel.symbol import HOW_TO_TRACE
 from drake_lift._laws import adaptation
 from drake_lift._laws.adaptation import Estimator
 from drake_lift._laws.payload import PayloadErrors
@@ -21,45 +23,62 @@ from drake_lift._model.team import Team
 from drake_lift._systems.law_system import LawSystem
 
 
-def _block(
-    estimator: Estimator,
-    parameters: Mapping[str, Any],
-    estimate: Law,
-    rates: Law,
-    period: float | None,
-    more_inputs: Mapping[str, Any],
-) -> Block:
-    name = getattr(estimator.regressor, "__name__", "function")
-    shape = estimator.Phi(0.0, BodyState(), BodyState(), Reference()).shape
+def _of_force(team: Team, gains: Gains, regressor: Regressor) -> Estimator:
+    gain = np.eye(3) * (gains.h_x0 / team.payload.mass)
+    return Estimator(regressor, gain, gains.B_x0, team.gravity)
+
+
+def _of_moment(team: Team, gains: Gains, regressor: Regressor) -> Estimator:
+    return Estimator(regressor, gains.h_R0, gains.B_R0, team.gravity)
+
+
+def _of_vehicle(team: Team, gains: Gains, regressor: Regressor) -> Estimator:
+    return Estimator(regressor, np.eye(3) * gains.h_xi, gains.B_xi, team.gravity)
+
+
+def _block(estimator: Law, parameters: Mapping[str, Any], period: float | None) -> Block:
+    """Of the payload. `parameters` has the arguments of `estimator`."""
+    example = estimator(*(parameters[name] for name in ("team", "gains", "regressor")))
+    shape = example.Phi(0.0, BodyState(), BodyState(), Reference()).shape
     if len(shape) != 2 or shape[0] != 3 or shape[1] == 0:
+        name = _name(example.regressor)
         raise InputError(f"regressor {name}: must return a 3×k array, not one of shape {shape}")
-    block = Block(
-        parameters={"estimator": estimator, **parameters},
-        inputs={"payload_state": BodyState(), "reference": Reference(), **more_inputs},
+    return Block(
+        parameters=parameters,
+        derived={"estimator": estimator},
+        inputs={"payload_state": BodyState(), "reference": Reference()},
         optional_inputs={"adaptation": 1.0},
-        outputs={"estimate": estimate, "parameters": adaptation.parameters},
+        outputs={"estimate": adaptation.payload_estimate, "parameters": adaptation.parameters},
         state=np.zeros(shape[1]),
-        rates=rates,
+        rates=adaptation.payload_rate,
         project=adaptation.within_bound,
         period=period,
     )
+
+
+def _name(regressor: Regressor) -> str:
+    return getattr(regressor, "__name__", "function")
+
+
+def _traced(block: Block) -> Block:
     try:
-        _ = block.state_kernel, block.output_kernels
+        _ = block.kernels
     except (TypeError, AttributeError, ValueError) as error:
-        raise InputError(
-            f"regressor {name} cannot be traced: {error}. Build its result with np.array([...]),"
-            " from arithmetic and np.sqrt, sin, cos, tanh, arctan, exp and log"
-        ) from error
+        name = _name(block.parameters["regressor"])
+        raise InputError(f"regressor {name} cannot be traced: {error}. {HOW_TO_TRACE}") from error
     return block
 
 
 def _payload_block(
-    estimator: Estimator, gains: Gains, driven_by: Law, period: float | None
+    estimator: Law,
+    driven_by: Law,
+    team: Team,
+    gains: Gains,
+    regressor: Regressor,
+    period: float | None,
 ) -> Block:
-    parameters = {"gains": gains.of_vehicle(0), "driven_by": driven_by}
-    return _block(
-        estimator, parameters, adaptation.payload_estimate, adaptation.payload_rate, period, {}
-    )
+    own = {"team": team, "gains": gains.of_vehicle(0), "regressor": regressor}
+    return _traced(_block(estimator, own | {"driven_by": driven_by}, period))
 
 
 class PayloadForceEstimator(LawSystem):
@@ -78,9 +97,8 @@ class PayloadForceEstimator(LawSystem):
         *,
         period: float | None = 0.002,
     ) -> None:
-        gain = gains.h_x0 / team.payload.mass * np.eye(3)
-        estimator = Estimator(regressor, gain, gains.B_x0, team.gravity)
-        super().__init__(_payload_block(estimator, gains, PayloadErrors.translation, period))
+        laws = _of_force, PayloadErrors.translation
+        super().__init__(_payload_block(*laws, team, gains, regressor, period))
 
 
 class PayloadMomentEstimator(LawSystem):
@@ -97,8 +115,8 @@ class PayloadMomentEstimator(LawSystem):
         *,
         period: float | None = 0.002,
     ) -> None:
-        estimator = Estimator(regressor, gains.h_R0, gains.B_R0, team.gravity)
-        super().__init__(_payload_block(estimator, gains, PayloadErrors.rotation, period))
+        laws = _of_moment, PayloadErrors.rotation
+        super().__init__(_payload_block(*laws, team, gains, regressor, period))
 
 
 class VehicleForceEstimator(LawSystem):
@@ -119,13 +137,18 @@ class VehicleForceEstimator(LawSystem):
         *,
         period: float | None = 0.002,
     ) -> None:
-        own = gains.of_vehicle(index)
-        block = _block(
-            Estimator(regressor, own.h_xi * np.eye(3), own.B_xi, team.gravity),
-            {"gains": own, "vehicle": team.vehicles[index], "payload_mass": team.payload.mass},
-            adaptation.vehicle_force_estimate,
-            adaptation.vehicle_force_rate,
-            period,
-            {"vehicle_state": BodyState(), "link_state": LinkState(), "link_demand": LinkDemand()},
+        own = {"team": team, "gains": gains.of_vehicle(index), "regressor": regressor}
+        block = _block(_of_vehicle, own | {"vehicle": team.vehicles[index]}, period)
+        more = {
+            "vehicle_state": BodyState(),
+            "link_state": LinkState(),
+            "link_demand": LinkDemand(),
+        }
+        block = replace(
+            block,
+            index=index,
+            inputs={**block.inputs, **more},
+            outputs={**block.outputs, "estimate": adaptation.vehicle_force_estimate},
+            rates=adaptation.vehicle_force_rate,
         )
-        super().__init__(block)
+        super().__init__(_traced(block))

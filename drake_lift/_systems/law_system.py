@@ -1,20 +1,21 @@
-"""The LeafSystem that runs a Block, on floats or on AutoDiffXd."""
+"""The LeafSystem that runs a Block, on any of Drake's scalar types."""
 
-from collections.abc import Callable
+import weakref
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from pydrake.autodiffutils import AutoDiffXd, ExtractGradient, ExtractValue, InitializeAutoDiff
-from pydrake.systems.framework import BasicVector_, Diagram, EventStatus, LeafSystem_
+from pydrake.autodiffutils import AutoDiffXd
+from pydrake.symbolic import Expression
+from pydrake.systems.framework import BasicVector_, EventStatus, LeafSystem_
 from pydrake.systems.scalar_conversion import TemplateSystem
 
 from drake_lift._kernel.block import Block, Feed
 from drake_lift._kernel.kernel import Evaluator, Kernel
 from drake_lift._model.algebra import Array
 from drake_lift._model.tree import flatten
-
-_Reader = Callable[[Any], Any]  # From a Context to a vector.
-_Callback = Callable[[Any, Any], None]  # From a Context into a vector or a state.
+from drake_lift._systems import scalar_types
+from drake_lift._systems.scalar_types import Callback, Reader
 
 _FEED_BATCH = 500
 
@@ -41,56 +42,45 @@ def _set_finite_rates(derivatives: Any, rates: Array) -> None:
     derivatives.SetFromVector(rates)
 
 
-def _float_callback(evaluator: Evaluator, readers: list[_Reader], write: _Callback) -> _Callback:
-    arguments = evaluator.arguments
+def _input_reader(system: Any, index: int, default: Array | None) -> Reader:
+    """Drake's C++ holds the callbacks, so one that held its system would keep that for ever."""
+    owner, evaluate = weakref.ref(system), type(system).EvalVectorInput
 
-    def callback(context: Any, target: Any) -> None:
-        for argument, read in zip(arguments, readers):  # noqa: B905 (a keyword is slow)
-            argument[...] = read(context)
-        evaluator.run()
-        write(target, evaluator.result)
+    def read(context: Any) -> Any:
+        vector = evaluate(owner(), context, index)
+        if vector is not None:
+            return vector.CopyToVector()
+        if default is None:
+            return owner().get_input_port(index).Eval(context)  # type: ignore[union-attr]
+        return default
 
-    return callback
-
-
-def _autodiff_callback(
-    kernel: Kernel, parameters: Array, readers: list[_Reader], write: _Callback
-) -> _Callback:
-    value_of = Evaluator(kernel.function, parameters)
-    jacobian_of = Evaluator(kernel.jacobian, parameters)
-    ends = np.cumsum([len(argument) for argument in value_of.arguments])
-
-    def callback(context: Any, target: Any) -> None:
-        entries = [x for read in readers for x in np.ravel(read(context))]
-        stacked = np.array([x if isinstance(x, AutoDiffXd) else AutoDiffXd(x) for x in entries])
-        values = np.split(ExtractValue(stacked).ravel(), ends[:-1]) if entries else []
-        gradient = ExtractGradient(stacked) if entries else np.zeros((0, 0))
-        jacobian = jacobian_of(*values).reshape(kernel.size, len(entries))
-        write(target, InitializeAutoDiff(value_of(*values), jacobian @ gradient).ravel())
-
-    return callback
+    return read
 
 
-@TemplateSystem.define("LawSystem_", T_list=[float, AutoDiffXd])
+def _parameters(context: Any) -> Any:
+    return context.get_numeric_parameter(0).CopyToVector()
+
+
+@TemplateSystem.define("LawSystem_", T_list=[float, AutoDiffXd, Expression])
 def LawSystem_(T: type) -> type:
     class Impl(LeafSystem_[T]):
-        """Declares a Block's ports and state, and evaluates its kernels."""
+        """Declares a Block's ports, parameters and state, and evaluates its kernels."""
 
         def _construct(self, block: Block, converter: Any = None) -> None:
             LeafSystem_[T].__init__(self, converter)
             self._block = block
             self._evaluators: list[tuple[Kernel, Evaluator]] = []
-            self._readers_in_use: list[list[_Reader]] = []
-            self._readers: dict[str, _Reader] = {"time": lambda context: context.get_time()}
+            self._readers: dict[str, Reader] = {"time": lambda context: context.get_time()}
             self._tickets = {"time": self.time_ticket(), "feed": self.time_ticket()}
+            self.DeclareNumericParameter(BasicVector_[T](block.parameter_vector))
             for name, like in {**block.inputs, **block.optional_inputs}.items():
                 if like is not None:
                     self._declare_input(name, flatten(like))
             if block.feed is not None:
                 read = _feed_reader(block.feed, block.period)
-                value = float if T is float else AutoDiffXd.value
+                value = float if T is float else scalar_types.number_of
                 self._readers["feed"] = lambda context: read(value(context.get_time()))
-            if len(flatten(block.state)):
+            if block.has_state:
                 self._declare_state(BasicVector_[T](flatten(block.state)))
             for name, kernel in block.output_kernels.items():
                 self._declare_output(name, kernel)
@@ -98,22 +88,21 @@ def LawSystem_(T: type) -> type:
         def _construct_copy(self, other: Any, converter: Any = None) -> None:
             Impl._construct(self, other._block, converter)
 
-        def _callback(self, kernel: Kernel, write: _Callback) -> _Callback:
-            readers = [self._readers[name] for name in kernel.reads]
-            self._readers_in_use.append(readers)
-            if T is not float:
-                return _autodiff_callback(kernel, self._block.parameter_vector, readers, write)
-            evaluator = Evaluator(kernel.function, self._block.parameter_vector)
-            self._evaluators.append((kernel, evaluator))
-            return _float_callback(evaluator, readers, write)
+        def _callback(self, kernel: Kernel, write: Callback) -> Callback:
+            signals = (self._readers[name] for name in kernel.reads)
+            readers = [_parameters if kernel.uses.any() else None, *signals]
+            if T is AutoDiffXd:
+                return scalar_types.on_autodiff(kernel, readers, write)
+            if T is Expression:
+                return scalar_types.on_expressions(kernel, readers, write)
+            self._evaluators.append((kernel, evaluator := Evaluator(kernel.function)))
+            return scalar_types.on_floats(evaluator, readers, write)
 
-        def _declare_input(self, name: str, default: Array) -> None:
-            port = self.DeclareVectorInputPort(name, len(default))
-            evaluate, has_value = port.Eval, port.HasValue
+        def _declare_input(self, name: str, like: Array) -> None:
+            port = self.DeclareVectorInputPort(name, len(like))
+            default = like if name in self._block.optional_inputs else None
             self._tickets[name] = port.ticket()
-            self._readers[name] = evaluate
-            if name in self._block.optional_inputs:
-                self._readers[name] = lambda c: evaluate(c) if has_value(c) else default
+            self._readers[name] = _input_reader(self, int(port.get_index()), default)
 
         def _declare_state(self, initial: Any) -> None:
             block = self._block
@@ -129,8 +118,13 @@ def LawSystem_(T: type) -> type:
             self._readers["state"] = lambda c: c.get_continuous_state_vector().CopyToVector()
             self._rates = self._callback(block.state_kernel, _set_finite_rates)
             if block.start is not None:
-                self._start = self._callback(block.start_kernel, lambda xc, x: xc.SetFromVector(x))
-                self.DeclareInitializationUnrestrictedUpdateEvent(self._initialize)
+                start = self._callback(block.start_kernel, lambda xc, x: xc.SetFromVector(x))
+
+                def initialize(context: Any, state: Any) -> Any:
+                    start(context, state.get_mutable_continuous_state())
+                    return EventStatus.Succeeded()
+
+                self.DeclareInitializationUnrestrictedUpdateEvent(initialize)
 
         def _declare_output(self, name: str, kernel: Kernel) -> None:
             if kernel.echoes == "state":
@@ -139,12 +133,8 @@ def LawSystem_(T: type) -> type:
             calc = self._callback(kernel, BasicVector_[T].SetFromVector)
             tickets = {self._tickets[signal] for signal in kernel.reads}
             self.DeclareVectorOutputPort(
-                name, kernel.size, calc, tickets or {self.nothing_ticket()}
+                name, kernel.size, calc, tickets | {self.all_parameters_ticket()}
             )
-
-        def _initialize(self, context: Any, state: Any) -> Any:
-            self._start(context, state.get_mutable_continuous_state())
-            return EventStatus.Succeeded()
 
         def DoCalcTimeDerivatives(self, context: Any, derivatives: Any) -> None:
             if derivatives.size():
@@ -157,24 +147,23 @@ LawSystem: Any = LawSystem_[float]
 
 
 def block_of(system: Any) -> Block | None:
-    """The Block that a system runs, or None if it is not one of this package's."""
-    return system._block if isinstance(system, LawSystem) else None
+    """The Block that a system runs, or None if it runs none."""
+    block = getattr(system, "_block", None)
+    return block if isinstance(block, Block) else None
+
+
+def parts_of(system: Any) -> list[Any]:
+    """The systems within a Diagram, of any scalar type; or none."""
+    return list(system.GetSystems()) if hasattr(system, "GetSystems") else []
+
+
+def systems_in(system: Any) -> Iterator[Any]:
+    """A system, and all that are within it."""
+    yield system
+    for part in parts_of(system):
+        yield from systems_in(part)
 
 
 def evaluators_of(system: Any) -> list[tuple[Kernel, Evaluator]]:
     """Every kernel in a system or a diagram, with what runs it."""
-    if isinstance(system, Diagram):
-        return [use for child in system.GetSystems() for use in evaluators_of(child)]
-    return list(system._evaluators) if isinstance(system, LawSystem) else []
-
-
-def release(system: Any) -> None:
-    """Makes a system unusable, so that it can be freed.
-
-    A system holds its ports, through its attributes and its callbacks, and they hold it through
-    C++. Python's collector cannot see that cycle.
-    """
-    if isinstance(system, LawSystem):
-        for readers in system._readers_in_use:
-            readers.clear()
-    getattr(system, "__dict__", {}).clear()
+    return [use for part in systems_in(system) if block_of(part) for use in part._evaluators]

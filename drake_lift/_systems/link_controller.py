@@ -20,6 +20,7 @@ class LinkController(LawSystem):
     def __init__(self, team: Team, gains: Gains, index: int) -> None:
         block = Block(
             parameters={"vehicle": team.vehicles[index], "gains": gains.of_vehicle(index)},
+            index=index,
             inputs={"link_state": LinkState(), "link_demand": LinkDemand()},
             optional_inputs={"force_estimate": np.zeros(3)},
             outputs={"force": link_force},

@@ -6,6 +6,7 @@ from drake_lift._kernel.block import Block
 from drake_lift._laws import rotors
 from drake_lift._model.signals import Command
 from drake_lift._model.team import Team
+from drake_lift._model.truth import origin_of, true_team
 from drake_lift._systems.law_system import LawSystem
 
 
@@ -22,7 +23,8 @@ class Motors(LawSystem):
     def __init__(self, team: Team, *, period: float | None = 0.002) -> None:
         lagging = [period is not None or vehicle.motor_lag > 0 for vehicle in team.vehicles]
         block = Block(
-            parameters={"team": team},
+            parameters=origin_of(team),
+            derived={"team": true_team},
             inputs={"commands": (Command(),) * team.count},
             outputs={"applied": rotors.applied_commands},
             state=tuple(np.zeros(4) if lags else None for lags in lagging),
@@ -30,5 +32,26 @@ class Motors(LawSystem):
             update=rotors.next_spin,
             start=rotors.start_spinning,
             period=period,
+        )
+        super().__init__(block)
+
+
+def _scaled(team: Team, u: tuple[Command, ...]) -> tuple[Command, ...]:
+    return rotors.scaled_commands(team, u)
+
+
+class IdealMotors(LawSystem):
+    """Rotors with no limit and no lag, which make `truth.thrust_scale` times what is asked.
+
+    Inputs:  u (a Command a vehicle)
+    Outputs: y (the same)
+    """
+
+    def __init__(self, team: Team) -> None:
+        block = Block(
+            parameters=origin_of(team),
+            derived={"team": true_team},
+            inputs={"u": (Command(),) * team.count},
+            outputs={"y": _scaled},
         )
         super().__init__(block)

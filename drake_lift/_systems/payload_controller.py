@@ -3,14 +3,18 @@
 import numpy as np
 
 from drake_lift._kernel.block import Block
-from drake_lift._laws.allocation import hover_pulls, minimum_norm
-from drake_lift._laws.payload import link_demands
+from drake_lift._laws.allocation import minimum_norm
+from drake_lift._laws.payload import least_lifts, link_demands
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, Estimate, LinkState, Reference
 from drake_lift._model.team import Team
 from drake_lift._systems.law_system import LawSystem
+
+
+def _no_floor() -> None:
+    return None
 
 
 class PayloadController(LawSystem):
@@ -28,15 +32,9 @@ class PayloadController(LawSystem):
         allocation = minimum_norm(team) if allocation is None else np.asarray(allocation, float)
         if allocation.shape != (team.count, 3, 6):
             raise InputError(f"allocation: must be {team.count}×3×6, not {allocation.shape}")
-        shares = np.maximum(hover_pulls(allocation)[:, 2], 1e-3)
-        least = gains.least_pull * team.payload.mass * team.gravity * shares
         block = Block(
-            parameters={
-                "team": team,
-                "gains": gains.of_vehicle(0),
-                "allocation": allocation,
-                "least_lifts": least if gains.least_pull else None,
-            },
+            parameters={"team": team, "gains": gains.of_vehicle(0), "allocation": allocation},
+            derived={"least_lifts": least_lifts if gains.least_pull else _no_floor},
             inputs={
                 "payload_state": BodyState(),
                 "link_states": (LinkState(),) * team.count,

@@ -7,6 +7,7 @@ from drake_lift._laws import dynamics
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import Command, LinkState, Loads, TeamState
 from drake_lift._model.team import Team
+from drake_lift._model.truth import origin_of, true_team
 from drake_lift._systems.law_system import LawSystem
 
 _LONGEST_STEP = 0.005
@@ -37,7 +38,8 @@ class Plant(LawSystem):
         if len(initial.vehicles) != team.count or not np.isfinite(initial.to_vector()).all():
             raise InputError(f"initial: must be a finite state of {team.count} vehicles")
         block = Block(
-            parameters={"team": team},
+            parameters=origin_of(team),
+            derived={"team": true_team},
             inputs={"commands": (Command(),) * team.count},
             optional_inputs={"loads": Loads.of_team(team.count)},
             outputs={"team_state": dynamics.team_state, "tensions": dynamics.tensions},

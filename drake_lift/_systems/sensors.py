@@ -17,7 +17,7 @@ from drake_lift._laws.sensing import (
 from drake_lift._model.algebra import Array, where
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import TeamState
-from drake_lift._scenario.sensing import Sensing
+from drake_lift._rig.sensing import Sensing
 from drake_lift._systems.law_system import LawSystem
 
 # Delay lines come in a few lengths, so that a change of delay seldom needs a new kernel.

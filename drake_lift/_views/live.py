@@ -10,11 +10,16 @@ from pydrake.systems.framework import Diagram, DiagramBuilder, LeafSystem, Outpu
 
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import TeamState, Wrench
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._model.team import Team
+from drake_lift._rig.parts import Rig, World
+from drake_lift._rig.sections import Disturbance
+from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._views.scenery import draw_path, draw_scenery, path_radius
+from drake_lift._views.shapes import stage_of
 from drake_lift._views.style import ACTUAL
 from drake_lift._views.team_geometry import TeamGeometry
-from drake_lift._wiring.builder import Wiring, outputs
+from drake_lift._wiring.builder import Wiring
+from drake_lift._wiring.ports import outputs
 
 PREFIX = "team"
 _FRAME_PERIOD = 1 / 32
@@ -25,20 +30,22 @@ _TENSION = LinearSegmentedColormap.from_list(
 )
 
 
-def tension_colors(scenario: Scenario, tensions: Array) -> Array:
+def tension_colors(team: Team, tensions: Array) -> Array:
     """RGBA: blue when slack, green at 2/3 of an even share of the weight, red at twice that share.
 
     A link that pushes is magenta.
     """
-    share = scenario.payload.mass * scenario.gravity / len(scenario.vehicles)
+    share = team.payload.mass * team.gravity / team.count
     colors = _TENSION(np.nan_to_num(tensions) / (2 * share))
     return np.where((tensions < 0)[..., None], [1.0, 0.0, 1.0, 1.0], colors)
 
 
-def add_team(wiring: Wiring, scenario: Scenario, meshcat: Meshcat, *, ghost: bool) -> TeamGeometry:
+def add_team(
+    wiring: Wiring, rig: Rig, world: World, meshcat: Meshcat, *, ghost: bool
+) -> TeamGeometry:
     """Adds the geometry, a SceneGraph and a MeshcatVisualizer."""
     scene_graph = wiring.add("scene_graph", SceneGraph())
-    geometry = TeamGeometry(scenario, scene_graph, ghost=ghost)
+    geometry = TeamGeometry(rig, world, scene_graph, ghost=ghost)
     wiring.add("geometry", geometry, team_state="team_state", reference="reference")
     poses = scene_graph.get_source_pose_port(geometry.source_id)
     wiring.builder.Connect(geometry.get_output_port(), poses)
@@ -53,9 +60,9 @@ class _Annotator(LeafSystem):
     Inputs: team_state (TeamState), tensions (links stay dark if unconnected)
     """
 
-    def __init__(self, scenario: Scenario, meshcat: Meshcat, link_parts: list[list[str]]) -> None:
+    def __init__(self, team: Team, meshcat: Meshcat, link_parts: list[list[str]]) -> None:
         super().__init__()
-        self._scenario, self._meshcat, self._link_parts = scenario, meshcat, link_parts
+        self._team, self._meshcat, self._link_parts = team, meshcat, link_parts
         self._state = self.DeclareVectorInputPort("team_state", TeamState.size(len(link_parts)))
         self._tensions = self.DeclareVectorInputPort("tensions", len(link_parts))
         self._trail: list[Array] = []
@@ -64,7 +71,7 @@ class _Annotator(LeafSystem):
 
     def _publish(self, context: Any) -> None:
         if self._tensions.HasValue(context):
-            colors = tension_colors(self._scenario, self._tensions.Eval(context))
+            colors = tension_colors(self._team, self._tensions.Eval(context))
             for parts, color in zip(self._link_parts, colors.tolist(), strict=True):
                 for part in parts:
                     self._meshcat.SetProperty(f"{PREFIX}/{part}", "color", color)
@@ -72,7 +79,7 @@ class _Annotator(LeafSystem):
         if len(self._trail) > _FRAMES_A_STRETCH:
             name = f"flown_path/{self._stretches % _MOST_STRETCHES}"
             with np.errstate(all="ignore"):
-                radius = path_radius(self._scenario)
+                radius = path_radius(self._team)
                 draw_path(self._meshcat, name, np.array(self._trail), radius, ACTUAL)
             self._trail, self._stretches = self._trail[-1:], self._stretches + 1
 
@@ -89,11 +96,12 @@ def add_meshcat(
 
     `reference` adds a ghost of the desired pose, and `tensions` colours the links.
     """
-    desired = scenario.motion.sample(np.linspace(0, scenario.duration, 1500))[:, 0, :3]
-    draw_scenery(meshcat, scenario, desired, scenario.initial_state.payload.position)
+    rig, world, course = take_apart(scenario)
+    desired = course.motion.sample(np.linspace(0, scenario.duration, 1500))[:, 0, :3]
+    draw_scenery(meshcat, stage_of(scenario), desired, course.start[:3])
     wiring = Wiring("meshcat")
-    geometry = add_team(wiring, scenario, meshcat, ghost=reference is not None)
-    annotator = _Annotator(scenario, meshcat, geometry.link_parts)
+    geometry = add_team(wiring, rig, world, meshcat, ghost=reference is not None)
+    annotator = _Annotator(rig.team, meshcat, geometry.link_parts)
     wiring.add("annotator", annotator, team_state="team_state", tensions="tensions")
     view = builder.AddSystem(wiring.build())
     for name, port in {
@@ -123,11 +131,11 @@ class LoadSliders(LeafSystem):
     Outputs: loads (Loads)
     """
 
-    def __init__(self, meshcat: Meshcat, scenario: Scenario) -> None:
+    def __init__(self, meshcat: Meshcat, team: Team, disturbance: Disturbance) -> None:
         super().__init__()
-        self._meshcat, self._loads = meshcat, scenario.disturbance.loads(len(scenario.vehicles))
-        mass = float(f"{0.5 * scenario.payload.mass:.1g}")
-        push = float(f"{0.4 * scenario.payload.mass * scenario.gravity:.1g}")
+        self._meshcat, self._loads = meshcat, disturbance.loads(team.count)
+        mass = float(f"{0.5 * team.payload.mass:.1g}")
+        push = float(f"{0.4 * team.payload.mass * team.gravity:.1g}")
         self._ranges = {f"push {axis} (N)": (-push, push) for axis in "xyz"}
         self._ranges["added mass (kg)"] = (0.0, mass)
         self.used = False

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from drake_lift._log.columns import vehicle_names
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._model.algebra import Array
+from drake_lift._model.columns import vehicle_names
 from drake_lift._views.style import (
     ACTUAL,
     DESIRED,

@@ -6,9 +6,11 @@ from pydrake.geometry import Meshcat
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._model.signals import BodyState, Reference
 from drake_lift._model.tree import flatten, map_leaves
+from drake_lift._scenario.scenario import take_apart
 from drake_lift._views.live import PREFIX, add_team, tension_colors
 from drake_lift._views.scenery import draw_path, draw_scenery, path_radius
 from drake_lift._views.server import start_meshcat
+from drake_lift._views.shapes import stage_of
 from drake_lift._views.style import ACTUAL
 from drake_lift._wiring.builder import Wiring
 
@@ -24,11 +26,12 @@ def show_flight(log: FlightLog, meshcat: Meshcat) -> None:
     """Leaves a flight in Meshcat, to play and scrub. A long one gets fewer frames a second."""
     if len(log.time) == 0:
         return
-    scenario, count = log.scenario, len(log.scenario.vehicles)
-    draw_scenery(meshcat, scenario, log.reference.position, log.payload.position)
-    draw_path(meshcat, "flown_path", log.payload.position, path_radius(scenario), ACTUAL)
+    rig, world, _ = take_apart(log.scenario)
+    team, count = rig.team, rig.team.count
+    draw_scenery(meshcat, stage_of(log.scenario), log.reference.position, log.payload.position)
+    draw_path(meshcat, "flown_path", log.payload.position, path_radius(team), ACTUAL)
     wiring = Wiring("replay")
-    parts = add_team(wiring, scenario, meshcat, ghost=True).link_parts
+    parts = add_team(wiring, rig, world, meshcat, ghost=True).link_parts
     diagram = wiring.build()
     context = diagram.CreateDefaultContext()
 
@@ -37,7 +40,7 @@ def show_flight(log: FlightLog, meshcat: Meshcat) -> None:
     rate = min(_FRAME_RATE, _MOST_KEYS / keys_a_frame / duration)
     times = np.arange(int(duration * rate) + 1) / rate
     rows = np.round(np.interp(log.time[0] + times, log.time, np.arange(len(log.time)))).astype(int)
-    colors = tension_colors(scenario, log.tension[rows]).tolist()
+    colors = tension_colors(team, log.tension[rows]).tolist()
 
     def show(frame: int) -> None:
         bodies = [_row(log.vehicles, rows[frame], i) for i in range(count)]

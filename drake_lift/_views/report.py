@@ -43,6 +43,8 @@ def _sections(log: FlightLog) -> list[Section]:
 
 def _stability(log: FlightLog) -> Section:
     title = "Stability"
+    if log.scenario.flown_by:
+        return Section(title, "For the poles of your controller, use drake-lift linearize --build.")
     if len(log.scenario.vehicles) > _LARGEST_LINEARIZED:
         return Section(
             title, "This team is too large to analyse quickly. Use drake-lift linearize."

@@ -7,7 +7,8 @@ from pydrake.math import RigidTransform, RotationMatrix
 from pydrake.systems.framework import DiagramBuilder
 
 from drake_lift._model.algebra import E3, Array
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._model.team import Team
+from drake_lift._rig.sections import WorldObject
 from drake_lift._views import shapes
 from drake_lift._views.style import DESIRED
 
@@ -20,8 +21,8 @@ def rgba(color: str, alpha: float = 1.0) -> Rgba:
     return Rgba(*to_rgb(color), alpha)
 
 
-def path_radius(scenario: Scenario) -> float:
-    return 0.014 * float(np.mean([vehicle.link_length for vehicle in scenario.vehicles]))
+def path_radius(team: Team) -> float:
+    return 0.014 * float(np.mean([vehicle.link_length for vehicle in team.vehicles]))
 
 
 def draw_path(meshcat: Meshcat, name: str, points: Array, radius: float, color: str) -> None:
@@ -55,14 +56,14 @@ def _draw_floor(meshcat: Meshcat, low: Array, high: Array) -> None:
     meshcat.SetLineSegments("scenery/floor", np.array(starts).T, np.array(ends).T, rgba=grey)
 
 
-def _draw_objects(meshcat: Meshcat, scenario: Scenario) -> None:
+def _draw_objects(meshcat: Meshcat, objects: tuple[WorldObject, ...]) -> None:
     """Users' models, where they start."""
     from pydrake.multibody.plant import AddMultibodyPlantSceneGraph  # Slow to import.
 
     from drake_lift._systems.cable_plant import add_objects
 
     plant, scene_graph = AddMultibodyPlantSceneGraph(builder := DiagramBuilder(), 0.0)
-    add_objects(plant, scenario.plant.objects)
+    add_objects(plant, objects)
     plant.Finalize()
     params = MeshcatVisualizerParams(prefix="scenery/objects")
     MeshcatVisualizer.AddToBuilder(builder, scene_graph, meshcat, params)
@@ -70,7 +71,7 @@ def _draw_objects(meshcat: Meshcat, scenario: Scenario) -> None:
     diagram.ForcedPublish(diagram.CreateDefaultContext())
 
 
-def draw_scenery(meshcat: Meshcat, scenario: Scenario, desired: Array, flown: Array) -> None:
+def draw_scenery(meshcat: Meshcat, stage: shapes.Stage, desired: Array, flown: Array) -> None:
     """Draws the desired path, and frames it together with the given places of the payload."""
     meshcat.Delete("scenery")
     for name in ("/Grid", "/Axes"):
@@ -78,15 +79,15 @@ def draw_scenery(meshcat: Meshcat, scenario: Scenario, desired: Array, flown: Ar
     meshcat.SetProperty("/Background/<object>", "top_color", [0.86, 0.91, 0.98])
     meshcat.SetProperty("/Background/<object>", "bottom_color", [1.0, 1.0, 1.0])
     meshcat.SetProperty("/Lights/AmbientLight/<object>", "intensity", 1.6)
-    low, high = shapes.bounds(scenario, np.vstack([desired, flown]))
+    low, high = shapes.bounds(stage, np.vstack([desired, flown]))
     _aim_camera(meshcat, low, high)
     _draw_floor(meshcat, low, high)
-    if scenario.plant.objects:
-        _draw_objects(meshcat, scenario)
+    if stage.objects:
+        _draw_objects(meshcat, stage.objects)
     # Lifted by its own thickness, so that it shows beside a path that is flown exactly.
-    radius = path_radius(scenario)
+    radius = path_radius(stage.team)
     draw_path(meshcat, "desired_path", desired + 1.2 * radius * E3, 0.6 * radius, DESIRED)
-    for i, cone in enumerate(scenario.cones):
+    for i, cone in enumerate(stage.cones):
         name, shape = f"scenery/cone{i + 1}", MeshcatCone(cone.height, cone.radius, cone.radius)
         meshcat.SetObject(name, shape, rgba(shapes.CONE_COLOR))
         apex = cone.position + cone.height * E3

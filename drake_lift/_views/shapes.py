@@ -1,9 +1,13 @@
 """The sizes and shapes of what is drawn, for Meshcat and the snapshots to share."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from drake_lift._model.algebra import E1, E3, Array, across, unit_or
-from drake_lift._model.team import Vehicle
+from drake_lift._model.signals import TeamState
+from drake_lift._model.team import Team, Vehicle
+from drake_lift._rig.sections import Cone, WorldObject
 from drake_lift._scenario.scenario import Scenario
 
 PAYLOAD_COLOR, CONE_COLOR = "#d9a441", "#f08a4b"
@@ -41,10 +45,23 @@ def circle(count: int) -> Array:
     return np.column_stack([np.cos(angles), np.sin(angles), np.zeros(count)])
 
 
-def bounds(scenario: Scenario, path: Array) -> tuple[Array, Array]:
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """What is in view when a flight begins."""
+
+    team: Team
+    start: TeamState
+    cones: tuple[Cone, ...]
+    objects: tuple[WorldObject, ...]
+
+
+def stage_of(scenario: Scenario) -> Stage:
+    return Stage(scenario.team, scenario.initial_state, scenario.cones, scenario.plant.objects)
+
+
+def bounds(stage: Stage, path: Array) -> tuple[Array, Array]:
     """The corners of a box that holds the team all along a path of the payload, and the cones."""
-    team, box = scenario.team, scenario.payload.size
-    start = scenario.initial_state
+    team, box, start = stage.team, stage.team.payload.size, stage.start
     offsets = [(body.position - start.payload.position)[:2] for body in start.vehicles]
     reach = max(
         np.linalg.norm(x) + v.width / 2 for x, v in zip(offsets, team.vehicles, strict=True)
@@ -53,7 +70,7 @@ def bounds(scenario: Scenario, path: Array) -> tuple[Array, Array]:
     above = max(v.attachment[2] + v.link_length + v.width / 6 for v in team.vehicles)
     corners = [path.min(axis=0) - [reach, reach, box[2] / 2]]
     corners.append(path.max(axis=0) + np.array([reach, reach, above]))
-    for cone in scenario.cones:
+    for cone in stage.cones:
         corners += [cone.position - cone.radius * (1 - E3), cone.position + cone.height * E3]
         corners.append(cone.position + cone.radius * (1 - E3))
     return np.min(corners, axis=0), np.max(corners, axis=0)

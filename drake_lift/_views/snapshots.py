@@ -96,7 +96,7 @@ def _draw_paths(axes: Any, log: FlightLog, shown: list[int]) -> None:
 def _bounds(log: FlightLog) -> tuple[Array, Array, list[int]]:
     """The box to show, and the horizontal axes with the longer first."""
     low, high = shapes.bounds(
-        log.scenario, np.vstack([log.payload.position, log.reference.position])
+        shapes.stage_of(log.scenario), np.vstack([log.payload.position, log.reference.position])
     )
     bodies = log.vehicles.position.reshape(-1, 3)
     low, high = np.minimum(low, bodies.min(axis=0)), np.maximum(high, bodies.max(axis=0))

@@ -23,7 +23,8 @@ from drake_lift._laws.rigid_body import hook_motion
 from drake_lift._model.algebra import Array, unit, unit_or
 from drake_lift._model.signals import BodyState, Reference, TeamState
 from drake_lift._model.team import Vehicle
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._model.truth import true_team
+from drake_lift._rig.parts import Rig, World
 from drake_lift._views import shapes
 from drake_lift._views.scenery import rgba
 from drake_lift._views.style import DESIRED, vehicle_colors
@@ -73,10 +74,10 @@ class TeamGeometry(LeafSystem):
     `link_parts` has, for each link, the paths of its geometries below a visualizer's prefix.
     """
 
-    def __init__(self, scenario: Scenario, scene_graph: SceneGraph, *, ghost: bool) -> None:
+    def __init__(self, rig: Rig, world: World, scene_graph: SceneGraph, *, ghost: bool) -> None:
         super().__init__()
-        team = self._team = scenario.true_team
-        self._ground = scenario.has_ground
+        team = self._team = true_team(rig.team, world.truth)
+        self._ground = world.ground
         self._scene_graph, self.source_id = scene_graph, scene_graph.RegisterSource("team")
         box, here = team.payload.size, RigidTransform()
         shape = (lambda size: Ellipsoid(size / 2)) if team.payload.is_point else Box
@@ -89,7 +90,7 @@ class TeamGeometry(LeafSystem):
             vehicle = team.vehicles[i]
             self._vehicles.append(self._add(f"vehicle{i + 1}", **_quadrotor(vehicle, color)))
             names = [f"link{i + 1}"]
-            if scenario.has_cables:
+            if rig.cables:
                 names = [f"cable{i + 1}_{k}" for k in range(shapes.CABLE_PIECES)]
             rod = Cylinder(0.07 * shapes.drawn_arm(vehicle), vehicle.link_length / len(names))
             self._links.append([self._add(name, rod=(rod, here, rgba(_DARK))) for name in names])

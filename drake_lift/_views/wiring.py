@@ -16,6 +16,7 @@ from drake_lift._systems.law_system import block_of
 
 _FORMATS = (".svg", ".png", ".pdf", ".dot")
 _FILLS = {
+    "^Box$": "#fff3a3",
     "Estimator": "#fde9c9",
     "Controller|Commander": "#d7e7fb",
     "Limiter|Planner|Compensator|Correction|Observer": "#e9defa",

@@ -1,12 +1,16 @@
 """A DiagramBuilder that adds, names and connects a system in one call."""
 
+import difflib
+import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from pydrake.systems.framework import Diagram, DiagramBuilder, InputPort, OutputPort, System
 from pydrake.systems.primitives import Demultiplexer, Multiplexer
 
-from drake_lift._model.errors import InputError, brief, suggest
+from drake_lift._model.errors import InputError, InputWarning, brief, choices_for
+from drake_lift._systems.law_system import block_of
+from drake_lift._wiring.guest import Guest
+from drake_lift._wiring.ports import inputs, output, outputs
 
 
 def _check_outputs(name: str, own: System, standard: System) -> None:
@@ -20,16 +24,32 @@ def _check_outputs(name: str, own: System, standard: System) -> None:
                 raise InputError(f"replace: the output {port.get_name()} of {name} {sizes}")
 
 
+def _check_inputs(own: System, standard: System, offered: Iterable[str]) -> None:
+    """Refuses an input that nothing will feed, unless it seems to be for its user to fix."""
+    block, stock = block_of(own), block_of(standard)
+    if isinstance(own, Guest) or (block is not None and not block.is_users):
+        return
+    choices = [*offered, *inputs(standard)]
+    missing = [name for name in choices if not own.HasInputPort(name)]
+    needed = set(missing) & (inputs(standard).keys() - set(stock.optional_inputs if stock else ()))
+    for name in sorted(inputs(own).keys() - set(choices)):
+        fault = f"replace: nothing feeds the input {name} of {own.get_name()}."
+        fault += f" {choices_for(name, choices)}"
+        if block or needed or difflib.get_close_matches(name, missing):
+            raise InputError(fault)
+        warnings.warn(fault, InputWarning, stacklevel=6)
+
+
 class Replacements:
     """Systems of the user's own, by the name of the box that each stands in for."""
 
     def __init__(self, systems: Mapping[str, System] | None = None) -> None:
-        self._systems = dict(systems or {})
+        self.systems = dict(systems or {})
         self._offered: list[str] = []
 
     def choose(self, name: str, standard: System) -> System:
         self._offered.append(name)
-        own = self._systems.get(name, standard)
+        own = self.systems.get(name, standard)
         if not isinstance(own, System):
             raise InputError(f"replace: {name} must be a Drake System, not {brief(own)}")
         if own is not standard:
@@ -37,11 +57,11 @@ class Replacements:
         return own
 
     def __contains__(self, name: str) -> bool:
-        return name in self._systems
+        return name in self.systems
 
     def check_all_used(self) -> None:
-        for name in self._systems.keys() - set(self._offered):
-            raise InputError(f"replace: no box is named {name}. {suggest(name, self._offered)}")
+        for name in self.systems.keys() - set(self._offered):
+            raise InputError(f"replace: no box is named {name}. {choices_for(name, self._offered)}")
 
 
 class Wiring:
@@ -53,17 +73,23 @@ class Wiring:
         self._name = name
         self._replacements = replacements or Replacements()
         self._inputs: dict[str, list[InputPort]] = {name: [] for name in inputs}
+        # For each of the user's systems: the box that it replaces, and the inputs on offer.
+        self._replaced: dict[System, tuple[System, list[str]]] = {}
 
     def add(self, name: str, system: System, **inputs: OutputPort | str) -> System:
-        system = self.builder.AddNamedSystem(name, self._replacements.choose(name, system))
-        self.connect(system, **inputs)
-        return system
+        own = self.builder.AddNamedSystem(name, self._replacements.choose(name, system))
+        if own is not system:
+            self._replaced[own] = system, []
+        self.connect(own, **inputs)
+        return own
 
     def connect(self, system: System, **inputs: OutputPort | str) -> None:
         """Feeds inputs by name, from output ports or from the diagram's input of a given name.
 
         A replacement may leave out the inputs that it has no use for.
         """
+        if system in self._replaced:
+            self._replaced[system][1].extend(inputs)
         for name, source in inputs.items():
             if not system.HasInputPort(name):
                 continue
@@ -90,6 +116,8 @@ class Wiring:
             self.builder.ExportOutput(port, name)
 
     def build(self) -> Diagram:
+        for own, (standard, offered) in self._replaced.items():
+            _check_inputs(own, standard, offered)
         for name, ports in self._inputs.items():
             for port in ports[:1]:
                 self.builder.ExportInput(port, name)
@@ -98,17 +126,3 @@ class Wiring:
         diagram = self.builder.Build()
         diagram.set_name(self._name)
         return diagram
-
-
-def output(system: System, name: str) -> OutputPort:
-    """A system's output of this name, or its only one."""
-    if system.num_output_ports() == 1:
-        return system.get_output_port()
-    if not system.HasOutputPort(name):
-        raise InputError(f"{system.get_name()}: must have an output port named {name}")
-    return system.GetOutputPort(name)
-
-
-def outputs(system: System) -> dict[str, Any]:
-    ports = (system.get_output_port(i) for i in range(system.num_output_ports()))
-    return {port.get_name(): port for port in ports}

@@ -1,17 +1,14 @@
 """The controller, as one Diagram."""
 
-from dataclasses import dataclass
 from typing import TypeAlias
 
 from pydrake.systems.framework import Diagram, OutputPort, System
 
 from drake_lift._laws.preview import Plan
-from drake_lift._model.algebra import Array
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, LinkDemand, LinkState
-from drake_lift._model.team import Team
 from drake_lift._paths.mission import Mission
-from drake_lift._scenario.sections import Control
+from drake_lift._rig.parts import Rig
 from drake_lift._systems.additions import (
     Correction,
     DelayCompensator,
@@ -35,33 +32,22 @@ from drake_lift._systems.link_controller import LinkController
 from drake_lift._systems.link_kinematics import LinkKinematics
 from drake_lift._systems.payload_controller import PayloadController
 from drake_lift._systems.saturation_monitor import SaturationMonitor
-from drake_lift._wiring.builder import Replacements, Wiring, output
+from drake_lift._wiring.builder import Replacements, Wiring
+from drake_lift._wiring.ports import output
 
 _Source: TypeAlias = OutputPort | str  # A word names an input of the diagram.
 
 
-@dataclass(frozen=True)
-class Briefing:
-    """All that the controller is told: the team as stated, and nothing of the true world."""
-
-    team: Team
-    gains: Gains
-    allocation: Array
-    control: Control
-    simplified: bool
-    by_rate: bool
-    cables: bool
-    mission: Mission | None
-
-
-def wire_controller(told: Briefing, replacements: Replacements | None = None) -> Diagram:
+def wire_controller(
+    rig: Rig, gains: Gains, mission: Mission | None, replacements: Replacements | None = None
+) -> Diagram:
     """See `make_controller`. The gains say which of the additions it has."""
-    controller = _Controller(told, replacements)
+    controller = _Controller(rig, gains, mission, replacements)
     controller.see()
     controller.ask_the_links()
     controller.amend_the_forces()
     controller.command_the_vehicles()
-    if told.control.adaptive:
+    if rig.control.adaptive:
         controller.learn()
     return controller.wiring.build()
 
@@ -73,13 +59,15 @@ class _Controller:
     that take it, and `own` the same for each vehicle. A box takes from them what it has ports for.
     """
 
-    def __init__(self, told: Briefing, replacements: Replacements | None) -> None:
+    def __init__(
+        self, rig: Rig, gains: Gains, mission: Mission | None, replacements: Replacements | None
+    ) -> None:
         inputs = ("team_state", "reference", "adaptation", "preview")
         self.wiring = Wiring("controller", replacements, inputs)
-        self.told, self.team, self.gains = told, told.team, told.gains
-        self.period = told.control.period
+        self.rig, self.team, self.gains = rig, rig.team, gains
+        self.period, self.mission = rig.period, mission
         self.signals: dict[str, _Source] = {name: name for name in inputs}
-        self.own: list[dict[str, _Source]] = [{} for _ in told.team.vehicles]
+        self.own: list[dict[str, _Source]] = [{} for _ in rig.team.vehicles]
         self.boxes: dict[str, System] = {}
 
     def add(self, name: str, standard: System, *names: str, **others: _Source) -> System:
@@ -99,7 +87,7 @@ class _Controller:
 
     def see(self) -> None:
         if self.gains.compensates_lag:
-            planner = Planner(self.team, self.gains, self.told.allocation)
+            planner = Planner(self.team, self.gains, self.rig.allocation)
             self.take(self.add("planner", planner, "reference", "preview"), "plans")
         if self.gains.compensates_delay:
             box = DelayCompensator(self.team, self.gains, period=self.period)
@@ -119,7 +107,7 @@ class _Controller:
         if self.gains.limits_errors:
             box = self.add("error_limiter", ErrorLimiter(self.gains), *seen)
             self.take(box, "reference", "for_learning")
-        box = PayloadController(self.team, self.gains, self.told.allocation)
+        box = PayloadController(self.team, self.gains, self.rig.allocation)
         self.take(self.add("payload_controller", box, *seen, "link_states"), "link_demands")
         self.share_out("links", "link_states", "link_state", LinkState.size())
         self.share_out("demands", "link_demands", "link_demand", LinkDemand.size())
@@ -128,14 +116,14 @@ class _Controller:
             own["force"] = output(self.add(f"link_controller_{i + 1}", box, **own), "force")
 
     def amend_the_forces(self) -> None:
-        gains, told = self.gains, self.told
-        if not (gains.corrects or gains.compensates_lag or gains.observer_bandwidth or told.cables):
+        gains, rig = self.gains, self.rig
+        if not (gains.corrects or gains.compensates_lag or gains.observer_bandwidth or rig.cables):
             return
         asked = self.wiring.join("forces", (own["force"] for own in self.own))
         self.signals |= {"forces": asked, "asked": asked}
         seen = "forces", "team_state", "link_demands"
         if gains.corrects:
-            box = Correction(self.team, gains, period=self.period, adaptive=told.control.adaptive)
+            box = Correction(self.team, gains, period=self.period, adaptive=rig.control.adaptive)
             box = self.add(
                 "correction", box, *seen, "link_states", "reference", "for_learning", "plans"
             )
@@ -143,33 +131,32 @@ class _Controller:
         if gains.compensates_lag:
             box = self.add("lag_compensator", LagCompensator(self.team), "forces", "plans")
             self.take(box, "forces")
-        if told.cables:
-            box = CableGuard(self.team, gains, told.allocation, told.mission, period=self.period)
+        if rig.cables:
+            box = CableGuard(self.team, gains, rig.allocation, self.mission, period=self.period)
             box = self.add("cable_guard", box, *seen, "adaptation", reference="reference")
             self.take(box, "forces", "team_adaptation", "vehicle_adaptation")
-        self.share_out("guarded_forces" if told.cables else "own_forces", "forces", "force", 3)
+        self.share_out("guarded_forces" if rig.cables else "own_forces", "forces", "force", 3)
 
     def command_the_vehicles(self) -> None:
-        if self.gains.corrects and "plans" in self.signals:
+        loops = [self._inner_loop(i) for i in range(self.team.count)]
+        if "plans" in self.signals and any(loop.HasInputPort("plan") for loop in loops):
             self.share_out("own_plans", "plans", "plan", Plan.size())
         gate = self.signals.get("vehicle_adaptation", "adaptation")
         inner = [
-            self.add(f"attitude_controller_{i + 1}", self._inner_loop(i), adaptation=gate, **own)
-            for i, own in enumerate(self.own)
+            self.add(f"attitude_controller_{i + 1}", loop, adaptation=gate, **own)
+            for i, (loop, own) in enumerate(zip(loops, self.own, strict=True))
         ]
         commands = self.wiring.join("commands", (output(box, "command") for box in inner))
         self.wiring.export(commands=commands, link_demands=self.signals["link_demands"])
         self.signals["commands"] = commands
 
     def _inner_loop(self, i: int) -> System:
-        told, own, planned = self.told, (self.team, self.gains, i), self.gains.corrects
-        if told.simplified:
+        rig, own, planned = self.rig, (self.team, self.gains, i), self.gains.corrects
+        if rig.simplified:
             return IdealAttitude()
         if self.team.vehicles[i].autopilot is not None:
-            return AttitudeCommander(
-                *own, period=self.period, planned=planned, by_rate=told.by_rate
-            )
-        adaptive = told.control.adaptive
+            return AttitudeCommander(*own, period=self.period, planned=planned, by_rate=rig.by_rate)
+        adaptive = rig.control.adaptive
         return AttitudeController(*own, period=self.period, planned=planned, adaptive=adaptive)
 
     def learn(self) -> None:
@@ -201,7 +188,7 @@ class _Controller:
             )
 
     def _estimate(self) -> None:
-        team, gains, control, period = self.team, self.gains, self.told.control, self.period
+        team, gains, control, period = self.team, self.gains, self.rig.control, self.period
 
         def estimate(name: str, box: System, **own: _Source) -> OutputPort:
             reference = self.signals["for_learning"]
@@ -224,7 +211,7 @@ class _Controller:
         if gains.observer_bandwidth:
             sums = "force_estimate", "vehicle_force_estimates"
             seen_too = "team_state", "link_states", "link_demands", "adaptation"
-            box = ForceObserver(team, gains, period=period, simplified=self.told.simplified)
+            box = ForceObserver(team, gains, period=period, simplified=self.rig.simplified)
             box = self.add("force_observer", box, *sums, *seen_too, forces=self.signals["asked"])
             self.take(box, *sums)
             self.share_out("own_estimates", "vehicle_force_estimates", "force_estimate", 3)

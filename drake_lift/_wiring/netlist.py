@@ -1,6 +1,6 @@
 """Reads a built Diagram's own systems and connections into one step function."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,8 @@ from drake_lift._kernel.network import (
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
 from drake_lift._model.tree import flatten
-from drake_lift._systems.law_system import block_of, release
+from drake_lift._systems.law_system import block_of, systems_in
+from drake_lift._wiring.guest import Guest
 
 _Port = tuple[System, int]
 _ROUTERS = (Demultiplexer, Multiplexer, PassThrough)
@@ -43,19 +44,8 @@ def port_of(port: InputPort | OutputPort) -> _Port:
     return port.get_system(), int(port.get_index())
 
 
-def _leaves(system: System) -> Iterator[System]:
-    if isinstance(system, Diagram):
-        for child in system.GetSystems():
-            yield from _leaves(child)
-    else:
-        yield system
-
-
-def dismantle(diagram: Diagram) -> None:
-    """Lets a diagram that will not be used again be freed. See `release`."""
-    for system in diagram.GetSystems():
-        (dismantle if isinstance(system, Diagram) else release)(system)
-    release(diagram)
+def is_plumbing(system: System) -> bool:
+    return isinstance(system, (ConstantVectorSource, *_ROUTERS))
 
 
 def _sources(diagram: Diagram, outer: dict[int, _Port]) -> dict[_Port, _Port]:
@@ -65,15 +55,16 @@ def _sources(diagram: Diagram, outer: dict[int, _Port]) -> dict[_Port, _Port]:
         for system, port in diagram.GetInputPortLocators(InputPortIndex(index)):
             direct[system, int(port)] = source
     for child in diagram.GetSystems():
-        if isinstance(child, Diagram):
-            direct |= _sources(child, {i: port for (s, i), port in direct.items() if s is child})
+        fed = {i: port for (s, i), port in direct.items() if s is child}
+        inner = child.system if isinstance(child, Guest) else child
+        direct |= {(inner, i): port for i, port in fed.items()}
+        if isinstance(inner, Diagram):
+            direct |= _sources(inner, fed)
     return direct
 
 
 class Netlist:
     """A sampled diagram as a Network, with the numbers that go into it."""
-
-    _SAMPLED = True
 
     def __init__(self, diagram: Diagram, outputs: Sequence[str], kept: Array | None = None) -> None:
         """The network gives the values of the `outputs` ports, or of those the indices `kept`."""
@@ -89,20 +80,17 @@ class Netlist:
         self._pieces: list[list[Array]] = [[], [], [np.zeros(1)]]  # The feed begins with the time.
         self._sizes = [0, 0, 1]
         self._feeds: list[Feed] = []
-        self._calls: list[tuple[Kernel, tuple[Wire, ...]]] = []
+        self._calls: list[tuple[Any, tuple[Wire, ...]]] = []
         self._wires: dict[_Port, Wire] = {}
         self._own: dict[System, dict[str, Wire]] = {}
 
-        blocks = {system: self._block(system) for system in _leaves(diagram)}
+        leaves = (s for s in systems_in(diagram) if not isinstance(s, Diagram | Guest))
+        blocks = self._blocks = {system: self._block(system) for system in leaves}
         self.periods = {block.period for block in blocks.values() if block} - {None}
         self.state_spans: dict[str, slice] = {}
-        self._next_state: Wire = ()
         for system, block in blocks.items():
-            if block is not None:
-                self._declare(system, block)
-        for system, block in blocks.items():
-            if block is not None and len(flatten(block.state)):
-                self._next_state += self._call(system, block, block.state_kernel)
+            self._declare(system, block)
+        self._next_state: Wire = sum((self._next(*box) for box in blocks.items()), ())
 
     def _finish(self, outputs: Wire) -> None:
         sizes = (self._sizes[PARAMETERS], self._sizes[STATE], self._sizes[FEED])
@@ -116,12 +104,12 @@ class Netlist:
 
     def _block(self, system: System) -> Block | None:
         block, name = block_of(system), system.GetSystemPathname().replace("::", "/").lstrip("/")
-        if block is None and not isinstance(system, (ConstantVectorSource, *_ROUTERS)):
+        if block is None and not is_plumbing(system):
             raise NotCompilable(
                 f"{name} ({type(system).__name__}) cannot be compiled:"
-                " only this package's systems, on rigid links, can"
+                " only a Box can, and this package's own systems on rigid links"
             )
-        if system.num_continuous_states() and self._SAMPLED:
+        if system.num_continuous_states():
             raise NotCompilable(f"{name} cannot be compiled, as it is continuous")
         return block
 
@@ -131,15 +119,29 @@ class Netlist:
         self._sizes[source] += len(values)
         return (Span(source, start, self._sizes[source]),)
 
-    def _declare(self, system: System, block: Block) -> None:
+    def _store_state(self, system: System, values: Array) -> Wire:
+        wire, name = self._store(STATE, values), system.get_name()
+        if len(values):
+            name = system.GetSystemPathname() if name in self.state_spans else name
+            self.state_spans[name] = slice(*wire[0][1:])
+        return wire
+
+    def _append(self, kernel: Any, wires: tuple[Wire, ...]) -> Wire:
+        self._calls.append((kernel, wires))
+        return (Span(FIRST_CALL + len(self._calls) - 1, 0, kernel.size),)
+
+    def _declare(self, system: System, block: Block | None) -> None:
+        if block is None:
+            return
         own = self._own[system] = {"time": (Span(FEED, 0, 1),)}
         own["parameters"] = self._store(PARAMETERS, block.parameter_vector)
-        if block.state is not None:
-            own["state"] = self._store(STATE, flatten(block.state))
-            self.state_spans[system.get_name()] = slice(*own["state"][0][1:])
+        own["state"] = self._store_state(system, flatten(block.state))
         if block.feed is not None:
             own["feed"] = self._store(FEED, flatten(block.feed.like))
             self._feeds.append(block.feed)
+
+    def _next(self, system: System, block: Block | None) -> Wire:
+        return self._call(system, block, block.state_kernel) if block and block.has_state else ()
 
     def _call(self, system: System, block: Block, kernel: Kernel) -> Wire:
         own = self._own[system]
@@ -149,8 +151,7 @@ class Netlist:
                 own[name] = self._input(system, port, block.optional_inputs.get(name))
         if kernel.echoes:
             return own[kernel.echoes]
-        self._calls.append((kernel, tuple(own[name] for name in ("parameters", *kernel.reads))))
-        return (Span(FIRST_CALL + len(self._calls) - 1, 0, kernel.size),)
+        return self._append(kernel, tuple(own[name] for name in ("parameters", *kernel.reads)))
 
     def _input(self, system: System, index: int, default: Any = None) -> Wire:
         if (system, index) in self._sources:
@@ -169,8 +170,10 @@ class Netlist:
         if isinstance(system, Diagram):
             inner, inner_index = system.get_output_port_locator(OutputPortIndex(index))
             return self._output((inner, int(inner_index)))
-        if (block := block_of(system)) is not None:
-            name = system.get_output_port(index).get_name()
+        name = system.get_output_port(index).get_name()
+        if isinstance(system, Guest):
+            return self._output(port_of(system.system.GetOutputPort(name)))
+        if (block := self._blocks[system]) is not None:
             return self._call(system, block, block.output_kernels[name])
         if isinstance(system, ConstantVectorSource):
             value = system.get_output_port().Eval(system.CreateDefaultContext())

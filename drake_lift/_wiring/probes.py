@@ -1,18 +1,18 @@
-"""A continuous diagram as a function of its state, with probes on its wires."""
+"""A diagram as a continuous function of its state, with probes on its wires."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from pydrake.systems.analysis import Simulator
 from pydrake.systems.framework import Diagram, InputPort, OutputPort, System
 
-from drake_lift._kernel.block import Call
+from drake_lift._kernel.block import Block, Call
 from drake_lift._kernel.kernel import trace
-from drake_lift._kernel.network import FEED, FIRST_CALL, Span, Wire
-from drake_lift._kernel.slopes import slopes_of, value_of
+from drake_lift._kernel.network import FEED, Network, Span, Wire, slopes_of, value_of
 from drake_lift._model.algebra import Array
-from drake_lift._wiring.netlist import Netlist, port_of
+from drake_lift._systems.law_system import block_of
+from drake_lift._wiring.netlist import Netlist, is_plumbing, port_of
+from drake_lift._wiring.opaque import Opaque
 
 
 def _sum(first: Array, second: Array) -> Array:
@@ -23,10 +23,9 @@ class Probed(Netlist):
     """Each probe reads a port, and adds an input of its own to what passes there.
 
     Nothing is cut, so the diagram keeps its equilibria. `rows` and `columns` say where the state's
-    rate and each probe's reading, and the state and each probe's input, are in `slopes`.
+    rate and each probe's reading, and the state and each probe's input, are in `slopes`. Sampled
+    laws are read in their continuous form, and any other system as an Opaque one, at time zero.
     """
-
-    _SAMPLED = False
 
     def __init__(
         self,
@@ -39,18 +38,14 @@ class Probed(Netlist):
         self._readings: dict[str, Wire] = {}
         self._sums: dict[str, Wire] = {}
         self._added: dict[str, Span] = {}
+        self._opaque: dict[System, tuple[Opaque, Wire]] = {}
         self._read(diagram)
         for is_input, port in self._names:
             if not is_input:
                 self._output(port)
         self._finish(sum(self._readings.values(), ()))
+        self._start(start)
 
-        for name in start.keys() & self.state_spans.keys():
-            self.initial_state[self.state_spans[name]][: len(start[name])] = start[name]
-        simulator = Simulator(diagram)
-        simulator.get_mutable_context().SetContinuousState(self.initial_state)
-        simulator.Initialize()  # Some states start from their inputs.
-        self.initial_state = simulator.get_context().get_continuous_state_vector().CopyToVector()
         count = len(self.initial_state)
         self.rows, self.columns = {"state": slice(0, count)}, {"state": slice(0, count)}
         end = count
@@ -58,6 +53,19 @@ class Probed(Netlist):
             added = self._added[name]
             self.columns[name] = slice(count + added.start, count + added.stop)
             self.rows[name] = slice(end, end := end + added.stop - added.start)
+
+    def _start(self, start: Mapping[str, Array]) -> None:
+        for name in start.keys() & self.state_spans.keys():
+            own = self.initial_state[self.state_spans[name]]
+            if len(start[name]) <= len(own):
+                own[: len(start[name])] = start[name]
+        starting = {s: block for s, block in self._blocks.items() if block and block.start}
+        started = sum((self._call(s, b, b.start_kernel) for s, b in starting.items()), ())
+        network = Network(self.network.sizes, tuple(self._calls), started, ())
+        values = iter(value_of(network, self._arguments(self.initial_state)))
+        for system in starting:
+            _, first, last = self._own[system]["state"][0]
+            self.initial_state[first:last] = [next(values) for _ in range(first, last)]
 
     def value(self, state: Array) -> Array:
         return value_of(self.network, self._arguments(state))
@@ -69,6 +77,31 @@ class Probed(Netlist):
         assert not self._feeds, "a diagram at rest has no data that depend on time"
         return self.parameters, state, np.zeros(self.network.sizes[FEED])
 
+    def _block(self, system: System) -> Block | None:
+        block = block_of(system)
+        if block is None or (block.continuous.period and block.continuous.has_state):
+            return None
+        return block.continuous
+
+    def _declare(self, system: System, block: Block | None) -> None:
+        super()._declare(system, block)
+        if block is None and not is_plumbing(system):
+            opaque = Opaque(system)
+            self._opaque[system] = opaque, self._store_state(system, opaque.initial_state)
+
+    def _next(self, system: System, block: Block | None) -> Wire:
+        if system in self._opaque and len(self._opaque[system][0].initial_state):
+            return self._call_opaque(system, None)
+        return super()._next(system, block)
+
+    def _call_opaque(self, system: System, output: int | None) -> Wire:
+        (opaque, state), indices = self._opaque[system], range(system.num_input_ports())
+        read = [i for i in indices if (system, i) in self._sources]
+        if output is not None:
+            read = [i for i in read if system.HasDirectFeedthrough(i, output)]
+        function = opaque.rates(read) if output is None else opaque.output(output, read)
+        return self._append(function, (state, *(self._input(system, i) for i in read)))
+
     def _probed(self, name: str | None, wire: Wire) -> Wire:
         if name is None:
             return wire
@@ -76,9 +109,8 @@ class Probed(Netlist):
             like = np.zeros(sum(span.stop - span.start for span in wire))
             added = self._store(FEED, like)
             kernel = trace(Call(_sum), {}, {"first": like, "second": like})
-            self._calls.append((kernel, ((), wire, added)))
             self._readings[name], self._added[name] = wire, added[0]
-            self._sums[name] = (Span(FIRST_CALL + len(self._calls) - 1, 0, kernel.size),)
+            self._sums[name] = self._append(kernel, ((), wire, added))
         return self._sums[name]
 
     def _input(self, system: System, index: int, default: Any = None) -> Wire:
@@ -86,5 +118,6 @@ class Probed(Netlist):
         return self._probed(self._names.get((True, (system, index))), wire)
 
     def _resolve(self, system: System, index: int) -> Wire:
-        wire = super()._resolve(system, index)
+        opaque = system in self._opaque
+        wire = self._call_opaque(system, index) if opaque else super()._resolve(system, index)
         return self._probed(self._names.get((False, (system, index))), wire)

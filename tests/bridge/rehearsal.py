@@ -25,6 +25,8 @@ assert [
     name for _, name in socket.if_nameindex() if not name.startswith(("tunl", "sit", "ip6"))
 ] == ["lo"]
 fault, folder, *arguments = sys.argv[1:]
+builds = [word for word in arguments if word.startswith("--build=")]  # For `fly` alone.
+arguments = [word for word in arguments if word not in builds]
 URLS = {"fly": "udpm://239.255.76.67:7701?ttl=0", "vehicles": "udpm://239.255.76.67:7702?ttl=0"}
 networks = {name: lcm.LCM(url) for name, url in URLS.items()}
 rng, order, queue, statuses = random.Random(0), itertools.count(), [], []
@@ -77,7 +79,10 @@ networks["fly"].subscribe(
 ).set_queue_capacity(0)
 networks["fly"].subscribe("LIFT_CONTROLLER_STATUS|LIFT_SCENARIO", on_status)
 elsewhere = ["--set", "initial.position=[1.5, 0.5, 0.5]"] if fault == "elsewhere" else []
-programs = {"vehicles": start("vehicles", "vehicles", *elsewhere), "fly": start("fly", "fly")}
+programs = {
+    "vehicles": start("vehicles", "vehicles", *elsewhere),
+    "fly": start("fly", "fly", *builds),
+}
 deadline, acted = time.monotonic() + 50, False
 try:
     while any(p.poll() is None for p in programs.values()) and time.monotonic() < deadline:

@@ -17,6 +17,7 @@ from drake_lift._bridge.gate import Gate
 from drake_lift._bridge.messages import message_of
 from drake_lift._bridge.network import state_channels
 from drake_lift._bridge.supervisor import Mode, Supervisor
+from drake_lift._scenario.scenario import take_apart
 from drake_lift.lcmtypes import body_state_t, vehicle_command_t
 
 TYPES = Path(dl.__file__).with_name("lcmtypes")
@@ -99,9 +100,14 @@ def test_fly_refuses_a_rig_that_no_gains_suit():
         dl.fly(dl.load_scenario("point_mass", rig | {"sensing.delay": 0.5}), "memq://")
 
 
+def supervisor_of(scenario):
+    rig = take_apart(scenario)[0]
+    return Supervisor(rig, scenario.lcm, scenario.duration, takeoff=scenario.takeoff)
+
+
 def test_the_supervisor_waits_flies_and_holds_at_the_fence():
     scenario = paper(**HOVER)
-    supervisor, state = Supervisor(scenario, 0.002), scenario.initial_state
+    supervisor, state = supervisor_of(scenario), scenario.initial_state
     inputs = {"reference": dl.Reference(), "commands": [dl.Command()] * 3, "interrupt": 0.0}
     context = context_with(supervisor, team_state=state, ages=np.array([0, 0, 1.0, 0]), **inputs)
     simulator = Simulator(supervisor, context)
@@ -125,7 +131,7 @@ def test_the_supervisor_waits_flies_and_holds_at_the_fence():
 
 @pytest.mark.parametrize(("takeoff", "mode"), [(True, Mode.FLYING), (False, Mode.WAITING)])
 def test_a_mission_starts_only_from_the_ground(takeoff, mode):
-    supervisor = Supervisor(dl.load_scenario("pick_and_place"), 0.002)
+    supervisor = supervisor_of(dl.load_scenario("pick_and_place"))
     state = dl.load_scenario("pick_and_place", {"takeoff": takeoff}).initial_state
     inputs = {"reference": dl.Reference(), "commands": [dl.Command()] * 3, "interrupt": 0.0}
     context = context_with(supervisor, team_state=state, ages=np.zeros(4), **inputs)

@@ -39,6 +39,14 @@ def drift(log, after):
     )[log.time >= after].max()
 
 
+def test_fly_uses_the_controller_in_a_build(tmp_path):
+    build = f"{HERE.parents[1]}/examples/own_box.py:build"
+    _, _, controller, team = rehearse("none", tmp_path, "--lockstep", f"--build={build}", seconds=1)
+    single = dl.simulate(paper(duration=1), build=build)
+    np.testing.assert_allclose(team.vehicles.position, single.vehicles.position, atol=1e-6)
+    assert controller.scenario.flown_by == single.scenario.flown_by
+
+
 def test_lockstep_equals_the_single_diagram_despite_junk(tmp_path, cli):
     exits, _, controller, team = rehearse("junk", tmp_path, "--lockstep", seconds=2)
     assert exits == {"fly": 0, "vehicles": 0}

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import drake_lift as dl
 from drake_lift._laws.allocation import minimum_norm, wrench_matrix
-from drake_lift._laws.wind import wind_velocity
+from drake_lift._laws.wind import Gusts, wind_velocity
 
 
 def fly(name, **keys):
@@ -53,7 +53,7 @@ def test_adaptation_cuts_the_error_in_wind():
 
 def test_gusts_have_their_stated_size_and_follow_the_seed():
     scenario = dl.load_scenario("wind")
-    air, other = (scenario.wind.air(scenario.team, seed) for seed in (0, 1))
+    air, other = (scenario.wind.air(Gusts.drawn(seed), np.ones(4)) for seed in (0, 1))
     winds = np.array([wind_velocity(air, t) for t in np.arange(0, 4000, 0.7)])
     assert_allclose(winds.mean(axis=0), [5, 0, 0], atol=0.1)
     assert_allclose(winds.std(axis=0), [0.7, 0.7, 0.35], rtol=0.1)

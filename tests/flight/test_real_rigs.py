@@ -43,7 +43,13 @@ def test_random_rigs_fly(seed):
 
 
 def test_the_papers_start_flies_with_half_the_mass():
-    assert flown(paper(truth__payload_mass_scale=0.5), "compiled").position_rmse(10) < 0.03
+    """What is left is the position loop's answer to the inertia that the payload lacks."""
+    log = flown(paper(truth__payload_mass_scale=0.5), "compiled")
+    k, path = log.scenario.control.gains, log.scenario.trajectory
+    s, learning = 2j * np.pi * np.array(path.frequency), k.h_x0 / log.scenario.payload.mass**2
+    loop = np.polyval([0.5, k.k_v, k.k_x + learning, learning * k.c_x], s)
+    amplitudes = np.abs(0.5 * s**3 * path.amplitude / loop)
+    assert log.position_rmse(10) == pytest.approx(np.linalg.norm(amplitudes) / 2**0.5, rel=0.1)
 
 
 def test_a_far_start_never_asks_a_cable_to_push():

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import drake_lift as dl
+from drake_lift._kernel.calculus import derivatives_along
 from drake_lift._model import algebra
-from drake_lift._model.calculus import derivatives_along
 
 angles = st.sampled_from([0.0, 1e-9, np.pi - 1e-9, np.pi]) | st.floats(0, np.pi)
 axes = st.tuples(*[st.floats(-1, 1)] * 3).map(np.array).filter(lambda v: v @ v > 1e-3)

@@ -16,7 +16,7 @@ from pydrake.multibody.tree import (
 from pydrake.systems.analysis import Simulator
 
 import drake_lift as dl
-from drake_lift._scenario.sections import Truth
+from drake_lift._model.truth import Truth, true_team
 
 
 def add_body(plant, name, mass, J, centre=(0, 0, 0)):
@@ -128,7 +128,7 @@ def test_hooks_and_the_truth_agree_with_multibody_plant(seed, count):
         vehicle_mass_scale=masses,
         link_length_scale=lengths,
     )
-    team = truth.applied_to(stated.replace(vehicles=[first, *hooked]))
+    team = true_team(stated.replace(vehicles=[first, *hooked]), truth)
     assert_allclose([v.mass for v in team.vehicles], masses * [v.mass for v in stated.vehicles])
     assert team.vehicles[1].link_length == lengths[1] * others[0].link_length
     state = random_state(rng, team)

@@ -1,16 +1,15 @@
 """The small sections of a scenario. docs/scenarios.md describes every key."""
 
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
 from drake_lift._laws.regressors import REGRESSORS, Regressor, stacked
-from drake_lift._laws.wind import Air, gusty_air
+from drake_lift._laws.wind import Air, Gusts, gusty_air
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import (
     ANY_CASE,
-    AS_LIST,
     ZERO,
     Checked,
     NonNegative,
@@ -18,12 +17,10 @@ from drake_lift._model.checked import (
     Vector3,
     between,
     is_list,
-    vector,
 )
 from drake_lift._model.errors import brief, suggest
-from drake_lift._model.gains import SomeGains
+from drake_lift._model.gains import PAPERS_GAINS, SomeGains
 from drake_lift._model.signals import Loads, Wrench
-from drake_lift._model.team import Team, TrueTeam
 
 
 class Initial(Checked):
@@ -54,50 +51,6 @@ class Cone(Checked):
     height: Positive
 
     _DIRECTED = ("position",)
-
-
-def _scales(value: Any) -> float | Array:
-    scale = between(0.1, 10)
-    return vector(value, len(value), scale) if is_list(value) else scale(value)
-
-
-_Scales: TypeAlias = Annotated[Any, PlainValidator(_scales), AS_LIST]  # One, or one a vehicle.
-
-
-class Truth(Checked):
-    """How the rig differs from what is stated of it. Scales are real over stated."""
-
-    payload_mass_scale: Positive = 1.0
-    payload_center_of_mass: Vector3 | None = None
-    thrust_scale: _Scales = 1.0
-    vehicle_mass_scale: _Scales = 1.0
-    link_length_scale: _Scales = 1.0
-
-    _DIRECTED = ("payload_center_of_mass",)
-
-    @property
-    def per_vehicle(self) -> dict[str, Any]:
-        names = ("thrust_scale", "vehicle_mass_scale", "link_length_scale")
-        return {name: getattr(self, name) for name in names}
-
-    def applied_to(self, stated: Team) -> TrueTeam:
-        thrust, mass, length = (np.broadcast_to(s, stated.count) for s in self.per_vehicle.values())
-        vehicles = [
-            vehicle.replace(
-                mass=vehicle.mass * mass[i],
-                inertia=vehicle.inertia * mass[i],
-                link_length=vehicle.link_length * length[i],
-                max_thrust=vehicle.max_thrust and vehicle.max_thrust * thrust[i],
-            )
-            for i, vehicle in enumerate(stated.vehicles)
-        ]
-        return TrueTeam(
-            payload=stated.payload.scaled(self.payload_mass_scale),
-            vehicles=vehicles,
-            gravity=stated.gravity,
-            payload_center=self.payload_center_of_mass,
-            thrust_scale=None if (thrust == 1).all() else thrust,
-        )
 
 
 def _rate(value: Any) -> float | str:
@@ -133,6 +86,15 @@ class Control(Checked):
         return None if self.rate == "continuous" else 1 / self.rate
 
     @property
+    def given_gains(self) -> dict[str, Any]:
+        return {name: value for name, value in self.gains if value is not None}
+
+    @property
+    def is_designed(self) -> bool:
+        """Whether any of the paper's gains is left to the design."""
+        return not self.given_gains.keys() >= PAPERS_GAINS
+
+    @property
     def payload_regressor(self) -> Regressor:
         return stacked(*(REGRESSORS[name] for name in self.regressors))
 
@@ -163,13 +125,11 @@ class Wind(Checked):
 
     _DIRECTED = ("velocity",)
 
-    def air(self, team: Team, seed: int) -> Air:
-        """A drag that is not given is that of the body's side, as a bluff plate at sea level."""
-        given = [self.payload_drag, *[self.vehicle_drag] * team.count]
-        sizes = [team.payload.size, *(vehicle.size for vehicle in team.vehicles)]
-        guesses = [0.65 * size[2] * size[:2].mean() for size in sizes]
-        drag = [guess if c is None else c for c, guess in zip(given, guesses, strict=True)]
-        return gusty_air(self.velocity, self.gust, self.gust_time, seed, np.array(drag))
+    def air(self, gusts: Gusts, usual_drag: Array) -> Air:
+        """`usual_drag` stands in for the drags that are not given."""
+        given = [self.payload_drag, *[self.vehicle_drag] * (len(usual_drag) - 1)]
+        drag = [usual if c is None else c for c, usual in zip(given, usual_drag, strict=True)]
+        return gusty_air(self.velocity, self.gust, self.gust_time, gusts, np.array(drag))
 
 
 class WorldObject(Checked):

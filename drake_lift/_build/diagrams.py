@@ -1,16 +1,34 @@
 """The diagrams of a scenario, with the gains that it leaves out designed for it."""
 
+from dataclasses import dataclass
+from drake_lift._model.gains import Gains
+from drake_lift._wiring.controller import wire_controller
+from drake_lift._wiring.lifetime import unpin
 from collections.abc import Mapping
 
 from pydrake.lcm import DrakeLcm
 from pydrake.systems.framework import Diagram, System
 from pydrake.trajectories import Trajectory
 
-from drake_lift._design.design import design_gains
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._build.gains import design_gains
+from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._wiring.builder import Replacements
-from drake_lift._wiring.closed_loop import wire_closed_loop, wire_scenario_controller
+from drake_lift._wiring.closed_loop import wire_closed_loop
 from drake_lift._wiring.simulated_team import wire_simulated_team
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """What `make_closed_loop` was given. `own` names the boxes that were replaced."""
+
+    scenario: Scenario
+    gains: Gains
+    own: tuple[str, ...]
+
+
+def recipe_of(loop: Diagram) -> Recipe | None:
+    """None for a diagram that was wired by hand."""
+    return getattr(loop, "_recipe", None)
 
 
 def make_controller(scenario: Scenario, *, replace: Mapping[str, System] | None = None) -> Diagram:
@@ -24,32 +42,12 @@ def make_controller(scenario: Scenario, *, replace: Mapping[str, System] | None 
 
     `replace` puts systems of your own in place of boxes, by name: `attitude_controller_1`, say.
     """
-    replacements = Replacements(replace)
-    diagram = wire_scenario_controller(scenario, design_gains(scenario), replacements)
+    gains, replacements = design_gains(scenario), Replacements(replace)
+    rig, _, course = take_apart(scenario)
+    diagram = wire_controller(rig, gains, course.mission, replacements)
     replacements.check_all_used()
+    unpin(diagram)
     return diagram
-
-
-def make_team(scenario: Scenario, lcm: DrakeLcm | str | None = None) -> Diagram:
-    """The simulated team or, given a DrakeLcm or an LCM URL, the vehicles on that network.
-
-    Inputs:  commands (a Command a vehicle)
-    Outputs: measured_state (TeamState), for the controller; and the true team_state, applied
-             (the commands as they act), tensions and loads
-
-    Over LCM, team_state is the measured one, applied is the commands within the rotors' limits,
-    and tensions and loads, which nobody measures, are NaN. The diagram waits for every body's state
-    when it is initialized, and voids its commands while one is stale.
-    `fly` adds the other safeguards.
-    """
-    if lcm is not None:
-        from drake_lift._bridge.network import Network
-        from drake_lift._bridge.remote_team import state_inbox, wire_remote_team
-
-        network = Network(lcm)
-        inbox = state_inbox(network, len(scenario.vehicles))
-        return wire_remote_team(scenario, network, inbox, periodic=True)
-    return wire_simulated_team(scenario)
 
 
 def make_closed_loop(
@@ -65,7 +63,10 @@ def make_closed_loop(
     `replace` puts systems of your own in place of boxes, by name. `trajectory` is a Drake
     Trajectory to follow in place of the scenario's, as a ReferenceSource takes it.
     """
-    replacements = Replacements(replace)
-    diagram = wire_closed_loop(scenario, design_gains(scenario), replacements, trajectory)
+    gains, replacements = design_gains(scenario), Replacements(replace)
+    diagram = wire_closed_loop(*take_apart(scenario), gains, replacements, trajectory)
     replacements.check_all_used()
+    own = (*replacements.systems, *["trajectory"] * (trajectory is not None))
+    diagram._recipe = Recipe(scenario, gains, own)
+    unpin(diagram)
     return diagram

@@ -1,0 +1,30 @@
+"""A scenario's gains."""
+
+import warnings
+
+from drake_lift._design.design import design_for
+from drake_lift._model.errors import InputError, InputWarning, brief
+from drake_lift._model.gains import Gains
+from drake_lift._model.progress import Progress, silently
+from drake_lift._scenario.scenario import Scenario, take_apart
+
+
+def design_gains(scenario: Scenario, *, progress: Progress | None = None) -> Gains:
+    """The scenario's gains, with those that it leaves out designed for its team and hardware.
+
+    That takes a few seconds for a new rig, during which `progress` is called with the fraction that
+    is done. It warns, with an InputWarning, if it finds no gains that keep the rig stable.
+    """
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"scenario: must be a Scenario, as load_scenario gives, not {brief(scenario)}"
+        )
+    rig, _, course = take_apart(scenario)
+    design = design_for(rig, course, progress=progress or silently)
+    if not design.stable:
+        advice = "no gains were found that keep this rig stable. `check` says what to change"
+        warnings.warn(advice, InputWarning, stacklevel=2)
+    if design.gains.corrects and not design.gains.h_x0 and rig.control.regressors[1:]:
+        idle = "control.regressors has no effect, as this rig's correction does the learning"
+        warnings.warn(idle, InputWarning, stacklevel=2)
+    return design.gains

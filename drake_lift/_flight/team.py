@@ -1,0 +1,31 @@
+"""A scenario's team, simulated or on a network."""
+
+from pydrake.lcm import DrakeLcm
+from pydrake.systems.framework import Diagram
+
+from drake_lift._rig.parts import initial_state
+from drake_lift._scenario.scenario import Scenario, take_apart
+from drake_lift._wiring.simulated_team import wire_simulated_team
+
+
+def make_team(scenario: Scenario, lcm: DrakeLcm | str | None = None) -> Diagram:
+    """The simulated team or, given a DrakeLcm or an LCM URL, the vehicles on that network.
+
+    Inputs:  commands (a Command a vehicle)
+    Outputs: measured_state (TeamState), for the controller; and the true team_state, applied
+             (the commands as they act), tensions and loads
+
+    Over LCM, team_state is the measured one, applied is the commands within the rotors' limits,
+    and tensions and loads, which nobody measures, are NaN. The diagram waits for every body's state
+    when it is initialized, and voids its commands while one is stale.
+    `fly` adds the other safeguards.
+    """
+    rig, world, course = take_apart(scenario)
+    if lcm is not None:
+        from drake_lift._bridge.network import Network
+        from drake_lift._bridge.remote_team import state_inbox, wire_remote_team
+
+        network = Network(lcm)
+        inbox = state_inbox(network, rig.team.count)
+        return wire_remote_team(rig, scenario.lcm, network, inbox, periodic=True)
+    return wire_simulated_team(rig, world, initial_state(rig, world.truth, course))

@@ -1,0 +1,37 @@
+"""Exact time derivatives of laws, for laws that need them: q̇_d from μ_d, say."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import casadi
+
+from drake_lift._kernel.symbol import expression_of, symbols, values_of
+from drake_lift._model.tree import flatten, unflatten
+
+State = TypeVar("State")
+Value = TypeVar("Value")
+
+
+def rate_of(function: Callable[[State], Value], state: State, state_rate: State) -> Value:
+    """d/dt function(state), for a state that changes at the given rate.
+
+    The state may be numbers, or the symbols of a law that is being traced.
+    """
+    now, rate = (expression_of(flatten(nest)) for nest in (state, state_rate))
+    x, unknowns = symbols("x", now.numel())
+    value = function(unflatten(state, unknowns))
+    slope = casadi.jtimes(expression_of(flatten(value)), x, rate)
+    return unflatten(value, values_of(casadi.substitute(slope, x, now)))
+
+
+def derivatives_along(
+    flow: Callable[[State], State], function: Callable[[State], Value], state: State, order: int
+) -> list[Value]:
+    """function(state) and its first `order` time derivatives, where d/dt state = flow(state)."""
+    if order == 0:
+        return [function(state)]
+
+    def rate(x: State) -> Value:
+        return rate_of(function, x, flow(x))
+
+    return [function(state), *derivatives_along(flow, rate, state, order - 1)]

@@ -1,0 +1,106 @@
+"""The keys of a scenario, each checked by itself."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainValidator
+
+from drake_lift._model.autopilot import Autopilot
+from drake_lift._model.checked import (
+    ANY_CASE,
+    Checked,
+    Count,
+    FieldError,
+    Positive,
+    between,
+)
+from drake_lift._model.errors import brief
+from drake_lift._model.team import MAX_VEHICLES, Payload, SomeVehicle, Vehicle
+from drake_lift._model.truth import Truth
+from drake_lift._rig.sections import (
+    Cone,
+    Control,
+    Disturbance,
+    Initial,
+    LcmOptions,
+    PlantOptions,
+    Wind,
+)
+from drake_lift._rig.sensing import Sensing
+from drake_lift._scenario.trajectory_types import AnyTrajectory
+
+VERSION = 1
+DEFAULT_DURATION = 20.0
+MAX_DURATION = 86_400.0
+
+
+def _version(value: Any) -> int:
+    if value != VERSION or isinstance(value, bool):
+        raise ValueError(f"is {brief(value)}, but this drake_lift reads version {VERSION}")
+    return VERSION
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict | list) or len(text := str(value)) > 1000:
+        raise ValueError("must be a text of at most 1000 characters")
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+class Keys(Checked):
+    """docs/scenarios.md describes them."""
+
+    version: Annotated[int, PlainValidator(_version)] = VERSION
+    name: Annotated[str, PlainValidator(_text)] = "scenario"
+    description: Annotated[str, PlainValidator(_text)] = ""
+    flown_by: Annotated[str, PlainValidator(_text)] | None = None
+    frame: Annotated[Literal["z_up", "z_down"], ANY_CASE] = "z_up"
+    duration: Annotated[float, PlainValidator(between(1e-3, MAX_DURATION))] = DEFAULT_DURATION
+    gravity: Positive = 9.81
+    log_rate: Annotated[float, PlainValidator(between(0.1, 20_000))] = 100.0
+    seed: Count = 0
+    takeoff: bool = False
+    payload: Payload
+    vehicle_defaults: SomeVehicle | None = Field(None, exclude=True)
+    vehicles: tuple[Vehicle, ...]
+    trajectory: AnyTrajectory
+    initial: Initial = Field(default_factory=Initial)
+    disturbance: Disturbance = Field(default_factory=Disturbance)
+    wind: Wind | None = None
+    truth: Truth = Field(default_factory=Truth)
+    control: Control = Field(default_factory=Control)
+    sensing: Sensing = Field(default_factory=Sensing)
+    plant: PlantOptions = Field(default_factory=PlantOptions)
+    lcm: LcmOptions = Field(default_factory=LcmOptions)
+    cones: tuple[Cone, ...] = Field((), max_length=100)
+
+    @classmethod
+    def _complete(cls, data: dict[str, Any]) -> dict[str, Any]:
+        defaults, vehicles = data.get("vehicle_defaults"), data.get("vehicles")
+        if isinstance(vehicles, list | tuple) and len(vehicles) > MAX_VEHICLES:
+            raise FieldError(
+                ("vehicles",), f"has {len(vehicles)}, over the limit of {MAX_VEHICLES}"
+            )
+        if not (isinstance(defaults, dict) and isinstance(vehicles, list | tuple)):
+            return data
+
+        def filled(own: dict[str, Any]) -> dict[str, Any]:
+            given = {key.lower(): key for key in own}
+            result = {k: v for k, v in defaults.items() if k.lower() not in given} | own
+            for key, default in defaults.items():
+                if key.lower() == "autopilot" and (name := given.get("autopilot")):
+                    result[name] = Autopilot.merged(default, own[name])
+            return result
+
+        return data | {"vehicles": [filled(v) if isinstance(v, dict) else v for v in vehicles]}
+
+    @property
+    def by_rate(self) -> bool:
+        """Whether the vehicles are sent body rates, so that the attitude loop is ours."""
+        return self.lcm.command_level == "rate"
+
+    @property
+    def has_ground(self) -> bool:
+        return self.takeoff or self.plant.ground
+
+    @property
+    def has_cables(self) -> bool:
+        return self.plant.links == "cable"

@@ -1,0 +1,168 @@
+"""What follows from a scenario's keys taken together, and what they may not say together."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from drake_lift._laws.allocation import minimum_norm
+from drake_lift._laws.sharing import safe_allocation
+from drake_lift._model.algebra import Array
+from drake_lift._model.checked import (
+    FieldError,
+    under,
+)
+from drake_lift._model.gains import check_lengths
+from drake_lift._model.team import Team
+from drake_lift._paths.curves import Constant
+from drake_lift._paths.demands import has_margin
+from drake_lift._paths.mission import Mission
+from drake_lift._paths.motion import Motion
+from drake_lift._rig.parts import Course
+from drake_lift._rig.sections import (
+    PlantOptions,
+)
+from drake_lift._scenario.keys import MAX_DURATION, Keys
+from drake_lift._scenario.trajectories import TrajectorySpec
+
+MAX_DELAY_STEPS = 256
+MAX_LOG_VALUES = 100_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Derived:
+    """What takes time to work out, and so passes on to a copy that changes none of `SOURCES`."""
+
+    team: Team
+    allocation: Array
+    leaning: bool
+    course: Course
+
+
+SOURCES = (
+    *("payload", "vehicles", "vehicle_defaults", "gravity", "frame", "lcm", "duration", "takeoff"),
+    *("trajectory", "initial", "control.allocation", "control.min_separation"),
+)
+
+
+def settled(keys: Keys, derived: Derived | None) -> tuple[dict[str, Any], Derived]:
+    """The keys with z up and with nothing left open. Raises FieldError."""
+    keys = keys.mirrored() if keys.frame == "z_down" else keys
+    plant, trajectory, timed = _plant(keys), keys.trajectory, "duration" in keys.model_fields_set
+    if keys.takeoff and trajectory.type in ("sinusoid", "hover") and not trajectory.stop_after:
+        # A formula has no end, so `duration` is taken for the time to spend on it.
+        trajectory, timed = trajectory.replace(stop_after=keys.duration), False
+    team = derived.team if derived else _team(keys)
+    _refuse_contradictions(keys, team)
+    derived = derived or _derive(keys, trajectory, team)
+    motion, duration = derived.course.motion, keys.duration
+    if math.isfinite(motion.end) and not timed:
+        duration = max(math.ceil(motion.end * 100 - 1e-6) / 100, 0.01)
+    _refuse_flight(keys, motion, duration)
+    changes = {"plant": plant, "trajectory": trajectory, "duration": duration}
+    return dict(keys) | changes | {"frame": "z_up", "vehicle_defaults": None}, derived
+
+
+def _plant(keys: Keys) -> PlantOptions:
+    needs_cables = keys.has_ground or bool(keys.plant.objects)
+    links = keys.plant.links or ("cable" if needs_cables else "rigid")
+    if needs_cables and links == "rigid":
+        raise FieldError(("plant", "links"), "must be cable for takeoff, the ground or objects")
+    if links == "cable" and keys.plant.model == "simplified":
+        raise FieldError(("plant", "model"), "must be full on cables")
+    return keys.plant.replace(links=links)
+
+
+def _team(keys: Keys) -> Team:
+    vehicles = keys.vehicles
+    if keys.by_rate:  # Only an autopilot can follow rates.
+        vehicles = tuple(v if v.autopilot else v.replace(autopilot="px4") for v in vehicles)
+    return Team(payload=keys.payload, vehicles=vehicles, gravity=keys.gravity)
+
+
+def _derive(keys: Keys, trajectory: TrajectorySpec, team: Team) -> Derived:
+    safer = None
+    if keys.control.allocation == "auto":
+        with under("control"):
+            safer = safe_allocation(team, keys.control.min_separation)
+    allocation = minimum_norm(team) if safer is None else safer
+    with under("trajectory"):
+        horizon = trajectory.stop_after or keys.duration
+        path = trajectory.motion(horizon, functools.partial(has_margin, team, allocation))
+    if team.payload.is_point:
+        path = replace(path, angles=Constant(np.zeros(3)))
+    start, lengths = _start(keys, path), [vehicle.link_length for vehicle in team.vehicles]
+    if keys.takeoff:
+        course = Course(Mission.around(path, start, trajectory.stop_after, max(lengths)), start)
+    elif trajectory.lead_in is None:
+        course = Course(path, start, min(lengths))
+    elif trajectory.lead_in == "none" or np.allclose(start, _first_pose(path), atol=1e-6):
+        course = Course(path, start)
+    else:
+        course = Course(path.led_in_from(start, wait=trajectory.lead_in == "wait"), start)
+    return Derived(team, allocation, safer is not None, course)
+
+
+def _first_pose(path: Motion) -> Array:
+    return np.array(path.sample(np.zeros(1))[0, 0])
+
+
+def _start(keys: Keys, path: Motion) -> Array:
+    pose = _first_pose(path)
+    if keys.initial.position is not None:
+        pose[:3] = keys.initial.position
+    if keys.initial.attitude_deg is not None:
+        pose[3:] = np.radians(keys.initial.attitude_deg)
+    if keys.takeoff:
+        pose[2:5] = keys.payload.size[2] / 2, 0, 0
+    return pose
+
+
+def _refuse_contradictions(keys: Keys, team: Team) -> None:
+    count = team.count
+    with under("control", "gains"):
+        check_lengths(keys.control.gains, count)
+    with under("truth"):
+        check_lengths(keys.truth.per_vehicle.items(), count)
+    if keys.control.period is None and (keys.sensing.is_sampled or keys.takeoff):
+        cause = "must be a rate in Hz for noise or for takeoff, and for sensing.rate"
+        raise FieldError(("control", "rate"), cause)
+    sensing = keys.sensing
+    for key, own in (
+        ((), sensing),
+        (("payload",), sensing.payload),
+        (("vehicles",), sensing.vehicles),
+    ):
+        if own and (own.delay or 0) > MAX_DELAY_STEPS * (keys.control.period or math.inf):
+            cause = f"is over {MAX_DELAY_STEPS} control periods"
+            raise FieldError(("sensing", *key, "delay"), cause)
+    for i, vehicle in enumerate(team.vehicles):
+        if keys.plant.model == "simplified" and (vehicle.autopilot or vehicle.hook is not None):
+            raise FieldError(("plant", "model"), "must be full for a hook, an autopilot or rates")
+        if vehicle.hook is not None and np.linalg.norm(vehicle.hook) > vehicle.width:
+            cause = f"is further from the centre than the vehicle is wide, {vehicle.width:.2g} m"
+            raise FieldError(("vehicles", i, "hook"), f"{cause}. Give it in metres")
+    if keys.payload.is_point and np.any(keys.truth.payload_center_of_mass):
+        raise FieldError(("truth", "payload_center_of_mass"), "cannot move in a point mass")
+    if keys.payload.is_point and keys.disturbance.payload_moment.any():
+        raise FieldError(("disturbance", "payload_moment"), "cannot act on a point mass")
+    if keys.trajectory.stop_after and not keys.takeoff:
+        raise FieldError(("trajectory", "stop_after"), "is for a mission, with takeoff: true")
+
+
+def _refuse_flight(keys: Keys, motion: Motion, duration: float) -> None:
+    if duration > MAX_DURATION:
+        cause = f"takes {duration:.3g} s, over the limit of {MAX_DURATION:g} s"
+        raise FieldError(("trajectory",), cause)
+    if (values := duration * keys.log_rate * 40 * (len(keys.vehicles) + 1)) > MAX_LOG_VALUES:
+        raise FieldError(
+            ("duration",),
+            f"the log would hold {values:.2g} values, over the limit of {MAX_LOG_VALUES:.0g}."
+            " Shorten the flight or lower log_rate",
+        )
+    if keys.has_ground:
+        lowest = motion.sample(np.linspace(0, duration, 500))[:, 0, 2].min()
+        if lowest < -0.01:
+            raise FieldError(("trajectory",), f"goes {-lowest:.2g} m below the ground, at z = 0")

@@ -1,6 +1,5 @@
 """How much a process grows over 500 calls of `simulate`."""
 
-import gc
 import os
 from pathlib import Path
 
@@ -8,16 +7,11 @@ import drake_lift as dl
 
 
 def megabytes() -> float:
-    gc.collect()
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
-for name, engine in (
-    ("figure_eight", "drake"),
-    ("narrow_crate", "compiled"),
-    ("pick_and_place", "drake"),
-):
-    scenario = dl.load_scenario(name, {"duration": 0.05, "takeoff": False})
+for name, engine in (("figure_eight", "drake"), ("narrow_crate", "compiled")):
+    scenario = dl.load_scenario(name, {"duration": 0.05})
     dl.simulate(scenario, engine=engine)
     before = megabytes()
     for _ in range(500):

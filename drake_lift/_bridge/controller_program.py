@@ -1,5 +1,6 @@
 """The controller, flying vehicles over LCM."""
 
+import contextlib
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -153,12 +154,13 @@ def fly(
     scenario = credited(scenario, controller.label)
     announcer = Announcer(scenario, network, inbox, notify)
 
-    with real_time() as interrupts:
+    with real_time() as interrupts, contextlib.ExitStack() as stack:
         verdict = _await_team(controller, announcer, network, interrupts)
         payload = BodyState.from_vector(controller.loop.read("team_state")[:13].copy())
         moved = None if verdict.fault else _from_where_it_is(scenario, payload)
         if moved is not None:
             controller = _Controller(moved, build, network, inbox, lockstep, meshcat)
+        stack.enter_context(controller.loop.hurried())
         journal = Journal(moved or scenario, controller.loop, folder)
         if moved is not None:
             journal.recorder.notes.append("the team was not at its initial pose, and was led in")

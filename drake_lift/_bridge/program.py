@@ -20,7 +20,7 @@ from drake_lift._log.folder import claim_folder, csv_row, write_data, write_summ
 from drake_lift._log.recorder import Recorder, log_times
 from drake_lift._model.algebra import Array
 from drake_lift._scenario.scenario import Scenario
-from drake_lift._systems.law_system import evaluators_of
+from drake_lift._systems.law_system import evaluators_of, shortcuts
 from drake_lift._wiring.builder import Wiring
 from drake_lift._wiring.ports import outputs
 
@@ -52,6 +52,9 @@ class Loop:
         self._simulator = Simulator(self.diagram)
         self.context = self._simulator.get_mutable_context()
         self._inbox = inbox, self.context_of(inbox)
+
+    def hurried(self) -> contextlib.AbstractContextManager[None]:
+        return shortcuts(self.diagram, self.context)
 
     def context_of(self, system: System) -> Context:
         return system.GetMyMutableContextFromRoot(self.context)

@@ -140,7 +140,7 @@ def simulate_vehicles(
     step, last, latencies, expired = 0, round(scenario.duration / period), [], None
     notify("Waiting for commands")
 
-    with real_time() as interrupts:
+    with real_time() as interrupts, team.loop.hurried():
         due, status = time.monotonic(), None
         while step <= last and status is None:
             sent = team.send_states()

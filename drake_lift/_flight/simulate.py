@@ -20,7 +20,7 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError, suggest
 from drake_lift._model.progress import Progress, silently
 from drake_lift._scenario.scenario import Scenario
-from drake_lift._systems.law_system import evaluators_of
+from drake_lift._systems.law_system import evaluators_of, shortcuts
 from drake_lift._wiring.lifetime import unpin
 from drake_lift._wiring.ports import outputs
 
@@ -155,7 +155,8 @@ def fly_loop(
         else:
             simulator = make_simulator(diagram)
             simulator.set_target_realtime_rate(float(real_time))
-            _fly(simulator, recorder, times, progress)
+            with shortcuts(diagram, simulator.get_context()):
+                _fly(simulator, recorder, times, progress)
     except KeyboardInterrupt:
         recorder.stop(INTERRUPTED, recorder.time, "the flight was interrupted")
         raise FlightInterrupted(recorder.finish()) from None

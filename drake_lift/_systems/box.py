@@ -16,7 +16,7 @@ from drake_lift._model.team import Vehicle
 from drake_lift._model.tree import flatten
 from drake_lift._systems.law_system import LawSystem
 
-_RESERVED = ("state", "time", "period", "feed")
+_RESERVED = ("state", "time", "period", "feed", "parameters")
 
 
 class Box(LawSystem):

@@ -1,13 +1,14 @@
 """The LeafSystem that runs a Block, on any of Drake's scalar types."""
 
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from pydrake.autodiffutils import AutoDiffXd
 from pydrake.symbolic import Expression
-from pydrake.systems.framework import BasicVector_, EventStatus, LeafSystem_
+from pydrake.systems.framework import BasicVector_, Diagram, EventStatus, LeafSystem_
 from pydrake.systems.scalar_conversion import TemplateSystem
 
 from drake_lift._kernel.block import Block, Feed
@@ -15,7 +16,7 @@ from drake_lift._kernel.kernel import Evaluator, Kernel
 from drake_lift._model.algebra import Array
 from drake_lift._model.tree import flatten
 from drake_lift._systems import scalar_types
-from drake_lift._systems.scalar_types import Callback, Reader
+from drake_lift._systems.scalar_types import Callback, OnFloats, Reader
 
 _FEED_BATCH = 500
 
@@ -42,14 +43,14 @@ def _set_finite_rates(derivatives: Any, rates: Array) -> None:
     derivatives.SetFromVector(rates)
 
 
-def _input_reader(system: Any, index: int, default: Array | None) -> Reader:
+def _input_reader(system: Any, index: int, default: Array | None, values: Reader) -> Reader:
     """Drake's C++ holds the callbacks, so one that held its system would keep that for ever."""
     owner, evaluate = weakref.ref(system), type(system).EvalVectorInput
 
     def read(context: Any) -> Any:
         vector = evaluate(owner(), context, index)
         if vector is not None:
-            return vector.CopyToVector()
+            return values(vector)
         if default is None:
             return owner().get_input_port(index).Eval(context)  # type: ignore[union-attr]
         return default
@@ -57,20 +58,27 @@ def _input_reader(system: Any, index: int, default: Array | None) -> Reader:
     return read
 
 
-def _parameters(context: Any) -> Any:
-    return context.get_numeric_parameter(0).CopyToVector()
+def _always(values: Array) -> Reader:
+    return lambda context: values
+
+
+def _readers_for(kernel: Kernel, readers: Mapping[str, Reader]) -> list[Reader | None]:
+    return [readers["parameters"] if kernel.uses.any() else None, *map(readers.get, kernel.reads)]
 
 
 @TemplateSystem.define("LawSystem_", T_list=[float, AutoDiffXd, Expression])
 def LawSystem_(T: type) -> type:
+    values = BasicVector_[T].value if T is float else BasicVector_[T].CopyToVector
+
     class Impl(LeafSystem_[T]):
         """Declares a Block's ports, parameters and state, and evaluates its kernels."""
 
         def _construct(self, block: Block, converter: Any = None) -> None:
             LeafSystem_[T].__init__(self, converter)
             self._block = block
-            self._evaluators: list[tuple[Kernel, Evaluator]] = []
+            self._callbacks: list[OnFloats] = []
             self._readers: dict[str, Reader] = {"time": lambda context: context.get_time()}
+            self._readers["parameters"] = lambda c: values(c.get_numeric_parameter(0))
             self._tickets = {"time": self.time_ticket(), "feed": self.time_ticket()}
             self.DeclareNumericParameter(BasicVector_[T](block.parameter_vector))
             for name, like in {**block.inputs, **block.optional_inputs}.items():
@@ -89,27 +97,26 @@ def LawSystem_(T: type) -> type:
             Impl._construct(self, other._block, converter)
 
         def _callback(self, kernel: Kernel, write: Callback) -> Callback:
-            signals = (self._readers[name] for name in kernel.reads)
-            readers = [_parameters if kernel.uses.any() else None, *signals]
+            readers = _readers_for(kernel, self._readers)
             if T is AutoDiffXd:
                 return scalar_types.on_autodiff(kernel, readers, write)
             if T is Expression:
                 return scalar_types.on_expressions(kernel, readers, write)
-            self._evaluators.append((kernel, evaluator := Evaluator(kernel.function)))
-            return scalar_types.on_floats(evaluator, readers, write)
+            self._callbacks.append(callback := OnFloats(kernel, readers, write))
+            return callback.call
 
         def _declare_input(self, name: str, like: Array) -> None:
             port = self.DeclareVectorInputPort(name, len(like))
             default = like if name in self._block.optional_inputs else None
             self._tickets[name] = port.ticket()
-            self._readers[name] = _input_reader(self, int(port.get_index()), default)
+            self._readers[name] = _input_reader(self, int(port.get_index()), default, values)
 
         def _declare_state(self, initial: Any) -> None:
             block = self._block
             if block.period is not None:
                 self._state_index = self.DeclareDiscreteState(initial)
                 self._tickets["state"] = self.xd_ticket()
-                self._readers["state"] = lambda c: c.get_discrete_state_vector().CopyToVector()
+                self._readers["state"] = lambda c: values(c.get_discrete_state_vector())
                 step = self._callback(block.state_kernel, lambda xd, x: xd.set_value(x))
                 self.DeclarePeriodicDiscreteUpdateEvent(block.period, 0.0, step)
                 return
@@ -157,13 +164,40 @@ def parts_of(system: Any) -> list[Any]:
     return list(system.GetSystems()) if hasattr(system, "GetSystems") else []
 
 
-def systems_in(system: Any) -> Iterator[Any]:
-    """A system, and all that are within it."""
+def systems_in(system: Any, *, owned: bool = False) -> Iterator[Any]:
+    """A system, and all that are within it. If `owned`, not those that a Guest only refers to."""
     yield system
-    for part in parts_of(system):
-        yield from systems_in(part)
+    for part in parts_of(system) if isinstance(system, Diagram) or not owned else ():
+        yield from systems_in(part, owned=owned)
 
 
 def evaluators_of(system: Any) -> list[tuple[Kernel, Evaluator]]:
     """Every kernel in a system or a diagram, with what runs it."""
-    return [use for part in systems_in(system) if block_of(part) for use in part._evaluators]
+    callbacks = (c for part in systems_in(system) if block_of(part) for c in part._callbacks)
+    return [(callback.kernel, callback.evaluator) for callback in callbacks]
+
+
+@contextmanager
+def shortcuts(diagram: Any, context: Any) -> Iterator[None]:
+    """Within this, systems read this Context through arrays that they keep, and keep their ports.
+
+    That saves a third of a step. It cannot be the rule, since a system is not told when a Context
+    is destroyed, and one that keeps its ports is never freed.
+    """
+    callbacks = []
+    for system in filter(block_of, systems_in(diagram, owned=True)):
+        own, readers = system.GetMyContextFromRoot(context), dict(system._readers)
+        readers["parameters"] = _always(readers["parameters"](own))
+        if own.num_discrete_state_groups():
+            readers["state"] = _always(readers["state"](own))
+        for port in map(system.get_input_port, range(system.num_input_ports())):
+            if port.HasValue(own):
+                readers[port.get_name()] = port.Eval
+        for callback in system._callbacks:
+            callback.shortcut(own, _readers_for(callback.kernel, readers))
+        callbacks += system._callbacks
+    try:
+        yield
+    finally:
+        for callback in callbacks:
+            callback.shortcut(None, ())

@@ -14,17 +14,30 @@ Reader = Callable[[Any], Any]  # From a Context to a vector.
 Callback = Callable[[Any, Any], None]  # From a Context into a vector or a state.
 
 
-def on_floats(evaluator: Evaluator, readers: Sequence[Reader | None], write: Callback) -> Callback:
-    """`readers` has one for each of the kernel's arguments, or None for one that it ignores."""
-    pairs = [pair for pair in zip(evaluator.arguments, readers, strict=True) if pair[1]]
+class OnFloats:
+    """A callback. `readers` has one for each of the kernel's arguments, or None for one that it
+    ignores.
+    """
 
-    def callback(context: Any, target: Any) -> None:
-        for argument, read in pairs:
-            argument[...] = read(context)  # type: ignore[misc]
-        evaluator.run()
-        write(target, evaluator.result)
+    def __init__(self, kernel: Kernel, readers: Sequence[Reader | None], write: Callback) -> None:
+        self.kernel, self.evaluator, self._write = kernel, Evaluator(kernel.function), write
+        self._usual = self._pairs(readers)
+        self.shortcut(None, ())
 
-    return callback
+    def _pairs(self, readers: Sequence[Reader | None]) -> list[tuple[Array, Reader]]:
+        return [
+            (x, read) for x, read in zip(self.evaluator.arguments, readers, strict=True) if read
+        ]
+
+    def shortcut(self, context: Any, readers: Sequence[Reader | None]) -> None:
+        """Uses quicker readers for this one Context."""
+        self._context, self._quick = context, self._pairs(readers) if context else []
+
+    def call(self, context: Any, target: Any) -> None:
+        for argument, read in self._quick if context is self._context else self._usual:
+            argument[...] = read(context)
+        self.evaluator.run()
+        self._write(target, self.evaluator.result)
 
 
 def _arguments(kernel: Kernel, readers: Sequence[Reader | None], context: Any) -> list[Array]:

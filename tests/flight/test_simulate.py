@@ -1,8 +1,10 @@
+import gc
+
 import numpy as np
 import pytest
 from helpers import HOVER, QUIET, paper
 from numpy.testing import assert_allclose
-from pydrake.systems.framework import LeafSystem
+from pydrake.systems.framework import LeafSystem, System
 from pydrake.systems.primitives import ConstantVectorSource
 
 import drake_lift as dl
@@ -111,3 +113,15 @@ def test_log_rows_fall_on_control_steps():
     log = dl.simulate(paper(duration=1.003, control__rate=333, log_rate=70))
     every_step = dl.simulate(paper(duration=1.003, control__rate=333, log_rate=1000))
     assert_allclose(log["payload_x"], every_step["payload_x"][np.round(log.time * 333).astype(int)])
+
+
+@pytest.mark.parametrize("links", ["rigid", "cable"])
+def test_a_flight_leaves_no_system_behind(links):
+    def systems():
+        gc.collect()
+        return sum(isinstance(item, System) for item in gc.get_objects())
+
+    scenario, before = paper(duration=0.01, plant__links=links), systems()
+    dl.simulate(scenario)
+    dl.simulate(scenario, dl.make_closed_loop(scenario))
+    assert systems() <= before

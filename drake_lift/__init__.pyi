@@ -33,7 +33,9 @@ from ._model.errors import InputWarning as InputWarning
 from ._model.gains import Gains as Gains
 from ._model.signals import BodyState as BodyState
 from ._model.signals import Command as Command
+from ._model.signals import Delivery as Delivery
 from ._model.signals import Estimate as Estimate
+from ._model.signals import Learned as Learned
 from ._model.signals import LinkDemand as LinkDemand
 from ._model.signals import LinkState as LinkState
 from ._model.signals import Loads as Loads
@@ -67,6 +69,7 @@ from ._systems.plant import Plant as Plant
 from ._systems.reference_source import ReferenceSource as ReferenceSource
 from ._systems.saturation_monitor import SaturationMonitor as SaturationMonitor
 from ._systems.sensors import Sensors as Sensors
+from ._systems.team_estimator import TeamEstimator as TeamEstimator
 from ._views.live import add_meshcat as add_meshcat
 from ._views.replay import show_flight as show_flight
 from ._views.report import draw_figures as draw_figures

@@ -193,6 +193,7 @@ def _unproven(rig: Rig, world: World, gains: Gains, position_error: float) -> It
         or gains.compensates_lag
         or gains.compensates_delay
         or gains.observer_bandwidth
+        or gains.filtered
     ):
         yield "the boxes that are added for real hardware"
     if rig.cables or world.wind:

@@ -26,10 +26,10 @@ def check(scenario: Scenario, *, progress: Progress | None = None) -> Feasibilit
     path = check_path(rig, world, course, *route, gains.aligned_links)
     loop = LoopCheck(rig, world, course.first_pose, gains)
     report(1 / 2)
-    problems, warnings = path.problems, (*path.warnings, *loop.warnings)
+    problems, warnings = (*path.problems, *loop.unobserved), (*path.warnings, *loop.warnings)
     if loop.stable and not rig.control.is_designed:  # A thin margin is its designer's affair.
         warnings += tuple(loop.faults)
-    elif loop.faults:
+    elif loop.faults and not loop.unobserved:
         problems += (*loop.faults, remedy(scenario, lambda done: report((1 + done) / 2)))
     return replace(
         path, feasible=not problems, problems=problems, warnings=warnings, **loop.margins()

@@ -158,10 +158,10 @@ def linearize(
         loop = HoverLoop(rig, world, pose, design_gains(scenario))
     else:
         loop = _own_loop(scenario, as_build(build))
-    A = loop.model().A
+    A, added = loop.model().A, "filter_or_delay" if loop.filter else "delay"
     return Linearization(
         _linear_system(A, np.zeros((len(A), 0))),
-        (*loop.names, *(f"delay_{k + 1}" for k in range(len(A) - len(loop.names)))),
+        (*loop.names, *(f"{added}_{k + 1}" for k in range(len(A) - len(loop.names)))),
         (),
         loop.hover.team_state,
         loop.hover.commands,

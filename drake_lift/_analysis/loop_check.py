@@ -14,6 +14,7 @@ from drake_lift._rig.parts import Rig, World
 
 # Nobody knows a rig's delay or its thrust better than this.
 _LEAST_DELAY_MARGIN, _LEAST_GAIN_MARGIN = 0.002, 1.05
+_LOST = 0.1  # Links, or radians. An estimate that is less certain is of no use.
 _NOISIEST = 0.1  # Links. The payload's RMS error from noise alone.
 
 
@@ -28,6 +29,7 @@ class LoopCheck:
             self._loop = HoverLoop(rig, world, pose, gains, settled=False)
             self.warnings.append(f"{error}. The margins are of the hover that it should reach")
         self.stable = self._loop.is_stable()
+        self.unobserved = [] if rig.sensing.sees_payload else self._unobserved(rig.team)
         self.faults = (
             self._thin_margins() + self._noise(rig.team) if self.stable else [self._growth()]
         )
@@ -43,6 +45,21 @@ class LoopCheck:
             "gain_margins": self._loop.gain_margins(),
             "noise_error": self._loop.noise_deviations[0],
         }
+
+    def _unobserved(self, team: Team) -> list[str]:
+        """What the vehicles cannot show of a payload that has no sensor."""
+        assert self._loop.filter is not None
+        position, attitude = np.split(self._loop.filter.pose_deviations, 2)
+        if (worst := position.max()) > _LOST * min(v.link_length for v in team.vehicles):
+            what = f"position cannot be observed to better than {worst:.2g} m"
+        elif len(team.free_axes) == 1:
+            what = "turn about the line of its attachments cannot be observed"
+        elif attitude.max() > _LOST and not team.payload.is_point:
+            what = f"attitude cannot be observed to better than {np.degrees(attitude.max()):.0f}°"
+        else:
+            return []
+        advice = "Measure it, or hang it from three or more attachments that are well apart"
+        return [f"with no sensor on it, the payload's {what}. {advice}"]
 
     def _growth(self) -> str:
         pole = self._loop.eigenvalues()[0]

@@ -24,7 +24,8 @@ def _of_vehicles(keys: Callable[[Vehicle], dict[str, Any]]) -> _Change:
 def _of_sensors(keys: Callable[[Sensor], dict[str, Any]]) -> _Change:
     def changed(scenario: Scenario) -> Scenario:
         payload, vehicles = (dict(sensor) | keys(sensor) for sensor in scenario.sensing.sensors)
-        return scenario.replace(sensing=Sensing(payload=payload, vehicles=vehicles))
+        own = payload if scenario.sensing.sees_payload else "none"
+        return scenario.replace(sensing=Sensing(payload=own, vehicles=vehicles))
 
     return changed
 

@@ -63,11 +63,23 @@ class _Controller:
             self.label = flown_by(scenario, loop, build)
             guided = recipe.gains if (recipe := recipe_of(loop)) else gains
         clock = (lambda: self.loop.context.get_time()) if lockstep else time.time
-        team = wire_remote_team(rig, scenario.lcm, network, inbox, clock=clock, lockstep=lockstep)
+        team = wire_remote_team(
+            rig,
+            scenario.lcm,
+            network,
+            inbox,
+            scenario.initial_state.payload,
+            clock=clock,
+            lockstep=lockstep,
+        )
         state = output(wiring.add("team", team), "measured_state")
         reference = wiring.add("trajectory", ReferenceSource(course.motion, period=period))
         sources = {"team_state": state, "reference": reference.get_output_port()}
-        wiring.add("controller", controller, team_state=state)
+        wiring.add(
+            "controller", controller, team_state=state, deliveries=output(team, "deliveries")
+        )
+        if not rig.sensing.sees_payload:
+            sources["team_state"] = output(controller, "estimated_state")
         guide(wiring, controller, guided, period, course, sources["reference"])
         commands = output(controller, "commands")
         supervisor = Supervisor(rig, scenario.lcm, scenario.duration, takeoff=scenario.takeoff)
@@ -149,7 +161,7 @@ def fly(
     period, network = control_period(rig.control), network_of(lcm)
     build = None if build is None else as_build(build)
     scenario = scenario.with_gains(gains_over_lcm(rig, course, scenario.lcm, lockstep))
-    inbox = state_inbox(network, rig.team.count)
+    inbox = state_inbox(network, rig)
     controller = _Controller(scenario, build, network, inbox, lockstep, meshcat)
     scenario = credited(scenario, controller.label)
     announcer = Announcer(scenario, network, inbox, notify)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from drake_lift._bridge.gate import velocity_noise_gain
 from drake_lift._bridge.remote_team import control_period
+from drake_lift._design.choice import is_filtered
 from drake_lift._design.design import design_for
 from drake_lift._model.errors import InputError
 from drake_lift._model.gains import Gains
@@ -14,21 +15,25 @@ from drake_lift._rig.sensing import Sensing, Sensor
 _POSE_LAG = 0.012  # s, of velocities that are estimated from poses.
 
 
-def _from_poses(sensor: Sensor, period: float) -> dict[str, float | None]:
+def _from_poses(sensor: Sensor, period: float) -> Sensor:
     gain = velocity_noise_gain(period + sensor.hold(period))
-    return dict(sensor) | {
-        "velocity_noise": gain * sensor.position_noise,
-        "rate_noise": gain * sensor.attitude_noise,
-    }
+    velocity, rate = gain * sensor.position_noise, gain * sensor.attitude_noise
+    return sensor.replace(velocity_noise=velocity, rate_noise=rate)
 
 
 def gains_over_lcm(rig: Rig, course: Course, options: LcmOptions, lockstep: bool) -> Gains:
     """On the wall clock, the commands are late by the network's latency."""
     period = control_period(rig.control)
-    latency = options.latency * (not lockstep) + _POSE_LAG * options.poses_only
+    latency = options.latency * (not lockstep)
     if options.poses_only:
-        payload, vehicles = (_from_poses(sensor, period) for sensor in rig.sensing.sensors)
-        rig = replace(rig, sensing=Sensing(payload=payload, vehicles=vehicles))
+        payload, vehicles = rig.sensing.sensors
+        if is_filtered(rig):  # Only the vehicles' rates are then differenced.
+            vehicles = vehicles.replace(rate_noise=_from_poses(vehicles, period).rate_noise)
+        else:
+            payload, vehicles = _from_poses(payload, period), _from_poses(vehicles, period)
+            latency += _POSE_LAG
+        own = dict(payload) if rig.sensing.sees_payload else "none"
+        rig = replace(rig, sensing=Sensing(payload=own, vehicles=dict(vehicles)))
     design = design_for(rig, course, latency)
     if not design.stable:
         raise InputError(

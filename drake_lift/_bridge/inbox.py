@@ -19,12 +19,15 @@ from drake_lift._wiring.builder import Wiring
 from drake_lift._wiring.ports import outputs
 
 NEVER = 1e6  # The age, in seconds, of what has not arrived.
-_HEADER = 4  # A row has its arrival, utime, state_utime and valid_for, and then its vector.
+# A row has its arrival, its utime, these fields, and then its vector.
+_FIELDS = ("state_utime", "valid_for", "has_velocity", "has_angular_velocity")
+_HEADER = 2 + len(_FIELDS)
 
 
 class _Unpacker(LeafSystem):
     """Inputs: a row a channel. Outputs: values; and for each channel ages (s), utimes,
-    state_utimes and valid_for. Before a channel's first message, it has its default and age NEVER.
+    state_utimes, valid_for and has_velocities (two flags).
+    Before a channel's first message, it has its default and age NEVER.
     """
 
     def __init__(self, serializer: RowSerializer, count: int, size: int, lockstep: bool) -> None:
@@ -41,6 +44,8 @@ class _Unpacker(LeafSystem):
         self.DeclareVectorOutputPort("ages", count, self._calc_ages)
         for column, name in enumerate(("utimes", "state_utimes", "valid_for"), start=1):
             self.DeclareVectorOutputPort(name, count, functools.partial(self._pick, column))
+        flags = functools.partial(self._pick, slice(_HEADER - 2, _HEADER))
+        self.DeclareVectorOutputPort("has_velocities", 2 * count, flags)
 
     def _gather(self, context: Context, value: Any) -> None:
         value.set_value(np.array([port.Eval(context).value() for port in self._ports]))
@@ -63,7 +68,7 @@ class Inbox:
     def __init__(self, network: Network, channels: list[str], kind: Any, default: Array) -> None:
         self.dropped = Counter(dict.fromkeys(DROP_CAUSES, 0))
         self.gates = [Gate(kind, self.dropped) for _ in channels]
-        self._channels, self._default = channels, default
+        self.channels, self._default = channels, default
         self._memory = DrakeLcm("memq://")
         self.news: set[int] = set()  # The channels that have had a message since `deliver`.
         for index, channel in enumerate(channels):
@@ -77,21 +82,21 @@ class Inbox:
         """Hands the latest messages to the subscribers, which store them at their next event."""
         for index in self.news:
             gate = self.gates[index]
-            echo, life = (getattr(gate.message, name, 0) for name in ("state_utime", "valid_for"))
-            row = np.concatenate([[gate.arrival, gate.message.utime, echo, life], gate.vector])
-            self._memory.Publish(self._channels[index], row.tobytes())
+            fields = [getattr(gate.message, name, 0) for name in _FIELDS]
+            row = np.concatenate([[gate.arrival, gate.message.utime, *fields], gate.vector])
+            self._memory.Publish(self.channels[index], row.tobytes())
         self.news.clear()
         self._memory.HandleSubscriptions(0)
 
     def make_diagram(self, *, lockstep: bool) -> Diagram:
         """With the outputs of the _Unpacker. In lockstep, nothing that has arrived ages."""
         wiring = Wiring("inbox")
-        serializer = RowSerializer(np.concatenate([[-np.inf, 0, 0, 0], self._default]))
+        serializer = RowSerializer(np.concatenate([[-np.inf, *[0] * (_HEADER - 1)], self._default]))
         rows = {
             f"row{i}": wiring.add(
                 channel, LcmSubscriberSystem(channel, serializer, self._memory)
             ).get_output_port()
-            for i, channel in enumerate(self._channels)
+            for i, channel in enumerate(self.channels)
         }
         unpacker = _Unpacker(serializer, len(rows), len(self._default), lockstep)
         wiring.export(**outputs(wiring.add("unpacker", unpacker, **rows)))

@@ -71,6 +71,9 @@ def replay(path: str | Path, scenario: Scenario | None = None) -> FlightLog:
     path = Path(path)
     scenario = scenario or _scenario_in(path)
     n, dropped = len(scenario.vehicles), Counter(dict.fromkeys(DROP_CAUSES, 0))
+    if not scenario.sensing.sees_payload:
+        cause = "the payload had no sensor, so its pose is only in the folder that fly wrote"
+        raise InputError(f"{path}: {cause}")
     states = {channel: Gate(body_state_t, dropped) for channel in state_channels(n)}
     commands = {channel: Gate(vehicle_command_t, dropped) for channel in command_channels(n)}
     recorder = Recorder(scenario, ["team_state", "reference", "applied", "commands"])

@@ -21,9 +21,11 @@ _QUEUE = 200
 _MOST_AT_ONCE = 200  # So that a flood of messages cannot keep the loop from its step.
 
 
-def state_channels(count: int) -> list[str]:
+def state_channels(count: int, *, payload: bool = True) -> list[str]:
     """The payload's, then each vehicle's."""
-    return ["LIFT_PAYLOAD_STATE", *(f"LIFT_VEHICLE_{i + 1}_STATE" for i in range(count))]
+    return ["LIFT_PAYLOAD_STATE", *(f"LIFT_VEHICLE_{i + 1}_STATE" for i in range(count))][
+        0 if payload else 1 :
+    ]
 
 
 def command_channels(count: int) -> list[str]:

@@ -16,8 +16,9 @@ from drake_lift._bridge.network import Network, command_channels, state_channels
 from drake_lift._kernel.block import Block
 from drake_lift._laws.rotors import limited
 from drake_lift._laws.sensing import extrapolated
+from drake_lift._model.algebra import Array, Scalar
 from drake_lift._model.errors import InputError
-from drake_lift._model.signals import BodyState, Command, Loads, TeamState
+from drake_lift._model.signals import BodyState, Command, Delivery, Loads, TeamState
 from drake_lift._model.team import Team
 from drake_lift._rig.parts import Rig
 from drake_lift._rig.sections import Control, LcmOptions
@@ -33,6 +34,10 @@ def control_period(control: Control) -> float:
     if control.period is None:
         raise InputError("control.rate: must be a rate in Hz to run over LCM, not continuous")
     return control.period
+
+
+def _deliveries(jitter: Scalar, ages: Array, has_velocities: Array) -> tuple[Delivery, ...]:
+    return tuple(Delivery(age, jitter, *has) for age, has in zip(ages, has_velocities, strict=True))
 
 
 def _within_limits(team: Team, commands: tuple[Command, ...]) -> tuple[Command, ...]:
@@ -84,9 +89,7 @@ class _FirstStates(LeafSystem):
         deadline, gates = time.monotonic() + _PATIENCE, self._inbox.gates
         while silent := [i for i, gate in enumerate(gates) if gate.message is None]:
             if time.monotonic() > deadline:
-                raise TimeoutError(
-                    f"nothing has arrived on {state_channels(len(gates))[silent[0]]}"
-                )
+                raise TimeoutError(f"nothing has arrived on {self._inbox.channels[silent[0]]}")
             self._network.receive(0.05)
         self._inbox.deliver()
         return EventStatus.Succeeded()
@@ -96,8 +99,9 @@ class _FirstStates(LeafSystem):
         self._inbox.deliver()
 
 
-def state_inbox(network: Network, count: int) -> Inbox:
-    return Inbox(network, state_channels(count), body_state_t, BodyState().to_vector())
+def state_inbox(network: Network, rig: Rig) -> Inbox:
+    channels = state_channels(rig.team.count, payload=rig.sensing.sees_payload)
+    return Inbox(network, channels, body_state_t, BodyState().to_vector())
 
 
 def wire_remote_team(
@@ -105,12 +109,15 @@ def wire_remote_team(
     options: LcmOptions,
     network: Network,
     inbox: Inbox,
+    start: BodyState,
     *,
     clock: Clock = time.time,
     lockstep: bool = False,
     periodic: bool = False,
 ) -> Diagram:
-    """See `make_team`. It also outputs `ages`, of each body's state in seconds.
+    """See `make_team`. It also outputs `ages`, of each body's state in seconds, and `deliveries`.
+
+    A payload that has no sensor is always shown as at its `start`, and as fresh.
 
     Unless it is `periodic`, its owner delivers the inbox and forces the publishers.
     """
@@ -119,6 +126,23 @@ def wire_remote_team(
     if periodic:
         wiring.add("first_states", _FirstStates(network, inbox, period))
     received = outputs(wiring.add("inbox", inbox.make_diagram(lockstep=lockstep)))
+    if not rig.sensing.sees_payload:
+        stand_ins = {
+            "values": start.to_vector(),
+            "ages": [0],
+            "utimes": [0],
+            "has_velocities": [0, 0],
+        }
+        for name, value in stand_ins.items():
+            own = wiring.add(f"payload_{name}", ConstantVectorSource(value)).get_output_port()
+            received[name] = wiring.join(name, [own, received[name]])
+    timing = Block(
+        # On the wall clock a state's instant is known to a period: the deviation of a uniform draw.
+        parameters={"jitter": 0.0 if lockstep else period / np.sqrt(12)},
+        inputs={"ages": np.zeros(n + 1), "has_velocities": np.zeros((n + 1, 2))},
+        outputs={"deliveries": _deliveries},
+    )
+    deliveries = wiring.add("deliveries", LawSystem(timing), **received).get_output_port()
     bridge = Block(
         parameters={"longest": options.stale_after},
         inputs={"team_state": TeamState.of_team(n), "ages": np.zeros(n + 1)},
@@ -155,5 +179,6 @@ def wire_remote_team(
         tensions=unknown("tensions", n),
         loads=unknown("loads", Loads.size(n)),
         ages=received["ages"],
+        deliveries=deliveries,
     )
     return wiring.build()

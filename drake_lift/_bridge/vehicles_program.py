@@ -92,10 +92,11 @@ class _Vehicles:
         )
         wiring.connect(team, commands=pilot.get_output_port())
         encoder = wiring.add("encoder", _StateEncoder(n, scenario.lcm.poses_only), team_state=state)
-        senders = [
-            publisher(c, body_state_t, network.drake, lambda: self.now) for c in state_channels(n)
-        ]
-        for i, (sender, channel) in enumerate(zip(senders, state_channels(n), strict=True)):
+        channels, senders = state_channels(n, payload=rig.sensing.sees_payload), []
+        for i, channel in enumerate(channels, start=n + 1 - len(channels)):
+            senders.append(
+                sender := publisher(channel, body_state_t, network.drake, lambda: self.now)
+            )
             wiring.add(channel, sender)
             wiring.builder.Connect(encoder.get_output_port(i), sender.get_input_port())
         # The vehicles do not use the reference. It is there to log their error.

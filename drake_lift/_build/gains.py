@@ -1,5 +1,6 @@
 """A scenario's gains."""
 
+from drake_lift._design.choice import LARGEST_FILTERED, is_too_large_to_filter
 import warnings
 
 from drake_lift._design.design import design_for
@@ -27,4 +28,8 @@ def design_gains(scenario: Scenario, *, progress: Progress | None = None) -> Gai
     if design.gains.corrects and not design.gains.h_x0 and rig.control.regressors[1:]:
         idle = "control.regressors has no effect, as this rig's correction does the learning"
         warnings.warn(idle, InputWarning, stacklevel=2)
+    if is_too_large_to_filter(rig):
+        limit = f"serves up to {LARGEST_FILTERED} vehicles in real time, so this team flies without"
+        cause = f"the estimator {limit} it. Set control.estimator to kalman or to none"
+        warnings.warn(cause, InputWarning, stacklevel=2)
     return design.gains

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from drake_lift._design import placement
+from drake_lift._design.choice import is_filtered
 from drake_lift._design.inner_loop import Setup
 from drake_lift._design.store import Design, kept
 from drake_lift._model.gains import Gains, rounded
@@ -38,7 +39,7 @@ def design_for(
 
     It knows nothing of the true world, and of the course only how it starts.
     """
-    given = rig.control.given_gains
+    given = rig.control.given_gains | {"filtered": is_filtered(rig)}
     if not rig.control.is_designed:
         return Design(gains=Gains(**given))
     team, allocation, setup = rig.team, rig.allocation, _setup(rig, course, latency)
@@ -48,7 +49,10 @@ def design_for(
     else:
         request = team.model_dump_json() + repr((setup, allocation.tolist()))
         design = kept(request, lambda: _on_the_model(rig, setup, progress))
-    return Design(gains=design.gains.replace(**given), stable=design.stable) if given else design
+    gains = design.gains
+    if given["filtered"] and rig.control.adaptive:
+        gains = placement.for_the_filter(team, gains)
+    return Design(gains=gains.replace(**given), stable=design.stable)
 
 
 def _on_the_model(rig: Rig, setup: Setup, progress: Progress) -> Design:

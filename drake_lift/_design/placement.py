@@ -11,7 +11,7 @@ import numpy as np
 from drake_lift._design.inner_loop import EPS_R, EPS_S, EXPONENT, Setup, inner_gains
 from drake_lift._laws.allocation import hover_pulls
 from drake_lift._model.algebra import Array
-from drake_lift._model.gains import Gains
+from drake_lift._model.gains import Gains, rounded
 from drake_lift._model.team import Team, Vehicle
 
 # In units of the pace. A payload that is lighter than stated multiplies the gain of its loops, so
@@ -163,6 +163,21 @@ def papers_gains(team: Team, allocation: Array, setup: Setup) -> Gains:
         **_leashes(setup, 1.25 * length, 0.55 * length, 0.5),
         least_pull=0.05,
     )
+
+
+def for_the_filter(team: Team, gains: Gains) -> Gains:
+    """The paper's estimators rest under the filter, so feedback takes their part as springs.
+
+    The leashes are shortened to match, so that a far start asks for no more than before.
+    """
+    k_x, k_R0 = gains.k_x + gains.h_x0 / team.payload.mass**2, gains.k_R0 + gains.h_R0
+    moving, turning = gains.k_x / k_x, (np.trace(gains.k_R0) or 1.0) / (np.trace(k_R0) or 1.0)
+    leashes = {
+        "max_error": moving * gains.max_error,
+        "max_height_error": moving * gains.max_height_error,
+        "max_turn": turning * gains.max_turn,
+    }
+    return rounded(gains.replace(k_x=k_x, k_R0=k_R0, **leashes))
 
 
 def gains_to_correct(team: Team, setup: Setup) -> Gains:

@@ -18,14 +18,16 @@ def make_team(scenario: Scenario, lcm: DrakeLcm | str | None = None) -> Diagram:
     Over LCM, team_state is the measured one, applied is the commands within the rotors' limits,
     and tensions and loads, which nobody measures, are NaN. The diagram waits for every body's state
     when it is initialized, and voids its commands while one is stale.
+    It also outputs `deliveries`, for the controller's input of that name.
     `fly` adds the other safeguards.
     """
     rig, world, course = take_apart(scenario)
+    start = initial_state(rig, world.truth, course)
     if lcm is not None:
         from drake_lift._bridge.network import Network
         from drake_lift._bridge.remote_team import state_inbox, wire_remote_team
 
         network = Network(lcm)
-        inbox = state_inbox(network, rig.team.count)
-        return wire_remote_team(rig, scenario.lcm, network, inbox, periodic=True)
-    return wire_simulated_team(rig, world, initial_state(rig, world.truth, course))
+        inbox = state_inbox(network, rig)
+        return wire_remote_team(rig, scenario.lcm, network, inbox, start.payload, periodic=True)
+    return wire_simulated_team(rig, world, start)

@@ -41,6 +41,7 @@ _KNOBS: tuple[dict[str, Any], ...] = (
     # The correction's gains on position, attitude, their integrals, swing and tilt.
     *(_columns(*span) for span in ((0, 6), (6, 12), (12, 16), (16, 20), (20, 24))),
 )
+_IDLE_UNDER_THE_FILTER = {"h_x0", "h_R0", "h_xi", "observer_bandwidth"}
 _FIRST_STEP, _LAST_STEP = 0.3, 0.02
 _SEEDS = 3
 _SMALL_MARGIN = "the delay margin is too small"
@@ -177,7 +178,8 @@ def tune(
         raise InputError("tune: the margin must be from 0 to 0.5 s, and flights at least 1")
     scenario, start = credited(scenario, None), design_gains(scenario)
     fixed = set(scenario.control.given_gains) if scenario.control.is_designed else set()
-    knobs = [k for k in _KNOBS if any(np.any(getattr(start, name)) for name in k.keys() - fixed)]
+    idle = fixed | (_IDLE_UNDER_THE_FILTER if start.filtered else set())
+    knobs = [k for k in _KNOBS if any(np.any(getattr(start, name)) for name in k.keys() - idle)]
 
     def gains_at(x: Array) -> Gains:
         values = dict(start)

@@ -22,6 +22,25 @@ class StateSpace:
     C: Array
     D: Array
 
+    @classmethod
+    def gain(cls, D: Array) -> "StateSpace":
+        return cls(np.zeros((0, 0)), np.zeros((0, len(D.T))), np.zeros((len(D), 0)), D)
+
+    @classmethod
+    def stacked(cls, *systems: "StateSpace") -> "StateSpace":
+        """Systems that share their inputs, with their outputs end to end."""
+        A, B, C, D = zip(*((s.A, s.B, s.C, s.D) for s in systems), strict=True)
+        return cls(block_diag(*A), np.vstack(B), block_diag(*C), np.vstack(D))
+
+    def then(self, other: "StateSpace") -> "StateSpace":
+        """In series."""
+        A = np.block([[self.A, np.zeros((len(self.A), len(other.A)))], [other.B @ self.C, other.A]])
+        B, C = np.vstack([self.B, other.B @ self.D]), np.hstack([other.D @ self.C, other.C])
+        return StateSpace(A, B, C, other.D @ self.D)
+
+    def plus_input(self) -> "StateSpace":
+        return StateSpace(self.A, self.B, self.C, self.D + np.eye(len(self.D)))
+
     def part(self, outputs: Array | slice, inputs: Array | slice) -> "StateSpace":
         return StateSpace(self.A, self.B[:, inputs], self.C[outputs], self.D[outputs][:, inputs])
 

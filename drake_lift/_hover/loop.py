@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 
 from drake_lift._hover.balance import held, steady_loads
 from drake_lift._hover.equilibrium import Hover, balanced_hover, settle
+from drake_lift._hover.filter import HoverFilter, all_learned
 from drake_lift._hover.linear import Lyapunov, StateSpace, change_by, stability_limit
 from drake_lift._hover.tangent import body_basis, tangent_at_rest
 from drake_lift._laws.dynamics import plant_state
@@ -25,8 +26,9 @@ from drake_lift._paths.curves import Constant
 from drake_lift._paths.motion import Motion
 from drake_lift._rig.parts import Course, Rig, World
 from drake_lift._rig.sensing import Sensing
-from drake_lift._systems.law_system import parts_of
+from drake_lift._systems.law_system import parts_of, systems_in
 from drake_lift._systems.plant import Plant
+from drake_lift._systems.team_estimator import SettledEstimator, TeamEstimator
 from drake_lift._wiring.builder import Replacements
 from drake_lift._wiring.closed_loop import wire_closed_loop
 from drake_lift._wiring.guest import Guest
@@ -94,6 +96,8 @@ def _learned(rig: Rig, world: World, gains: Gains) -> dict[str, Array]:
     """Estimates that nearly balance the loads, from which to seek the equilibrium."""
     stated, true = rig.team, true_team(rig.team, world.truth)
     loads = steady_loads(true, world)
+    if gains.filtered:
+        return {"easing": all_learned(stated, world.truth, loads).to_vector()}
     force = loads.payload.force + (true.payload.mass - stated.payload.mass) * true.g
     if gains.observer_bandwidth:
         forces = np.array([loads.payload.force, *(load.force for load in loads.vehicles)])
@@ -105,6 +109,11 @@ def _learned(rig: Rig, world: World, gains: Gains) -> dict[str, Array]:
     for i, load in enumerate(loads.vehicles):
         learned[f"vehicle_force_estimator_{i + 1}"] = load.force
     return learned
+
+
+def _estimator_in(diagram: Diagram) -> System | None:
+    kinds = TeamEstimator, SettledEstimator
+    return next((system for system in systems_in(diagram) if isinstance(system, kinds)), None)
 
 
 def _probes(diagram: Diagram) -> dict[str, InputPort | OutputPort]:
@@ -124,6 +133,9 @@ def _probes(diagram: Diagram) -> dict[str, InputPort | OutputPort]:
     if "correction" in boxes:
         probes["excitation"] = boxes["correction"].GetInputPort("excitation")
         probes |= {name: boxes["correction"].GetOutputPort(name) for name in ("errors", "forces")}
+    if estimator := _estimator_in(diagram):
+        probes["seen"] = estimator.GetInputPort("measured_state")
+        probes |= {name: estimator.GetOutputPort(name) for name in ("estimated_state", "learned")}
     return probes
 
 
@@ -151,8 +163,11 @@ class HoverLoop:
         self._sensors, self._latency = rig.sensing.sensors, latency
         self._is_rod, self._settled = len(team.free_axes) == 1, settled
         diagram = _smooth_loop(rig, world, pose, gains, controller)
+        estimator = _estimator_in(diagram)
+        learned = all_learned(rig.team, world.truth, steady_loads(team, world))
         try:
-            probed = Probed(diagram, _probes(diagram), _learned(rig, world, gains))
+            known = {estimator: learned.to_vector()} if estimator else {}
+            probed = Probed(diagram, _probes(diagram), _learned(rig, world, gains), known)
         finally:
             unpin(diagram)
         state = settle(probed) if settled else probed.initial_state
@@ -164,6 +179,7 @@ class HoverLoop:
             TeamState.from_vector(values[probed.rows["true"]]),
             tuple(map(Command.from_vector, commands)),
         )
+        self.filter = HoverFilter(rig, self.hover, learned) if estimator else None
 
         at_rest = plant_state(team, self.hover.team_state, simplified=rig.simplified)
         tangent = tangent_at_rest(at_rest, point_mass=team.payload.is_point)
@@ -182,11 +198,14 @@ class HoverLoop:
 
     def model(self, more_delay: float = 0.0, thrust_gain: float = 1.0) -> StateSpace:
         """The loop with its delays. The sensors may be later, and the rotors stronger."""
-        count, model = len(self.hover.commands), self._instant
+        count, model = len(self.hover.commands), self._filtered if self.filter else self._instant
         channels = np.arange(TeamState.size(count))
         remote = remote_values(TeamState.from_vector(channels)).astype(int)
         owner, everything = on_channels(np.arange(2), count), np.arange(count * Command.size())
-        ages = [sensor.age(self._period) + more_delay for sensor in self._sensors]
+        # The filter compares a sample once, at its own instant, and does not hold it.
+        ages = [
+            (s.delay if self.filter else s.age(self._period)) + more_delay for s in self._sensors
+        ]
         changes = [
             ("motors", everything, self._period / 2, thrust_gain),
             ("sent", everything, self._latency, 1.0),
@@ -194,11 +213,18 @@ class HoverLoop:
         ]
         for probe, part, delay, gain in changes:
             outputs, inputs = self.outputs[probe][part], self.inputs[probe][part]
-            used = self._instant.B[:, inputs].any(axis=0)
+            used = model.B[:, inputs].any(axis=0)
             if delay or gain != 1:
                 change = change_by(delay, int(used.sum()), gain)
                 model = model.with_feedback(outputs[used], change, inputs[used])
         return model
+
+    @cached_property
+    def _filtered(self) -> StateSpace:
+        assert self.filter is not None
+        read = np.concatenate([self.outputs["seen"], self.outputs["sent"]])
+        fed = np.concatenate([self.inputs["estimated_state"], self.inputs["learned"]])
+        return self._instant.with_feedback(read, self.filter.system, fed)
 
     def noise(self, floor: Array | float = 0.0) -> tuple[Array, Array]:
         """The inputs of `model` that one sample's unit normals make, and the seconds that each of

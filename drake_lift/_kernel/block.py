@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from drake_lift._kernel.kalman import KalmanKernel, KalmanStep
 from drake_lift._kernel.kernel import Kernel, Program, trace, trace_anew
 from drake_lift._model.algebra import Array, Scalar
 from drake_lift._model.checked import FieldError, positive
@@ -141,6 +142,9 @@ class Block:
     project: Law | None = None  # The nearest valid state.
     start: Law | None = None  # The state as the inputs set it at time zero, else unchanged.
     longest_step: float | None = None  # Of Runge–Kutta. None: Euler's method is enough.
+    # A Kalman filter also has a covariance. Its `update` then gives a Transition.
+    covariance: Array | None = None
+    compare: Law | None = None  # Gives its Comparison.
     smooth: "Block | None" = None  # Its continuous form, if that is not simply its `rates`.
     is_users: bool = False  # Its laws are then traced anew for each system.
 
@@ -166,9 +170,13 @@ class Block:
         own = {"time": np.zeros(()), "state": self.state, "feed": feed}
         return {**self.inputs, **self.optional_inputs, **own}
 
+    def _deriving(self, program: Program) -> Program:
+        return _Deriving(tuple(self.derived.items()), program)
+
     def _trace(self, program: Program) -> Kernel:
-        program = _Deriving(tuple(self.derived.items()), program)
-        return (trace_anew if self.is_users else trace)(program, self._parameters, self.signals)
+        return (trace_anew if self.is_users else trace)(
+            self._deriving(program), self._parameters, self.signals
+        )
 
     def law_kernel(self, law: Law) -> Kernel:
         return self._trace(Call(law))
@@ -197,6 +205,9 @@ class Block:
     @cached_property
     def state_kernel(self) -> Kernel:
         """The state's derivative if the block is continuous, else its next value."""
+        if self.compare is not None and self.update is not None:
+            laws = (self._deriving(Call(law, self.start)) for law in (self.compare, self.update))
+            return trace(KalmanStep(*laws), self._parameters, self.signals, KalmanKernel)
         if self.period is not None and self.update is not None:
             return self._trace(Call(self.update, self.start))
         assert self.rates is not None

@@ -1,11 +1,13 @@
-"""Exact time derivatives of laws, for laws that need them: q̇_d from μ_d, say."""
+"""Exact derivatives of laws, for laws that need them: q̇_d from μ_d, say."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import casadi
+import numpy as np
 
 from drake_lift._kernel.symbol import expression_of, symbols, values_of
+from drake_lift._model.algebra import Array
 from drake_lift._model.tree import flatten, unflatten
 
 State = TypeVar("State")
@@ -22,6 +24,17 @@ def rate_of(function: Callable[[State], Value], state: State, state_rate: State)
     value = function(unflatten(state, unknowns))
     slope = casadi.jtimes(expression_of(flatten(value)), x, rate)
     return unflatten(value, values_of(casadi.substitute(slope, x, now)))
+
+
+def slopes_at_zero(function: Callable[[Array], Any], size: int) -> Array:
+    """The Jacobian of a function of `size` small changes, where they are zero."""
+    x, unknowns = symbols("change", size)
+    value = expression_of(flatten(function(unknowns)))
+    slopes = casadi.substitute(casadi.jacobian(value, x), x, casadi.SX.zeros(size))
+    entries = values_of(slopes.nz[:])
+    result = np.zeros(slopes.shape, entries.dtype)
+    result[slopes.sparsity().get_triplet()] = entries
+    return result
 
 
 def derivatives_along(

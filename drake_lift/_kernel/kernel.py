@@ -45,31 +45,42 @@ class Evaluator:
         return self.result
 
 
+class Scope:
+    """Symbols for the parameters and the signals: as CasADi vectors, and as nests by name."""
+
+    def __init__(self, parameters: Mapping[str, Any], signals: Mapping[str, Any]) -> None:
+        self.constants, values = symbols("parameters", len(flatten(parameters)))
+        self.nests, self.unknowns = dict(unflatten(parameters, values)), {}
+        for name, like in signals.items():
+            self.unknowns[name], values = symbols(name, len(flatten(like)))
+            self.nests[name] = unflatten(like, values)
+
+    def read_by(self, result: casadi.SX) -> dict[str, casadi.SX]:
+        return {name: x for name, x in self.unknowns.items() if casadi.depends_on(result, x)}
+
+    def used_by(self, result: casadi.SX) -> Array:
+        """Which of the parameters a result depends on."""
+        return np.array(casadi.which_depends(result, self.constants, 1, False), dtype=bool)
+
+
 class Kernel:
     """A program as a function of flat vectors: the parameters, then each signal that it reads."""
 
     def __init__(
         self, program: Program, parameters: Mapping[str, Any], signals: Mapping[str, Any]
     ) -> None:
-        constants, values = symbols("parameters", len(flatten(parameters)))
-        scope = dict(unflatten(parameters, values))
-        unknowns = {}
-        for name, like in signals.items():
-            unknowns[name], values = symbols(name, len(flatten(like)))
-            scope[name] = unflatten(like, values)
-        result = casadi.cse(expression_of(flatten(program(scope))))
-
-        used = {name: x for name, x in unknowns.items() if casadi.depends_on(result, x)}
-        self.reads = tuple(used)
-        self.size: int = result.numel()
+        scope = Scope(parameters, signals)
+        result = casadi.cse(expression_of(flatten(program(scope.nests))))
+        read = scope.read_by(result)
+        self.reads, self.uses = tuple(read), scope.used_by(result)
         # The signal that the program merely passes on, if there is one.
         self.echoes = next(
-            (k for k, x in used.items() if x.shape == result.shape and casadi.is_equal(x, result)),
+            (k for k, x in read.items() if x.shape == result.shape and casadi.is_equal(x, result)),
             None,
         )
-        self.function = casadi.Function("lift_law", [constants, *used.values()], [result])
-        # Which of the parameters the result depends on.
-        self.uses = np.array(casadi.which_depends(result, constants, 1, False), dtype=bool)
+        self.function = casadi.Function("lift_law", [scope.constants, *read.values()], [result])
+        self.size: int = result.numel()
+        self.instructions: int = self.function.n_instructions()
 
     @functools.cached_property
     def digest(self) -> str:
@@ -130,17 +141,19 @@ def _directional_derivative(kernel: Kernel, by_parameters: bool) -> casadi.Funct
 
     A whole symbolic Jacobian would take as many times longer to build as there are arguments.
     """
-    parts = kernel.function.sx_in()
-    point = casadi.vertcat(*parts)
-    direction = casadi.SX.sym("direction", point.numel())
-    first = 0 if by_parameters else len(kernel.uses)
-    slope = casadi.jtimes(kernel.function(*parts), point[first:], direction[first:])
+    function = kernel.function
+    kind = casadi.SX if function.is_a("SXFunction") else casadi.MX
+    ends = np.cumsum([0, *map(function.numel_in, range(function.n_in()))]).tolist()
+    point, direction = (kind.sym(name, ends[-1]) for name in ("point", "direction"))
+    moving = direction if by_parameters else casadi.vertcat(kind(ends[1], 1), direction[ends[1] :])
+    slope = casadi.jtimes(function(*casadi.vertsplit(point, ends)), point, moving)
     return casadi.Function("along", [point, direction], [casadi.densify(slope)])
 
 
 @dataclass(frozen=True)
 class _Request:
-    program: Program
+    kind: type[Kernel]
+    program: Any
     shape: Hashable
     parameters: Mapping[str, Any] = field(compare=False)
     signals: Mapping[str, Any] = field(compare=False)
@@ -148,12 +161,17 @@ class _Request:
 
 @functools.lru_cache(maxsize=256)
 def _traced(request: _Request) -> Kernel:
-    return Kernel(request.program, request.parameters, request.signals)
+    return request.kind(request.program, request.parameters, request.signals)
 
 
-def trace(program: Program, parameters: Mapping[str, Any], signals: Mapping[str, Any]) -> Kernel:
+def trace(
+    program: Any,
+    parameters: Mapping[str, Any],
+    signals: Mapping[str, Any],
+    kind: type[Kernel] = Kernel,
+) -> Kernel:
     """The kernel of a program, shared by all who call it with values of the same shapes."""
-    return _traced(_Request(program, shape_of((parameters, signals)), parameters, signals))
+    return _traced(_Request(kind, program, shape_of((parameters, signals)), parameters, signals))
 
 
 _by_digest = weakref.WeakValueDictionary[str, Kernel]()

@@ -23,9 +23,9 @@ class Upgrade:
     """Compiles in the background, unless the flight has too few `steps` to be worth it."""
 
     def __init__(self, uses: Iterable[tuple[Kernel, Evaluator]], steps: float) -> None:
-        self._waiting = [(k, e) for k, e in uses if k.function.n_instructions() >= _SMALLEST]
+        self._waiting = [(k, e) for k, e in uses if k.instructions >= _SMALLEST]
         new = dict.fromkeys(kernel for kernel, _ in self._waiting if kernel not in _libraries)
-        if sum(kernel.function.n_instructions() for kernel in new) > _INSTRUCTIONS_A_STEP * steps:
+        if sum(kernel.instructions for kernel in new) > _INSTRUCTIONS_A_STEP * steps:
             self._waiting = []
             return
         compiler = ThreadPoolExecutor(1)

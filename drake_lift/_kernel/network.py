@@ -62,7 +62,9 @@ def step_function(network: Network) -> casadi.Function:
         values.append(kernel.function(*map(gather, wires)))
     result = gather(network.next_state + network.outputs)
     step = casadi.Function("diagram_step", arguments, [result])
-    if sum(kernel.function.n_instructions() for kernel, _ in network.calls) > _LARGEST_INLINED:
+    kernels = [kernel for kernel, _ in network.calls]
+    has_matrices = not all(kernel.function.is_a("SXFunction") for kernel in kernels)
+    if has_matrices or sum(kernel.instructions for kernel in kernels) > _LARGEST_INLINED:
         return step
     inlined = step.expand()
     scalars = inlined.sx_in()

@@ -82,7 +82,13 @@ def _response(
     )
 
 
-def _motion(team: Team, state: PlantState, commands: tuple[Command, ...], loads: Loads) -> _Motion:
+def _motion(
+    team: Team,
+    state: PlantState,
+    commands: tuple[Command, ...],
+    loads: Loads,
+    taut: Array | None = None,
+) -> _Motion:
     """Solves eqs. ddotx0, dotW0, dotwi and dotWi, about the payload's centre of mass.
 
     A link passes force along itself only. With b = [q; ρ × R₀ᵀq], its wrench on the payload is
@@ -100,9 +106,10 @@ def _motion(team: Team, state: PlantState, commands: tuple[Command, ...], loads:
     mass_matrix = np.block([[m_0 * np.eye(3), np.zeros((3, 3))], [np.zeros((3, 3)), J_0]])
     wrench = np.array([*loads.payload.force, *(loads.payload.moment - gyroscopic_moment(J_0, w))])
     rows, biases = [], []
-    for vehicle, link, rho, response in parts:
+    for i, (vehicle, link, rho, response) in enumerate(parts):
         q = link.direction
         m = vehicle.mass if vehicle.hook is None else 1 / (q @ response.per_newton)
+        m = m if taut is None else m * taut[i]
         b = np.array([*q, *cross(rho, R.T @ q)])
         closing = point_acceleration(R, w, zero, zero, rho) - response.free
         bias = m * (q @ closing + vehicle.link_length * (link.rate @ link.rate))
@@ -143,9 +150,15 @@ def plant_rates(
     return PlantState(payload, links, attitudes)
 
 
-def tensions(team: Team, state: PlantState, commands: tuple[Command, ...], loads: Loads) -> Array:
-    """The force in each link, positive when it pulls."""
-    return _motion(team, state, commands, loads).tensions
+def tensions(
+    team: Team,
+    state: PlantState,
+    commands: tuple[Command, ...],
+    loads: Loads,
+    taut: Array | None = None,
+) -> Array:
+    """The force in each link, positive when it pulls. One for which `taut` is 0 has none."""
+    return _motion(team, state, commands, loads, taut).tensions
 
 
 def onto_manifold(state: PlantState) -> PlantState:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from drake_lift._model.signals import Estimate, Reference
+from drake_lift._model.signals import Estimate, Reference, TeamState
 
 XYZ = ("x", "y", "z")
 QUATERNION = ("qw", "qx", "qy", "qz")
@@ -33,6 +33,13 @@ def port_columns(count: int) -> dict[str, _Names]:
         return [s and f"{vehicle}_{s}" for vehicle in vehicle_names(count) for s in suffixes]
 
     wrench = (*named("force", XYZ), *named("moment", XYZ))
+    learned = [
+        *("payload_mass_scale", *named("payload_center_of_mass", XYZ), *named("payload", wrench)),
+        *("payload_drag", "vehicle_drag"),
+        *each("thrust_scale", "link_length_scale", *named("force", XYZ)),
+    ]
+    errors = (*XYZ, "rx", "ry", "rz", "vx", "vy", "vz", "wx", "wy", "wz")
+    seen = named("innovation", errors)
     return {
         "team_state": [*named("payload", BODY), *each(*BODY)],
         "reference": _padded(named("reference", BODY), Reference.size()),
@@ -45,4 +52,13 @@ def port_columns(count: int) -> dict[str, _Names]:
         "moment_estimate": _padded(named("payload_moment_estimate", XYZ), Estimate.size()),
         "vehicle_force_estimates": each(*named("force_estimate", XYZ)),
         "vehicle_moment_estimates": each(*named("moment_estimate", XYZ)),
+        "estimated_state": _padded(named("estimated_payload", BODY), TeamState.size(count)),
+        "pose_uncertainty": [*named("deviation_payload", errors[:6])],
+        "learned": [f"learned_{name}" for name in learned],
+        "uncertainty": [f"deviation_{name}" for name in learned],
+        "innovations": [
+            *named("payload", seen),
+            *each(*seen[:3], *[None] * 3, *seen[6:9], *[None] * 3),
+        ],
+        "consistency": ["innovation_chi_square", "innovation_count"],
     }

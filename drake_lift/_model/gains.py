@@ -117,6 +117,7 @@ class Gains(Checked):
     hook_lead: VehicleLead = 0.0
     observer_bandwidth: NonNegative = 0.0
     correction: Correction = 0.0
+    filtered: bool = False
 
     @property
     def limits_errors(self) -> bool:

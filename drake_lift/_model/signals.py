@@ -170,3 +170,37 @@ class Loads(Signal):
     @classmethod
     def of_team(cls, count: int) -> Self:
         return cls(vehicles=(Wrench(),) * count)
+
+
+@dataclass(frozen=True)
+class LearnedVehicle(Signal):
+    """What has been learned of one vehicle. Scales are real over stated."""
+
+    thrust_scale: Scalar = 1.0
+    link_length_scale: Scalar = 1.0
+    force: Array = zeros(3)  # N in the world frame, when it is at rest
+
+
+@dataclass(frozen=True)
+class Learned(Signal):
+    """What a TeamEstimator has learned of the rig. By default, that all is as stated."""
+
+    payload_mass_scale: Scalar = 1.0
+    payload_center_of_mass: Array = zeros(3)
+    payload: Wrench = field(default_factory=Wrench)  # When it is at rest
+    drag: Array = zeros(2)  # 1/s: force over mass and speed, of the payload and of each vehicle
+    vehicles: tuple[LearnedVehicle, ...] = ()
+
+    @classmethod
+    def of_team(cls, count: int) -> Self:
+        return cls(vehicles=(LearnedVehicle(),) * count)
+
+
+@dataclass(frozen=True)
+class Delivery(Signal):
+    """How one body's state came over a network."""
+
+    age: Scalar = 0.0  # s since it arrived
+    jitter: Scalar = 0.0  # s. The standard deviation of its timing
+    has_velocity: Scalar = 1.0
+    has_angular_velocity: Scalar = 1.0

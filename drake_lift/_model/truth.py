@@ -17,6 +17,7 @@ from drake_lift._model.checked import (
     is_list,
     vector,
 )
+from drake_lift._model.signals import Learned
 from drake_lift._model.team import Team
 
 
@@ -95,6 +96,17 @@ def true_team(stated: Team, truth: Truth) -> TrueTeam:
     )
     team._origin = stated, truth
     return team
+
+
+def learned_team(team: Team, learned: Learned) -> TrueTeam:
+    """The stated team, with the errors that have been learned."""
+    truth = Truth.model_construct(
+        payload_mass_scale=learned.payload_mass_scale,
+        payload_center_of_mass=learned.payload_center_of_mass,
+        thrust_scale=np.array([own.thrust_scale for own in learned.vehicles]),
+        link_length_scale=np.array([own.link_length_scale for own in learned.vehicles]),
+    )
+    return true_team(team, truth)
 
 
 def origin_of(team: Team) -> dict[str, Any]:

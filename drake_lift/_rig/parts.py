@@ -33,6 +33,7 @@ class Rig:
     simplified: bool  # Vehicles that tilt at once.
     by_rate: bool  # Vehicles that are sent body rates.
     cables: bool
+    poses_only: bool  # Sensors that give no velocities.
 
     @property
     def period(self) -> float | None:

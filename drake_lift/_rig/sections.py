@@ -77,6 +77,7 @@ class Control(Checked):
         "constant",
     )
     allocation: Annotated[Literal["auto", "minimum_norm"], ANY_CASE] = "auto"
+    estimator: Annotated[Literal["auto", "none", "kalman"], ANY_CASE] = "auto"
     min_separation: NonNegative | None = None
     gains: SomeGains = Field(default_factory=SomeGains)
 

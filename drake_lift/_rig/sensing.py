@@ -3,10 +3,11 @@
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
-from pydantic import BeforeValidator, PlainValidator
+from pydantic import PlainValidator
 
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import Checked, NonNegative, all_optional, between
+from drake_lift._model.errors import brief
 
 _Delay: TypeAlias = Annotated[float, PlainValidator(between(0, 0.5))]
 _Rate: TypeAlias = Annotated[float, PlainValidator(between(1, 20_000))]
@@ -43,35 +44,43 @@ class Sensor(Checked):
 SomeSensor: Any = all_optional(Sensor)
 
 
-def _measured(value: Any) -> Any:
+def _payload_sensor(value: Any) -> Any:
     if isinstance(value, str) and value.strip().lower() == "none":
-        raise ValueError("cannot be none: the controller needs the payload's pose to be measured")
-    return value
+        return "none"
+    if not isinstance(value, dict | SomeSensor | None):
+        raise ValueError(f"must hold keys and values, or be none, not {brief(value)}")
+    return SomeSensor(**value) if isinstance(value, dict) else value
 
 
 class Sensing(Sensor):
     """The delay of the measurements in seconds, their rate, and the deviations of their noise.
 
-    `payload` and `vehicles` override any of them for those bodies.
+    `payload` and `vehicles` override any of them for those bodies. `payload` may be "none".
     """
 
-    payload: Annotated[SomeSensor | None, BeforeValidator(_measured)] = None
+    payload: Annotated[Any, PlainValidator(_payload_sensor)] = None
     vehicles: SomeSensor | None = None
 
     @property
+    def sees_payload(self) -> bool:
+        return not isinstance(self.payload, str)
+
+    @property
     def sensors(self) -> tuple[Sensor, Sensor]:
-        """Of the payload, and of the vehicles."""
+        """Of the payload, and of the vehicles. An unseen payload is known through the vehicles'."""
         shared = {name: getattr(self, name) for name in Sensor.model_fields}
         payload, vehicles = (
             Sensor(**shared | {name: value for name, value in own or () if value is not None})
-            for own in (self.payload, self.vehicles)
+            for own in (self.payload if self.sees_payload else self.vehicles, self.vehicles)
         )
         return payload, vehicles
 
     @property
     def is_sampled(self) -> bool:
-        """Whether it has noise or a rate, which continuous time cannot."""
-        return any(sensor.deviations.any() or sensor.rate for sensor in self.sensors)
+        """Whether it has noise, a rate or an unseen payload, which continuous time cannot."""
+        return not self.sees_payload or any(
+            sensor.deviations.any() or sensor.rate for sensor in self.sensors
+        )
 
     @property
     def is_ideal(self) -> bool:

@@ -130,6 +130,7 @@ def take_apart(scenario: Scenario) -> tuple[Rig, World, Course]:
         simplified=s.plant.model == "simplified",
         by_rate=s.by_rate,
         cables=s.has_cables,
+        poses_only=s.lcm.poses_only,
     )
     world = World(s.truth, s.disturbance, s.wind, s.seed, s.has_ground, s.plant.objects)
     return rig, world, derived.course

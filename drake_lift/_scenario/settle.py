@@ -129,10 +129,14 @@ def _refuse_contradictions(keys: Keys, team: Team) -> None:
     if keys.control.period is None and (keys.sensing.is_sampled or keys.takeoff):
         cause = "must be a rate in Hz for noise or for takeoff, and for sensing.rate"
         raise FieldError(("control", "rate"), cause)
-    sensing = keys.sensing
+    sensing, control = keys.sensing, keys.control
+    if control.period is None and (control.estimator == "kalman" or control.gains.filtered):
+        raise FieldError(("control", "rate"), "must be a rate in Hz for the estimator")
+    if control.estimator == "none" and not sensing.sees_payload:
+        raise FieldError(("control", "estimator"), "cannot be none, as the payload has no sensor")
     for key, own in (
         ((), sensing),
-        (("payload",), sensing.payload),
+        (("payload",), sensing.sees_payload and sensing.payload),
         (("vehicles",), sensing.vehicles),
     ):
         if own and (own.delay or 0) > MAX_DELAY_STEPS * (keys.control.period or math.inf):

@@ -19,6 +19,7 @@ from drake_lift._model.signals import (
 )
 from drake_lift._model.team import Team
 from drake_lift._systems.law_system import LawSystem
+from drake_lift._systems.learning import on_learned_team
 
 
 class ErrorLimiter(LawSystem):
@@ -41,12 +42,14 @@ class Planner(LawSystem):
     """Works out what each vehicle is about to do, for a payload that follows its reference.
 
     Inputs:  reference (Reference), preview (from a PreviewSource; if it is unconnected, the
-             reference's Taylor series stands in)
+             reference's Taylor series stands in); and if it `learns`, learned (Learned)
     Outputs: plans (12 a vehicle: its force with the lead, the lead alone, its tilt's rate, and its
              acceleration relative to the payload)
     """
 
-    def __init__(self, team: Team, gains: Gains, allocation: Array) -> None:
+    def __init__(
+        self, team: Team, gains: Gains, allocation: Array, *, learns: bool = False
+    ) -> None:
         block = Block(
             parameters={
                 "team": team,
@@ -58,7 +61,7 @@ class Planner(LawSystem):
             optional_inputs={"preview": preview.Preview()},
             outputs={"plans": preview.plans},
         )
-        super().__init__(block)
+        super().__init__(on_learned_team(block) if learns else block)
 
 
 class LagCompensator(LawSystem):

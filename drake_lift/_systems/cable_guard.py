@@ -12,6 +12,7 @@ from drake_lift._model.signals import LinkDemand, Reference, TeamState
 from drake_lift._model.team import Team
 from drake_lift._paths.mission import Mission
 from drake_lift._systems.law_system import LawSystem
+from drake_lift._systems.learning import on_learned_team
 
 
 def _tolerance(gains: tuple[Gains, ...]) -> Scalar:
@@ -22,7 +23,7 @@ class CableGuard(LawSystem):
     """Sits between the link controllers and the attitude controllers of a team on cables.
 
     Inputs:  forces (3 a vehicle), link_demands, team_state, reference,
-             adaptation (1 if unconnected)
+             adaptation (1 if unconnected); and if it `learns`, learned (Learned)
     Outputs: forces; team_adaptation (0 while a cable is slack or the payload is on the ground);
              vehicle_adaptation (0 while the vehicles are on the ground)
 
@@ -38,6 +39,7 @@ class CableGuard(LawSystem):
         mission: Mission | None,
         *,
         period: float | None,
+        learns: bool = False,
     ) -> None:
         n = team.count
         block = Block(
@@ -74,4 +76,4 @@ class CableGuard(LawSystem):
                 update=slack.keep_parking,
                 start=slack.note_parking,
             )
-        super().__init__(block)
+        super().__init__(on_learned_team(block) if learns else block)

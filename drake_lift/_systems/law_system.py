@@ -1,5 +1,6 @@
 """The LeafSystem that runs a Block, on any of Drake's scalar types."""
 
+import functools
 import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -8,7 +9,13 @@ from typing import Any
 import numpy as np
 from pydrake.autodiffutils import AutoDiffXd
 from pydrake.symbolic import Expression
-from pydrake.systems.framework import BasicVector_, Diagram, EventStatus, LeafSystem_
+from pydrake.systems.framework import (
+    BasicVector_,
+    Diagram,
+    DiscreteValues_,
+    EventStatus,
+    LeafSystem_,
+)
 from pydrake.systems.scalar_conversion import TemplateSystem
 
 from drake_lift._kernel.block import Block, Feed
@@ -41,6 +48,11 @@ def _set_finite_rates(derivatives: Any, rates: Array) -> None:
     if rates.dtype == float and not np.isfinite(rates.sum()):
         raise FloatingPointError("a derivative is no longer finite")
     derivatives.SetFromVector(rates)
+
+
+def _set_both_groups(first: int, state: Any, values: Array) -> None:
+    state.set_value(0, values[:first])
+    state.set_value(1, values[first:])
 
 
 def _input_reader(system: Any, index: int, default: Array | None, values: Reader) -> Reader:
@@ -116,8 +128,13 @@ def LawSystem_(T: type) -> type:
             if block.period is not None:
                 self._state_index = self.DeclareDiscreteState(initial)
                 self._tickets["state"] = self.xd_ticket()
-                self._readers["state"] = lambda c: values(c.get_discrete_state_vector())
-                step = self._callback(block.state_kernel, lambda xd, x: xd.set_value(x))
+                self._readers["state"] = lambda c: values(c.get_discrete_state(0))
+                write = DiscreteValues_[T].set_value
+                if block.covariance is not None:  # A group of its own, which outputs never copy.
+                    self.DeclareDiscreteState(BasicVector_[T](block.covariance.ravel()))
+                    self._readers["covariance"] = lambda c: values(c.get_discrete_state(1))
+                    write = functools.partial(_set_both_groups, initial.size())
+                step = self._callback(block.state_kernel, write)
                 self.DeclarePeriodicDiscreteUpdateEvent(block.period, 0.0, step)
                 return
             self._state_index = self.DeclareContinuousState(initial)

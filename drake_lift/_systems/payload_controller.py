@@ -4,6 +4,7 @@ import numpy as np
 
 from drake_lift._kernel.block import Block
 from drake_lift._laws.allocation import minimum_norm
+from drake_lift._laws.estimation.use import gains_for_real_inertia
 from drake_lift._laws.payload import least_lifts, link_demands
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
@@ -11,6 +12,7 @@ from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, Estimate, LinkState, Reference
 from drake_lift._model.team import Team
 from drake_lift._systems.law_system import LawSystem
+from drake_lift._systems.learning import on_learned_team
 
 
 def _no_floor() -> None:
@@ -26,9 +28,12 @@ class PayloadController(LawSystem):
     Outputs: link_demands (a LinkDemand a vehicle)
 
     `allocation` is a right inverse of the paper's P, as an n×3×6 array: by default, minimum norm.
+    If it `learns`, it takes the payload's mass from one more input: learned (Learned).
     """
 
-    def __init__(self, team: Team, gains: Gains, allocation: Array | None = None) -> None:
+    def __init__(
+        self, team: Team, gains: Gains, allocation: Array | None = None, *, learns: bool = False
+    ) -> None:
         allocation = minimum_norm(team) if allocation is None else np.asarray(allocation, float)
         if allocation.shape != (team.count, 3, 6):
             raise InputError(f"allocation: must be {team.count}×3×6, not {allocation.shape}")
@@ -47,4 +52,6 @@ class PayloadController(LawSystem):
             },
             outputs={"link_demands": link_demands},
         )
+        if learns:
+            block = on_learned_team(block, gains=gains_for_real_inertia)
         super().__init__(block)

@@ -16,7 +16,7 @@ from drake_lift._laws.sensing import (
 )
 from drake_lift._model.algebra import Array, where
 from drake_lift._model.errors import InputError
-from drake_lift._model.signals import TeamState
+from drake_lift._model.signals import BodyState, TeamState
 from drake_lift._rig.sensing import Sensing
 from drake_lift._systems.law_system import LawSystem
 
@@ -56,13 +56,19 @@ def _chance(seed: int, period: float, bodies: int, rates: list[float]) -> Feed:
 
 
 def _measured(
-    taps: Array, deviations: Array, state: _Memory, team_state: TeamState, feed: _Chance
+    taps: Array,
+    deviations: Array,
+    unseen: BodyState | None,
+    state: _Memory,
+    team_state: TeamState,
+    feed: _Chance,
 ) -> TeamState:
     count = len(team_state.vehicles)
     if state.line is not None:
         past = np.vstack([remote_values(team_state), state.line])
         team_state = with_remote_values(team_state, (on_channels(taps, count).T * past).sum(axis=0))
     measured = with_noise(team_state, deviations, feed.normals)
+    measured = measured if unseen is None else replace(measured, payload=unseen)
     if state.held is None:
         return measured
     due = on_channels(feed.due, count)
@@ -70,10 +76,15 @@ def _measured(
 
 
 def _remember(
-    taps: Array, deviations: Array, state: _Memory, team_state: TeamState, feed: _Chance
+    taps: Array,
+    deviations: Array,
+    unseen: BodyState | None,
+    state: _Memory,
+    team_state: TeamState,
+    feed: _Chance,
 ) -> _Memory:
     if state.held is not None:
-        held = remote_values(_measured(taps, deviations, state, team_state, feed))
+        held = remote_values(_measured(taps, deviations, unseen, state, team_state, feed))
         state = replace(state, held=held)
     if state.line is not None:
         state = replace(state, line=np.vstack([remote_values(team_state), state.line[:-1]]))
@@ -91,6 +102,7 @@ def _sampled(sensing: Sensing, initial: TeamState, seed: int, period: float) -> 
         parameters={
             "taps": np.array([delay_taps(own, length + 1) for own in steps]),
             "deviations": np.array([payload.deviations, *[vehicles.deviations] * count]),
+            "unseen": None if sensing.sees_payload else initial.payload,
         },
         inputs={"team_state": initial},
         feed=_chance(seed, period, 1 + count, [sensor.rate or 1 / period for sensor in sensors]),
@@ -144,7 +156,7 @@ class Sensors(LawSystem):
 
     The delay and the rate spare each vehicle's own attitude and body rates, which are measured on
     board. The output shows `initial` until the delay has passed. A continuous system has no noise
-    and no rate, and approximates the delay.
+    and no rate, and approximates the delay. A payload with no sensor stays as in `initial`.
     """
 
     def __init__(

@@ -28,12 +28,14 @@ from drake_lift._systems.estimators import (
     PayloadMomentEstimator,
     VehicleForceEstimator,
 )
+from drake_lift._systems.learning import Easing, LearnedLoads, ThrustCompensator
 from drake_lift._systems.link_controller import LinkController
 from drake_lift._systems.link_kinematics import LinkKinematics
 from drake_lift._systems.payload_controller import PayloadController
 from drake_lift._systems.saturation_monitor import SaturationMonitor
+from drake_lift._systems.team_estimator import SettledEstimator, TeamEstimator
 from drake_lift._wiring.builder import Replacements, Wiring
-from drake_lift._wiring.ports import output
+from drake_lift._wiring.ports import output, outputs
 
 _Source: TypeAlias = OutputPort | str  # A word names an input of the diagram.
 
@@ -49,6 +51,7 @@ def wire_controller(
     controller.command_the_vehicles()
     if rig.control.adaptive:
         controller.learn()
+    controller.cancel_the_disturbances()
     return controller.wiring.build()
 
 
@@ -62,7 +65,7 @@ class _Controller:
     def __init__(
         self, rig: Rig, gains: Gains, mission: Mission | None, replacements: Replacements | None
     ) -> None:
-        inputs = ("team_state", "reference", "adaptation", "preview")
+        inputs = ("team_state", "reference", "adaptation", "preview", "deliveries")
         self.wiring = Wiring("controller", replacements, inputs)
         self.rig, self.team, self.gains = rig, rig.team, gains
         self.period, self.mission = rig.period, mission
@@ -86,10 +89,14 @@ class _Controller:
             own[name] = port
 
     def see(self) -> None:
+        if self.gains.filtered:
+            self._filter()
         if self.gains.compensates_lag:
-            planner = Planner(self.team, self.gains, self.rig.allocation)
-            self.take(self.add("planner", planner, "reference", "preview"), "plans")
-        if self.gains.compensates_delay:
+            planner = Planner(
+                self.team, self.gains, self.rig.allocation, learns=self.gains.filtered
+            )
+            self.take(self.add("planner", planner, "reference", "preview", "learned"), "plans")
+        if self.gains.compensates_delay and not self.gains.filtered:
             box = DelayCompensator(self.team, self.gains, period=self.period)
             box = self.add("delay_compensator", box, "team_state", "reference", "plans")
             self.take(box, "team_state")
@@ -102,13 +109,40 @@ class _Controller:
             self.add("link_kinematics", LinkKinematics(self.team), "team_state"), "link_states"
         )
 
+    def _filter(self) -> None:
+        rig = self.rig
+        estimator: System = SettledEstimator(self.team)
+        if self.period is not None:
+            estimator = TeamEstimator(
+                self.team,
+                rig.sensing,
+                period=self.period,
+                poses_only=rig.poses_only,
+                cables=rig.cables,
+                takeoff=self.mission is not None,
+                simplified=rig.simplified,
+            )
+        box = self.add(
+            "team_estimator", estimator, "adaptation", "deliveries", measured_state="team_state"
+        )
+        self.signals |= {
+            "team_state": output(box, "estimated_state"),
+            "learned": output(box, "learned"),
+        }
+        easing = Easing(self.team, self.gains, period=self.period)
+        self.take(self.add("easing", easing, "learned"), "learned")
+
     def ask_the_links(self) -> None:
         seen = "payload_state", "reference"
         if self.gains.limits_errors:
             box = self.add("error_limiter", ErrorLimiter(self.gains), *seen)
             self.take(box, "reference", "for_learning")
-        box = PayloadController(self.team, self.gains, self.rig.allocation)
-        self.take(self.add("payload_controller", box, *seen, "link_states"), "link_demands")
+        box = PayloadController(
+            self.team, self.gains, self.rig.allocation, learns=self.gains.filtered
+        )
+        self.take(
+            self.add("payload_controller", box, *seen, "link_states", "learned"), "link_demands"
+        )
         self.share_out("links", "link_states", "link_state", LinkState.size())
         self.share_out("demands", "link_demands", "link_demand", LinkDemand.size())
         for i, own in enumerate(self.own):
@@ -132,8 +166,17 @@ class _Controller:
             box = self.add("lag_compensator", LagCompensator(self.team), "forces", "plans")
             self.take(box, "forces")
         if rig.cables:
-            box = CableGuard(self.team, gains, rig.allocation, self.mission, period=self.period)
-            box = self.add("cable_guard", box, *seen, "adaptation", reference="reference")
+            box = CableGuard(
+                self.team,
+                gains,
+                rig.allocation,
+                self.mission,
+                period=self.period,
+                learns=gains.filtered,
+            )
+            box = self.add(
+                "cable_guard", box, *seen, "adaptation", "learned", reference="reference"
+            )
             self.take(box, "forces", "team_adaptation", "vehicle_adaptation")
         self.share_out("guarded_forces" if rig.cables else "own_forces", "forces", "force", 3)
 
@@ -147,8 +190,14 @@ class _Controller:
             for i, (loop, own) in enumerate(zip(loops, self.own, strict=True))
         ]
         commands = self.wiring.join("commands", (output(box, "command") for box in inner))
-        self.wiring.export(commands=commands, link_demands=self.signals["link_demands"])
         self.signals["commands"] = commands
+        if self.gains.filtered:
+            box = self.add(
+                "thrust_compensator", ThrustCompensator(self.team), "commands", "learned"
+            )
+            self.take(box, "commands")
+            self.wiring.connect(self.boxes["team_estimator"], commands=self.signals["commands"])
+        self.wiring.export(**{name: self.signals[name] for name in ("commands", "link_demands")})
 
     def _inner_loop(self, i: int) -> System:
         rig, own, planned = self.rig, (self.team, self.gains, i), self.gains.corrects
@@ -174,21 +223,34 @@ class _Controller:
             self.wiring.connect(self.boxes["correction"], adaptation=self.signals["adaptation"])
 
         self._estimate()
+        if all(box.HasOutputPort("moment_estimate") for box in inner):
+            moments = (output(box, "moment_estimate") for box in inner)
+            self.signals["vehicle_moment_estimates"] = self.wiring.join("moment_estimates", moments)
+
+    def cancel_the_disturbances(self) -> None:
         names = "force_estimate", "moment_estimate", "vehicle_force_estimates"
-        estimates = {name: self.signals[name] for name in names}
-        self.wiring.connect(self.boxes["payload_controller"], **estimates)
+        if self.gains.filtered:
+            box = LearnedLoads(self.team)
+            self.take(
+                self.add("learned_loads", box, "learned", "reference", "team_state", *names), *names
+            )
+        if names[0] not in self.signals:
+            return
+        if "learned_loads" in self.boxes or "force_observer" in self.boxes:
+            self.share_out("own_estimates", "vehicle_force_estimates", "force_estimate", 3)
+        self.wiring.connect(self.boxes["payload_controller"], **{k: self.signals[k] for k in names})
         for i, own in enumerate(self.own):
             box = self.boxes[f"link_controller_{i + 1}"]
             self.wiring.connect(box, force_estimate=own["force_estimate"])
-        self.wiring.export(**estimates)
-        if all(box.HasOutputPort("moment_estimate") for box in inner):
-            moments = (output(box, "moment_estimate") for box in inner)
-            self.wiring.export(
-                vehicle_moment_estimates=self.wiring.join("moment_estimates", moments)
-            )
+        shown = (name for name in (*names, "vehicle_moment_estimates") if name in self.signals)
+        self.wiring.export(**{name: self.signals[name] for name in shown})
+        if self.gains.filtered:
+            self.wiring.export(**outputs(self.boxes["team_estimator"]))
 
     def _estimate(self) -> None:
         team, gains, control, period = self.team, self.gains, self.rig.control, self.period
+        if gains.filtered:  # Or else a disturbance would be cancelled twice.
+            gains = gains.replace(h_x0=0, h_R0=0, h_xi=0, observer_bandwidth=0)
 
         def estimate(name: str, box: System, **own: _Source) -> OutputPort:
             reference = self.signals["for_learning"]
@@ -214,4 +276,3 @@ class _Controller:
             box = ForceObserver(team, gains, period=period, simplified=self.rig.simplified)
             box = self.add("force_observer", box, *sums, *seen_too, forces=self.signals["asked"])
             self.take(box, *sums)
-            self.share_out("own_estimates", "vehicle_force_estimates", "force_estimate", 3)

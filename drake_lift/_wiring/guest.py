@@ -18,7 +18,7 @@ from drake_lift._model.errors import InputError, choices_for
 from drake_lift._systems.law_system import systems_in
 from drake_lift._wiring.ports import inputs, outputs
 
-_INPUTS = ("team_state", "reference", "adaptation", "preview")
+_INPUTS = ("team_state", "reference", "adaptation", "preview", "deliveries")
 
 
 def controller_in(loop: Diagram) -> System:

@@ -136,6 +136,8 @@ class Netlist:
         own = self._own[system] = {"time": (Span(FEED, 0, 1),)}
         own["parameters"] = self._store(PARAMETERS, block.parameter_vector)
         own["state"] = self._store_state(system, flatten(block.state))
+        if block.covariance is not None:
+            own["covariance"] = self._store(STATE, block.covariance.ravel())
         if block.feed is not None:
             own["feed"] = self._store(FEED, flatten(block.feed.like))
             self._feeds.append(block.feed)

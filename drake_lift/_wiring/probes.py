@@ -32,8 +32,11 @@ class Probed(Netlist):
         diagram: Diagram,
         probes: Mapping[str, InputPort | OutputPort],
         start: Mapping[str, Array],
+        parameters: Mapping[System, Array] | None = None,
     ) -> None:
-        """`start` has the leading values of some boxes' initial states, by the box's name."""
+        """`start` has the leading values of some boxes' initial states, by the box's name.
+        `parameters` has all of some systems'.
+        """
         self._names = {(isinstance(p, InputPort), port_of(p)): name for name, p in probes.items()}
         self._readings: dict[str, Wire] = {}
         self._sums: dict[str, Wire] = {}
@@ -44,6 +47,8 @@ class Probed(Netlist):
             if not is_input:
                 self._output(port)
         self._finish(sum(self._readings.values(), ()))
+        for system, values in (parameters or {}).items():
+            self.parameters[slice(*self._own[system]["parameters"][0][1:])] = values
         self._start(start)
 
         count = len(self.initial_state)

@@ -1,0 +1,34 @@
+"""Whether a rig is flown with the TeamEstimator."""
+
+from drake_lift._rig.parts import Rig
+
+# Vehicles. The filter's work grows as the cube of their number, and this many fill a 250 Hz step.
+LARGEST_FILTERED = 8
+
+
+def _would_gain(rig: Rig) -> bool:
+    """Whether its hardware is imperfect, and its owner has not asked for the paper's learning."""
+    control = rig.control
+    imperfect = rig.poses_only or not rig.sensing.is_ideal
+    imperfect |= any(v.motor_lag or v.autopilot or v.hook is not None for v in rig.team.vehicles)
+    own = control.regressors != ("constant",) or control.given_gains.keys() & {
+        "h_x0",
+        "h_R0",
+        "h_xi",
+    }
+    return imperfect and control.adaptive and rig.period is not None and not own
+
+
+def is_filtered(rig: Rig) -> bool:
+    """`auto` leaves a complete set of gains as it is, so that a stored flight repeats."""
+    control = rig.control
+    if control.estimator != "auto" or not rig.sensing.sees_payload:
+        return control.estimator != "none"
+    if control.gains.filtered is not None or not control.is_designed:
+        return bool(control.gains.filtered)
+    return _would_gain(rig) and rig.team.count <= LARGEST_FILTERED
+
+
+def is_too_large_to_filter(rig: Rig) -> bool:
+    is_open = rig.control.estimator == "auto" and rig.control.gains.filtered is None
+    return is_open and rig.control.is_designed and _would_gain(rig) and not is_filtered(rig)

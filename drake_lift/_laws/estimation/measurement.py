@@ -1,0 +1,101 @@
+"""Compares the measurements that have come with what the filter expects."""
+
+import numpy as np
+
+from drake_lift._kernel.calculus import slopes_at_zero
+from drake_lift._kernel.kalman import Comparison
+from drake_lift._laws.estimation.belief import (
+    Belief,
+    Bodies,
+    as_error,
+    moved,
+    no_error,
+    turn_between,
+)
+from drake_lift._laws.estimation.memory import Memory, Setting
+from drake_lift._model.algebra import (
+    Array,
+    Scalar,
+)
+from drake_lift._model.signals import BodyState, Delivery, TeamState
+from drake_lift._model.team import Team
+from drake_lift._model.tree import flatten
+
+
+def which_are_new(
+    setting: Setting,
+    period: Scalar,
+    state: Memory,
+    measured_state: TeamState,
+    deliveries: tuple[Delivery, ...],
+) -> Array:
+    """For each body: 0 for a sample that a slow sensor repeats, and in a gap."""
+    flags = []
+    for k, (body, delivery) in enumerate(zip(measured_state.bodies, deliveries, strict=True)):
+        change, hold = body.velocity - state.last_seen[k], setting.holds[min(k, 1)]
+        is_repeated = (change @ change <= 0.0) * (state.held_for[k] < hold)
+        flags.append((1 - is_repeated) * (delivery.age < period))
+    return np.array(flags) * [setting.sees_payload, *[1.0] * (len(flags) - 1)]
+
+
+def is_measured(setting: Setting, count: int) -> Array:
+    """Which of a body's position, attitude, velocity and rate are compared, with a row a body."""
+    kinds = np.array([True, True, setting.has_velocities, setting.has_velocities])
+    return kinds & np.array([[setting.sees_payload] * 4, *[[True, False, True, False]] * count])
+
+
+def residuals_of(setting: Setting, bodies: Bodies, rates: Bodies, measured: TeamState) -> Array:
+    """Four rows a body. Each is first carried on to the instant of its measurement."""
+    vehicles, accelerations = (
+        [BodyState(x, velocity=v) for x, v in zip(b.positions, b.velocities, strict=True)]
+        for b in (bodies, rates)
+    )
+    parts = zip(
+        [bodies.payload, *vehicles], [rates.payload, *accelerations], measured.bodies, strict=True
+    )
+    result = []
+    for k, (body, rate, seen) in enumerate(parts):
+        h = setting.leads[min(k, 1)]
+        v, w = body.velocity + h * rate.velocity, body.angular_velocity + h * rate.angular_velocity
+        turn = turn_between(body.quaternion, seen.quaternion) - h * (body.angular_velocity + w) / 2
+        x = body.position + h * (body.velocity + v) / 2
+        result.append([seen.position - x, turn, seen.velocity - v, seen.angular_velocity - w])
+    return np.array(result)
+
+
+def compare(
+    team: Team,
+    setting: Setting,
+    period: Scalar,
+    state: Memory,
+    measured_state: TeamState,
+    deliveries: tuple[Delivery, ...],
+) -> Comparison:
+    rows = is_measured(setting, team.count)
+
+    def residuals(belief: Belief) -> Array:
+        return residuals_of(setting, belief.bodies, state.acceleration, measured_state)[
+            rows
+        ].ravel()
+
+    size = len(flatten(no_error(team.count)))
+    H = slopes_at_zero(lambda e: -residuals(moved(state.belief, as_error(team.count, e))), size)
+    is_new, variances, weights = (
+        which_are_new(setting, period, state, measured_state, deliveries),
+        [],
+        [],
+    )
+    for k, (body, own) in enumerate(zip(measured_state.bodies, deliveries, strict=True)):
+        mistimed = own.jitter * np.array([body.velocity, body.angular_velocity, *np.zeros((2, 3))])
+        deviations = setting.deviations[min(k, 1), :, None]
+        variances.append(deviations * deviations + mistimed * mistimed)
+        has = np.array([1.0, 1.0, own.has_velocity, own.has_angular_velocity])
+        weights.append(np.outer(is_new[k] * has, np.ones(3)))
+    variances, weights = (np.array(values)[rows].ravel() for values in (variances, weights))
+    return Comparison(residuals(state.belief), H, variances, weights)
+
+
+def by_body(setting: Setting, count: int, values: Array) -> Array:
+    result = np.zeros((count + 1, 4, 3), dtype=values.dtype)
+    result[is_measured(setting, count)] = values.reshape(-1, 3)
+    return result

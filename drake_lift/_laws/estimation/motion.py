@@ -1,0 +1,163 @@
+"""How the team moves under known thrusts: the plant's own tensions, and Newton's laws.
+
+Each body has a position of its own, so that a cable can be slack. A taut link then puts its vehicle
+back at its length in every step. That is part of the model and not a measurement, so the filter
+knows no more than if the link's direction were the state.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drake_lift._laws import dynamics
+from drake_lift._laws.estimation.belief import Belief, Bodies
+from drake_lift._laws.link import link_states
+from drake_lift._laws.rigid_body import angular_acceleration, point_acceleration, point_motion
+from drake_lift._model.algebra import (
+    Array,
+    Scalar,
+    along,
+    cross,
+    maximum,
+    norm,
+    turned,
+    unit,
+)
+from drake_lift._model.signals import BodyState, Command, Learned, Loads, TeamState, Wrench
+from drake_lift._model.team import Team
+from drake_lift._model.truth import learned_team
+
+_IMMOVABLE = 1e3  # Times its mass, is what a cable feels of a payload on the ground.
+
+
+@dataclass(frozen=True)
+class Push:
+    """What the vehicles did for a while, with a row for each, in the world frame."""
+
+    seconds: Scalar
+    thrusts: Array  # The mean, for rotors that are as stated.
+    hooks: Array  # From each vehicle's centre, at the end.
+
+
+@dataclass(frozen=True)
+class Contact:
+    """Flags, 0 or 1. The first three have one for each vehicle."""
+
+    holds: Array  # Its link may have tension.
+    taut: Array  # Its link is known to be at its length.
+    parked: Array  # It may be on the ground.
+    is_low: Scalar  # So may the payload.
+    resting: Scalar  # The payload is taken to be on it.
+    pinned: Scalar  # And to stand still, as nothing could show it moving.
+
+
+def loads_on(team: Team, learned: Learned, payload_velocity: Array, velocities: Array) -> Loads:
+    """What has been learned of the forces on bodies that move like this."""
+    drag = learned.drag[0] * team.payload.mass * payload_velocity
+    vehicles = (
+        Wrench(own.force - learned.drag[1] * vehicle.mass * velocity)
+        for vehicle, own, velocity in zip(team.vehicles, learned.vehicles, velocities, strict=True)
+    )
+    return Loads(replace(learned.payload, force=learned.payload.force - drag), 0.0, (*vehicles,))
+
+
+def spans(team: Team, bodies: Bodies, hooks: Array) -> Array:
+    """From each attachment to its hook."""
+    attachments = [point_motion(bodies.payload, rho)[0] for rho in team.attachments]
+    return bodies.positions + hooks - np.array(attachments)
+
+
+def _drifted(bodies: Bodies, seconds: Scalar) -> Bodies:
+    payload = bodies.payload
+    payload = replace(
+        payload,
+        position=payload.position + seconds * payload.velocity,
+        quaternion=turned(payload.quaternion, seconds * payload.angular_velocity),
+    )
+    return Bodies(payload, bodies.positions + seconds * bodies.velocities, bodies.velocities)
+
+
+def _forces(team: Team, belief: Belief, push: Push) -> Loads:
+    """All but gravity and the links."""
+    bodies, learned = belief.bodies, belief.learned
+    loads = loads_on(team, learned, bodies.payload.velocity, bodies.velocities)
+    parts = zip(loads.vehicles, learned.vehicles, push.thrusts, strict=True)
+    return replace(loads, vehicles=tuple(Wrench(w.force + k.thrust_scale * u) for w, k, u in parts))
+
+
+def link_tensions(team: Team, belief: Belief, push: Push, contact: Contact | None) -> Array:
+    """Halfway through a push. Each vehicle counts as at its hook."""
+    belief = _halfway(belief, push)
+    real, bodies = learned_team(team, belief.learned), belief.bodies
+    points = tuple(vehicle.model_copy(update={"hook": None}) for vehicle in real.vehicles)
+    real = real.model_copy(update={"vehicles": points})
+    ends = zip(bodies.positions + push.hooks, bodies.velocities, strict=True)
+    hooks = TeamState(bodies.payload, tuple(BodyState(x, velocity=v) for x, v in ends))
+    state, idle = (
+        dynamics.PlantState(bodies.payload, link_states(real, hooks), ()),
+        (Command(),) * team.count,
+    )
+    loads = _forces(team, belief, push)
+    if contact is None:
+        return dynamics.tensions(real, state, idle, loads)
+    held = real.payload.scaled(1 + _IMMOVABLE * contact.resting)  # The ground bears its weight too.
+    support = Wrench(
+        loads.payload.force - contact.resting * held.mass * team.g, loads.payload.moment
+    )
+    real, loads = real.model_copy(update={"payload": held}), replace(loads, payload=support)
+    pulls = dynamics.tensions(real, state, idle, loads, contact.holds)
+    return np.array([maximum(pull, 0.0) for pull in pulls])
+
+
+def _kicked(
+    team: Team, belief: Belief, push: Push, contact: Contact | None, tensions: Array
+) -> Bodies:
+    real, bodies, loads = (
+        learned_team(team, belief.learned),
+        belief.bodies,
+        _forces(team, belief, push),
+    )
+    ups = np.array([unit(span) for span in spans(team, bodies, push.hooks)])
+    pulls = tensions[:, None] * ups
+    payload, c = bodies.payload, real.center_of_mass
+    R, w = payload.rotation, payload.angular_velocity
+    moment = np.sum(list(map(cross, team.attachments - c, pulls @ R)), axis=0)
+    alpha = angular_acceleration(real.payload.J, w, moment + loads.payload.moment)
+    a = (pulls.sum(axis=0) + loads.payload.force) / real.payload.mass + team.g
+    a = point_acceleration(R, w, a, alpha, -c)
+    parts = zip(team.vehicles, loads.vehicles, pulls, strict=True)
+    own = np.array([(load.force - pull) / vehicle.mass + team.g for vehicle, load, pull in parts])
+    h = push.seconds
+    v, w, velocities = payload.velocity + h * a, w + h * alpha, bodies.velocities + h * own
+    if contact is not None:  # The ground stops whatever is pressed onto it.
+        flags = zip([contact.resting, *contact.parked], [a, *own], strict=True)
+        is_free, *are_free = (1 - is_low * (rate[2] < 0.0) for is_low, rate in flags)
+        is_free = is_free * (1 - contact.pinned)
+        v, w, velocities = is_free * v, is_free * w, np.array(are_free)[:, None] * velocities
+    return Bodies(replace(payload, velocity=v, angular_velocity=w), bodies.positions, velocities)
+
+
+def _tethered(team: Team, belief: Belief, hooks: Array, taut: Array) -> Bodies:
+    bodies, positions, velocities = belief.bodies, [], []
+    for i, span in enumerate(spans(team, bodies, hooks)):
+        vehicle, up = team.vehicles[i], unit(span)
+        length = vehicle.link_length * belief.learned.vehicles[i].link_length_scale
+        relative = bodies.velocities[i] - point_motion(bodies.payload, vehicle.attachment)[1]
+        positions.append(bodies.positions[i] + taut[i] * (length - norm(span)) * up)
+        velocities.append(bodies.velocities[i] - taut[i] * along(up, relative))
+    return Bodies(bodies.payload, np.array(positions), np.array(velocities))
+
+
+def _halfway(belief: Belief, push: Push) -> Belief:
+    return replace(belief, bodies=_drifted(belief.bodies, push.seconds / 2))
+
+
+def pushed(
+    team: Team, belief: Belief, push: Push, contact: Contact | None, tensions: Array | None = None
+) -> Belief:
+    """After a push, by the leapfrog method. Without a `contact`, the links are rigid."""
+    tensions = link_tensions(team, belief, push, contact) if tensions is None else tensions
+    kicked = _kicked(team, _halfway(belief, push), push, contact, tensions)
+    end = _halfway(replace(belief, bodies=kicked), push)
+    taut = np.ones(team.count) if contact is None else contact.taut
+    return replace(belief, bodies=_tethered(team, end, push.hooks, taut))

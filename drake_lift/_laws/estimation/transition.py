@@ -1,0 +1,110 @@
+"""How the error of the belief grows over one push: the filter's F and Q."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from drake_lift._kernel.calculus import slopes_at_zero
+from drake_lift._laws.estimation.belief import (
+    Belief,
+    Bodies,
+    as_error,
+    difference,
+    drift,
+    moved,
+    no_error,
+    reach_of,
+)
+from drake_lift._laws.estimation.contact import doubt_of
+from drake_lift._laws.estimation.memory import Setting
+from drake_lift._laws.estimation.motion import Contact, Push, link_tensions, pushed, spans
+from drake_lift._model.algebra import (
+    Array,
+    Scalar,
+    norm,
+    where,
+)
+from drake_lift._model.signals import BodyState
+from drake_lift._model.team import Team
+from drake_lift._model.tree import flatten, map_leaves
+
+# White noise on each body stands for what the model lacks, in m/s² √s: in free flight; and while a
+# force is unknown, which is then about a cable's tension for a tenth of a second.
+_KNOCKS, _JOLTS = 0.01, 1.0
+
+
+def gated(error: Belief, learning: Scalar) -> Belief:
+    """Lengths are seen whatever the forces are, so they are learned all the same."""
+    learned = map_leaves(lambda x: learning * x, error.learned)
+    pairs = zip(learned.vehicles, error.learned.vehicles, strict=True)
+    vehicles = tuple(replace(new, link_length_scale=old.link_length_scale) for new, old in pairs)
+    return replace(error, learned=replace(learned, vehicles=vehicles))
+
+
+def _with_lengths_as_they_are(team: Team, belief: Belief, hooks: Array, which: Array) -> Belief:
+    parts = zip(
+        team.vehicles,
+        belief.learned.vehicles,
+        spans(team, belief.bodies, hooks),
+        which,
+        strict=True,
+    )
+    vehicles = tuple(
+        replace(own, link_length_scale=where(k, norm(span) / v.link_length, own.link_length_scale))
+        for v, own, span, k in parts
+    )
+    return replace(belief, learned=replace(belief.learned, vehicles=vehicles))
+
+
+def stepped(
+    team: Team,
+    belief: Belief,
+    push: Push,
+    contact: Contact | None,
+    became_taut: Array,
+    learning: Scalar,
+) -> tuple[Belief, tuple[Array, ...]]:
+    """The belief after a push, and F.
+
+    Every body feels every other, but only through the tensions. So F is far cheaper in two factors:
+    one finds the tensions' errors, and the other is sparse.
+    """
+    n, size = team.count, len(flatten(no_error(team.count)))
+    tensions = link_tensions(team, belief, push, contact)
+
+    def step(start: Belief, tensions: Array) -> Belief:
+        start = _with_lengths_as_they_are(team, start, push.hooks, became_taut)
+        return pushed(team, start, push, contact, tensions)
+
+    def with_tensions(values: Array) -> tuple[Array, Array]:
+        start = moved(belief, gated(as_error(n, values), learning))
+        return values, link_tensions(team, start, push, contact)
+
+    def error_after(values: Array) -> Belief:
+        """What is not being learned keeps its error, which then moves nothing."""
+        error = as_error(n, values[:size])
+        used = gated(error, learning)
+        after = difference(step(moved(belief, used), tensions + values[size:]), prior)
+        parts = after.learned, error.learned, used.learned
+        return replace(after, learned=map_leaves(lambda a, b, c: a + b - c, *parts))
+
+    prior = step(belief, tensions)
+    return prior, (slopes_at_zero(with_tensions, size), slopes_at_zero(error_after, size + n))
+
+
+def process_noise(
+    team: Team, setting: Setting, seconds: Scalar, contact: Contact | None, surprise: Scalar
+) -> Array:
+    """Q."""
+    doubt, pinned = (0.0, 0.0) if contact is None else (doubt_of(contact), contact.pinned)
+    knocks = _KNOCKS * surprise + _JOLTS * doubt
+    shaken = turning = np.full(3, knocks)
+    if not setting.sees_payload:  # The cables show its height and tilt. The rest would wander off.
+        shaken = (1 - pinned) * np.array([_KNOCKS, _KNOCKS, knocks])
+        turning = (1 - pinned) * np.array([knocks, knocks, _KNOCKS])
+    payload = BodyState(np.zeros(3), np.zeros(3), shaken, turning / (reach_of(team) + 0.01))
+    # An error in a measured attitude pushes its vehicle sideways.
+    tipped = setting.deviations[1, 1] * team.gravity * np.sqrt(seconds + 1e-18)
+    own = np.tile(knocks + tipped * np.array([1, 1, 0]), (team.count, 1))
+    bodies = Bodies(payload, np.zeros(own.shape), own)
+    return seconds * drift(team, bodies, surprise, sees_payload=setting.sees_payload)

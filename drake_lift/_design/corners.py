@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from drake_lift._design.inner_loop import Setup
 from drake_lift._hover.linear import StateSpace
 from drake_lift._hover.loop import HoverLoop
 from drake_lift._laws.allocation import aligned, allocate, hover_pulls
@@ -59,7 +60,7 @@ def _bearable(rig: Rig, lean: Array) -> Array:
     return fraction * lean
 
 
-def loop_at(rig: Rig, gains: Gains, latency: float, corner: Corner) -> tuple[HoverLoop, StateSpace]:
+def loop_at(rig: Rig, gains: Gains, setup: Setup, corner: Corner) -> tuple[HoverLoop, StateSpace]:
     """The stated rig's loop at a corner, and its model.
 
     It is linearized where the forces balance. Letting the estimates settle first would take as long
@@ -74,6 +75,7 @@ def loop_at(rig: Rig, gains: Gains, latency: float, corner: Corner) -> tuple[Hov
     world = World(
         Truth(payload_mass_scale=mass), Disturbance(payload_force=push * team.payload.mass * mass)
     )
-    loop = HoverLoop(wrong, world, np.zeros(6), gains, latency=latency * later, settled=False)
+    loop = HoverLoop(wrong, world, np.zeros(6), gains, latency=setup.latency * later, settled=False)
     age = min(sensor.age(rig.period) for sensor in rig.sensing.sensors)
-    return loop, loop.model(age * (later - 1), _THRUST**corner.thrust)
+    more_delay = age * (later - 1) + setup.predicted * max(later - 1, 0.0)
+    return loop, loop.model(more_delay, _THRUST**corner.thrust)

@@ -24,6 +24,7 @@ def _setup(rig: Rig, course: Course, latency: float) -> Setup:
         adaptive=rig.control.adaptive,
         mission=course.mission is not None,
         on_path=course.mission is not None or course.starts_on_path,
+        filtered=is_filtered(rig),
     )
 
 

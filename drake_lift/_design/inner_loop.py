@@ -32,6 +32,8 @@ class Setup:
     adaptive: bool
     mission: bool
     on_path: bool  # Whether the team starts at rest, on a path that does too.
+    filtered: bool
+    predicted: float = 0.0  # The age of the poses that a filter has taken out of `sensors`.
 
     @property
     def age(self) -> float:

@@ -17,6 +17,7 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.gains import CORRECTED_ERRORS, OWN_ERRORS, SHARED_ERRORS, Gains, rounded
 from drake_lift._model.progress import Progress
 from drake_lift._rig.parts import Rig
+from drake_lift._rig.sensing import Sensing, Sensor
 
 _ENOUGH_DAMPING = 0.03  # Halfway to the corners. A ringing then halves within four swings.
 _LEAST_DECAY = 0.1  # 1/s. Whatever the cost, every mode is to settle within half a minute.
@@ -41,6 +42,11 @@ def _synthesize(rig: Rig, setup: Setup, progress: Progress) -> Design:
     if placement.suits_the_paper(team, setup) and _is_damped(small, setup):
         return Design(gains=rounded(placement.papers_gains(team, rig.allocation, setup)))
 
+    if setup.filtered:
+        sensing = _as_predicted(rig.sensing, setup.period)
+        is_lumped, rig = small is not rig, replace(rig, sensing=sensing)
+        small = replace(small, sensing=sensing) if is_lumped else rig
+        setup = replace(setup, sensors=sensing.sensors, predicted=setup.age)
     correction, stable = _correction(small, setup, 1.0, progress)
     if not stable:  # The corners may ask too much of a rig that could fly as it is stated.
         correction, stable = _correction(small, setup, 0.3, progress)
@@ -50,8 +56,24 @@ def _synthesize(rig: Rig, setup: Setup, progress: Progress) -> Design:
     return Design(gains=gains, stable=stable)
 
 
+def _as_predicted(sensing: Sensing, period: float) -> Sensing:
+    """The sensors as a controller feels them through the filter: as noisy, but not late.
+
+    Gains that allowed for a delay which is no longer there would be poorly damped.
+    """
+
+    def prompt(sensor: Sensor) -> dict[str, float]:
+        thinned = np.sqrt(1 + sensor.hold(period) / period)  # A slow one averages fewer samples.
+        remote = {"position_noise", "velocity_noise"}
+        noises = (name for name in Sensor.model_fields if name.endswith("noise"))
+        return {k: getattr(sensor, k) * (thinned if k in remote else 1.0) for k in noises}
+
+    payload, vehicles = map(prompt, sensing.sensors)
+    return Sensing(payload=payload, vehicles=vehicles)
+
+
 def _damping(rig: Rig, gains: Gains, setup: Setup, corner: Corner) -> float:
-    loop, model = loop_at(rig, gains, setup.latency, corner)
+    loop, model = loop_at(rig, gains, setup, corner)
     return least_damping(loop.without_neutral(np.linalg.eigvals(model.A)))
 
 
@@ -75,7 +97,7 @@ def _correction(rig: Rig, setup: Setup, size: float, progress: Progress) -> tupl
     gains = placement.gains_to_correct(team, setup)
     gains = gains.replace(correction=np.zeros((n, 3, CORRECTED_ERRORS)))
     for k, corner in enumerate(CORNERS, start=1):
-        problems.append(problem_of(team, *loop_at(rig, gains, setup.latency, corner.scaled(size))))
+        problems.append(problem_of(team, *loop_at(rig, gains, setup, corner.scaled(size))))
         progress(k / len(CORNERS) / 2)
     kept, free = _columns(n, OWN_ERRORS), _columns(n, _SWINGS if setup.simplified else OWN_ERRORS)
     # The links have almost no hold on a rod's swing about the line of its attachments.

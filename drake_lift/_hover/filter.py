@@ -18,6 +18,7 @@ from drake_lift._laws.estimation.measurement import is_measured
 from drake_lift._laws.estimation.memory import bodies_of
 from drake_lift._laws.estimation.motion import Push, pushed
 from drake_lift._laws.estimation.transition import process_noise
+from drake_lift._laws.estimation.weather import Weather
 from drake_lift._model.algebra import Array, hat, rotation_matrix
 from drake_lift._model.checked import ZERO
 from drake_lift._model.signals import Command, Learned, LearnedVehicle, Loads, TeamState
@@ -52,10 +53,17 @@ class HoverFilter:
         team, n, state = rig.team, rig.team.count, hover.team_state
         self._rig, self._hover = rig, hover
         steps, setting = setting_of(
-            rig.sensing, rig.period, poses_only=rig.poses_only, simplified=rig.simplified
+            rig.sensing,
+            rig.period,
+            poses_only=rig.poses_only,
+            simplified=rig.simplified,
+            by_rate=rig.by_rate,
         )
         A, B = self._motion(Belief(bodies_of(state), learned))
-        Q = process_noise(team, setting, rig.period, None, 1.0) / rig.period
+        Q = (
+            process_noise(team, setting, rig.period, None, Weather(np.zeros((n + 1, 3))))
+            / rig.period
+        )
         kept = self._kept(Q)
         A, B, Q = kept.T @ A @ kept, kept.T @ B, kept.T @ Q @ kept
 
@@ -105,7 +113,7 @@ class HoverFilter:
 
         def error_after(values: Array) -> Belief:
             more, further = values[size:].reshape(2, -1, 3)
-            push = Push(_INSTANT, thrusts + more, hooks + further)
+            push = Push(_INSTANT, thrusts + more, 0 * more, hooks + further)
             start = moved(belief, as_error(team.count, values[:size]))
             return difference(pushed(team, start, push, None), belief)
 

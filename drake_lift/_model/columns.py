@@ -35,7 +35,7 @@ def port_columns(count: int) -> dict[str, _Names]:
     wrench = (*named("force", XYZ), *named("moment", XYZ))
     learned = [
         *("payload_mass_scale", *named("payload_center_of_mass", XYZ), *named("payload", wrench)),
-        *("payload_drag", "vehicle_drag"),
+        *("payload_drag", "vehicle_drag", "attitude_delay"),
         *each("thrust_scale", "link_length_scale", *named("force", XYZ)),
     ]
     errors = (*XYZ, "rx", "ry", "rz", "vx", "vy", "vz", "wx", "wy", "wz")

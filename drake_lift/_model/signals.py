@@ -189,6 +189,7 @@ class Learned(Signal):
     payload_center_of_mass: Array = zeros(3)
     payload: Wrench = field(default_factory=Wrench)  # When it is at rest
     drag: Array = zeros(2)  # 1/s: force over mass and speed, of the payload and of each vehicle
+    attitude_delay: Scalar = 0.0  # s, by which the vehicles' attitudes are late
     vehicles: tuple[LearnedVehicle, ...] = ()
 
     @classmethod

@@ -18,6 +18,8 @@ from drake_lift._laws.estimation.memory import (
     start,
 )
 from drake_lift._laws.estimation.motion import Push
+from drake_lift._laws.estimation.twins import twins_at_rest
+from drake_lift._laws.estimation.weather import Weather
 from drake_lift._model.algebra import E3, Array
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import (
@@ -72,7 +74,7 @@ def _first_deviations(team: Team, setting: Setting, takeoff: bool) -> Bodies:
 
 
 def setting_of(
-    sensing: Sensing, period: float, *, poses_only: bool, simplified: bool
+    sensing: Sensing, period: float, *, poses_only: bool, simplified: bool, by_rate: bool
 ) -> tuple[int, Setting]:
     """The steps by which the filter runs behind the present, and what it is told of its sensors."""
     sensors = sensing.sensors
@@ -81,9 +83,11 @@ def setting_of(
         np.maximum([sensor.deviations for sensor in sensors], _LEAST_NOISE),
         np.array([steps * period - sensor.delay for sensor in sensors]),
         np.array([sensor.hold(period) for sensor in sensors]),
+        sensors[1].delay,
         sensing.sees_payload,
         not poses_only,
         simplified,
+        by_rate,
     )
 
 
@@ -136,23 +140,28 @@ class TeamEstimator(LawSystem):
         cables: bool = False,
         takeoff: bool = False,
         simplified: bool = False,
+        by_rate: bool = False,
     ) -> None:
         if period is None:
             raise InputError("period: a TeamEstimator is sampled, and cannot be continuous")
         n, sensors = team.count, sensing.sensors
-        steps, setting = setting_of(sensing, period, poses_only=poses_only, simplified=simplified)
+        steps, setting = setting_of(
+            sensing, period, poses_only=poses_only, simplified=simplified, by_rate=by_rate
+        )
         unknown = _first_deviations(team, setting, takeoff)
         breadth = 1.0 if any(sensor.deviations.any() for sensor in sensors) else _BREADTH
-        covariance = first_covariance(team, unknown, breadth, sees_payload=setting.sees_payload)
-        bodies, nothing = bodies_of(TeamState.of_team(n)), Push(0.0, *np.zeros((2, n, 3)))
+        covariance = first_covariance(
+            team, unknown, breadth, setting.vehicle_delay, sees_payload=setting.sees_payload
+        )
+        bodies, nothing = bodies_of(TeamState.of_team(n)), Push(0.0, *np.zeros((3, n, 3)))
         memory = Memory(
             Belief(bodies, Learned.of_team(n)),
             history=tuple((nothing,) * length for length in leaps(steps, period)),
-            spin=(np.zeros(4),) * n,
+            twins=twins_at_rest(team, steps),
             last_seen=np.zeros((n + 1, 3)),
             held_for=np.zeros(n + 1),
             touch=first_touch(n, np.zeros(n + 1) if takeoff else None) if cables else None,
-            surprise=1.0,
+            weather=Weather(np.zeros((n + 1, 3))),
             acceleration=map_leaves(np.zeros_like, bodies),
             present=bodies,
             deviations=as_error(n, np.sqrt(np.diag(covariance))),

@@ -121,6 +121,7 @@ class _Controller:
                 cables=rig.cables,
                 takeoff=self.mission is not None,
                 simplified=rig.simplified,
+                by_rate=rig.by_rate,
             )
         box = self.add(
             "team_estimator", estimator, "adaptation", "deliveries", measured_state="team_state"

@@ -3,6 +3,8 @@
 belief.py       What is estimated, and how little is known of it at first.
 motion.py       How that moves under the vehicles' thrust.
 contact.py      Slack cables and the ground, where that model cannot be trusted.
+twins.py        The vehicles' rotors and autopilots.
+weather.py      How quickly the forces are let change.
 memory.py       The filter's state.
 measurement.py  Its residuals, H and R.
 transition.py   Its F and Q.

@@ -20,7 +20,7 @@ _UNSEEN_FORCE = 0.02  # An unseen payload could be anywhere that a larger one wo
 
 # What each of those wanders by in a second. A battery sags by a few per cent in ten minutes.
 _THRUST_DRIFT, _MASS_DRIFT, _LENGTH_DRIFT = 1e-3, 1e-4, 1e-4
-_WIND_DRIFT, _OWN_DRIFT, _TWIST_DRIFT = 0.1, 0.03, 0.01
+_OWN_DRIFT, _TWIST_DRIFT = 0.3, 0.1  # Of the wind's, which `weather.py` finds.
 
 # Beyond these, the rig is not the one that was described.
 _SCALES, _MASSES, _LENGTHS, _MOST_DRAG = (0.5, 2.0), (0.2, 5.0), (0.75, 1.25), 2.0
@@ -82,7 +82,7 @@ def reach_of(team: Team) -> Scalar:
     return np.sqrt(np.sum(team.attachments * team.attachments) / team.count + 1e-18)
 
 
-def within_bounds(team: Team, belief: Belief) -> Belief:
+def within_bounds(team: Team, belief: Belief, longest_delay: Scalar) -> Belief:
     """No force that the team could fly against is greater than its weight."""
     old, reach = belief.learned, reach_of(team)
     vehicles = (
@@ -99,6 +99,7 @@ def within_bounds(team: Team, belief: Belief) -> Belief:
         into_ball(old.payload_center_of_mass, reach),
         Wrench(into_ball(force, team.weight), into_ball(moment, team.weight * reach)),
         np.array([clip(drag, -_DRAG, _MOST_DRAG) for drag in old.drag]),
+        clip(old.attitude_delay, -longest_delay, longest_delay),
         tuple(vehicles),
     )
     return _with_attitude(Belief(belief.bodies, learned), unit(belief.bodies.payload.quaternion))
@@ -123,8 +124,13 @@ def _covariance(team: Team, own: Belief, wind: Scalar) -> Array:
     return result
 
 
-def first_covariance(team: Team, bodies: Bodies, breadth: float, *, sees_payload: bool) -> Array:
-    """`bodies` has the deviations of the first state. `breadth` scales those of the forces."""
+def first_covariance(
+    team: Team, bodies: Bodies, breadth: float, delay: float, *, sees_payload: bool
+) -> Array:
+    """`bodies` has the deviations of the first state. `breadth` scales those of the forces.
+
+    The vehicles' attitudes may come from on board, or be as late as their positions: by `delay`.
+    """
     reach, n = reach_of(team), team.count
     own, twist = breadth * np.array([_OWN_FORCE, _TWIST]) if sees_payload else [_UNSEEN_FORCE] * 2
     learned = Learned(
@@ -132,6 +138,7 @@ def first_covariance(team: Team, bodies: Bodies, breadth: float, *, sees_payload
         np.full(3, _CENTER * reach),
         Wrench(moment=np.full(3, twist * team.payload.mass * reach)),
         np.full(2, _DRAG),
+        delay,
         (LearnedVehicle(_THRUST, _LENGTH),) * n,
     )
     learned = _forces(team, learned, np.array([own, own, breadth * _UPWARD]))
@@ -139,12 +146,12 @@ def first_covariance(team: Team, bodies: Bodies, breadth: float, *, sees_payload
 
 
 def drift(team: Team, bodies: Bodies, gusts: Scalar, *, sees_payload: bool) -> Array:
-    """The covariance that a second adds. `bodies` has deviations. `gusts` scales the forces'."""
+    """The covariance that a second adds. `bodies` has deviations. `gusts` is the wind's."""
     reach, n = reach_of(team), team.count
     own = gusts * _OWN_DRIFT * (np.ones(3) if sees_payload else E3)
     twist = np.full(3, gusts * _TWIST_DRIFT * team.payload.mass * reach * sees_payload)
     vehicles = (LearnedVehicle(_THRUST_DRIFT, _LENGTH_DRIFT * sees_payload),) * n
-    learned = Learned(_MASS_DRIFT, np.zeros(3), Wrench(moment=twist), np.zeros(2), vehicles)
+    learned = Learned(_MASS_DRIFT, np.zeros(3), Wrench(moment=twist), np.zeros(2), 0.0, vehicles)
     learned = _forces(team, learned, own * [1, 1, 0])
     learned = replace(learned, payload=Wrench(team.payload.mass * own, twist))
-    return _covariance(team, Belief(bodies, learned), gusts * _WIND_DRIFT)
+    return _covariance(team, Belief(bodies, learned), gusts)

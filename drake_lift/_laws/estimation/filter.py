@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from drake_lift._kernel.kalman import Transition, Update
-from drake_lift._laws import rotors
 from drake_lift._laws.estimation.belief import (
     as_error,
     moved,
@@ -21,10 +20,12 @@ from drake_lift._laws.estimation.measurement import by_body, which_are_new
 from drake_lift._laws.estimation.memory import Memory, Setting
 from drake_lift._laws.estimation.motion import Contact, Push, link_tensions, pushed, spans
 from drake_lift._laws.estimation.transition import gated, process_noise, stepped
+from drake_lift._laws.estimation.twins import Twins, mean_rates, next_twins
+from drake_lift._laws.estimation.weather import next_weather
 from drake_lift._model.algebra import (
+    E3,
     Scalar,
-    maximum,
-    minimum,
+    cross,
     norm,
     rotation_matrix,
     turned,
@@ -34,33 +35,33 @@ from drake_lift._model.signals import Command, Delivery, TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.tree import map_leaves
 
-# The mean square of the innovations is about 1. Beyond this, the model has missed something, and
-# the forces are let change more quickly, by up to this factor, until the surprise has faded.
-_SURPRISING, _QUICKEST, _FADING = 3.0, 10.0, 0.3
-
 
 def _latest_push(
     team: Team,
     setting: Setting,
     period: Scalar,
-    spin: rotors.Spin,
+    twins: Twins,
     measured: TeamState,
-    commands: tuple[Command, ...],
+    made: tuple[Command, ...],
 ) -> Push:
-    thrusts, hooks = [], []
-    made = rotors.applied_commands(team, period, spin, commands)
-    for vehicle, body, command in zip(team.vehicles, measured.vehicles, made, strict=True):
+    rows, rates = [], mean_rates(team, twins, measured)
+    for vehicle, body, rate, command in zip(
+        team.vehicles, measured.vehicles, rates, made, strict=True
+    ):
         halfway = turned(body.quaternion, period / 2 * body.angular_velocity)
         R = rotation_matrix(command.quaternion if setting.simplified else halfway)
-        thrusts.append(command.thrust * R[:, 2])
-        hooks.append(np.zeros(3) if vehicle.hook is None else R @ vehicle.hook)
-    return Push(period, np.array(thrusts), np.array(hooks))
+        hook = np.zeros(3) if vehicle.hook is None else R @ vehicle.hook
+        rows.append([command.thrust * R[:, 2], command.thrust * (R @ cross(rate, E3)), hook])
+    return Push(period, *np.array(rows).transpose(1, 0, 2))
 
 
 def _as_one(pushes: tuple[Push, ...]) -> Push:
     seconds = sum(push.seconds for push in pushes)
-    impulse = np.sum([push.seconds * push.thrusts for push in pushes], axis=0)
-    return Push(seconds, impulse / (seconds + 1e-12), pushes[-1].hooks)
+    shares = [
+        push.seconds / (seconds + 1e-12) * np.array([push.thrusts, push.turning]) for push in pushes
+    ]
+    thrusts, turning = np.sum(shares, axis=0)
+    return Push(seconds, thrusts, turning, pushes[-1].hooks)
 
 
 def _next_touch(
@@ -94,12 +95,6 @@ def _next_touch(
     )
 
 
-def _next_surprise(period: Scalar, surprise: Scalar, update: Update) -> Scalar:
-    misfit = update.innovations @ update.innovations / maximum(update.weights.sum(), 1.0)
-    faded = 1 + (surprise - 1) * np.exp(-period / _FADING)
-    return maximum(faded, minimum(misfit / _SURPRISING, _QUICKEST))
-
-
 def advance(
     team: Team,
     setting: Setting,
@@ -113,8 +108,9 @@ def advance(
     adaptation: Scalar,
 ) -> Transition:
     """Corrects the belief, moves it on by the oldest push, and predicts through the others."""
-    n, spin = team.count, rotors.start_spinning(team, time, state.spin, commands)
-    newest = _latest_push(team, setting, period, spin, measured_state, commands)
+    n, inputs = team.count, (measured_state, commands)
+    twins, made = next_twins(team, setting.by_rate, period, time, state.twins, *inputs)
+    newest = _latest_push(team, setting, period, twins, measured_state, made)
     earlier = (push for run in state.history for push in run)
     oldest, *rest = (
         *(replace(p, hooks=where(time <= 0.0, newest.hooks, p.hooks)) for p in earlier),
@@ -133,7 +129,8 @@ def advance(
             contact.taut * (1 - before.taut),
         )
 
-    belief = within_bounds(team, moved(state.belief, gated(as_error(n, update.error), learning)))
+    belief = moved(state.belief, gated(as_error(n, update.error), learning))
+    belief = within_bounds(team, belief, 1.5 * setting.vehicle_delay)
     prior, F = stepped(team, belief, oldest, contact, became_taut, learning)
     present = prior
     for run in history:
@@ -143,16 +140,16 @@ def advance(
     memory = Memory(
         belief=prior,
         history=history,
-        spin=rotors.next_spin(team, period, spin, commands),
+        twins=twins,
         last_seen=np.array([body.velocity for body in measured_state.bodies]),
         held_for=(1 - is_new) * (state.held_for + period),
         touch=touch,
-        surprise=_next_surprise(period, state.surprise, update),
+        weather=next_weather(team, period, state.weather, belief.learned, update),
         acceleration=map_leaves(lambda a, b: (a - b) / period, prior.bodies, belief.bodies),
         present=present.bodies,
         deviations=as_error(n, np.array([np.sqrt(abs(x) + 1e-30) for x in update.variances])),
         innovations=by_body(setting, n, update.innovations),
         measured=update.weights.sum(),
     )
-    Q = process_noise(team, setting, oldest.seconds, contact, memory.surprise)
+    Q = process_noise(team, setting, oldest.seconds, contact, memory.weather)
     return Transition(memory, F, Q)

@@ -4,19 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drake_lift._laws import rotors
 from drake_lift._laws.estimation.belief import (
     Belief,
     Bodies,
 )
 from drake_lift._laws.estimation.contact import Touch
 from drake_lift._laws.estimation.motion import Push
+from drake_lift._laws.estimation.twins import Twins, caught_up
+from drake_lift._laws.estimation.weather import Weather
 from drake_lift._model.algebra import (
     Array,
     Scalar,
     where,
 )
 from drake_lift._model.signals import TeamState
+from drake_lift._model.team import Team
 from drake_lift._model.tree import map_leaves
 
 _LONGEST_LEAP = 0.03  # s. A swing turns by a tenth of a radian in this time.
@@ -29,20 +31,22 @@ class Setting:
     deviations: Array  # Of position, attitude, velocity and rate.
     leads: Array  # s, by which a measurement is newer than the filter.
     holds: Array  # s, for which a sample may be repeated.
+    vehicle_delay: Scalar  # s
     sees_payload: bool
     has_velocities: bool
     simplified: bool
+    by_rate: bool
 
 
 @dataclass(frozen=True)
 class Memory:
     belief: Belief
     history: tuple[tuple[Push, ...], ...]  # Oldest first, in runs that are predicted in one leap.
-    spin: rotors.Spin
+    twins: Twins
     last_seen: Array  # Each body's velocity, by which a repeated sample shows itself.
     held_for: Array
     touch: Touch | None  # None on rigid links.
-    surprise: Scalar
+    weather: Weather
     acceleration: Bodies  # Its velocities are the latest accelerations.
     present: Bodies
     deviations: Belief
@@ -78,7 +82,12 @@ def start(time: Scalar, state: Memory, measured_state: TeamState) -> Memory:
     return replace(state, belief=belief, present=at_first(first, state.present), touch=touch)
 
 
-def estimated_state(state: Memory, measured_state: TeamState) -> TeamState:
-    now = state.present
-    parts = zip(measured_state.vehicles, now.positions, now.velocities, strict=True)
+def estimated_state(
+    team: Team, setting: Setting, period: Scalar, state: Memory, measured_state: TeamState
+) -> TeamState:
+    now, late = state.present, state.belief.learned.attitude_delay
+    # A rate that is differenced from poses is of the time between two of them.
+    rates_late = late + (0.0 if setting.has_velocities else period + setting.holds[1]) / 2
+    vehicles = caught_up(team, period, state.twins, measured_state, late, rates_late)
+    parts = zip(vehicles, now.positions, now.velocities, strict=True)
     return TeamState(now.payload, tuple(replace(v, position=x, velocity=u) for v, x, u in parts))

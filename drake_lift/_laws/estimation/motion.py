@@ -36,6 +36,7 @@ class Push:
 
     seconds: Scalar
     thrusts: Array  # The mean, for rotors that are as stated.
+    turning: Array  # How fast those turn.
     hooks: Array  # From each vehicle's centre, at the end.
 
 
@@ -81,7 +82,12 @@ def _forces(team: Team, belief: Belief, push: Push) -> Loads:
     """All but gravity and the links."""
     bodies, learned = belief.bodies, belief.learned
     loads = loads_on(team, learned, bodies.payload.velocity, bodies.velocities)
-    parts = zip(loads.vehicles, learned.vehicles, push.thrusts, strict=True)
+    parts = zip(
+        loads.vehicles,
+        learned.vehicles,
+        push.thrusts + learned.attitude_delay * push.turning,
+        strict=True,
+    )
     return replace(loads, vehicles=tuple(Wrench(w.force + k.thrust_scale * u) for w, k, u in parts))
 
 

@@ -18,9 +18,11 @@ from drake_lift._laws.estimation.belief import (
 from drake_lift._laws.estimation.contact import doubt_of
 from drake_lift._laws.estimation.memory import Setting
 from drake_lift._laws.estimation.motion import Contact, Push, link_tensions, pushed, spans
+from drake_lift._laws.estimation.weather import USUAL, Weather
 from drake_lift._model.algebra import (
     Array,
     Scalar,
+    maximum,
     norm,
     where,
 )
@@ -93,11 +95,11 @@ def stepped(
 
 
 def process_noise(
-    team: Team, setting: Setting, seconds: Scalar, contact: Contact | None, surprise: Scalar
+    team: Team, setting: Setting, seconds: Scalar, contact: Contact | None, weather: Weather
 ) -> Array:
     """Q."""
     doubt, pinned = (0.0, 0.0) if contact is None else (doubt_of(contact), contact.pinned)
-    knocks = _KNOCKS * surprise + _JOLTS * doubt
+    knocks = _KNOCKS * weather.surprise + _JOLTS * doubt
     shaken = turning = np.full(3, knocks)
     if not setting.sees_payload:  # The cables show its height and tilt. The rest would wander off.
         shaken = (1 - pinned) * np.array([_KNOCKS, _KNOCKS, knocks])
@@ -107,4 +109,5 @@ def process_noise(
     tipped = setting.deviations[1, 1] * team.gravity * np.sqrt(seconds + 1e-18)
     own = np.tile(knocks + tipped * np.array([1, 1, 0]), (team.count, 1))
     bodies = Bodies(payload, np.zeros(own.shape), own)
-    return seconds * drift(team, bodies, surprise, sees_payload=setting.sees_payload)
+    gusts = maximum(weather.gusts, USUAL * (weather.surprise - 1))
+    return seconds * drift(team, bodies, gusts, sees_payload=setting.sees_payload)

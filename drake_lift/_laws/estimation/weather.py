@@ -1,0 +1,47 @@
+"""How quickly the filter lets its forces change. It learns that too, so that it needs no tuning.
+
+Forces that may change quickly explain everything, and leave nothing to learn of the rig. Forces
+that may not would lag behind a gust. So their drift follows how much they have been seen to move.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drake_lift._kernel.kalman import Update
+from drake_lift._model.algebra import Array, Scalar, clip, maximum, minimum
+from drake_lift._model.signals import Learned
+from drake_lift._model.team import Team
+
+# In m/s² over a second: a room's draughts, a start that could be either, and a gusty day.
+_CALM, USUAL, _GUSTY = 0.02, 0.05, 0.3
+_BRIEF, _LASTING = 1.0, 2.0  # s, over which a force's change is taken, and those are averaged.
+# The mean square of the innovations is about 1. Beyond this, the model has missed something, and
+# every noise in it grows, by up to this factor, until the surprise has faded in this many seconds.
+_SURPRISING, _GREATEST, _FADING = 3.0, 10.0, 0.3
+
+
+@dataclass(frozen=True)
+class Weather:
+    lately: Array  # Each body's force over its mass, a moment ago.
+    gusts: Scalar = USUAL  # The drift of those.
+    surprise: Scalar = 1.0
+
+
+def next_weather(
+    team: Team, period: Scalar, weather: Weather, learned: Learned, update: Update
+) -> Weather:
+    """A random walk of drift q strays from its mean over τ by q² τ / 2 along each level axis."""
+    own = (
+        k.force / vehicle.mass for vehicle, k in zip(team.vehicles, learned.vehicles, strict=True)
+    )
+    change = np.array([learned.payload.force / team.payload.mass, *own]) - weather.lately
+    seen = minimum(np.sum(change * change) / len(change) / _BRIEF, 4 * _GUSTY**2)
+    square = weather.gusts**2 + period / _LASTING * (seen - weather.gusts**2)
+    misfit = update.innovations @ update.innovations / maximum(update.weights.sum(), 1.0)
+    faded = 1 + (weather.surprise - 1) * np.exp(-period / _FADING)
+    return Weather(
+        weather.lately + period / _BRIEF * change,
+        clip(np.sqrt(square), _CALM, _GUSTY),
+        maximum(faded, minimum(misfit / _SURPRISING, _GREATEST)),
+    )

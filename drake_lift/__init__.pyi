@@ -20,6 +20,8 @@ from ._flight.team import make_team as make_team
 from ._flight.tune import Tuning as Tuning
 from ._flight.tune import tune as tune
 from ._hover.equilibrium import NoEquilibrium as NoEquilibrium
+from ._identify.identify import Identification as Identification
+from ._identify.identify import identify as identify
 from ._laws.regressors import RegressorState as RegressorState
 from ._laws.regressors import constant_regressor as constant_regressor
 from ._laws.regressors import drag_regressor as drag_regressor

@@ -12,7 +12,17 @@ ROOT = Path(__file__).parents[1]
 # Each layer imports only from itself and from those before it.
 LAYERS = [
     *("_model", "_kernel", "_laws", "_paths", "_rig", "_systems", "_wiring", "_hover", "_design"),
-    *("_scenario", "_log", "_build", "_analysis", "_views", "lcmtypes", "_bridge", "_flight"),
+    *(
+        "_scenario",
+        "_log",
+        "_build",
+        "_analysis",
+        "_identify",
+        "_views",
+        "lcmtypes",
+        "_bridge",
+        "_flight",
+    ),
     *("_sweep", "_cli"),
 ]
 

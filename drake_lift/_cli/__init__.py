@@ -8,7 +8,7 @@ import warnings
 
 import typer
 
-from drake_lift._cli import analysis, flying, network, pictures, scenarios, sweeping
+from drake_lift._cli import analysis, flying, identifying, network, pictures, scenarios, sweeping
 from drake_lift._cli.output import BAD_INPUT, say_error, show_warning
 from drake_lift._model.errors import InputError, InputWarning
 
@@ -28,6 +28,7 @@ app.command()(analysis.check)
 app.command()(analysis.linearize)
 app.command()(analysis.certify)
 app.command()(analysis.tune)
+app.command()(identifying.identify)
 app.command()(sweeping.sweep)
 app.command()(network.fly)
 app.command()(network.vehicles)

@@ -16,7 +16,7 @@ _MOST_INTEGRAL = _FASTEST / 2  # So that a wound-up integral can always be overr
 Integrals = tuple[Array | None, ...]  # In rad/s, like the error; None for a vehicle without.
 
 
-def _wanted_rates(autopilot: Autopilot, body: BodyState, command: Command) -> Array:
+def wanted_rates(autopilot: Autopilot, body: BodyState, command: Command) -> Array:
     """The turn to the commanded attitude is split, so that an error in yaw leaves tilt alone."""
     error = quaternion_product(body.quaternion * [1, -1, -1, -1], command.quaternion)
     R_BC = rotation_matrix(error)
@@ -26,7 +26,7 @@ def _wanted_rates(autopilot: Autopilot, body: BodyState, command: Command) -> Ar
 
 
 def _rate_error(autopilot: Autopilot, by_rate: bool, body: BodyState, command: Command) -> Array:
-    wanted = command.angular_velocity if by_rate else _wanted_rates(autopilot, body, command)
+    wanted = command.angular_velocity if by_rate else wanted_rates(autopilot, body, command)
     return np.array([clip(rate, -_FASTEST, _FASTEST) for rate in wanted]) - body.angular_velocity
 
 

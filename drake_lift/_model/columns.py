@@ -45,7 +45,7 @@ def port_columns(count: int) -> dict[str, _Names]:
         "reference": _padded(named("reference", BODY), Reference.size()),
         "applied": each("thrust", *MOMENT, *[None] * 7),
         "tensions": each("tension"),
-        "commands": each(*named("command", ("thrust", *MOMENT, *QUATERNION)), *[None] * 3),
+        "commands": each(*named("command", ("thrust", *MOMENT, *QUATERNION, *BODY[-3:]))),
         "link_demands": each(*[None] * 3, *named("desired_link", XYZ), *[None] * 9),
         "loads": [*named("payload", wrench), "payload_added_mass", *each(*wrench)],
         "force_estimate": _padded(named("payload_force_estimate", XYZ), Estimate.size()),

@@ -9,7 +9,7 @@ from drake_lift._analysis.linearize import linearize
 from drake_lift._hover.equilibrium import NoEquilibrium
 from drake_lift._log.flight_log import COMPLETED, FlightLog
 from drake_lift._log.headline import headline_figures, verdict
-from drake_lift._views import plots, snapshots
+from drake_lift._views import estimator_plots, plots, snapshots
 from drake_lift._views.page import Section, write_page
 from drake_lift._views.poles import poles
 from drake_lift._views.replay import recording_html
@@ -18,6 +18,10 @@ _LARGEST_LINEARIZED = 12
 _ESTIMATES = (
     "Only the tracking errors must converge. A force along a link can be told from one on the"
     " payload only while the link moves, so the estimates may settle on another split of the load."
+)
+_ESTIMATOR = (
+    "At hover, strong rotors under a heavy load look like weak ones under a light load. Motion"
+    " tells them apart slowly, and a take-off at once. Innovations should have a mean square of 1."
 )
 
 
@@ -33,10 +37,15 @@ def _sections(log: FlightLog) -> list[Section]:
         *(plots.link_error, plots.vehicle_attitude_error, plots.tension),
     )
     estimates = drawn(plots.payload_estimates, plots.vehicle_estimates)
+    filtered = []
+    if {"learned_payload_mass_scale", "innovation_count"} <= log.columns.keys():
+        figures = drawn(estimator_plots.learned_rig, estimator_plots.innovations)
+        filtered = [Section("The estimator", _ESTIMATOR, figures)]
     return [
         Section("The flight", figures=views),
         Section("Tracking and effort", figures=results),
         Section("Estimates", _ESTIMATES, estimates),
+        *filtered,
         _stability(log),
     ]
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import paper, require
+from helpers import paper, ready_made, require
 from private_network import URL, available, isolated
 
 import drake_lift as dl
@@ -45,6 +45,18 @@ def test_fly_uses_the_controller_in_a_build(tmp_path):
     single = dl.simulate(paper(duration=1), build=build)
     np.testing.assert_allclose(team.vehicles.position, single.vehicles.position, atol=1e-6)
     assert controller.scenario.flown_by == single.scenario.flown_by
+
+
+def test_an_unseen_payload_flies_over_lcm_as_in_the_single_diagram(tmp_path):
+    arguments = "narrow_crate", "--lockstep", "--set", "sensing.payload=none"
+    exits, _, controller, team = rehearse("none", tmp_path, *arguments, seconds=1)
+    single = dl.simulate(ready_made("narrow_crate", sensing__payload="none", duration=1))
+    assert exits == {"fly": 0, "vehicles": 0}
+    assert b"PAYLOAD_STATE" not in (tmp_path / "flight.lcmlog").read_bytes()
+    np.testing.assert_allclose(team.vehicles.position, single.vehicles.position, atol=1e-6)
+    np.testing.assert_allclose(
+        controller.payload.position, single.vector("estimated_payload"), atol=1e-6
+    )
 
 
 def test_lockstep_equals_the_single_diagram_despite_junk(tmp_path, cli):

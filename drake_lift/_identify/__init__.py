@@ -1,0 +1,1 @@
+"""Fits a rig to a logged flight."""

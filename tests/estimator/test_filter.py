@@ -1,0 +1,145 @@
+"""The filter by itself: against textbook algebra, and against flights whose truth is known."""
+
+import numpy as np
+import pytest
+from helpers import context_with, paper, ready_made
+from laboratory import LIMITS, SETTLED, laboratory
+from numpy.testing import assert_allclose
+from pydrake.systems.analysis import Simulator
+from scipy.stats import chi2
+
+import drake_lift as dl
+from drake_lift._kernel.block import Block
+from drake_lift._kernel.kalman import Comparison, Transition
+from drake_lift._systems.law_system import LawSystem
+
+
+def test_a_step_is_the_textbook_kalman_filter():
+    rng = np.random.default_rng(0)
+    (F, G, root), H = rng.normal(size=(3, 4, 4)), rng.normal(size=(3, 4))
+    P, Q, R, x, y = (
+        root @ root.T,
+        np.diag([1.0, 2, 3, 4]),
+        np.array([0.5, 1, 2]),
+        *rng.normal(size=(2, 4)),
+    )
+    block = Block(
+        outputs={},
+        state=x,
+        covariance=P,
+        compare=lambda state: Comparison(y[:3] - H @ state, H, R, np.array([1.0, 1, 0])),
+        update=lambda state, update: Transition(G @ F @ (state + update.error), (F, G), Q),
+        period=0.1,
+    )
+    system = LawSystem(block)
+    after = system.EvalUniquePeriodicDiscreteUpdate(context := system.CreateDefaultContext())
+    K = P @ H[:2].T @ np.linalg.inv(H[:2] @ P @ H[:2].T + np.diag(R[:2]))
+    assert_allclose(after.value(0), G @ F @ (x + K @ (y[:2] - H[:2] @ x)))
+    assert_allclose(after.value(1).reshape(4, 4), G @ F @ (P - K @ H[:2] @ P) @ F.T @ G.T + Q)
+    assert context.num_discrete_state_groups() == 2
+
+
+def test_it_predicts_a_free_fall_through_its_delay_and_through_a_gap():
+    scenario = paper()
+    estimator = dl.TeamEstimator(scenario.team, dl.Sensing(delay=0.05), period=0.01)
+    silent = [dl.Delivery(age=1.0)] * 4
+    context = context_with(
+        estimator,
+        measured_state=scenario.initial_state,
+        commands=[dl.Command()] * 3,
+        deliveries=silent,
+    )
+    Simulator(estimator, context).AdvanceTo(0.3)
+    now = dl.TeamState.from_vector(estimator.GetOutputPort("estimated_state").Eval(context))
+    fall = scenario.initial_state.payload.position - now.payload.position
+    assert_allclose(fall, [0, 0, scenario.gravity * 0.3**2 / 2], atol=1e-9)
+    assert estimator.GetOutputPort("consistency").Eval(context)[1] == 0
+
+
+@pytest.fixture(scope="module")
+def crate():
+    return dl.simulate(laboratory("crate", 1).replace(duration=18))
+
+
+def test_the_crate_tracks_and_its_rig_is_learned(crate):
+    assert crate.position_rmse(SETTLED) < LIMITS["crate"]
+    truth = crate.scenario.truth
+    for i in range(3):
+        length, thrust = (
+            crate[f"learned_vehicle{i + 1}_{k}_scale"][-1] for k in ("link_length", "thrust")
+        )
+        assert length == pytest.approx(truth.link_length_scale[i], abs=0.005)  # With its stretch.
+        assert thrust == pytest.approx(
+            truth.thrust_scale[i] / truth.vehicle_mass_scale[i], abs=0.04
+        )
+    center = crate.vector("learned_payload_center_of_mass")[-1]
+    assert_allclose(center, truth.payload_center_of_mass, atol=0.02)
+
+
+def test_the_innovations_follow_their_chi_square_law(crate):
+    squares = crate["innovation_chi_square"][crate.time > 3]
+    assert set(crate["innovation_count"][crate.time > 3]) == {15}
+    levels = [0.1, 0.5, 0.9]
+    assert_allclose(np.quantile(squares, levels), chi2(15).ppf(levels), rtol=0.08)
+
+
+def test_the_report_draws_what_was_learned(crate):
+    figure = crate.figures()["learned_rig"]
+    truths = [line.get_ydata()[0] for line in figure.axes[0].lines if line.get_linestyle() == "--"]
+    assert_allclose(truths, crate.scenario.truth.thrust_scale)
+
+
+def test_identify_recovers_the_planted_rig(crate, cli):
+    dl.save_flight(crate, "flight", report=False)
+    result = cli("identify", "flight", "--out", "found.yaml")
+    assert (
+        result.status,
+        "could not tell these, which stay as stated: sensing.delay" in result.out,
+    ) == (0, True)
+    found, true = dl.load_scenario("found.yaml").true_team, crate.scenario.true_team
+    weighed = np.mean(crate.scenario.truth.vehicle_mass_scale)
+    assert_allclose(found.thrust_scales * weighed, true.thrust_scales, rtol=0.02)
+    assert found.payload.mass * weighed == pytest.approx(true.payload.mass, rel=0.02)
+    assert_allclose(found.center_of_mass, true.center_of_mass, atol=0.005)
+    for a, b in zip(found.vehicles, true.vehicles, strict=True):
+        assert a.link_length == pytest.approx(b.link_length, abs=0.005)
+    assert cli("identify", "flight", "--out", "found.yaml").status == 2
+
+
+def test_identify_finds_what_the_scenario_misstates(crate):
+    wrong = crate.scenario.with_keys(
+        {
+            "vehicles[1].attachment.x": 0.43,
+            "vehicles[2].autopilot.attitude_gain": 4.0,
+            "truth": {},
+            **{f"vehicles[{i}].motor_lag": 0.02 for i in (1, 2, 3)},
+        }
+    )
+    found = dl.identify(dl.FlightLog(wrong, crate.columns)).scenario.vehicles
+    assert found[0].attachment[0] == pytest.approx(0.4, abs=0.005)
+    assert found[1].autopilot.attitude_gain == pytest.approx(6.5, rel=0.05)
+    assert found[2].motor_lag == pytest.approx(0.04, abs=0.005)
+
+
+def test_a_hover_tells_neither_mass_nor_attachments():
+    still = ready_made("triangle_circle", trajectory={"type": "hover"}, duration=4)
+    found = dl.identify(dl.simulate(still.with_keys({"control.rate": 200})))
+    assert not any(found[key].told for key in ("payload.mass", "vehicles[1].attachment.x"))
+    assert found.scenario.payload.mass == still.payload.mass
+
+
+def test_an_unseen_payload_is_lifted_after_the_thrusts_are_learned():
+    path = {"type": "hover", "position": [0, 0, 0.6], "stop_after": 1}
+    scenario = laboratory("unseen", 1).replace(takeoff=True, trajectory=path)
+    log = dl.simulate(scenario.replace(duration=22))
+    before = np.flatnonzero(log.tension.max(axis=1) > 1)[0]
+    learned = [log[f"learned_vehicle{i + 1}_thrust_scale"][before] for i in range(3)]
+    truth = scenario.truth
+    assert_allclose(learned, truth.thrust_scale / truth.vehicle_mass_scale, atol=0.015)
+    assert log["payload_z"].max() > 0.55
+    assert log.position_error.max() < LIMITS["unseen"]
+    assert np.abs(log.vector("estimated_payload") - log.payload.position).max() < 0.05
+
+
+def test_the_papers_example_with_the_filter():
+    assert dl.simulate(paper(control__estimator="kalman", duration=20)).position_rmse(10) < 3e-4

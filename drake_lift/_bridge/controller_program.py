@@ -95,7 +95,9 @@ class _Controller:
 
         ports = sources | outputs(controller) | {"verdict": output(supervisor, "verdict")}
         ports |= {"commands": pilot.get_output_port(), "applied": output(team, "applied")}
-        self.loop: Loop = Loop(wiring, ports, team.GetSubsystemByName("inbox"), scenario, meshcat)
+        self.loop: Loop = Loop(
+            wiring, ports, team.GetSubsystemByName("inbox"), scenario, meshcat, lockstep=lockstep
+        )
         self._interrupt = supervisor.GetInputPort("interrupt").FixValue(
             self.loop.context_of(supervisor), [0.0]
         )

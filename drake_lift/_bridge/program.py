@@ -39,6 +39,8 @@ class Loop:
         inbox: System,
         scenario: Scenario,
         meshcat: Meshcat | None,
+        *,
+        lockstep: bool,
     ) -> None:
         wiring.export(**ports)
         if meshcat is not None:
@@ -47,7 +49,8 @@ class Loop:
             shown = ports["team_state"], ports["reference"], ports.get("tensions")
             add_meshcat(wiring.builder, scenario, meshcat, *shown)
         self.diagram = wiring.build()
-        Upgrade(evaluators_of(self.diagram), steps=np.inf).apply(wait=True)
+        steps = scenario.duration * scenario.control.rate if lockstep else np.inf
+        Upgrade(evaluators_of(self.diagram), steps).apply(wait=True)
         self.ports = outputs(self.diagram)
         self._simulator = Simulator(self.diagram)
         self.context = self._simulator.get_mutable_context()

@@ -102,7 +102,14 @@ class _Vehicles:
         # The vehicles do not use the reference. It is there to log their error.
         reference = wiring.add("trajectory", ReferenceSource(course.motion, period=period))
         ports = {"reference": reference.get_output_port(), "commands": pilot.get_output_port()}
-        self.loop = Loop(wiring, ports | outputs(team) | {"modes": modes}, inbox, scenario, meshcat)
+        self.loop = Loop(
+            wiring,
+            ports | outputs(team) | {"modes": modes},
+            inbox,
+            scenario,
+            meshcat,
+            lockstep=lockstep,
+        )
         self._senders = [(sender, self.loop.context_of(sender)) for sender in senders]
 
     def send_states(self) -> float:

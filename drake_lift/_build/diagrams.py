@@ -36,9 +36,11 @@ def make_controller(scenario: Scenario, *, replace: Mapping[str, System] | None 
 
     Inputs:  team_state (TeamState), reference (Reference),
              adaptation (0 freezes the estimators; 1 if unconnected); and if its vehicles lag,
-             preview (if unconnected, the reference's own derivatives stand in)
+             preview (if unconnected, the reference's own derivatives stand in); and with the
+             estimator, deliveries (as for a TeamEstimator)
     Outputs: commands (a Command a vehicle), link_demands; and if adaptive: force_estimate,
-             moment_estimate, vehicle_force_estimates, vehicle_moment_estimates
+             moment_estimate, vehicle_force_estimates, vehicle_moment_estimates; and the
+             estimator's own
 
     `replace` puts systems of your own in place of boxes, by name: `attitude_controller_1`, say.
     """

@@ -41,6 +41,9 @@ def design_for(
     It knows nothing of the true world, and of the course only how it starts.
     """
     given = rig.control.given_gains | {"filtered": is_filtered(rig)}
+    if given["filtered"]:
+        payload, vehicles = rig.sensing.sensors
+        given = {"payload_delay": payload.delay, "vehicle_delay": vehicles.delay} | given
     if not rig.control.is_designed:
         return Design(gains=Gains(**given))
     team, allocation, setup = rig.team, rig.allocation, _setup(rig, course, latency)

@@ -3,6 +3,7 @@
 import numpy as np
 from pydrake.systems.framework import Diagram
 
+from drake_lift._kernel.native import STEPS_TO_REPAY_MATRICES
 from drake_lift._kernel.stepper import make_stepper
 from drake_lift._log.recorder import Recorder
 from drake_lift._model.algebra import Array
@@ -18,13 +19,18 @@ def fly_compiled(
     recorder: Recorder,
     times: Array,
     progress: Progress,
+    flights: int,
 ) -> None:
-    """Records the flight at `times`, which are multiples of the period."""
+    """Records the flight at `times`, which are multiples of the period.
+
+    `flights` is how many like it there will be, to share the time that compiling takes.
+    """
     netlist = Netlist(diagram, list(recorder.ports), recorder.kept)
     if period is None or netlist.periods != {period}:
         raise NotCompilable("only a diagram that is sampled at control.rate can be compiled")
-    step, state = make_stepper(netlist.network), netlist.initial_state.copy()
-    logged = np.round(times / period).astype(int)
+    logged, state = np.round(times / period).astype(int), netlist.initial_state.copy()
+    repays = not netlist.network.has_matrices or flights * logged[-1] >= STEPS_TO_REPAY_MATRICES
+    step = make_stepper(netlist.network, compiled=repays)
     for steps in np.array_split(np.arange(logged[-1] + 1), logged[-1] // _STEPS_A_BATCH + 1):
         marks = np.isin(steps, logged, kind="table")
         rows = step(netlist.parameters, state, netlist.feeds(steps * period), marks)

@@ -146,12 +146,13 @@ def fly_loop(
     progress: Progress = silently,
     *,
     real_time: bool = False,
+    flights: int = 1,
 ) -> FlightLog:
     """The scenario is for the log."""
     recorder, times = Recorder(scenario, outputs(diagram)), log_times(scenario)
     try:
         if engine == "compiled":
-            fly_compiled(diagram, scenario.control.period, recorder, times, progress)
+            fly_compiled(diagram, scenario.control.period, recorder, times, progress, flights)
         else:
             simulator = make_simulator(diagram)
             simulator.set_target_realtime_rate(float(real_time))

@@ -179,7 +179,10 @@ class HoverLoop:
             TeamState.from_vector(values[probed.rows["true"]]),
             tuple(map(Command.from_vector, commands)),
         )
-        self.filter = HoverFilter(rig, self.hover, learned) if estimator else None
+        told = replace(
+            rig, sensing=rig.sensing.with_delays(gains.payload_delay, gains.vehicle_delay)
+        )
+        self.filter = HoverFilter(told, self.hover, learned) if estimator else None
 
         at_rest = plant_state(team, self.hover.team_state, simplified=rig.simplified)
         tangent = tangent_at_rest(at_rest, point_mass=team.payload.is_point)

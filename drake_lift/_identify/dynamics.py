@@ -117,7 +117,7 @@ class _Model:
         lag, k_i = self.lags[i] + p["lag"] + (self.rig.period or 0.0) / 2, autopilot.rate_integral
         alpha = np.linalg.solve(J, moment.T).T[:, :2]
         error = record.filtered(alpha, lambda s: (1 + s * lag) * s / (s + k_i + 1e-9) / k_rate)
-        wanted = 0.0 if self.rig.by_rate else k_attitude * (turn - late * w[:, :2])
+        wanted = k_attitude * (turn - late * w[:, :2]) * (not self.rig.by_rate)
         wanted = wanted + (forward if self.rig.by_rate or autopilot.feedforward else 0.0)
         wanted = record.filtered(record.smooth(wanted), lambda s: np.exp(-s * late))
         return (wanted - w[:, :2] - error) / k_attitude

@@ -29,7 +29,7 @@ def spans_of(rig: Rig, record: Record, attachments: Array) -> Array:
 def contact_of(rig: Rig, record: Record) -> tuple[Array, Array]:
     """When the team carries its load on taut links; and when each vehicle flies free."""
     distances = np.linalg.norm(record.smooth(spans_of(rig, record, rig.team.attachments)), axis=-1)
-    is_aloft = record.is_aloft.all(axis=1)
+    is_aloft = np.asarray(record.is_aloft.all(axis=1))
     if not (rig.cables and is_aloft.any()):
         return is_aloft, np.zeros(distances.shape, bool)
     fractions = distances / np.median(distances[is_aloft], axis=0)

@@ -13,6 +13,7 @@ from drake_lift._identify.record import record_of
 from drake_lift._identify.replayed import fit_by_filter
 from drake_lift._laws.estimation.belief import reach_of
 from drake_lift._log.flight_log import FlightLog
+from drake_lift._model.algebra import Scalar
 from drake_lift._model.errors import InputError
 from drake_lift._rig.parts import Rig
 from drake_lift._scenario.scenario import Scenario, take_apart, with_keys_set
@@ -47,7 +48,7 @@ class Identification:
         return {finding.key: finding for finding in self.findings}[key]
 
 
-def _finding(key: str, stated: float, value: float, deviation: float, doubt: float) -> Finding:
+def _finding(key: str, stated: float, value: Scalar, deviation: Scalar, doubt: float) -> Finding:
     told = bool(0 < deviation < _TOLD * doubt)
     return Finding(key, float(stated), float(f"{value:.5g}"), float(deviation) or None, told)
 
@@ -59,9 +60,11 @@ def _of_geometry(rig: Rig, found: Fit) -> Iterator[Finding]:
             [of[k][i] for of in (found.values, found.deviations)] for k in found.values
         )
         yield _finding(f"{key}.link_length", l, length[0], length[1], LENGTH_DOUBT * l)
-        for axis, *values in zip("xyz", vehicle.attachment, *places, strict=True):
+        for axis, stated, value, deviation in zip("xyz", vehicle.attachment, *places, strict=True):
             if not rig.team.payload.is_point:
-                yield _finding(f"{key}.attachment.{axis}", *values, doubt=PLACE_DOUBT * l)
+                yield _finding(
+                    f"{key}.attachment.{axis}", stated, value, deviation, PLACE_DOUBT * l
+                )
 
 
 def _of_dynamics(rig: Rig, found: Fit) -> Iterator[Finding]:

@@ -82,6 +82,11 @@ class Kernel:
         self.size: int = result.numel()
         self.instructions: int = self.function.n_instructions()
 
+    @property
+    def has_matrices(self) -> bool:
+        """Its matrix algebra is then as quick in the interpreter, and its tapes are long."""
+        return not self.function.is_a("SXFunction")
+
     @functools.cached_property
     def digest(self) -> str:
         """Equal for kernels that compute the same thing in the same way."""
@@ -142,7 +147,7 @@ def _directional_derivative(kernel: Kernel, by_parameters: bool) -> casadi.Funct
     A whole symbolic Jacobian would take as many times longer to build as there are arguments.
     """
     function = kernel.function
-    kind = casadi.SX if function.is_a("SXFunction") else casadi.MX
+    kind = casadi.MX if kernel.has_matrices else casadi.SX
     ends = np.cumsum([0, *map(function.numel_in, range(function.n_in()))]).tolist()
     point, direction = (kind.sym(name, ends[-1]) for name in ("point", "direction"))
     moving = direction if by_parameters else casadi.vertcat(kind(ends[1], 1), direction[ends[1] :])

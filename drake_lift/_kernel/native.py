@@ -11,6 +11,7 @@ from drake_lift._kernel.kernel import Evaluator, Kernel
 
 _SMALLEST = 100  # Instructions. The interpreter is as quick for fewer.
 _INSTRUCTIONS_A_STEP = 4  # Compiling this many takes about as long as simulating one step.
+STEPS_TO_REPAY_MATRICES = 100_000  # A filter takes half a minute to compile, to save 0.3 ms a step.
 
 _libraries = weakref.WeakKeyDictionary[Kernel, Future[str]]()
 
@@ -24,6 +25,8 @@ class Upgrade:
 
     def __init__(self, uses: Iterable[tuple[Kernel, Evaluator]], steps: float) -> None:
         self._waiting = [(k, e) for k, e in uses if k.instructions >= _SMALLEST]
+        if steps < STEPS_TO_REPAY_MATRICES:
+            self._waiting = [(k, e) for k, e in self._waiting if not k.has_matrices]
         new = dict.fromkeys(kernel for kernel, _ in self._waiting if kernel not in _libraries)
         if sum(kernel.instructions for kernel in new) > _INSTRUCTIONS_A_STEP * steps:
             self._waiting = []

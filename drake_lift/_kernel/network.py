@@ -48,6 +48,10 @@ class Network:
     next_state: Wire
     outputs: Wire
 
+    @property
+    def has_matrices(self) -> bool:
+        return any(kernel.has_matrices for kernel, _ in self.calls)
+
 
 @functools.lru_cache(maxsize=16)
 def step_function(network: Network) -> casadi.Function:
@@ -62,9 +66,7 @@ def step_function(network: Network) -> casadi.Function:
         values.append(kernel.function(*map(gather, wires)))
     result = gather(network.next_state + network.outputs)
     step = casadi.Function("diagram_step", arguments, [result])
-    kernels = [kernel for kernel, _ in network.calls]
-    has_matrices = not all(kernel.function.is_a("SXFunction") for kernel in kernels)
-    if has_matrices or sum(kernel.instructions for kernel in kernels) > _LARGEST_INLINED:
+    if network.has_matrices or sum(k.instructions for k, _ in network.calls) > _LARGEST_INLINED:
         return step
     inlined = step.expand()
     scalars = inlined.sx_in()

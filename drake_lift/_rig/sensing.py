@@ -75,6 +75,11 @@ class Sensing(Sensor):
         )
         return payload, vehicles
 
+    def with_delays(self, payload: float, vehicles: float) -> "Sensing":
+        first, second = (dict(sensor) for sensor in self.sensors)
+        own = first | {"delay": payload} if self.sees_payload else "none"
+        return Sensing(payload=own, vehicles=second | {"delay": vehicles})
+
     @property
     def is_sampled(self) -> bool:
         """Whether it has noise, a rate or an unseen payload, which continuous time cannot."""

@@ -142,6 +142,11 @@ def _refuse_contradictions(keys: Keys, team: Team) -> None:
         if own and (own.delay or 0) > MAX_DELAY_STEPS * (keys.control.period or math.inf):
             cause = f"is over {MAX_DELAY_STEPS} control periods"
             raise FieldError(("sensing", *key, "delay"), cause)
+    for name in ("payload_delay", "vehicle_delay"):
+        if (getattr(control.gains, name) or 0) > MAX_DELAY_STEPS * (control.period or math.inf):
+            raise FieldError(
+                ("control", "gains", name), f"is over {MAX_DELAY_STEPS} control periods"
+            )
     for i, vehicle in enumerate(team.vehicles):
         if keys.plant.model == "simplified" and (vehicle.autopilot or vehicle.hook is not None):
             raise FieldError(("plant", "model"), "must be full for a hook, an autopilot or rates")

@@ -25,6 +25,8 @@ Row = dict[str, Any]
 # CasADi must not be traced from two threads, as those of a Dask worker would.
 _ONE_AT_A_TIME = threading.Lock()
 
+_MANY = 1000  # Flights. It is the same for every sweep, as compiling changes the last digits.
+
 FIGURES = (
     *("position_rmse", "settled_position_rmse", "attitude_rmse_deg", "max_position_error"),
     *("min_tension", "max_thrust", "duration"),
@@ -63,7 +65,7 @@ def _fly(job: Job, keys: dict[str, Any], run: int) -> Row:
     except InputError as error:
         return job.row(run, "invalid", str(error))
     try:
-        log = fly_loop(scenario, diagram, job.engine)
+        log = fly_loop(scenario, diagram, job.engine, flights=_MANY)
     except (RuntimeError, SystemExit) as error:  # Drake's solvers give up in these two ways.
         row = job.row(run, "error", str(error).partition("\n")[0])
         return row | {"traceback": traceback.format_exc()}

@@ -115,7 +115,7 @@ class _Controller:
         if self.period is not None:
             estimator = TeamEstimator(
                 self.team,
-                rig.sensing,
+                rig.sensing.with_delays(self.gains.payload_delay, self.gains.vehicle_delay),
                 period=self.period,
                 poses_only=rig.poses_only,
                 cables=rig.cables,

@@ -52,7 +52,7 @@ def test_one_gain_by_hand_leaves_the_rest_designed():
 
 
 def test_tuned_gains_are_better_keep_their_margin_and_load(cli):
-    scenario = ("imperfect", "--set", "duration=12")
+    scenario = ("imperfect", "--set", "duration=12", "--set", "control.estimator=none")
     result = cli("tune", *scenario, "--flights", 14, "--margin", 0.02, "--out", "g.yaml", "--json")
     before, after = json.loads(result.out).values()
     assert result.status == 0

@@ -72,7 +72,9 @@ def test_closed_loop_poles_agree_with_finite_differences_of_the_diagram():
 
 @pytest.mark.parametrize(("fraction", "settles"), [(0.8, True), (1.2, False)])
 def test_the_delay_margin_divides_settling_from_oscillating(fraction, settles):
-    scenario = paper(**HOVER, vehicle_defaults__motor_lag=0.025, duration=40)
+    scenario = paper(
+        **HOVER, vehicle_defaults__motor_lag=0.025, control__estimator="none", duration=40
+    )
     scenario = scenario.with_gains(dl.design_gains(scenario))
     late = {"sensing.delay": fraction * dl.linearize(scenario).delay_margin}
     log = dl.simulate(

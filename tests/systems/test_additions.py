@@ -56,9 +56,8 @@ def test_a_late_body_is_carried_on_to_the_present():
 
 def test_the_observer_finds_a_side_force_and_the_preview_cancels_the_lag():
     push = {"payload_force": [1, -2, 0], "vehicle_force": [0.5, 0, 0]}
-    log = dl.simulate(
-        ready_made("fast_crate", disturbance=push, trajectory={"type": "hover"}, duration=6)
-    )
+    hover = {"trajectory": {"type": "hover"}, "control__estimator": "none", "duration": 6}
+    log = dl.simulate(ready_made("fast_crate", disturbance=push, **hover))
     assert_allclose(log.vector("payload_force_estimate")[-100:].mean(axis=0), [1, -2, 0], atol=0.05)
 
     blind = dict.fromkeys(("thrust_lead", "tilt_lead", "tilt_curvature", "hook_lead"), 0)
@@ -74,6 +73,6 @@ def test_the_papers_example_has_no_box_but_the_leashes():
     added = {"planner", "delay_compensator", "lag_compensator", "correction", "force_observer"}
     assert "error_limiter" in boxes
     assert boxes.isdisjoint(added)
-    assert added < {
-        box.get_name() for box in dl.make_controller(ready_made("outdoor")).GetSystems()
-    }
+    assert "team_estimator" not in boxes
+    unfiltered = dl.make_controller(ready_made("outdoor", control__estimator="none"))
+    assert added < {box.get_name() for box in unfiltered.GetSystems()}

@@ -72,7 +72,6 @@ def test_presets_fill_what_is_left_out_and_defaults_merge_by_key():
         ({"vehicle_defaults__autopilot": {"rate_gain": 9}}, "attitude_gain: is required"),
         ({"vehicle_defaults__hook": [0, 0, 50]}, "Give it in metres"),
         ({"truth__thrust_scale": [1, 1]}, "truth.thrust_scale: must be one number or 3"),
-        ({"sensing__payload": "none"}, "needs the payload's pose"),
         ({"sensing__vehicles": {"dealy": 0.1}}, "Did you mean delay"),
         ({"sensing__rate": 50, "control__rate": "continuous"}, "must be a rate in Hz"),
         ({"vehicle_defaults__autopilot": "px4", "plant__model": "simplified"}, "must be full"),

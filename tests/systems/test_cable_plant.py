@@ -37,7 +37,7 @@ def test_cables_follow_rigid_links_on_a_real_rig_with_a_wrong_model():
         "vehicle_mass_scale": 1.03,
         "link_length_scale": [1.02, 0.98, 1],
     }
-    scenario = ready_made("fast_crate", truth=truth, duration=4)
+    scenario = ready_made("fast_crate", truth=truth, duration=4, control__estimator="none")
     rigid, cable = dl.simulate(scenario), dl.simulate(scenario.with_keys({"plant.links": "cable"}))
     stretch = np.linalg.norm(cable.hooks - cable.attachments, axis=-1) / [1.326, 1.274, 1.3] - 1
     assert 0 < stretch.min() < stretch.max() < 0.005

@@ -8,6 +8,8 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 import drake_lift as dl
+from drake_lift._kernel.block import Block
+from drake_lift._kernel.kernel import Evaluator
 from drake_lift._laws import attitude
 from drake_lift._model.algebra import quaternion_rate
 
@@ -65,10 +67,15 @@ def test_attitude_settles_within_the_corrected_bound(seed):
     def body(x):
         return dl.BodyState(quaternion=x[:4], angular_velocity=x[4:])
 
-    def rates(_, x):
+    def law(x):
         moment = attitude.control_moment(J, gains, body(x), target) + delta
-        alpha = np.linalg.solve(J, moment - np.cross(x[4:], J @ x[4:]))
-        return np.r_[quaternion_rate(x[:4], x[4:]), alpha]
+        alpha = np.linalg.inv(J) @ (moment - np.cross(x[4:], J @ x[4:]))
+        return quaternion_rate(x[:4], x[4:]), alpha
+
+    traced = Evaluator(Block(inputs={"x": x_0}, outputs={}).law_kernel(law).function)
+
+    def rates(_, x):
+        return traced([], x).copy()
 
     def settling(e_1, e_2, V):
         return 2 / (e_1 * (1 - gains.r)) * np.log(1 + e_1 * V ** ((1 - gains.r) / 2) / e_2)

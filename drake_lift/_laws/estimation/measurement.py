@@ -91,8 +91,8 @@ def compare(
         variances.append(deviations * deviations + mistimed * mistimed)
         has = np.array([1.0, 1.0, own.has_velocity, own.has_angular_velocity])
         weights.append(np.outer(is_new[k] * has, np.ones(3)))
-    variances, weights = (np.array(values)[rows].ravel() for values in (variances, weights))
-    return Comparison(residuals(state.belief), H, variances, weights)
+    R, given = (np.array(values)[rows].ravel() for values in (variances, weights))
+    return Comparison(residuals(state.belief), H, R, given)
 
 
 def by_body(setting: Setting, count: int, values: Array) -> Array:

@@ -1,6 +1,7 @@
 """What the filter is told of its sensors, and what it keeps from one step to the next."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,7 @@ def start(time: Scalar, state: Memory, measured_state: TeamState) -> Memory:
     """The first state is the first measurement."""
     first, touch = bodies_of(measured_state), state.touch
 
-    def at_first(new: object, old: object) -> object:
+    def at_first(new: Any, old: Any) -> Any:
         return map_leaves(lambda a, b: where(time <= 0.0, a, b), new, old)
 
     if touch is not None and touch.floors is not None:

@@ -14,7 +14,7 @@ from drake_lift._model.signals import Learned
 from drake_lift._model.team import Team
 
 # In m/s² over a second: a room's draughts, a start that could be either, and a gusty day.
-_CALM, USUAL, _GUSTY = 0.02, 0.05, 0.3
+_CALM, USUAL, GUSTY = 0.02, 0.05, 0.3
 _BRIEF, _LASTING = 1.0, 2.0  # s, over which a force's change is taken, and those are averaged.
 # The mean square of the innovations is about 1. Beyond this, the model has missed something, and
 # every noise in it grows, by up to this factor, until the surprise has faded in this many seconds.
@@ -36,12 +36,12 @@ def next_weather(
         k.force / vehicle.mass for vehicle, k in zip(team.vehicles, learned.vehicles, strict=True)
     )
     change = np.array([learned.payload.force / team.payload.mass, *own]) - weather.lately
-    seen = minimum(np.sum(change * change) / len(change) / _BRIEF, 4 * _GUSTY**2)
+    seen = minimum(np.sum(change * change) / len(change) / _BRIEF, 4 * GUSTY**2)
     square = weather.gusts**2 + period / _LASTING * (seen - weather.gusts**2)
     misfit = update.innovations @ update.innovations / maximum(update.weights.sum(), 1.0)
     faded = 1 + (weather.surprise - 1) * np.exp(-period / _FADING)
     return Weather(
         weather.lately + period / _BRIEF * change,
-        clip(np.sqrt(square), _CALM, _GUSTY),
+        clip(np.sqrt(square), _CALM, GUSTY),
         maximum(faded, minimum(misfit / _SURPRISING, _GREATEST)),
     )

@@ -2,55 +2,72 @@
 
     estimator_rate.py [COUNT ...]
 
-`fly` and `vehicles` each get a core, and run on the wall clock over UDP on loopback.
+`fly` is pinned to a core. Another core sends it the noisy states of a team at rest, on the wall
+clock and over UDP on loopback, and times its answers. The loop is open, as `vehicles` would slow
+`fly` down wherever two processors are threads of one core.
 """
 
-import shlex
+import os
+import select
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
-from private_network import URL, isolated
+import lcm
+import numpy as np
+from private_network import URL, is_isolated, isolated
 from rigs import random_rig
 
 import drake_lift as dl
+from drake_lift.lcmtypes import body_state_t, vehicle_command_t
 
-SEED = 1  # An indoor rig.
+SEED, RATE, SECONDS = 1, 250, 20  # An indoor rig.
 
-for count in map(int, sys.argv[1:] or (3, 6, 8)):
-    keys = {
-        "control.rate": 250,
-        "control.estimator": "kalman",
-        "plant.links": "rigid",
-        "duration": 20,
-    }
+
+def latencies(state: dl.TeamState, is_running) -> np.ndarray:
+    """Of the last vehicle's command, for each state after the first second. Infinite if none."""
+    network, rng, sent, answered = lcm.LCM(URL), np.random.default_rng(0), {}, {}
+    channels = ["PAYLOAD", *(f"VEHICLE_{i + 1}" for i in range(len(state.vehicles)))]
+
+    def note(_: str, data: bytes) -> None:
+        answered.setdefault(vehicle_command_t.decode(data).state_utime, time.monotonic())
+
+    network.subscribe(f"LIFT_{channels[-1]}_COMMAND", note)
+    message, due = body_state_t(), time.monotonic()
+    message.has_velocity = message.has_angular_velocity = True
+    while is_running():
+        message.sequence, message.utime = message.sequence + 1, round(1e6 * due)
+        packets = []
+        for body, noise in zip(state.bodies, rng.normal(0, 1e-3, (len(channels), 3)), strict=True):
+            message.position, message.quaternion = body.position + noise, body.quaternion
+            packets.append(message.encode())
+        sent[message.utime] = time.monotonic()
+        for channel, packet in zip(channels, packets, strict=True):
+            network.publish(f"LIFT_{channel}_STATE", packet)
+        due += 1 / RATE
+        while (left := due - time.monotonic()) > 0:
+            if select.select([network], [], [], left)[0]:
+                network.handle()
+    flown = [utime for utime in sent if utime <= max(answered)][-RATE * (SECONDS - 1) :]
+    return np.array([answered.get(utime, np.inf) - sent[utime] for utime in flown])
+
+
+if not is_isolated():
+    sys.exit(subprocess.run(isolated(sys.executable, *sys.argv)).returncode)
+os.sched_setaffinity(0, {1})
+for count in map(int, sys.argv[1:] or (3, 6)):
+    keys = {"control.rate": RATE, "control.estimator": "kalman", "duration": SECONDS}
+    keys |= {"plant.links": "rigid", "trajectory": {"type": "hover"}}
+    scenario = random_rig(SEED, count).with_keys(keys)
     with tempfile.TemporaryDirectory() as folder:
-        (rig := Path(folder, "rig.yaml")).write_text(
-            random_rig(SEED, count).with_keys(keys).to_yaml()
-        )
-        options = [str(rig), "--no-report", "--lcm-url", URL, "--out"]
-        fly, vehicles = (
-            shlex.join(
-                [
-                    "taskset",
-                    "-c",
-                    str(core),
-                    sys.executable,
-                    "-m",
-                    "drake_lift",
-                    verb,
-                    *options,
-                    f"{folder}/{verb}",
-                ]
-            )
-            for core, verb in enumerate(("fly", "vehicles"))
-        )
-        subprocess.run(isolated("sh", "-c", f"{fly} & {vehicles}; wait"), capture_output=True)
-        controller, log = (dl.load_flight(f"{folder}/{verb}") for verb in ("fly", "vehicles"))
-    median, worst = (1000 * log.network[f"latency_{name}"] for name in ("median", "p99"))
-    behind = [note for note in controller.notes if "behind" in note]
-    print(f"{count} vehicles: {controller.status}; RMSE {1000 * log.position_rmse(10):.1f} mm;")
-    print(
-        f"  latency {median:.2f} ms (median), {worst:.2f} ms (99th percentile)", *behind, flush=True
-    )
+        (rig := Path(folder, "rig.yaml")).write_text(scenario.to_yaml())
+        options = [rig, "--no-report", "--lcm-url", URL, "--out", f"{folder}/fly"]
+        command = ["taskset", "-c", "0", sys.executable, "-m", "drake_lift", "fly", *options]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as fly:
+            times = latencies(scenario.initial_state, lambda: fly.poll() is None)
+        log = dl.load_flight(f"{folder}/fly")
+    median, high = 1000 * np.quantile(times, [0.5, 0.95], method="higher")
+    print(f"{count} vehicles: {log.status};", *(x for x in log.notes if "behind" in x), end=" ")
+    print(f"{np.isfinite(times).mean():.1%} answered, in {median:.2f} ms, or 95% in {high:.2f} ms")

@@ -13,6 +13,7 @@ import numpy as np
 from pydrake.geometry import Meshcat
 from pydrake.systems.analysis import Simulator
 from pydrake.systems.framework import Context, OutputPort, System
+from threadpoolctl import threadpool_limits
 
 from drake_lift._kernel.native import Upgrade
 from drake_lift._log.flight_log import FlightLog
@@ -125,6 +126,7 @@ def real_time() -> Iterator[list[int]]:
                 stack.callback(signal.signal, number, earlier)
         stack.callback(gc.set_threshold, *gc.get_threshold())
         gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
+        stack.enter_context(threadpool_limits(1))  # The filter's matrices are too small for more.
         gc.freeze()
         stack.callback(gc.unfreeze)
         yield caught

@@ -3,7 +3,7 @@
 from drake_lift._rig.parts import Rig
 
 # Vehicles. The filter's work grows as the cube of their number, and this many fill a 250 Hz step.
-LARGEST_FILTERED = 8
+LARGEST_FILTERED = 6
 
 
 def _would_gain(rig: Rig) -> bool:

@@ -3,7 +3,6 @@
 import numpy as np
 from pydrake.systems.framework import Diagram
 
-from drake_lift._kernel.native import STEPS_TO_REPAY_MATRICES
 from drake_lift._kernel.stepper import make_stepper
 from drake_lift._log.recorder import Recorder
 from drake_lift._model.algebra import Array
@@ -11,6 +10,9 @@ from drake_lift._model.progress import Progress
 from drake_lift._wiring.netlist import Netlist, NotCompilable
 
 _STEPS_A_BATCH = 12_000
+_STEPS_TO_REPAY_MATRICES = (
+    100_000  # A filter takes half a minute to compile, to save 0.3 ms a step.
+)
 
 
 def fly_compiled(
@@ -29,7 +31,7 @@ def fly_compiled(
     if period is None or netlist.periods != {period}:
         raise NotCompilable("only a diagram that is sampled at control.rate can be compiled")
     logged, state = np.round(times / period).astype(int), netlist.initial_state.copy()
-    repays = not netlist.network.has_matrices or flights * logged[-1] >= STEPS_TO_REPAY_MATRICES
+    repays = not netlist.network.has_matrices or flights * logged[-1] >= _STEPS_TO_REPAY_MATRICES
     step = make_stepper(netlist.network, compiled=repays)
     for steps in np.array_split(np.arange(logged[-1] + 1), logged[-1] // _STEPS_A_BATCH + 1):
         marks = np.isin(steps, logged, kind="table")

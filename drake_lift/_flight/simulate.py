@@ -7,6 +7,7 @@ import numpy as np
 from pydrake.geometry import Meshcat
 from pydrake.systems.analysis import Simulator
 from pydrake.systems.framework import Diagram
+from threadpoolctl import threadpool_limits
 
 from drake_lift._build.builds import Build, as_build, built
 from drake_lift._build.diagrams import make_closed_loop
@@ -156,7 +157,7 @@ def fly_loop(
         else:
             simulator = make_simulator(diagram)
             simulator.set_target_realtime_rate(float(real_time))
-            with shortcuts(diagram, simulator.get_context()):
+            with shortcuts(diagram, simulator.get_context()), threadpool_limits(1):
                 _fly(simulator, recorder, times, progress)
     except KeyboardInterrupt:
         recorder.stop(INTERRUPTED, recorder.time, "the flight was interrupted")

@@ -8,7 +8,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from drake_lift._kernel.kernel import Kernel, Program, Scope
+from drake_lift._kernel.kernel import Evaluator, Kernel, Program, Scope
 from drake_lift._kernel.symbol import Symbol, expression_of, symbols
 from drake_lift._model.algebra import Array
 from drake_lift._model.tree import flatten, unflatten
@@ -105,3 +105,13 @@ class KalmanKernel(Kernel):
         self.function = casadi.Function("lift_law", [*arguments, covariance], [result])
         self.size = result.numel()
         self.instructions = compare.n_instructions() + advance.n_instructions()
+        self._tapes = compare, advance
+
+    @property
+    def tape(self) -> casadi.Function:
+        return self._tapes[1]
+
+    def evaluator(self) -> Evaluator:
+        from drake_lift._kernel.kalman_in_blas import InBlas  # SciPy is slow to import.
+
+        return InBlas(*self._tapes)

@@ -25,7 +25,8 @@ class Evaluator:
 
     def __init__(self, function: casadi.Function) -> None:
         self.arguments = [np.zeros(function.numel_in(i)) for i in range(function.n_in())]
-        self.result = np.zeros(function.numel_out(0))
+        self.results = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
+        self.result = self.results[0]
         self.bind(function)
 
     def bind(self, function: casadi.Function) -> None:
@@ -35,7 +36,8 @@ class Evaluator:
         for i, array in enumerate(self.arguments):
             if array.size:
                 self._buffer.set_arg(i, array.data)
-        self._buffer.set_res(0, self.result.data)
+        for i, array in enumerate(self.results):
+            self._buffer.set_res(i, array.data)
 
     def __call__(self, *values: Any) -> Array:
         """The result, in an array that the next call overwrites."""
@@ -84,13 +86,22 @@ class Kernel:
 
     @property
     def has_matrices(self) -> bool:
-        """Its matrix algebra is then as quick in the interpreter, and its tapes are long."""
+        """Such a kernel is large, and takes long to compile."""
         return not self.function.is_a("SXFunction")
 
     @functools.cached_property
     def digest(self) -> str:
         """Equal for kernels that compute the same thing in the same way."""
         return digest(repr((self.reads, self.function.serialize())).encode())
+
+    def evaluator(self) -> Evaluator:
+        """The quickest, for many calls."""
+        return Evaluator(self.function)
+
+    @property
+    def tape(self) -> casadi.Function:
+        """What its `evaluator` can be bound to in compiled form."""
+        return self.function
 
     def value(self, *arguments: Array) -> Array:
         return Evaluator(self.function)(*arguments)

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import casadi
+import numpy as np
 
 from drake_lift._kernel.c_cache import CompilerError, c_source, load_library
 from drake_lift._kernel.kernel import Evaluator, Kernel
 
 _SMALLEST = 100  # Instructions. The interpreter is as quick for fewer.
 _INSTRUCTIONS_A_STEP = 4  # Compiling this many takes about as long as simulating one step.
-STEPS_TO_REPAY_MATRICES = 100_000  # A filter takes half a minute to compile, to save 0.3 ms a step.
 
 _libraries = weakref.WeakKeyDictionary[Kernel, Future[str]]()
 
@@ -25,7 +25,7 @@ class Upgrade:
 
     def __init__(self, uses: Iterable[tuple[Kernel, Evaluator]], steps: float) -> None:
         self._waiting = [(k, e) for k, e in uses if k.instructions >= _SMALLEST]
-        if steps < STEPS_TO_REPAY_MATRICES:
+        if np.isfinite(steps):  # Only a flight on the wall clock is worth the wait for a filter.
             self._waiting = [(k, e) for k, e in self._waiting if not k.has_matrices]
         new = dict.fromkeys(kernel for kernel, _ in self._waiting if kernel not in _libraries)
         if sum(kernel.instructions for kernel in new) > _INSTRUCTIONS_A_STEP * steps:
@@ -33,7 +33,7 @@ class Upgrade:
             return
         compiler = ThreadPoolExecutor(1)
         for kernel in new:
-            _libraries[kernel] = compiler.submit(_library_path, c_source(kernel.function))
+            _libraries[kernel] = compiler.submit(_library_path, c_source(kernel.tape))
         compiler.shutdown(wait=False)
 
     def apply(self, *, wait: bool = False) -> None:
@@ -44,4 +44,4 @@ class Upgrade:
             if not (wait or library.done()):
                 self._waiting.append((kernel, evaluator))
             elif not isinstance(library.exception(), CompilerError):
-                evaluator.bind(casadi.external(kernel.function.name(), library.result()))
+                evaluator.bind(casadi.external(kernel.tape.name(), library.result()))

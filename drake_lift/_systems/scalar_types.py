@@ -20,7 +20,7 @@ class OnFloats:
     """
 
     def __init__(self, kernel: Kernel, readers: Sequence[Reader | None], write: Callback) -> None:
-        self.kernel, self.evaluator, self._write = kernel, Evaluator(kernel.function), write
+        self.kernel, self.evaluator, self._write = kernel, kernel.evaluator(), write
         self._usual = self._pairs(readers)
         self.shortcut(None, ())
 

@@ -72,6 +72,7 @@ class _Controller:
         self.signals: dict[str, _Source] = {name: name for name in inputs}
         self.own: list[dict[str, _Source]] = [{} for _ in rig.team.vehicles]
         self.boxes: dict[str, System] = {}
+        self.replaced = set(replacements.systems if replacements else ())
 
     def add(self, name: str, standard: System, *names: str, **others: _Source) -> System:
         """Adds a box, and feeds it the team's signals of these names."""
@@ -223,7 +224,10 @@ class _Controller:
         if "correction" in self.boxes:
             self.wiring.connect(self.boxes["correction"], adaptation=self.signals["adaptation"])
 
-        self._estimate()
+        # A corrected rig has no use for the paper's estimators, and the filter needs the time.
+        is_replaced = any("_estimator" in name for name in self.replaced - {"team_estimator"})
+        if is_replaced or not (self.gains.corrects and self.gains.filtered):
+            self._estimate()
         if all(box.HasOutputPort("moment_estimate") for box in inner):
             moments = (output(box, "moment_estimate") for box in inner)
             self.signals["vehicle_moment_estimates"] = self.wiring.join("moment_estimates", moments)

@@ -32,11 +32,12 @@ def test_a_step_is_the_textbook_kalman_filter():
         period=0.1,
     )
     system = LawSystem(block)
-    after = system.EvalUniquePeriodicDiscreteUpdate(context := system.CreateDefaultContext())
+    after = system.EvalUniquePeriodicDiscreteUpdate(system.CreateDefaultContext())
     K = P @ H[:2].T @ np.linalg.inv(H[:2] @ P @ H[:2].T + np.diag(R[:2]))
     assert_allclose(after.value(0), G @ F @ (x + K @ (y[:2] - H[:2] @ x)))
     assert_allclose(after.value(1).reshape(4, 4), G @ F @ (P - K @ H[:2] @ P) @ F.T @ G.T + Q)
-    assert context.num_discrete_state_groups() == 2
+    graph = block.state_kernel.value(block.parameter_vector, x, P.ravel())
+    assert_allclose(graph, np.concatenate([after.value(0), after.value(1)]))
 
 
 def test_it_predicts_a_free_fall_through_its_delay_and_through_a_gap():

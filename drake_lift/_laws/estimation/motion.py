@@ -143,7 +143,9 @@ def _kicked(
     return Bodies(replace(payload, velocity=v, angular_velocity=w), bodies.positions, velocities)
 
 
-def _tethered(team: Team, belief: Belief, hooks: Array, taut: Array) -> Bodies:
+def tethered(team: Team, belief: Belief, hooks: Array, contact: Contact | None) -> Belief:
+    """With each taut link put back at its length."""
+    taut = np.ones(team.count) if contact is None else contact.taut
     bodies, positions, velocities = belief.bodies, [], []
     for i, span in enumerate(spans(team, bodies, hooks)):
         vehicle, up = team.vehicles[i], unit(span)
@@ -151,19 +153,22 @@ def _tethered(team: Team, belief: Belief, hooks: Array, taut: Array) -> Bodies:
         relative = bodies.velocities[i] - point_motion(bodies.payload, vehicle.attachment)[1]
         positions.append(bodies.positions[i] + taut[i] * (length - norm(span)) * up)
         velocities.append(bodies.velocities[i] - taut[i] * along(up, relative))
-    return Bodies(bodies.payload, np.array(positions), np.array(velocities))
+    return replace(belief, bodies=Bodies(bodies.payload, np.array(positions), np.array(velocities)))
 
 
 def _halfway(belief: Belief, push: Push) -> Belief:
     return replace(belief, bodies=_drifted(belief.bodies, push.seconds / 2))
 
 
-def pushed(
-    team: Team, belief: Belief, push: Push, contact: Contact | None, tensions: Array | None = None
+def coasted(
+    team: Team, belief: Belief, push: Push, contact: Contact | None, tensions: Array
 ) -> Belief:
-    """After a push, by the leapfrog method. Without a `contact`, the links are rigid."""
-    tensions = link_tensions(team, belief, push, contact) if tensions is None else tensions
+    """After a push under these tensions, by the leapfrog method."""
     kicked = _kicked(team, _halfway(belief, push), push, contact, tensions)
-    end = _halfway(replace(belief, bodies=kicked), push)
-    taut = np.ones(team.count) if contact is None else contact.taut
-    return replace(belief, bodies=_tethered(team, end, push.hooks, taut))
+    return _halfway(replace(belief, bodies=kicked), push)
+
+
+def pushed(team: Team, belief: Belief, push: Push, contact: Contact | None) -> Belief:
+    """After a push. Without a `contact`, the links are rigid."""
+    loose = coasted(team, belief, push, contact, link_tensions(team, belief, push, contact))
+    return tethered(team, loose, push.hooks, contact)

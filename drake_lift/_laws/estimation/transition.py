@@ -17,7 +17,14 @@ from drake_lift._laws.estimation.belief import (
 )
 from drake_lift._laws.estimation.contact import doubt_of
 from drake_lift._laws.estimation.memory import Setting
-from drake_lift._laws.estimation.motion import Contact, Push, link_tensions, pushed, spans
+from drake_lift._laws.estimation.motion import (
+    Contact,
+    Push,
+    coasted,
+    link_tensions,
+    spans,
+    tethered,
+)
 from drake_lift._laws.estimation.weather import USUAL, Weather
 from drake_lift._model.algebra import (
     Array,
@@ -68,15 +75,15 @@ def stepped(
 ) -> tuple[Belief, tuple[Array, ...]]:
     """The belief after a push, and F.
 
-    Every body feels every other, but only through the tensions. So F is far cheaper in two factors:
-    one finds the tensions' errors, and the other is sparse.
+    Every body feels every other, but only through the tensions. So F is far cheaper in three
+    factors: one finds the tensions' errors, one moves each body, and one restores the lengths.
     """
     n, size = team.count, len(flatten(no_error(team.count)))
     tensions = link_tensions(team, belief, push, contact)
 
     def step(start: Belief, tensions: Array) -> Belief:
         start = _with_lengths_as_they_are(team, start, push.hooks, became_taut)
-        return pushed(team, start, push, contact, tensions)
+        return coasted(team, start, push, contact, tensions)
 
     def with_tensions(values: Array) -> tuple[Array, Array]:
         start = moved(belief, gated(as_error(n, values), learning))
@@ -86,12 +93,18 @@ def stepped(
         """What is not being learned keeps its error, which then moves nothing."""
         error = as_error(n, values[:size])
         used = gated(error, learning)
-        after = difference(step(moved(belief, used), tensions + values[size:]), prior)
+        after = difference(step(moved(belief, used), tensions + values[size:]), loose)
         parts = after.learned, error.learned, used.learned
         return replace(after, learned=map_leaves(lambda a, b, c: a + b - c, *parts))
 
-    prior = step(belief, tensions)
-    return prior, (slopes_at_zero(with_tensions, size), slopes_at_zero(error_after, size + n))
+    def error_when_tethered(values: Array) -> Belief:
+        start = moved(loose, as_error(n, values))
+        return difference(tethered(team, start, push.hooks, contact), prior)
+
+    loose = step(belief, tensions)
+    prior = tethered(team, loose, push.hooks, contact)
+    factors = (with_tensions, size), (error_after, size + n), (error_when_tethered, size)
+    return prior, tuple(slopes_at_zero(*factor) for factor in factors)
 
 
 def process_noise(

@@ -20,7 +20,7 @@ def identify(
     json: options.Json = False,
 ) -> None:
     """Fit the rig to a flight, and write the corrected scenario."""
-    log, path = drake_lift.load_flight(folder), out or folder / "identified.yaml"
+    log, path = drake_lift.load_flight(folder.absolute()), out or folder / "identified.yaml"
     if path.exists() or not path.parent.is_dir():
         raise InputError(
             f"{path}: must be a new file, in a folder that exists. Name one with --out"

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from drake_lift._laws.allocation import centered
 from drake_lift._laws.wind import Gusts, usual_drag, with_drag
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import Loads, TeamState
@@ -24,7 +25,8 @@ def demands_of(rig: Rig, world: World, poses: Array, aligned_links: bool = False
     """Of the true team, under its steady loads."""
     team = true_team(rig.team, world.truth)
     loads, separation = steady_loads(team, world), rig.control.min_separation
-    return Demands.of(team, rig.allocation, loads, poses, separation, aligned_links=aligned_links)
+    allocation = centered(team, rig.allocation) if aligned_links else rig.allocation
+    return Demands.of(team, allocation, loads, poses, separation, aligned_links=aligned_links)
 
 
 def held(pose: Array) -> Array:

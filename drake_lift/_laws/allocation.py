@@ -51,6 +51,18 @@ def allocate(allocation: Array, R: Array, force_W: Array, moment_B: Array) -> Ar
     return (allocation @ np.array([*(R.T @ force_W), *moment_B])) @ R.T
 
 
+def centered(team: Team, allocation: Array) -> Array:
+    """Another right inverse, which suits a centre of mass that is off the origin.
+
+    That moves weight from some links to others. This moves their shares of a sideways force alike,
+    or else a link that is left with little weight would have to lean far to make its share.
+    """
+    turning = allocation[:, :, 3:]
+    shifts = turning[:, 2] @ cross(team.center_of_mass, E3)
+    pushing = shifts[:, None, None] * np.eye(3) - turning @ hat(shifts @ team.attachments)
+    return np.concatenate([allocation[:, :, :3] + pushing, turning], axis=2)
+
+
 def aligned(team: Team, allocation: Array, R: Array, pulls: Array) -> Array:
     """The same wrench from pulls that keep the formation's shape, as far as that allows.
 

@@ -40,6 +40,7 @@ def _version(value: Any) -> int:
 
 
 def _text(value: Any) -> str:
+    value = "" if value is None else value
     if isinstance(value, dict | list) or len(text := str(value)) > 1000:
         raise ValueError("must be a text of at most 1000 characters")
     return "".join(c if c.isprintable() else " " for c in text)

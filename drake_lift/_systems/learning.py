@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from drake_lift._kernel.block import Block, Law
+from drake_lift._laws.allocation import centered
 from drake_lift._laws.estimation import use
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import Command, Estimate, Learned, Reference, TeamState
@@ -14,8 +15,12 @@ from drake_lift._systems.law_system import LawSystem
 
 
 def on_learned_team(block: Block, **derived: Law) -> Block:
-    """The same laws, with one more input, `learned`, that corrects their `team`."""
+    """The same laws, with one more input, `learned`, that corrects their `team` and their
+    `allocation`.
+    """
     learned = Learned.of_team(block.parameters["team"].count)
+    if "allocation" in block.parameters:
+        derived["allocation"] = centered
     return replace(
         block,
         optional_inputs={**block.optional_inputs, "learned": learned},

@@ -9,6 +9,7 @@ from pydrake.autodiffutils import AutoDiffXd, ExtractGradient, ExtractValue, Ini
 
 from drake_lift._kernel.kernel import Evaluator, Kernel
 from drake_lift._model.algebra import Array
+from drake_lift._model.errors import InputError
 
 Reader = Callable[[Any], Any]  # From a Context to a vector.
 Callback = Callable[[Any, Any], None]  # From a Context into a vector or a state.
@@ -87,6 +88,8 @@ def on_expressions(kernel: Kernel, readers: Sequence[Reader | None], write: Call
     operations = _symbolic_operations()
 
     def callback(context: Any, target: Any) -> None:
+        if kernel.has_matrices:
+            raise InputError("a TeamEstimator cannot be symbolic. Set control.estimator to none")
         write(target, np.array(kernel.played(operations, *_arguments(kernel, readers, context))))
 
     return callback

@@ -39,9 +39,9 @@ def learned_rig(log: FlightLog) -> Figure:
     center = log.scenario.true_team.center_of_mass
     panels = {
         "thrust scale": [f"{name}_thrust_scale" for name in vehicle_names(count)],
-        "link length scale": [f"{name}_link_length_scale" for name in vehicle_names(count)],
-        "payload mass scale": ["payload_mass_scale"],
-        **{f"centre of mass {axis} (m)": [f"payload_center_of_mass_{axis}"] for axis in XYZ},
+        "length scale": [f"{name}_link_length_scale" for name in vehicle_names(count)],
+        "mass scale": ["payload_mass_scale"],
+        **{f"centre {axis} (m)": [f"payload_center_of_mass_{axis}"] for axis in XYZ},
     }
     truths = [
         truth.thrust_scale,

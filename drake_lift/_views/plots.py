@@ -95,13 +95,14 @@ def _against_truth(log: FlightLog, title: str, bodies: list[str], colors: list[s
 
 
 def _true_load(log: FlightLog, body: str, kind: str, axis: str) -> Array:
-    """A disturbance. On the payload, the mass that the controller is not told of is one too."""
+    """A disturbance. On the payload, a mass that the controller does not learn is one too."""
     load = log.columns.get(f"{body}_{kind}_{axis}", np.full_like(log.time, np.nan))
+    is_learned = "learned_payload_mass_scale" in log.columns
     if (body, kind) != ("payload", "force") or len(log.time) < 2:
         return load
     scenario = log.scenario
     unstated = scenario.payload.mass * (scenario.truth.payload_mass_scale - 1)
-    extra = unstated + log.columns.get("payload_added_mass", 0.0)
+    extra = unstated * (not is_learned) + log.columns.get("payload_added_mass", 0.0)
     acceleration = np.gradient(log[f"reference_v{axis}"], log.time)
     return load - extra * (acceleration + scenario.gravity * (axis == "z"))
 

@@ -22,6 +22,7 @@ _ESTIMATES = (
 _ESTIMATOR = (
     "At hover, strong rotors under a heavy load look like weak ones under a light load. Motion"
     " tells them apart slowly, and a take-off at once. Innovations should have a mean square of 1."
+    " A cable's learned length includes its stretch."
 )
 
 

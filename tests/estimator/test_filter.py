@@ -1,5 +1,7 @@
 """The filter by itself: against textbook algebra, and against flights whose truth is known."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import context_with, paper, ready_made
@@ -120,6 +122,23 @@ def test_identify_finds_what_the_scenario_misstates(crate):
     assert found[0].attachment[0] == pytest.approx(0.4, abs=0.005)
     assert found[1].autopilot.attitude_gain == pytest.approx(6.5, rel=0.05)
     assert found[2].motor_lag == pytest.approx(0.04, abs=0.005)
+
+
+def test_identify_finds_the_delay_of_measured_poses(crate):
+    """The poses are made 30 ms late and noisy, as motion capture would log them."""
+    rng, columns = np.random.default_rng(0), {}
+    for name, values in crate.columns.items():
+        if re.fullmatch(r"(payload|vehicle\d)_(q?[xyzw])", name):
+            values = np.roll(values, 3) + rng.normal(
+                0, 1.5e-3 if "_q" in name else 5e-4, len(values)
+            )
+        if "tension" not in name:
+            columns[name] = values[3:1200]
+    found = dl.identify(dl.FlightLog(crate.scenario, columns))
+    delay, lag = found["sensing.delay"], found["vehicles[1].motor_lag"]
+    for finding, planted in ((delay, 0.03), (lag, 0.04)):
+        assert finding.told
+        assert finding.value == pytest.approx(planted, abs=3 * finding.deviation)
 
 
 def test_a_hover_tells_neither_mass_nor_attachments():

@@ -11,7 +11,7 @@ hover = {
     "log_rate": 2,
     "plant": {"links": "rigid"},
 }
-log = dl.simulate(laboratory("crate", 101).replace(**hover), engine="compiled")
+log = dl.simulate(laboratory("crate", 201).replace(**hover), engine="compiled")
 print(log.status)
 for end in (60, 600, 1800, 3600):
     rows = (log.time > end - 50) & (log.time <= end)

@@ -1,8 +1,7 @@
 """The TeamEstimator at hover, once it has settled: a Kalman–Bucy filter, with its prediction.
 
 The rig's parameters change too slowly to matter to the loop's stability, and are held. The forces
-that drift remain states. They drift as on a gusty day: the filter is then at its quickest, which it
-also becomes when the loop begins to ring.
+that drift remain states.
 """
 
 from dataclasses import replace
@@ -19,7 +18,7 @@ from drake_lift._laws.estimation.measurement import is_measured
 from drake_lift._laws.estimation.memory import bodies_of
 from drake_lift._laws.estimation.motion import Push, pushed
 from drake_lift._laws.estimation.transition import process_noise
-from drake_lift._laws.estimation.weather import GUSTY, Weather
+from drake_lift._laws.estimation.weather import Weather
 from drake_lift._model.algebra import Array, hat, rotation_matrix
 from drake_lift._model.checked import ZERO
 from drake_lift._model.signals import Command, Learned, LearnedVehicle, Loads, TeamState
@@ -47,9 +46,10 @@ def all_learned(team: Team, truth: Truth, loads: Loads) -> Learned:
 class HoverFilter:
     """`system` takes the measured TeamState and the commands. It gives what the filter adds to that
     state, and then the change in Learned. `pose_deviations` are of the payload's six errors.
+    `gusts` is how quickly the forces drift.
     """
 
-    def __init__(self, rig: Rig, hover: Hover, learned: Learned) -> None:
+    def __init__(self, rig: Rig, hover: Hover, learned: Learned, gusts: float) -> None:
         assert rig.period is not None
         team, n, state = rig.team, rig.team.count, hover.team_state
         self._rig, self._hover = rig, hover
@@ -62,7 +62,7 @@ class HoverFilter:
         )
         A, B = self._motion(Belief(bodies_of(state), learned))
         Q = (
-            process_noise(team, setting, rig.period, None, Weather(np.zeros((n + 1, 3)), GUSTY))
+            process_noise(team, setting, rig.period, None, Weather(np.zeros((n + 1, 3)), gusts))
             / rig.period
         )
         kept = self._kept(Q)

@@ -1,7 +1,7 @@
 """The closed loop about hover, as matrices that are read from its diagram."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from pydrake.systems.framework import Diagram, InputPort, OutputPort, System
@@ -14,6 +14,7 @@ from drake_lift._hover.filter import HoverFilter, all_learned
 from drake_lift._hover.linear import Lyapunov, StateSpace, change_by, stability_limit
 from drake_lift._hover.tangent import body_basis, tangent_at_rest
 from drake_lift._laws.dynamics import plant_state
+from drake_lift._laws.estimation.weather import CALM, GUSTY
 from drake_lift._laws.observer import Observations
 from drake_lift._laws.reference import reference_from
 from drake_lift._laws.sensing import on_channels, remote_values
@@ -182,7 +183,10 @@ class HoverLoop:
         told = replace(
             rig, sensing=rig.sensing.with_delays(gains.payload_delay, gains.vehicle_delay)
         )
-        self.filter = HoverFilter(told, self.hover, learned) if estimator else None
+        # The filter is at its quickest on a gusty day, and also when the loop begins to ring.
+        self._filter_in = partial(HoverFilter, told, self.hover, learned)
+        self.filter = self._filter_in(GUSTY) if estimator else None
+        self._is_calm = world.wind is None or not world.wind.gust
 
         at_rest = plant_state(team, self.hover.team_state, simplified=rig.simplified)
         tangent = tangent_at_rest(at_rest, point_mass=team.payload.is_point)
@@ -201,7 +205,12 @@ class HoverLoop:
 
     def model(self, more_delay: float = 0.0, thrust_gain: float = 1.0) -> StateSpace:
         """The loop with its delays. The sensors may be later, and the rotors stronger."""
-        count, model = len(self.hover.commands), self._filtered if self.filter else self._instant
+        return self._delayed(self._filtered, more_delay, thrust_gain)
+
+    def _delayed(
+        self, model: StateSpace, more_delay: float = 0.0, thrust_gain: float = 1.0
+    ) -> StateSpace:
+        count = len(self.hover.commands)
         channels = np.arange(TeamState.size(count))
         remote = remote_values(TeamState.from_vector(channels)).astype(int)
         owner, everything = on_channels(np.arange(2), count), np.arange(count * Command.size())
@@ -224,10 +233,12 @@ class HoverLoop:
 
     @cached_property
     def _filtered(self) -> StateSpace:
-        assert self.filter is not None
+        return self._with(self.filter) if self.filter else self._instant
+
+    def _with(self, estimator: HoverFilter) -> StateSpace:
         read = np.concatenate([self.outputs["seen"], self.outputs["sent"]])
         fed = np.concatenate([self.inputs["estimated_state"], self.inputs["learned"]])
-        return self._instant.with_feedback(read, self.filter.system, fed)
+        return self._instant.with_feedback(read, estimator.system, fed)
 
     def noise(self, floor: Array | float = 0.0) -> tuple[Array, Array]:
         """The inputs of `model` that one sample's unit normals make, and the seconds that each of
@@ -250,9 +261,11 @@ class HoverLoop:
         """What the sensors' noise does to a stable loop: the payload's RMS error, and the standard
         deviation of each value of each vehicle's Command, as it reaches the motors.
         """
-        model, (inputs, lasting) = self.model(), self.noise()
+        inputs, lasting = self.noise()
         if not inputs.any():
             return 0.0, np.zeros((len(self.hover.commands), Command.size()))
+        is_slow = self.filter is not None and self._is_calm
+        model = self._delayed(self._with(self._filter_in(CALM)) if is_slow else self._filtered)
         solver = Lyapunov(model.A - UNDAMPED * np.eye(len(model.A)))
         X = solver.covariance(model.B @ inputs * np.sqrt(lasting))
         rows = np.concatenate([self.outputs["true"][:3], self.outputs["motors"]])

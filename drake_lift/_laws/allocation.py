@@ -81,8 +81,9 @@ def aligned(team: Team, allocation: Array, R: Array, pulls: Array) -> Array:
     return own @ R.T
 
 
-def lifting(pulls: Array, least: Array) -> Array:
-    """The same pulls, but none lifts by less than its `least`. From twice that, they are unchanged.
+def lifting(pulls: Array, least: Array, up: Array = E3) -> Array:
+    """The same pulls, but none lifts along `up` by less than its `least`. From twice that, they
+    are unchanged.
 
     The two parts join with two continuous derivatives, as the links' targets need.
     """
@@ -91,7 +92,8 @@ def lifting(pulls: Array, least: Array) -> Array:
         short = 2 - lift / floor
         return where(short > 0.0, floor + floor / (1 + short + short * short), lift)
 
-    return np.array([[*mu[:2], floored(mu[2], f)] for mu, f in zip(pulls, least, strict=True)])
+    pairs = zip(pulls, least, strict=True)
+    return np.array([across(up, mu) + up * floored(up @ mu, f) for mu, f in pairs])
 
 
 def hover_pulls(allocation: Array) -> Array:

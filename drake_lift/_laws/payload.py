@@ -127,7 +127,8 @@ def link_demands(
         M_d = nominal.moment - feedback - delta.moment
         mu = allocate(allocation, R, F_d, M_d)
         mu = aligned(team, allocation, R, mu) if gains.aligned_links else mu
-        return mu if least_lifts is None else lifting(mu, least_lifts)
+        up = unit_or(nominal.force, E3, floor=1e-9) if gains.aligned_links else E3
+        return mu if least_lifts is None else lifting(mu, least_lifts, up)
 
     def accelerations(loop: _Loop) -> tuple[Array, Array]:
         """Eqs. mui, ddotx0s and dotW0s."""

@@ -38,6 +38,7 @@ def test_interpreted_it_covers_motors_sensors_wind_and_waypoints(no_compiler):
         "wind": {"velocity": [3, 0, 0], "gust": 1},
         "vehicle_defaults.max_thrust": 22,
         "duration": 1,
+        "control.estimator": "none",  # A short flight with the filter asks for no compiler.
     }
     scenario = dl.load_scenario("imperfect", keys | {"trajectory": path})
     assert_same_flight(dl.simulate(scenario, engine="compiled"), dl.simulate(scenario))

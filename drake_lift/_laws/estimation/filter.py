@@ -19,7 +19,7 @@ from drake_lift._laws.estimation.contact import Touch, contact_of, doubt_of, nex
 from drake_lift._laws.estimation.measurement import by_body, which_are_new
 from drake_lift._laws.estimation.memory import Memory, Setting
 from drake_lift._laws.estimation.motion import Contact, Push, link_tensions, pushed, spans
-from drake_lift._laws.estimation.transition import gated, process_noise, stepped
+from drake_lift._laws.estimation.transition import gated, learnable, process_noise, stepped
 from drake_lift._laws.estimation.twins import Twins, mean_rates, next_twins
 from drake_lift._laws.estimation.weather import next_weather
 from drake_lift._model.algebra import (
@@ -129,9 +129,10 @@ def advance(
             contact.taut * (1 - before.taut),
         )
 
-    belief = moved(state.belief, gated(as_error(n, update.error), learning))
+    flags = learnable(n, learning, state.weather.is_telling)
+    belief = moved(state.belief, gated(as_error(n, update.error), flags))
     belief = within_bounds(team, belief, 1.5 * setting.vehicle_delay)
-    prior, F = stepped(team, belief, oldest, contact, became_taut, learning)
+    prior, F = stepped(team, belief, oldest, contact, became_taut, flags)
     present = prior
     for run in history:
         present = pushed(team, present, _as_one(run), contact)
@@ -144,7 +145,7 @@ def advance(
         last_seen=np.array([body.velocity for body in measured_state.bodies]),
         held_for=(1 - is_new) * (state.held_for + period),
         touch=touch,
-        weather=next_weather(team, period, state.weather, belief.learned, update),
+        weather=next_weather(team, period, state.weather, belief, update),
         acceleration=map_leaves(lambda a, b: (a - b) / period, prior.bodies, belief.bodies),
         present=present.bodies,
         deviations=as_error(n, np.array([np.sqrt(abs(x) + 1e-30) for x in update.variances])),

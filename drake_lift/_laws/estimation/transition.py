@@ -33,7 +33,7 @@ from drake_lift._model.algebra import (
     norm,
     where,
 )
-from drake_lift._model.signals import BodyState
+from drake_lift._model.signals import BodyState, Learned, LearnedVehicle, Wrench
 from drake_lift._model.team import Team
 from drake_lift._model.tree import flatten, map_leaves
 
@@ -42,12 +42,16 @@ from drake_lift._model.tree import flatten, map_leaves
 _KNOCKS, _JOLTS = 0.01, 1.0
 
 
-def gated(error: Belief, learning: Scalar) -> Belief:
-    """Lengths are seen whatever the forces are, so they are learned all the same."""
-    learned = map_leaves(lambda x: learning * x, error.learned)
-    pairs = zip(learned.vehicles, error.learned.vehicles, strict=True)
-    vehicles = tuple(replace(new, link_length_scale=old.link_length_scale) for new, old in pairs)
-    return replace(error, learned=replace(learned, vehicles=vehicles))
+def learnable(count: int, learning: Scalar, is_telling: Scalar) -> Learned:
+    """1 for each value that is being learned. Lengths are seen whatever the forces are."""
+    force, inertial = np.full(3, learning), learning * is_telling
+    vehicles = (LearnedVehicle(learning, 1.0, force),) * count
+    center, drag = np.full(3, inertial), np.full(2, inertial)
+    return Learned(inertial, center, Wrench(force, force), drag, inertial, vehicles)
+
+
+def gated(error: Belief, learning: Learned) -> Belief:
+    return replace(error, learned=map_leaves(lambda x, flag: flag * x, error.learned, learning))
 
 
 def _with_lengths_as_they_are(team: Team, belief: Belief, hooks: Array, which: Array) -> Belief:
@@ -71,7 +75,7 @@ def stepped(
     push: Push,
     contact: Contact | None,
     became_taut: Array,
-    learning: Scalar,
+    learning: Learned,
 ) -> tuple[Belief, tuple[Array, ...]]:
     """The belief after a push, and F.
 

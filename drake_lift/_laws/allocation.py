@@ -13,6 +13,7 @@ from drake_lift._model.algebra import (
     across,
     cross,
     hat,
+    maximum,
     tipping,
     unit,
     unit_or,
@@ -21,6 +22,7 @@ from drake_lift._model.algebra import (
 from drake_lift._model.team import Team
 
 _PASSES = 2  # Few, because the pulls are differentiated twice in every control step.
+_STEEPEST = 0.5  # The cosine of a tilt of the formation, beyond which it is not followed in full.
 
 
 def wrench_matrix(team: Team) -> Array:
@@ -73,9 +75,11 @@ def aligned(team: Team, allocation: Array, R: Array, pulls: Array) -> Array:
     own = pulls @ R
     force = own.sum(axis=0)
     T = tipping(E3, unit_or(force, E3, floor=1e-9))
-    directions = [T @ unit(pull) for pull in hover_pulls(allocation)]
+    hovering = [unit(pull) for pull in hover_pulls(allocation)]
+    # Each pull keeps its part along the untipped link, so for parallel links one pass is exact.
+    kept = [(T @ h, h / maximum(h @ T @ h, _STEEPEST)) for h in hovering]
     for _ in range(_PASSES):
-        stray = np.array([across(d, mu) for d, mu in zip(directions, own, strict=True)])
+        stray = np.array([mu - d * (part @ mu) for (d, part), mu in zip(kept, own, strict=True)])
         moment = np.sum(list(map(cross, team.attachments, stray)), axis=0)
         own = own - stray + allocation @ np.array([*stray.sum(axis=0), *moment])
     return own @ R.T

@@ -16,7 +16,7 @@ from private_network import URL, is_isolated, isolated
 
 import drake_lift as dl
 
-SEEDS = (301, 302, 303)  # The filter was developed on lower ones.
+SEEDS = (401, 402, 403)  # The filter was developed on lower ones.
 
 
 def in_run(case: str, seed: int) -> str:

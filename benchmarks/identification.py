@@ -32,7 +32,7 @@ def measured_flight(scenario: dl.Scenario) -> tuple[dl.FlightLog, dl.FlightLog]:
 
 for name in sys.argv[1:] or ("crate", "fast", "wind", "palm", "outdoor"):
     case, _, seed = name.partition(":")
-    scenario = laboratory(case, int(seed or 201))
+    scenario = laboratory(case, int(seed or 401))
     # Only the vehicles' masses can set the scale, so their errors are given a mean of zero.
     masses = scenario.truth.vehicle_mass_scale
     scenario = scenario.with_keys({"truth.vehicle_mass_scale": (masses / masses.mean()).tolist()})

@@ -13,6 +13,9 @@ from drake_lift._model.progress import Progress, silently
 from drake_lift._rig.parts import Course, Rig
 from drake_lift._rig.sections import Control
 
+# A centre of mass that is off can leave one link with little load, and a slack cable snaps.
+_LEAST_ON_CABLES = 0.3
+
 
 def _setup(rig: Rig, course: Course, latency: float) -> Setup:
     return Setup(
@@ -56,6 +59,8 @@ def design_for(
     gains = design.gains
     if given["filtered"] and rig.control.adaptive:
         gains = placement.for_the_filter(team, gains)
+    if given["filtered"] and rig.cables and gains.aligned_links:
+        gains = gains.replace(least_pull=_LEAST_ON_CABLES)
     return Design(gains=gains.replace(**given), stable=design.stable)
 
 

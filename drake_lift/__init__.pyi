@@ -7,12 +7,14 @@ from ._analysis.linearize import linearize as linearize
 from ._analysis.path_check import Feasibility as Feasibility
 from ._bridge.controller_program import fly as fly
 from ._bridge.log_reader import replay as replay
+from ._bridge.operator import send_command as send_command
 from ._bridge.vehicles_program import simulate_vehicles as simulate_vehicles
 from ._build.diagrams import make_closed_loop as make_closed_loop
 from ._build.diagrams import make_controller as make_controller
 from ._build.gains import design_gains as design_gains
 from ._build.parameters import get_parameter as get_parameter
 from ._build.parameters import set_parameter as set_parameter
+from ._build.supervised import supervise as supervise
 from ._flight.save import save_flight as save_flight
 from ._flight.simulate import FlightInterrupted as FlightInterrupted
 from ._flight.simulate import simulate as simulate
@@ -50,6 +52,9 @@ from ._model.team import Vehicle as Vehicle
 from ._rig.sensing import Sensing as Sensing
 from ._scenario.files import load_scenario as load_scenario
 from ._scenario.scenario import Scenario as Scenario
+from ._supervision.verdict import Mode as Mode
+from ._supervision.verdict import Verdict as Verdict
+from ._supervision.verdict import Word as Word
 from ._sweep.result import Sweep as Sweep
 from ._sweep.result import load_sweep as load_sweep
 from ._sweep.sweep import sweep as sweep
@@ -62,6 +67,7 @@ from ._systems.cable_plant import CablePlant as CablePlant
 from ._systems.estimators import PayloadForceEstimator as PayloadForceEstimator
 from ._systems.estimators import PayloadMomentEstimator as PayloadMomentEstimator
 from ._systems.estimators import VehicleForceEstimator as VehicleForceEstimator
+from ._systems.gate import Gate as Gate
 from ._systems.link_controller import LinkController as LinkController
 from ._systems.link_kinematics import LinkKinematics as LinkKinematics
 from ._systems.motors import Motors as Motors

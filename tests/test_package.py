@@ -11,7 +11,8 @@ import drake_lift as dl
 ROOT = Path(__file__).parents[1]
 # Each layer imports only from itself and from those before it.
 LAYERS = [
-    *("_model", "_kernel", "_laws", "_paths", "_rig", "_systems", "_wiring", "_hover", "_design"),
+    *("_model", "_kernel", "_laws", "_paths", "_rig", "_systems", "_wiring", "_supervision"),
+    *("_hover", "_design"),
     *(
         "_scenario",
         "_log",

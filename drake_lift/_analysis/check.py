@@ -5,6 +5,7 @@ from dataclasses import replace
 from drake_lift._analysis.loop_check import LoopCheck
 from drake_lift._analysis.path_check import Feasibility, check_path
 from drake_lift._analysis.remedies import remedy
+from drake_lift._analysis.room_check import room_problems
 from drake_lift._design.design import design_for
 from drake_lift._hover.balance import why_it_cannot_hover
 from drake_lift._model.progress import Progress, silently
@@ -24,6 +25,9 @@ def check(scenario: Scenario, *, progress: Progress | None = None) -> Feasibilit
         return check_path(rig, world, course, *route, aligned_links=False)
     gains = design_for(rig, course, progress=lambda done: report(done / 3)).gains
     path = check_path(rig, world, course, *route, gains.aligned_links)
+    if scenario.room is not None:
+        walls = room_problems(scenario.room, rig, world, course, route[1], gains.aligned_links)
+        path = replace(path, problems=(*path.problems, *walls))
     loop = LoopCheck(rig, world, course.first_pose, gains)
     report(1 / 2)
     problems, warnings = (*path.problems, *loop.unobserved), (*path.warnings, *loop.warnings)

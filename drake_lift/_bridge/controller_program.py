@@ -1,143 +1,218 @@
 """The controller, flying vehicles over LCM."""
 
 import contextlib
-import time
+import functools
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 from pydrake.geometry import Meshcat
 from pydrake.lcm import DrakeLcm
 
 from drake_lift._bridge.announcer import STATUS_PERIOD, Announcer
+from drake_lift._bridge.desk import Desk
 from drake_lift._bridge.gains import gains_over_lcm
-from drake_lift._bridge.inbox import Inbox
-from drake_lift._bridge.network import (
-    Network,
-    command_channels,
-    network_of,
-)
-from drake_lift._bridge.program import LOCKSTEP_PATIENCE, RESEND_AFTER, Journal, Loop, real_time
-from drake_lift._bridge.remote_team import control_period, state_inbox, wire_remote_team
-from drake_lift._bridge.supervisor import Mode, Supervisor, Verdict
-from drake_lift._build.builds import Build, as_build, built, controller_alone
-from drake_lift._build.diagrams import recipe_of
-from drake_lift._build.gains import design_gains
-from drake_lift._build.provenance import credited, flown_by
-from drake_lift._laws.reference import angles_of
-from drake_lift._log.flight_log import FlightLog, angle_between
-from drake_lift._model.signals import BodyState
+from drake_lift._bridge.journal import Journal
+from drake_lift._bridge.listener import Listener, Request
+from drake_lift._bridge.network import Network, network_of
+from drake_lift._bridge.pacing import await_next_instant, await_states
+from drake_lift._bridge.program import LOCKSTEP_PATIENCE, harmless, real_time
+from drake_lift._bridge.remote_team import state_inbox
+from drake_lift._bridge.station import Station, from_where_it_is
+from drake_lift._build.builds import Build, as_build
+from drake_lift._build.provenance import credited
+from drake_lift._log.flight_log import LANDED, FlightLog
+from drake_lift._log.recorder import INTERRUPTED
+from drake_lift._model.errors import InputError
 from drake_lift._scenario.scenario import Scenario, take_apart
-from drake_lift._systems.failsafe import Failsafe
-from drake_lift._systems.reference_source import ReferenceSource
-from drake_lift._wiring.builder import Wiring
-from drake_lift._wiring.closed_loop import guide
-from drake_lift._wiring.controller import wire_controller
-from drake_lift._wiring.guest import Guest
-from drake_lift._wiring.ports import output, outputs
+from drake_lift._supervision.verdict import Mode, Verdict, Word
 
-_NEAR, _ALIGNED = 0.02, np.radians(3)  # Within these of `initial`, the team needs no lead-in.
 _BEHIND = 0.2  # s
+_DRAINING, _LISTENING = 0.05, 0.2  # s: for a backlog to pass, and for a rival to show itself.
+_BRIEF_PATIENCE = 0.5  # s, in lockstep, once the vehicles have reason to have stopped.
+_RIVAL = "another controller is running on this network"
 
 
-class _Controller:
-    """One build of the controller's diagram, and the messages that it sends."""
+class _Flight:
+    """The program round a Station: it waits, flies, and keeps the log."""
 
     def __init__(
         self,
         scenario: Scenario,
         build: Build | None,
         network: Network,
-        inbox: Inbox,
         lockstep: bool,
         meshcat: Meshcat | None,
+        desk: Desk,
+        notify: Callable[[str], None],
     ) -> None:
-        rig, _, course = take_apart(scenario)
-        wiring, period, gains = Wiring("fly"), control_period(rig.control), design_gains(scenario)
-        self._inbox, self.label = inbox, None
-        if build is None:
-            controller, guided = wire_controller(rig, gains, course.mission), gains
+        self._network, self._lockstep, self._desk, self._notify = network, lockstep, desk, notify
+        self._period = scenario.control.required_period()
+        self._inbox = inbox = state_inbox(network, take_apart(scenario)[0])
+        self._listener = Listener(network, len(scenario.vehicles), scenario.lcm.stale_after)
+        shared = {"network": network, "inbox": inbox, "lockstep": lockstep, "meshcat": meshcat}
+        self._station_for = functools.partial(Station, build=build, **shared)  # type: ignore[arg-type]
+        self._station = self._station_for(scenario)
+        self._scenario = credited(scenario, self._station.label)
+        self._announcer = Announcer(self._scenario, network, inbox, self._listener, notify)
+        self._notes: list[str] = []
+        self._interrupts: list[int] = []
+        self._has_stopped = False
+
+    def run(self, folder: str | Path | None, interrupts: list[int]) -> FlightLog:
+        self._interrupts = interrupts
+        verdict, request = self._begin()
+        with self._station.loop.hurried():
+            journal = Journal(self._scenario, self._station.loop, folder, self._notify)
+            # Writing took time, in which the states have aged.
+            if not verdict.fault:
+                verdict, request = self._await_team(request)
+            self._announcer.answer(request, verdict.refusal)
+            if verdict.mode == Mode.FINISHED and verdict.fault:
+                self._announcer.announce(verdict, self._station.loop)
+            else:
+                verdict = self._fly(verdict, journal)
+            return self._finish(verdict, journal)
+
+    def _begin(self) -> tuple[Verdict, Request]:
+        """Waits for the team, and builds anew if it is not where the scenario has it."""
+        self._settle()
+        verdict, request = self._await_team()
+        if verdict.fault:
+            return verdict, request
+        if verdict.is_aloft:
+            self._station = self._station_for(self._scenario, found_at=self._station.payload)
+            self._notes.append("the mission was in the air, and was taken over")
+        elif moved := from_where_it_is(self._scenario, self._station.payload):
+            self._scenario, self._station = moved, self._station_for(moved)
+            self._notes.append("the team was not at its initial pose, and was led in")
         else:
-            self._host = loop = built(build, scenario)
-            controller = Guest(controller_alone(loop, "fly"), period)
-            self.label = flown_by(scenario, loop, build)
-            guided = recipe.gains if (recipe := recipe_of(loop)) else gains
-        clock = (lambda: self.loop.context.get_time()) if lockstep else time.time
-        team = wire_remote_team(
-            rig,
-            scenario.lcm,
-            network,
-            inbox,
-            scenario.initial_state.payload,
-            clock=clock,
-            lockstep=lockstep,
-        )
-        state = output(wiring.add("team", team), "measured_state")
-        reference = wiring.add("trajectory", ReferenceSource(course.motion, period=period))
-        sources = {"team_state": state, "reference": reference.get_output_port()}
-        wiring.add(
-            "controller", controller, team_state=state, deliveries=output(team, "deliveries")
-        )
-        if not rig.sensing.sees_payload:
-            sources["team_state"] = output(controller, "estimated_state")
-        guide(wiring, controller, guided, period, course, sources["reference"])
-        commands = output(controller, "commands")
-        supervisor = Supervisor(rig, scenario.lcm, scenario.duration, takeoff=scenario.takeoff)
-        wiring.add(
-            "supervisor", supervisor, **sources, commands=commands, ages=output(team, "ages")
-        )
-        wiring.connect(controller, adaptation=output(supervisor, "adaptation"))
-        pilot = Failsafe(rig.team, gains, by_rate=rig.by_rate, period=period)
-        wiring.add(
-            "hold", pilot, commands=commands, team_state=state, modes=output(supervisor, "modes")
-        )
-        wiring.connect(team, commands=pilot.get_output_port())
+            return verdict, request
+        self._settle()
+        return verdict, request
 
-        ports = sources | outputs(controller) | {"verdict": output(supervisor, "verdict")}
-        ports |= {"commands": pilot.get_output_port(), "applied": output(team, "applied")}
-        self.loop: Loop = Loop(
-            wiring, ports, team.GetSubsystemByName("inbox"), scenario, meshcat, lockstep=lockstep
-        )
-        self._interrupt = supervisor.GetInputPort("interrupt").FixValue(
-            self.loop.context_of(supervisor), [0.0]
-        )
-        senders = map(team.GetSubsystemByName, command_channels(rig.team.count))
-        self._senders = [(sender, self.loop.context_of(sender)) for sender in senders]
+    def _settle(self) -> None:
+        """After a build, what has queued up is old. In lockstep, a state waits for its answer."""
+        if self._lockstep:
+            self._network.wait(_DRAINING)
+        else:
+            self._inbox.discard_backlog(_DRAINING)
+        self._listener.hears_rival = False
+        self._network.wait(_LISTENING)
 
-    def judge(self, *, interrupted: bool) -> Verdict:
-        if interrupted:
-            self._interrupt.GetMutableData().get_mutable_value().SetAtIndex(0, 1.0)
-        self._inbox.deliver()
-        self.loop.take_in()
-        verdict: Verdict = self.loop.read("verdict")
-        return verdict
+    def _next_request(self) -> Request:
+        if self._interrupts and not self._has_stopped:
+            self._has_stopped = True
+            return Request(Word.STOP)
+        requests = self._listener.requests
+        requests.extend(map(Request, self._desk.words()))
+        return requests.popleft() if requests else Request()
 
-    def send_commands(self) -> None:
-        for sender, context in self._senders:
-            if sender.get_input_port().Eval(context).valid_for > 0:
-                sender.ForcedPublish(context)
+    def _judge(self, request: Request) -> Verdict:
+        return self._station.judge(request.word, self._listener.reports(timed=not self._lockstep))
 
+    def _announce(self, verdict: Verdict) -> None:
+        self._announcer.announce(verdict, self._station.loop)
+        self._desk.show(self._announcer.vitals)
 
-def _from_where_it_is(scenario: Scenario, payload: BodyState) -> Scenario | None:
-    """The scenario with a lead-in from the payload's pose, or None if it is where it should be."""
-    stated = scenario.initial_state.payload
-    near = (
-        np.linalg.norm(payload.position - stated.position)
-        < _NEAR + 5 * scenario.sensing.sensors[0].position_noise
-    )
-    if near and angle_between(payload.quaternion, stated.quaternion) < _ALIGNED:
-        return None
-    angles = np.degrees(angles_of(payload.rotation))
-    return scenario.replace(
-        initial={"position": payload.position, "attitude_deg": angles},
-        trajectory=scenario.trajectory.replace(lead_in="join"),
-    )
+    def _await_team(self, standing: Request | None = None) -> tuple[Verdict, Request]:
+        """The controller's clock stays at zero for as long as the supervisor waits.
 
+        It gives the request that ends the wait. A `standing` one has done so before.
+        """
+        while True:
+            self._network.receive()
+            self._network.receive(STATUS_PERIOD)
+            if self._listener.hears_rival:
+                raise InputError(f"{_RIVAL}. Stop it first, or name another network")
+            request = self._next_request()
+            if standing is not None and not request.word:
+                request = standing
+            verdict, options = self._judge(request), self._scenario.lcm
+            if verdict.is_aloft and not request.word:
+                lands = options.on_fault == "land" and options.start == "auto"
+                request = Request(Word.LAND if lands else Word.NONE)
+            takes_over = verdict.is_aloft and request.word and standing is None
+            if verdict.mode != Mode.WAITING or takes_over:
+                return verdict, request
+            if request is not standing:
+                self._announcer.answer(request, verdict.refusal)
+            self._announce(verdict)
 
-def _answered(inbox: Inbox, utime: int) -> bool:
-    """In lockstep: whether every body has sent its state of one new instant."""
-    stamps = {gate.message and gate.message.utime for gate in inbox.gates}
-    return len(stamps) == 1 and stamps.isdisjoint({None, utime})
+    def _fly(self, verdict: Verdict, journal: Journal) -> Verdict:
+        station, network, inbox, period = self._station, self._network, self._inbox, self._period
+        start, step, has_warned = inbox.channels[0].arrival, 0, False
+        self._listener.is_commanding = True
+        while True:
+            self._answer_states(verdict)
+            self._announce(verdict)
+            # Vehicles that stop with the scenario leave nothing to log of the braking.
+            if (
+                step * period <= self._scenario.duration
+                or not verdict.is_ending
+                or self._hears_states()
+            ):
+                journal.record(step)
+            if self._listener.hears_rival and not has_warned:
+                has_warned = True
+                self._notify(f"Warning: {_RIVAL}")
+                self._notes.append(f"at t = {step * period:.2f} s, another controller was heard")
+            if verdict.mode == Mode.FINISHED or len(self._interrupts) > 1:
+                break
+            if self._lockstep and not self._await_vehicles(verdict):
+                verdict = self._abandoned(verdict)
+                self._announce(verdict)
+                return verdict
+            step += 1
+            station.loop.advance(step * period)
+            if not self._lockstep:
+                station.loop.read("reference")  # Now, rather than once the states are waiting.
+                await_states(network, inbox, start + step * period, period)
+            verdict = self._judge(request := self._next_request())
+            self._announcer.answer(request, verdict.refusal)
+        if not self._lockstep and (behind := network.now() - start - step * period) > _BEHIND:
+            self._notes.append(f"the controller fell {behind:.1f} s behind. Lower control.rate")
+        return verdict if verdict.mode == Mode.FINISHED else self._abandoned(verdict)
+
+    def _hears_states(self) -> bool:
+        return bool(self._station.loop.read("ages")[1:].min() < self._period)
+
+    def _answer_states(self, verdict: Verdict) -> None:
+        self._station.send_commands()
+        if self._lockstep and not self._station.loop.read("commanded").all():
+            self._announcer.send_vitals(verdict, self._station.loop)
+
+    def _await_vehicles(self, verdict: Verdict) -> bool:
+        def patience() -> float:
+            return _BRIEF_PATIENCE if self._interrupts or verdict.is_ending else LOCKSTEP_PATIENCE
+
+        resend = functools.partial(self._answer_states, verdict)
+        return await_next_instant(self._network, self._inbox, resend, patience)
+
+    def _abandoned(self, verdict: Verdict) -> Verdict:
+        """The end of a flight that the supervisor has not finished."""
+        if verdict.fault or verdict.is_ending:
+            return replace(verdict, mode=Mode.FINISHED)
+        now = self._station.loop.context.get_time()
+        if self._interrupts:
+            return Verdict(Mode.FINISHED, "the flight was interrupted", INTERRUPTED, now)
+        return Verdict(Mode.FINISHED, "the vehicles stopped answering", "stale", now)
+
+    def _finish(self, verdict: Verdict, journal: Journal) -> FlightLog:
+        recorder, events = journal.recorder, self._announcer.events
+        recorder.notes += self._notes
+        # The status tells of one hold, between the start and the end. More need telling here.
+        if len(events) > 2 + bool(verdict.fault):
+            recorder.notes += events[1:-1]
+        if verdict.fault:
+            recorder.stop(
+                verdict.fault,
+                verdict.since,
+                verdict.reason + ", and the team landed" * verdict.has_landed,
+            )
+        elif verdict.has_landed:
+            recorder.stop(LANDED, verdict.since, verdict.reason)
+        return journal.finish({"dropped": self._announcer.dropped(self._station.loop)})
 
 
 def fly(
@@ -149,101 +224,31 @@ def fly(
     folder: str | Path | None = None,
     meshcat: Meshcat | None = None,
     notify: Callable[[str], None] = lambda text: None,
+    terminal: bool = False,
 ) -> FlightLog:
     """Runs the controller, under its supervisor, against vehicles on an LCM network.
 
     `lcm` is a URL or a DrakeLcm; without one, LCM_DEFAULT_URL must be set. It waits for the team,
     flies, and returns the measured flight, which it also writes into `folder` as it goes. In
-    `lockstep` it takes one step for each new state. Ctrl-C makes the team hold; a second one stops
-    at once. `notify` is told of each change of mode. It raises InputError, before it sends
-    anything, if the gains are left to it and it finds none that are stable. With `build`, the
-    controller is the one in the loop that it returns.
+    `lockstep` it takes one step for each new state. With `build`, the controller is the one in the
+    loop that it returns.
+
+    An operator's words come from `send_command`, from buttons in `meshcat`, and with `terminal`
+    from the keys. Ctrl-C makes the team hold; a second one stops at once. `notify` is told of each
+    change of mode, and with `terminal` that is printed too.
+
+    It raises InputError, before it sends any command, if another controller is on the network, or
+    if the gains are left to it and it finds none that are stable.
     """
-    rig, _, course = take_apart(scenario)
-    period, network = control_period(rig.control), network_of(lcm)
+    (rig, _, course), network = take_apart(scenario), network_of(lcm)
     build = None if build is None else as_build(build)
     scenario = scenario.with_gains(gains_over_lcm(rig, course, scenario.lcm, lockstep))
-    inbox = state_inbox(network, rig)
-    controller = _Controller(scenario, build, network, inbox, lockstep, meshcat)
-    scenario = credited(scenario, controller.label)
-    announcer = Announcer(scenario, network, inbox, notify)
+    with contextlib.closing(Desk(rig.team, meshcat, terminal=terminal)) as desk:
 
-    with real_time() as interrupts, contextlib.ExitStack() as stack:
-        verdict = _await_team(controller, announcer, network, interrupts)
-        payload = BodyState.from_vector(controller.loop.read("team_state")[:13].copy())
-        moved = None if verdict.fault else _from_where_it_is(scenario, payload)
-        if moved is not None:
-            controller = _Controller(moved, build, network, inbox, lockstep, meshcat)
-        stack.enter_context(controller.loop.hurried())
-        journal = Journal(moved or scenario, controller.loop, folder)
-        if moved is not None:
-            journal.recorder.notes.append("the team was not at its initial pose, and was led in")
-        verdict = _await_team(controller, announcer, network, interrupts)
+        def say(text: str) -> None:
+            desk.say(text)
+            notify(text)
 
-        start, step = inbox.gates[0].arrival, 0
-        while step > 0 or not verdict.fault:
-            controller.send_commands()
-            announcer.announce(verdict, controller.loop)
-            journal.record(step)
-            if verdict.mode == Mode.FINISHED or len(interrupts) > 1:
-                break
-            utime, step = inbox.gates[0].message.utime, step + 1
-            if lockstep and not _await_next_instant(
-                network, inbox, utime, controller.send_commands, interrupts
-            ):
-                fault = (
-                    ("interrupted", "the flight was interrupted")
-                    if interrupts
-                    else ("stale", "the vehicles stopped answering")
-                )
-                verdict = Verdict(Mode.FINISHED, *fault, since=(step - 1) * period)
-                announcer.announce(verdict, controller.loop)
-                break
-            controller.loop.advance(step * period)
-            if not lockstep:
-                controller.loop.read("reference")  # Now, rather than once the states are waiting.
-                _await_states(network, inbox, start + step * period, period)
-            verdict = controller.judge(interrupted=bool(interrupts))
-    if step and not lockstep and (behind := time.monotonic() - start - step * period) > _BEHIND:
-        journal.recorder.notes.append(
-            f"the controller fell {behind:.1f} s behind. Lower control.rate"
-        )
-    if interrupts and not verdict.fault and verdict.mode != Mode.FINISHED:
-        journal.recorder.stop("interrupted", step * period, "the flight was interrupted")
-    if verdict.fault:
-        journal.recorder.stop(verdict.fault, verdict.since, verdict.reason)
-    return journal.finish({"dropped": dict(inbox.dropped)})
-
-
-def _await_team(
-    controller: _Controller, announcer: Announcer, network: Network, interrupts: list[int]
-) -> Verdict:
-    """The controller's clock stays at zero for as long as the supervisor waits."""
-    while True:
-        network.receive()
-        network.receive(STATUS_PERIOD)
-        if (verdict := controller.judge(interrupted=bool(interrupts))).mode != Mode.WAITING:
-            return verdict
-        announcer.announce(verdict, controller.loop)
-
-
-def _await_states(network: Network, inbox: Inbox, due: float, period: float) -> None:
-    """Returns within half a period of `due`: as soon as every body's state is new, if it is."""
-    opens, closes = due - period / 2, due + period / 2
-    network.receive()
-    while (left := closes - time.monotonic()) > 0 and any(g.arrival < opens for g in inbox.gates):
-        network.receive(left)
-
-
-def _await_next_instant(
-    network: Network, inbox: Inbox, utime: int, resend: Callable[[], None], interrupts: list[int]
-) -> bool:
-    start = last_sent = time.monotonic()
-    while not _answered(inbox, utime):
-        network.receive(RESEND_AFTER)
-        if (now := time.monotonic()) > start + (0.5 if interrupts else LOCKSTEP_PATIENCE):
-            return False
-        if now > last_sent + RESEND_AFTER:
-            resend()
-            last_sent = now
-    return True
+        flight = _Flight(scenario, build, network, lockstep, meshcat, desk, harmless(say))
+        with real_time() as interrupts:
+            return flight.run(folder, interrupts)

@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-from drake_lift._bridge.gate import velocity_noise_gain
-from drake_lift._bridge.remote_team import control_period
 from drake_lift._design.choice import is_filtered
 from drake_lift._design.design import design_for
+from drake_lift._laws.gating.track import velocity_noise_gain
 from drake_lift._model.errors import InputError
 from drake_lift._model.gains import Gains
 from drake_lift._rig.parts import Course, Rig
@@ -23,7 +22,7 @@ def _from_poses(sensor: Sensor, period: float) -> Sensor:
 
 def gains_over_lcm(rig: Rig, course: Course, options: LcmOptions, lockstep: bool) -> Gains:
     """On the wall clock, the commands are late by the network's latency."""
-    period = control_period(rig.control)
+    period = rig.control.required_period()
     latency = options.latency * (not lockstep)
     if options.poses_only:
         payload, vehicles = rig.sensing.sensors

@@ -1,56 +1,75 @@
 """Turns a file of lcm-logger into a flight."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import lcm
 import numpy as np
+from pydrake.systems.analysis import Simulator
 
-from drake_lift._bridge.gate import DROP_CAUSES, Gate
-from drake_lift._bridge.messages import decoded
+from drake_lift._bridge.announcer import HAS_LANDED, STATUS_PERIOD
+from drake_lift._bridge.channel import DROP_CAUSES, Channel
+from drake_lift._bridge.decoding import decoded
+from drake_lift._bridge.log_file import LogFile
 from drake_lift._bridge.network import (
     SCENARIO_CHANNEL,
     STATUS_CHANNEL,
     command_channels,
     state_channels,
 )
-from drake_lift._bridge.supervisor import Mode
-from drake_lift._log.flight_log import COMPLETED, FlightLog
+from drake_lift._log.flight_log import COMPLETED, LANDED, FlightLog
+from drake_lift._log.folder import CUT_SHORT
 from drake_lift._log.recorder import Recorder
+from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
-from drake_lift._model.signals import Reference
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._model.signals import Delivery, Reference
+from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._scenario.yaml_document import parse_yaml
+from drake_lift._supervision.verdict import BY_THE_OPERATOR, Mode
+from drake_lift._supervision.wiring import gate_for
 from drake_lift.lcmtypes import body_state_t, controller_status_t, scenario_t, vehicle_command_t
 
-_SYNC_WORD = bytes.fromhex("eda1da01")
+_LONGEST_GAP = 0.25  # s. After more, nothing says where a body should be.
 
 
-def _events(path: Path) -> Iterator[Any]:
-    try:
-        with path.open("rb") as file:
-            if file.read(4) != _SYNC_WORD:
-                raise InputError(f"{path}: is not a log of lcm-logger")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    log = lcm.EventLog(str(path), "r")
-    try:
-        while True:
-            try:
-                if (event := log.read_next_event()) is None:
-                    return
-            except UnicodeDecodeError:  # A damaged channel name.
-                continue
-            yield event
-    finally:
-        log.close()
+class _Screen:
+    """Passes the latest states through a Gate, as `fly` did, though only once a row."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        rig = take_apart(scenario)[0]
+        rig = replace(rig, control=rig.control.replace(rate=1 / STATUS_PERIOD))
+        self._gate, self._simulator = gate_for(rig, "attitude"), None
+        self._earlier = self._refused = 0
+
+    @property
+    def refused(self) -> int:
+        return self._earlier + self._refused
+
+    def __call__(self, states: Iterable[Channel], commands: Array, *, anew: bool) -> Array:
+        gate = self._gate
+        if anew or self._simulator is None:
+            self._simulator, self._earlier = Simulator(gate), self.refused
+        context, parts = self._simulator.get_mutable_context(), [(c, c.message) for c in states]
+        deliveries = [
+            Delivery(0.0, 0.0, m.has_velocity, m.has_angular_velocity, c.count, m.utime).to_vector()
+            for c, m in parts
+        ]
+        measured = [channel.vector for channel, _ in parts]
+        for name, value in {
+            "measured_state": measured,
+            "deliveries": deliveries,
+            "commands": commands,
+        }.items():
+            gate.GetInputPort(name).FixValue(context, np.ravel(value).astype(float))
+        state = gate.GetOutputPort("team_state").Eval(context).copy()
+        self._refused = int(gate.GetOutputPort("refused").Eval(context)[0])
+        self._simulator.AdvanceTo((round(context.get_time() / STATUS_PERIOD) + 1) * STATUS_PERIOD)
+        return state
 
 
 def _scenario_in(path: Path) -> Scenario:
-    for event in _events(path):
+    for event in LogFile(path):
         if event.channel == SCENARIO_CHANNEL and (message := decoded(scenario_t, event.data)):
             if message.protocol != scenario_t.PROTOCOL:
                 raise InputError(f"{path}: has protocol {message.protocol}, which is too new")
@@ -74,13 +93,14 @@ def replay(path: str | Path, scenario: Scenario | None = None) -> FlightLog:
     if not scenario.sensing.sees_payload:
         cause = "the payload had no sensor, so its pose is only in the folder that fly wrote"
         raise InputError(f"{path}: {cause}")
-    states = {channel: Gate(body_state_t, dropped) for channel in state_channels(n)}
-    commands = {channel: Gate(vehicle_command_t, dropped) for channel in command_channels(n)}
+    states = {channel: Channel(body_state_t, dropped) for channel in state_channels(n)}
+    commands = {channel: Channel(vehicle_command_t, dropped) for channel in command_channels(n)}
     recorder = Recorder(scenario, ["team_state", "reference", "applied", "commands"])
-    gates, rows, last, offset = states | commands, [], None, 0.0
-    for event in _events(path):
-        if event.channel in gates:
-            gates[event.channel].admit(event.data, 1e-6 * event.timestamp)
+    channels, rows, last, offset = states | commands, [], None, 0.0
+    file, screen = LogFile(path), _Screen(scenario)
+    for event in file:
+        if event.channel in channels:
+            channels[event.channel].admit(event.data, 1e-6 * event.timestamp)
         elif event.channel == STATUS_CHANNEL and (
             status := decoded(controller_status_t, event.data)
         ):
@@ -88,24 +108,37 @@ def replay(path: str | Path, scenario: Scenario | None = None) -> FlightLog:
                 np.isfinite([status.flight_time, *status.reference]).all()
                 and status.mode != Mode.WAITING
             )
-            if not (usable and all(gate.message for gate in gates.values())):
+            if not (usable and all(channel.message for channel in channels.values())):
                 continue
             if last is not None and status.utime <= last.utime:
                 continue
             if last is not None and status.flight_time <= last.flight_time:
                 offset += last.flight_time - status.flight_time + 1e-6 * (status.utime - last.utime)
             reference = np.pad(status.reference, (0, Reference.size() - len(status.reference)))
-            sent = [gate.vector for gate in commands.values()]
-            values = np.concatenate([*(g.vector for g in states.values()), reference, *sent, *sent])
+            sent = np.concatenate([channel.vector for channel in commands.values()])
+            anew = last is None or not 0 < status.flight_time - last.flight_time < _LONGEST_GAP
+            values = np.concatenate(
+                [screen(states.values(), sent, anew=anew), reference, sent, sent]
+            )
             rows.append(np.concatenate([[status.flight_time + offset], values[recorder.kept]]))
             last = status
     if last is None:
         raise InputError(
             f"{path}: holds no flight of {n} vehicles: no status came with all their messages"
         )
+    dropped["implausible"] += screen.refused
+    if file.damage:
+        places = f"{len(file.damage)} places, first" if len(file.damage) > 1 else "one place,"
+        recorder.notes.append(
+            f"the log is damaged in {places} at byte {file.damage[0]}. The rest was read"
+        )
     columns = dict(zip(recorder.names, np.array(rows).T, strict=True))
     log = replace(recorder.finish(), columns=columns, network={"dropped": dict(dropped)})
     if last.mode == Mode.FINISHED and not last.reason:
         return replace(log, status=COMPLETED)
+    if last.mode == Mode.FINISHED and last.reason == HAS_LANDED + BY_THE_OPERATOR:
+        return replace(
+            log, status=LANDED, message=f"at t = {log.time[-1]:.2f} s, {BY_THE_OPERATOR}"
+        )
     why = last.reason or "the log ends before the flight does"
-    return replace(log, status="cut short", message=f"at t = {log.time[-1]:.2f} s, {why}")
+    return replace(log, status=CUT_SHORT, message=f"at t = {log.time[-1]:.2f} s, {why}")

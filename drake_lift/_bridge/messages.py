@@ -1,8 +1,6 @@
 """Between messages and vectors. Nothing here touches a network."""
 
-import io
 import itertools
-import struct
 from collections.abc import Callable
 from typing import Any
 
@@ -30,15 +28,6 @@ COMMAND_FIELDS = {
     "angular_velocity": slice(8, 11),
 }
 FIELDS: dict[type, dict[str, Any]] = {body_state_t: STATE_FIELDS, vehicle_command_t: COMMAND_FIELDS}
-
-
-def decoded(kind: Any, data: bytes) -> Any | None:
-    """The message, or None if the bytes are anything but exactly one of this type."""
-    try:
-        message = kind.decode(stream := io.BytesIO(data))
-        return message if not stream.read(1) else None
-    except (ValueError, struct.error, OverflowError, MemoryError):
-        return None
 
 
 def vector_of(message: Any) -> Array:

@@ -1,20 +1,26 @@
 """Opens LCM, and names the channels."""
 
+import contextlib
+import functools
 import ipaddress
 import math
 import os
 import select
+import time
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 import lcm
-from pydrake.lcm import DrakeLcm, DrakeLcmParams
 
 from drake_lift._model.errors import InputError
 
+if TYPE_CHECKING:
+    from pydrake.lcm import DrakeLcm
+
 STATUS_CHANNEL = "LIFT_CONTROLLER_STATUS"
 SCENARIO_CHANNEL = "LIFT_SCENARIO"
+SUPERVISOR_CHANNEL, OPERATOR_CHANNEL = "LIFT_SUPERVISOR", "LIFT_OPERATOR"
 
 _EXAMPLE = "udpm://239.255.76.67:7667?ttl=0"
 _QUEUE = 200
@@ -32,8 +38,8 @@ def command_channels(count: int) -> list[str]:
     return [f"LIFT_VEHICLE_{i + 1}_COMMAND" for i in range(count)]
 
 
-def body_name(index: int) -> str:
-    return f"vehicle {index}" if index else "the payload"
+def report_channels(count: int) -> list[str]:
+    return [f"LIFT_VEHICLE_{i + 1}_REPORT" for i in range(count)]
 
 
 def _check_url(url: str) -> None:
@@ -41,6 +47,10 @@ def _check_url(url: str) -> None:
         parts = urlsplit(url)
         if "://" not in url or parts.scheme not in ("udpm", "memq"):
             raise ValueError("it must begin with udpm:// or memq://")
+        if parts.scheme == "udpm" and parts.netloc and not (parts.hostname and parts.port):
+            raise ValueError(
+                "it needs a multicast address and a port above 0, with a colon between"
+            )
         if parts.port == 0 or (
             parts.hostname and not ipaddress.IPv4Address(parts.hostname).is_multicast
         ):
@@ -61,7 +71,7 @@ class Network:
     channel, so that junk would displace them.
     """
 
-    def __init__(self, source: DrakeLcm | str | None) -> None:
+    def __init__(self, source: "DrakeLcm | str | None") -> None:
         source = source or os.environ.get("LCM_DEFAULT_URL")
         if not source:
             raise InputError(
@@ -71,9 +81,27 @@ class Network:
         if isinstance(source, str):
             _check_url(source)
             self._listener = None if source.startswith("memq") else self._listen(source)
-            # Deferred, Drake opens no socket to listen on, which would be woken by every message.
-            source = DrakeLcm(DrakeLcmParams(lcm_url=source, defer_initialization=True))
-        self.drake: Any = source
+        self._source = source
+
+    @functools.cached_property
+    def drake(self) -> Any:
+        if not isinstance(self._source, str):
+            return self._source
+        from pydrake.lcm import DrakeLcm, DrakeLcmParams  # An operator's word must not wait for it.
+
+        # Deferred, Drake opens no socket to listen on, which would be woken by every message.
+        return DrakeLcm(DrakeLcmParams(lcm_url=self._source, defer_initialization=True))
+
+    def now(self) -> float:
+        """The clock of the programs, in seconds."""
+        return time.monotonic()
+
+    def publish(self, channel: str, message: Any) -> None:
+        if self._listener is None:
+            self.drake.Publish(channel, message.encode())
+        else:
+            with contextlib.suppress(OSError):  # It is then lost, as any message may be.
+                self._listener.publish(channel, message.encode())
 
     @staticmethod
     def _listen(url: str) -> lcm.LCM:
@@ -95,6 +123,12 @@ class Network:
             self._listener.subscribe(channel, lambda _, data: handler(data)).set_queue_capacity(
                 _QUEUE
             )
+
+    def wait(self, seconds: float) -> None:
+        """Handles messages for this long."""
+        end = self.now() + seconds
+        while (left := end - self.now()) > 0:
+            self.receive(left)
 
     def receive(self, timeout: float = 0.0) -> None:
         """Waits up to `timeout` seconds for a message, then handles all that have arrived."""

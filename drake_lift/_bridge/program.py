@@ -1,12 +1,10 @@
-"""What the two programs share: their diagram's clock, their log, and their signals."""
+"""What the two programs share: their diagram's clock, and their signals."""
 
 import contextlib
 import gc
 import signal
 import threading
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,10 +14,6 @@ from pydrake.systems.framework import Context, OutputPort, System
 from threadpoolctl import threadpool_limits
 
 from drake_lift._kernel.native import Upgrade
-from drake_lift._log.flight_log import FlightLog
-from drake_lift._log.folder import claim_folder, csv_row, write_data, write_summary
-from drake_lift._log.recorder import Recorder, log_times
-from drake_lift._model.algebra import Array
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._systems.law_system import evaluators_of, shortcuts
 from drake_lift._wiring.builder import Wiring
@@ -74,56 +68,33 @@ class Loop:
         self._simulator.AdvanceTo(time)
 
 
-class Journal:
-    """A flight's log, written to its folder row by row so that it outlives a killed process."""
+def harmless(notify: Callable[[str], None]) -> Callable[[str], None]:
+    """A message that cannot be printed is dropped."""
 
-    def __init__(self, scenario: Scenario, loop: Loop, folder: str | Path | None) -> None:
-        self.recorder = Recorder(scenario, loop.ports)
-        self._loop, self._period = loop, scenario.control.period or 0.0
-        self._stride = max(round(1 / (scenario.log_rate * self._period)), 1)
-        self._last = round(log_times(scenario)[-1] / self._period)
-        self._rows: list[Array] = []
-        self._folder, self._file = None, None
-        if folder is not None:
-            self._folder = claim_folder(Path(folder))
-            why = "as its program was killed before it could finish"
-            write_data(
-                replace(self.recorder.finish(), status="cut short", message=why), self._folder
-            )
-            self._file = (self._folder / "log.csv").open("ab", buffering=0)
+    def say(text: str) -> None:
+        with contextlib.suppress(OSError):
+            notify(text)
 
-    def record(self, step: int) -> bool:
-        """Logs this step if one is due. Says whether its values were finite."""
-        if step % self._stride and step != self._last:
-            return True
-        values = np.concatenate([self._loop.read(port) for port in self.recorder.ports])
-        row = np.concatenate([[step * self._period], values[self.recorder.kept]])
-        if not np.abs(row).max() < 1e9:
-            return False
-        self._rows.append(row)
-        if self._file is not None:
-            self._file.write(csv_row(row).encode())
-        return True
-
-    def finish(self, network: Mapping[str, Any]) -> FlightLog:
-        table = np.array(self._rows).reshape(-1, len(self.recorder.names)).T
-        columns = dict(zip(self.recorder.names, table, strict=True))
-        log = replace(self.recorder.finish(), columns=columns, network=network)
-        if self._file is not None and self._folder is not None:
-            self._file.close()
-            write_summary(log, self._folder)
-        return log
+    return say
 
 
 @contextlib.contextmanager
 def real_time() -> Iterator[list[int]]:
-    """Collects Ctrl-C and SIGTERM in a list, and keeps the garbage collector's pauses rare."""
+    """Collects Ctrl-C, SIGTERM and SIGHUP in a list, and keeps the collector's pauses rare.
+
+    A terminal that closes may hang up twice, which counts as once. `nohup` is respected.
+    """
     caught: list[int] = []
+
+    def catch(number: int, frame: Any) -> None:
+        if not (caught and number == signal.SIGHUP):
+            caught.append(number)
+
     with contextlib.ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                earlier = signal.signal(number, lambda number, _: caught.append(number))
-                stack.callback(signal.signal, number, earlier)
+            hangs_up = signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
+            for number in (signal.SIGINT, signal.SIGTERM, *[signal.SIGHUP] * hangs_up):
+                stack.callback(signal.signal, number, signal.signal(number, catch))
         stack.callback(gc.set_threshold, *gc.get_threshold())
         gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
         stack.enter_context(threadpool_limits(1))  # The filter's matrices are too small for more.

@@ -12,11 +12,19 @@ from pydrake.geometry import Meshcat
 from pydrake.lcm import DrakeLcm
 from pydrake.systems.framework import Context, LeafSystem
 
+from drake_lift._bridge.decoding import decoded
 from drake_lift._bridge.inbox import Inbox
+from drake_lift._bridge.journal import Journal
 from drake_lift._bridge.messages import Clock, message_of, publisher
-from drake_lift._bridge.network import Network, command_channels, network_of, state_channels
-from drake_lift._bridge.program import LOCKSTEP_PATIENCE, RESEND_AFTER, Journal, Loop, real_time
-from drake_lift._bridge.remote_team import control_period
+from drake_lift._bridge.network import (
+    SUPERVISOR_CHANNEL,
+    Network,
+    command_channels,
+    network_of,
+    report_channels,
+    state_channels,
+)
+from drake_lift._bridge.program import LOCKSTEP_PATIENCE, RESEND_AFTER, Loop, harmless, real_time
 from drake_lift._build.gains import design_gains
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._log.recorder import DIVERGED, INTERRUPTED
@@ -28,7 +36,14 @@ from drake_lift._systems.reference_source import ReferenceSource
 from drake_lift._wiring.builder import Wiring
 from drake_lift._wiring.ports import output, outputs
 from drake_lift._wiring.simulated_team import wire_simulated_team
-from drake_lift.lcmtypes import body_state_t, vehicle_command_t
+from drake_lift.lcmtypes import (
+    body_state_t,
+    supervisor_status_t,
+    vehicle_command_t,
+    vehicle_report_t,
+)
+
+_REPORT_PERIOD = 0.04  # s
 
 
 class _StateEncoder(LeafSystem):
@@ -77,11 +92,15 @@ class _Vehicles:
         self, scenario: Scenario, network: Network, lockstep: bool, meshcat: Meshcat | None
     ) -> None:
         rig, world, course = take_apart(scenario)
-        n, period = rig.team.count, control_period(rig.control)
+        n, period = rig.team.count, rig.control.required_period()
         self.now = 0.0 if lockstep else time.time()  # The time of the present state.
         self.inbox = Inbox(network, command_channels(n), vehicle_command_t, Command().to_vector())
+        self._network, self._count, self._lockstep = network, n, lockstep
+        self._passed_over: tuple[int, list[bool]] = -1, []
+        if lockstep:
+            network.subscribe(SUPERVISOR_CHANNEL, self._on_status)
         wiring = Wiring("vehicles")
-        inbox = wiring.add("inbox", self.inbox.make_diagram(lockstep=lockstep))
+        inbox = wiring.add("inbox", self.inbox.make_diagram())
         team = wiring.add("team", wire_simulated_team(rig, world, scenario.initial_state))
         state = output(team, "measured_state")
         watchdog = _Watchdog(n, scenario.lcm, period, lambda: self.now)
@@ -116,15 +135,42 @@ class _Vehicles:
         """Returns the time at which the first of them left."""
         for sender, context in self._senders:
             sender.get_input_port().Eval(context)
-        sent = time.monotonic()
+        sent = self._network.now()
         for sender, context in self._senders:
             sender.ForcedPublish(context)
         return sent
 
+    def send_reports(self) -> None:
+        report, holding = vehicle_report_t(), self.loop.read("modes")[1::2]
+        report.utime, report.armed, report.battery = round(1e6 * self.now), True, np.nan
+        for name, holds, own in zip(
+            report_channels(self._count), holding, self.inbox.channels, strict=True
+        ):
+            report.mode = report.ON_ITS_OWN if holds else report.FOLLOWING
+            report.command_sequence = own.message.sequence
+            self._network.publish(name, report)
+
+    def take_in(self) -> None:
+        self.inbox.instant = self.now if self._lockstep else None
+        self.inbox.deliver()
+        self.loop.take_in()
+
+    def _on_status(self, data: bytes) -> None:
+        status = decoded(supervisor_status_t, data)
+        if status and status.count == self._count and status.mode != status.WAITING:
+            self._passed_over = status.state_utime, status.commanded
+
     def answers(self) -> list[Any]:
-        """The gates whose command answers the present state."""
+        """The channels whose command answers the present state."""
         utime = round(1e6 * self.now)
-        return [g for g in self.inbox.gates if g.message and g.message.state_utime == utime]
+        return [c for c in self.inbox.channels if c.message and c.message.state_utime == utime]
+
+    def is_answered(self) -> bool:
+        """In lockstep, the controller says which vehicles will get no command."""
+        utime, commanded = self._passed_over
+        return len(self.answers()) >= (
+            sum(commanded) if utime == round(1e6 * self.now) else self._count
+        )
 
 
 def simulate_vehicles(
@@ -141,29 +187,31 @@ def simulate_vehicles(
     The team stays at its initial state until every vehicle has a command, and then flies for the
     scenario's duration. The arguments are those of `fly`.
     """
-    period, network = control_period(scenario.control), network_of(lcm)
+    period, network = scenario.control.required_period(), network_of(lcm)
     scenario = scenario.with_gains(design_gains(scenario))
     team = _Vehicles(scenario, network, lockstep, meshcat)
-    journal, gates = Journal(scenario, team.loop, folder), team.inbox.gates
+    notify = harmless(notify)
+    journal, channels = Journal(scenario, team.loop, folder, notify), team.inbox.channels
     step, last, latencies, expired = 0, round(scenario.duration / period), [], None
     notify("Waiting for commands")
 
     with real_time() as interrupts, team.loop.hurried():
-        due, status = time.monotonic(), None
+        due, status = network.now(), None
         while step <= last and status is None:
             sent = team.send_states()
             due = sent + LOCKSTEP_PATIENCE if lockstep else due + period
             answered = _await_answers(team, network, due - 0.25 * period, lockstep, interrupts)
-            latencies += [gate.arrival - sent for gate in team.answers()]
+            latencies += [channel.arrival - sent for channel in team.answers()]
             if interrupts:
                 status = INTERRUPTED, "the flight was interrupted"
             elif lockstep and not answered and 0 < step < last:
                 status = "stale", "the controller stopped answering"
-            elif all(gate.message for gate in gates):
+            elif all(channel.message for channel in channels):
                 if step == 0:
                     notify("Flying")
-                team.inbox.deliver()
-                team.loop.take_in()
+                team.take_in()
+                if step % max(round(_REPORT_PERIOD / period), 1) == 0:
+                    team.send_reports()
                 if (
                     expired is None
                     and step < last - 0.5 / period
@@ -176,15 +224,15 @@ def simulate_vehicles(
                 step += 1
                 team.loop.advance(step * period)
             team.now += period * (step > 0 or not lockstep)
-            while not lockstep and (left := due - time.monotonic()) > 0:
-                network.receive(left)
+            if not lockstep:
+                network.wait(due - network.now())
 
     if status is not None:
         journal.recorder.stop(status[0], step * period, status[1])
     if expired is not None:
         journal.recorder.notes.append(f"from t = {expired:.2f} s, a vehicle had no valid command")
     # A state that was not answered within its period counts as late by a whole one.
-    missed = max(step * len(gates) - len(latencies), 0)
+    missed = max(step * len(channels) - len(latencies), 0)
     median, worst = np.percentile([*latencies, *[period] * missed] or [0.0], [50, 99]).tolist()
     dropped = dict(team.inbox.dropped)
     return journal.finish({"dropped": dropped, "latency_median": median, "latency_p99": worst})
@@ -193,10 +241,10 @@ def simulate_vehicles(
 def _await_answers(
     team: _Vehicles, network: Network, deadline: float, lockstep: bool, interrupts: list[int]
 ) -> bool:
-    last_sent = time.monotonic()
+    last_sent = network.now()
     network.receive()
-    while len(team.answers()) < len(team.inbox.gates):
-        if (now := time.monotonic()) >= deadline or interrupts:
+    while not team.is_answered():
+        if (now := network.now()) >= deadline or interrupts:
             return False
         if lockstep and now > last_sent + RESEND_AFTER:
             team.send_states()

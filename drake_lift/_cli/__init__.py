@@ -31,6 +31,7 @@ app.command()(analysis.tune)
 app.command()(identifying.identify)
 app.command()(sweeping.sweep)
 app.command()(network.fly)
+app.command()(network.command)
 app.command()(network.vehicles)
 app.command()(network.replay)
 

@@ -9,6 +9,7 @@ import typer
 
 import drake_lift
 from drake_lift._analysis.path_check import check_path
+from drake_lift._analysis.room_check import room_problems
 from drake_lift._cli import options
 from drake_lift._cli.output import (
     FAILED,
@@ -22,7 +23,7 @@ from drake_lift._cli.output import (
 from drake_lift._cli.pictures import await_browser, stay_open
 from drake_lift._design.design import is_ideal
 from drake_lift._hover.balance import why_it_cannot_hover
-from drake_lift._log.flight_log import COMPLETED, FlightLog
+from drake_lift._log.flight_log import AS_ASKED, FlightLog
 from drake_lift._log.headline import headline_figures, verdict
 from drake_lift._model.errors import InputError
 from drake_lift._scenario.scenario import Scenario, take_apart
@@ -41,13 +42,13 @@ def print_flight(log: FlightLog, folder: Path, json: bool) -> None:
     if json:
         say_json(log.summary | {"folder": str(folder)})
         return
-    say(f"{log.scenario.name}: {verdict(log)}", "green" if log.status == COMPLETED else "red")
+    say(f"{log.scenario.name}: {verdict(log)}", "green" if log.status in AS_ASKED else "red")
     say_table(headline_figures(log))
     say(f"Saved in {folder}")
 
 
 def exit_status(log: FlightLog) -> typer.Exit:
-    return typer.Exit(0 if log.status == COMPLETED else FAILED)
+    return typer.Exit(0 if log.status in AS_ASKED else FAILED)
 
 
 def preflight(source: str, scenario: Scenario, *, stock: bool) -> None:
@@ -60,7 +61,9 @@ def preflight(source: str, scenario: Scenario, *, stock: bool) -> None:
         raise InputError(f"{source}: {reason}")
     aligned = options.design(scenario).aligned_links
     feasibility = check_path(rig, world, course, scenario.trajectory, scenario.duration, aligned)
-    for warning in (*feasibility.problems, *feasibility.warnings):
+    room, seconds = scenario.room, scenario.duration
+    walls = room_problems(room, rig, world, course, seconds, aligned) if room else []
+    for warning in (*feasibility.problems, *walls, *feasibility.warnings):
         say_warning(warning)
     if stock and not scenario.flown_by and (rig.control.given_gains or not is_ideal(rig, course)):
         with contextlib.suppress(drake_lift.NoEquilibrium):

@@ -1,5 +1,6 @@
 """The verbs that use LCM."""
 
+import contextlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,8 +10,9 @@ import typer
 import drake_lift
 from drake_lift._cli import options
 from drake_lift._cli.flying import exit_status, preflight, print_flight
-from drake_lift._cli.output import say_aside
+from drake_lift._cli.output import FAILED, say, say_aside, say_error, say_warning
 from drake_lift._log.flight_log import FlightLog
+from drake_lift._model.errors import InputError
 
 Url = Annotated[str | None, typer.Option(metavar="URL", help="By default, LCM_DEFAULT_URL.")]
 Lockstep = Annotated[bool, typer.Option("--lockstep", help="Step in turn, off the wall clock.")]
@@ -30,23 +32,38 @@ def _run(
     **more: Any,
 ) -> None:
     from drake_lift._bridge.network import Network
-    from drake_lift._bridge.remote_team import control_period
 
     scenario = options.scenario_from(source, settings)
-    control_period(scenario.control)
+    scenario.control.required_period()
     network = Network(lcm_url)
     preflight(source, scenario, stock=more.get("build") is None)
     viewer = drake_lift.start_meshcat(port) if meshcat else None
     if viewer is not None:
         say_aside(f"Meshcat is at {viewer.web_url()}")
+    existed = out is not None and out.exists()
     folder = options.output_folder(out, f"{scenario.name} {verb}")
-    log = program(scenario, network, folder=folder, meshcat=viewer, notify=say_aside, **more)
-    if report and log.status != "interrupted":
-        from drake_lift._views.report import write_report
-
-        write_report(log, folder)
-    print_flight(log, folder, json)
+    try:
+        log = program(scenario, network, folder=folder, meshcat=viewer, **more)
+    except InputError:
+        with contextlib.suppress(OSError):
+            if not existed:
+                folder.rmdir()
+        raise
+    # Rich exits when its pipe is closed, but the exit status is the flight's.
+    with contextlib.suppress(OSError, SystemExit):
+        if report and log.status != "interrupted":
+            _write_report(log, folder)
+        print_flight(log, folder, json)
     raise exit_status(log)
+
+
+def _write_report(log: FlightLog, folder: Path) -> None:
+    from drake_lift._views.report import write_report
+
+    try:
+        write_report(log, folder)
+    except OSError as error:
+        say_warning(f"the report cannot be written: {error.strerror}")
 
 
 def fly(
@@ -63,7 +80,14 @@ def fly(
 ) -> None:
     """Run the controller against vehicles on LCM."""
     shared = source, settings, lcm_url, out, meshcat, port, report, json
-    _run(drake_lift.fly, "fly", *shared, lockstep=lockstep, build=options.build_from(build))
+    _run(
+        drake_lift.fly,
+        "fly",
+        *shared,
+        lockstep=lockstep,
+        build=options.build_from(build),
+        terminal=True,
+    )
 
 
 def vehicles(
@@ -79,7 +103,28 @@ def vehicles(
 ) -> None:
     """Run the simulated team on LCM."""
     shared = source, settings, lcm_url, out, meshcat, port, report, json
-    _run(drake_lift.simulate_vehicles, "vehicles", *shared, lockstep=lockstep)
+    from drake_lift._bridge.desk import Terminal
+
+    with contextlib.closing(Terminal(keys=False)) as terminal:
+        _run(
+            drake_lift.simulate_vehicles,
+            "vehicles",
+            *shared,
+            lockstep=lockstep,
+            notify=terminal.say,
+        )
+
+
+def command(
+    word: Annotated[str, typer.Argument(metavar="start|hold|resume|land")],
+    lcm_url: Url = None,
+) -> None:
+    """Tell a running fly to start, hold, resume or land."""
+    try:
+        say(drake_lift.send_command(word, lcm_url).capitalize())
+    except (RuntimeError, TimeoutError) as error:
+        say_error(str(error))
+        raise typer.Exit(FAILED) from None
 
 
 def replay(

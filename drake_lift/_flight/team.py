@@ -15,19 +15,16 @@ def make_team(scenario: Scenario, lcm: DrakeLcm | str | None = None) -> Diagram:
     Outputs: measured_state (TeamState), for the controller; and the true team_state, applied
              (the commands as they act), tensions and loads
 
-    Over LCM, team_state is the measured one, applied is the commands within the rotors' limits,
-    and tensions and loads, which nobody measures, are NaN. The diagram waits for every body's state
-    when it is initialized, and voids its commands while one is stale.
-    It also outputs `deliveries`, for the controller's input of that name.
-    `fly` adds the other safeguards.
+    Over LCM, team_state is the measured one as a Gate passes it, applied is the commands within
+    their bounds, and tensions and loads, which nobody measures, are NaN. The diagram waits for
+    every body's state when it is initialized, and voids its commands while one is stale. It also
+    has the output `deliveries` and the optional input `commanded`, for `supervise`.
     """
     rig, world, course = take_apart(scenario)
     start = initial_state(rig, world.truth, course)
     if lcm is not None:
-        from drake_lift._bridge.network import Network
-        from drake_lift._bridge.remote_team import state_inbox, wire_remote_team
+        from drake_lift._bridge.network import network_of
+        from drake_lift._bridge.remote_team import wire_remote_team
 
-        network = Network(lcm)
-        inbox = state_inbox(network, rig)
-        return wire_remote_team(rig, scenario.lcm, network, inbox, start.payload, periodic=True)
+        return wire_remote_team(rig, scenario.lcm, network_of(lcm), start.payload)
     return wire_simulated_team(rig, world, start)

@@ -95,7 +95,7 @@ class _Step:
 
 @dataclass(frozen=True)
 class _Deriving:
-    """A program, after the laws that work further values out of the parameters."""
+    """A program, after the laws that work out further values for it."""
 
     derived: tuple[tuple[str, Law], ...]
     program: Program
@@ -103,7 +103,7 @@ class _Deriving:
     def __call__(self, scope: Mapping[str, Any]) -> Any:
         scope = dict(scope)
         for name, law in self.derived:
-            scope[name] = _apply(law, scope, None)
+            scope[name] = _apply(law, scope, scope.get("state"))
         return self.program(scope)
 
 

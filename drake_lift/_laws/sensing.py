@@ -4,11 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from drake_lift._model.algebra import Array, Scalar, minimum, turned, unit
+from drake_lift._model.algebra import Array, turned, unit
 from drake_lift._model.signals import BodyState, TeamState
 from drake_lift._model.tree import flatten, unflatten
-
-_LONGEST_TURN = 0.1  # s
 
 
 def _remote(team_state: TeamState) -> tuple[BodyState, tuple[tuple[Array, Array], ...]]:
@@ -40,19 +38,6 @@ def with_noise(team_state: TeamState, deviations: Array, draws: Array) -> TeamSt
         bodies.append(
             BodyState(body.position + dx, attitude, body.velocity + dv, body.angular_velocity + dw)
         )
-    return TeamState(bodies[0], tuple(bodies[1:]))
-
-
-def extrapolated(longest: Scalar, team_state: TeamState, ages: Array) -> TeamState:
-    """Each body, carried on at its velocity for its measurement's age. It turns only briefly."""
-    bodies = [
-        replace(
-            body,
-            position=body.position + minimum(age, longest) * body.velocity,
-            quaternion=turned(body.quaternion, minimum(age, _LONGEST_TURN) * body.angular_velocity),
-        )
-        for body, age in zip(team_state.bodies, ages, strict=True)
-    ]
     return TeamState(bodies[0], tuple(bodies[1:]))
 
 

@@ -11,10 +11,11 @@ from drake_lift._laws.failsafe import station_force
 from drake_lift._laws.rigid_body import hook_motion, point_motion
 from drake_lift._model.algebra import E3, Array, Scalar, clip, minimum, unit, where
 from drake_lift._model.gains import Gains
-from drake_lift._model.signals import LinkDemand, Reference, TeamState
+from drake_lift._model.signals import LinkDemand, Reference, Stages, TeamState
 from drake_lift._model.team import Team
 
 POWER, RISE, TAKE_UP, LOAD = range(4)
+CARRYING = np.outer([1.0, 0.0, 0.0], np.ones(4))
 
 # Fractions of a cable's length. Sensor noise must not look like slack.
 _TAUT, _SLACK = 0.005, 0.015
@@ -66,26 +67,30 @@ def all_taut(team: Team, tolerance: Scalar, team_state: TeamState, adaptation: S
     return adaptation * minimum(*(1 - slack for slack in _slackness(team, tolerance, team_state)))
 
 
-def unchanged(adaptation: Scalar) -> Scalar:
-    return adaptation
-
-
 @dataclass(frozen=True)
 class Parking:
-    """Where each vehicle stood at the start: from its attachment, in the payload's frame."""
+    """Where each vehicle stands on the ground: from its attachment, in the payload's frame."""
 
     offsets: Array
 
 
-def note_parking(team: Team, time: Scalar, state: Parking, team_state: TeamState) -> Parking:
-    payload = team_state.payload
-    places = np.array(
-        [
-            hook_motion(v, body)[0] - payload.position
-            for v, body in zip(team.vehicles, team_state.vehicles, strict=True)
-        ]
-    )
-    return Parking(where(time <= 0.0, places @ payload.rotation - team.attachments, state.offsets))
+def note_parking(
+    team: Team, time: Scalar, state: Parking, team_state: TeamState, stages: Array
+) -> Parking:
+    """Vehicles that start in the air keep the places that they were given."""
+    payload, pairs = team_state.payload, zip(team.vehicles, team_state.vehicles, strict=True)
+    places = np.array([hook_motion(v, body)[0] - payload.position for v, body in pairs])
+    are_parked = (time <= 0.0) * (stages[0, RISE] <= 0.0)
+    return Parking(where(are_parked, places @ payload.rotation - team.attachments, state.offsets))
+
+
+def present_stages(feed: Array | None, orders: Stages) -> Array:
+    """A supervisor's, or a mission's own, or else those of a team that is carrying its load."""
+    return where(orders.given, orders.values, CARRYING if feed is None else feed)
+
+
+def may_land(feed: Array | None, orders: Stages) -> Scalar:
+    return orders.given if feed is None else 1.0
 
 
 def keep_parking(state: Parking) -> Parking:
@@ -98,7 +103,7 @@ def mission_forces(
     allocation: Array,
     tolerance: Scalar,
     state: Parking,
-    feed: Array,
+    stages: Array,
     team_state: TeamState,
     reference: Reference,
     link_demands: tuple[LinkDemand, ...],
@@ -115,12 +120,12 @@ def mission_forces(
     for i, (vehicle, body) in enumerate(zip(team.vehicles, team_state.vehicles, strict=True)):
         above, parked = vehicle.link_length * unit(hover_pulls(allocation)[i]), state.offsets[i]
 
-        def offset(stages: Array, above: Array = above, parked: Array = parked) -> Array:
-            s, end = stages[0, RISE], above * (1 - _LOOSE * (1 - stages[0, TAKE_UP]))
+        def offset(now: Array, above: Array = above, parked: Array = parked) -> Array:
+            s, end = now[0, RISE], above * (1 - _LOOSE * (1 - now[0, TAKE_UP]))
             # Up first and then across, which keeps the cable slack and clears the payload.
             return R @ (parked + (end - parked) * np.array([s * s, s * s, s * (2 - s)]))
 
-        x, v, a = derivatives_along(lambda y: np.vstack([y[1:], 0 * y[0]]), offset, feed, order=2)
+        x, v, a = derivatives_along(lambda y: np.vstack([y[1:], 0 * y[0]]), offset, stages, order=2)
         error = (
             hook_motion(vehicle, body)[0]
             - point_motion(team_state.payload, vehicle.attachment)[0]
@@ -129,8 +134,8 @@ def mission_forces(
         alone = vehicle.mass * (a - team.g) + station_force(
             vehicle, gains[i], error, body.velocity - v
         )
-        force = where(feed[0, LOAD], carrying[i], alone)
-        result.append(where(feed[0, POWER], force, _IDLE * vehicle.mass * team.gravity * E3))
+        force = where(stages[0, LOAD], carrying[i], alone)
+        result.append(where(stages[0, POWER], force, _IDLE * vehicle.mass * team.gravity * E3))
     return np.array(result)
 
 
@@ -138,7 +143,8 @@ def off_the_ground(
     team: Team,
     tolerance: Scalar,
     resting_height: Scalar,
-    feed: Array,
+    may_land: Scalar,
+    stages: Array,
     team_state: TeamState,
     reference: Reference,
     adaptation: Scalar,
@@ -148,10 +154,10 @@ def off_the_ground(
     due = (reference.position[2] > resting_height + _CLEAR) * (reference.velocity[2] >= 0.0)
     return (
         all_taut(team, tolerance, team_state, adaptation)
-        * (feed[0, LOAD] > 0.5)
-        * (lifted + due > 0.5)
+        * (stages[0, LOAD] > 0.5)
+        * (lifted + due + 1 - may_land > 0.5)
     )
 
 
-def airborne(feed: Array, adaptation: Scalar) -> Scalar:
-    return adaptation * (feed[0, RISE] > 0.02)
+def airborne(stages: Array, adaptation: Scalar) -> Scalar:
+    return adaptation * (stages[0, RISE] > 0.02)

@@ -15,7 +15,8 @@ from drake_lift._model.signals import BodyState
 from drake_lift._scenario.scenario import Scenario
 
 VERSION = 1  # Of the flight folder.
-COMPLETED = "completed"
+COMPLETED, LANDED = "completed", "landed"
+AS_ASKED = COMPLETED, LANDED  # The second is by an operator's word.
 STOCK = "stock"  # The controller of a flight that names no other.
 
 

@@ -17,6 +17,7 @@ from drake_lift._scenario.table import parse_table
 from drake_lift._scenario.text import read_text
 
 TRAJECTORY_FILE = "trajectory.txt"
+CUT_SHORT = "cut short"
 _MAX_LOG_SIZE = 2_000_000_000
 
 
@@ -59,10 +60,15 @@ def csv_row(values: Array) -> str:
 
 def write_summary(log: FlightLog, folder: Path) -> None:
     """Writes summary.json, and the payload's flown and desired poses in the TUM format."""
+    draft = folder / "summary.json.part"  # So that a full disk cannot spoil an earlier summary.
+    try:
+        draft.write_text(json.dumps(log.summary, indent=2) + "\n", encoding="utf-8")
+        draft.replace(folder / "summary.json")
+    finally:
+        draft.unlink(missing_ok=True)
     for name, body in (("flown", log.payload), ("desired", log.reference)):
         poses = np.column_stack([log.time, body.position, np.roll(body.quaternion, -1, axis=1)])
         np.savetxt(folder / f"{name}.tum", poses, "%.12g", header="timestamp tx ty tz qx qy qz qw")
-    (folder / "summary.json").write_text(json.dumps(log.summary, indent=2) + "\n", encoding="utf-8")
 
 
 def read_json(path: Path, version: int) -> dict[str, Any]:
@@ -87,8 +93,8 @@ def _read_summary(path: Path) -> dict[str, Any]:
     return summary
 
 
-def _read_columns(path: Path, count: int) -> dict[str, Array]:
-    table = parse_table(read_text(path, _MAX_LOG_SIZE), path, lambda name: "payload_" in name)
+def _read_columns(text: str, path: Path, count: int) -> dict[str, Array]:
+    table = parse_table(text, path, lambda name: "payload_" in name)
     required = ["t", *(name for port in REQUIRED_PORTS for name in port_columns(count)[port])]
     if missing := [name for name in required if name and name not in table.names]:
         raise InputError(f"{path}:{table.header_line}: has no column {missing[0]}")
@@ -105,12 +111,16 @@ def load_flight(folder: str | Path) -> FlightLog:
             raise InputError(f"{folder}: is not a whole flight folder: it has no {name}")
     summary = _read_summary(folder / "summary.json")
     scenario = load_scenario(folder / "scenario.yaml")
-    columns = _read_columns(folder / "log.csv", len(scenario.vehicles))
+    text, notes = read_text(folder / "log.csv", _MAX_LOG_SIZE), summary.get("notes", [])
+    if summary["status"] == CUT_SHORT and not summary.get("duration"):  # Its writer died.
+        whole, _, torn = text.rpartition("\n")
+        if whole and torn.strip():
+            text, notes = whole, [*notes, "the last row of log.csv is torn, and was left out"]
+    columns = _read_columns(text, folder / "log.csv", len(scenario.vehicles))
     last, expected = columns["t"].max(initial=0.0), summary.get("duration")
     if isinstance(expected, float) and last < expected * (1 - 1e-9):
         cause = f"ends at t = {last:g} s, but the flight lasted {expected:g} s. It is cut short"
         raise InputError(f"{folder / 'log.csv'}: {cause}")
-    notes = tuple(map(str, summary.get("notes", [])))
     status, message = summary["status"], str(summary.get("message", ""))
     network = summary["network"] if isinstance(summary.get("network"), dict) else None
-    return FlightLog(scenario, columns, status, message, notes, network)
+    return FlightLog(scenario, columns, status, message, tuple(map(str, notes)), network)

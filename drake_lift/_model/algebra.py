@@ -132,6 +132,15 @@ def quaternion_about(axis: Array, angle: Scalar) -> Array:
     return np.array([np.cos(0.5 * angle), *(axis * np.sin(0.5 * angle))])
 
 
+def turn_between(start: Array, end: Array) -> Array:
+    """The rotation vector, in the body frame, from one quaternion to another, if it is small.
+
+    Its length is 2 sin(θ/2).
+    """
+    w, *vector = quaternion_product(start * [1, -1, -1, -1], end)
+    return where(w < 0.0, -2.0, 2.0) * np.array(vector)
+
+
 def turned(wxyz: Array, angle_B: Array) -> Array:
     """An attitude after a turn by a rotation vector in the body frame."""
     return quaternion_product(wxyz, quaternion_about(unit(angle_B), norm(angle_B)))

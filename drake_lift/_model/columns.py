@@ -22,6 +22,10 @@ def vehicle_names(count: int) -> list[str]:
     return [f"vehicle{i + 1}" for i in range(count)]
 
 
+def body_name(index: int) -> str:
+    return f"vehicle {index}" if index else "the payload"
+
+
 def _padded(names: list[str], size: int) -> _Names:
     return [*names, *[None] * (size - len(names))]
 
@@ -61,4 +65,7 @@ def port_columns(count: int) -> dict[str, _Names]:
             *each(*seen[:3], *[None] * 3, *seen[6:9], *[None] * 3),
         ],
         "consistency": ["innovation_chi_square", "innovation_count"],
+        "mode": ["mode"],
+        "ages": ["payload_age", *each("age")],
+        "vitals": [*[None] * 3, *each("estimated_tension", None, None)],
     }

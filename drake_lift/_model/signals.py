@@ -205,3 +205,26 @@ class Delivery(Signal):
     jitter: Scalar = 0.0  # s. The standard deviation of its timing
     has_velocity: Scalar = 1.0
     has_angular_velocity: Scalar = 1.0
+    count: Scalar = 0.0  # Of the messages so far. With 0, any that is under a period old is new
+    utime: Scalar = 0.0  # µs on the sender's clock
+    fault: Scalar = 0.0  # Why a Gate refused the latest: 1 frozen, 2 a jump, 3 the links' lengths
+
+
+@dataclass(frozen=True)
+class Stages(Signal):
+    """How far the vehicles are from the ground toward carrying the load, if that is `given`."""
+
+    values: Array = zeros(3, 4)  # Power, rise, take-up and load, from 0 to 1, and two derivatives
+    given: Scalar = 0.0
+
+
+@dataclass(frozen=True)
+class Overruling(Signal):
+    """The commands that the vehicles get in place of the controller's, if those are `given`."""
+
+    given: Scalar = 0.0
+    commands: tuple[Command, ...] = ()
+
+    @classmethod
+    def of_team(cls, count: int) -> Self:
+        return cls(commands=(Command(),) * count)

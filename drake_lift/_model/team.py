@@ -164,6 +164,12 @@ class Team(Checked):
         return np.array([vehicle.attachment for vehicle in self.vehicles])
 
     @property
+    def resting_heights(self) -> Array:
+        """Of the payload and of each vehicle, on the ground."""
+        bodies: tuple[Payload | Vehicle, ...] = self.payload, *self.vehicles
+        return np.array([body.size[2] / 2 for body in bodies])
+
+    @property
     def weight(self) -> Scalar:
         """Of the payload and the vehicles together."""
         return self.gravity * (self.payload.mass + sum(v.mass for v in self.vehicles))

@@ -7,6 +7,7 @@ import numpy as np
 
 from drake_lift._kernel.block import Call
 from drake_lift._kernel.kernel import trace
+from drake_lift._laws.bounds import MAX_TILT_DEG
 from drake_lift._laws.feedforward import Effort, ideal_effort
 from drake_lift._laws.reference import reference_from
 from drake_lift._model.algebra import Array
@@ -14,7 +15,6 @@ from drake_lift._model.signals import Loads
 from drake_lift._model.team import Team
 from drake_lift._model.tree import flatten, unflatten
 
-MAX_TILT_DEG = 80.0
 _USED, _MORE_TILT_DEG = 0.6, 35.0
 _SLOWEST = 1000.0
 

@@ -15,6 +15,24 @@ _STOP, _SETTLE = 4.0, 2.0
 _SLOW_DESCENT = 1.3  # The descent takes this much longer than an ordinary gentle move.
 
 
+def stage_times(cable: float) -> Array:
+    """When each stage of a take-off begins, and when the last is over. Long cables take longer."""
+    stretch = max(np.sqrt(cable), 1.0)
+    return np.cumsum([0, _SPIN_UP, _RISE * stretch, _TAKE_UP * stretch, _LOAD])
+
+
+def stages_at(clock: Array, stage_times: Array) -> Array:
+    """An array [time, k, stage] of k-th derivatives, for a take-off that began at zero."""
+    pairs = zip(stage_times[:-1], np.diff(stage_times), strict=True)
+    return np.stack([smooth_step(clock - start, seconds) for start, seconds in pairs], axis=-1)
+
+
+def set_down(hover: Array, height: float) -> tuple[Array, float]:
+    """The pose on the ground below a hover, and how long the descent to it takes."""
+    target = hover * [1, 1, 0, 0, 0, 1] + height * np.eye(6)[2]
+    return target, _SLOW_DESCENT * gentle_time(hover - target)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Mission(Motion):
     """The payload's motion, and the stages that the vehicles go through around it.
@@ -26,7 +44,7 @@ class Mission(Motion):
     path: Motion
     leaves_at: float
     stopping: float
-    stretch: float = 1.0  # Long cables take longer to lift and to lay down.
+    cable: float = 1.0
     ground: Array = zeros(6)
     hover: Array = zeros(6)
 
@@ -47,25 +65,26 @@ class Mission(Motion):
             path=path,
             leaves_at=leaves_at,
             stopping=stopping,
-            stretch=max(np.sqrt(cable), 1.0),
+            cable=cable,
             ground=path.lead_in.pose,
             hover=path.sample(np.array([leaves_at + stopping / 2]))[0, 0],
         )
 
     @property
     def _stages(self) -> Array:
-        """When each stage of the take-off begins, and when the last is over."""
-        return np.cumsum([0, _SPIN_UP, _RISE * self.stretch, _TAKE_UP * self.stretch, _LOAD])
+        return stage_times(self.cable)
 
     @property
-    def _target(self) -> Array:
-        return self.hover * [1, 1, 0, 0, 0, 1] + self.ground * [0, 0, 1, 0, 0, 0]
+    def carries_from(self) -> float:
+        """When the payload has been lifted to the start of its path."""
+        assert self.path.lead_in is not None
+        return float(self._stages[-1] + self.path.lead_in.wait)
 
     @property
     def _descent(self) -> tuple[float, float]:
         """Its start and its duration."""
         start = self._stages[-1] + self.leaves_at + self.stopping + _SETTLE
-        return start, _SLOW_DESCENT * gentle_time(self.hover - self._target)
+        return start, set_down(self.hover, self.ground[2])[1]
 
     @property
     def end(self) -> float:
@@ -79,18 +98,15 @@ class Mission(Motion):
         hover[:, 0, 5] += 2 * np.pi * np.round((poses[:, 0, 5] - self.hover[5]) / (2 * np.pi))
         poses = faded(poses, hover, own - self.leaves_at, max(self.stopping, 1e-9))
         start, duration = self._descent
-        return faded(
-            poses, hover + still(self._target - self.hover, len(times)), times - start, duration
-        )
+        drop = set_down(self.hover, self.ground[2])[0] - self.hover
+        return faded(poses, hover + still(drop, len(times)), times - start, duration)
 
     def stages(self, times: Array) -> Array:
         """An array [time, k, stage] of k-th derivatives, for k below 3.
 
         The stages are power, rise, take-up and load. Each goes from 0 to 1, and later back.
         """
-        starts, durations = self._stages[:-1], np.diff(self._stages)
         backward = times > self._descent[0]
         clock = np.where(backward, self.end - _SPIN_UP - times, times)
-        steps = [smooth_step(clock - t, d) for t, d in zip(starts, durations, strict=True)]
         direction = np.where(backward[:, None], -1.0, 1.0) ** np.arange(ORDERS)
-        return (np.stack(steps, axis=-1) * direction[..., None])[:, :3]
+        return (stages_at(clock, self._stages) * direction[..., None])[:, :3]

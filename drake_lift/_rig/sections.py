@@ -18,7 +18,7 @@ from drake_lift._model.checked import (
     between,
     is_list,
 )
-from drake_lift._model.errors import brief, suggest
+from drake_lift._model.errors import InputError, brief, suggest
 from drake_lift._model.gains import PAPERS_GAINS, SomeGains
 from drake_lift._model.signals import Loads, Wrench
 
@@ -86,6 +86,11 @@ class Control(Checked):
         """Seconds between samples, or None for a continuous controller."""
         return None if self.rate == "continuous" else 1 / self.rate
 
+    def required_period(self, purpose: str = "to run over LCM") -> float:
+        if self.period is None:
+            raise InputError(f"control.rate: must be a rate in Hz {purpose}, not continuous")
+        return self.period
+
     @property
     def given_gains(self) -> dict[str, Any]:
         return {name: value for name, value in self.gains if value is not None}
@@ -115,6 +120,8 @@ class LcmOptions(Checked):
     valid_for: Positive = 0.2
     hold_time: NonNegative = 3.0
     fence: Positive = 3.0
+    start: Annotated[Literal["auto", "on_command"], ANY_CASE] = "auto"
+    on_fault: Annotated[Literal["hold", "land"], ANY_CASE] = "hold"
 
 
 class Wind(Checked):

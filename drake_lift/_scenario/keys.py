@@ -16,6 +16,7 @@ from drake_lift._model.checked import (
 from drake_lift._model.errors import brief
 from drake_lift._model.team import MAX_VEHICLES, Payload, SomeVehicle, Vehicle
 from drake_lift._model.truth import Truth
+from drake_lift._rig.room import Room
 from drake_lift._rig.sections import (
     Cone,
     Control,
@@ -71,6 +72,7 @@ class Keys(Checked):
     sensing: Sensing = Field(default_factory=Sensing)
     plant: PlantOptions = Field(default_factory=PlantOptions)
     lcm: LcmOptions = Field(default_factory=LcmOptions)
+    room: Room | None = None
     cones: tuple[Cone, ...] = Field((), max_length=100)
 
     @classmethod

@@ -27,6 +27,8 @@ from drake_lift._model.signals import (
     Command,
     Delivery,
     Learned,
+    Overruling,
+    Stages,
     TeamState,
 )
 from drake_lift._model.team import Team
@@ -119,7 +121,8 @@ class TeamEstimator(LawSystem):
 
     Inputs:  measured_state (TeamState), commands (a Command a vehicle, as they are sent);
              adaptation (0 stops the learning; 1 if unconnected), deliveries (a Delivery a body;
-             all on time if unconnected)
+             all on time if unconnected); and from a supervisor, orders (Stages) and overruling
+             (Overruling)
     Outputs: estimated_state (TeamState, of the present); learned (Learned); uncertainty (the
              standard deviations of that), pose_uncertainty (of the payload's position and
              attitude); innovations (12 a body, each over its deviation; 0 where nothing was
@@ -160,7 +163,7 @@ class TeamEstimator(LawSystem):
             twins=twins_at_rest(team, steps),
             last_seen=np.zeros((n + 1, 3)),
             held_for=np.zeros(n + 1),
-            touch=first_touch(n, np.zeros(n + 1) if takeoff else None) if cables else None,
+            touch=first_touch(team.resting_heights, takeoff=takeoff) if cables else None,
             weather=Weather(np.zeros((n + 1, 3))),
             acceleration=map_leaves(np.zeros_like, bodies),
             present=bodies,
@@ -171,7 +174,12 @@ class TeamEstimator(LawSystem):
         block = Block(
             parameters={"team": team, "setting": setting},
             inputs={"measured_state": TeamState.of_team(n), "commands": (Command(),) * n},
-            optional_inputs={"adaptation": 1.0, "deliveries": (Delivery(),) * (n + 1)},
+            optional_inputs={
+                "adaptation": 1.0,
+                "deliveries": (Delivery(),) * (n + 1),
+                "orders": Stages() if cables else None,
+                "overruling": Overruling.of_team(n),
+            },
             outputs={
                 "estimated_state": estimated_state,
                 "learned": _learned,

@@ -35,7 +35,7 @@ from drake_lift._systems.payload_controller import PayloadController
 from drake_lift._systems.saturation_monitor import SaturationMonitor
 from drake_lift._systems.team_estimator import SettledEstimator, TeamEstimator
 from drake_lift._wiring.builder import Replacements, Wiring
-from drake_lift._wiring.ports import output, outputs
+from drake_lift._wiring.ports import INPUTS, output, outputs
 
 _Source: TypeAlias = OutputPort | str  # A word names an input of the diagram.
 
@@ -65,11 +65,10 @@ class _Controller:
     def __init__(
         self, rig: Rig, gains: Gains, mission: Mission | None, replacements: Replacements | None
     ) -> None:
-        inputs = ("team_state", "reference", "adaptation", "preview", "deliveries")
-        self.wiring = Wiring("controller", replacements, inputs)
+        self.wiring = Wiring("controller", replacements, INPUTS)
         self.rig, self.team, self.gains = rig, rig.team, gains
         self.period, self.mission = rig.period, mission
-        self.signals: dict[str, _Source] = {name: name for name in inputs}
+        self.signals: dict[str, _Source] = {name: name for name in INPUTS}
         self.own: list[dict[str, _Source]] = [{} for _ in rig.team.vehicles]
         self.boxes: dict[str, System] = {}
         self.replaced = set(replacements.systems if replacements else ())
@@ -124,9 +123,8 @@ class _Controller:
                 simplified=rig.simplified,
                 by_rate=rig.by_rate,
             )
-        box = self.add(
-            "team_estimator", estimator, "adaptation", "deliveries", measured_state="team_state"
-        )
+        told = "adaptation", "deliveries", "orders", "overruling"
+        box = self.add("team_estimator", estimator, *told, measured_state="team_state")
         self.signals |= {
             "team_state": output(box, "estimated_state"),
             "learned": output(box, "learned"),
@@ -177,7 +175,7 @@ class _Controller:
                 learns=gains.filtered,
             )
             box = self.add(
-                "cable_guard", box, *seen, "adaptation", "learned", reference="reference"
+                "cable_guard", box, *seen, "adaptation", "orders", "learned", reference="reference"
             )
             self.take(box, "forces", "team_adaptation", "vehicle_adaptation")
         self.share_out("guarded_forces" if rig.cables else "own_forces", "forces", "force", 3)

@@ -16,9 +16,9 @@ from pydrake.systems.framework import (
 
 from drake_lift._model.errors import InputError, choices_for
 from drake_lift._systems.law_system import systems_in
-from drake_lift._wiring.ports import inputs, outputs
+from drake_lift._wiring.ports import INPUTS, inputs, outputs
 
-_INPUTS = ("team_state", "reference", "adaptation", "preview", "deliveries")
+_LATE = "overruling"  # It follows from the controller's outputs, and only its next state reads it.
 
 
 def controller_in(loop: Diagram) -> System:
@@ -28,9 +28,9 @@ def controller_in(loop: Diagram) -> System:
         if part.HasInputPort("team_state") and part.HasOutputPort("commands"):
             if part.HasInputPort("commands"):  # An autopilot, say.
                 continue
-            for name in inputs(part).keys() - set(_INPUTS):
+            for name in inputs(part).keys() - set(INPUTS):
                 cause = f"nothing feeds the controller's input {name}"
-                raise InputError(f"build: {cause}. {choices_for(name, _INPUTS)}")
+                raise InputError(f"build: {cause}. {choices_for(name, INPUTS)}")
             return part
     raise InputError(
         "build: the closed loop must have its controller as one subsystem, with the input"
@@ -57,7 +57,12 @@ class Guest(LeafSystem):
             for port, _ in self._inputs:
                 self.DeclareDiscreteState(port.size())
             self.DeclarePeriodicDiscreteUpdateEvent(period, 0.0, self._hold)
-        self._now = self.DeclareCacheEntry("now", ValueProducer(lambda: Value(0), self._catch_up))
+        read = {own.ticket() for own, _ in self._inputs if own.get_name() != _LATE}
+        self._now = self.DeclareCacheEntry(
+            "now",
+            ValueProducer(lambda: Value(0), self._catch_up),
+            read | {self.all_sources_except_input_ports_ticket()},
+        )
         for name, port in outputs(system).items():
             if port.get_data_type() == PortDataType.kVectorValued:
                 self._declare_output(name, port)
@@ -84,4 +89,5 @@ class Guest(LeafSystem):
                 port.FixValue(self._inner, context.get_discrete_state(k).CopyToVector())
             self._simulator.AdvanceTo(context.get_time())
         for _, own, port in fed:
-            port.FixValue(self._inner, own.Eval(context))
+            if own.get_name() != _LATE:
+                port.FixValue(self._inner, own.Eval(context))

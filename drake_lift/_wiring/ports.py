@@ -6,6 +6,9 @@ from pydrake.systems.framework import OutputPort, System
 
 from drake_lift._model.errors import InputError
 
+# Those that a controller may have.
+INPUTS = ("team_state", "reference", "adaptation", "preview", "deliveries", "orders", "overruling")
+
 
 def output(system: System, name: str) -> OutputPort:
     """A system's output of this name, or its only one."""

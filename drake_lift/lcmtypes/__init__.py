@@ -6,5 +6,8 @@ lcm-gen 1.5.3
 
 from .body_state_t import body_state_t as body_state_t
 from .controller_status_t import controller_status_t as controller_status_t
+from .operator_command_t import operator_command_t as operator_command_t
 from .scenario_t import scenario_t as scenario_t
+from .supervisor_status_t import supervisor_status_t as supervisor_status_t
 from .vehicle_command_t import vehicle_command_t as vehicle_command_t
+from .vehicle_report_t import vehicle_report_t as vehicle_report_t

@@ -4,7 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drake_lift._model.algebra import E3, Array, Scalar, clip, into_ball, quaternion_product, unit
+from drake_lift._model.algebra import (
+    E3,
+    Array,
+    Scalar,
+    clip,
+    into_ball,
+    quaternion_product,
+    turn_between,
+    unit,
+)
 from drake_lift._model.signals import BodyState, Learned, LearnedVehicle, Wrench
 from drake_lift._model.team import Team
 from drake_lift._model.tree import flatten, map_leaves, unflatten
@@ -63,12 +72,6 @@ def moved(belief: Belief, error: Belief) -> Belief:
     attitude = quaternion_product(belief.bodies.payload.quaternion, turn)
     total = map_leaves(lambda x, dx: x + dx, _with_attitude(belief, np.zeros(3)), error)
     return _with_attitude(total, attitude)
-
-
-def turn_between(start: Array, end: Array) -> Array:
-    """The small rotation vector, in the body frame, from one quaternion to another."""
-    w, *vector = quaternion_product(start * [1, -1, -1, -1], end)
-    return 2 * w * np.array(vector)
 
 
 def difference(belief: Belief, origin: Belief) -> Belief:

@@ -1,6 +1,6 @@
 """Tells when a cable is slack or a body is on the ground, and when nobody can tell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,23 +23,23 @@ class Touch:
     is_near: Array  # 1 if it may be at its length.
     speeds: Array  # Lengths a second, at which its pull would have had a free vehicle move,
     travels: Array  # and the lengths that it would have gone.
-    floors: Array | None  # The height at which each body stood, in a mission.
+    floors: Array  # The height at which each body stands.
+    has_ground: Scalar  # 1 on a mission, and in a landing.
+    takeoff: bool
 
 
-def first_touch(count: int, heights: Array | None) -> Touch:
+def first_touch(heights: Array, *, takeoff: bool) -> Touch:
     """A team that does not start on the ground starts with taut cables."""
-    hangs = np.full(count, float(heights is None))
-    return Touch(hangs, hangs, hangs, heights)
+    hangs = np.full(len(heights) - 1, float(not takeoff))
+    return Touch(hangs, hangs, hangs, heights, float(takeoff), takeoff)
 
 
 def contact_of(touch: Touch, belief: Belief, noise: Array, sees_payload: bool) -> Contact:
     """`noise` is of the payload's position and of the vehicles'."""
     taut = np.array([1.0 * (travel > _TAKEN_UP) for travel in touch.travels])
-    if touch.floors is None:
-        return Contact(touch.is_near, taut, np.zeros(len(taut)), 0.0, 0.0, 0.0)
     heights = np.array([belief.bodies.payload.position[2], *belief.bodies.positions[:, 2]])
     is_low, *parked = (
-        1.0 * (height < _CLEAR + 3 * noise[min(k, 1)])
+        touch.has_ground * (height < _CLEAR + 3 * noise[min(k, 1)])
         for k, height in enumerate(heights - touch.floors)
     )
     if sees_payload:
@@ -67,8 +67,9 @@ def next_touch(
 ) -> Touch:
     """`spans` are as measured, and `deviations` are of their difference from the `lengths`."""
     rows, is_down = [], 0.0
-    if touch.floors is not None and not sees_payload:  # It seems to sink once it has been set down.
-        is_down = (payload.position[2] < touch.floors[0] - _CLEAR) * (payload.velocity[2] < 0.0)
+    if not sees_payload:  # It seems to sink once it has been set down.
+        is_under = touch.has_ground * (payload.position[2] < touch.floors[0] - _CLEAR)
+        is_down = is_under * (payload.velocity[2] < 0.0)
     for i, vehicle in enumerate(team.vehicles):
         excess, margin = norm(spans[i]) - lengths[i], _GIVE * lengths[i] + deviations[i]
         is_near, was_taut = 1.0 * (excess > -margin), touch.travels[i] > _TAKEN_UP
@@ -79,4 +80,4 @@ def next_touch(
         travel = touch.travels[i] + period * speed
         rows.append([is_near, pulls * minimum(speed, 10.0), pulls * minimum(travel, 1.0)])
     is_near, speeds, travels = np.array(rows).T
-    return Touch(is_near, speeds, travels, touch.floors)
+    return replace(touch, is_near=is_near, speeds=speeds, travels=travels)

@@ -26,12 +26,13 @@ from drake_lift._model.algebra import (
     E3,
     Scalar,
     cross,
+    maximum,
     norm,
     rotation_matrix,
     turned,
     where,
 )
-from drake_lift._model.signals import Command, Delivery, TeamState
+from drake_lift._model.signals import Command, Delivery, Overruling, Stages, TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.tree import map_leaves
 
@@ -106,8 +107,11 @@ def advance(
     deliveries: tuple[Delivery, ...],
     commands: tuple[Command, ...],
     adaptation: Scalar,
+    orders: Stages | None,
+    overruling: Overruling,
 ) -> Transition:
     """Corrects the belief, moves it on by the oldest push, and predicts through the others."""
+    commands = map_leaves(lambda a, b: where(overruling.given, a, b), overruling.commands, commands)
     n, inputs = team.count, (measured_state, commands)
     twins, made = next_twins(team, setting.by_rate, period, time, state.twins, *inputs)
     newest = _latest_push(team, setting, period, twins, measured_state, made)
@@ -119,10 +123,11 @@ def advance(
     history = tuple(tuple(rest.pop(0) for _ in run) for run in state.history)
 
     touch, contact, learning, became_taut = state.touch, None, adaptation, np.zeros(n)
-    if touch is not None:
+    if touch is not None and orders is not None:
         sensors = setting.deviations[:, 0], setting.sees_payload
         before = contact_of(touch, state.belief, *sensors)
         touch = _next_touch(team, setting, period, state, update, oldest, before)
+        touch = replace(touch, has_ground=maximum(touch.has_ground, orders.given))
         contact = contact_of(touch, state.belief, *sensors)
         learning, became_taut = (
             adaptation * (1 - doubt_of(contact)),

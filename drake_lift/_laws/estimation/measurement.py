@@ -10,12 +10,12 @@ from drake_lift._laws.estimation.belief import (
     as_error,
     moved,
     no_error,
-    turn_between,
 )
 from drake_lift._laws.estimation.memory import Memory, Setting
 from drake_lift._model.algebra import (
     Array,
     Scalar,
+    turn_between,
 )
 from drake_lift._model.signals import BodyState, Delivery, TeamState
 from drake_lift._model.team import Team
@@ -34,7 +34,7 @@ def which_are_new(
     for k, (body, delivery) in enumerate(zip(measured_state.bodies, deliveries, strict=True)):
         change, hold = body.velocity - state.last_seen[k], setting.holds[min(k, 1)]
         is_repeated = (change @ change <= 0.0) * (state.held_for[k] < hold)
-        flags.append((1 - is_repeated) * (delivery.age < period))
+        flags.append((1 - is_repeated) * (delivery.age < period) * (delivery.fault <= 0.0))
     return np.array(flags) * [setting.sees_payload, *[1.0] * (len(flags) - 1)]
 
 

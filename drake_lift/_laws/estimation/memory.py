@@ -76,7 +76,7 @@ def start(time: Scalar, state: Memory, measured_state: TeamState) -> Memory:
     def at_first(new: Any, old: Any) -> Any:
         return map_leaves(lambda a, b: where(time <= 0.0, a, b), new, old)
 
-    if touch is not None and touch.floors is not None:
+    if touch is not None and touch.takeoff:
         heights = np.array([body.position[2] for body in measured_state.bodies])
         touch = replace(touch, floors=at_first(heights, touch.floors))
     belief = replace(state.belief, bodies=at_first(first, state.belief.bodies))

@@ -1,0 +1,124 @@
+"""One build of the diagram that `fly` runs: states in, the supervised controller, commands out."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from pydrake.geometry import Meshcat
+
+from drake_lift._bridge.inbox import Inbox
+from drake_lift._bridge.network import Network, command_channels
+from drake_lift._bridge.program import Loop
+from drake_lift._bridge.remote_team import wire_receiver, wire_sender
+from drake_lift._build.builds import Build, built, controller_alone
+from drake_lift._build.diagrams import recipe_of
+from drake_lift._build.gains import design_gains
+from drake_lift._build.provenance import flown_by
+from drake_lift._build.supervised import supervised
+from drake_lift._laws.reference import angles_of
+from drake_lift._log.flight_log import angle_between
+from drake_lift._model.signals import BodyState
+from drake_lift._scenario.scenario import Scenario, take_apart
+from drake_lift._supervision.verdict import Verdict, Word
+from drake_lift._wiring.builder import Wiring
+from drake_lift._wiring.controller import wire_controller
+from drake_lift._wiring.guest import Guest
+from drake_lift._wiring.ports import outputs
+
+_NEAR, _ALIGNED = 0.02, np.radians(3)  # Within these of `initial`, the team needs no lead-in.
+
+
+def from_where_it_is(scenario: Scenario, payload: BodyState) -> Scenario | None:
+    """The scenario with a lead-in from the payload's pose, or None if it is where it should be."""
+    stated, noise = scenario.initial_state.payload, scenario.sensing.sensors[0].position_noise
+    near = np.linalg.norm(payload.position - stated.position) < _NEAR + 5 * noise
+    if near and angle_between(payload.quaternion, stated.quaternion) < _ALIGNED:
+        return None
+    angles = np.degrees(angles_of(payload.rotation))
+    return scenario.replace(
+        initial={"position": payload.position, "attitude_deg": angles},
+        trajectory=scenario.trajectory.replace(lead_in="join"),
+    )
+
+
+def _in_the_air(scenario: Scenario) -> Scenario:
+    """The same rig with no take-off, so that its controller starts with the load hanging."""
+    hover = {"type": "hover", "position": [0, 0, 1]}
+    return scenario.replace(takeoff=False, trajectory=hover, initial={})
+
+
+class Station:
+    """`found_at` is the payload of a mission that is taken over in the air."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        build: Build | None,
+        network: Network,
+        inbox: Inbox,
+        lockstep: bool,
+        meshcat: Meshcat | None,
+        found_at: BodyState | None = None,
+    ) -> None:
+        own = scenario if found_at is None else _in_the_air(scenario)
+        (rig, _, course), gains = take_apart(own), design_gains(scenario)
+        self._inbox, self._lockstep, self.label = inbox, lockstep, None
+        if build is None:
+            controller = wire_controller(rig, gains, course.mission)
+        else:
+            self._host = host = built(build, own)
+            controller = Guest(controller_alone(host, "fly"), rig.period)
+            self.label = flown_by(own, host, build)
+            gains = recipe.gains if (recipe := recipe_of(host)) else gains
+
+        wiring, start = Wiring("fly"), found_at or scenario.initial_state.payload
+        receiver = wiring.add("receiver", wire_receiver(rig, inbox, start, lockstep=lockstep))
+        guarded = supervised(scenario, controller, gains, found_at)
+        ports = outputs(wiring.add("supervised", guarded, **outputs(receiver)))
+        clock = (lambda: self.loop.context.get_time()) if lockstep else time.time
+        sender = wire_sender(rig.team.count, scenario.lcm, network, clock)
+        wiring.add("sender", sender, **ports)
+        ports |= {"applied": ports["commands"]}
+        own_inbox = receiver.GetSubsystemByName("inbox")
+        self.loop: Loop = Loop(wiring, ports, own_inbox, scenario, meshcat, lockstep=lockstep)
+
+        context = self.loop.context_of(guarded)
+        self._told = [
+            guarded.GetInputPort(name).FixValue(context, np.zeros(size))
+            for name, size in (("word", 1), ("reports", rig.team.count))
+        ]
+        self._last_told: list[list[int]] = [[], []]
+        senders = map(sender.GetSubsystemByName, command_channels(rig.team.count))
+        self._senders = [(sender, self.loop.context_of(sender)) for sender in senders]
+
+    @property
+    def payload(self) -> BodyState:
+        return BodyState.from_vector(self.loop.read("team_state")[: BodyState.size()].copy())
+
+    def judge(self, word: Word, reports: list[int]) -> Verdict:
+        told: list[list[int]] = [[word], reports]
+        for port, new, old in zip(self._told, told, self._last_told, strict=True):
+            if new != old:
+                port.GetMutableData().get_mutable_value().SetFromVector(np.array(new, dtype=float))
+        self._last_told = told
+        self._inbox.instant = self.loop.context.get_time() if self._lockstep else None
+        self._inbox.deliver()
+        self.loop.take_in()
+        return self._with_complaint(self.loop.read("verdict"))
+
+    def _with_complaint(self, verdict: Verdict) -> Verdict:
+        """A body seems silent when its messages cannot be read."""
+        index = verdict.body - (len(self._senders) + 1 - len(self._inbox.channels))
+        if not (verdict.is_silence and (why := self._inbox.channels[index].complaint)):
+            return verdict
+        return replace(verdict, reason=f"{verdict.reason}: on {self._inbox.names[index]}, {why}")
+
+    def send_commands(self) -> None:
+        """In lockstep a command answers the latest state, even one that was not believed."""
+        channels = self._inbox.channels[-len(self._senders) :]
+        for (sender, context), channel in zip(self._senders, channels, strict=True):
+            message = sender.get_input_port().Eval(context)
+            if message.valid_for > 0:
+                if self._lockstep:
+                    message.state_utime = channel.utime
+                sender.ForcedPublish(context)

@@ -1,0 +1,5 @@
+"""Keeps wrong measurements from the controller.
+
+`track` is what is remembered of a body, `doubts` are the tests that its messages must pass, and
+`screening` applies them. `coasting` carries a body on while nothing is known of it.
+"""

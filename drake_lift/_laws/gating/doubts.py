@@ -1,0 +1,116 @@
+"""The tests of a measurement. Each gives 1 for one that is wrong, and otherwise 0."""
+
+import numpy as np
+
+from drake_lift._laws.gating.track import (
+    JUMPED,
+    Limits,
+    Track,
+    carried_on,
+    change,
+    sizes,
+    velocities_of,
+)
+from drake_lift._model.algebra import Array, Scalar, maximum, minimum, norm, where
+from drake_lift._model.signals import BodyState
+
+# In m/s² and rad/s², a body may accelerate unseen by 2 g, and a vehicle by as much at its rotors.
+_HARDEST = np.array([20.0, 100.0])
+_FASTEST = 5.0  # m/s and rad/s, by which it may then have changed its speed.
+_SUDDEN = np.array([1.5, 5.0])  # No snap of a cable changes a velocity by more than this at once.
+_WIDEST_TURN = 1.3  # As 2 sin(θ/2). It is less than the quarter turn of a flipped set of markers.
+_MISTIMED = 0.01  # s, by which a stamp may miss its sample.
+BRIEF = 0.1  # s. Over this long, a prediction is as good as a measurement.
+_SLOWEST_SENSOR = 0.06  # s between samples, beyond those that `sensing.rate` explains.
+_MOVING, _STIR = 0.05, 1e-7  # m/s; and a change that is more than the rounding of a still pose.
+_GIVE = 0.06  # Of a link's length: its stretch, and a hook or an attachment that is misstated.
+
+
+def repeats(track: Track, body: BodyState, seconds: Scalar) -> Array:
+    """For how long the position and the attitude have now been exactly the same."""
+    steps = body.position - track.latest.position, body.quaternion - track.latest.quaternion
+    return np.array([1.0 * (step @ step <= 0.0) for step in steps]) * (track.repeated + seconds)
+
+
+def is_frozen(
+    limits: Limits, track: Track, body: BodyState, repeated: Array, fastest: Scalar
+) -> Scalar:
+    """A pose may truly stay the same: on the ground, or with no noise while the team is at rest.
+
+    `fastest` is the speed of the team's fastest body.
+    """
+    grace = limits.hold + _SLOWEST_SENSOR * (minimum(*repeated) <= 0.0)
+    reasons = maximum(track.lively[0] > 0.5, 1.0 * (fastest > _MOVING)), track.lively[1] > 0.5
+    stuck = ((time > grace) * reason for time, reason in zip(repeated, reasons, strict=True))
+    return maximum(*stuck) * (body.position[2] > limits.floor)
+
+
+def liveliness(
+    limits: Limits, track: Track, body: BodyState, repeated: Array, seconds: Scalar
+) -> Array:
+    """It is left as it is while a pose repeats, so that a freeze is not forgotten."""
+    parts = track.lively, sizes(change(track.latest, body)), track.repeated + seconds, repeated
+    result = []
+    for lively, step, interval, same in zip(*parts, strict=True):
+        is_prompt = (interval < limits.hold + _SLOWEST_SENSOR) * (step > _STIR)
+        result.append(
+            lively + (same <= 0.0) * (1 - np.exp(-interval / BRIEF)) * (is_prompt - lively)
+        )
+    return np.array(result)
+
+
+def _any_over(values: Array, limits: Array) -> Scalar:
+    return maximum(*(1.0 * (value > limit) for value, limit in zip(values, limits, strict=True)))
+
+
+def has_jumped(
+    limits: Limits, track: Track, body: BodyState, seconds: Scalar, expected: Array | None
+) -> Scalar:
+    """Whether a pose is too far from its prediction, and from the estimator's `expected` position.
+
+    What is allowed grows through a gap. But poses that go on smoothly from a jump are as wrong as
+    the first, however long they do. So they stay refused, until they jump back.
+    """
+    gap, speeds = track.since_good + seconds, sizes(velocities_of(track.good))
+    brief = minimum(gap, BRIEF)
+    misses = sizes(change(carried_on(track.good, brief, brief), body))
+    if expected is not None:
+        misses[0] = minimum(misses[0], norm(body.position - expected))
+    near = limits.near + speeds * (_MISTIMED + limits.hold + minimum(track.repeated[0], BRIEF))
+    close = near + limits.unsure * brief
+    allowed = close + speeds * (gap - brief) + _HARDEST * (gap * gap / 2)
+    allowed[1] = minimum(allowed[1], _WIDEST_TURN)
+    is_smooth = 1 - _any_over(
+        sizes(change(track.latest, body)), 2 * limits.near + (speeds + _FASTEST) * seconds
+    )
+    goes_on = is_smooth * (abs(track.fault - JUMPED) < 0.5)
+    return where(
+        goes_on, maximum(_any_over(misses, close), 1.0 * (gap > BRIEF)), _any_over(misses, allowed)
+    )
+
+
+def are_mistaken(places: Array, positions: Array) -> list[Scalar]:
+    """For each vehicle, whether it is at another's place in a formation that may have moved."""
+    shifted = positions - (positions - places).sum(axis=0) / len(places)
+    result = []
+    for i, position in enumerate(shifted):
+        distances = list(sizes(places - position))
+        own = distances.pop(i)
+        result.append(1.0 * (minimum(own, *distances) < own / 2))
+    return result
+
+
+def is_sudden(limits: Limits, track: Track, given: Array, seconds: Scalar) -> Array:
+    """For each of two velocities: whether neither the last one nor the poses bear it out."""
+    allowed = _SUDDEN + limits.unsure + _HARDEST * seconds
+    steps, misses = (
+        sizes(given - other) for other in (velocities_of(track.good), track.differences.velocities)
+    )
+    return np.array(
+        [1.0 * (minimum(a, b) > c) for a, b, c in zip(steps, misses, allowed, strict=True)]
+    )
+
+
+def is_misfit(span: Scalar, length: Scalar, unsure: Scalar, *, cables: bool) -> Scalar:
+    excess = span - length
+    return 1.0 * ((excess if cables else abs(excess)) > _GIVE * length + unsure)

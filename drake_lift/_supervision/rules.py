@@ -1,0 +1,197 @@
+"""What follows from a fault, and from an operator's word. docs/supervisor.md has the table."""
+
+from dataclasses import dataclass, field, replace
+
+from drake_lift._model.algebra import Array
+from drake_lift._rig.sections import LcmOptions
+from drake_lift._supervision.route import CLOCK, Kind, Leg, Route
+from drake_lift._supervision.verdict import BY_THE_OPERATOR, Mode, Verdict, Word
+from drake_lift._supervision.watch import Fault, Sight, Trouble, Watch
+
+_RECOVERY = 0.5  # s without grave trouble, after which the controller has the team again.
+_NEVER = 1e12  # s
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that is remembered, in numbers alone so that it can be a system's state."""
+
+    mode: float = Mode.WAITING
+    leg: Leg = field(default_factory=Leg)
+    wish: float = Word.NONE  # RESUME or LAND, for when the team is at rest.
+    fault: float = Fault.NONE
+    body: float = 0
+    since: float = 0.0
+    gives_up_at: float = _NEVER  # The end of a hold that no operator has asked for.
+    is_attended: float = 0  # An operator has.
+    alone_until: float = -_NEVER  # Until then, each vehicle holds its own place.
+
+    @property
+    def is_alone(self) -> bool:
+        return self.alone_until > -_NEVER
+
+
+@dataclass(frozen=True)
+class Rules:
+    """`no_landing` is the reason why the team cannot land, if there is one. Without `cables`, a
+    landing only sets the payload down. `taken_over` is the first leg of a mission found in the air.
+    """
+
+    route: Route
+    watch: Watch
+    options: LcmOptions
+    period: float
+    duration: float
+    cables: bool
+    no_landing: str
+    taken_over: Leg | None
+
+    def next(
+        self, last: Situation, time: float, word: Word, sight: Sight, sample: Array
+    ) -> tuple[Situation, Verdict]:
+        """`sample` is of the last situation's leg, at this time."""
+        now, refusal = last, ""
+        if last.mode == Mode.WAITING:
+            now, waiting = self._begun(time, word, sight)
+            if now.mode == Mode.WAITING:
+                return last, waiting
+            word = Word.RESUME if word == Word.START and self.taken_over else word
+        elif last.mode != Mode.FINISHED:
+            is_flying = last.mode == Mode.FLYING
+            trouble = self.watch.trouble(sight, sample, is_flying=is_flying)
+            now = self._troubled(last, time, trouble, sight, sample)
+        if now.mode != Mode.FINISHED:
+            if word != Word.NONE and not (refusal := self._refusal(now, word, sight, sample)):
+                now = self._told(now, time, word)
+            now = self._in_time(now, time, sample)
+        return now, self._verdict(now, refusal)
+
+    def _begun(self, time: float, word: Word, sight: Sight) -> tuple[Situation, Verdict]:
+        if word == Word.STOP:
+            return Situation(Mode.FINISHED, fault=Fault.INTERRUPTED, since=time), Verdict()
+        is_rescue = word == Word.LAND or self.taken_over is not None
+        reason, body = self.watch.why_wait(sight, anywhere=is_rescue)
+        is_mission, is_aloft = self.route.course.mission is not None, False
+        if not reason and self.taken_over is not None:
+            return Situation(Mode.HOLDING, self.taken_over, is_attended=1), Verdict()
+        if not reason and is_mission and (body := self.watch.aloft(sight)):
+            # A mission begins at idle thrust, which would drop a team that is in the air.
+            reason = f"vehicle {body} is in the air, but a mission starts on the ground"
+            reason, is_aloft = f"{reason}. The words hold and land take it over", True
+        lands = word == Word.LAND and not (is_mission or self.no_landing)
+        if not reason and self.options.start == "on_command" and not (word == Word.START or lands):
+            reason = "all is ready for the word start"
+        if not reason:
+            return Situation(Mode.FLYING, Leg(since=time)), Verdict()
+        refusal = f"the flight has not begun: {reason}" * (word != Word.NONE)
+        flags = {"is_silence": not self.watch.is_fresh(sight), "is_aloft": is_aloft}
+        return Situation(), Verdict(Mode.WAITING, reason, "", 0.0, body, refusal, **flags)
+
+    def _faulted(self, now: Situation, time: float, fault: Fault, body: int = 0) -> Situation:
+        """The first fault stands, and a landing goes on if it can."""
+        if not now.fault:
+            now = replace(now, fault=fault, body=body, since=time)
+        lands = now.mode == Mode.LANDING or now.wish == Word.LAND
+        lands = lands or (self.options.on_fault == "land" and not self.no_landing)
+        if now.mode == Mode.LANDING and not now.is_alone:
+            return now
+        return replace(
+            now,
+            mode=Mode.HOLDING,
+            wish=Word.LAND if lands else Word.NONE,
+            gives_up_at=min(now.gives_up_at, time + self.options.hold_time),
+        )
+
+    def _troubled(
+        self, now: Situation, time: float, trouble: Trouble, sight: Sight, sample: Array
+    ) -> Situation:
+        route = self.route
+        if trouble.fault == Fault.ROOM and self._is_ending(now):
+            return now
+        if trouble.fault == Fault.SILENT and self._is_ending(now) and self._all_silent(sight):
+            return replace(now, mode=Mode.FINISHED, since=time)  # Their program has ended too.
+        if trouble.is_grave:
+            until = _NEVER if trouble.is_lasting else time + _RECOVERY
+            now = replace(now, alone_until=max(now.alone_until, until))
+        elif trouble.fault == Fault.FENCE:
+            now = replace(now, leg=route.stopped_at(sample, sight.payload, sight.velocity, time))
+        elif trouble.fault and now.mode == Mode.FLYING:
+            now = replace(now, leg=route.braked(now.leg, time))
+        if trouble.is_grave or (trouble.fault and not now.fault):
+            now = self._faulted(now, time, trouble.fault, trouble.body)
+        if now.is_alone:  # The reference stays with the payload, ready to take over from there.
+            leg = route.stopped_at(sample, sight.payload, sight.velocity, time)
+            until = now.alone_until if time < now.alone_until else -_NEVER
+            now = replace(now, leg=leg, alone_until=until)
+        return now
+
+    def _all_silent(self, sight: Sight) -> bool:
+        return min(sight.ages[1:]) > self.options.stale_after / 2
+
+    def _is_ending(self, now: Situation) -> bool:
+        return now.mode == Mode.FLYING and now.leg.is_braked
+
+    def _refusal(self, now: Situation, word: Word, sight: Sight, sample: Array) -> str:
+        if word == Word.LAND:
+            return self.no_landing
+        if word == Word.START and now.mode != Mode.FLYING:
+            return "the flight has begun. The word resume goes on with it"
+        if word != Word.RESUME or now.mode == Mode.FLYING:
+            return ""
+        if now.mode == Mode.LANDING:
+            return "the team is landing. The word hold stops that"
+        if not self.route.can_resume(now.leg):
+            return "the payload has been set down, so the team can only land"
+        trouble = self.watch.trouble(sight, sample, is_flying=False)
+        return self.watch.explained(trouble.fault, trouble.body)[1]
+
+    def _told(self, now: Situation, time: float, word: Word) -> Situation:
+        asked = Mode.LANDING if word == Word.LAND else Mode.FLYING
+        if word == Word.START or (word in (Word.RESUME, Word.LAND) and now.mode == asked):
+            return now
+        if word == Word.STOP:
+            if now.mode != Mode.LANDING:
+                now = replace(now, leg=self.route.braked(now.leg, time), is_attended=0)
+            return self._faulted(now, time, Fault.INTERRUPTED)
+        if word != Word.HOLD:  # The operator vouches for what the supervisor cannot see.
+            now = replace(now, alone_until=min(now.alone_until, time + _RECOVERY))
+        wish = Word.NONE if word == Word.HOLD else word
+        leg = self.route.braked(now.leg, time)
+        return replace(now, mode=Mode.HOLDING, leg=leg, wish=wish, is_attended=1)
+
+    def _in_time(self, now: Situation, time: float, sample: Array) -> Situation:
+        route, leg = self.route, now.leg
+        is_resting = time >= leg.rests_from and not now.is_alone
+        if now.mode == Mode.HOLDING:
+            if is_resting and now.wish == Word.RESUME:
+                return Situation(Mode.FLYING, route.resumed(leg, time))
+            if is_resting and now.wish == Word.LAND:
+                landing = route.landing(leg, time)
+                return replace(
+                    now, mode=Mode.LANDING, leg=landing, wish=Word.NONE, gives_up_at=_NEVER
+                )
+            is_over = time >= now.gives_up_at and (is_resting or now.is_alone)
+            return replace(now, mode=Mode.FINISHED) if is_over and not now.is_attended else now
+        if now.mode == Mode.LANDING:
+            is_over = time >= route.lands_at(leg, vehicles=self.cables)
+        elif leg.is_braked:
+            is_over = is_resting
+        else:
+            is_over = round(sample[0, CLOCK] / self.period) >= round(self.duration / self.period)
+            if is_over and (braked := route.ended(leg, time)) is not None:
+                return replace(now, leg=braked)
+        if not is_over:
+            return now
+        return replace(now, mode=Mode.FINISHED, since=now.since if now.fault else time)
+
+    def _verdict(self, now: Situation, refusal: str) -> Verdict:
+        mode, body = Mode(int(now.mode)), int(now.body)
+        fault, reason = self.watch.explained(Fault(int(now.fault)), body)
+        has_landed = (
+            mode == Mode.FINISHED and now.leg.kind == Kind.LANDING and not now.leg.is_braked
+        )
+        if not fault and (has_landed or mode in (Mode.HOLDING, Mode.LANDING)):
+            reason = BY_THE_OPERATOR
+        flags = {"is_ending": self._is_ending(now), "has_landed": has_landed}
+        flags["is_silence"] = now.fault == Fault.SILENT
+        return Verdict(mode, reason, fault, now.since, body, refusal, **flags)

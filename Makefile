@@ -9,10 +9,10 @@ export OPENBLAS_NUM_THREADS = 1
 run: $(VENV)/installed
 	$(BIN)/drake-lift run figure_eight
 
-# Tests on the wall clock run by themselves, and once more if a pause of the machine spoils one.
+# Tests on the wall clock run by themselves.
 test: $(VENV)/installed
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not alone"
-	$(BIN)/pytest -q -m alone --reruns 1
+	$(BIN)/pytest -q -m alone
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -2,8 +2,8 @@
 
     fault_campaign.py faults|quiet [COUNT [FIRST_SEED]]
 
-With `faults`, one strikes each flight at a random time, body and length. With `quiet` there is none,
-but there are noise, gusts and 10% loss. Set OPENBLAS_NUM_THREADS=1.
+With `faults`, one strikes each flight at a random time, body and length. With `quiet` there is
+none, but there are noise, gusts and 10% loss. Set OPENBLAS_NUM_THREADS=1.
 """
 
 import sys
@@ -39,7 +39,7 @@ RIGS = {
         "plant.links": "cable",
         "truth": {"thrust_scale": [1.05, 0.95, 1], "payload_mass_scale": 1.1},
     },
-    "outdoor": {"trajectory.ramp": 4},
+    "outdoor": {"trajectory.ramp": 4, "control.rate": 50},
 }
 
 
@@ -152,6 +152,4 @@ if __name__ == "__main__":
     print(dict(Counter(o.status for o in outcomes)))
     print("failures:", dict(Counter(failure for o in outcomes for failure in o.failures)))
     tilt, beyond = max(o.tilt for o in outcomes), max(o.beyond for o in outcomes)
-    print(
-        f"greatest tilt {tilt:.0f}°; furthest beyond the path or the stopping distance {beyond:.2f} m"
-    )
+    print(f"greatest tilt {tilt:.0f}°; furthest beyond the path or the stop {beyond:.2f} m")

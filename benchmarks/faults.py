@@ -20,8 +20,8 @@ def state_channel(body: int) -> str:
 class Fault:
     """Strikes `body` from `at` seconds into the flight. A swap is with `other`.
 
-    A deaf vehicle gets no commands, and one that is also mute sends no reports. Every message is
-    also lost with the chance `loss`.
+    A deaf vehicle gets no commands, and one that is also mute sends no reports. A blackout takes
+    every message. Each is also lost with the chance `loss`.
     """
 
     kind: str = "none"
@@ -44,6 +44,8 @@ class Fault:
             self.began = min(self.began, time)
         is_on = 0 <= time - self.began - self.at < self.seconds
         own = f"LIFT_VEHICLE_{self.body}_"
+        if is_on and self.kind == "blackout":
+            return []
         if self.kind == "deaf_and_mute" and channel.endswith("_REPORT"):
             return []
         if is_on and self.kind.startswith("deaf") and channel == own + "COMMAND":

@@ -55,8 +55,13 @@ class _Port(Network):
 class VirtualWorld:
     """`heard` has every message that was sent, as (time, channel, bytes)."""
 
-    def __init__(self, tamper: Tamper = lambda time, channel, data: [data]) -> None:
+    def __init__(
+        self,
+        tamper: Tamper = lambda time, channel, data: [data],
+        latency: Callable[[], float] = lambda: LATENCY,
+    ) -> None:
         self.time, self.heard, self.ports = 0.0, [], {}
+        self._latency = latency
         self._tamper, self._order, self._done = tamper, itertools.count(), threading.Semaphore(0)
 
     def run(self, **programs: Callable[[_Port], object]) -> dict:
@@ -84,11 +89,10 @@ class VirtualWorld:
     def _send(self, channel: str, data: bytes) -> None:
         self.heard.append((self.time, channel, data))
         for copy in self._tamper(self.time, channel, data):
+            due = self.time + self._latency()
             for port in self.ports.values():
                 if port.handlers.get(channel):
-                    heapq.heappush(
-                        port.mail, (self.time + LATENCY, next(self._order), channel, copy)
-                    )
+                    heapq.heappush(port.mail, (due, next(self._order), channel, copy))
 
     def _next(self) -> _Port:
         port = min(self.ports.values(), key=_Port.next_turn)

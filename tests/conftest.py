@@ -28,6 +28,12 @@ def paper_flight():
 
 
 @pytest.fixture
+def interpreted(monkeypatch):
+    """For a flight on a virtual clock, which gains nothing by waiting for a compiler."""
+    monkeypatch.setenv("CC", "no-such-compiler")
+
+
+@pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Runs the command in an empty folder."""
     monkeypatch.chdir(tmp_path)

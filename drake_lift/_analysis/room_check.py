@@ -7,7 +7,7 @@ from drake_lift._laws.reference import attitude_of
 from drake_lift._model.algebra import Array, rotation_matrix
 from drake_lift._model.columns import body_name
 from drake_lift._model.signals import BodyState, TeamState
-from drake_lift._paths.braking import Brakes, checked_times
+from drake_lift._paths.braking import TO_SPARE, Brakes, checked_times
 from drake_lift._rig.parts import Course, Rig, World, initial_state
 from drake_lift._rig.room import Room, Walls
 from drake_lift._rig.start import parked
@@ -43,14 +43,13 @@ def room_problems(
         landed = parked(rig.team, BodyState(positions[-1, 0], attitudes[-1]))
         problems += _at_rest(walls, landed, "after the landing")
 
-    run_out = brakes.run_out(poses[:, 1, :3]) * (times <= duration)[:, None]
-    for verb, shift in (("would be", 0 * run_out), ("could stop", run_out)):
-        excess = walls.excess(positions + shift[:, None], R)
+    to_rest = brakes.to_rest(course.motion.sample, times, rig.team.count)
+    stops = np.array(np.broadcast_arrays(brakes.run_out(poses[:, 1:2, :3]), to_rest))
+    stops *= TO_SPARE * (times <= duration)[:, None, None]
+    needs = f", as the team needs up to {np.linalg.norm(stops[0], axis=-1).max():.2g} m to stop"
+    for verb, shifts, why in (("would be", 0 * stops, ""), ("could stop", stops, needs)):
+        excess = walls.excess(positions + shifts, R).max(axis=0)
         if (is_out := excess.max(axis=(1, 2)) > 0).any():
-            why = f", as the team needs up to {np.linalg.norm(shift, axis=1).max():.2g} m to stop"
-            when = f"from t = {times[is_out.argmax()]:.2f} s"
-            return [
-                *problems,
-                f"{when}, {_worst(excess, f'{verb} up to')}{why * bool(shift.any())}",
-            ]
+            where = _worst(excess, f"{verb} up to")
+            return [*problems, f"from t = {times[is_out.argmax()]:.2f} s, {where}{why}"]
     return problems

@@ -50,8 +50,7 @@ class _Flight:
         self._period = scenario.control.required_period()
         self._inbox = inbox = state_inbox(network, take_apart(scenario)[0])
         self._listener = Listener(network, len(scenario.vehicles), scenario.lcm.stale_after)
-        shared = {"network": network, "inbox": inbox, "lockstep": lockstep, "meshcat": meshcat}
-        self._station_for = functools.partial(Station, build=build, **shared)  # type: ignore[arg-type]
+        self._station_for = functools.partial(Station, build, network, inbox, lockstep, meshcat)
         self._station = self._station_for(scenario)
         self._scenario = credited(scenario, self._station.label)
         self._announcer = Announcer(self._scenario, network, inbox, self._listener, notify)

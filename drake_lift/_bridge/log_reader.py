@@ -39,7 +39,8 @@ class _Screen:
     def __init__(self, scenario: Scenario) -> None:
         rig = take_apart(scenario)[0]
         rig = replace(rig, control=rig.control.replace(rate=1 / STATUS_PERIOD))
-        self._gate, self._simulator = gate_for(rig, "attitude"), None
+        self._gate = gate_for(rig, "attitude")
+        self._simulator = Simulator(self._gate)
         self._earlier = self._refused = 0
 
     @property
@@ -48,20 +49,19 @@ class _Screen:
 
     def __call__(self, states: Iterable[Channel], commands: Array, *, anew: bool) -> Array:
         gate = self._gate
-        if anew or self._simulator is None:
+        if anew:
             self._simulator, self._earlier = Simulator(gate), self.refused
         context, parts = self._simulator.get_mutable_context(), [(c, c.message) for c in states]
         deliveries = [
-            Delivery(0.0, 0.0, m.has_velocity, m.has_angular_velocity, c.count, m.utime).to_vector()
+            Delivery(
+                0.0, 0.0, 1.0 * m.has_velocity, 1.0 * m.has_angular_velocity, c.count, m.utime
+            ).to_vector()
             for c, m in parts
         ]
         measured = [channel.vector for channel, _ in parts]
-        for name, value in {
-            "measured_state": measured,
-            "deliveries": deliveries,
-            "commands": commands,
-        }.items():
-            gate.GetInputPort(name).FixValue(context, np.ravel(value).astype(float))
+        values = np.array(measured), np.array(deliveries), commands
+        for name, value in zip(("measured_state", "deliveries", "commands"), values, strict=True):
+            gate.GetInputPort(name).FixValue(context, value.ravel())
         state = gate.GetOutputPort("team_state").Eval(context).copy()
         self._refused = int(gate.GetOutputPort("refused").Eval(context)[0])
         self._simulator.AdvanceTo((round(context.get_time() / STATUS_PERIOD) + 1) * STATUS_PERIOD)

@@ -52,12 +52,12 @@ class Station:
 
     def __init__(
         self,
-        scenario: Scenario,
         build: Build | None,
         network: Network,
         inbox: Inbox,
         lockstep: bool,
         meshcat: Meshcat | None,
+        scenario: Scenario,
         found_at: BodyState | None = None,
     ) -> None:
         own = scenario if found_at is None else _in_the_air(scenario)

@@ -36,7 +36,7 @@ def supervised(
     team, period = rig.team, scenario.control.required_period("to be supervised")
     brakes = Brakes.of(team, rig.allocation, course.motion, duration)
     route = Route(team, course, duration, brakes, gentle_start=gains.gentle_start)
-    walls = scenario.room and Walls(scenario.room, team, ground=rig.cables)
+    walls = Walls(scenario.room, team, ground=rig.cables) if scenario.room else None
     infers = controller.HasOutputPort("estimated_state") and len(team.free_axes) != 1
     first, no_landing = None, _why_no_landing(rig, course, duration, controller)
     if no_landing and options.on_fault == "land":

@@ -47,7 +47,7 @@ def _bounded(team: Team, vehicle: Vehicle, command: Command) -> Command:
     command = limited(vehicle, command)
     return Command(
         clip(command.thrust, 0.0, top),
-        into_ball(command.moment, top * vehicle.arm / 2),
+        into_ball(command.moment, top * vehicle.arm),
         _upright(command.quaternion),
         into_ball(command.angular_velocity, _FASTEST),
     )

@@ -20,9 +20,12 @@ from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, Command, TeamState, zeros
 from drake_lift._model.team import Team, Vehicle
 
-_MEMORY = 0.3  # s, over which the force and the moment that balance a vehicle are averaged.
+_MEMORY, _MOMENT_MEMORY = 0.5, 0.3  # s, over which what balances a vehicle is averaged.
 _STOPPING = 0.25  # s. A vehicle holds the place that it would reach in this time.
 _FASTEST_HOLD = 2.5  # rad/s
+# m/s², the most with which a place pulls sideways. A vehicle that overruns it drags it along, so
+# that it stops where it can and does not swing back.
+_LEASH = 2.0
 
 
 @dataclass(frozen=True)
@@ -40,12 +43,24 @@ class Trim:
     place: Array = zeros(3)
     force: Array = zeros(3)
     moment: Array = zeros(3)
+    velocity: Array = zeros(3)  # A step ago.
 
 
-def station_force(vehicle: Vehicle, gains: Gains, error: Array, error_rate: Array) -> Array:
+def _bandwidth(gains: Gains, more_lag: Scalar) -> Scalar:
+    return 1 / (1 / _FASTEST_HOLD + 1 / gains.k_R + more_lag)
+
+
+def station_force(
+    vehicle: Vehicle, gains: Gains, error: Array, error_rate: Array, more_lag: Scalar = 0.0
+) -> Array:
     """A PD law on a vehicle's own position, well below its attitude loop, and at most g/2."""
-    w = 1 / (1 / _FASTEST_HOLD + 1 / gains.k_R)
+    w = _bandwidth(gains, more_lag)
     return -vehicle.mass * into_ball(2 * w * w * error + 2.2 * w * error_rate, 5.0)
+
+
+def _unaided_lag(gains: Gains) -> Scalar:
+    """What a vehicle's rate loop adds to its lag, when no rates are fed forward."""
+    return np.sqrt(gains.tilt_curvature + 1e-18)
 
 
 def _own_command(
@@ -57,7 +72,8 @@ def _own_command(
     body: BodyState,
     command: Command,
 ) -> Command:
-    force = trim.force + station_force(vehicle, gains, body.position - trim.place, body.velocity)
+    errors = body.position - trim.place, body.velocity
+    force = trim.force + station_force(vehicle, gains, *errors, _unaided_lag(gains))
     R_c = where(mode.hold, frame_along(force), rotation_matrix(command.quaternion))
     # Late rates hold the correction of an old error, so they are not fed forward.
     rates = where(mode.hold, 0.0, np.zeros(3) if by_rate else command.angular_velocity)
@@ -104,16 +120,25 @@ def next_trims(
     team_state: TeamState,
     commands: tuple[Command, ...],
 ) -> tuple[Trim, ...]:
-    """Each trim moves toward what acts. Under the vehicle's own feedback that is an integrator."""
+    """Each trim moves toward what acts, less what accelerates the vehicle and its part of the load.
+
+    Or else a vehicle that takes over in a turn would go on turning.
+    """
     acting, trims = piloted_commands(team, gains, by_rate, state, modes, team_state, commands), []
-    for k, trim, mode, body, now in zip(
-        gains, state, modes, team_state.vehicles, acting, strict=True
+    for vehicle, k, trim, mode, body, now in zip(
+        team.vehicles, gains, state, modes, team_state.vehicles, acting, strict=True
     ):
-        place = where(mode.hold, trim.place, body.position + _STOPPING * body.velocity)
-        memory = where(mode.hold, 8 * _MEMORY, _MEMORY)
-        force = trim.force + period / memory * (now.thrust * body.rotation[:, 2] - trim.force)
-        moment = trim.moment + period / (_MEMORY + 3 / k.k_R) * (now.moment - trim.moment)
-        trims.append(Trim(place, force, into_ball(moment, k.B_Ri)))
+        w = _bandwidth(k, _unaided_lag(k))
+        to_place = where(mode.hold, trim.place - body.position, _STOPPING * body.velocity)
+        place = body.position + np.array(
+            [*into_ball(to_place[:2], _LEASH / (2 * w * w)), to_place[2]]
+        )
+        memory = where(mode.hold, 4 * _MEMORY, _MEMORY)
+        mass = vehicle.mass + team.payload.mass / team.count
+        impulse = period * now.thrust * body.rotation[:, 2] - mass * (body.velocity - trim.velocity)
+        force = trim.force + (impulse - period * trim.force) / memory
+        moment = trim.moment + period / (_MOMENT_MEMORY + 3 / k.k_R) * (now.moment - trim.moment)
+        trims.append(Trim(place, force, into_ball(moment, k.B_Ri), body.velocity))
     return tuple(trims)
 
 
@@ -125,6 +150,7 @@ def start_trims(
             trim,
             place=where(time <= 0.0, body.position, trim.place),
             force=where(time <= 0.0, command.thrust * E3, trim.force),
+            velocity=where(time <= 0.0, body.velocity, trim.velocity),
         )
         for trim, body, command in zip(state, team_state.vehicles, commands, strict=True)
     )

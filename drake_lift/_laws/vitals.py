@@ -15,16 +15,28 @@ from drake_lift._model.algebra import (
     rotation_matrix,
     where,
 )
-from drake_lift._model.signals import Command, Delivery, Learned, Signal, TeamState, zeros
+from drake_lift._model.signals import (
+    Command,
+    Delivery,
+    Learned,
+    LinkDemand,
+    Signal,
+    TeamState,
+    zeros,
+)
 from drake_lift._model.team import Team
 
 UNKNOWN, FOLLOWING, ON_ITS_OWN, PILOTED = range(4)  # What a vehicle reports of itself.
 
 _SMOOTHING, _AVERAGING = 0.1, 0.3  # s. For what is measured, and for a vehicle's error in tilt.
-_SLOWEST_TILT = 0.1  # s, by which a vehicle may lag, beyond its autopilot's time constant.
+_QUICKEST = 0.1  # s. No vehicle is expected to follow a tilt in less.
 # An autopilot's idea of level is good to a few degrees. One that is off by this many radians for
-# this many seconds is not listening. One that says so itself is given time for a round trip.
-_ASKEW, _ASKEW_FOR, _DISOWNED_FOR = 0.15, 0.5, 0.25
+# this many of its time constants, in which any transient has died away, is not listening.
+_ASKEW, _SETTLING = 0.15, 5.0
+# If its link is also this far from where it should be, it is being left behind, and there is no
+# time to wait. A start far from the path looks the same, for up to this many seconds.
+_LEFT_BEHIND, _START = 0.35, 2.0
+_DISOWNED_FOR = 0.25  # s. One that says so itself is given time for a command to reach it.
 _SLACK = 0.05  # Of a cable's length.
 
 
@@ -67,6 +79,7 @@ def _off_segment(point: Array, start: Array, end: Array) -> Array:
 
 def next_watch(
     team: Team,
+    responses: Array,
     floors: Array,
     cables: bool,
     period: Scalar,
@@ -77,7 +90,10 @@ def next_watch(
     commands: tuple[Command, ...],
     reports: Array,
     learned: Learned,
+    link_demands: tuple[LinkDemand, ...] | None,
 ) -> Watch:
+    """`responses` are the time constants of the vehicles' attitude loops."""
+
     def toward(old: Array, new: Array, seconds: Scalar = _SMOOTHING) -> Array:
         return old + where(time <= 0.0, 1.0, minimum(period / seconds, 1.0)) * (new - old)
 
@@ -97,13 +113,18 @@ def next_watch(
         if cables:
             pull = maximum(pull, 0.0) * (stretch > -_SLACK * vehicle.link_length)
 
-        lag = _SLOWEST_TILT + (1 / vehicle.autopilot.attitude_gain if vehicle.autopilot else 0.0)
-        tilt = toward(state.tilts[i], b_3c, lag)
+        lag = maximum(responses[i], _QUICKEST)
+        tilt = toward(state.tilts[i], b_3c, 2 * lag)
         is_seen = (deliveries[i + 1].age < _SMOOTHING) * (body.position[2] > floors[i + 1])
+        # Poses that are exactly still come from a test of the wiring, and not from a vehicle.
+        is_seen = is_seen * (body.velocity @ body.velocity > 0.0)
         error = (time > 0.0) * is_seen * _off_segment(b_3, tilt, b_3c)
         error = toward(state.errors[i], error, _AVERAGING)
+        is_behind = 0.0
+        if link_demands is not None:
+            is_behind = (norm(up + link_demands[i].direction) > _LEFT_BEHIND) * (time > _START)
         rate = maximum(
-            (norm(error) > _ASKEW) / _ASKEW_FOR,
+            (norm(error) > _ASKEW) / where(is_behind, _QUICKEST, _SETTLING * lag),
             (reports[i] > FOLLOWING) / _DISOWNED_FOR,
             (reports[i] > ON_ITS_OWN) / period,
         )

@@ -16,7 +16,9 @@ from drake_lift._paths.motion import Motion
 _FALL = (140 * Polynomial([0, 1, -1]) ** 3).integ()
 _LOST = [_FALL.integ().deriv(k) for k in range(ORDERS)]
 _PEAK_DECELERATION, _PEAK_SNAP = 35 / 16, 52.5  # Its greatest first and third derivatives.
-_SHORTEST = 1.5  # s. Slow rotors and autopilots follow a change over this long.
+_SHORTEST = 1.5  # s. An autopilot follows a change over this long.
+_LAGS = 10  # Slow rotors add this many of their time constants, as the attitude loop waits on them.
+TO_SPARE = 1.2  # A stop is given this much more room than it should need.
 _GENTLEST, _HARDEST = 0.1, 0.5  # g
 _OF_THE_PATH = 0.75  # At the hardest of the braking, a path's turns ask a quarter of their usual.
 
@@ -42,6 +44,7 @@ class Brakes:
     deceleration: float  # m/s², at its greatest.
     swing: float  # s²: the longest link over g. Its vehicle accelerates by this times the snap.
     reach: float  # m, from the payload's origin to its furthest attachment.
+    lag: float  # s, of the slowest rotors.
 
     @classmethod
     def of(cls, team: Team, allocation: Array, motion: Motion, duration: float) -> "Brakes":
@@ -58,13 +61,17 @@ class Brakes:
             float(max(team.gravity * max(_HARDEST / factor**2, _GENTLEST), usual)),
             max(vehicle.link_length for vehicle in team.vehicles) / team.gravity,
             float(np.linalg.norm(team.attachments, axis=1).max()),
+            max(vehicle.motor_lag for vehicle in team.vehicles),
         )
 
     def seconds(self, speed: Scalar) -> Scalar:
         """To stop from a speed. The swing may ask half as much of the vehicles as the braking."""
         least = speed / self.deceleration
         swinging = np.cbrt(2 * _PEAK_SNAP * self.swing * least)
-        return np.maximum(np.maximum(_PEAK_DECELERATION * least, swinging), _SHORTEST)
+        return (
+            np.maximum(np.maximum(_PEAK_DECELERATION * least, swinging), _SHORTEST)
+            + _LAGS * self.lag
+        )
 
     def speed(self, rates: Array) -> Scalar:
         """Of the fastest attachment at most, from the rates of x, y, z, roll, pitch and yaw."""
@@ -75,6 +82,15 @@ class Brakes:
         """The seconds to stop along a motion from each time. It may be about to speed up."""
         speeds = [self.speed(sample(times + ahead)[:, 1]) for ahead in (0.0, 0.5, 1.0)]
         return np.asarray(self.seconds(np.max(speeds, axis=0)))
+
+    def to_rest(self, sample: Callable[[Array], Array], times: Array, count: int) -> Array:
+        """An array [time, body, axis]: how far each goes if the team brakes along a motion.
+
+        The vehicles end above the payload, and so also lose their lean.
+        """
+        now = sample(times)[..., :3]
+        moved = sample(times + self.along(sample, times) / 2)[:, 0, :3] - now[:, 0]
+        return np.stack([moved, *[moved - self.swing * now[:, 2]] * count], axis=1)
 
     def run_out(self, velocity: Array) -> Array:
         """How far a stop in a straight line goes. Leading axes carry over."""

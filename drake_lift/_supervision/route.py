@@ -14,7 +14,7 @@ from drake_lift._laws.slack import CARRYING
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import BodyState, zeros
 from drake_lift._model.team import Team
-from drake_lift._paths.braking import Brakes, checked_times, slowing
+from drake_lift._paths.braking import TO_SPARE, Brakes, checked_times, slowing
 from drake_lift._paths.curves import ORDERS, paced
 from drake_lift._paths.mission import set_down, stage_times, stages_at
 from drake_lift._paths.motion import faded, gentle_time, still
@@ -70,9 +70,8 @@ class Route:
         self, team: Team, course: Course, duration: float, brakes: Brakes, *, gentle_start: bool
     ) -> None:
         self._team, self.course, self.brakes = team, course, brakes
-        times, sample = checked_times(duration), course.motion.sample
-        stops = sample(times + brakes.along(sample, times) / 2)
-        self._run_outs = times, (stops - sample(times))[:, 0, :3]
+        self._times = checked_times(duration)
+        self._to_rest = brakes.to_rest(course.motion.sample, self._times, team.count)
         self._approach = course.approach if gentle_start else None
         self._stage_times = stage_times(max(v.link_length for v in team.vehicles))
 
@@ -141,20 +140,21 @@ class Route:
         seconds = self.brakes.along(lambda times: self.sample(leg, times), np.array([time]))[0]
         return replace(leg, brakes_at=time, braking=float(seconds))
 
-    def ended(self, leg: Leg, time: float) -> Leg | None:
-        """The braking at the scenario's end, or None if the team is at rest."""
+    def ended(self, leg: Leg, time: float, velocity: Array) -> Leg | None:
+        """The braking at the scenario's end, or None if the path or the payload is at rest."""
         last = self.at(leg, time - 1e-6)  # A path that ends here has no velocity beyond its end.
-        if self.brakes.speed(last[1, POSE]) < _SLOW:
+        if self.brakes.speed(last[1, POSE]) < _SLOW or not velocity.any():
             return None
         braked = self.braked(leg, time)
         goes_on = last[0, CLOCK] + braked.braking / 2 < self.course.motion.end
         return braked if goes_on else self.stopped(last, time)
 
-    def run_outs(self, sample: Array, velocity: Array) -> Array:
-        """How far the payload would go if it braked now: straight on, and along the course."""
-        times, moves = self._run_outs
-        index = min(int(np.searchsorted(times, sample[0, CLOCK])), len(times) - 1)
-        return np.array([self.brakes.run_out(velocity), sample[1, CLOCK] * moves[index]])
+    def run_outs(self, sample: Array, velocity: Array) -> tuple[Array, Array]:
+        """How far the team may go if it brakes now: straight on, and along the course."""
+        index = min(int(np.searchsorted(self._times, sample[0, CLOCK])), len(self._times) - 1)
+        return TO_SPARE * self.brakes.run_out(velocity), TO_SPARE * sample[
+            1, CLOCK
+        ] * self._to_rest[index]
 
     def stopped(self, sample: Array, time: float) -> Leg:
         """In a straight line from a sample, where the way ahead will not do."""

@@ -8,7 +8,9 @@ from drake_lift._supervision.route import CLOCK, Kind, Leg, Route
 from drake_lift._supervision.verdict import BY_THE_OPERATOR, Mode, Verdict, Word
 from drake_lift._supervision.watch import Fault, Sight, Trouble, Watch
 
-_RECOVERY = 0.5  # s without grave trouble, after which the controller has the team again.
+# The controller has the team again after this many seconds with no grave trouble and little speed.
+# After the second, it is also given one that goes on swinging.
+_RECOVERY, _LONGEST_SETTLING = 0.5, 4.0
 _NEVER = 1e12  # s
 
 
@@ -24,11 +26,11 @@ class Situation:
     since: float = 0.0
     gives_up_at: float = _NEVER  # The end of a hold that no operator has asked for.
     is_attended: float = 0  # An operator has.
-    alone_until: float = -_NEVER  # Until then, each vehicle holds its own place.
-
-    @property
-    def is_alone(self) -> bool:
-        return self.alone_until > -_NEVER
+    is_alone: float = 0  # Each vehicle holds its own place.
+    troubled_at: float = (
+        -_NEVER
+    )  # The latest grave trouble. One that cannot be seen to end never does.
+    stirred_at: float = -_NEVER  # When it last moved too fast to be taken over.
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Rules:
         if now.mode != Mode.FINISHED:
             if word != Word.NONE and not (refusal := self._refusal(now, word, sight, sample)):
                 now = self._told(now, time, word)
-            now = self._in_time(now, time, sample)
+            now = self._in_time(now, time, sight, sample)
         return now, self._verdict(now, refusal)
 
     def _begun(self, time: float, word: Word, sight: Sight) -> tuple[Situation, Verdict]:
@@ -111,19 +113,26 @@ class Rules:
         if trouble.fault == Fault.SILENT and self._is_ending(now) and self._all_silent(sight):
             return replace(now, mode=Mode.FINISHED, since=time)  # Their program has ended too.
         if trouble.is_grave:
-            until = _NEVER if trouble.is_lasting else time + _RECOVERY
-            now = replace(now, alone_until=max(now.alone_until, until))
+            until = _NEVER if trouble.is_lasting else time
+            now = replace(now, is_alone=1, troubled_at=max(now.troubled_at, until))
         elif trouble.fault == Fault.FENCE:
             now = replace(now, leg=route.stopped_at(sample, sight.payload, sight.velocity, time))
         elif trouble.fault and now.mode == Mode.FLYING:
             now = replace(now, leg=route.braked(now.leg, time))
         if trouble.is_grave or (trouble.fault and not now.fault):
             now = self._faulted(now, time, trouble.fault, trouble.body)
-        if now.is_alone:  # The reference stays with the payload, ready to take over from there.
-            leg = route.stopped_at(sample, sight.payload, sight.velocity, time)
-            until = now.alone_until if time < now.alone_until else -_NEVER
-            now = replace(now, leg=leg, alone_until=until)
-        return now
+        return self._alone(now, time, sight, sample) if now.is_alone else now
+
+    def _alone(self, now: Situation, time: float, sight: Sight, sample: Array) -> Situation:
+        """The reference stays with the payload, ready to take over from there."""
+        stirred_at = now.stirred_at if self.watch.is_calm(sight) else time
+        settled_at = min(stirred_at, now.troubled_at + _LONGEST_SETTLING)
+        return replace(
+            now,
+            leg=self.route.stopped_at(sample, sight.payload, sight.velocity, time),
+            is_alone=float(time < max(now.troubled_at, settled_at) + _RECOVERY),
+            stirred_at=stirred_at,
+        )
 
     def _all_silent(self, sight: Sight) -> bool:
         return min(sight.ages[1:]) > self.options.stale_after / 2
@@ -154,12 +163,12 @@ class Rules:
                 now = replace(now, leg=self.route.braked(now.leg, time), is_attended=0)
             return self._faulted(now, time, Fault.INTERRUPTED)
         if word != Word.HOLD:  # The operator vouches for what the supervisor cannot see.
-            now = replace(now, alone_until=min(now.alone_until, time + _RECOVERY))
+            now = replace(now, troubled_at=min(now.troubled_at, time))
         wish = Word.NONE if word == Word.HOLD else word
         leg = self.route.braked(now.leg, time)
         return replace(now, mode=Mode.HOLDING, leg=leg, wish=wish, is_attended=1)
 
-    def _in_time(self, now: Situation, time: float, sample: Array) -> Situation:
+    def _in_time(self, now: Situation, time: float, sight: Sight, sample: Array) -> Situation:
         route, leg = self.route, now.leg
         is_resting = time >= leg.rests_from and not now.is_alone
         if now.mode == Mode.HOLDING:
@@ -170,7 +179,8 @@ class Rules:
                 return replace(
                     now, mode=Mode.LANDING, leg=landing, wish=Word.NONE, gives_up_at=_NEVER
                 )
-            is_over = time >= now.gives_up_at and (is_resting or now.is_alone)
+            is_hopeless = now.is_alone and (now.troubled_at >= time or not now.wish)
+            is_over = time >= now.gives_up_at and (is_resting or is_hopeless)
             return replace(now, mode=Mode.FINISHED) if is_over and not now.is_attended else now
         if now.mode == Mode.LANDING:
             is_over = time >= route.lands_at(leg, vehicles=self.cables)
@@ -178,7 +188,7 @@ class Rules:
             is_over = is_resting
         else:
             is_over = round(sample[0, CLOCK] / self.period) >= round(self.duration / self.period)
-            if is_over and (braked := route.ended(leg, time)) is not None:
+            if is_over and (braked := route.ended(leg, time, sight.velocity)) is not None:
                 return replace(now, leg=braked)
         if not is_over:
             return now

@@ -161,7 +161,7 @@ class Supervisor(LeafSystem):
 
     def _alone(self, context: Context) -> list[float]:
         now = self._step.Eval(context)[0]
-        return [float(now.is_alone or now.mode == Mode.WAITING)]
+        return [float(bool(now.is_alone) or now.mode == Mode.WAITING)]
 
     def _modes(self, context: Context) -> list[float]:
         return [0.0, *self._alone(context)] * self._count

@@ -21,6 +21,7 @@ from drake_lift._supervision.route import SHOWN, Route
 
 _GROUND_TOLERANCE = 0.1  # m
 _FRESH = 0.1  # s. To start, a state must be younger than this.
+_CALM = 0.15  # rad. The swing that a speed would make, if the vehicles stopped at once.
 _AGE, _REFUSAL = 0, -1  # In a Delivery.
 
 
@@ -100,6 +101,10 @@ class Watch:
     def is_fresh(self, sight: Sight) -> bool:
         return max(sight.ages) <= min(_FRESH, self._options.stale_after)
 
+    def is_calm(self, sight: Sight) -> bool:
+        longest = max(vehicle.link_length for vehicle in self._rig.team.vehicles)
+        return math.hypot(*sight.velocity) < _CALM * math.sqrt(self._rig.team.gravity * longest)
+
     def why_wait(self, sight: Sight, *, anywhere: bool) -> tuple[str, int]:
         """And the body that it is about. A team that is to be rescued may be `anywhere`."""
         ages, rig = sight.ages, self._rig
@@ -145,7 +150,7 @@ class Watch:
     def _outside(self, sight: Sight, *shifts: Array) -> int | None:
         if self._walls is None:
             return None
-        positions = sight.bodies[:, :3] + np.array([np.zeros(3), *shifts])[:, None]
+        positions = np.array([sight.bodies[:, :3] + shift for shift in (0.0, *shifts)])
         excess = self._walls.excess(positions, sight.payload.rotation).max(axis=(0, 2))
         return int(excess.argmax()) if excess.max() > 0 else None
 

@@ -3,7 +3,7 @@
 import numpy as np
 from pydrake.systems.framework import Diagram, System
 
-from drake_lift._kernel.block import Block
+from drake_lift._kernel.block import Block, Law
 from drake_lift._laws import vitals
 from drake_lift._laws.allocation import hover_pulls
 from drake_lift._laws.bounds import bounded
@@ -16,6 +16,7 @@ from drake_lift._model.signals import (
     Command,
     Delivery,
     Learned,
+    LinkDemand,
     Overruling,
     Reference,
     Stages,
@@ -44,7 +45,8 @@ def _shown(samples: Array) -> Reference:
 
 
 def _preview(samples: Array) -> Preview:
-    return Preview(*map(reference_from, samples[1:, :, POSE]), known=1.0)
+    before, after = map(reference_from, samples[1:, :, POSE])
+    return Preview(before, after, known=1.0)
 
 
 def _orders(samples: Array, staged: Scalar) -> Stages:
@@ -60,7 +62,12 @@ def ages_of(deliveries: tuple[Delivery, ...]) -> Array:
 
 
 def _guide() -> System:
-    laws = {"reference": _reference, "preview": _preview, "orders": _orders, "shown": _shown}
+    laws: dict[str, Law] = {
+        "reference": _reference,
+        "preview": _preview,
+        "orders": _orders,
+        "shown": _shown,
+    }
     return LawSystem(Block(laws, inputs={"samples": np.zeros((3, ORDERS, WIDTH)), "staged": 0.0}))
 
 
@@ -75,15 +82,23 @@ def bounds_for(team: Team) -> System:
     return LawSystem(block)
 
 
-def _monitor(rig: Rig) -> System:
+def _monitor(rig: Rig, gains: Gains, *, sees_demands: bool) -> System:
     team, n = rig.team, rig.team.count
     floors = np.array(floors_of(team, ground=rig.cables))
+    rates = (
+        gains.of_vehicle(i).k_R if rig.by_rate or not v.autopilot else v.autopilot.attitude_gain
+        for i, v in enumerate(team.vehicles)
+    )
+    responses = np.array(
+        [1 / rate + v.motor_lag for rate, v in zip(rates, team.vehicles, strict=True)]
+    )
     block = Block(
-        parameters={"team": team, "floors": floors, "cables": rig.cables},
+        parameters={"team": team, "responses": responses, "floors": floors, "cables": rig.cables},
         inputs={
             "team_state": TeamState.of_team(n),
             "deliveries": (Delivery(),) * (n + 1),
             "commands": (Command(),) * n,
+            "link_demands": (LinkDemand(),) * n if sees_demands else None,
         },
         optional_inputs={"reports": np.zeros(n), "learned": Learned.of_team(n)},
         outputs={"vitals": vitals.vitals, "ages": ages_of},
@@ -108,11 +123,19 @@ def wire_supervised(rig: Rig, gains: Gains, rules: Rules, controller: System) ->
     """See `supervise`."""
     wiring = Wiring("supervised", inputs=("measured_state", "deliveries", "word", "reports"))
     own = outputs(wiring.add("controller", controller))
-    learned = {name: own[name] for name in ("estimated_state", "learned") if name in own}
+    learned = {
+        name: own[name] for name in ("estimated_state", "learned", "link_demands") if name in own
+    }
     gate = gate_for(rig, rules.options.command_level, estimated="estimated_state" in own)
     wiring.add("gate", gate, measured_state="measured_state", deliveries="deliveries", **learned)
     seen = {name: output(gate, name) for name in ("team_state", "deliveries")}
-    monitor = wiring.add("monitor", _monitor(rig), reports="reports", **seen, **learned)
+    monitor = wiring.add(
+        "monitor",
+        _monitor(rig, gains, sees_demands="link_demands" in own),
+        reports="reports",
+        **seen,
+        **learned,
+    )
     supervisor = Supervisor(rules, rig.team.count, span_of(gains))
     told = {"word": "word", "reports": "reports", "vitals": output(monitor, "vitals")}
     wiring.add("supervisor", supervisor, commands=own["commands"], **told, **seen, **learned)

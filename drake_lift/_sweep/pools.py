@@ -2,14 +2,16 @@
 
 import contextlib
 import itertools
+import logging
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from concurrent.futures.process import BrokenProcessPool
 
 import loky
 
-from drake_lift._model.errors import InputError
+from drake_lift._model.errors import InputError, InputWarning
 from drake_lift._sweep.worker import Job, Row, fly_runs
 
 _RUNS_A_TASK = 4
@@ -47,8 +49,25 @@ def dask_pool(address: str) -> Pool:
             client = Client(address, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-        with client:
+        logger = logging.getLogger("distributed.client")  # It logs a lost scheduler's tracebacks.
+        level = logger.level
+        logger.setLevel(logging.CRITICAL)
+        try:
+            if not client.nthreads():
+                warnings.warn(
+                    f"the Dask scheduler at {address} has no workers yet. Waiting for one",
+                    InputWarning,
+                    stacklevel=2,
+                )
             yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 2)
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CancelledError | OSError):
+                raise
+            cause = "The runs that are done are kept. Start it again, and resume the sweep"
+            raise InputError(f"the Dask scheduler at {address} has gone. {cause}") from None
+        finally:
+            client.close()
+            logger.setLevel(level)
 
     return pool
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from drake_lift._kernel.block import Block, Feed
+from drake_lift._kernel.block import Block, Feed, Law
 from drake_lift._laws import slack
 from drake_lift._laws.rigid_body import hook_motion
 from drake_lift._model.algebra import Array, Scalar
@@ -31,7 +31,7 @@ def _unchanged(adaptation: Scalar) -> Scalar:
 
 
 def _in_the_air(block: Block) -> Block:
-    laws = slack.guarded_forces, slack.all_taut, _unchanged
+    laws: tuple[Law, ...] = slack.guarded_forces, slack.all_taut, _unchanged
     outputs = dict(zip(block.outputs, laws, strict=True))
     return replace(block, outputs=outputs, state=None, update=None, start=None)
 

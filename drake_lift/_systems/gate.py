@@ -69,6 +69,10 @@ class Gate(LawSystem):
         parts = zip([payload, *[vehicle] * n], floors_of(team, ground=ground), strict=True)
         limits = tuple(_limits(team, sensor, period, floor) for sensor, floor in parts)
         lengths = np.array([vehicle.link_length for vehicle in team.vehicles])
+        # A sensor that is said to be noisy cannot give the same pose twice.
+        tracks = tuple(
+            Track(lively=1.0 * (s.deviations[:2] > 0)) for s in (payload, *[vehicle] * n)
+        )
         block = Block(
             parameters={
                 "team": team,
@@ -86,9 +90,7 @@ class Gate(LawSystem):
                 "deliveries": screening.trusted_deliveries,
                 "refused": screening.refused,
             },
-            state=screening.Memory(
-                (Track(),) * (n + 1), lengths, np.zeros((n + 1, 3)) if estimated else None
-            ),
+            state=screening.Memory(tracks, lengths, np.zeros((n + 1, 3)) if estimated else None),
             update=screening.remembered,
             period=period,
         )

@@ -2,18 +2,22 @@
 
     rehearsal.py FAULT FOLDER [ARGUMENT ...]
 
-It refuses to run outside a network whose only interface is loopback.
+Faults strike by the flight's own time, so in lockstep the machine's speed does not matter. It
+refuses to run outside a network whose only interface is loopback.
 """
 
-import heapq
-import itertools
+import fcntl
 import json
+import os
+import pty
 import random
+import resource
 import select
 import signal
 import socket
 import subprocess
 import sys
+import termios
 import time
 from pathlib import Path
 
@@ -29,14 +33,17 @@ builds = [word for word in arguments if word.startswith("--build=")]  # For `fly
 arguments = [word for word in arguments if word not in builds]
 URLS = {"fly": "udpm://239.255.76.67:7701?ttl=0", "vehicles": "udpm://239.255.76.67:7702?ttl=0"}
 networks = {name: lcm.LCM(url) for name, url in URLS.items()}
-rng, order, queue, statuses = random.Random(0), itertools.count(), [], []
+rng, statuses, frozen, done = random.Random(0), [], [], set()
 log = lcm.EventLog(f"{folder}/flight.lcmlog", "w")
-flying_since = None
+screen, terminal = pty.openpty()
+PROGRAM = [sys.executable, "-m", "drake_lift"]
 
 
-def start(verb, out, *more):
-    command = [sys.executable, "-m", "drake_lift", verb, *arguments, *more, "--no-report"]
-    return subprocess.Popen([*command, "--lcm-url", URLS[verb], "--out", f"{folder}/{out}"])
+def start(verb, *more, **options):
+    command = [*PROGRAM, verb, *arguments, *more, "--no-report"]
+    return subprocess.Popen(
+        [*command, "--lcm-url", URLS[verb], "--out", f"{folder}/{verb}"], **options
+    )
 
 
 def junk_like(channel, data):
@@ -47,60 +54,76 @@ def junk_like(channel, data):
 
 
 def relay(destination, channel, data):
-    now, copies = time.monotonic(), [data]
-    t = now - flying_since if flying_since else 0
-    log.write_event(round(1e6 * now), channel, data)
-    if fault == "junk" and rng.random() < 0.2:
-        copies = [*junk_like(channel, data), data, data]
-    lost = {
-        "loss": rng.random() < 0.1,
-        "blackout": 1.5 < t < 1.6,
-        "silent": t > 1.5 and "VEHICLE_2_STATE" in channel,
-    }
-    delay = rng.uniform(0, 0.012) if fault == "jitter" else 0
-    for copy in [] if lost.get(fault) else copies:
-        heapq.heappush(queue, (now + delay, next(order), destination, channel, copy))
+    if fault == "freeze" and channel == "LIFT_VEHICLE_2_STATE":
+        message = body_state_t.decode(data)
+        frozen[:] = [message] if message.utime <= 1e6 else frozen
+        message.position, message.quaternion = frozen[0].position, frozen[0].quaternion
+        data = message.encode()
+    log.write_event(round(1e6 * time.monotonic()), channel, data)
+    is_junk = fault == "junk" and rng.random() < 0.2 and channel.endswith(("STATE", "COMMAND"))
+    for copy in [*junk_like(channel, data), data, data] if is_junk else [data]:
+        networks[destination].publish(channel, copy)
+
+
+def once(name, is_due):
+    is_new = is_due and name not in done
+    done.update([name] * is_new)
+    return is_new
 
 
 def on_status(channel, data):
-    global flying_since
     log.write_event(round(1e6 * time.monotonic()), channel, data)
-    if "STATUS" in channel:
-        status = controller_status_t.decode(data)
-        statuses.append((status.mode, status.reason))
-        flying_since = flying_since or (status.mode == status.FLYING and time.monotonic())
+    if "STATUS" not in channel:
+        return
+    status, fly = controller_status_t.decode(data), programs["fly"]
+    statuses.append((status.mode, status.reason))
+    if fault == "output" and once("spoil", status.flight_time > 0.3):
+        size = Path(folder, "fly/log.csv").stat().st_size + 20_001
+        resource.prlimit(fly.pid, resource.RLIMIT_FSIZE, (size, size))
+        fly.stdout.close()
+    if fault == "output" and once("hang up", status.flight_time > 1):
+        fly.send_signal(signal.SIGHUP)
+    if fault == "operator" and once("start", "ready" in status.reason):
+        programs["command"] = subprocess.Popen(
+            [*PROGRAM, "command", "start", "--lcm-url", URLS["fly"]]
+        )
+    if fault == "operator" and once("hold", status.flight_time > 1):
+        os.write(screen, b"h")
+    if fault == "operator" and once("Ctrl-C", status.mode == status.HOLDING):
+        os.write(screen, b"\x03")
+    if fault in ("output", "operator") and status.mode == status.FINISHED:
+        programs["vehicles"].send_signal(signal.SIGINT)
+
+
+def take_the_terminal():
+    fcntl.ioctl(0, termios.TIOCSCTTY, 0)
 
 
 networks["vehicles"].subscribe(
-    ".*_STATE", lambda *message: relay("fly", *message)
+    ".*_STATE|.*_REPORT", lambda *m: relay("fly", *m)
 ).set_queue_capacity(0)
 networks["fly"].subscribe(
-    ".*_COMMAND", lambda *message: relay("vehicles", *message)
+    ".*_COMMAND|LIFT_SUPERVISOR", lambda *m: relay("vehicles", *m)
 ).set_queue_capacity(0)
-networks["fly"].subscribe("LIFT_CONTROLLER_STATUS|LIFT_SCENARIO", on_status)
-elsewhere = ["--set", "initial.position=[1.5, 0.5, 0.5]"] if fault == "elsewhere" else []
-programs = {
-    "vehicles": start("vehicles", "vehicles", *elsewhere),
-    "fly": start("fly", "fly", *builds),
+networks["fly"].subscribe("LIFT_CONTROLLER_STATUS|LIFT_SCENARIO", on_status).set_queue_capacity(0)
+options = {
+    "output": {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT},
+    "operator": dict.fromkeys(("stdin", "stderr"), terminal)
+    | {"start_new_session": True, "preexec_fn": take_the_terminal},
 }
-deadline, acted = time.monotonic() + 50, False
+programs = {"vehicles": start("vehicles"), "fly": start("fly", *builds, **options.get(fault, {}))}
+deadline, shown = time.monotonic() + 100, b""
 try:
     while any(p.poll() is None for p in programs.values()) and time.monotonic() < deadline:
-        for network in select.select(list(networks.values()), [], [], 0.001)[0]:
-            network.handle()
-        while queue and queue[0][0] <= time.monotonic():
-            _, _, destination, channel, data = heapq.heappop(queue)
-            networks[destination].publish(channel, data)
-        if flying_since and time.monotonic() > flying_since + 1.5 and not acted:
-            acted = True
-            if fault == "interrupt":
-                programs["fly"].send_signal(signal.SIGINT)
-            if fault == "restart":
-                programs["fly"].kill()
-                programs["again"] = start("fly", "again")
+        for source in select.select([*networks.values(), screen], [], [], 0.01)[0]:
+            if source == screen:
+                shown += os.read(screen, 4096)
+            else:
+                source.handle()
 finally:
     exits = {name: program.poll() for name, program in programs.items()}
     for program in programs.values():
         program.kill()
     log.close()
+Path(folder, "screen.txt").write_bytes(shown)
 Path(folder, "result.json").write_text(json.dumps({"exits": exits, "statuses": statuses}))

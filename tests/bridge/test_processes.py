@@ -1,6 +1,7 @@
 """Separate processes over real UDP, in a private network."""
 
 import json
+import re
 import shlex
 import subprocess
 import sys
@@ -15,8 +16,8 @@ import drake_lift as dl
 from drake_lift.lcmtypes import controller_status_t
 
 HERE = Path(__file__).parent
-# At about 0.6 m/s round a circle, when the fault strikes.
 CIRCLE = ["triangle_circle", "--set", "trajectory.ramp=1.5", "--set", "control.rate=125"]
+CIRCLE += ["--set", "log_rate=125"]
 
 
 @pytest.fixture(autouse=True)
@@ -33,16 +34,15 @@ def rehearse(fault, folder, *arguments, seconds=3.5):
     return result["exits"], [tuple(status) for status in result["statuses"]], *logs
 
 
-def drift(log, after):
-    return np.linalg.norm(
-        log.payload.position - log.payload.position[log.time >= after][0], axis=1
-    )[log.time >= after].max()
-
-
 def test_fly_uses_the_controller_in_a_build(tmp_path):
     build = f"{HERE.parents[1]}/examples/own_box.py:build"
-    _, _, controller, team = rehearse("none", tmp_path, "--lockstep", f"--build={build}", seconds=1)
-    single = dl.simulate(paper(duration=1), build=build)
+    _, _, controller, team = rehearse(
+        "none", tmp_path, *CIRCLE, "--lockstep", f"--build={build}", seconds=1
+    )
+    single = dl.simulate(team.scenario, build=build)
+    assert (
+        np.abs(single.payload.position - dl.simulate(team.scenario).payload.position).max() > 1e-5
+    )
     np.testing.assert_allclose(team.vehicles.position, single.vehicles.position, atol=1e-6)
     assert controller.scenario.flown_by == single.scenario.flown_by
 
@@ -86,56 +86,37 @@ def test_stock_autopilots_fly_over_lcm_as_in_the_single_diagram(tmp_path, level)
     assert team.position_error.max() < 0.03
 
 
-@pytest.mark.alone
-@pytest.mark.parametrize(
-    ("fault", "keys"),
-    [
-        ("loss", []),
-        ("jitter", []),
-        ("blackout", []),
-        ("loss", ["--set", "lcm.command_level=attitude", "--set", "lcm.poses_only=true"]),
-    ],
-)
-def test_a_short_fault_is_bridged(tmp_path, fault, keys):
-    exits, _, controller, team = rehearse(fault, tmp_path, *CIRCLE, *keys)
-    assert exits == {"fly": 0, "vehicles": 0}
-    assert team.position_error.max() < 0.1
-    assert fault != "jitter" or controller.network["dropped"]["out_of_order"] > 0
+def test_a_frozen_pose_is_still_answered_in_lockstep_and_then_held_for(tmp_path):
+    exits, statuses, controller, team = rehearse(
+        "freeze", tmp_path, *CIRCLE, "--lockstep", seconds=2.6
+    )
+    assert (exits["fly"], controller.status) == (1, "stale")
+    assert "t = 1.26 s, the state of vehicle 2" in controller.message
+    assert any(mode == controller_status_t.HOLDING and "frozen" in text for mode, text in statuses)
+    assert controller.time[-1] > 2.2  # The vehicles went on without a command for the second.
+    assert team.vehicles.rotation[..., 2, 2].min() > 0.9
 
 
-@pytest.mark.alone
-@pytest.mark.parametrize(
-    ("fault", "status", "reason"),
-    [("silent", "stale", "state of vehicle 2"), ("interrupt", "interrupted", "interrupted")],
-)
-def test_the_team_holds_and_the_status_says_why(tmp_path, fault, status, reason):
-    exits, statuses, controller, team = rehearse(fault, tmp_path, *CIRCLE, seconds=4.5)
-    assert (exits, controller.status) == ({"fly": 1, "vehicles": 0}, status)
-    assert any(mode == controller_status_t.HOLDING and reason in text for mode, text in statuses)
-    assert np.ptp(controller.vector("payload_force_estimate")[-50:], axis=0).max() == 0
-    assert drift(team, after=1.5) < 0.8
-    assert team.tension.min() > 0
+def test_a_closed_pipe_and_a_full_disk_do_not_stop_it_and_a_hang_up_holds(tmp_path, cli):
+    exits, statuses, controller, team = rehearse(
+        "output", tmp_path, *CIRCLE, "--lockstep", seconds=60
+    )
+    assert (exits["fly"], controller.status) == (1, "interrupted")
+    assert statuses[-1] == (controller_status_t.FINISHED, "the flight was interrupted")
+    assert "log.csv lacks the rows from" in controller.notes[-1]
+    assert controller.time[-1] < 1 < 2.4 < team.time[-1]
+    assert np.linalg.norm(team.payload.velocity[-1]) < 0.05
+    assert cli("report", tmp_path / "fly").status == 0
 
 
-@pytest.mark.alone
-def test_a_killed_controller_leaves_its_log_and_can_be_started_again(tmp_path):
-    _, _, killed, team = rehearse("restart", tmp_path, *CIRCLE, seconds=9)
-    assert (killed.status, killed.time[-1] > 1) == ("cut short", True)
-    again = dl.load_flight(tmp_path / "again")
-    assert "led in" in again.notes[0]
-    assert again.position_error[again.time < 9 - 1.5 - 5].max() < 0.3
-    assert "no valid command" in team.notes[0]
-    assert drift(team, after=1.5) < 2.2  # The circle is 2 m across.
-    assert team.tension.min() > 0
-
-
-@pytest.mark.alone
-def test_a_team_that_is_elsewhere_starts_smoothly(tmp_path):
-    exits, _, controller, team = rehearse("elsewhere", tmp_path, *CIRCLE)
-    assert exits == {"fly": 0, "vehicles": 0}
-    np.testing.assert_allclose(controller.reference.position[0], [1.5, 0.5, 0.5], atol=1e-3)
-    assert controller.position_error.max() < 0.05
-    assert team.vehicles.rotation[..., 2, 2].min() > np.cos(np.radians(20))
+def test_an_operator_starts_it_by_command_and_holds_it_by_a_key(tmp_path):
+    keys = "--set", "lcm.start=on_command", "--lockstep"
+    _, statuses, controller, _ = rehearse("operator", tmp_path, *CIRCLE, *keys, seconds=60)
+    assert statuses[0][0] == controller_status_t.WAITING
+    assert (controller_status_t.HOLDING, "on the operator's word") in statuses
+    screen = (tmp_path / "screen.txt").read_text()
+    assert re.search(r"FLYING [\d.]+ s \| age 0 0 0 0 ms \| tension 0.9\d* .* reserve 2\d%", screen)
+    assert controller.status == "interrupted"
 
 
 @pytest.mark.alone

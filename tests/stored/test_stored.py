@@ -27,6 +27,16 @@ def test_a_version_1_sweep_opens_and_resumes(tmp_path):
     assert stored.summary["success_rate"] == 1
 
 
+def test_a_damaged_log_is_read_on(tmp_path):
+    data = bytearray((V1 / "flight.lcmlog").read_bytes())
+    middle, whole = len(data) // 2, dl.replay(V1 / "flight.lcmlog")
+    data[middle : middle + 300] = bytes(300)
+    (path := tmp_path / "damaged.lcmlog").write_bytes(data)
+    log = dl.replay(path)
+    assert (log.status, "damaged in one place" in log.notes[-1]) == ("completed", True)
+    np.testing.assert_array_equal(log.payload.position[-1], whole.payload.position[-1])
+
+
 def test_a_protocol_1_log_opens():
     log = dl.replay(V1 / "flight.lcmlog")
     assert (log.status, log.scenario.name, log.time[-1]) == ("completed", "point_mass", 0.1)

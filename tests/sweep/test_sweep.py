@@ -3,9 +3,12 @@ import json
 import os
 import shlex
 import signal
+import socket
 import subprocess
 import sys
+import threading
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -106,6 +109,29 @@ def test_a_dask_cluster_gives_the_same_table(plain, tmp_path):
         address = cluster.scheduler_address
         dl.sweep(SHORT, tmp_path, vary=MASS, runs=24, seed=3, scheduler=address, report=False)
     assert table(tmp_path) == table(plain.folder)
+
+
+def test_a_cluster_with_no_workers_says_so_and_so_does_its_end(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        port = server.getsockname()[1]
+    local = ["--host", "127.0.0.1", "--port", str(port), "--dashboard-address", "127.0.0.1:0"]
+    command = [sys.executable, "-m", "dask", "scheduler", "--no-dashboard", *local]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as scheduler, warnings.catch_warnings():
+        said = []
+
+        def kill_it(message, *details):
+            said.append(str(message))
+            threading.Timer(0.5, scheduler.kill).start()
+
+        next(line for line in scheduler.stderr if b"Scheduler at" in line)
+        warnings.simplefilter("always", dl.InputWarning)
+        warnings.showwarning, address = kill_it, f"tcp://127.0.0.1:{port}"
+        try:
+            with pytest.raises(dl.InputError, match=r"has gone\. The runs that are done are kept"):
+                dl.sweep(SHORT, tmp_path, vary=MASS, runs=4, scheduler=address, report=False)
+        finally:
+            scheduler.kill()
+    assert "has no workers yet" in said[0]
 
 
 def test_a_grid_on_cables_uses_the_simulator_and_says_so(cli):

@@ -18,6 +18,7 @@ from drake_lift._model.signals import BodyState
 _HARDEST = np.array([20.0, 100.0])
 _FASTEST = 5.0  # m/s and rad/s, by which it may then have changed its speed.
 _SUDDEN = np.array([1.5, 5.0])  # No snap of a cable changes a velocity by more than this at once.
+_FIRST_FEW = 5  # Samples, before which a velocity is not known from the poses.
 _WIDEST_TURN = 1.3  # As 2 sin(θ/2). It is less than the quarter turn of a flipped set of markers.
 _MISTIMED = 0.01  # s, by which a stamp may miss its sample.
 BRIEF = 0.1  # s. Over this long, a prediction is as good as a measurement.
@@ -77,7 +78,7 @@ def has_jumped(
     if expected is not None:
         misses[0] = minimum(misses[0], norm(body.position - expected))
     near = limits.near + speeds * (_MISTIMED + limits.hold + minimum(track.repeated[0], BRIEF))
-    close = near + limits.unsure * brief
+    close = near + (limits.unsure + 2 * _FASTEST * (track.samples < _FIRST_FEW)) * brief
     allowed = close + speeds * (gap - brief) + _HARDEST * (gap * gap / 2)
     allowed[1] = minimum(allowed[1], _WIDEST_TURN)
     is_smooth = 1 - _any_over(

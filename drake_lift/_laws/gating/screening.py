@@ -145,6 +145,7 @@ def _believed(limits: Limits, track: Track, m: _Message) -> Track:
         track,
         good=body,
         since_good=(1 - is_news) * gap,
+        samples=track.samples + is_news,
         trusted=trusted,
         since_trusted=0.0,
         coast=body,
@@ -164,7 +165,7 @@ def _next_track(limits: Limits, track: Track, m: _Message, fault: Scalar) -> Tra
         _chosen(fault > 0.0, refused, _believed(limits, track, m)),
         latest=m.body,
         repeated=m.repeated,
-        lively=(1 - m.is_first) * lively,
+        lively=where(m.is_first, track.lively, lively),
         fault=fault,
     )
     return replace(_chosen(m.is_new, heard, track), delivery=m.delivery)

@@ -45,6 +45,7 @@ class Track:
     differences: Differences = field(default_factory=Differences)
     repeated: Array = zeros(2)  # s, for which the position and the attitude have not changed.
     lively: Array = zeros(2)  # Toward 1 if they change in every sample.
+    samples: Scalar = 0.0  # Good ones so far.
     fault: Scalar = 0.0
     refused: Scalar = 0.0  # Messages so far.
     coast: BodyState = field(default_factory=BodyState)  # Where it is taken to be,

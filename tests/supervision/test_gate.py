@@ -1,0 +1,153 @@
+"""The gate by itself, on a team that moves by a formula."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import as_vector, context_with, ready_made
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from pydrake.systems.analysis import Simulator
+from scipy.spatial.transform import Rotation
+
+import drake_lift as dl
+from drake_lift._laws.bounds import bounded
+
+PERIOD, FROZEN, JUMPED, MISFIT = 0.004, 1, 2, 3
+RIG = ready_made("triangle_circle")
+
+
+def moving(time, velocity=(3, 0, 0), scenario=RIG):
+    bodies, v = scenario.initial_state.bodies, np.array(velocity, dtype=float)
+    return [replace(body, position=body.position + time * v, velocity=v) for body in bodies]
+
+
+def screened(messages, steps, *, poses_only=False, scenario=RIG, **options):
+    """What a gate passes in each step. `messages` gives the bodies of a step."""
+    gate = dl.Gate(scenario.team, scenario.sensing, period=PERIOD, level="attitude", **options)
+    context = context_with(gate, commands=[dl.Command()] * 3)
+    simulator, states, deliveries = Simulator(gate, context), [], []
+    for k in range(steps):
+        has = float(not poses_only)
+        delivery = dl.Delivery(0.0, 0.0, has, has, k + 1, 1e6 * PERIOD * k)
+        gate.GetInputPort("deliveries").FixValue(context, as_vector([delivery] * 4))
+        gate.GetInputPort("measured_state").FixValue(context, as_vector(messages(k)))
+        states.append(gate.GetOutputPort("team_state").Eval(context).copy())
+        deliveries.append(gate.GetOutputPort("deliveries").Eval(context).copy())
+        simulator.AdvanceTo((k + 1) * PERIOD)
+    return (
+        dl.BodyState.from_vector(np.reshape(states, (steps, 4, -1))),
+        dl.Delivery.from_vector(np.reshape(deliveries, (steps, 4, -1))),
+    )
+
+
+def test_good_states_pass_unchanged():
+    states, deliveries = screened(lambda k: moving(k * PERIOD), 30)
+    assert_allclose(states.position[-1], [b.position for b in moving(29 * PERIOD)], atol=1e-14)
+    assert not deliveries.age.any()
+
+
+def test_velocities_are_found_from_poses_that_are_held_between_samples():
+    def messages(k):
+        payload, *vehicles = moving(t := PERIOD * (k - k % 5))
+        spin = np.array([np.cos(t), 0, 0, np.sin(t)]) * (-1) ** (k // 5)
+        return [payload, *(replace(v, quaternion=spin) for v in vehicles)]
+
+    states, deliveries = screened(messages, 60, poses_only=True)
+    assert_allclose(states.velocity[30:, 0], np.tile([3, 0, 0], (30, 1)), atol=1e-3)
+    assert_allclose(states.angular_velocity[55, 1], [0, 0, 2], atol=1e-3)
+    assert deliveries.age.max() < 5 * PERIOD
+
+
+@pytest.mark.parametrize("body", [0, 2])
+def test_a_frozen_pose_ages_and_is_carried_on(body):
+    def messages(k):
+        bodies = moving(k * PERIOD)
+        bodies[body] = moving(min(k, 20) * PERIOD)[body]
+        return bodies
+
+    states, deliveries = screened(messages, 71)
+    assert (deliveries.fault[-1, body], deliveries.age[-1, body]) == (FROZEN, pytest.approx(0.2))
+    assert_allclose(states.position[-1, body], moving(70 * PERIOD)[body].position, atol=1e-9)
+
+
+def test_a_noisy_hover_that_freezes_is_noticed_and_a_still_one_is_not():
+    noise = np.random.default_rng(0).normal(0, 1e-5, (100, 4, 3))
+
+    def messages(k):
+        bodies = moving(0, (0, 0, 0))
+        return [
+            replace(b, position=b.position + x)
+            for b, x in zip(bodies, noise[min(k, 60)], strict=True)
+        ]
+
+    assert (screened(messages, 100)[1].fault[-1] == FROZEN).all()
+    assert not screened(lambda k: moving(0, (0, 0, 0)), 100)[1].age.any()
+
+
+@pytest.mark.parametrize("name", ["triangle_circle", "point_mass", "crazyflies"])
+def test_a_swap_is_refused_for_as_long_as_it_lasts(name):
+    """On a point mass, the links' lengths cannot show it."""
+    scenario = ready_made(name)
+    count = len(scenario.vehicles)
+    scenario = scenario if count == 3 else scenario.replace(vehicles=scenario.vehicles[:1] * 3)
+
+    def messages(k):
+        bodies = moving(k * PERIOD, (1, 0, 0), scenario)
+        if 20 <= k < 500:
+            bodies[1], bodies[2] = bodies[2], bodies[1]
+        return bodies
+
+    deliveries = screened(messages, 505, scenario=scenario, cables=True)[1]
+    assert (deliveries.fault[20:500] == [0, JUMPED, JUMPED, 0]).all()
+    assert not deliveries.age[500:].any()
+
+
+def test_a_flip_a_jump_and_a_wild_velocity_leave_no_trace():
+    half_turn = Rotation.from_euler("z", np.pi).as_quat(scalar_first=True)
+
+    def messages(k):
+        bodies = moving(k * PERIOD)
+        if 30 <= k < 38:
+            bodies[1] = replace(bodies[1], quaternion=half_turn)
+        if k == 40:
+            bodies[0] = replace(bodies[0], position=bodies[0].position + np.array([0, 0.5, 0]))
+            bodies[2] = replace(bodies[2], velocity=np.array([30.0, 0, 0]))
+        return bodies
+
+    clean = screened(lambda k: moving(k * PERIOD), 50)[0]
+    for poses_only in (False, True):
+        states = screened(messages, 50, poses_only=poses_only)[0]
+        for name in ("position", "quaternion", "velocity", "angular_velocity"):
+            assert_allclose(getattr(states, name)[25:], getattr(clean, name)[25:], atol=1e-5)
+
+
+@pytest.mark.parametrize("body", [0, 3])
+def test_a_pose_that_creeps_away_is_caught_by_the_links(body):
+    def messages(k):
+        bodies, up = moving(k * PERIOD), (1 if body else -1) * np.array([0, 0, 0.002])
+        bodies[body] = replace(bodies[body], position=bodies[body].position + k * up)
+        return bodies
+
+    faults = screened(messages, 150, cables=True)[1].fault
+    assert set(np.nonzero(faults)[1]) == {body}
+    assert faults[faults > 0][0] == MISFIT
+
+
+@given(st.integers(0, 1000))
+def test_every_command_is_bounded_without_stated_limits(seed):
+    team, rng = ready_made("figure_eight").team, np.random.default_rng(seed)
+    turn = Rotation.random(rng=rng)
+    wild = dl.Command(
+        *rng.normal(0, 1e4, 1),
+        rng.normal(0, 1e4, 3),
+        turn.as_quat(scalar_first=True),
+        rng.normal(0, 1e3, 3),
+    )
+    command = bounded(team, (wild,) * 3)[0]
+    assert 0 <= command.thrust < 50
+    assert np.linalg.norm(command.moment) < 17
+    assert np.linalg.norm(command.angular_velocity) < 20.001
+    up = Rotation.from_quat(command.quaternion, scalar_first=True).as_matrix()[2, 2]
+    assert up == pytest.approx(max(turn.as_matrix()[2, 2], np.cos(np.radians(80))))

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable
 from drake_lift._bridge.network import Network
 
 LATENCY = 0.001  # s, each way.
+_LONGEST = 100.0  # s. A program that is still running then would wait for ever.
 # From a time, a channel and its bytes to what arrives.
 Tamper = Callable[[float, str, bytes], Iterable[bytes]]
 
@@ -106,5 +107,5 @@ class VirtualWorld:
         if (turn := self._next()) is not port:
             turn.baton.release()
             port.baton.acquire()
-        if port.is_killed:
+        if port.is_killed or self.time > _LONGEST:
             raise Killed

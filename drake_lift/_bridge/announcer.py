@@ -102,7 +102,7 @@ class Announcer:
         own.utime, own.flight_time = _utime(), loop.context.get_time()
         own.mode, own.reason = verdict.mode, verdict.reason
         own.payload_age, *own.age = loop.read("ages").tolist()
-        tensions, thrusts, _ = loop.read("vitals")[Vitals.size() :].reshape(own.count, -1).T
+        tensions, thrusts, *_ = loop.read("vitals")[Vitals.size() :].reshape(own.count, -1).T
         own.tension, own.reserve = tensions.tolist(), (1 - thrusts / self._most).tolist()
         own.commanded = list(map(bool, loop.read("commanded")))
         own.state_utime = self._inbox.channels[0].utime or 0

@@ -140,18 +140,15 @@ class _Flight:
 
     def _fly(self, verdict: Verdict, journal: Journal) -> Verdict:
         station, network, inbox, period = self._station, self._network, self._inbox, self._period
-        start, step, has_warned = inbox.channels[0].arrival, 0, False
+        start, step, has_warned, was_ending = inbox.channels[0].arrival, 0, False, False
         self._listener.is_commanding = True
         while True:
             self._answer_states(verdict)
             self._announce(verdict)
             # Vehicles that stop with the scenario leave nothing to log of the braking.
-            if (
-                step * period <= self._scenario.duration
-                or not verdict.is_ending
-                or self._hears_states()
-            ):
+            if not (was_ending and station.loop.read("ages")[1:].min() > period):
                 journal.record(step)
+            was_ending = verdict.is_ending
             if self._listener.hears_rival and not has_warned:
                 has_warned = True
                 self._notify(f"Warning: {_RIVAL}")
@@ -172,9 +169,6 @@ class _Flight:
         if not self._lockstep and (behind := network.now() - start - step * period) > _BEHIND:
             self._notes.append(f"the controller fell {behind:.1f} s behind. Lower control.rate")
         return verdict if verdict.mode == Mode.FINISHED else self._abandoned(verdict)
-
-    def _hears_states(self) -> bool:
-        return bool(self._station.loop.read("ages")[1:].min() < self._period)
 
     def _answer_states(self, verdict: Verdict) -> None:
         self._station.send_commands()

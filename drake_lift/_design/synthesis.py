@@ -101,7 +101,11 @@ def _correction(rig: Rig, setup: Setup, size: float, progress: Progress) -> tupl
         progress(k / len(CORNERS) / 2)
     kept, free = _columns(n, OWN_ERRORS), _columns(n, _SWINGS if setup.simplified else OWN_ERRORS)
     # The links have almost no hold on a rod's swing about the line of its attachments.
-    decay, allowed = (-UNDAMPED, UNDAMPED) if len(team.free_axes) == 1 else (_LEAST_DECAY, 0.0)
+    is_rod = len(team.free_axes) == 1
+    decay = -UNDAMPED if is_rod else _LEAST_DECAY
     rounds = min(_MOST_ROUNDS, _WORK // n)
     K = optimal_gain(problems, free, decay, rounds, lambda done: progress((1 + done) / 2))
-    return K[kept].reshape(n, 3, -1), problems[CORNERS.index(STATED)].growth(K) < allowed
+    correction = K[kept].reshape(n, 3, -1)
+    if is_rod:
+        return correction, _damping(rig, gains.replace(correction=correction), setup, STATED) > 0
+    return correction, problems[CORNERS.index(STATED)].growth(K) < 0

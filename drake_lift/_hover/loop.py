@@ -38,6 +38,7 @@ from drake_lift._wiring.probes import Probed
 
 ORIGIN = 1e-5  # 1/s. A slower pole is at the origin.
 UNDAMPED = 0.02  # 1/s. The least drag would outweigh a slower growth or decay.
+_FRICTION = 0.005  # A damping ratio. The least friction in a rod's attachments gives it more.
 _SLOW = 0.2  # 1/s
 _LONGEST_DELAY, _GREATEST_GAIN = 1.0, 4.0  # Margins are sought this far.
 
@@ -266,7 +267,8 @@ class HoverLoop:
             return 0.0, np.zeros((len(self.hover.commands), Command.size()))
         is_slow = self.filter is not None and self._is_calm
         model = self._delayed(self._with(self._filter_in(CALM)) if is_slow else self._filtered)
-        solver = Lyapunov(model.A - UNDAMPED * np.eye(len(model.A)))
+        growth = max(np.linalg.eigvals(model.A).real.max(), 0.0) if self._is_rod else 0.0
+        solver = Lyapunov(model.A - (UNDAMPED + growth) * np.eye(len(model.A)))
         X = solver.covariance(model.B @ inputs * np.sqrt(lasting))
         rows = np.concatenate([self.outputs["true"][:3], self.outputs["motors"]])
         C, D = model.C[rows], model.D[rows] @ inputs
@@ -288,7 +290,8 @@ class HoverLoop:
     def without_neutral(self, values: Array) -> Array:
         values = values[np.argsort(np.abs(values))[self.unidentifiable :]]
         neutral = np.argsort(np.abs(values.real) / np.maximum(np.abs(values), 1.0))
-        swing = [k for k in neutral[: 2 * self._is_rod] if abs(values[k].real) < UNDAMPED]
+        slight = np.maximum(UNDAMPED, _FRICTION * np.abs(values))
+        swing = [k for k in neutral[: 2 * self._is_rod] if abs(values[k].real) < slight[k]]
         return slowest_first(np.delete(values, swing))
 
     def is_stable(self, more_delay: float = 0.0, thrust_gain: float = 1.0) -> bool:

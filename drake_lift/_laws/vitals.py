@@ -44,7 +44,9 @@ _SLACK = 0.05  # Of a cable's length.
 class VehicleVitals(Signal):
     tension: Scalar = 0.0  # N
     thrust: Scalar = 0.0  # N, as it is commanded.
-    unheeding: Scalar = 0.0  # It is not following its commands if this reaches 1.
+    # It is not following its commands if either reaches 1: by its tilt, or by its own report.
+    askew: Scalar = 0.0
+    disowned: Scalar = 0.0
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,8 @@ def next_watch(
 
         lag = maximum(responses[i], _QUICKEST)
         tilt = toward(state.tilts[i], b_3c, 2 * lag)
-        is_seen = (deliveries[i + 1].age < _SMOOTHING) * (body.position[2] > floors[i + 1])
+        is_heard = deliveries[i + 1].age < _SMOOTHING
+        is_seen = is_heard * (reports[i] <= FOLLOWING) * (body.position[2] > floors[i + 1])
         # Poses that are exactly still come from a test of the wiring, and not from a vehicle.
         is_seen = is_seen * (body.velocity @ body.velocity > 0.0)
         error = (time > 0.0) * is_seen * _off_segment(b_3, tilt, b_3c)
@@ -123,14 +126,17 @@ def next_watch(
         is_behind = 0.0
         if link_demands is not None:
             is_behind = (norm(up + link_demands[i].direction) > _LEFT_BEHIND) * (time > _START)
-        rate = maximum(
+        rates = (
             (norm(error) > _ASKEW) / where(is_behind, _QUICKEST, _SETTLING * lag),
-            (reports[i] > FOLLOWING) / _DISOWNED_FOR,
-            (reports[i] > ON_ITS_OWN) / period,
+            is_heard
+            * maximum((reports[i] > FOLLOWING) / _DISOWNED_FOR, (reports[i] > ON_ITS_OWN) / period),
         )
-        unheeding = (rate > 0.0) * minimum(last.unheeding + period * rate, 1.0)
+        doubts = (
+            (rate > 0.0) * minimum(old + period * rate, 1.0)
+            for old, rate in zip((last.askew, last.disowned), rates, strict=True)
+        )
         tension, thrust = toward(last.tension, pull), toward(last.thrust, command.thrust)
-        own.append(VehicleVitals(tension, thrust, unheeding))
+        own.append(VehicleVitals(tension, thrust, *doubts))
         rows.append([force, velocity, tilt, error])
     smooth = toward(state.vitals.velocity, team_state.payload.velocity)
     return Watch(Vitals(smooth, tuple(own)), *np.array(rows).transpose(1, 0, 2))

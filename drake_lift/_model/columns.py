@@ -67,5 +67,5 @@ def port_columns(count: int) -> dict[str, _Names]:
         "consistency": ["innovation_chi_square", "innovation_count"],
         "mode": ["mode"],
         "ages": ["payload_age", *each("age")],
-        "vitals": [*[None] * 3, *each("estimated_tension", None, None)],
+        "vitals": [*[None] * 3, *each("estimated_tension", None, None, None)],
     }

@@ -10,7 +10,7 @@ import numpy as np
 from drake_lift._laws.gating.screening import LINK_TOLERANCE
 from drake_lift._laws.gating.track import NEVER
 from drake_lift._laws.rigid_body import hook_motion, point_motion
-from drake_lift._laws.vitals import FOLLOWING, PILOTED, Vitals
+from drake_lift._laws.vitals import PILOTED, Vitals
 from drake_lift._model.algebra import Array
 from drake_lift._model.columns import body_name
 from drake_lift._model.signals import BodyState, Delivery, TeamState
@@ -161,14 +161,14 @@ class Watch:
             return self._stale(sight, ages.index(max(ages)), is_grave=True)
         if not math.isfinite(sum(sight.commands.tolist())):
             return Trouble(Fault.NOT_FINITE, is_grave=True, is_lasting=True)
-        own = sight.vitals[Vitals.size() :].reshape(len(sight.reports), -1)[:, -1].tolist()
+        own = sight.vitals[Vitals.size() :].reshape(len(sight.reports), -1)[:, -2:].tolist()
         turns = sight.bodies[1:, 4:6].tolist()
-        for i, (unheeding, (x, y), report) in enumerate(
+        for i, ((askew, disowned), (x, y), report) in enumerate(
             zip(own, turns, sight.reports, strict=True)
         ):
-            if unheeding >= 1:
+            if max(askew, disowned) >= 1:
                 fault = Fault.PILOTED if report == PILOTED else Fault.DEAF
-                return Trouble(fault, i + 1, True, not FOLLOWING < report < PILOTED)
+                return Trouble(fault, i + 1, True, is_lasting=askew >= 1 or report == PILOTED)
             if x * x + y * y > 0.5:
                 return Trouble(Fault.UPSET, i + 1, is_grave=True, is_lasting=True)
         if math.dist(sight.bodies[0, :3], sample[0, SHOWN][:3]) > self._options.fence:

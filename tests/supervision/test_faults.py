@@ -47,6 +47,11 @@ def test_a_short_fault_is_flown_through(fault, keys):
     assert greatest_tilt(logs["team"]) < 15
 
 
+def test_a_rod_flies_though_nothing_damps_its_rocking():
+    logs, _ = fly(ready_made("bar", control__rate=200, duration=1), Fault(), 1)
+    assert (logs["fly"].status, logs["team"].position_error.max() < 0.05) == ("completed", True)
+
+
 def test_jitter_is_flown_through():
     rng, scenario = np.random.default_rng(0), circle(duration=2.5)
     logs = VirtualWorld(latency=lambda: rng.uniform(0, 0.012)).run(

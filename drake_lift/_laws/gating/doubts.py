@@ -23,7 +23,7 @@ _WIDEST_TURN = 1.3  # As 2 sin(θ/2). It is less than the quarter turn of a flip
 _MISTIMED = 0.01  # s, by which a stamp may miss its sample.
 BRIEF = 0.1  # s. Over this long, a prediction is as good as a measurement.
 _SLOWEST_SENSOR = 0.06  # s between samples, beyond those that `sensing.rate` explains.
-_MOVING, _STIR = 0.05, 1e-7  # m/s; and a change that is more than the rounding of a still pose.
+_MOVING, _STIR = 0.01, 1e-7  # m/s; and a change that is more than the rounding of a still pose.
 _GIVE = 0.06  # Of a link's length: its stretch, and a hook or an attachment that is misstated.
 
 

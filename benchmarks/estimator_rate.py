@@ -3,8 +3,8 @@
     estimator_rate.py [COUNT ...]
 
 `fly` is pinned to a core. Another core sends it the noisy states of a team at rest, on the wall
-clock and over UDP on loopback, and times its answers. The loop is open, as `vehicles` would slow
-`fly` down wherever two processors are threads of one core.
+clock and over UDP on loopback, and times its answers. Only the attitudes follow the commands, as
+`vehicles` would slow `fly` down wherever two processors are threads of one core.
 """
 
 import os
@@ -31,17 +31,24 @@ def latencies(state: dl.TeamState, is_running) -> np.ndarray:
     network, rng, sent, answered = lcm.LCM(URL), np.random.default_rng(0), {}, {}
     channels = ["PAYLOAD", *(f"VEHICLE_{i + 1}" for i in range(len(state.vehicles)))]
 
-    def note(_: str, data: bytes) -> None:
-        answered.setdefault(vehicle_command_t.decode(data).state_utime, time.monotonic())
+    attitudes = {name: body.quaternion for name, body in zip(channels, state.bodies, strict=True)}
 
-    network.subscribe(f"LIFT_{channels[-1]}_COMMAND", note)
+    def note(channel: str, data: bytes) -> None:
+        now, command = time.monotonic(), vehicle_command_t.decode(data)
+        name = channel.removeprefix("LIFT_").removesuffix("_COMMAND")
+        attitudes[name] = 0.97 * np.array(attitudes[name]) + 0.03 * np.array(command.quaternion)
+        if name == channels[-1]:
+            answered.setdefault(command.state_utime, now)
+
+    network.subscribe("LIFT_.*_COMMAND", note)
     message, due = body_state_t(), time.monotonic()
     message.has_velocity = message.has_angular_velocity = True
     while is_running():
         message.sequence, message.utime = message.sequence + 1, round(1e6 * due)
         packets = []
-        for body, noise in zip(state.bodies, rng.normal(0, 1e-3, (len(channels), 3)), strict=True):
-            message.position, message.quaternion = body.position + noise, body.quaternion
+        noises = rng.normal(0, 1e-3, (len(channels), 3))
+        for body, noise, attitude in zip(state.bodies, noises, attitudes.values(), strict=True):
+            message.position, message.quaternion = body.position + noise, attitude
             packets.append(message.encode())
         sent[message.utime] = time.monotonic()
         for channel, packet in zip(channels, packets, strict=True):
@@ -69,5 +76,9 @@ for count in map(int, sys.argv[1:] or (3, 6)):
             times = latencies(scenario.initial_state, lambda: fly.poll() is None)
         log = dl.load_flight(f"{folder}/fly")
     median, high = 1000 * np.quantile(times, [0.5, 0.95], method="higher")
-    print(f"{count} vehicles: {log.status};", *(x for x in log.notes if "behind" in x), end=" ")
+    print(
+        f"{count} vehicles: {log.status} {log.message};",
+        *(x for x in log.notes if "behind" in x),
+        end=" ",
+    )
     print(f"{np.isfinite(times).mean():.1%} answered, in {median:.2f} ms, or 95% in {high:.2f} ms")

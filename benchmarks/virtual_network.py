@@ -35,6 +35,9 @@ class _Port(Network):
     def subscribe(self, channel: str, handler: Callable[[bytes], None]) -> None:
         self.handlers[channel].append(handler)
 
+    def publish(self, channel: str, message) -> None:
+        self._world.send(channel, message.encode())
+
     def next_turn(self) -> float:
         has_mail = self.mail and not self.is_asleep
         return min(self.wakes_at, self.mail[0][0]) if has_mail else self.wakes_at
@@ -75,19 +78,17 @@ class VirtualWorld:
                 results[name] = programs[name](port)
             except (Exception, Killed) as error:
                 results[name] = error
-            port.drake.HandleSubscriptions(0)
             del self.ports[name]
             (self._next().baton if self.ports else self._done).release()
 
         for name in programs:
             self.ports[name] = port = _Port(self)
-            port.subscription = port.drake.SubscribeAllChannels(self._send)
             threading.Thread(target=work, args=(name, port), daemon=True).start()
         self._next().baton.release()
         self._done.acquire()
         return results
 
-    def _send(self, channel: str, data: bytes) -> None:
+    def send(self, channel: str, data: bytes) -> None:
         self.heard.append((self.time, channel, data))
         for copy in self._tamper(self.time, channel, data):
             due = self.time + self._latency()
@@ -101,7 +102,6 @@ class VirtualWorld:
         return port
 
     def wait(self, port: _Port, seconds: float) -> None:
-        port.drake.HandleSubscriptions(0)
         # A wait of a rounding error must still move the clock.
         port.wakes_at = self.time + (max(seconds, 1e-9) if seconds > 0 else 0.0)
         if (turn := self._next()) is not port:

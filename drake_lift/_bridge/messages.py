@@ -61,12 +61,8 @@ class _Stamping(PySerializer):
         return bytes(message.encode())
 
 
-def publisher(
-    channel: str, kind: Any, lcm: Any, clock: Clock, period: float | None = None
-) -> LcmPublisherSystem:
-    """Without a period it sends only when forced, so its owner decides when a message may go."""
-    triggers = {TriggerType.kPeriodic if period else TriggerType.kForced}
-    return LcmPublisherSystem(channel, _Stamping(kind, clock), lcm, triggers, period or 0.0)
+def publisher(channel: str, kind: Any, lcm: Any, clock: Clock, period: float) -> LcmPublisherSystem:
+    return LcmPublisherSystem(channel, _Stamping(kind, clock), lcm, {TriggerType.kPeriodic}, period)
 
 
 class RowSerializer(SerializerInterface):

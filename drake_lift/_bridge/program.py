@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from pydrake.geometry import Meshcat
 from pydrake.systems.analysis import Simulator
-from pydrake.systems.framework import Context, OutputPort, System
+from pydrake.systems.framework import OutputPort
 from threadpoolctl import threadpool_limits
 
 from drake_lift._kernel.native import Upgrade
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._systems.law_system import evaluators_of, shortcuts
 from drake_lift._wiring.builder import Wiring
-from drake_lift._wiring.ports import outputs
+from drake_lift._wiring.ports import inputs, outputs
 
 RESEND_AFTER = 0.005  # s. In lockstep, each side repeats itself until the other answers.
 LOCKSTEP_PATIENCE = 5.0  # s
@@ -25,13 +25,12 @@ _ALLOCATIONS_A_COLLECTION = 50_000
 
 
 class Loop:
-    """A diagram that is stepped by hand: take in messages, send the answer, then advance."""
+    """A diagram that is stepped by hand: feed it messages, send the answer, then advance."""
 
     def __init__(
         self,
         wiring: Wiring,
         ports: Mapping[str, OutputPort],
-        inbox: System,
         scenario: Scenario,
         meshcat: Meshcat | None,
         *,
@@ -49,20 +48,19 @@ class Loop:
         self.ports = outputs(self.diagram)
         self._simulator = Simulator(self.diagram)
         self.context = self._simulator.get_mutable_context()
-        self._inbox = inbox, self.context_of(inbox)
+        self._fixed = {
+            name: port.FixValue(self.context, np.zeros(port.size()))
+            for name, port in inputs(self.diagram).items()
+        }
 
     def hurried(self) -> contextlib.AbstractContextManager[None]:
         return shortcuts(self.diagram, self.context)
 
-    def context_of(self, system: System) -> Context:
-        return system.GetMyMutableContextFromRoot(self.context)
-
     def read(self, port: str) -> Any:
         return self.ports[port].Eval(self.context)
 
-    def take_in(self) -> None:
-        """Stores what has been delivered, and reckons its age anew."""
-        self._inbox[0].ExecuteForcedEvents(self._inbox[1], publish=False)
+    def feed(self, port: str, values: Any) -> None:
+        self._fixed[port].GetMutableData().get_mutable_value().SetFromVector(np.ravel(values))
 
     def advance(self, time: float) -> None:
         self._simulator.AdvanceTo(time)

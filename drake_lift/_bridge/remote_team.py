@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 from pydrake.common.value import Value
-from pydrake.systems.framework import Context, Diagram, EventStatus, LeafSystem
+from pydrake.lcm import DrakeLcm
+from pydrake.systems.framework import Context, Diagram, EventStatus, LeafSystem, OutputPort, System
+from pydrake.systems.lcm import LcmSubscriberSystem
 from pydrake.systems.primitives import ConstantVectorSource
 
-from drake_lift._bridge.inbox import Inbox
-from drake_lift._bridge.messages import Clock, message_of, publisher
+from drake_lift._bridge.inbox import AGE, COUNT, HAS_RATES, HAS_VELOCITY, UTIME, VALUES, Inbox
+from drake_lift._bridge.messages import RowSerializer, message_of, publisher
 from drake_lift._bridge.network import Network, command_channels, state_channels
 from drake_lift._kernel.block import Block
+from drake_lift._laws.gating.track import NEVER
 from drake_lift._model.algebra import Array, Scalar, maximum
 from drake_lift._model.signals import BodyState, Command, Delivery, Loads
 from drake_lift._rig.parts import Rig
@@ -27,11 +30,15 @@ from drake_lift.lcmtypes import body_state_t, vehicle_command_t
 _PATIENCE = 30.0  # s, for the first states.
 
 
-def _deliveries(
-    jitter: Scalar, ages: Array, has_velocities: Array, counts: Array, utimes: Array
-) -> tuple[Delivery, ...]:
-    parts = zip(ages, has_velocities, counts, utimes, strict=True)
-    return tuple(Delivery(age, jitter, v, w, count, utime) for age, (v, w), count, utime in parts)
+def _measured(unseen: BodyState | None, rows: Array) -> tuple[BodyState | None, Array]:
+    return unseen, rows[:, VALUES:]
+
+
+def _deliveries(unseen: BodyState | None, jitter: Scalar, rows: Array) -> tuple[Delivery, ...]:
+    own = (
+        Delivery(r[AGE], jitter, r[HAS_VELOCITY], r[HAS_RATES], r[COUNT], r[UTIME]) for r in rows
+    )
+    return *[Delivery()] * (unseen is not None), *own
 
 
 def _while_all_are_fresh(
@@ -69,17 +76,34 @@ class _CommandEncoder(LeafSystem):
         output.set_value(message_of(vehicle_command_t, values, state_utime=echo, valid_for=life))
 
 
-class _FirstStates(LeafSystem):
-    """Holds up a Simulator's initialization until every body has been heard from.
+class _Subscribers(LeafSystem):
+    """Inputs: a row from each of Drake's subscribers. Outputs: rows, as an Inbox has them."""
 
-    After that it takes in what has arrived, once a period.
+    def __init__(self, serializer: RowSerializer, network: Network, count: int) -> None:
+        super().__init__()
+        model, self._network = serializer.CreateDefaultValue(), network
+        self._ports = [self.DeclareAbstractInputPort(f"row{i}", model) for i in range(count)]
+        self.DeclareVectorOutputPort("rows", count * model.get_value().size(), self._calc)
+
+    def _calc(self, context: Context, output: Any) -> None:
+        rows = np.array([port.Eval(context).value() for port in self._ports])
+        rows[:, AGE] = np.minimum(self._network.now() - rows[:, AGE], NEVER)
+        output.SetFromVector(rows.ravel())
+
+
+class _Courier(LeafSystem):
+    """Hands what an Inbox has admitted to Drake's subscribers, once a period.
+
+    A subscriber keeps only the last bytes on its channel, and one malformed message ends its
+    simulation, so they listen to a private network in `memory`. This also holds up a Simulator's
+    initialization until every body has been heard from.
     """
 
     def __init__(self, network: Network, inbox: Inbox, period: float) -> None:
         super().__init__()
-        self._network, self._inbox = network, inbox
+        self._network, self._inbox, self.memory = network, inbox, DrakeLcm("memq://")
         self.DeclareInitializationUnrestrictedUpdateEvent(self._wait)
-        self.DeclarePeriodicPublishEvent(period, 0.0, self._receive)
+        self.DeclarePeriodicPublishEvent(period, 0.0, self._deliver)
 
     def _wait(self, context: Context, state: Any) -> Any:
         deadline, inbox = self._network.now() + _PATIENCE, self._inbox
@@ -88,12 +112,19 @@ class _FirstStates(LeafSystem):
                 name, why = inbox.names[silent[0]], inbox.channels[silent[0]].complaint
                 raise TimeoutError(f"{name}: {why}" if why else f"nothing has arrived on {name}")
             self._network.receive(0.05)
-        inbox.deliver()
+        self._deliver(context)
         return EventStatus.Succeeded()
 
-    def _receive(self, context: Context) -> None:
+    def _deliver(self, context: Context) -> None:
+        """In place of its age, a row carries the time of its arrival."""
         self._network.receive()
-        self._inbox.deliver()
+        inbox = self._inbox
+        for name, channel, row in zip(
+            inbox.names, inbox.channels, inbox.rows().copy(), strict=True
+        ):
+            row[AGE] = channel.arrival
+            self.memory.Publish(name, row.tobytes())
+        self.memory.HandleSubscriptions(0)
 
 
 def state_inbox(network: Network, rig: Rig) -> Inbox:
@@ -101,53 +132,41 @@ def state_inbox(network: Network, rig: Rig) -> Inbox:
     return Inbox(network, channels, body_state_t, BodyState().to_vector())
 
 
-def wire_receiver(rig: Rig, inbox: Inbox, start: BodyState, *, lockstep: bool) -> Diagram:
-    """Outputs: measured_state and deliveries, for a Gate.
+def receiver_for(rig: Rig, inbox: Inbox, start: BodyState, *, lockstep: bool) -> System:
+    """Inputs: rows, of the Inbox. Outputs: measured_state and deliveries, for a Gate.
 
     A payload that has no sensor is always shown as at its `start`, and as fresh.
     """
-    wiring, n, period = Wiring("receiver"), rig.team.count, rig.control.required_period()
-    received = outputs(wiring.add("inbox", inbox.make_diagram()))
-    if not rig.sensing.sees_payload:
-        zeros = {name: [0] for name in ("ages", "counts", "utimes")}
-        for name, value in (
-            zeros | {"values": start.to_vector(), "has_velocities": [0, 0]}
-        ).items():
-            own = wiring.add(f"payload_{name}", ConstantVectorSource(value)).get_output_port()
-            received[name] = wiring.join(name, [own, received[name]])
-    timing = Block(
-        # On the wall clock a state's instant is known to a period: the deviation of a uniform draw.
-        parameters={"jitter": 0.0 if lockstep else period / np.sqrt(12)},
-        inputs={name: np.zeros(n + 1) for name in ("ages", "counts", "utimes")}
-        | {"has_velocities": np.zeros((n + 1, 2))},
-        outputs={"deliveries": _deliveries},
+    # On the wall clock a state's instant is known to a period: the deviation of a uniform draw.
+    jitter = 0.0 if lockstep else rig.control.required_period() / np.sqrt(12)
+    block = Block(
+        parameters={"jitter": jitter, "unseen": None if rig.sensing.sees_payload else start},
+        inputs={"rows": np.zeros(inbox.shape)},
+        outputs={"measured_state": _measured, "deliveries": _deliveries},
     )
-    deliveries = wiring.add("deliveries", LawSystem(timing), **received).get_output_port()
-    wiring.export(measured_state=received["values"], deliveries=deliveries)
-    return wiring.build()
+    return LawSystem(block)
 
 
-def wire_sender(
-    count: int, options: LcmOptions, network: Network, clock: Clock, period: float | None = None
-) -> Diagram:
-    """Inputs: those of the _CommandEncoder. Without a period, its owner forces the publishers."""
-    wiring, names = Wiring("sender"), ("commands", "commanded", "deliveries")
-    encoder = _CommandEncoder(count, options.valid_for)
-    wiring.add("encoder", encoder, **{name: name for name in names})
-    for i, channel in enumerate(command_channels(count)):
-        sender = publisher(channel, vehicle_command_t, network.drake, clock, period)
-        wiring.builder.Connect(
-            encoder.get_output_port(i), wiring.add(channel, sender).get_input_port()
-        )
-    return wiring.build()
+def _subscribe(wiring: Wiring, network: Network, inbox: Inbox, period: float) -> OutputPort:
+    courier, silence = _Courier(network, inbox, period), inbox.rows()[0].copy()
+    wiring.add("courier", courier)
+    silence[AGE] = -np.inf
+    serializer = RowSerializer(silence)
+    rows = {
+        f"row{i}": wiring.add(
+            name, LcmSubscriberSystem(name, serializer, courier.memory)
+        ).get_output_port()
+        for i, name in enumerate(inbox.names)
+    }
+    return output(wiring.add("inbox", _Subscribers(serializer, network, len(rows)), **rows), "rows")
 
 
 def wire_remote_team(rig: Rig, options: LcmOptions, network: Network, start: BodyState) -> Diagram:
     """See `make_team`."""
     wiring = Wiring("team", inputs=("commands", "commanded"))
     n, period, inbox = rig.team.count, rig.control.required_period(), state_inbox(network, rig)
-    wiring.add("first_states", _FirstStates(network, inbox, period))
-    receiver = wiring.add("receiver", wire_receiver(rig, inbox, start, lockstep=False))
+    rows = _subscribe(wiring, network, inbox, period)
+    receiver = wiring.add("receiver", receiver_for(rig, inbox, start, lockstep=False), rows=rows)
     applied = output(wiring.add("limits", bounds_for(rig.team), commands="commands"), "commands")
     gate = wiring.add(
         "gate", gate_for(rig, options.command_level), commands=applied, **outputs(receiver)
@@ -162,8 +181,13 @@ def wire_remote_team(rig: Rig, options: LcmOptions, network: Network, start: Bod
     fresh = wiring.add(
         "staleness", LawSystem(staleness), deliveries=deliveries, commanded="commanded"
     )
-    sender = wire_sender(n, options, network, time.time, period)
-    wiring.add("sender", sender, commands=applied, deliveries=deliveries, **outputs(fresh))
+    encoder = _CommandEncoder(n, options.valid_for)
+    wiring.add("encoder", encoder, commands=applied, deliveries=deliveries, **outputs(fresh))
+    for i, channel in enumerate(command_channels(n)):
+        sender = wiring.add(
+            channel, publisher(channel, vehicle_command_t, network.drake, time.time, period)
+        )
+        wiring.builder.Connect(encoder.get_output_port(i), sender.get_input_port())
 
     def unknown(name: str, size: int) -> Any:
         return wiring.add(name, ConstantVectorSource(np.full(size, np.nan))).get_output_port()

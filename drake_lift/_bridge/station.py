@@ -1,5 +1,6 @@
-"""One build of the diagram that `fly` runs: states in, the supervised controller, commands out."""
+"""One build of the diagram that `fly` runs: the supervised controller, and its commands."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -7,9 +8,10 @@ import numpy as np
 from pydrake.geometry import Meshcat
 
 from drake_lift._bridge.inbox import Inbox
+from drake_lift._bridge.messages import message_of
 from drake_lift._bridge.network import Network, command_channels
 from drake_lift._bridge.program import Loop
-from drake_lift._bridge.remote_team import wire_receiver, wire_sender
+from drake_lift._bridge.remote_team import receiver_for
 from drake_lift._build.builds import Build, built, controller_alone
 from drake_lift._build.diagrams import recipe_of
 from drake_lift._build.gains import design_gains
@@ -17,14 +19,16 @@ from drake_lift._build.provenance import flown_by
 from drake_lift._build.supervised import supervised
 from drake_lift._laws.reference import angles_of
 from drake_lift._log.flight_log import angle_between
-from drake_lift._model.signals import BodyState
+from drake_lift._model.signals import BodyState, Delivery
 from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._supervision.verdict import Verdict, Word
 from drake_lift._wiring.builder import Wiring
 from drake_lift._wiring.controller import wire_controller
 from drake_lift._wiring.guest import Guest
 from drake_lift._wiring.ports import outputs
+from drake_lift.lcmtypes import vehicle_command_t
 
+_UTIME = int(Delivery.from_vector(np.arange(Delivery.size())).utime)
 _NEAR, _ALIGNED = 0.02, np.radians(3)  # Within these of `initial`, the team needs no lead-in.
 
 
@@ -72,53 +76,49 @@ class Station:
             gains = recipe.gains if (recipe := recipe_of(host)) else gains
 
         wiring, start = Wiring("fly"), found_at or scenario.initial_state.payload
-        receiver = wiring.add("receiver", wire_receiver(rig, inbox, start, lockstep=lockstep))
+        receiver = receiver_for(rig, inbox, start, lockstep=lockstep)
+        received = outputs(wiring.add("receiver", receiver, rows="rows"))
         guarded = supervised(scenario, controller, gains, found_at)
-        ports = outputs(wiring.add("supervised", guarded, **outputs(receiver)))
-        clock = (lambda: self.loop.context.get_time()) if lockstep else time.time
-        sender = wire_sender(rig.team.count, scenario.lcm, network, clock)
-        wiring.add("sender", sender, **ports)
+        ports = outputs(
+            wiring.add("supervised", guarded, word="word", reports="reports", **received)
+        )
         ports |= {"applied": ports["commands"]}
-        own_inbox = receiver.GetSubsystemByName("inbox")
-        self.loop: Loop = Loop(wiring, ports, own_inbox, scenario, meshcat, lockstep=lockstep)
-
-        context = self.loop.context_of(guarded)
-        self._told = [
-            guarded.GetInputPort(name).FixValue(context, np.zeros(size))
-            for name, size in (("word", 1), ("reports", rig.team.count))
-        ]
-        self._last_told: list[list[int]] = [[], []]
-        senders = map(sender.GetSubsystemByName, command_channels(rig.team.count))
-        self._senders = [(sender, self.loop.context_of(sender)) for sender in senders]
+        self.loop = Loop(wiring, ports, scenario, meshcat, lockstep=lockstep)
+        self._told: dict[str, list[int]] = {}
+        self._network, self._channels = network, command_channels(rig.team.count)
+        self._valid_for, self._sequence = scenario.lcm.valid_for, 0
 
     @property
     def payload(self) -> BodyState:
         return BodyState.from_vector(self.loop.read("team_state")[: BodyState.size()].copy())
 
     def judge(self, word: Word, reports: list[int]) -> Verdict:
-        told: list[list[int]] = [[word], reports]
-        for port, new, old in zip(self._told, told, self._last_told, strict=True):
-            if new != old:
-                port.GetMutableData().get_mutable_value().SetFromVector(np.array(new, dtype=float))
-        self._last_told = told
-        self._inbox.instant = self.loop.context.get_time() if self._lockstep else None
-        self._inbox.deliver()
-        self.loop.take_in()
+        for name, values in {"word": [word.value], "reports": reports}.items():
+            if values != self._told.get(name):
+                self.loop.feed(name, np.array(values, dtype=float))
+                self._told[name] = values
+        instant = self.loop.context.get_time() if self._lockstep else None
+        self.loop.feed("rows", self._inbox.rows(instant))
         return self._with_complaint(self.loop.read("verdict"))
 
     def _with_complaint(self, verdict: Verdict) -> Verdict:
         """A body seems silent when its messages cannot be read."""
-        index = verdict.body - (len(self._senders) + 1 - len(self._inbox.channels))
+        index = verdict.body - (len(self._channels) + 1 - len(self._inbox.channels))
         if not (verdict.is_silence and (why := self._inbox.channels[index].complaint)):
             return verdict
         return replace(verdict, reason=f"{verdict.reason}: on {self._inbox.names[index]}, {why}")
 
     def send_commands(self) -> None:
         """In lockstep a command answers the latest state, even one that was not believed."""
-        channels = self._inbox.channels[-len(self._senders) :]
-        for (sender, context), channel in zip(self._senders, channels, strict=True):
-            message = sender.get_input_port().Eval(context)
-            if message.valid_for > 0:
-                if self._lockstep:
-                    message.state_utime = channel.utime
-                sender.ForcedPublish(context)
+        loop, count = self.loop, len(self._channels)
+        commands = loop.read("commands").reshape(count, -1).tolist()
+        now, echoes = time.time(), loop.read("deliveries")[_UTIME :: Delivery.size()].tolist()
+        if self._lockstep:
+            now, echoes = loop.context.get_time(), [c.utime for c in self._inbox.channels]
+        self._sequence += 1
+        own = {"utime": round(1e6 * now), "sequence": self._sequence, "valid_for": self._valid_for}
+        parts = self._channels, commands, echoes[-count:], loop.read("commanded").tolist()
+        for channel, values, echo, is_due in zip(*parts, strict=True):
+            if is_due and math.isfinite(sum(values)):
+                message = message_of(vehicle_command_t, values, state_utime=int(echo), **own)
+                self._network.publish(channel, message)

@@ -1,21 +1,19 @@
 """The simulated team, speaking the messages that real vehicles would."""
 
-import functools
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydrake.common.value import Value
 from pydrake.geometry import Meshcat
 from pydrake.lcm import DrakeLcm
-from pydrake.systems.framework import Context, LeafSystem
+from pydrake.systems.framework import System
 
 from drake_lift._bridge.decoding import decoded
-from drake_lift._bridge.inbox import Inbox
+from drake_lift._bridge.inbox import AGE, STATE_UTIME, VALID_FOR, VALUES, Inbox
 from drake_lift._bridge.journal import Journal
-from drake_lift._bridge.messages import Clock, message_of, publisher
+from drake_lift._bridge.messages import message_of
 from drake_lift._bridge.network import (
     SUPERVISOR_CHANNEL,
     Network,
@@ -26,12 +24,16 @@ from drake_lift._bridge.network import (
 )
 from drake_lift._bridge.program import LOCKSTEP_PATIENCE, RESEND_AFTER, Loop, harmless, real_time
 from drake_lift._build.gains import design_gains
+from drake_lift._kernel.block import Block
+from drake_lift._laws.failsafe import Mode
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._log.recorder import DIVERGED, INTERRUPTED
-from drake_lift._model.signals import BodyState, Command, TeamState
+from drake_lift._model.algebra import Array, Scalar, maximum
+from drake_lift._model.signals import Command
 from drake_lift._rig.sections import LcmOptions
 from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._systems.failsafe import Failsafe
+from drake_lift._systems.law_system import LawSystem
 from drake_lift._systems.reference_source import ReferenceSource
 from drake_lift._wiring.builder import Wiring
 from drake_lift._wiring.ports import output, outputs
@@ -46,45 +48,30 @@ from drake_lift.lcmtypes import (
 _REPORT_PERIOD = 0.04  # s
 
 
-class _StateEncoder(LeafSystem):
-    """Inputs: team_state (TeamState). Outputs: a message a body."""
-
-    def __init__(self, count: int, poses_only: bool) -> None:
-        super().__init__()
-        self._size, self._known = BodyState.size(), not poses_only
-        self._state = self.DeclareVectorInputPort("team_state", TeamState.size(count))
-        for i in range(count + 1):
-            calc = functools.partial(self._calc, i)
-            self.DeclareAbstractOutputPort(f"message{i}", lambda: Value(body_state_t()), calc)
-
-    def _calc(self, index: int, context: Context, output: Any) -> None:
-        values = self._state.Eval(context)[index * self._size : (index + 1) * self._size].tolist()
-        values = values if self._known else values[:7] + [0.0] * 6
-        flags = {"has_velocity": self._known, "has_angular_velocity": self._known}
-        output.set_value(message_of(body_state_t, values, **flags))
+def _commands(rows: Array) -> Array:
+    return rows[:, VALUES:]
 
 
-class _Watchdog(LeafSystem):
-    """What a vehicle does as its command grows old.
-
-    Inputs:  ages, valid_for and state_utimes, of each vehicle's latest command
-    Outputs: modes (for a Failsafe): follow the attitude once the moment rests on an old state,
-             and hold the place once the command has expired
+def _modes(always: Scalar, oldest: Scalar, now: Scalar, rows: Array) -> tuple[Mode, ...]:
+    """A vehicle follows the attitude once the moment rests on an old state, and holds its place
+    once the command has expired.
     """
+    late = [maximum(always, now - 1e-6 * row[STATE_UTIME] > oldest) for row in rows]
+    return tuple(
+        Mode(k, 1.0 * (row[AGE] >= row[VALID_FOR])) for k, row in zip(late, rows, strict=True)
+    )
 
-    def __init__(self, count: int, options: LcmOptions, period: float, clock: Clock) -> None:
-        super().__init__()
-        self._clock, self._always = clock, options.command_level == "attitude"
-        # The controller is designed for this much delay, so an older moment is not safe to apply.
-        self._oldest = options.latency + 1.5 * period
-        names = ("ages", "valid_for", "state_utimes")
-        self._ports = [self.DeclareVectorInputPort(name, count) for name in names]
-        self.DeclareVectorOutputPort("modes", 2 * count, self._calc)
 
-    def _calc(self, context: Context, output: Any) -> None:
-        ages, valid_for, utimes = (port.Eval(context) for port in self._ports)
-        old = self._clock() - 1e-6 * utimes > self._oldest
-        output.SetFromVector(np.column_stack([old | self._always, ages >= valid_for]).ravel())
+def _watchdog(inbox: Inbox, options: LcmOptions, period: float) -> System:
+    """Inputs: rows, of the Inbox; now. Outputs: commands and modes, for a Failsafe."""
+    # The controller is designed for this much delay, so an older moment is not safe to apply.
+    oldest = options.latency + 1.5 * period
+    block = Block(
+        parameters={"always": float(options.command_level == "attitude"), "oldest": oldest},
+        inputs={"rows": np.zeros(inbox.shape), "now": 0.0},
+        outputs={"commands": _commands, "modes": _modes},
+    )
+    return LawSystem(block)
 
 
 class _Vehicles:
@@ -100,44 +87,33 @@ class _Vehicles:
         if lockstep:
             network.subscribe(SUPERVISOR_CHANNEL, self._on_status)
         wiring = Wiring("vehicles")
-        inbox = wiring.add("inbox", self.inbox.make_diagram())
         team = wiring.add("team", wire_simulated_team(rig, world, scenario.initial_state))
         state = output(team, "measured_state")
-        watchdog = _Watchdog(n, scenario.lcm, period, lambda: self.now)
-        modes = wiring.add("watchdog", watchdog, **outputs(inbox)).get_output_port()
+        watchdog = _watchdog(self.inbox, scenario.lcm, period)
+        received = outputs(wiring.add("watchdog", watchdog, rows="rows", now="now"))
         pilot = Failsafe(rig.team, design_gains(scenario), by_rate=rig.by_rate, period=period)
-        wiring.add(
-            "failsafe", pilot, commands=output(inbox, "values"), team_state=state, modes=modes
-        )
+        wiring.add("failsafe", pilot, team_state=state, **received)
         wiring.connect(team, commands=pilot.get_output_port())
-        encoder = wiring.add("encoder", _StateEncoder(n, scenario.lcm.poses_only), team_state=state)
-        channels, senders = state_channels(n, payload=rig.sensing.sees_payload), []
-        for i, channel in enumerate(channels, start=n + 1 - len(channels)):
-            senders.append(
-                sender := publisher(channel, body_state_t, network.drake, lambda: self.now)
-            )
-            wiring.add(channel, sender)
-            wiring.builder.Connect(encoder.get_output_port(i), sender.get_input_port())
         # The vehicles do not use the reference. It is there to log their error.
         reference = wiring.add("trajectory", ReferenceSource(course.motion, period=period))
         ports = {"reference": reference.get_output_port(), "commands": pilot.get_output_port()}
-        self.loop = Loop(
-            wiring,
-            ports | outputs(team) | {"modes": modes},
-            inbox,
-            scenario,
-            meshcat,
-            lockstep=lockstep,
-        )
-        self._senders = [(sender, self.loop.context_of(sender)) for sender in senders]
+        ports |= outputs(team) | {"modes": received["modes"]}
+        self.loop = Loop(wiring, ports, scenario, meshcat, lockstep=lockstep)
+        self._channels = state_channels(n, payload=rig.sensing.sees_payload)
+        self._has_velocities, self._sequence = not scenario.lcm.poses_only, 0
 
     def send_states(self) -> float:
         """Returns the time at which the first of them left."""
-        for sender, context in self._senders:
-            sender.get_input_port().Eval(context)
+        bodies = self.loop.read("measured_state").reshape(self._count + 1, -1).copy()
+        bodies[:, 7:] *= self._has_velocities
+        self._sequence += 1
+        own = dict.fromkeys(("has_velocity", "has_angular_velocity"), self._has_velocities)
+        stamp = {"utime": round(1e6 * self.now), "sequence": self._sequence}
         sent = self._network.now()
-        for sender, context in self._senders:
-            sender.ForcedPublish(context)
+        for channel, values in zip(
+            self._channels, bodies[-len(self._channels) :].tolist(), strict=True
+        ):
+            self._network.publish(channel, message_of(body_state_t, values, **own, **stamp))
         return sent
 
     def send_reports(self) -> None:
@@ -151,9 +127,8 @@ class _Vehicles:
             self._network.publish(name, report)
 
     def take_in(self) -> None:
-        self.inbox.instant = self.now if self._lockstep else None
-        self.inbox.deliver()
-        self.loop.take_in()
+        self.loop.feed("rows", self.inbox.rows(self.now if self._lockstep else None))
+        self.loop.feed("now", self.now)
 
     def _on_status(self, data: bytes) -> None:
         status = decoded(supervisor_status_t, data)

@@ -69,9 +69,10 @@ class Gate(LawSystem):
         parts = zip([payload, *[vehicle] * n], floors_of(team, ground=ground), strict=True)
         limits = tuple(_limits(team, sensor, period, floor) for sensor, floor in parts)
         lengths = np.array([vehicle.link_length for vehicle in team.vehicles])
-        # A sensor that is said to be noisy cannot give the same pose twice.
+        # A sensor that is said to be noisy cannot give the same position twice.
         tracks = tuple(
-            Track(lively=1.0 * (s.deviations[:2] > 0)) for s in (payload, *[vehicle] * n)
+            Track(lively=np.array([1.0 * (sensor.position_noise > 0), 0.0]))
+            for sensor in (payload, *[vehicle] * n)
         )
         block = Block(
             parameters={

@@ -179,7 +179,10 @@ def screened(
     measured_state: TeamState,
     deliveries: tuple[Delivery, ...],
 ) -> list[Track]:
-    parts = zip(state.tracks, measured_state.bodies, deliveries, strict=True)
+    bodies = list(measured_state.bodies)
+    if team.payload.is_point:  # It may spin as it likes.
+        bodies[0] = BodyState(bodies[0].position, velocity=bodies[0].velocity)
+    parts = zip(state.tracks, bodies, deliveries, strict=True)
     messages = [_message(period, *part) for part in parts]
     faults = _own_faults(setting, state, messages)
     misfits = _misfits(team, setting, state, messages, faults)

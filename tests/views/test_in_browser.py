@@ -1,12 +1,16 @@
+import queue
 import shutil
 import signal
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from helpers import paper, require
+from helpers import paper, ready_made, require
 from playwright.sync_api import sync_playwright
+from virtual_network import VirtualWorld
 
 import drake_lift as dl
 
@@ -69,6 +73,38 @@ def test_the_saved_pages_show_the_flight(page, tmp_path):
         )
     assert colors[0] != colors[1]
     assert triangles_drawn(page) > 10_000
+
+
+def test_an_operator_holds_the_team_by_a_button(page, interpreted):
+    scenario = ready_made("triangle_circle", control__rate=100, duration=90)
+    world, urls, done = VirtualWorld(), queue.Queue(), threading.Event()
+
+    def fly(network):
+        meshcat = dl.start_meshcat(0)  # It serves only the thread that made it.
+        urls.put(meshcat.web_url())
+        dl.fly(scenario, network, meshcat=meshcat)
+
+    def pace(network):
+        while not done.wait(0.2):
+            network.wait(0.1)
+        for port in world.ports.values():
+            port.is_killed = True
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(world.run, fly=fly, team=lambda n: dl.simulate_vehicles(scenario, n), pace=pace)
+        try:
+            page.goto(urls.get(timeout=30))
+            page.wait_for_function("'Mode: FLYING' in viewer.gui_controllers")
+            share = 0.278 * 9.81 / 3
+            page.wait_for_function(
+                f"Math.abs(viewer.gui_controllers['tension 1 (N)'].getValue() - {share}) < 0.02"
+            )
+            page.evaluate("viewer.gui_controllers['Hold'].fire()")
+            page.wait_for_function("'Mode: HOLDING' in viewer.gui_controllers")
+            assert not page.evaluate("'Mode: FLYING' in viewer.gui_controllers")
+            page.goto("about:blank")
+        finally:
+            done.set()
 
 
 @pytest.mark.alone

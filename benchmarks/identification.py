@@ -33,9 +33,8 @@ def measured_flight(scenario: dl.Scenario) -> tuple[dl.FlightLog, dl.FlightLog]:
 for name in sys.argv[1:] or ("crate", "fast", "wind", "palm", "outdoor"):
     case, _, seed = name.partition(":")
     scenario = laboratory(case, int(seed or 401))
-    # Only the vehicles' masses can set the scale, so their errors are given a mean of zero.
-    masses = scenario.truth.vehicle_mass_scale
-    scenario = scenario.with_keys({"truth.vehicle_mass_scale": (masses / masses.mean()).tolist()})
+    # An error in a vehicle's mass is taken for one in its thrust, so none is planted.
+    scenario = scenario.with_keys({"truth.vehicle_mass_scale": 1})
     (log, flown), true = measured_flight(scenario), scenario.true_team
     found = dl.identify(log)
     team, told = found.scenario.true_team, sum(finding.told for finding in found.findings)

@@ -25,6 +25,9 @@ from drake_lift._wiring.ports import outputs
 
 _LEAST_DELAY = 0.02  # s. The filter's own delay also bounds how late it lets the attitudes be.
 _LONGEST = 40.0  # s. The lag and the delay take some ten passes, over no more than this.
+# A lag and a delay look much alike, and how a fit shares them out can be off by some three of its
+# deviations. So the lag is changed only by more than this many, and otherwise the delay takes all.
+_PLAINLY = 4.0
 _Inputs = tuple[TeamState, tuple[Command, ...]]
 
 
@@ -88,6 +91,11 @@ def fit_by_filter(rig: Rig, team: Team, record: Record, doubts: Values, *, takeo
 
     stated = {"lag": np.zeros(()), "delay": np.array(rig.sensing.sensors[1].delay)}
     timing = fit(equations, stated, doubts, rounds=1)
+    if abs(lag := timing.values["lag"]) < _PLAINLY * timing.deviations["lag"]:
+        timing = Fit(
+            {"lag": stated["lag"], "delay": timing.values["delay"] + lag},
+            timing.deviations | {"lag": doubts["lag"]},
+        )
     last = replay(timing.values, len(record.positions))[-1, : 2 * Learned.size(n)]
     values, deviations = (
         {

@@ -23,8 +23,8 @@ def _limits(team: Team, sensor: Sensor, period: float, floor: float) -> Limits:
     poses, velocities = _DEVIATIONS * sensor.deviations.reshape(2, 2)
     shortest, hold = min(v.link_length for v in team.vehicles), sensor.hold(period)
     near = np.sqrt(2) * poses + [_LEAST_JUMP + _LINKS * shortest, _LEAST_TURN]
-    unsure = np.maximum(velocities, poses * velocity_noise_gain(period + hold))
-    return Limits(near, unsure, hold and hold + period, sensor.delay, floor)
+    rough = np.maximum(velocities, poses * velocity_noise_gain(period + hold))
+    return Limits(near, velocities, rough, hold and hold + period, sensor.delay, floor)
 
 
 def floors_of(team: Team, *, ground: bool) -> list[float]:
@@ -91,7 +91,7 @@ class Gate(LawSystem):
                 "deliveries": screening.trusted_deliveries,
                 "refused": screening.refused,
             },
-            state=screening.Memory(tracks, lengths, np.zeros((n + 1, 3)) if estimated else None),
+            state=screening.Memory(tracks, lengths, np.zeros((n + 1, 2, 3)) if estimated else None),
             update=screening.remembered,
             period=period,
         )

@@ -136,9 +136,8 @@ def test_identify_finds_the_delay_of_measured_poses(crate):
             columns[name] = values[3:1200]
     found = dl.identify(dl.FlightLog(crate.scenario, columns))
     delay, lag = found["sensing.delay"], found["vehicles[1].motor_lag"]
-    for finding, planted in ((delay, 0.03), (lag, 0.04)):
-        assert finding.told
-        assert finding.value == pytest.approx(planted, abs=3 * finding.deviation)
+    assert (delay.told, delay.value) == (True, pytest.approx(0.03, abs=0.006))
+    assert (lag.told, lag.value) == (False, 0.04)
 
 
 def test_a_hover_tells_neither_mass_nor_attachments():

@@ -1,5 +1,7 @@
 """The tests of a measurement. Each gives 1 for one that is wrong, and otherwise 0."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from drake_lift._laws.gating.track import (
@@ -67,18 +69,23 @@ def _any_over(values: Array, limits: Array) -> Scalar:
 def has_jumped(
     limits: Limits, track: Track, body: BodyState, seconds: Scalar, expected: Array | None
 ) -> Scalar:
-    """Whether a pose is too far from its prediction, and from the estimator's `expected` position.
+    """Whether a pose is too far from its prediction, and from what an estimator `expected`: a
+    position and a velocity.
 
     What is allowed grows through a gap. But poses that go on smoothly from a jump are as wrong as
     the first, however long they do. So they stay refused, until they jump back.
     """
-    gap, speeds = track.since_good + seconds, sizes(velocities_of(track.good))
-    brief = minimum(gap, BRIEF)
-    misses = sizes(change(carried_on(track.good, brief, brief), body))
+    good, has = track.good, [track.trusted.has_velocity, track.trusted.has_angular_velocity]
     if expected is not None:
-        misses[0] = minimum(misses[0], norm(body.position - expected))
+        good, has[0] = replace(good, velocity=expected[1]), 1.0
+    gap, speeds = track.since_good + seconds, sizes(velocities_of(good))
+    brief = minimum(gap, BRIEF)
+    misses = sizes(change(carried_on(good, brief, brief), body))
+    if expected is not None:
+        misses[0] = minimum(misses[0], norm(body.position - expected[0]))
     near = limits.near + speeds * (_MISTIMED + limits.hold + minimum(track.repeated[0], BRIEF))
-    close = near + (limits.unsure + 2 * _FASTEST * (track.samples < _FIRST_FEW)) * brief
+    unsure = where(np.array(has), limits.unsure, limits.rough)
+    close = near + (unsure + 2 * _FASTEST * (track.samples < _FIRST_FEW)) * brief
     allowed = close + speeds * (gap - brief) + _HARDEST * (gap * gap / 2)
     allowed[1] = minimum(allowed[1], _WIDEST_TURN)
     is_smooth = 1 - _any_over(
@@ -103,7 +110,7 @@ def are_mistaken(places: Array, positions: Array) -> list[Scalar]:
 
 def is_sudden(limits: Limits, track: Track, given: Array, seconds: Scalar) -> Array:
     """For each of two velocities: whether neither the last one nor the poses bear it out."""
-    allowed = _SUDDEN + limits.unsure + _HARDEST * seconds
+    allowed = _SUDDEN + limits.rough + _HARDEST * seconds
     steps, misses = (
         sizes(given - other) for other in (velocities_of(track.good), track.differences.velocities)
     )

@@ -46,7 +46,7 @@ class Setting:
 class Memory:
     tracks: tuple[Track, ...]
     lengths: Array  # As the links have been measured.
-    expected: Array | None  # Where the estimator expects each body's next measurement.
+    expected: Array | None  # The estimator's position and velocity for each next measurement.
 
 
 @dataclass(frozen=True)
@@ -238,7 +238,9 @@ def remembered(
     expected = None
     if estimated_state is not None:
         parts = zip(estimated_state.bodies, setting.limits, strict=True)
-        expected = np.array([b.position + (period - own.delay) * b.velocity for b, own in parts])
+        expected = np.array(
+            [[b.position + (period - own.delay) * b.velocity, b.velocity] for b, own in parts]
+        )
     return Memory(
         coasted(team, setting.level, period, state.tracks, tracks, commands),
         _next_lengths(team, setting, period, state, tracks),

@@ -20,7 +20,8 @@ class Limits:
     """What is known of one body and its sensor."""
 
     near: Array  # How far a measurement may lie from its prediction, at rest.
-    unsure: Array  # And how far off a velocity may be.
+    unsure: Array  # How far off a velocity may be, if it is measured or estimated,
+    rough: Array  # and if it is differenced from poses.
     hold: Scalar  # s, for which a sample may be repeated.
     delay: Scalar  # s
     floor: Scalar  # Below this height, it may be standing on the ground.

@@ -18,7 +18,7 @@ from virtual_network import VirtualWorld
 import drake_lift as dl
 from drake_lift._paths.braking import Brakes
 
-FIRST_SEED = 10_000  # The safeguards were developed on seeds below 1,000.
+FIRST_SEED = 20_000  # The safeguards were developed on lower seeds.
 LEVELS = ("moment", "attitude", "rate")
 DURATION, HOLD_TIME = 7.0, 3.0
 BRIEF, LASTING = (
@@ -116,7 +116,9 @@ def judged(scenario: dl.Scenario, fault: Fault) -> Outcome:
         gone = np.linalg.norm(team.payload.position[row:] - team.payload.position[row], axis=1)
         beyond = max(gone.max() - stop, team.position_error[: row + 1].max())
     names = [f"vehicle {k}" if k else "payload" for k in (fault.body, fault.other)]
-    is_named = any(name in log.message for name in names[: 1 + (fault.kind == "swap")])
+    is_named = any(
+        name in log.message.partition(";")[0] for name in names[: 1 + (fault.kind == "swap")]
+    )
     checks = {
         "inverted": tilt >= 90,
         "too far": beyond > 2,

@@ -22,7 +22,10 @@ from drake_lift._supervision.verdict import Mode, Verdict, Word
 from drake_lift.lcmtypes import controller_status_t, scenario_t, supervisor_status_t
 
 STATUS_PERIOD, _VITALS_PERIOD, _SCENARIO_PERIOD = 0.02, 0.1, 2.0  # s
-HAS_LANDED = "the team has landed: "
+
+
+def told(verdict: Verdict) -> str:
+    return ", and ".join(filter(None, (verdict.reason, verdict.landing)))
 
 
 class Announcer:
@@ -69,7 +72,7 @@ class Announcer:
         if self._last is None or verdict.mode != self._last[0]:
             self._status_due = self._vitals_due = self._scenario_due = self._said = -np.inf
         if (verdict.mode, verdict.reason) != self._last and now > self._said + is_waiting:
-            text = f"{verdict.mode.name.lower()}{': ' * bool(verdict.reason)}{verdict.reason}"
+            text = f"{verdict.mode.name.lower()}{': ' * bool(verdict.reason)}{told(verdict)}"
             self._notify(text[0].upper() + text[1:])
             self.events += [f"at t = {flight_time:.2f} s, {text}"] * (not is_waiting)
             self._last, self._said = (verdict.mode, verdict.reason), now
@@ -88,8 +91,7 @@ class Announcer:
         status, is_landing = self._status, verdict.mode == Mode.LANDING
         status.utime, status.sequence = max(_utime(), status.utime + 1), status.sequence + 1
         status.mode = Mode.HOLDING if is_landing else verdict.mode
-        has_landed = HAS_LANDED * verdict.has_landed
-        status.reason = has_landed + "landing: " * is_landing + verdict.reason
+        status.reason = "landing: " * is_landing + told(verdict)
         status.flight_time = loop.context.get_time()
         status.reference = loop.read("reference")[: len(status.reference)].tolist()
         for cause, count in self.dropped(loop).items():
@@ -100,7 +102,7 @@ class Announcer:
     def send_vitals(self, verdict: Verdict, loop: Loop) -> None:
         own = self.vitals
         own.utime, own.flight_time = _utime(), loop.context.get_time()
-        own.mode, own.reason = verdict.mode, verdict.reason
+        own.mode, own.reason = verdict.mode, told(verdict)
         own.payload_age, *own.age = loop.read("ages").tolist()
         tensions, thrusts, *_ = loop.read("vitals")[Vitals.size() :].reshape(own.count, -1).T
         own.tension, own.reserve = tensions.tolist(), (1 - thrusts / self._most).tolist()

@@ -9,13 +9,13 @@ from pathlib import Path
 from pydrake.geometry import Meshcat
 from pydrake.lcm import DrakeLcm
 
-from drake_lift._bridge.announcer import STATUS_PERIOD, Announcer
+from drake_lift._bridge.announcer import STATUS_PERIOD, Announcer, told
 from drake_lift._bridge.desk import Desk
 from drake_lift._bridge.gains import gains_over_lcm
 from drake_lift._bridge.journal import Journal
 from drake_lift._bridge.listener import Listener, Request
 from drake_lift._bridge.network import Network, network_of
-from drake_lift._bridge.pacing import await_next_instant, await_states
+from drake_lift._bridge.pacing import Steadiness, await_next_instant, await_states
 from drake_lift._bridge.program import LOCKSTEP_PATIENCE, harmless, real_time
 from drake_lift._bridge.remote_team import state_inbox
 from drake_lift._bridge.station import Station, from_where_it_is
@@ -54,6 +54,7 @@ class _Flight:
         self._station = self._station_for(scenario)
         self._scenario = credited(scenario, self._station.label)
         self._announcer = Announcer(self._scenario, network, inbox, self._listener, notify)
+        self._steadiness = Steadiness(network, inbox)
         self._notes: list[str] = []
         self._interrupts: list[int] = []
         self._has_stopped = False
@@ -124,6 +125,11 @@ class _Flight:
             self._network.receive(STATUS_PERIOD)
             if self._listener.hears_rival:
                 raise InputError(f"{_RIVAL}. Stop it first, or name another network")
+            if not (self._lockstep or self._interrupts or self._steadiness.is_steady()):
+                if self._steadiness.jumps_about:
+                    self._judge(Request())
+                    self._announce(Verdict(reason="the poses jump about"))
+                continue
             request = self._next_request()
             if standing is not None and not request.word:
                 request = standing
@@ -166,6 +172,9 @@ class _Flight:
                 await_states(network, inbox, start + step * period, period)
             verdict = self._judge(request := self._next_request())
             self._announcer.answer(request, verdict.refusal)
+            if self._has_stopped and verdict.mode == Mode.FLYING:  # It has been resumed.
+                self._has_stopped = False
+                self._interrupts.clear()
         if not self._lockstep and (behind := network.now() - start - step * period) > _BEHIND:
             self._notes.append(f"the controller fell {behind:.1f} s behind. Lower control.rate")
         return verdict if verdict.mode == Mode.FINISHED else self._abandoned(verdict)
@@ -197,14 +206,8 @@ class _Flight:
         # The status tells of one hold, between the start and the end. More need telling here.
         if len(events) > 2 + bool(verdict.fault):
             recorder.notes += events[1:-1]
-        if verdict.fault:
-            recorder.stop(
-                verdict.fault,
-                verdict.since,
-                verdict.reason + ", and the team landed" * verdict.has_landed,
-            )
-        elif verdict.has_landed:
-            recorder.stop(LANDED, verdict.since, verdict.reason)
+        if verdict.fault or verdict.landing:
+            recorder.stop(verdict.fault or LANDED, verdict.since, told(verdict))
         return journal.finish({"dropped": self._announcer.dropped(self._station.loop)})
 
 

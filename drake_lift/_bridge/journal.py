@@ -76,8 +76,14 @@ class Journal:
         if folder is not None:
             self._folder = claim_folder(Path(folder))
             why = "as its program was killed before it could finish"
-            write_data(replace(self.recorder.finish(), status=CUT_SHORT, message=why), self._folder)
-            self._table = _Table(self._folder)
+            try:
+                write_data(
+                    replace(self.recorder.finish(), status=CUT_SHORT, message=why), self._folder
+                )
+                self._table = _Table(self._folder)
+            except OSError as error:  # The team may be in the air, and waiting.
+                notify(f"The log cannot be written: {error.strerror}. The flight goes on")
+                self.recorder.notes.append(f"{folder} holds no log: {error.strerror}")
 
     def record(self, step: int) -> bool:
         """Logs this step if one is due. Says whether its values were finite."""

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from pydrake.systems.analysis import Simulator
 
-from drake_lift._bridge.announcer import HAS_LANDED, STATUS_PERIOD
+from drake_lift._bridge.announcer import STATUS_PERIOD
 from drake_lift._bridge.channel import DROP_CAUSES, Channel
 from drake_lift._bridge.decoding import decoded
 from drake_lift._bridge.log_file import LogFile
@@ -136,9 +136,7 @@ def replay(path: str | Path, scenario: Scenario | None = None) -> FlightLog:
     log = replace(recorder.finish(), columns=columns, network={"dropped": dict(dropped)})
     if last.mode == Mode.FINISHED and not last.reason:
         return replace(log, status=COMPLETED)
-    if last.mode == Mode.FINISHED and last.reason == HAS_LANDED + BY_THE_OPERATOR:
-        return replace(
-            log, status=LANDED, message=f"at t = {log.time[-1]:.2f} s, {BY_THE_OPERATOR}"
-        )
+    if last.mode == Mode.FINISHED and last.reason.startswith(BY_THE_OPERATOR):
+        return replace(log, status=LANDED, message=f"at t = {log.time[-1]:.2f} s, {last.reason}")
     why = last.reason or "the log ends before the flight does"
     return replace(log, status=CUT_SHORT, message=f"at t = {log.time[-1]:.2f} s, {why}")

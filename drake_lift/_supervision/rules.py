@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from drake_lift._model.algebra import Array
 from drake_lift._rig.sections import LcmOptions
 from drake_lift._supervision.route import CLOCK, Kind, Leg, Route
-from drake_lift._supervision.verdict import BY_THE_OPERATOR, Mode, Verdict, Word
+from drake_lift._supervision.verdict import BY_THE_OPERATOR, LANDED, SET_DOWN, Mode, Verdict, Word
 from drake_lift._supervision.watch import Fault, Sight, Trouble, Watch
 
 # The controller has the team again after this many seconds with no grave trouble and little speed.
@@ -24,6 +24,8 @@ class Situation:
     fault: float = Fault.NONE
     body: float = 0
     since: float = 0.0
+    later_fault: float = Fault.NONE
+    later_body: float = 0
     gives_up_at: float = _NEVER  # The end of a hold that no operator has asked for.
     is_attended: float = 0  # An operator has.
     is_alone: float = 0  # Each vehicle holds its own place.
@@ -71,9 +73,9 @@ class Rules:
     def _begun(self, time: float, word: Word, sight: Sight) -> tuple[Situation, Verdict]:
         if word == Word.STOP:
             return Situation(Mode.FINISHED, fault=Fault.INTERRUPTED, since=time), Verdict()
-        is_rescue = word == Word.LAND or self.taken_over is not None
-        reason, body = self.watch.why_wait(sight, anywhere=is_rescue)
         is_mission, is_aloft = self.route.course.mission is not None, False
+        is_rescue = word == Word.LAND or bool(is_mission and self.watch.aloft(sight))
+        reason, body = self.watch.why_wait(sight, anywhere=is_rescue)
         if not reason and self.taken_over is not None:
             return Situation(Mode.HOLDING, self.taken_over, is_attended=1), Verdict()
         if not reason and is_mission and (body := self.watch.aloft(sight)):
@@ -87,14 +89,16 @@ class Rules:
             return Situation(Mode.FLYING, Leg(since=time)), Verdict()
         refusal = f"the flight has not begun: {reason}" * (word != Word.NONE)
         flags = {"is_silence": not self.watch.is_fresh(sight), "is_aloft": is_aloft}
-        return Situation(), Verdict(Mode.WAITING, reason, "", 0.0, body, refusal, **flags)
+        return Situation(), Verdict(Mode.WAITING, reason, "", 0.0, body, refusal, "", **flags)
 
     def _faulted(self, now: Situation, time: float, fault: Fault, body: int = 0) -> Situation:
-        """The first fault stands, and a landing goes on if it can."""
+        """The first fault gives the flight its status. A landing goes on if it can."""
         if not now.fault:
             now = replace(now, fault=fault, body=body, since=time)
+        elif (fault, body) != (now.fault, now.body):
+            now = replace(now, later_fault=fault, later_body=body)
         lands = now.mode == Mode.LANDING or now.wish == Word.LAND
-        lands = lands or (self.options.on_fault == "land" and not self.no_landing)
+        lands = lands or (self.options.on_fault == "land" and not now.is_attended)
         if now.mode == Mode.LANDING and not now.is_alone:
             return now
         return replace(
@@ -141,8 +145,10 @@ class Rules:
         return now.mode == Mode.FLYING and now.leg.is_braked
 
     def _refusal(self, now: Situation, word: Word, sight: Sight, sample: Array) -> str:
+        trouble = self.watch.trouble(sight, sample, is_flying=False)
+        why = self.watch.explained(trouble.fault, trouble.body)[1]
         if word == Word.LAND:
-            return self.no_landing
+            return self.no_landing or why * (trouble.is_lasting and trouble.fault != Fault.FENCE)
         if word == Word.START and now.mode != Mode.FLYING:
             return "the flight has begun. The word resume goes on with it"
         if word != Word.RESUME or now.mode == Mode.FLYING:
@@ -151,8 +157,7 @@ class Rules:
             return "the team is landing. The word hold stops that"
         if not self.route.can_resume(now.leg):
             return "the payload has been set down, so the team can only land"
-        trouble = self.watch.trouble(sight, sample, is_flying=False)
-        return self.watch.explained(trouble.fault, trouble.body)[1]
+        return why
 
     def _told(self, now: Situation, time: float, word: Word) -> Situation:
         asked = Mode.LANDING if word == Word.LAND else Mode.FLYING
@@ -197,11 +202,14 @@ class Rules:
     def _verdict(self, now: Situation, refusal: str) -> Verdict:
         mode, body = Mode(int(now.mode)), int(now.body)
         fault, reason = self.watch.explained(Fault(int(now.fault)), body)
+        if now.later_fault:
+            later = self.watch.explained(Fault(int(now.later_fault)), int(now.later_body))[1]
+            reason += f"; later {later}"
         has_landed = (
             mode == Mode.FINISHED and now.leg.kind == Kind.LANDING and not now.leg.is_braked
         )
         if not fault and (has_landed or mode in (Mode.HOLDING, Mode.LANDING)):
             reason = BY_THE_OPERATOR
-        flags = {"is_ending": self._is_ending(now), "has_landed": has_landed}
-        flags["is_silence"] = now.fault == Fault.SILENT
-        return Verdict(mode, reason, fault, now.since, body, refusal, **flags)
+        flags = {"is_ending": self._is_ending(now), "is_silence": now.fault == Fault.SILENT}
+        outcome = (LANDED if self.cables else SET_DOWN) * has_landed
+        return Verdict(mode, reason, fault, now.since, body, refusal, outcome, **flags)

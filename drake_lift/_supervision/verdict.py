@@ -4,6 +4,7 @@ import enum
 from dataclasses import dataclass
 
 BY_THE_OPERATOR = "on the operator's word"
+LANDED, SET_DOWN = "the team landed", "the load was set down, with the vehicles still in the air"
 
 
 class Word(enum.IntEnum):
@@ -32,7 +33,7 @@ class Verdict:
     since: float = 0.0
     body: int = 0
     refusal: str = ""
+    landing: str = ""  # What a landing that is over has done.
     is_silence: bool = False  # The reason is that nothing comes from that body.
     is_aloft: bool = False  # It waits, as a mission that it did not start is in the air.
     is_ending: bool = False  # The scenario is over, and the team brakes.
-    has_landed: bool = False

@@ -16,6 +16,8 @@ _DEVIATIONS = 6.0
 # What `sensing` may have left out: in metres and in links, and in radians.
 _LEAST_JUMP, _LINKS, _LEAST_TURN = 0.02, 0.02, 0.2
 _ON_THE_GROUND = 0.05  # m, by which a body may stand higher than its size suggests.
+# In weights. Rotors shake a vehicle above the first, and above the second even weak ones lift it.
+_IDLE, _LIFTING = 0.5, 1.3
 _LEVELS = ("moment", "attitude", "rate")
 
 
@@ -24,7 +26,8 @@ def _limits(team: Team, sensor: Sensor, period: float, floor: float) -> Limits:
     shortest, hold = min(v.link_length for v in team.vehicles), sensor.hold(period)
     near = np.sqrt(2) * poses + [_LEAST_JUMP + _LINKS * shortest, _LEAST_TURN]
     rough = np.maximum(velocities, poses * velocity_noise_gain(period + hold))
-    return Limits(near, velocities, rough, hold and hold + period, sensor.delay, floor)
+    idle = _IDLE if sensor.position_noise else _LIFTING
+    return Limits(near, velocities, rough, hold and hold + period, sensor.delay, floor, idle)
 
 
 def floors_of(team: Team, *, ground: bool) -> list[float]:

@@ -10,7 +10,7 @@ from pydrake.systems.framework import DiagramBuilder
 from virtual_network import VirtualWorld
 
 import drake_lift as dl
-from drake_lift.lcmtypes import controller_status_t
+from drake_lift.lcmtypes import body_state_t, controller_status_t
 
 pytestmark = pytest.mark.usefixtures("interpreted")
 
@@ -139,6 +139,18 @@ def test_a_backlog_is_not_flown_on():
     scenario, world = circle(), VirtualWorld(until_one_second)
     world.run(fly=late, team=lambda network: dl.simulate_vehicles(scenario, network), stop=stop)
     assert set(statuses(world)) == {(dl.Mode.WAITING, "the payload has not been heard from")}
+
+
+def test_it_does_not_begin_on_a_glitch():
+    def flipped_until_it_could_begin(time, channel, data):
+        if channel == "LIFT_VEHICLE_1_STATE" and 0.24 < time < 0.3:
+            message = body_state_t.decode(data)
+            message.quaternion = [0, 0, 0, 1]
+            return [message.encode()]
+        return [data]
+
+    logs, _ = fly(circle(duration=0.5), flipped_until_it_could_begin, 0.5)
+    assert (logs["fly"].status, logs["fly"].network["dropped"]["implausible"]) == ("completed", 0)
 
 
 def test_a_team_that_is_elsewhere_starts_smoothly():

@@ -23,14 +23,16 @@ def moving(time, velocity=(3, 0, 0), scenario=RIG):
     return [replace(body, position=body.position + time * v, velocity=v) for body in bodies]
 
 
-def screened(messages, steps, *, poses_only=False, scenario=RIG, **options):
+def screened(
+    messages, steps, *, poses_only=False, scenario=RIG, thrust=0.0, steps_at=int, **options
+):
     """What a gate passes in each step. `messages` gives the bodies of a step."""
     gate = dl.Gate(scenario.team, scenario.sensing, period=PERIOD, level="attitude", **options)
-    context = context_with(gate, commands=[dl.Command()] * 3)
+    context = context_with(gate, commands=[dl.Command(thrust)] * 3)
     simulator, states, deliveries = Simulator(gate, context), [], []
     for k in range(steps):
         has = float(not poses_only)
-        delivery = dl.Delivery(0.0, 0.0, has, has, k + 1, 1e6 * PERIOD * k)
+        delivery = dl.Delivery(0.0, 0.0, has, has, k + 1, 1e6 * PERIOD * steps_at(k))
         gate.GetInputPort("deliveries").FixValue(context, as_vector([delivery] * 4))
         gate.GetInputPort("measured_state").FixValue(context, as_vector(messages(k)))
         states.append(gate.GetOutputPort("team_state").Eval(context).copy())
@@ -70,6 +72,17 @@ def test_a_frozen_pose_ages_and_is_carried_on(body):
     states, deliveries = screened(messages, 71)
     assert (deliveries.fault[-1, body], deliveries.age[-1, body]) == (FROZEN, pytest.approx(0.2))
     assert_allclose(states.position[-1, body], moving(70 * PERIOD)[body].position, atol=1e-9)
+
+
+def test_a_position_that_sticks_for_a_moment_does_not_stop_the_body():
+    def messages(k):
+        bodies, turn = moving(k * PERIOD), np.array([np.cos(k / 1e3), 0, 0, np.sin(k / 1e3)])
+        bodies[1] = replace(moving(PERIOD * (40 if 40 < k < 80 else k))[1], quaternion=turn)
+        return bodies
+
+    states, deliveries = screened(messages, 90, poses_only=True)
+    assert_allclose(states.velocity[30:, 1, 0], 3, atol=1e-3)
+    assert not deliveries.age[80:].any()
 
 
 def test_a_noisy_hover_that_freezes_is_noticed_and_a_still_one_is_not():
@@ -123,6 +136,32 @@ def test_a_flip_a_jump_and_a_wild_velocity_leave_no_trace():
             assert_allclose(getattr(states, name)[25:], getattr(clean, name)[25:], atol=1e-5)
 
 
+@pytest.mark.parametrize("silence", [0, 30])
+def test_a_pose_is_trusted_again_only_when_its_jumps_are_undone(silence):
+    """It jumps, jumps a little further, and after a silence of so many steps comes back."""
+
+    def messages(k):
+        bodies = moving((k + silence * (k >= 150)) * PERIOD)
+        aside = np.array([0, 0.3 * (20 <= k < 150) + 0.15 * (100 <= k < 150), 0])
+        bodies[1] = replace(bodies[1], position=bodies[1].position + aside)
+        return bodies
+
+    faults = screened(messages, 160, cables=True, steps_at=lambda k: k + silence * (k >= 150))[
+        1
+    ].fault
+    assert np.flatnonzero(faults[:, 1]).tolist() == list(range(20, 150))
+
+
+def test_a_pose_that_is_frozen_on_the_ground_is_refused_once_the_rotors_spin():
+    scenario = ready_made("pick_and_place", sensing__position_noise=5e-4)
+    options = {"scenario": scenario, "cables": True, "ground": True}
+    for thrust, fault in ((0.1, 0), (7.0, FROZEN)):
+        faults = screened(lambda k: scenario.initial_state.bodies, 30, thrust=thrust, **options)[
+            1
+        ].fault
+        assert faults[-1].tolist() == [0, fault, fault, fault]
+
+
 @pytest.mark.parametrize("body", [0, 3])
 def test_a_pose_that_creeps_away_is_caught_by_the_links(body):
     def messages(k):
@@ -147,7 +186,7 @@ def test_every_command_is_bounded_without_stated_limits(seed):
     )
     command = bounded(team, (wild,) * 3)[0]
     assert 0 <= command.thrust < 50
-    assert np.linalg.norm(command.moment) < 17
+    assert np.linalg.norm(command.moment) < 50 * team.vehicles[0].arm
     assert np.linalg.norm(command.angular_velocity) < 20.001
     up = Rotation.from_quat(command.quaternion, scalar_first=True).as_matrix()[2, 2]
     assert up == pytest.approx(max(turn.as_matrix()[2, 2], np.cos(np.radians(80))))

@@ -121,6 +121,15 @@ def test_a_restarted_fly_takes_a_mission_over_and_lands_it(tmp_path):
     )
 
 
+def test_hold_overrules_a_landing_that_a_fault_has_begun_and_rigid_links_stay_up():
+    scenario = ready_made("triangle_circle", control__rate=100, lcm__on_fault="land")
+    words = operator((1.9, "hold"), (4, "land"))
+    logs, _ = fly(scenario, Fault("silence", 1, 1, 1), 11, operator=words)
+    assert logs["team"]["payload_z"][logs["team"].time < 5].min() > 0.9
+    assert logs["team"]["payload_z"].min() < 0.03
+    assert logs["fly"].message.endswith("set down, with the vehicles still in the air")
+
+
 def test_a_word_that_nobody_hears():
     result = VirtualWorld().run(operator=operator((0, "hold")))["operator"]
     assert isinstance(result, TimeoutError)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from drake_lift._laws.autopilot import wanted_rates
-from drake_lift._laws.gating.track import Limits, Track, carried_on
+from drake_lift._laws.gating.track import Limits, Track, carried_on, chosen
 from drake_lift._model.algebra import (
     E1,
     E3,
@@ -23,11 +23,9 @@ from drake_lift._model.algebra import (
     solve_definite,
     turn_between,
     unit_or,
-    where,
 )
 from drake_lift._model.signals import BodyState, Command, TeamState
 from drake_lift._model.team import Team, Vehicle
-from drake_lift._model.tree import map_leaves
 
 _LONGEST_LEAP = 0.1  # s, by which a body is carried on without the model.
 _MEMORY = 0.3  # s, in which a lost body falls in with the others, and a bias is learned.
@@ -57,6 +55,7 @@ def _turning(vehicle: Vehicle, level: str, period: Scalar, track: Track, command
 
 def coasted(
     team: Team,
+    limits: tuple[Limits, ...],
     level: str,
     period: Scalar,
     before: tuple[Track, ...],
@@ -74,7 +73,10 @@ def coasted(
         track = replace(track, bias=track.bias + (old.age < _LONGEST_LEAP) * error / _MEMORY)
         step = -fading * body.angular_velocity
         if k > 0:
-            step = _turning(team.vehicles[k - 1], level, period, track, commands[k - 1])
+            vehicle, command = team.vehicles[k - 1], commands[k - 1]
+            step = _turning(vehicle, level, period, track, command)
+            is_idle = command.thrust < limits[k].idle * vehicle.mass * team.gravity
+            track = replace(track, is_idle=1.0 * is_idle)
         halfway = replace(body, angular_velocity=body.angular_velocity + step / 2)
         body = replace(
             carried_on(halfway, period, period),
@@ -97,4 +99,4 @@ def beneath(formation: TeamState, limits: tuple[Limits, ...], measured: TeamStat
     is_far = norm(place - measured.payload.position) > _ELSEWHERE * norm(own[0])
     is_aloft = seen[0, 2] > limits[1].floor + 2 * maximum(limits[0].floor, 0.0)
     guess = BodyState(place, quaternion_of(R))
-    return map_leaves(lambda a, b: where(is_far * is_aloft, a, b), guess, measured.payload)
+    return chosen(is_far * is_aloft, guess, measured.payload)

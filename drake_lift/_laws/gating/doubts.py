@@ -6,14 +6,26 @@ import numpy as np
 
 from drake_lift._laws.gating.track import (
     JUMPED,
+    LONG_SILENCE,
     Limits,
     Track,
     carried_on,
     change,
+    chosen,
     sizes,
     velocities_of,
+    with_velocities,
 )
-from drake_lift._model.algebra import Array, Scalar, maximum, minimum, norm, where
+from drake_lift._model.algebra import (
+    Array,
+    Scalar,
+    maximum,
+    minimum,
+    norm,
+    quaternion_product,
+    unit,
+    where,
+)
 from drake_lift._model.signals import BodyState
 
 # In m/s² and rad/s², a body may accelerate unseen by 2 g, and a vehicle by as much at its rotors.
@@ -45,7 +57,7 @@ def is_frozen(
     grace = limits.hold + _SLOWEST_SENSOR * (minimum(*repeated) <= 0.0)
     reasons = maximum(track.lively[0] > 0.5, 1.0 * (fastest > _MOVING)), track.lively[1] > 0.5
     stuck = ((time > grace) * reason for time, reason in zip(repeated, reasons, strict=True))
-    return maximum(*stuck) * (body.position[2] > limits.floor)
+    return maximum(*stuck) * (1 - track.is_idle * (body.position[2] < limits.floor))
 
 
 def liveliness(
@@ -68,33 +80,51 @@ def _any_over(values: Array, limits: Array) -> Scalar:
 
 def has_jumped(
     limits: Limits, track: Track, body: BodyState, seconds: Scalar, expected: Array | None
-) -> Scalar:
+) -> tuple[Scalar, BodyState]:
     """Whether a pose is too far from its prediction, and from what an estimator `expected`: a
     position and a velocity.
 
-    What is allowed grows through a gap. But poses that go on smoothly from a jump are as wrong as
-    the first, however long they do. So they stay refused, until they jump back.
+    What is allowed grows through a gap. But poses that go on from a jump are as wrong as the first,
+    however long they do. So they stay refused until another jump undoes it, or a long silence has
+    left nothing to compare. It also gives the sum of the jumps.
     """
     good, has = track.good, [track.trusted.has_velocity, track.trusted.has_angular_velocity]
     if expected is not None:
         good, has[0] = replace(good, velocity=expected[1]), 1.0
     gap, speeds = track.since_good + seconds, sizes(velocities_of(good))
     brief = minimum(gap, BRIEF)
+    stuck = minimum(track.held, LONG_SILENCE)  # Its position may catch up, or stay as it is.
     misses = sizes(change(carried_on(good, brief, brief), body))
     if expected is not None:
         misses[0] = minimum(misses[0], norm(body.position - expected[0]))
-    near = limits.near + speeds * (_MISTIMED + limits.hold + minimum(track.repeated[0], BRIEF))
+    near = limits.near + speeds * (_MISTIMED + limits.hold + stuck)
     unsure = where(np.array(has), limits.unsure, limits.rough)
     close = near + (unsure + 2 * _FASTEST * (track.samples < _FIRST_FEW)) * brief
     allowed = close + speeds * (gap - brief) + _HARDEST * (gap * gap / 2)
     allowed[1] = minimum(allowed[1], _WIDEST_TURN)
-    is_smooth = 1 - _any_over(
-        sizes(change(track.latest, body)), 2 * limits.near + (speeds + _FASTEST) * seconds
+    was_astray = (abs(track.fault - JUMPED) < 0.5) * (seconds < LONG_SILENCE)
+    last = carried_on(with_velocities(track.latest, velocities_of(track.coast)), seconds, 0.0)
+    is_a_step = _any_over(
+        sizes(change(last, body)), limits.near + (speeds + _FASTEST) * minimum(seconds, _MISTIMED)
     )
-    goes_on = is_smooth * (abs(track.fault - JUMPED) < 0.5)
-    return where(
-        goes_on, maximum(_any_over(misses, close), 1.0 * (gap > BRIEF)), _any_over(misses, allowed)
+    offset = chosen(
+        was_astray,
+        chosen(is_a_step, _summed(track.offset, last, body), track.offset),
+        _summed(BodyState(), track.coast, body),
     )
+    before, now = (sizes(change(BodyState(), pose)) for pose in (track.offset, offset))
+    is_undone = is_a_step * (
+        1 - _any_over(now, np.array(list(map(maximum, before / 2, limits.near))))
+    )
+    is_close = (1 - _any_over(misses, close)) * (gap < BRIEF)
+    goes_on = was_astray * (1 - maximum(is_undone, is_close))
+    return maximum(goes_on, _any_over(misses, allowed)), offset
+
+
+def _summed(offset: BodyState, before: BodyState, after: BodyState) -> BodyState:
+    turn = quaternion_product(before.quaternion * [1, -1, -1, -1], after.quaternion)
+    position = offset.position + after.position - before.position
+    return BodyState(position, unit(quaternion_product(offset.quaternion, turn)))
 
 
 def are_mistaken(places: Array, positions: Array) -> list[Scalar]:

@@ -1,7 +1,6 @@
 """One step of the gate: which messages to believe, and what to hand on."""
 
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -10,12 +9,14 @@ from drake_lift._laws.gating.coasting import beneath, coasted, now_of
 from drake_lift._laws.gating.track import (
     FROZEN,
     JUMPED,
+    LONG_SILENCE,
     MISFIT,
     NEVER,
     Limits,
     Track,
     carried_on,
     change,
+    chosen,
     differenced,
     sizes,
     velocities_of,
@@ -25,9 +26,6 @@ from drake_lift._laws.rigid_body import hook_motion, point_motion
 from drake_lift._model.algebra import Array, Scalar, clip, maximum, minimum, norm, where
 from drake_lift._model.signals import BodyState, Command, Delivery, TeamState
 from drake_lift._model.team import Team
-from drake_lift._model.tree import map_leaves
-
-T = TypeVar("T")
 
 LINK_TOLERANCE = 0.2  # A link may differ from its stated length by this fraction.
 _LENGTHENING = 0.3  # s, in which a link's length is followed. A cable is taken up more slowly.
@@ -61,10 +59,6 @@ class _Message:
     repeated: Array
 
 
-def _chosen(flag: Scalar, if_set: T, otherwise: T) -> T:
-    return map_leaves(lambda a, b: where(flag, a, b), if_set, otherwise)
-
-
 def _message(period: Scalar, track: Track, body: BodyState, delivery: Delivery) -> _Message:
     last = track.delivery
     is_new = where(
@@ -78,8 +72,10 @@ def _message(period: Scalar, track: Track, body: BodyState, delivery: Delivery) 
     return _Message(body, delivery, is_new, is_first, seconds, repeated)
 
 
-def _own_faults(setting: Setting, state: Memory, messages: list[_Message]) -> list[Scalar]:
-    """Of each body by itself, and among the other vehicles."""
+def _own_faults(
+    setting: Setting, state: Memory, messages: list[_Message]
+) -> list[tuple[Scalar, BodyState]]:
+    """Of each body by itself, and among the other vehicles; and the sum of its jumps."""
     tracks = state.tracks
     fastest = maximum(*(norm(track.coast.velocity) for track in tracks))
     places = np.array([track.coast.position for track in tracks[1:]])
@@ -87,11 +83,13 @@ def _own_faults(setting: Setting, state: Memory, messages: list[_Message]) -> li
     faults = []
     for k, (limits, track, m) in enumerate(zip(setting.limits, tracks, messages, strict=True)):
         expected = None if state.expected is None else state.expected[k]
-        jumped = doubts.has_jumped(limits, track, m.body, m.seconds, expected)
+        jumped, offset = doubts.has_jumped(limits, track, m.body, m.seconds, expected)
         # After a gap, a vehicle could be anywhere near. Then its neighbours must vouch for it.
         jumped = maximum(jumped, mistaken[k] * (track.since_trusted + m.seconds > doubts.BRIEF))
         frozen = doubts.is_frozen(limits, track, m.body, m.repeated, fastest)
-        faults.append((1 - m.is_first) * where(jumped, JUMPED, FROZEN * frozen))
+        # A frozen pose falls behind its prediction, but it has not jumped.
+        jumped = jumped * maximum(1 - frozen, 1.0 * (abs(track.fault - JUMPED) < 0.5))
+        faults.append(((1 - m.is_first) * where(jumped, JUMPED, FROZEN * frozen), offset))
     return faults
 
 
@@ -133,9 +131,12 @@ def _believed(limits: Limits, track: Track, m: _Message) -> Track:
     """The track after a message that is right. One that repeats a sample is no news."""
     gap, is_news = track.since_good + m.seconds, minimum(*m.repeated) <= 0.0
     moved = (1 - m.is_first) * change(track.good, m.body)
-    track = _chosen(
-        is_news, replace(track, differences=differenced(track.differences, moved, gap)), track
-    )
+    # A position may be held while the attitude, which is measured on board, goes on.
+    is_held = (m.repeated[0] > 0.0) * (m.repeated[0] < LONG_SILENCE)
+    seconds = np.array([[gap + minimum(track.held, LONG_SILENCE)], [gap]])
+    rows = is_news * np.array([[1 - is_held], [1.0]])
+    differences = chosen(rows, differenced(track.differences, moved, seconds), track.differences)
+    track = replace(track, differences=differences, held=where(is_news, m.repeated[0], track.held))
     given = velocities_of(m.body)
     has = np.array([m.delivery.has_velocity, m.delivery.has_angular_velocity])
     has = has * (1 - (1 - m.is_first) * doubts.is_sudden(limits, track, given, gap))
@@ -153,7 +154,9 @@ def _believed(limits: Limits, track: Track, m: _Message) -> Track:
     )
 
 
-def _next_track(limits: Limits, track: Track, m: _Message, fault: Scalar) -> Track:
+def _next_track(
+    limits: Limits, track: Track, m: _Message, fault: Scalar, offset: BodyState
+) -> Track:
     refused = replace(
         track,
         since_good=track.since_good + m.seconds,
@@ -162,13 +165,14 @@ def _next_track(limits: Limits, track: Track, m: _Message, fault: Scalar) -> Tra
     )
     lively = doubts.liveliness(limits, track, m.body, m.repeated, m.seconds)
     heard = replace(
-        _chosen(fault > 0.0, refused, _believed(limits, track, m)),
+        chosen(fault > 0.0, refused, _believed(limits, track, m)),
         latest=m.body,
         repeated=m.repeated,
         lively=where(m.is_first, track.lively, lively),
         fault=fault,
+        offset=offset,
     )
-    return replace(_chosen(m.is_new, heard, track), delivery=m.delivery)
+    return replace(chosen(m.is_new, heard, track), delivery=m.delivery)
 
 
 def screened(
@@ -184,10 +188,10 @@ def screened(
         bodies[0] = BodyState(bodies[0].position, velocity=bodies[0].velocity)
     parts = zip(state.tracks, bodies, deliveries, strict=True)
     messages = [_message(period, *part) for part in parts]
-    faults = _own_faults(setting, state, messages)
+    faults, offsets = map(list, zip(*_own_faults(setting, state, messages), strict=True))
     misfits = _misfits(team, setting, state, messages, faults)
     faults = [where(own > 0.0, own, MISFIT * k) for own, k in zip(faults, misfits, strict=True)]
-    tracks = list(map(_next_track, setting.limits, state.tracks, messages, faults))
+    tracks = list(map(_next_track, setting.limits, state.tracks, messages, faults, offsets))
     if setting.formation is not None:
         pose = beneath(setting.formation, setting.limits, measured_state)
         tracks[0] = Track(delivery=Delivery(), trusted=Delivery(), coast=pose)
@@ -212,7 +216,7 @@ def refused(state: Memory) -> Scalar:
 def _next_lengths(
     team: Team, setting: Setting, period: Scalar, state: Memory, tracks: list[Track]
 ) -> Array:
-    """A cable may be slack, and so is never taken to be shorter than is stated."""
+    """A cable may be slack, and so is never taken to have grown shorter."""
     spans = _spans(team, setting, list(map(now_of, tracks)), [0.0] * len(tracks))
     lengths = []
     for k, (vehicle, length, span) in enumerate(
@@ -220,8 +224,9 @@ def _next_lengths(
     ):
         is_seen = maximum(tracks[0].age, tracks[k].age) < period
         is_first = maximum(*(state.tracks[j].delivery.age for j in (0, k))) >= NEVER
+        span = maximum(span, length) if setting.cables else span
         length = length + is_seen * where(is_first, 1.0, period / _LENGTHENING) * (span - length)
-        bounds = 1 - LINK_TOLERANCE * (not setting.cables), 1 + LINK_TOLERANCE
+        bounds = 1 - LINK_TOLERANCE, 1 + LINK_TOLERANCE
         lengths.append(clip(length, *(vehicle.link_length * bound for bound in bounds)))
     return np.array(lengths)
 
@@ -242,7 +247,7 @@ def remembered(
             [[b.position + (period - own.delay) * b.velocity, b.velocity] for b, own in parts]
         )
     return Memory(
-        coasted(team, setting.level, period, state.tracks, tracks, commands),
+        coasted(team, setting.limits, setting.level, period, state.tracks, tracks, commands),
         _next_lengths(team, setting, period, state, tracks),
         expected,
     )

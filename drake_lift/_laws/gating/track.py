@@ -4,14 +4,19 @@ An array of two rows, or two entries, is of translation and then of rotation.
 """
 
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
-from drake_lift._model.algebra import Array, Scalar, norm, turn_between, turned, unit
+from drake_lift._model.algebra import Array, Scalar, norm, turn_between, turned, unit, where
 from drake_lift._model.signals import BodyState, Delivery, zeros
+from drake_lift._model.tree import map_leaves
+
+T = TypeVar("T")
 
 NEVER = 1e6  # The age, in seconds, of what has not arrived.
 FROZEN, JUMPED, MISFIT = 1, 2, 3
+LONG_SILENCE = 0.25  # s. In this time, 2 g takes a body further than most jumps.
 _TRACKING = 200.0  # rad/s. The bandwidth of the velocity estimates.
 
 
@@ -24,7 +29,8 @@ class Limits:
     rough: Array  # and if it is differenced from poses.
     hold: Scalar  # s, for which a sample may be repeated.
     delay: Scalar  # s
-    floor: Scalar  # Below this height, it may be standing on the ground.
+    floor: Scalar  # Below this height, it may be standing on the ground,
+    idle: Scalar  # if its thrust is under this many times its weight.
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class Track:
     delivery: Delivery = field(default_factory=lambda: Delivery(NEVER))  # and how it came.
     good: BodyState = field(default_factory=BodyState)  # The latest that was right and was news.
     since_good: Scalar = 0.0  # s, from that one to the latest.
+    held: Scalar = 0.0  # s, for which its position had been the same by then.
     trusted: Delivery = field(default_factory=lambda: Delivery(NEVER))  # The latest that was right.
     since_trusted: Scalar = 0.0
     differences: Differences = field(default_factory=Differences)
@@ -48,6 +55,10 @@ class Track:
     lively: Array = zeros(2)  # Toward 1 if they change in every sample.
     samples: Scalar = 0.0  # Good ones so far.
     fault: Scalar = 0.0
+    offset: BodyState = field(
+        default_factory=BodyState
+    )  # The sum of its jumps, while it is astray.
+    is_idle: Scalar = 1.0
     refused: Scalar = 0.0  # Messages so far.
     coast: BodyState = field(default_factory=BodyState)  # Where it is taken to be,
     coasted: Scalar = 0.0  # this long after its last trusted message.
@@ -56,6 +67,10 @@ class Track:
     @property
     def age(self) -> Scalar:
         return self.delivery.age + self.since_trusted
+
+
+def chosen(flag: Scalar, if_set: T, otherwise: T) -> T:
+    return map_leaves(lambda a, b: where(flag, a, b), if_set, otherwise)
 
 
 def velocities_of(body: BodyState) -> Array:
@@ -86,7 +101,8 @@ def velocity_noise_gain(interval: float) -> float:
     return float(np.sqrt(2) * (1 - np.exp(-_TRACKING * interval)) ** 2 / interval)
 
 
-def differenced(last: Differences, moved: Array, seconds: Scalar) -> Differences:
+def differenced(last: Differences, moved: Array, seconds: Array) -> Differences:
+    """`seconds` is a column, with a time for each row."""
     surprise, memory = last.lag + moved - seconds * last.velocities, np.exp(-_TRACKING * seconds)
     gain = (1 - memory) * (1 - memory) / seconds
     return Differences(memory * memory * surprise, last.velocities + gain * surprise)

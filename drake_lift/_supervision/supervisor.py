@@ -15,11 +15,12 @@ from drake_lift._paths.curves import ORDERS
 from drake_lift._supervision.route import STAGES, WIDTH, Kind, Leg
 from drake_lift._supervision.rules import Rules, Situation
 from drake_lift._supervision.verdict import Mode, Verdict, Word
-from drake_lift._supervision.watch import Sight
+from drake_lift._supervision.watch import Fault, Sight
 
 _BATCHES = 2, 20, 200  # Steps that are sampled at once, as a leg proves to last.
 _BLIND = 0.05  # s. Nothing is learned from a state that is older.
 _ASTRAY = 1.0  # m. A filter that is this far from its measurements has diverged.
+_DOUBTFUL = Fault.DEAF, Fault.PILOTED, Fault.UPSET, Fault.NOT_FINITE, Fault.FENCE
 
 
 class _Sampler:
@@ -114,11 +115,12 @@ class Supervisor(LeafSystem):
         return [float(is_mission or is_down or leg.kind == Kind.LANDING)]
 
     def _adaptation(self, context: Context) -> list[float]:
-        """A hold that follows a fault learns nothing."""
+        """A hold goes on learning the wind, unless its fault casts doubt on the forces."""
         last, is_blind = self._last(context), context.get_discrete_state(1).value()[0]
         if last.mode == Mode.WAITING:
             return [float(context.get_time() <= 0)]
-        is_sound = not (last.is_alone or is_blind or (last.fault and last.mode != Mode.LANDING))
+        is_doubted = last.fault in _DOUBTFUL and last.mode != Mode.LANDING
+        is_sound = not (last.is_alone or is_blind or is_doubted)
         return [float(is_sound)]
 
     def _read(self, context: Context, name: str) -> Array:

@@ -23,6 +23,7 @@ from drake_lift._model.algebra import (
     solve_definite,
     turn_between,
     unit_or,
+    where,
 )
 from drake_lift._model.signals import BodyState, Command, TeamState
 from drake_lift._model.team import Team, Vehicle
@@ -30,6 +31,7 @@ from drake_lift._model.team import Team, Vehicle
 _LONGEST_LEAP = 0.1  # s, by which a body is carried on without the model.
 _MEMORY = 0.3  # s, in which a lost body falls in with the others, and a bias is learned.
 _OWN_LOOP, _RATE_LOOP = 8.0, 25.0  # 1/s. Of a vehicle whose attitude loop is not described.
+_SURPRISE = 30.0  # rad/s². The most by which a body's turning is taken to depart from the model.
 _ELSEWHERE = 0.1  # Links. A team that is further from its stated start is not at it.
 
 
@@ -53,6 +55,19 @@ def _turning(vehicle: Vehicle, level: str, period: Scalar, track: Track, command
     return (1 - np.exp(-gain * period)) * (wanted - body.angular_velocity)
 
 
+def _steadied(limits: Limits, period: Scalar, old: Track, track: Track) -> Track:
+    """Rates that come of noisy poses are weighed against the model's. One bad sample would
+    otherwise turn the body for as long as a gap lasts, and its controller would fight that.
+    """
+    noise = where(track.trusted.has_angular_velocity, limits.unsure[1], limits.rough[1])
+    is_short = (old.age < _LONGEST_LEAP) * (old.coasted < _LONGEST_LEAP)
+    weight = where(is_short, _SURPRISE * period / (_SURPRISE * period + noise), 1.0)
+    step = weight * (track.coast.angular_velocity - old.coast.angular_velocity)
+    coast = replace(track.coast, angular_velocity=old.coast.angular_velocity + step)
+    # After a short step, what the model got wrong is the bias.
+    return replace(track, coast=coast, bias=track.bias - is_short * step / _MEMORY)
+
+
 def coasted(
     team: Team,
     limits: tuple[Limits, ...],
@@ -67,10 +82,8 @@ def coasted(
     common = seen @ [track.coast.velocity for track in tracks[1:]] / maximum(seen.sum(), 1.0)
     fading, result = minimum(period / _MEMORY, 1.0), []
     for k, (old, track) in enumerate(zip(before, tracks, strict=True)):
+        track = _steadied(limits[k], period, old, track)
         body = track.coast
-        # After a short step, what the model got wrong is the bias.
-        error = (old.coasted < _LONGEST_LEAP) * (old.coast.angular_velocity - body.angular_velocity)
-        track = replace(track, bias=track.bias + (old.age < _LONGEST_LEAP) * error / _MEMORY)
         step = -fading * body.angular_velocity
         if k > 0:
             vehicle, command = team.vehicles[k - 1], commands[k - 1]

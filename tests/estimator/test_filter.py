@@ -64,19 +64,31 @@ def crate():
     return dl.simulate(laboratory("crate", 1).replace(duration=18))
 
 
+def learned(log, what):
+    return np.array([log[f"learned_vehicle{i + 1}_{what}_scale"][-1] for i in range(3)])
+
+
 def test_the_crate_tracks_and_its_rig_is_learned(crate):
+    """A gentle flight hardly tells a heavy load from weak motors. It does tell their ratio."""
     assert crate.position_rmse(SETTLED) < LIMITS["crate"]
-    truth = crate.scenario.truth
-    for i in range(3):
-        length, thrust = (
-            crate[f"learned_vehicle{i + 1}_{k}_scale"][-1] for k in ("link_length", "thrust")
-        )
-        assert length == pytest.approx(truth.link_length_scale[i], abs=0.005)  # With its stretch.
-        assert thrust == pytest.approx(
-            truth.thrust_scale[i] / truth.vehicle_mass_scale[i], abs=0.04
-        )
+    truth, true = crate.scenario.truth, crate.scenario.true_team
+    assert_allclose(learned(crate, "link_length"), truth.link_length_scale, atol=0.005)
     center = crate.vector("learned_payload_center_of_mass")[-1]
     assert_allclose(center, truth.payload_center_of_mass, atol=0.02)
+    mass = 3 * 1.2 + 1.5 * crate["learned_payload_mass_scale"][-1]
+    to_hover = mass * true.gravity / learned(crate, "thrust").sum()
+    assert to_hover == pytest.approx(true.weight / truth.thrust_scale.sum(), rel=0.01)
+
+
+def test_a_brisk_flight_tells_the_thrusts_from_the_mass():
+    log = dl.simulate(laboratory("fast", 1).replace(duration=12))
+    truth = log.scenario.truth
+    assert_allclose(
+        learned(log, "thrust"), truth.thrust_scale / truth.vehicle_mass_scale, atol=0.02
+    )
+    assert log["learned_payload_mass_scale"][-1] == pytest.approx(
+        truth.payload_mass_scale, abs=0.04
+    )
 
 
 def test_the_innovations_follow_their_chi_square_law(crate):

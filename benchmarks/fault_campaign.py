@@ -18,7 +18,7 @@ from virtual_network import VirtualWorld
 import drake_lift as dl
 from drake_lift._paths.braking import Brakes
 
-FIRST_SEED = 30_000  # The safeguards were developed on lower seeds.
+FIRST_SEED = 40_000  # The safeguards were developed on lower seeds.
 LEVELS = ("moment", "attitude", "rate")
 DURATION, HOLD_TIME = 7.0, 3.0
 BRIEF, LASTING = (

@@ -34,7 +34,8 @@ _QUICKEST = 0.1  # s. No vehicle is expected to follow a tilt in less.
 # this many of its time constants, in which any transient has died away, is not listening.
 _ASKEW, _SETTLING = 0.15, 5.0
 # If its link is also this far from where it should be, it is being left behind, and there is no
-# time to wait. A start far from the path looks the same, for up to this many seconds.
+# time to wait. A start far from the path looks the same, for up to this many seconds. So does a
+# squall, so a vehicle that reports that it is following is always given the full time.
 _LEFT_BEHIND, _START = 0.35, 2.0
 _DISOWNED_FOR = 0.25  # s. One that says so itself is given time for a command to reach it.
 _SLACK = 0.05  # Of a cable's length.
@@ -126,6 +127,7 @@ def next_watch(
         is_behind = 0.0
         if link_demands is not None:
             is_behind = (norm(up + link_demands[i].direction) > _LEFT_BEHIND) * (time > _START)
+            is_behind = is_behind * (reports[i] < FOLLOWING)
         rates = (
             (norm(error) > _ASKEW) / where(is_behind, _QUICKEST, _SETTLING * lag),
             is_heard

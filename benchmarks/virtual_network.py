@@ -6,6 +6,7 @@ flight does not depend on the machine's speed, and is the same every time.
 
 import heapq
 import itertools
+import select
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -39,6 +40,8 @@ class _Port(Network):
         self._world.send(channel, message.encode())
 
     def next_turn(self) -> float:
+        if self._watched and not self.is_asleep and select.select(self._watched, [], [], 0)[0]:
+            return self.now()  # A datagram on loopback is there as soon as it has been sent.
         has_mail = self.mail and not self.is_asleep
         return min(self.wakes_at, self.mail[0][0]) if has_mail else self.wakes_at
 
@@ -50,6 +53,7 @@ class _Port(Network):
 
     def receive(self, timeout: float = 0.0) -> None:
         self._world.wait(self, timeout)
+        self._serve(0.0)
         while self.mail and self.mail[0][0] <= self.now():
             _, _, channel, data = heapq.heappop(self.mail)
             for handler in self.handlers[channel]:

@@ -21,6 +21,7 @@ from ._flight.simulate import simulate as simulate
 from ._flight.team import make_team as make_team
 from ._flight.tune import Tuning as Tuning
 from ._flight.tune import tune as tune
+from ._gateway.program import run_gateway as run_gateway
 from ._hover.equilibrium import NoEquilibrium as NoEquilibrium
 from ._identify.identify import Identification as Identification
 from ._identify.identify import identify as identify
@@ -49,6 +50,7 @@ from ._model.signals import Wrench as Wrench
 from ._model.team import Payload as Payload
 from ._model.team import Team as Team
 from ._model.team import Vehicle as Vehicle
+from ._rehearsal.program import play_autopilots as play_autopilots
 from ._rig.sensing import Sensing as Sensing
 from ._scenario.files import load_scenario as load_scenario
 from ._scenario.scenario import Scenario as Scenario

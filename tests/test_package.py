@@ -22,6 +22,8 @@ LAYERS = [
         "_views",
         "lcmtypes",
         "_bridge",
+        "_gateway",
+        "_rehearsal",
         "_flight",
     ),
     *("_sweep", "_cli"),

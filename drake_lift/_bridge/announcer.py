@@ -56,11 +56,19 @@ class Announcer:
         self._status_due = self._vitals_due = self._scenario_due = self._said = -np.inf
 
     def answer(self, request: Request, refusal: str) -> None:
+        if request.word:
+            self.postpone(Request(), arming=False)
         if request.id:
             self.vitals.answered_id, self.vitals.refusal = request.id, refusal
             self._vitals_due = -np.inf
         if refusal and request.word != Word.STOP:
             self._notify(f"{request.word.name.capitalize()} is refused: {refusal}")
+
+    def postpone(self, request: Request, *, arming: bool) -> None:
+        """Tells of a word that will be answered later. With an empty request, there is none."""
+        if (request.id, arming) != (self.vitals.pending_id, self.vitals.arming):
+            self.vitals.pending_id, self.vitals.arming = request.id, arming
+            self._vitals_due = -np.inf
 
     def dropped(self, loop: Loop) -> dict[str, int]:
         counts = dict(self._inbox.dropped)

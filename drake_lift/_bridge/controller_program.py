@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,6 +30,7 @@ from drake_lift._supervision.verdict import Mode, Verdict, Word
 _BEHIND = 0.2  # s
 _DRAINING, _LISTENING = 0.05, 0.2  # s: for a backlog to pass, and for a rival to show itself.
 _BRIEF_PATIENCE = 0.5  # s, in lockstep, once the vehicles have reason to have stopped.
+_ARMING = 8.0  # s. PX4 disarms a vehicle that has stood armed for ten.
 _RIVAL = "another controller is running on this network"
 
 
@@ -58,6 +59,7 @@ class _Flight:
         self._notes: list[str] = []
         self._interrupts: list[int] = []
         self._has_stopped = False
+        self._has_gateway = scenario.has_connections and not lockstep
 
     def run(self, folder: str | Path | None, interrupts: list[int]) -> FlightLog:
         self._interrupts = interrupts
@@ -66,7 +68,7 @@ class _Flight:
             journal = Journal(self._scenario, self._station.loop, folder, self._notify)
             # Writing took time, in which the states have aged.
             if not verdict.fault:
-                verdict, request = self._await_team(request)
+                verdict, request = self._await_arming(request)
             self._announcer.answer(request, verdict.refusal)
             if verdict.mode == Mode.FINISHED and verdict.fault:
                 self._announcer.announce(verdict, self._station.loop)
@@ -80,6 +82,9 @@ class _Flight:
         verdict, request = self._await_team()
         if verdict.fault:
             return verdict, request
+        if request.id:
+            self._announcer.postpone(request, arming=False)
+            self._announcer.send_vitals(Verdict(reason="getting ready"), self._station.loop)
         if verdict.is_aloft:
             self._station = self._station_for(self._scenario, found_at=self._station.payload)
             self._notes.append("the mission was in the air, and was taken over")
@@ -115,34 +120,59 @@ class _Flight:
         self._announcer.announce(verdict, self._station.loop)
         self._desk.show(self._announcer.vitals)
 
-    def _await_team(self, standing: Request | None = None) -> tuple[Verdict, Request]:
-        """The controller's clock stays at zero for as long as the supervisor waits.
-
-        It gives the request that ends the wait. A `standing` one has done so before.
-        """
+    def _steady_moments(self) -> Iterator[Request]:
+        """The controller's clock stays at zero for as long as the supervisor waits."""
         while True:
             self._network.receive()
             self._network.receive(STATUS_PERIOD)
             if self._listener.hears_rival:
                 raise InputError(f"{_RIVAL}. Stop it first, or name another network")
-            if not (self._lockstep or self._interrupts or self._steadiness.is_steady()):
-                if self._steadiness.jumps_about:
-                    self._judge(Request())
-                    self._announce(Verdict(reason="the poses jump about"))
-                continue
-            request = self._next_request()
-            if standing is not None and not request.word:
-                request = standing
-            verdict, options = self._judge(request), self._scenario.lcm
+            if self._lockstep or self._interrupts or self._steadiness.is_steady():
+                yield self._next_request()
+            elif self._steadiness.jumps_about:
+                self._judge(Request())
+                self._announce(Verdict(reason="the poses jump about"))
+
+    def _unready(self, request: Request) -> Verdict | None:
+        """The wait that the vehicles' reports call for, if any."""
+        why = self._listener.unready(must_report=self._has_gateway)
+        return Verdict(reason=why, refusal=why * bool(request.word)) if why else None
+
+    def _await_team(self) -> tuple[Verdict, Request]:
+        """It gives the request that ends the wait. The word start does so before any arming."""
+        options = self._scenario.lcm
+        for request in self._steady_moments():
+            verdict = self._judge(request)
             if verdict.is_aloft and not request.word:
                 lands = options.on_fault == "land" and options.start == "auto"
                 request = Request(Word.LAND if lands else Word.NONE)
-            takes_over = verdict.is_aloft and request.word and standing is None
-            if verdict.mode != Mode.WAITING or takes_over:
-                return verdict, request
-            if request is not standing:
-                self._announcer.answer(request, verdict.refusal)
+            if verdict.mode != Mode.WAITING or (verdict.is_aloft and request.word):
+                unready = self._unready(request)
+                if unready is None or verdict.fault or request.word == Word.START:
+                    break
+                verdict = unready
+            self._announcer.answer(request, verdict.refusal)
             self._announce(verdict)
+        return verdict, request
+
+    def _await_arming(self, request: Request) -> tuple[Verdict, Request]:
+        """Nothing slow is left to do, so the word start now has a gateway arm its vehicles."""
+        deadline = self._network.now() + _ARMING
+        for new in self._steady_moments():
+            if new.word:
+                request, deadline = new, self._network.now() + _ARMING
+            verdict, unready = self._judge(request), None
+            if verdict.mode != Mode.WAITING:
+                if verdict.fault or (unready := self._unready(request)) is None:
+                    break
+                verdict = unready
+            if request.word == Word.START and self._network.now() < deadline:
+                self._announcer.postpone(request, arming=unready is not None)
+            elif new.word or request.word == Word.START:
+                self._announcer.answer(request, verdict.refusal)
+                request = Request()
+            self._announce(verdict)
+        return verdict, request
 
     def _fly(self, verdict: Verdict, journal: Journal) -> Verdict:
         station, network, inbox, period = self._station, self._network, self._inbox, self._period

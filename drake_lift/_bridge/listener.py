@@ -2,7 +2,7 @@
 
 import functools
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from drake_lift._bridge.decoding import decoded
 from drake_lift._bridge.network import (
@@ -41,6 +41,7 @@ class Listener:
         self.hears_rival = self.is_commanding = False
         # For each vehicle: its mode, when that came, its last command, and when that was new.
         self._reports = [(UNKNOWN, 0.0, 0, 0.0)] * count
+        self._latest: list[Any] = [None] * count
         network.subscribe(OPERATOR_CHANNEL, self._on_word)
         network.subscribe(STATUS_CHANNEL, self._on_status)
         network.subscribe(command_channels(count)[0], self._on_command)
@@ -66,10 +67,26 @@ class Listener:
 
     def _on_report(self, index: int, data: bytes) -> None:
         report, now = decoded(vehicle_report_t, data), self._network.now()
-        if report and FOLLOWING <= report.mode <= PILOTED:
+        if report and FOLLOWING <= report.mode <= report.UNREADY:
             *_, sequence, changed = self._reports[index]
             changed = changed if report.command_sequence == sequence else now
-            self._reports[index] = report.mode, now, report.command_sequence, changed
+            mode = ON_ITS_OWN if report.mode == report.UNREADY else report.mode
+            self._reports[index] = mode, now, report.command_sequence, changed
+            self._latest[index] = report
+
+    def unready(self, *, must_report: bool) -> str:
+        """Why a flight cannot begin with these vehicles, or nothing."""
+        now = self._network.now()
+        for i, (report, (_, arrival, *_)) in enumerate(
+            zip(self._latest, self._reports, strict=True), start=1
+        ):
+            if report is None or now - arrival > _REPORT_LIFE:
+                if must_report:
+                    return f"vehicle {i} sends no report. Is the gateway running?"
+            elif report.mode >= PILOTED:
+                why = "".join(filter(str.isprintable, report.reason[:200]))
+                return f"vehicle {i} is not ready{': ' * bool(why)}{why}"
+        return ""
 
     def reports(self, *, timed: bool) -> list[int]:
         """If it is `timed`, a vehicle that keeps naming one command is not following, whatever it

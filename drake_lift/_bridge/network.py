@@ -23,7 +23,7 @@ SCENARIO_CHANNEL = "LIFT_SCENARIO"
 SUPERVISOR_CHANNEL, OPERATOR_CHANNEL = "LIFT_SUPERVISOR", "LIFT_OPERATOR"
 
 _EXAMPLE = "udpm://239.255.76.67:7667?ttl=0"
-_QUEUE = 200
+_QUEUE, _TURN = 200, 0.001  # Messages; and seconds that Drake and other sources wait in turn.
 _MOST_AT_ONCE = 200  # So that a flood of messages cannot keep the loop from its step.
 
 
@@ -82,6 +82,9 @@ class Network:
             _check_url(source)
             self._listener = None if source.startswith("memq") else self._listen(source)
         self._source = source
+        self._watched: dict[Any, Callable[[], None]] = {}
+        if self._listener is not None:
+            self.watch(self._listener, self._listener.handle)
 
     @functools.cached_property
     def drake(self) -> Any:
@@ -124,6 +127,13 @@ class Network:
                 _QUEUE
             )
 
+    def watch(self, source: Any, handler: Callable[[], None] | None) -> None:
+        """`receive` is to call the handler whenever this file or socket can be read; or no more."""
+        if handler is None:
+            self._watched.pop(source, None)
+        else:
+            self._watched[source] = handler
+
     def wait(self, seconds: float) -> None:
         """Handles messages for this long."""
         end = self.now() + seconds
@@ -132,11 +142,18 @@ class Network:
 
     def receive(self, timeout: float = 0.0) -> None:
         """Waits up to `timeout` seconds for a message, then handles all that have arrived."""
-        if self._listener is None:
-            self.drake.HandleSubscriptions(math.ceil(1000 * max(timeout, 0.0)))
-            return
+        timeout = max(timeout, 0.0)
+        if self._listener is None:  # Drake gives nothing to select on, so it is waited for first.
+            brief = min(timeout, _TURN) if self._watched else timeout
+            self.drake.HandleSubscriptions(math.ceil(1000 * brief))
+            timeout = 0.0
+        self._serve(timeout)
+
+    def _serve(self, timeout: float) -> None:
         for _ in range(_MOST_AT_ONCE):
-            if not select.select([self._listener], [], [], max(timeout, 0.0))[0]:
+            if not (self._watched and (ready := select.select(self._watched, [], [], timeout)[0])):
                 return
-            self._listener.handle()
+            for source in ready:
+                if handler := self._watched.get(source):
+                    handler()
             timeout = 0.0

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 WORDS = {word.name.lower(): word for word in (Word.START, Word.HOLD, Word.RESUME, Word.LAND)}
 _AGAIN_AFTER = 0.05  # s
+_PENDING = 30.0  # s. A `fly` that has heard the word may be silent for this long, as it builds.
 
 
 def new_id() -> int:
@@ -25,7 +26,7 @@ def send_command(word: str, lcm: "DrakeLcm | str | None" = None, *, timeout: flo
     """Tells a running `fly` to start, hold, resume or land, and returns its mode: "holding", say.
 
     `lcm` is as for `fly`. It raises RuntimeError with the reason if the word is refused, and
-    TimeoutError if no `fly` answers in `timeout` seconds.
+    TimeoutError if no `fly` hears it in `timeout` seconds.
     """
     if (code := WORDS.get(str(word).strip().lower())) is None:
         raise InputError(f"unknown command {brief(word)}. {choices_for(str(word), WORDS)}")
@@ -42,6 +43,8 @@ def send_command(word: str, lcm: "DrakeLcm | str | None" = None, *, timeout: flo
                 if status.refusal:
                     raise RuntimeError(f"{code.name.lower()} is refused: {status.refusal}")
                 return Mode(status.mode).name.lower()
+            if status.pending_id == message.id:
+                deadline = max(deadline, network.now() + _PENDING)
             message.controller_id = status.controller_id
         heard.clear()
         if message.controller_id and network.now() >= due:

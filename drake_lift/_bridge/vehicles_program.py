@@ -74,6 +74,26 @@ def _watchdog(inbox: Inbox, options: LcmOptions, period: float) -> System:
     return LawSystem(block)
 
 
+class StateSender:
+    """Publishes a simulated team's states, as a laboratory would."""
+
+    def __init__(self, scenario: Scenario, network: Network) -> None:
+        self._network, self._has_velocities = network, not scenario.lcm.poses_only
+        self._count, self._sequence = len(scenario.vehicles), 0
+        self._channels = state_channels(self._count, payload=scenario.sensing.sees_payload)
+
+    def send(self, team_state: Array, now: float) -> None:
+        bodies = team_state.reshape(self._count + 1, -1).copy()
+        bodies[:, 7:] *= self._has_velocities
+        self._sequence += 1
+        own = dict.fromkeys(("has_velocity", "has_angular_velocity"), self._has_velocities)
+        stamp = {"utime": round(1e6 * now), "sequence": self._sequence}
+        for channel, values in zip(
+            self._channels, bodies[-len(self._channels) :].tolist(), strict=True
+        ):
+            self._network.publish(channel, message_of(body_state_t, values, **own, **stamp))
+
+
 class _Vehicles:
     def __init__(
         self, scenario: Scenario, network: Network, lockstep: bool, meshcat: Meshcat | None
@@ -99,21 +119,12 @@ class _Vehicles:
         ports = {"reference": reference.get_output_port(), "commands": pilot.get_output_port()}
         ports |= outputs(team) | {"modes": received["modes"]}
         self.loop = Loop(wiring, ports, scenario, meshcat, lockstep=lockstep)
-        self._channels = state_channels(n, payload=rig.sensing.sees_payload)
-        self._has_velocities, self._sequence = not scenario.lcm.poses_only, 0
+        self._sender = StateSender(scenario, network)
 
     def send_states(self) -> float:
         """Returns the time at which the first of them left."""
-        bodies = self.loop.read("measured_state").reshape(self._count + 1, -1).copy()
-        bodies[:, 7:] *= self._has_velocities
-        self._sequence += 1
-        own = dict.fromkeys(("has_velocity", "has_angular_velocity"), self._has_velocities)
-        stamp = {"utime": round(1e6 * self.now), "sequence": self._sequence}
-        sent = self._network.now()
-        for channel, values in zip(
-            self._channels, bodies[-len(self._channels) :].tolist(), strict=True
-        ):
-            self._network.publish(channel, message_of(body_state_t, values, **own, **stamp))
+        state, sent = self.loop.read("measured_state"), self._network.now()
+        self._sender.send(state, self.now)
         return sent
 
     def send_reports(self) -> None:
@@ -123,7 +134,7 @@ class _Vehicles:
             report_channels(self._count), holding, self.inbox.channels, strict=True
         ):
             report.mode = report.ON_ITS_OWN if holds else report.FOLLOWING
-            report.command_sequence = own.message.sequence
+            report.command_sequence = own.message.sequence if own.message else 0
             self._network.publish(name, report)
 
     def take_in(self) -> None:
@@ -171,7 +182,7 @@ def simulate_vehicles(
     notify("Waiting for commands")
 
     with real_time() as interrupts, team.loop.hurried():
-        due, status = network.now(), None
+        due, status, reported = network.now(), None, -np.inf
         while step <= last and status is None:
             sent = team.send_states()
             due = sent + LOCKSTEP_PATIENCE if lockstep else due + period
@@ -198,6 +209,10 @@ def simulate_vehicles(
                     status = DIVERGED, "a value is no longer finite"
                 step += 1
                 team.loop.advance(step * period)
+            elif scenario.has_connections and network.now() > reported + _REPORT_PERIOD:
+                team.take_in()
+                team.send_reports()  # `fly` waits for them, as it takes this for a gateway.
+                reported = network.now()
             team.now += period * (step > 0 or not lockstep)
             if not lockstep:
                 network.wait(due - network.now())

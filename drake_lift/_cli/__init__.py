@@ -32,6 +32,7 @@ app.command()(identifying.identify)
 app.command()(sweeping.sweep)
 app.command()(network.fly)
 app.command()(network.command)
+app.command()(network.gateway)
 app.command()(network.vehicles)
 app.command()(network.replay)
 

@@ -12,7 +12,8 @@ from drake_lift._cli import options
 from drake_lift._cli.flying import exit_status, preflight, print_flight
 from drake_lift._cli.output import FAILED, say, say_aside, say_error, say_warning
 from drake_lift._log.flight_log import FlightLog
-from drake_lift._model.errors import InputError
+from drake_lift._model.errors import InputError, brief
+from drake_lift._scenario.scenario import Scenario
 
 Url = Annotated[str | None, typer.Option(metavar="URL", help="By default, LCM_DEFAULT_URL.")]
 Lockstep = Annotated[bool, typer.Option("--lockstep", help="Step in turn, off the wall clock.")]
@@ -100,19 +101,66 @@ def vehicles(
     port: options.Port = None,
     report: options.Report = True,
     json: options.Json = False,
+    autopilots: Annotated[
+        bool, typer.Option(help="Play the autopilots, if the scenario has connections.")
+    ] = True,
+    factory_settings: Annotated[
+        bool, typer.Option("--factory-settings", help="Play them with their default parameters.")
+    ] = False,
+    take_over: Annotated[
+        list[str] | None,
+        typer.Option(metavar="VEHICLE@SECONDS", help="Have a pilot take a vehicle, as in 2@12.5."),
+    ] = None,
 ) -> None:
-    """Run the simulated team on LCM."""
+    """Run the simulated team on LCM, or behind stand-ins for its autopilots."""
     shared = source, settings, lcm_url, out, meshcat, port, report, json
+    pilots = dict(map(_pilot, take_over or ()))
     from drake_lift._bridge.desk import Terminal
 
+    def program(scenario: Scenario, *arguments: Any, **more: Any) -> FlightLog:
+        if scenario.has_connections and autopilots and not lockstep:
+            own: dict[str, Any] = {"factory_settings": factory_settings, "take_over": pilots}
+            return drake_lift.play_autopilots(scenario, *arguments, **own | more)
+        if factory_settings or pilots:
+            raise InputError(
+                "--factory-settings and --take-over are for played autopilots, which need an"
+                " autopilot.connection, and neither --lockstep nor --no-autopilots"
+            )
+        return drake_lift.simulate_vehicles(scenario, *arguments, lockstep=lockstep, **more)
+
     with contextlib.closing(Terminal(keys=False)) as terminal:
-        _run(
-            drake_lift.simulate_vehicles,
-            "vehicles",
-            *shared,
-            lockstep=lockstep,
-            notify=terminal.say,
-        )
+        _run(program, "vehicles", *shared, notify=terminal.say)
+
+
+def _pilot(text: str) -> tuple[int, float]:
+    number, _, seconds = text.partition("@")
+    with contextlib.suppress(ValueError):
+        if float(seconds) >= 0:
+            return int(number), float(seconds)
+    raise InputError(f"--take-over: must be a vehicle and a time, as in 2@12.5, not {brief(text)}")
+
+
+def gateway(
+    source: Annotated[
+        str, typer.Argument(metavar="SCENARIO", help="A file, or a ready-made name.")
+    ],
+    settings: options.Settings = None,
+    lcm_url: Url = None,
+    preflight: Annotated[bool, typer.Option(help="Check the laboratory before any arming.")] = True,
+    rehearse: Annotated[
+        bool, typer.Option("--rehearse", help="Connect on loopback, to drake-lift vehicles.")
+    ] = False,
+) -> None:
+    """Join LCM to PX4, ArduPilot or Crazyflie vehicles, and to motion capture."""
+    from drake_lift._bridge.desk import Terminal
+
+    scenario = options.scenario_from(source, settings)
+    with contextlib.closing(Terminal(keys=False)) as terminal:
+        own = {"preflight": preflight, "rehearse": rehearse}
+        has_passed = drake_lift.run_gateway(scenario, lcm_url, notify=terminal.say, **own)
+    if not has_passed:
+        say_error("The preflight has failed. Change what is marked FAIL")
+        raise typer.Exit(FAILED)
 
 
 def command(

@@ -96,6 +96,9 @@ def _corrected(scenario: Scenario, findings: list[Finding]) -> Scenario:
     keys: dict[str, Any] = scenario.model_dump(exclude_none=True, exclude={"flown_by", "truth"})
     keys["control"].pop("gains")
     keys["vehicles"] = [vehicle.model_dump(exclude_none=True) for vehicle in scenario.team.vehicles]
+    for own, vehicle in zip(keys["vehicles"], scenario.vehicles, strict=True):
+        if vehicle.autopilot:  # With the gateway's keys.
+            own["autopilot"] = vehicle.autopilot.model_dump(exclude_none=True)
     keys["truth"] = {"thrust_scale": [1.0] * len(scenario.vehicles)}
     told = {finding.key: finding.value for finding in findings if finding.told}
     if scenario.payload.inertia is not None:

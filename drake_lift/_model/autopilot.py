@@ -1,10 +1,11 @@
 """A stock autopilot, by the few numbers that describe it from outside."""
 
-from typing import Any
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import PlainValidator, model_validator
 
-from drake_lift._model.checked import Checked, FieldError, NonNegative, Positive
+from drake_lift._model.checked import Checked, FieldError, NonNegative, Positive, between
+from drake_lift._model.connection import Connection, connection_of
 from drake_lift._model.errors import brief, suggest
 
 # `attitude_gain` is each firmware's default, and `rate_integral` its default I over its P.
@@ -27,6 +28,24 @@ class Autopilot(Checked):
     rate_gain: Positive  # Angular acceleration over rate error.
     rate_integral: NonNegative  # The rate loop's I over its P.
     feedforward: bool  # Whether it uses the body rates that come beside an attitude.
+    # The rest is for the gateway. With the normalised command s, thrust / max_thrust is
+    # k s² + (1 − k) s for the `thrust_curve` k.
+    connection: str | None = None
+    thrust_curve: Annotated[float, PlainValidator(between(0, 1))] = 0.0
+
+    @property
+    def reached_by(self) -> Connection:
+        return connection_of(self.connection or "", crazyflie=self.type == "crazyflie")
+
+    @model_validator(mode="after")
+    def _can_be_reached(self) -> Self:
+        if self.connection is not None and self.type is None:
+            raise FieldError(("type",), f"is needed with a connection. {suggest('', PRESETS)}")
+        try:
+            _ = self.connection is None or self.reached_by
+        except ValueError as error:
+            raise FieldError(("connection",), str(error)) from None
+        return self
 
     @model_validator(mode="before")
     @classmethod

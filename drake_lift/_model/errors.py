@@ -1,6 +1,7 @@
 """How the package objects to its input."""
 
 import difflib
+import importlib.util
 from collections.abc import Iterable
 
 
@@ -10,6 +11,11 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """An input is doubtful, but can be used."""
+
+
+def require(package: str, extra: str, purpose: str) -> None:
+    if importlib.util.find_spec(package) is None:
+        raise InputError(f'{purpose} needs {package}: pip install "drake-lift[{extra}]"')
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

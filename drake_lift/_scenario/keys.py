@@ -16,6 +16,7 @@ from drake_lift._model.checked import (
 from drake_lift._model.errors import brief
 from drake_lift._model.team import MAX_VEHICLES, Payload, SomeVehicle, Vehicle
 from drake_lift._model.truth import Truth
+from drake_lift._rig.laboratory import Gnss, Mocap
 from drake_lift._rig.room import Room
 from drake_lift._rig.sections import (
     Cone,
@@ -73,6 +74,8 @@ class Keys(Checked):
     plant: PlantOptions = Field(default_factory=PlantOptions)
     lcm: LcmOptions = Field(default_factory=LcmOptions)
     room: Room | None = None
+    mocap: Mocap | None = None
+    gnss: Gnss | None = None
     cones: tuple[Cone, ...] = Field((), max_length=100)
 
     @classmethod
@@ -99,6 +102,11 @@ class Keys(Checked):
     def by_rate(self) -> bool:
         """Whether the vehicles are sent body rates, so that the attitude loop is ours."""
         return self.lcm.command_level == "rate"
+
+    @property
+    def has_connections(self) -> bool:
+        """Whether the vehicles are flown through the gateway."""
+        return any(v.autopilot and v.autopilot.connection for v in self.vehicles)
 
     @property
     def has_ground(self) -> bool:

@@ -15,7 +15,7 @@ from drake_lift._model.checked import (
     under,
 )
 from drake_lift._model.gains import check_lengths
-from drake_lift._model.team import Team
+from drake_lift._model.team import Team, Vehicle
 from drake_lift._paths.curves import Constant
 from drake_lift._paths.demands import has_margin
 from drake_lift._paths.mission import Mission
@@ -25,6 +25,7 @@ from drake_lift._rig.sections import (
     PlantOptions,
 )
 from drake_lift._scenario.keys import MAX_DURATION, Keys
+from drake_lift._scenario.laboratory_rules import refuse_laboratory
 from drake_lift._scenario.trajectories import TrajectorySpec
 
 MAX_DELAY_STEPS = 256
@@ -56,6 +57,7 @@ def settled(keys: Keys, derived: Derived | None) -> tuple[dict[str, Any], Derive
         trajectory, timed = trajectory.replace(stop_after=keys.duration), False
     team = derived.team if derived else _team(keys)
     _refuse_contradictions(keys, team)
+    refuse_laboratory(keys)
     derived = derived or _derive(keys, trajectory, team)
     motion, duration = derived.course.motion, keys.duration
     if math.isfinite(motion.end) and not timed:
@@ -75,8 +77,15 @@ def _plant(keys: Keys) -> PlantOptions:
     return keys.plant.replace(links=links)
 
 
+def _without_connection(vehicle: Vehicle) -> Vehicle:
+    """The gateway's keys bear on no law, and so must not call for new gains or kernels."""
+    if vehicle.autopilot is None:
+        return vehicle
+    return vehicle.replace(autopilot=vehicle.autopilot.replace(connection=None, thrust_curve=0.0))
+
+
 def _team(keys: Keys) -> Team:
-    vehicles = keys.vehicles
+    vehicles = tuple(map(_without_connection, keys.vehicles))
     if keys.by_rate:  # Only an autopilot can follow rates.
         vehicles = tuple(v if v.autopilot else v.replace(autopilot="px4") for v in vehicles)
     return Team(payload=keys.payload, vehicles=vehicles, gravity=keys.gravity)

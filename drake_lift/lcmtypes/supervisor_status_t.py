@@ -10,11 +10,11 @@ import struct
 class supervisor_status_t(object):
     """ What an operator needs to know, beyond controller_status_t. """
 
-    __slots__ = ["utime", "controller_id", "mode", "reason", "flight_time", "answered_id", "refusal", "payload_age", "count", "age", "tension", "reserve", "commanded", "state_utime"]
+    __slots__ = ["utime", "controller_id", "mode", "reason", "flight_time", "answered_id", "refusal", "pending_id", "arming", "payload_age", "count", "age", "tension", "reserve", "commanded", "state_utime"]
 
-    __typenames__ = ["int64_t", "int64_t", "int8_t", "string", "double", "int64_t", "string", "double", "int32_t", "double", "double", "double", "boolean", "int64_t"]
+    __typenames__ = ["int64_t", "int64_t", "int8_t", "string", "double", "int64_t", "string", "int64_t", "boolean", "double", "int32_t", "double", "double", "double", "boolean", "int64_t"]
 
-    __dimensions__ = [None, None, None, None, None, None, None, None, None, ["count"], ["count"], ["count"], ["count"], None]
+    __dimensions__ = [None, None, None, None, None, None, None, None, None, None, None, ["count"], ["count"], ["count"], ["count"], None]
 
     WAITING = 0
     FLYING = 1
@@ -45,6 +45,18 @@ class supervisor_status_t(object):
 
         self.refusal = ""
         """ LCM Type: string """
+        self.pending_id = 0
+        """
+        The id of one that has been heard, but cannot be answered yet; or 0.
+        LCM Type: int64_t
+        """
+
+        self.arming = False
+        """
+        The operator has said start, and the flight waits only for the vehicles to be armed.
+        LCM Type: boolean
+        """
+
         self.payload_age = 0.0
         """
         Seconds since the latest state that was trusted.
@@ -94,7 +106,7 @@ class supervisor_status_t(object):
         buf.write(struct.pack('>I', len(__refusal_encoded)+1))
         buf.write(__refusal_encoded)
         buf.write(b"\0")
-        buf.write(struct.pack(">di", self.payload_age, self.count))
+        buf.write(struct.pack(">qbdi", self.pending_id, self.arming, self.payload_age, self.count))
         buf.write(struct.pack('>%dd' % self.count, *self.age[:self.count]))
         buf.write(struct.pack('>%dd' % self.count, *self.tension[:self.count]))
         buf.write(struct.pack('>%dd' % self.count, *self.reserve[:self.count]))
@@ -120,6 +132,8 @@ class supervisor_status_t(object):
         self.flight_time, self.answered_id = struct.unpack(">dq", buf.read(16))
         __refusal_len = struct.unpack('>I', buf.read(4))[0]
         self.refusal = buf.read(__refusal_len)[:-1].decode('utf-8', 'replace')
+        self.pending_id = struct.unpack(">q", buf.read(8))[0]
+        self.arming = bool(struct.unpack('b', buf.read(1))[0])
         self.payload_age, self.count = struct.unpack(">di", buf.read(12))
         self.age = struct.unpack('>%dd' % self.count, buf.read(self.count * 8))
         self.tension = struct.unpack('>%dd' % self.count, buf.read(self.count * 8))
@@ -131,7 +145,7 @@ class supervisor_status_t(object):
     @staticmethod
     def _get_hash_recursive(parents):
         if supervisor_status_t in parents: return 0
-        tmphash = (0x4b2c1523854a204f) & 0xffffffffffffffff
+        tmphash = (0x9690ef9815b9b2e8) & 0xffffffffffffffff
         tmphash  = (((tmphash<<1)&0xffffffffffffffff) + (tmphash>>63)) & 0xffffffffffffffff
         return tmphash
     _packed_fingerprint = None

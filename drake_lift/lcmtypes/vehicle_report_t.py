@@ -10,22 +10,32 @@ import struct
 class vehicle_report_t(object):
     """ What a vehicle says of itself. It is optional. Send it ten times a second or more. """
 
-    __slots__ = ["utime", "mode", "command_sequence", "armed", "battery"]
+    __slots__ = ["utime", "mode", "reason", "command_sequence", "armed", "battery"]
 
-    __typenames__ = ["int64_t", "int8_t", "int64_t", "boolean", "double"]
+    __typenames__ = ["int64_t", "int8_t", "string", "int64_t", "boolean", "double"]
 
-    __dimensions__ = [None, None, None, None, None]
+    __dimensions__ = [None, None, None, None, None, None]
 
     FOLLOWING = 1
-    """ It follows its commands; it holds or lands by itself; a pilot has it. """
+    """
+    It follows its commands; it holds or lands by itself; a pilot has it; it would not follow
+    a command. No flight begins with a vehicle in either of the last two.
+    """
     ON_ITS_OWN = 2
     PILOTED = 3
+    UNREADY = 4
 
     def __init__(self):
         self.utime = 0
         """ LCM Type: int64_t """
         self.mode = 0
         """ LCM Type: int8_t """
+        self.reason = ""
+        """
+        For the operator: why it is not following, or nothing.
+        LCM Type: string
+        """
+
         self.command_sequence = 0
         """
         The sequence of the latest vehicle_command_t that it has had, or 0.
@@ -48,7 +58,12 @@ class vehicle_report_t(object):
         return buf.getvalue()
 
     def _encode_one(self, buf):
-        buf.write(struct.pack(">qbqbd", self.utime, self.mode, self.command_sequence, self.armed, self.battery))
+        buf.write(struct.pack(">qb", self.utime, self.mode))
+        __reason_encoded = self.reason.encode('utf-8')
+        buf.write(struct.pack('>I', len(__reason_encoded)+1))
+        buf.write(__reason_encoded)
+        buf.write(b"\0")
+        buf.write(struct.pack(">qbd", self.command_sequence, self.armed, self.battery))
 
     @staticmethod
     def decode(data: bytes):
@@ -63,7 +78,10 @@ class vehicle_report_t(object):
     @staticmethod
     def _decode_one(buf):
         self = vehicle_report_t()
-        self.utime, self.mode, self.command_sequence = struct.unpack(">qbq", buf.read(17))
+        self.utime, self.mode = struct.unpack(">qb", buf.read(9))
+        __reason_len = struct.unpack('>I', buf.read(4))[0]
+        self.reason = buf.read(__reason_len)[:-1].decode('utf-8', 'replace')
+        self.command_sequence = struct.unpack(">q", buf.read(8))[0]
         self.armed = bool(struct.unpack('b', buf.read(1))[0])
         self.battery = struct.unpack(">d", buf.read(8))[0]
         return self
@@ -71,7 +89,7 @@ class vehicle_report_t(object):
     @staticmethod
     def _get_hash_recursive(parents):
         if vehicle_report_t in parents: return 0
-        tmphash = (0x6cfab010065e6d48) & 0xffffffffffffffff
+        tmphash = (0xcab414d63ab0b3fa) & 0xffffffffffffffff
         tmphash  = (((tmphash<<1)&0xffffffffffffffff) + (tmphash>>63)) & 0xffffffffffffffff
         return tmphash
     _packed_fingerprint = None

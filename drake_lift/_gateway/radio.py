@@ -1,0 +1,83 @@
+"""One Crazyflie through cflib, which may block at any call, and so has a thread of its own."""
+
+import functools
+import logging
+import math
+from collections.abc import Callable
+from typing import Any
+
+import cflib.crtp
+from cflib.crazyflie import Crazyflie
+from cflib.crazyflie.log import LogConfig
+
+from drake_lift._bridge.outlet import Outlet
+
+ATTITUDE = tuple(f"stateEstimate.q{part}" for part in "wxyz")
+BATTERY, SUPERVISOR = "pm.vbat", "supervisor.info"
+_LOG_PERIOD = 50  # ms
+_BACKLOG = 3  # Packets. Any more would be late, so they are dropped.
+_AGAIN_AFTER = 1.0  # s
+
+
+@functools.cache
+def _prepare() -> None:
+    cflib.crtp.init_drivers()
+    logging.getLogger("cflib").addHandler(logging.NullHandler())  # Its errors come as callbacks.
+
+
+class Radio:
+    """`logged` is the latest of the values above, and `heard` is when it came."""
+
+    def __init__(self, uri: str, clock: Callable[[], float]) -> None:
+        _prepare()
+        self._uri, self._clock, self._outlet = uri, clock, Outlet(room=_BACKLOG)
+        self._due, self.heard = -math.inf, -math.inf
+        self.logged: dict[str, float] = {}
+        self.trouble, self.is_connected = "", False
+        self.cf = cf = Crazyflie()
+        # Its thread that times the link can deadlock with a link that fails.
+        cf.link_statistics.start = lambda: None
+        cf.connected.add_callback(self._on_connected)
+        cf.connection_failed.add_callback(self._on_lost)
+        cf.connection_lost.add_callback(self._on_lost)
+
+    def tick(self) -> None:
+        if self._clock() > self._due:
+            self._due = math.inf
+            self._outlet.put(functools.partial(self.cf.open_link, self._uri))
+
+    def send(self, method: Callable[..., None], *arguments: Any) -> None:
+        if self.is_connected:
+            self._outlet.put(functools.partial(method, *arguments))
+
+    def settings(self) -> dict[str, float]:
+        groups = dict(self.cf.param.values).items()
+        return {f"{g}.{name}": float(v) for g, own in groups for name, v in dict(own).items()}
+
+    def close(self) -> None:
+        """It leaves out `close_link`, which sends zero thrust to a vehicle that may be flying."""
+        self.is_connected = False
+        self._outlet.close()
+        self.cf.incoming.stop()
+        if (link := self.cf.link) is not None:
+            self.cf.link = None
+            link.close()
+
+    def _on_connected(self, uri: str) -> None:
+        block = LogConfig("gateway", _LOG_PERIOD)
+        for name in (*ATTITUDE, BATTERY, SUPERVISOR):
+            if self.cf.log.toc.get_element_by_complete_name(name):
+                block.add_variable(name)
+        block.data_received_cb.add_callback(self._on_logged)
+        self.cf.log.add_config(block)
+        block.start()
+        self.cf.commander.send_setpoint(0, 0, 0, 0)  # Its thrust is locked until it has had a zero.
+        self.trouble, self.is_connected = "", True
+
+    def _on_logged(self, stamp: int, values: dict[str, float], block: Any) -> None:
+        self.logged, self.heard = values, self._clock()
+
+    def _on_lost(self, uri: str, message: str) -> None:
+        lines = [line for line in message.splitlines() if line.strip()]
+        self.trouble, self.is_connected = " ".join(lines[:2]).partition(" Traceback")[0], False
+        self._due = self._clock() + _AGAIN_AFTER

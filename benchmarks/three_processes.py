@@ -6,6 +6,7 @@ Each case flies the mission of `laboratory` under played motion capture. With a 
 program is killed once the load is in the air.
 """
 
+import re
 import subprocess
 import sys
 import tempfile
@@ -74,7 +75,11 @@ def main(cases: list[str]) -> None:
         print(case, exits, folder)
         print(f"  RMSE {1000 * carrying_error(team):.1f} mm, ", end="")
         print(f"and at the end {1000 * team.position_error[-1]:.1f} mm off")
-        print(*(f"  {note}" for note in team.notes if "vehicle 1" in note), sep="\n", flush=True)
+        print(
+            *(f"  {note}" for note in team.notes if not re.search("vehicle [2-9]", note)),
+            sep="\n",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

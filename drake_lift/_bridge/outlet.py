@@ -12,7 +12,7 @@ class Outlet:
     """Does its jobs in order, on a thread of its own. With `room`, it drops those beyond that."""
 
     def __init__(self, room: int = 0) -> None:
-        self._jobs: queue.Queue[Callable[[], object] | None] = queue.Queue()
+        self._jobs: queue.SimpleQueue[Callable[[], object] | None] = queue.SimpleQueue()
         self._room, self._thread = room, threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 

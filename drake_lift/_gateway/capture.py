@@ -31,6 +31,7 @@ _LARGEST = 1 << 18  # Bytes in a frame, which is room for a thousand bodies.
 class _Markers:
     def __init__(self, tracked: Tracked, *, y_up: bool) -> None:
         self.name, self._offset, self._y_up = tracked.name, tracked.offset, y_up
+        self._is_plain = not (tracked.offset.any() or tracked.attitude_deg.any())
         self._undo = inverse(attitude_of(np.radians(tracked.attitude_deg)))
 
     def pose(self, values: list[float]) -> tuple[Array, Array] | None:
@@ -41,6 +42,8 @@ class _Markers:
         position, quaternion = np.array(values[:3]), np.array(values[3:]) / size
         if self._y_up:
             position, quaternion = from_y_up(position), from_y_up(quaternion)
+        if self._is_plain:
+            return position, quaternion
         quaternion = quaternion_product(quaternion, self._undo)
         return position - rotation_matrix(quaternion) @ self._offset, quaternion
 
@@ -93,9 +96,12 @@ class Capture:
             return
         self._due = now + _NEXT_FRAME
         self._names.update(frame)
+        self._network.watch(self._socket, None)
         for i, markers in self._bodies.items():
             if markers.name in frame and (pose := markers.pose(frame[markers.name])):
                 self._states.publish(i, *pose)
+                self._network.receive()  # A command must not wait for the whole frame.
+        self._network.watch(self._socket, self._read)
 
     def _is_seen(self, body: int) -> bool:
         pose = self._states.poses[body]

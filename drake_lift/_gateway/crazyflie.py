@@ -7,7 +7,7 @@ import numpy as np
 
 from drake_lift._bridge.network import Network
 from drake_lift._gateway.checklist import Grade, Item, Settings, graded
-from drake_lift._gateway.frames import Pose, about_z, heading_of, wrapped
+from drake_lift._gateway.frames import Pose, heading_of, wrapped
 from drake_lift._gateway.keeper import Keeper, Velocity
 from drake_lift._gateway.link import Control, Duty, Link
 from drake_lift._gateway.radio import ATTITUDE, BATTERY, SUPERVISOR, Radio
@@ -63,7 +63,6 @@ class CrazyflieLink(Link):
     def follow(self, command: Command) -> None:
         if self.control == Control.OURS:
             super().follow(command)
-            self.is_aloft = self.is_armed and self._trim[2] > self.duty.own_weight / 2
 
     def _send(self, command: Command) -> None:
         if self.control != Control.OURS or not self.is_armed:
@@ -107,6 +106,9 @@ class CrazyflieLink(Link):
 
     def tick(self) -> None:
         radio, now = self._radio, self._network.now()
+        if self._unremembered is not None:
+            super().tick()
+            self.is_aloft = self.is_armed and self._trim[2] > self.duty.own_weight / 2
         radio.tick()
         self.trouble = radio.trouble
         if radio.heard > self._read:
@@ -176,5 +178,6 @@ class CrazyflieLink(Link):
 
 def _roll_and_pitch(axis: Array, heading: float) -> tuple[float, float]:
     """Right-handed, so that a positive pitch is nose down."""
-    x, y, z = axis @ rotation_matrix(about_z(heading))
-    return math.atan2(-y, math.hypot(x, z)), math.atan2(x, z)
+    c, s, (x, y, z) = math.cos(heading), math.sin(heading), axis.tolist()
+    ahead, left = c * x + s * y, c * y - s * x
+    return math.atan2(-left, math.hypot(ahead, z)), math.atan2(ahead, z)

@@ -40,6 +40,12 @@ def about_z(angle: float) -> Array:
     return np.array([math.cos(angle / 2), 0.0, 0.0, math.sin(angle / 2)])
 
 
+def turned_about_z(angle: float, quaternion: Array) -> Array:
+    """The product of `about_z` and the quaternion, written out as every command needs it."""
+    c, s, (w, x, y, z) = math.cos(angle / 2), math.sin(angle / 2), quaternion.tolist()
+    return np.array([c * w - s * z, c * x - s * y, c * y + s * x, c * z + s * w])
+
+
 def wrapped(angle: float) -> float:
     return math.remainder(angle, math.tau)
 

@@ -18,6 +18,7 @@ from drake_lift._model.team import Vehicle
 
 FRESH = 0.3  # s. An older pose is not used.
 FORWARD_RATE = 50.0  # Hz. PX4 asks for 30 to 50 poses a second.
+_TURNS = 4
 _MEMORY = 0.5  # s, over which the force that balances a vehicle is averaged.
 
 
@@ -71,6 +72,7 @@ class Link(abc.ABC):
         self.pose: Pose | None = None
         self.disagreement = Disagreement()
         self._trim, self._trimmed = duty.loaded_weight * E3, -math.inf
+        self._unremembered: Command | None = None
         self._heading, self._forward_due = 0.0, -math.inf
 
     @property
@@ -94,13 +96,22 @@ class Link(abc.ABC):
     def see(self, pose: Pose) -> None:
         self.pose = pose
         if self.duty.gets_poses and pose.time >= self._forward_due:
-            self._forward_due = max(self._forward_due + 1 / FORWARD_RATE, pose.time)
+            # Vehicles take turns, so that no frame keeps the commands waiting for long.
+            turn = self.duty.number % _TURNS / _TURNS
+            self._forward_due = (
+                math.floor(pose.time * FORWARD_RATE - turn) + 1 + turn
+            ) / FORWARD_RATE
             self._forward(pose)
 
     def follow(self, command: Command) -> None:
         self._send(command)
-        self._remember(command.thrust * rotation_matrix(command.quaternion)[:, 2])
-        self._heading = heading_of(command.quaternion)
+        self._unremembered = command
+
+    def tick(self) -> None:
+        """To be called a hundred times a second."""
+        if (command := self._unremembered) is not None:
+            self._remember(command.thrust * rotation_matrix(command.quaternion)[:, 2])
+            self._heading, self._unremembered = heading_of(command.quaternion), None
 
     def stand_by(self, *, idle: bool) -> None:
         """Sends a level setpoint, with no thrust or with that which has lately balanced it."""
@@ -133,10 +144,6 @@ class Link(abc.ABC):
     @abc.abstractmethod
     def arm(self, on: bool) -> None:
         """It never disarms a vehicle that is in the air."""
-
-    @abc.abstractmethod
-    def tick(self) -> None:
-        """To be called a hundred times a second."""
 
     @abc.abstractmethod
     def close(self) -> None: ...

@@ -10,11 +10,11 @@ import numpy as np
 from pymavlink.dialects.v20 import common as mav
 
 from drake_lift._bridge.network import Network
-from drake_lift._gateway.frames import Pose, about_z, flipped
+from drake_lift._gateway.frames import Pose, flipped, turned_about_z
 from drake_lift._gateway.link import Control, Duty, Link
 from drake_lift._gateway.wire import Wire
 from drake_lift._laws.reference import angles_of, attitude_of
-from drake_lift._model.algebra import Array, quaternion_product, rotation_matrix
+from drake_lift._model.algebra import Array, rotation_matrix
 from drake_lift._model.signals import Command
 
 _SYSTEM = 245  # Ours. A ground station has 255, and must not be mistaken for us.
@@ -81,12 +81,14 @@ class MavlinkLink(Link):
     def _send(self, command: Command) -> None:
         if self._target is None:
             return
-        by_rate, turn = self.duty.by_rate, about_z(self.disagreement.heading)
+        by_rate, attitude, rates = self.duty.by_rate, [1.0, 0.0, 0.0, 0.0], [0.0] * 3
         mask = _IGNORE_ATTITUDE if by_rate else 0 if self._feeds_forward else _IGNORE_RATES
-        attitude = (
-            [1, 0, 0, 0] if by_rate else flipped(quaternion_product(turn, command.quaternion))
-        )
-        rates = flipped(command.angular_velocity) * (mask != _IGNORE_RATES)
+        if mask != _IGNORE_ATTITUDE:
+            attitude = flipped(
+                turned_about_z(self.disagreement.heading, command.quaternion)
+            ).tolist()
+        if mask != _IGNORE_RATES:
+            rates = flipped(command.angular_velocity).tolist()
         stamp = round(1000 * (self._network.now() - self._began)) % 2**32
         throttle = self.duty.throttle(command.thrust)
         self._out.set_attitude_target_send(stamp, *self._target, mask, attitude, *rates, throttle)
@@ -131,6 +133,7 @@ class MavlinkLink(Link):
         return self._settings, not missing
 
     def tick(self) -> None:
+        super().tick()
         self._wire.tick()
         self.trouble = self._wire.trouble or self.trouble
         if (now := self._network.now()) < self._chores_due:
@@ -177,8 +180,10 @@ class MavlinkLink(Link):
         return is_ours
 
     def _meet(self, heartbeat: Any, sender: tuple[int, int]) -> None:
-        if heartbeat.autopilot == self.FIRMWARE:
-            self._target, self._chores_due, self.trouble = sender, -math.inf, ""
+        """One that calls itself generic is taken at the scenario's word."""
+        if heartbeat.autopilot in (self.FIRMWARE, mav.MAV_AUTOPILOT_GENERIC):
+            if heartbeat.type != mav.MAV_TYPE_GCS:
+                self._target, self._chores_due, self.trouble = sender, -math.inf, ""
         elif heartbeat.autopilot != mav.MAV_AUTOPILOT_INVALID:
             self.trouble = f"the autopilot there is not {self.NAME}. Correct autopilot.type"
 

@@ -48,7 +48,11 @@ class _Port:
         channel, now = self._channel, self._network.now()
         if channel.admit(data, now):
             v = channel.vector
-            self.custody.obey(Command(v[0], v[1:4], v[4:8], v[8:]), channel.message.valid_for, now)
+            self.custody.obey(
+                Command(channel.message.thrust, v[1:4], v[4:8], v[8:]),
+                channel.message.valid_for,
+                now,
+            )
 
     def report(self, now: float) -> None:
         report, link, last = vehicle_report_t(), self.custody.link, self._channel.message

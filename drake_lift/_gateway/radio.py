@@ -14,7 +14,7 @@ from drake_lift._bridge.outlet import Outlet
 
 ATTITUDE = tuple(f"stateEstimate.q{part}" for part in "wxyz")
 BATTERY, SUPERVISOR = "pm.vbat", "supervisor.info"
-_LOG_PERIOD = 50  # ms
+_LOG_PERIOD = 100  # ms
 _BACKLOG = 3  # Packets. Any more would be late, so they are dropped.
 _AGAIN_AFTER = 1.0  # s
 
@@ -78,6 +78,6 @@ class Radio:
         self.logged, self.heard = values, self._clock()
 
     def _on_lost(self, uri: str, message: str) -> None:
-        lines = [line for line in message.splitlines() if line.strip()]
-        self.trouble, self.is_connected = " ".join(lines[:2]).partition(" Traceback")[0], False
+        summary = message.partition("Traceback")[0].strip() or "the link has failed"
+        self.trouble, self.is_connected = summary.splitlines()[-1].removeprefix("Exception:"), False
         self._due = self._clock() + _AGAIN_AFTER

@@ -73,7 +73,8 @@ class Tables:
         for block, (period, when) in self._schedule.items():
             if seconds >= when:
                 self._schedule[block] = period, seconds + period
-                values = [list(self._logged().values())[i] for i in self._blocks[block]]
+                known = list(self._logged().values())
+                values = [known[i] for i in self._blocks[block]]
                 data = b"".join(struct.pack(_LOG_TYPES[type(v)][1], v) for v in values)
                 stamp = (round(1000 * seconds) % 2**24).to_bytes(3, "little")
                 packets.append(packet(LOG, 2, bytes([block]) + stamp + data))

@@ -141,6 +141,9 @@ class MavlinkCopter(Copter):
         elif number == mav.MAVLINK_MSG_ID_ATTITUDE_QUATERNION:
             x, y, z, w = Rotation.from_matrix(self.attitude).as_quat()
             out.attitude_quaternion_send(stamp, w, x, y, z, *self.rates)
+        elif number == mav.MAVLINK_MSG_ID_ATTITUDE:
+            angles = Rotation.from_matrix(self.attitude).as_euler("xyz")
+            out.attitude_send(stamp, *angles, *self.rates)
         elif number == mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED:
             out.local_position_ned_send(stamp, *(self.position - self._start), *self.velocity)
         elif number == mav.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN and self._origin:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -31,6 +32,7 @@ from drake_lift._wiring.simulated_team import wire_simulated_team
 
 _ANSWERING = 0.6  # Of a period. A setpoint that has come by then acts in this step.
 _AT_REST, _LEFT_ALONE = 3.0, 5.0  # s, after which the rehearsal ends.
+_BEHIND = 0.1  # s
 _COMPASS_ERROR = math.radians(25)  # As indoors.
 _SOMEWHERE = 47.0, 8.0, 400.0
 
@@ -143,31 +145,34 @@ def play_autopilots(
     )
     if strangers := sorted(set(pilots) - set(range(1, len(scenario.vehicles) + 1))):
         raise InputError(f"take_over: there is no vehicle {strangers[0]}")
-    notify, events, step, status = harmless(notify), [], 0, None
+    notify, step, status = harmless(notify), 0, None
+    events: list[str] = []
 
     def tell(text: str) -> None:
-        events.append(f"at t = {step * period:.2f} s, {text}")
+        events.extend([f"at t = {step * period:.2f} s, {text}"] * bool(step))
         notify(text[0].upper() + text[1:])
 
     with contextlib.ExitStack() as stack:
         lab = _Laboratory(scenario, network, meshcat, factory_settings, tell, stack)
-        journal, team, commands = Journal(scenario, lab.loop, folder, notify), lab.stand_ins, set()
-        network.subscribe(command_channels(1)[0], lambda data: commands.add(True))
+        journal, team = Journal(scenario, lab.loop, folder, notify), lab.stand_ins
+        commanded: deque[float] = deque(maxlen=1)
+        network.subscribe(command_channels(1)[0], lambda data: commanded.append(network.now()))
         notify("Playing the autopilots. Waiting for the gateway")
         interrupts = stack.enter_context(real_time())
         stack.enter_context(lab.loop.hurried())
-        due, flown_at = network.now(), math.inf
+        due, flown_at, behind = network.now(), math.inf, 0.0
         while status is None:
-            # It makes up for a short stall, but does not run through a long one in a burst.
-            due = max(due + period, network.now() - 5 * period)
+            due = (due if step else network.now()) + period
             lab.speak(network.now())
             network.receive()
             network.wait(due - (1 - _ANSWERING) * period - network.now())
             lab.act(period)
-            now, followed_at = network.now(), max(own.followed_at for own in team)
+            now, behind = network.now(), max(behind, network.now() - due)
+            # Without a controller on LCM, somebody may be sending setpoints of their own.
+            followed_at = max(commanded or (own.followed_at for own in team))
             if interrupts:
                 status = INTERRUPTED, "the flight was interrupted"
-            elif commands or followed_at > -math.inf:
+            elif followed_at > -math.inf:
                 for number in [n for n, time in pilots.items() if step * period >= time]:
                     team[number - 1].take_over()
                     del pilots[number]
@@ -183,4 +188,6 @@ def play_autopilots(
     if status is not None:
         journal.recorder.stop(status[0], step * period, status[1])
     journal.recorder.notes += events
+    if behind > _BEHIND:
+        journal.recorder.notes.append(f"the simulation fell {behind:.1f} s behind the wall clock")
     return journal.finish({})

@@ -1,0 +1,42 @@
+"""The vehicles come down by themselves, with the load on its cables."""
+
+import numpy as np
+import pytest
+from virtual_laboratory import Laboratory, aloft
+
+LOW = {
+    "trajectory": {"type": "hover", "position": [0, 0, 0.4]},
+    "plant": {"links": "cable", "ground": True},
+    "duration": 20,
+}
+
+
+def assert_landed_gently(team, speed):
+    assert team.time[-1] < 20
+    assert np.abs(team.vehicles.velocity[-1]).max() < 0.05
+    assert team.vehicles.position[-1, :, 2].max() < 0.4
+    assert team.vehicles.velocity[..., 2].min() > -speed
+
+
+def test_on_fault_land_has_an_autopilot_land_and_be_disarmed():
+    def director(lab, network):
+        lab.fly_for(network, 1)
+        lab.kill("fly")
+
+    lab = Laboratory(aloft("ardupilot", lcm__on_fault="land", **LOW))
+    assert_landed_gently(lab.run(director).team, 1.0)
+    assert lab.has_said("team", "Vehicle 3 is disarmed")
+
+
+@pytest.mark.parametrize(("is_blind", "speed"), [(False, 0.7), (True, 2.0)])
+def test_ctrl_c_lands_the_crazyflies_before_the_gateway_ends(is_blind, speed):
+    def director(lab, network):
+        lab.fly_for(network, 1)
+        lab.interrupts.append(2)
+        if is_blind:
+            lab.world.ports["gateway"].handlers.clear()
+
+    logs = Laboratory(aloft("crazyflie", **LOW)).run(director)
+    assert_landed_gently(logs.team, speed)
+    assert logs.gateway is True
+    assert not any("stops its motors" in note for note in logs.team.notes)

@@ -1,0 +1,105 @@
+"""`vehicles`, `gateway` and `fly` on a virtual clock, with real datagrams on loopback."""
+
+import contextlib
+import time
+import types
+from collections import defaultdict
+from unittest import mock
+
+from gateway_rigs import rig_with
+from virtual_network import VirtualWorld
+
+import drake_lift as dl
+from drake_lift.lcmtypes import vehicle_report_t
+
+SWEEP = {
+    "type": "sinusoid",
+    "center": [0, 0, 1.5],
+    "amplitude": [1, 0.5, 0],
+    "frequency": [0.1, 0.1, 0],
+    "ramp": 2,
+}
+
+
+def aloft(kind, level="attitude", **keys):
+    """It begins in the air, on rigid links, and its states come over LCM."""
+    usual = {"takeoff": False, "mocap": None, "room": None, "trajectory": SWEEP, "duration": 4}
+    return rig_with(kind, level, **usual | {"lcm__start": "auto"} | keys)
+
+
+class _AtOnce:
+    """In place of a radio's thread, which the virtual clock would not wait for."""
+
+    def __init__(self, room):
+        pass
+
+    def put(self, job):
+        job()
+
+    def close(self):
+        pass
+
+
+class Laboratory:
+    """A `director` is given this and its network. All is stopped once the team's flight is over."""
+
+    def __init__(self, scenario, *, gateway=(), **team):
+        self.scenario, self.world, self.said = scenario, VirtualWorld(), defaultdict(list)
+        self.interrupts = []
+        self._options = {"gateway": dict(gateway), "team": team, "fly": {}}
+
+    def program(self, name, scenario=None, label=None):
+        work = {"team": dl.play_autopilots, "gateway": dl.run_gateway, "fly": dl.fly}[name]
+        own = self._options[name] | {"notify": self.said[label or name].append}
+        return lambda network: work(scenario or self.scenario, network, **own)
+
+    def kill(self, name):
+        if name in self.world.ports:
+            self.world.ports[name].is_killed = True
+
+    def has_said(self, name, text):
+        return any(text in line for line in self.said[name])
+
+    def wait_for(self, network, name, text):
+        while not self.has_said(name, text):
+            network.wait(0.01)
+
+    def fly_for(self, network, seconds):
+        """A Crazyflie always waits for the word."""
+        self.wait_for(network, "gateway", "Ready")
+        if self.scenario.vehicles[0].autopilot.type == "crazyflie":
+            dl.send_command("start", network)
+        self.wait_for(network, "fly", "Flying")
+        network.wait(seconds)
+
+    def reports(self, number):
+        channel = f"LIFT_VEHICLE_{number}_REPORT"
+        heard = ((when, data) for when, own, data in self.world.heard if own == channel)
+        return [(when, vehicle_report_t.decode(data)) for when, data in heard]
+
+    def _stagehand(self, network):
+        """cflib connects on the wall clock, so until then the virtual one is held to it."""
+        is_paced = self.scenario.vehicles[0].autopilot.type == "crazyflie"
+        while "team" in self.world.ports:
+            network.wait(0.01)
+            if is_paced and not self.has_said("gateway", "Ready"):
+                time.sleep(0.01)
+        for name in list(self.world.ports):
+            self.kill(name)
+
+    def run(self, director=lambda lab, network: None, names=("team", "gateway", "fly"), **others):
+        programs = {name: self.program(name) for name in names} | others
+        signals = contextlib.nullcontext(self.interrupts)
+        with (
+            mock.patch("drake_lift._gateway.radio.Outlet", _AtOnce),
+            mock.patch("drake_lift._gateway.program.real_time", lambda: signals),
+        ):
+            results = self.world.run(
+                **programs,
+                director=lambda network: director(self, network),
+                stagehand=self._stagehand,
+            )
+        for result in results.values():
+            if isinstance(result, Exception):
+                raise result
+        return types.SimpleNamespace(**results)

@@ -27,19 +27,6 @@ def aloft(kind, level="attitude", **keys):
     return rig_with(kind, level, **usual | {"lcm__start": "auto"} | keys)
 
 
-class _AtOnce:
-    """In place of a radio's thread, which the virtual clock would not wait for."""
-
-    def __init__(self, room):
-        pass
-
-    def put(self, job):
-        job()
-
-    def close(self):
-        pass
-
-
 class Laboratory:
     """A `director` is given this and its network. All is stopped once the team's flight is over."""
 
@@ -90,10 +77,7 @@ class Laboratory:
     def run(self, director=lambda lab, network: None, names=("team", "gateway", "fly"), **others):
         programs = {name: self.program(name) for name in names} | others
         signals = contextlib.nullcontext(self.interrupts)
-        with (
-            mock.patch("drake_lift._gateway.radio.Outlet", _AtOnce),
-            mock.patch("drake_lift._gateway.program.real_time", lambda: signals),
-        ):
+        with mock.patch("drake_lift._gateway.program.real_time", lambda: signals):
             results = self.world.run(
                 **programs,
                 director=lambda network: director(self, network),

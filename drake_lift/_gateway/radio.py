@@ -1,4 +1,4 @@
-"""One Crazyflie through cflib, which may block at any call, and so has a thread of its own."""
+"""One Crazyflie through cflib. A call that might block is left to a thread of its own."""
 
 import functools
 import logging
@@ -47,8 +47,16 @@ class Radio:
             self._outlet.put(functools.partial(self.cf.open_link, self._uri))
 
     def send(self, method: Callable[..., None], *arguments: Any) -> None:
-        if self.is_connected:
+        if self.is_connected and self._is_clear():
+            method(*arguments)
+        elif self.is_connected:
             self._outlet.put(functools.partial(method, *arguments))
+
+    def _is_clear(self) -> bool:
+        """Whether a packet would leave at once, and overtake none. A radio's queue holds one."""
+        queue = getattr(self.cf.link, "out_queue", None)
+        has_room = self._uri.startswith("udp") or (queue is not None and not queue.full())
+        return has_room and self.cf.param.is_updated and self._outlet.is_idle
 
     def settings(self) -> dict[str, float]:
         groups = dict(self.cf.param.values).items()
@@ -64,6 +72,9 @@ class Radio:
             link.close()
 
     def _on_connected(self, uri: str) -> None:
+        # After an error it waits for its threads to end, in whichever one was sending.
+        if on_error := getattr(self.cf.link, "link_error_callback", None):
+            self.cf.link.link_error_callback = lambda text: self._outlet.put(lambda: on_error(text))
         block = LogConfig("gateway", _LOG_PERIOD)
         for name in (*ATTITUDE, BATTERY, SUPERVISOR):
             if self.cf.log.toc.get_element_by_complete_name(name):

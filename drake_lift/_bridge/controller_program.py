@@ -31,6 +31,7 @@ _BEHIND = 0.2  # s
 _DRAINING, _LISTENING = 0.05, 0.2  # s: for a backlog to pass, and for a rival to show itself.
 _BRIEF_PATIENCE = 0.5  # s, in lockstep, once the vehicles have reason to have stopped.
 _ARMING = 8.0  # s. PX4 disarms a vehicle that has stood armed for ten.
+_STALE_WORD, _TOO_LATE = 0.5, "the poses were not steady in time"  # s after that; and the reason.
 _RIVAL = "another controller is running on this network"
 
 
@@ -131,6 +132,7 @@ class _Flight:
                 yield self._next_request()
             elif self._steadiness.jumps_about:
                 self._judge(Request())
+                self._announcer.vitals.arming = False
                 self._announce(Verdict(reason="the poses jump about"))
 
     def _unready(self, request: Request) -> Verdict | None:
@@ -162,7 +164,9 @@ class _Flight:
             if new.word:
                 request, deadline = new, self._network.now() + _ARMING
             verdict, unready = self._judge(request), None
-            if verdict.mode != Mode.WAITING:
+            if request.word == Word.START and self._network.now() > deadline + _STALE_WORD:
+                verdict = Verdict(reason=_TOO_LATE, refusal=_TOO_LATE)
+            elif verdict.mode != Mode.WAITING:
                 if verdict.fault or (unready := self._unready(request)) is None:
                     break
                 verdict = unready

@@ -14,7 +14,7 @@ _DRAGS = "as a vehicle that flies home drags the others with it"
 
 class ArduPilotLink(MavlinkLink):
     NAME, FIRMWARE, EARTH_RADIUS = "ArduPilot", mav.MAV_AUTOPILOT_ARDUPILOTMEGA, 6_378_100.0
-    SPOOL_UP = 2.5  # Its delay after arming, and then MOT_SPOOL_TIME.
+    SPOOL_UP = 2.5  # It idles for two seconds after arming.
     MODES: ClassVar = {
         0: "STABILIZE",
         1: "ACRO",

@@ -19,6 +19,7 @@ _FULL_THRUSTS = 0.48, 0.72, 0.8  # N: a 2.1+, one with the thrust upgrade, and a
 _CAN_BE_ARMED, _IS_ARMED = 1, 2  # Bits of supervisor.info.
 _EMPTY = 3.0  # V, at which its own firmware calls the battery critical.
 _SILENCE, _AGAIN_AFTER = 1.0, 0.1  # s
+_FALLS_AFTER = 2.0  # s of silence. When it is heard again, it must not leap from the floor.
 _YAW_GAIN = 1 / 3  # Of its attitude gain, which lags the heading that it makes of a yaw rate.
 _MODES = {
     Control.OURS: "its commands",
@@ -114,6 +115,8 @@ class CrazyflieLink(Link):
         if radio.heard > self._read:
             self._read = radio.heard
             self._on_logged(radio.logged)
+        if self.is_armed and now > radio.heard + _FALLS_AFTER:
+            self._is_started = self.is_armed = self.is_aloft = False
         if self.is_armed and self.control != Control.OURS:
             self._keep(now)
         elif not self.is_armed and now > self._due:

@@ -12,7 +12,7 @@ from drake_lift.lcmtypes import vehicle_report_t
 _STANDBY = 0.05  # s, between setpoints that only keep a stream alive.
 _GAP = 0.5  # s. After a longer one, PX4 no longer counts them as a stream.
 _IDLE, _IDLE_FOR = 0.2, 0.2  # Of its own weight, and seconds. No controller in the air asks for it.
-_NO_HOLD = 1.5  # s. A vehicle that is not holding by then is asked to land.
+_FOR_AN_ANSWER = 1.5  # s, to a change of mode. Some heartbeats come only once a second.
 _FORGOTTEN = 1.0  # s, after which a vehicle that was armed for nothing is disarmed.
 
 
@@ -39,9 +39,10 @@ class Custody:
         self._commanded = self._expires = self._pulled = self._wanted = -math.inf
         self._sent, self._streams_since, self._armed_since = -math.inf, math.inf, math.inf
         self._granted_in: str | None = None  # The mode from which it may be taken.
-        self._has_armed_it = False
-        self._asked, self._asked_at = on_fault, 0.0
-        self._expected: set[Control] = set()  # While it is handed over, any other is a pilot's.
+        self._has_armed_it = self._was_armed_on_this_word = False
+        # While it is handed over: what it is to be in, and what it was last seen in.
+        self._goal, self._seen, self._handed_at = on_fault, Control.OURS, 0.0
+        self._requests = dict.fromkeys(Control, -math.inf)  # When each was last asked for.
 
     def obey(self, command: Command, valid_for: float, now: float) -> None:
         self._commanded, self._expires = now, now + valid_for
@@ -52,27 +53,29 @@ class Custody:
                 self._pulled = now
 
     def tick(self, wish: Wish, now: float) -> None:
-        link, self._wish = self.link, wish
+        link, is_new_word, self._wish = self.link, wish.arms and not self._wish.arms, wish
         link.tick()
         is_commanded = now < self._expires and not wish.objection
+        self._wanted = now if wish.arms or is_commanded else self._wanted
         self._armed_since = min(self._armed_since, now) if link.is_armed else math.inf
+        self._renew_grant(is_new_word, now)
         if not link.is_armed and self.phase != Phase.STANDBY:
-            self._granted_in, self._has_armed_it = None, False
+            self._has_armed_it = False
             self._enter(Phase.STANDBY, "is disarmed")
         if self.phase == Phase.STANDBY:
             self._stand_by(is_commanded, now)
             self._arm_as_wished(is_commanded, now)
-        elif self.phase == Phase.FOLLOWING and link.control != Control.OURS:
-            self._give_up()
-        elif self.phase == Phase.FOLLOWING and not is_commanded:
-            self._hand_over(now, is_idle=self._commanded > self._pulled + _IDLE_FOR)
-        elif self.phase == Phase.HANDED_OVER:
+        elif self.phase == Phase.FOLLOWING and link.control == Control.OURS:
+            if not is_commanded:
+                self._hand_over(now, is_idle=self._commanded > self._pulled + _IDLE_FOR)
+        elif self.phase != Phase.PILOTED:
             self._see_it_off(is_commanded, now)
 
     def land(self, now: float) -> None:
         """From now on it is to land, rather than hold."""
         self.on_fault = Control.LAND
-        if self.phase == Phase.HANDED_OVER and self._asked != Control.LAND:
+        holds = self.link.is_aloft and self.link.control == Control.HOLD
+        if self.phase == Phase.HANDED_OVER or (self.phase == Phase.STANDBY and holds):
             self._hand_over(now, is_idle=False)
 
     def state(self, now: float) -> tuple[int, str]:
@@ -126,67 +129,88 @@ class Custody:
         is_granted = self.link.control == Control.OURS or self._granted_in == self.link.mode
         return is_granted or not self._wish.is_supervised
 
+    def _renew_grant(self, is_new_word: bool, now: float) -> None:
+        """It holds for one mode, and for as long as the flight that it was given for may begin."""
+        link = self.link
+        if is_new_word or (self._wish.is_waiting and link.control == Control.HOLD):
+            self._granted_in, self._wanted = link.mode, now
+        if not link.is_armed or link.mode != self._granted_in or now > self._wanted + _FORGOTTEN:
+            self._granted_in = None
+
+    def _ask(self, control: Control, now: float) -> None:
+        self._requests[control] = now
+        self.link.ask_for(control)
+
     def _stand_by(self, is_commanded: bool, now: float) -> None:
-        link, wish = self.link, self._wish
-        if link.is_armed and (wish.arms or (wish.is_waiting and link.control == Control.HOLD)):
-            self._granted_in = link.mode
+        link = self.link
         is_ours = link.is_armed and link.control == Control.OURS
         if is_ours and is_commanded:
+            self._seen = Control.OURS
             self._enter(Phase.FOLLOWING, "follows its commands")
-        elif is_ours and link.is_aloft:
+        elif link.is_armed and self._has_armed_it and not is_ours:
+            self._give_up()
+        elif is_commanded:
+            if link.is_armed and self._may_take and self._has_streamed(now):
+                self._ask(Control.OURS, now)
+        elif link.is_sure and is_ours and link.is_aloft:
             self._hand_over(now, is_idle=False)
-        elif not is_commanded:
+        elif link.is_sure:
             self._keep_streaming(now)
-        elif link.is_armed and self._may_take and self._has_streamed(now):
-            link.ask_for(Control.OURS)
 
     def _arm_as_wished(self, is_commanded: bool, now: float) -> None:
+        """A vehicle that somebody disarms is not armed again on the same word."""
         link, wish = self.link, self._wish
-        if wish.arms or is_commanded:
-            self._wanted = now
-        is_implied = is_commanded and link.needs_no_arming and not wish.is_supervised
+        is_wanted = wish.arms or (is_commanded and link.needs_no_arming and not wish.is_supervised)
+        is_forgotten = now > self._wanted + _FORGOTTEN
+        self._was_armed_on_this_word = not is_forgotten and (
+            self._was_armed_on_this_word or link.is_armed
+        )
         if link.is_armed:
-            if self._has_armed_it and now > self._wanted + _FORGOTTEN:
+            if self._has_armed_it and is_forgotten and self.phase == Phase.STANDBY:
                 link.arm(False)
-        elif (wish.arms or is_implied) and self._has_streamed(now):
+        elif is_wanted and self._has_streamed(now) and not self._was_armed_on_this_word:
             self._has_armed_it = True
             if link.control != Control.OURS:
-                link.ask_for(Control.OURS)
+                self._ask(Control.OURS, now)
             if link.control == Control.OURS:
                 link.arm(True)
-        elif now > self._wanted + _FORGOTTEN:
+        elif is_forgotten:
             self._has_armed_it = False
 
     def _hand_over(self, now: float, *, is_idle: bool) -> None:
         """The stream stops, so that the autopilot's own timeout acts if the request is lost."""
         link = self.link
-        self._asked = Control.LAND if is_idle or not link.is_aloft else self.on_fault
-        self._asked_at, self._expected = now, {link.control, self._asked}
+        is_idle = is_idle or not link.is_aloft
+        self._goal = Control.LAND if is_idle else self.on_fault
+        self._seen, self._handed_at = link.control, now
         if link.control == Control.OURS:
-            link.stand_by(idle=is_idle or not link.is_aloft)
-        link.ask_for(self._asked)
-        doing = "land" if self._asked == Control.LAND else "hold its place"
+            link.stand_by(idle=is_idle)
+        self._ask(self._goal, now)
+        doing = "land" if self._goal == Control.LAND else "hold its place"
         self._enter(Phase.HANDED_OVER, f"has no commands, and is told to {doing}")
 
     def _see_it_off(self, is_commanded: bool, now: float) -> None:
+        """An answer may come after the request has been thought better of."""
         link = self.link
-        if link.control not in self._expected:
+        is_answer = now < self._requests[link.control] + _FOR_AN_ANSWER
+        if not (is_answer or link.control in (self._seen, Control.OURS)):
             self._give_up()
-        elif is_commanded and link.control == Control.OURS:
+            return
+        self._seen, self.phase = link.control, Phase.HANDED_OVER
+        if is_commanded and link.control == Control.OURS:
             self._enter(Phase.FOLLOWING, "follows its commands again")
         elif is_commanded and self._has_streamed(now):
-            self._expected.add(Control.OURS)
-            self._asked_at = now
-            link.ask_for(Control.OURS)
-        elif link.control == self._asked:
-            if now > self._asked_at + _GAP:  # Until then, an answer to another may be on its way.
-                self._expected = {self._asked}
+            self._handed_at = now
+            self._ask(Control.OURS, now)
+        elif link.control == self._goal:
+            self._handed_at = now
             self._keep_streaming(now)
-            if self._asked == Control.LAND and not link.is_aloft:
+            if self._goal == Control.LAND and not link.is_aloft:
                 link.arm(False)
-        elif self._asked == Control.HOLD and (link.refusal or now > self._asked_at + _NO_HOLD):
+        elif self._goal == Control.HOLD and (
+            link.refusal or now > self._handed_at + _FOR_AN_ANSWER
+        ):
             self._notify(f"{link.duty.name.capitalize()} does not hold, and is told to land")
-            self._asked = Control.LAND
-            self._expected.add(Control.LAND)
+            self._goal = Control.LAND
         else:
-            link.ask_for(self._asked)
+            self._ask(self._goal, now)

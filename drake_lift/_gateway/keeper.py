@@ -67,4 +67,5 @@ class Keeper:
         self._place = position + error
         w, mass = self._w * np.array([1, 1, 2]), self._duty.vehicle.mass  # Thrust needs no tilting.
         self._integral += step * mass * w**3 * error
+        self._integral = into_ball(self._integral, 2 * self._duty.loaded_weight)
         return self._integral + mass * (3 * w * w * error + 3 * w * (sinking - velocity))

@@ -80,6 +80,11 @@ class Link(abc.ABC):
     def is_heard(self) -> bool: ...
 
     @property
+    def is_sure(self) -> bool:
+        """Whether `is_aloft` is known yet."""
+        return True
+
+    @property
     def needs_no_arming(self) -> bool:
         """Whether its motors would turn at once, though `is_armed` says no."""
         return False

@@ -24,7 +24,9 @@ _SILENCE, _LONG_SILENCE = 0.5, 2.5
 _IGNORE_RATES, _IGNORE_ATTITUDE = 7, 128
 # Indoors an autopilot holds its place only if it has an origin on Earth. Any will do.
 _ANYWHERE = 450_000_000, 0, 0
-# In Hz. The heartbeat tells of a pilot's take-over.
+# s. The heartbeat tells of a pilot's take-over, and PX4 will not stream it any faster than 1 Hz.
+_POLLING = 0.06
+# In Hz.
 _STREAMS = {"HEARTBEAT": 20, "ATTITUDE_QUATERNION": 20, "EXTENDED_SYS_STATE": 5, "SYS_STATUS": 1}
 
 
@@ -52,6 +54,7 @@ class MavlinkLink(Link):
         self._in.robust_parsing = True
         self._target: tuple[int, int] | None = None
         self._began, self._heard, self._chores_due = network.now(), -math.inf, -math.inf
+        self._met, self._polled, self._was_disarmed = math.inf, -math.inf, False
         self._latest: dict[str, float] = {}  # When each kind of message came.
         self._requests: dict[int, tuple[tuple[float, ...], float]] = {}
         self._settings: dict[str, float] = {}
@@ -77,6 +80,11 @@ class MavlinkLink(Link):
     def is_heard(self) -> bool:
         silence = _SILENCE if "ATTITUDE_QUATERNION" in self._latest else _LONG_SILENCE
         return self._network.now() < self._heard + silence
+
+    @property
+    def is_sure(self) -> bool:
+        has_waited = self._network.now() > self._met + _LONG_SILENCE
+        return has_waited or not self.is_armed or "EXTENDED_SYS_STATE" in self._latest
 
     def _send(self, command: Command) -> None:
         if self._target is None:
@@ -136,7 +144,11 @@ class MavlinkLink(Link):
         super().tick()
         self._wire.tick()
         self.trouble = self._wire.trouble or self.trouble
-        if (now := self._network.now()) < self._chores_due:
+        now = self._network.now()
+        if self.is_armed and now > max(self._polled, self._latest["HEARTBEAT"]) + _POLLING:
+            self._polled = now
+            self._command(mav.MAV_CMD_REQUEST_MESSAGE, mav.MAVLINK_MSG_ID_HEARTBEAT)
+        if now < self._chores_due:
             return
         self._chores_due = now + _CHORES
         self._out.heartbeat_send(
@@ -147,8 +159,8 @@ class MavlinkLink(Link):
         streams: dict[str, float] = dict(_STREAMS)
         if self.duty.gives_poses:
             streams |= dict.fromkeys(("ATTITUDE_QUATERNION", "LOCAL_POSITION_NED"), self.duty.rate)
-        # They are asked for again until all have come, as after a reboot.
-        if any(now > self._latest.get(name, -math.inf) + 2 * _CHORES for name in streams):
+        is_new = now < self._met + 2 * _CHORES  # It may have streams of its own, at other rates.
+        if is_new or any(now > self._latest.get(name, -math.inf) + 2 * _CHORES for name in streams):
             for name, rate in streams.items():
                 number = getattr(mav, f"MAVLINK_MSG_ID_{name}")
                 self._command(mav.MAV_CMD_SET_MESSAGE_INTERVAL, number, 1e6 / rate)
@@ -173,6 +185,9 @@ class MavlinkLink(Link):
             if kind == "HEARTBEAT" and self._target is None:
                 self._meet(message, sender)
             if sender == self._target and kind != "BAD_DATA":
+                if self._network.now() > self._heard + _LONG_SILENCE:  # It may have rebooted.
+                    self._met, self._chores_due, self.origin = self._network.now(), -math.inf, None
+                    self._latest.pop("origin", None)
                 is_ours, self._heard = True, self._network.now()
                 self._latest[kind] = self._heard
                 if handler := getattr(self, f"_on_{kind}", None):
@@ -192,8 +207,10 @@ class MavlinkLink(Link):
         self.mode = self.MODES.get(number, f"mode {number}")
         self.control = next((c for c, n in self.CONTROLS.items() if n == number), Control.OTHER)
         self.is_armed = bool(message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
-        if "EXTENDED_SYS_STATE" not in self._latest or not self.is_armed:
-            self.is_aloft = self.is_armed and self._trimmed > -math.inf
+        if not self.is_armed:
+            self.is_aloft, self._was_disarmed = False, True
+        elif "EXTENDED_SYS_STATE" not in self._latest:
+            self.is_aloft = not self._was_disarmed or self._trimmed > -math.inf
 
     def _on_EXTENDED_SYS_STATE(self, message: Any) -> None:
         self.is_aloft = self.is_armed and message.landed_state != mav.MAV_LANDED_STATE_ON_GROUND

@@ -173,6 +173,11 @@ class _Gateway:
             for c in self._custodies
         ):
             yield
+        others = [c.link for c in self._custodies if c.phase != Phase.HANDED_OVER]
+        if flying := [link for link in others if link.needs_gateway and link.is_aloft]:
+            self._notify(f"{flying[0].duty.name.capitalize()} still needs its poses. Land it")
+        while any(link.is_aloft and link.is_heard for link in flying):
+            yield
 
 
 def _refuse_rivals(network: Network) -> None:

@@ -59,8 +59,10 @@ class Px4Link(MavlinkLink):
             lambda action: graded(action in (4, 5), Grade.FAIL if action else Grade.WARN),
             "Set it to 5 (Hold) or 4 (Land). It is what the vehicle does if the gateway dies",
         )
-        if not own.has_bits("COM_RCL_EXCEPT", 4):
-            advice = f"Set it to 1 (Hold) or 3 (Land), or set bit 2 of COM_RCL_EXCEPT, {_DRAGS}"
+        if not own.has_bits("COM_RCL_EXCEPT", 6):
+            advice = (
+                f"Set it to 1 (Hold) or 3 (Land), or set bits 1 and 2 of COM_RCL_EXCEPT, {_DRAGS}"
+            )
             yield own.one_of("NAV_RCL_ACT", (1, 3), advice)
         yield own.one_of("NAV_DLL_ACT", (0, 1, 3), f"Set it to 0 (off), 1 or 3, {_DRAGS}")
         yield own.one_of("COM_LOW_BAT_ACT", (0, 2), f"Set it to 0 (warn) or 2 (Land), {_DRAGS}")

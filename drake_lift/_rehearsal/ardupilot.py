@@ -13,7 +13,7 @@ from drake_lift._rehearsal.copter import Job, Setpoint
 from drake_lift._rehearsal.mavlink_copter import MavlinkCopter, attitude_in, rates_in
 
 _GUIDED, _LOITER, _LAND, _BRAKE = 4, 5, 9, 17
-_SPOOLING = 2.0  # s, from arming until the motors answer.
+_ARMING, _SPOOLING = 2.0, 0.5  # s: until the motors answer; and from idle, once there is thrust.
 _EXTERNAL = 6
 
 
@@ -27,6 +27,7 @@ class ArduPilot(MavlinkCopter):
         _BRAKE: ("BRAKE", Job.HOLD),
     }
     _smoothed: Array | None = None
+    _spooled = 0.0
 
     def _defaults(self) -> dict[str, float]:
         return {
@@ -121,7 +122,9 @@ class ArduPilot(MavlinkCopter):
             thrust = self._climbing(period, thrust) * (self.is_flying or thrust > 0.5)
         if parameters["ATC_ANGLE_BOOST"]:
             thrust /= max(self.attitude[2, 2], 0.5)
-        thrust *= self._network.now() > self._armed_at + _SPOOLING
+        is_asked = thrust > 0 and self._network.now() > self._armed_at + _ARMING
+        self._spooled = min(self._spooled + period / _SPOOLING, 1.0) * is_asked
+        thrust *= 1.0 if self.is_flying else self._spooled
         if own.attitude is None:
             assert own.rates is not None
             return self._turning_at(thrust, own.rates)

@@ -27,6 +27,7 @@ class MavlinkCopter(Copter):
     MODES: ClassVar[Mapping[int, tuple[str, Job]]]  # By custom_mode.
     HOLD: ClassVar[int]
     PILOTS: ClassVar[int]
+    FIXED_STREAMS: ClassVar[tuple[int, ...]] = ()
     DISARMS_AFTER: ClassVar[float]  # s from its landing.
 
     def __init__(
@@ -177,7 +178,8 @@ class MavlinkCopter(Copter):
         elif command == mav.MAV_CMD_REQUEST_MESSAGE:
             is_known = self._send(int(first))
         elif command == mav.MAV_CMD_SET_MESSAGE_INTERVAL and message.param2 > 0:
-            self._intervals[int(first)] = message.param2 / 1e6
+            if is_known := int(first) not in self.FIXED_STREAMS:
+                self._intervals[int(first)] = message.param2 / 1e6
         else:
             is_known = False
         if why:

@@ -18,6 +18,7 @@ _SLOWEST_STREAM = 0.5  # s
 class Px4(MavlinkCopter):
     FIRMWARE, EARTH_RADIUS, DISARMS_AFTER = mav.MAV_AUTOPILOT_PX4, 6_371_000.0, 2.0
     HOLD, PILOTS = _HOLD, _POSITION
+    FIXED_STREAMS = (mav.MAVLINK_MSG_ID_HEARTBEAT,)
     MODES: ClassVar = {
         _POSITION: ("Position", Job.HOLD),
         _OFFBOARD: ("Offboard", Job.FOLLOW),

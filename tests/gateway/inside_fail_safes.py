@@ -75,7 +75,7 @@ def test_a_pilot_is_not_overruled_and_fly_is_told_at_once():
 
     lab = Laboratory(aloft("px4"), take_over={2: 1.5})
     logs = lab.run(director)
-    modes = [(when, report.mode) for when, report in lab.reports(2) if when > lab.taken_at + 0.07]
+    modes = [(when, report.mode) for when, report in lab.reports(2) if when > lab.taken_at + 0.1]
     assert {mode for _, mode in modes} == {vehicle_report_t.PILOTED}
     assert (logs.fly.status, "pilot" in logs.fly.message) == ("unheeded", True)
     assert [note for note in logs.team.notes if "vehicle 2" in note][-1].endswith("by its pilot")

@@ -14,6 +14,7 @@ LAYERS = [
     *("_model", "_kernel", "_laws", "_paths", "_rig", "_systems", "_wiring", "_supervision"),
     *("_hover", "_design"),
     *(
+        "_recordings",
         "_scenario",
         "_log",
         "_build",

@@ -166,4 +166,5 @@ def fly_loop(
         recorder.stop(DIVERGED, recorder.time, str(error))
     finally:
         unpin(diagram)
+    recorder.judge_the_end()
     return recorder.finish()

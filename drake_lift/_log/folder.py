@@ -1,5 +1,6 @@
 """A flight's data on disk: log.csv, summary.json and scenario.yaml."""
 
+import contextlib
 import json
 import os
 from pathlib import Path
@@ -11,10 +12,10 @@ from drake_lift._log.flight_log import VERSION, FlightLog
 from drake_lift._model.algebra import Array
 from drake_lift._model.columns import REQUIRED_PORTS, port_columns
 from drake_lift._model.errors import InputError, brief
+from drake_lift._recordings.table import parse_table
+from drake_lift._recordings.text import read_text
 from drake_lift._scenario.files import MAX_FILE_SIZE, load_scenario
 from drake_lift._scenario.scenario import Scenario, yaml_with
-from drake_lift._scenario.table import parse_table
-from drake_lift._scenario.text import read_text
 
 TRAJECTORY_FILE = "trajectory.txt"
 CUT_SHORT = "cut short"
@@ -98,7 +99,11 @@ def _read_columns(text: str, path: Path, count: int) -> dict[str, Array]:
     required = ["t", *(name for port in REQUIRED_PORTS for name in port_columns(count)[port])]
     if missing := [name for name in required if name and name not in table.names]:
         raise InputError(f"{path}:{table.header_line}: has no column {missing[0]}")
-    columns = {name: table.column(i) for i, name in enumerate(table.names)}
+    known = {"t", *(name for names in port_columns(count).values() for name in names)}
+    columns = {}
+    for i, name in enumerate(table.names):
+        with contextlib.suppress(*[InputError] * (name not in known)):  # It is somebody's remarks.
+            columns |= {name: table.column(i)} if name else {}
     table.require_increasing(columns["t"])
     return columns
 

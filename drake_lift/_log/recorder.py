@@ -16,6 +16,8 @@ INTERRUPTED = "interrupted"
 
 _HUGE = 1e12
 _FASTEST_SPIN = 200.0  # rad/s
+_FAR, _FAR_BETWEEN = 1.5, (0.5, 5.0)  # In links; and within these, in metres.
+_APPROACH = 5.0  # s. A shorter flight has had no time to make up for a far start.
 _LOST_LINK = np.radians(120)
 
 
@@ -80,6 +82,17 @@ class Recorder:
             yield spin > _FASTEST_SPIN, f"vehicle {i + 1} spins at over {_FASTEST_SPIN:g} rad/s"
             if not self._scenario.has_cables:  # A slack cable may point anywhere.
                 yield error > _LOST_LINK, f"link {i + 1} is over 120° from its desired direction"
+
+    def judge_the_end(self) -> None:
+        """A flight that ends far from its path has not completed it."""
+        errors = self.finish().position_error
+        links = _FAR * max(vehicle.link_length for vehicle in self._scenario.vehicles)
+        if len(errors) and errors[-1] > np.clip(links, *_FAR_BETWEEN) + errors[0] * (
+            self.time < _APPROACH
+        ):
+            self.stop(
+                DIVERGED, self.time, f"the payload ends {errors[-1]:.3g} m from its reference"
+            )
 
     def _log(self, table: Array) -> FlightLog:
         columns = dict(zip(self.names, table, strict=True))

@@ -17,6 +17,7 @@ from drake_lift._model.tree import flatten, unflatten
 
 _USED, _MORE_TILT_DEG = 0.6, 35.0
 _SLOWEST = 1000.0
+_HARDEST = 300  # Of each kind of demand: the samples that are put to the team.
 
 
 def _effort_at(
@@ -122,6 +123,14 @@ def least_slowdown(allowed: Callable[[float], bool]) -> float | None:
         middle = float(np.sqrt(low * high))
         low, high = (low, middle) if allowed(middle) else (middle, high)
     return high
+
+
+def slowdown_for(poses: Array, allowed: Callable[[Array], bool]) -> float:
+    """The least factor at which the hardest of these samples are allowed. It is 1 if none is."""
+    sizes = np.abs(poses[:, 2:]).reshape(len(poses), -1)
+    sizes = sizes[:, sizes.any(axis=0) | (np.arange(sizes.shape[1]) == 0)]
+    hardest = poses[np.unique(np.argsort(-sizes, axis=0)[:_HARDEST])]
+    return least_slowdown(lambda factor: allowed(slowed(hardest, factor))) or 1.0
 
 
 def has_margin(team: Team, allocation: Array, poses: Array) -> bool:

@@ -1,4 +1,4 @@
-"""Paths of least snap through waypoints, from rest to rest."""
+"""One spline of least snap through waypoints, with no corridor, as version 1 of a scenario has."""
 
 from dataclasses import dataclass
 
@@ -6,15 +6,14 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from drake_lift._model.algebra import Array
-from drake_lift._paths.demands import least_slowdown, slowed
+from drake_lift._paths.demands import slowdown_for
 from drake_lift._paths.motion import MarginTest, Motion
 
 _PROBES = 24  # On each segment.
 _SHORTEST = 0.2  # s
-_FASTEST_TURN, _SHARPEST_TURN = 1.0, 1.0  # rad/s and rad/s².
-_MOST_UNEVEN = 2.5
+FASTEST_TURN, SHARPEST_TURN = 1.0, 1.0  # rad/s and rad/s².
+_MOST_UNEVEN, _APART = 2.5, 30.0  # A ratio; and the logarithm of one that never binds.
 _REFINEMENTS = 8
-_HARDEST = 300  # Of each kind of demand: the samples that are put to the team.
 
 
 @dataclass(frozen=True)
@@ -48,16 +47,17 @@ def _haste(samples: Array, limits: Limits) -> Array:
     linear, angular = (
         np.linalg.norm(x, axis=-1).max(axis=1).T for x in np.split(samples, 2, axis=-1)
     )
-    rates = [linear[1] / limits.speed, angular[1] / _FASTEST_TURN]
-    changes = np.sqrt([linear[2] / limits.acceleration, angular[2] / _SHARPEST_TURN])
+    rates = [linear[1] / limits.speed, angular[1] / FASTEST_TURN]
+    changes = np.sqrt([linear[2] / limits.acceleration, angular[2] / SHARPEST_TURN])
     return 1.01 * np.max([*rates, *changes], axis=0)  # The probes can miss a peak by a little.
 
 
-def _evened(durations: Array) -> Array:
-    """Lengthens a segment far shorter than its neighbour, where the path would overshoot."""
-    steps, logs = np.log(_MOST_UNEVEN) * np.arange(len(durations)), np.log(durations)
+def evened(durations: Array, joined: Array | bool = True) -> Array:
+    """Lengthens a segment far shorter than one that it is `joined` to, lest it overshoot."""
+    ratios = np.where(joined, np.log(_MOST_UNEVEN), _APART) * np.ones(len(durations) - 1)
+    steps, logs = np.concatenate([[0.0], np.cumsum(ratios)]), np.log(durations)
     logs = np.maximum.accumulate(logs + steps) - steps
-    return np.exp((np.maximum.accumulate(logs[::-1] + steps) - steps)[::-1])
+    return np.exp(np.maximum.accumulate((logs - steps)[::-1])[::-1] + steps)
 
 
 def chosen_times(poses: Array, limits: Limits, has_margin: MarginTest) -> Array:
@@ -73,7 +73,7 @@ def chosen_times(poses: Array, limits: Limits, has_margin: MarginTest) -> Array:
 
     best = None
     for _ in range(_REFINEMENTS):
-        durations = _evened(durations)
+        durations = evened(durations)
         haste = np.maximum(_haste(_probed(durations, poses), limits), 0.1)
         if best is None or durations.sum() * haste.max() < best.sum():
             best = durations * haste.max()
@@ -85,11 +85,4 @@ def chosen_times(poses: Array, limits: Limits, has_margin: MarginTest) -> Array:
     assert best is not None
 
     samples = _probed(best, poses).reshape(len(best) * _PROBES, -1, 6)
-    sizes = np.abs(samples[:, 2:]).reshape(len(samples), -1)
-    hardest = samples[
-        np.unique(
-            np.argsort(-sizes[:, sizes.any(axis=0) | (np.arange(18) == 0)], axis=0)[:_HARDEST]
-        )
-    ]
-    factor = least_slowdown(lambda k: has_margin(slowed(hardest, k))) or 1.0
-    return np.concatenate([[0.0], np.cumsum(best * factor)])
+    return np.concatenate([[0.0], np.cumsum(best * slowdown_for(samples, has_margin))])

@@ -62,6 +62,8 @@ class Mission(Motion):
             path.position,
             path.angles,
             notes=path.notes,
+            origin=path.origin,
+            doubts=path.doubts,
             path=path,
             leaves_at=leaves_at,
             stopping=stopping,

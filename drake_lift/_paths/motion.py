@@ -78,6 +78,8 @@ class Motion:
     lead_in: LeadIn | None = None
     offset: Array = zeros(3)
     notes: tuple[str, ...] = ()  # What a user should know of how the path was made.
+    origin: tuple[str, ...] = ()  # How its file was read, and how far it reaches.
+    doubts: tuple[str, ...] = ()  # Warnings.
 
     @property
     def end(self) -> float:

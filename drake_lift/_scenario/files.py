@@ -1,18 +1,19 @@
 """Finds and loads scenario files."""
 
+import contextlib
 import itertools
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from drake_lift._model.checked import FieldError, Key, key_text
 from drake_lift._model.errors import InputError, InputWarning, suggest
-from drake_lift._model.team import triangle_excess
+from drake_lift._recordings.text import read_text
+from drake_lift._scenario.doubts import doubts_of
 from drake_lift._scenario.overrides import parse_key, with_value
-from drake_lift._scenario.scenario import Scenario
-from drake_lift._scenario.text import read_text
+from drake_lift._scenario.scenario import Scenario, without_warnings
 from drake_lift._scenario.yaml_document import Document, parse_yaml
 
 MAX_FILE_SIZE = 1_000_000
@@ -39,17 +40,6 @@ def find_scenario(source: str | Path) -> Path:
     if str(source) in names:
         return names[str(source)]
     raise InputError(f"{source}: no such file or ready-made scenario. {suggest(path.stem, names)}")
-
-
-def _doubts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
-    inertias: dict[Key, Any] = {("payload", "inertia"): scenario.payload.inertia}
-    inertias |= {("vehicles", i, "inertia"): v.inertia for i, v in enumerate(scenario.vehicles)}
-    seen = set()
-    for key, inertia in inertias.items():
-        if inertia is not None and (excess := triangle_excess(inertia)) > 1e-6:
-            if excess not in seen:
-                yield key, f"breaks the triangle inequality by {excess:.1%}. Using it as given"
-            seen.add(excess)
 
 
 def _located(path: Path, document: Document, changed: list[Key], key: Key, cause: str) -> str:
@@ -94,6 +84,14 @@ def _with_files(data: dict[str, Any], folder: Path, changed: Iterable[Key]) -> d
     return data
 
 
+def _is_of_a_first_sweep(path: Path) -> bool:
+    """A sweep stores its scenario as it was given. In version 1, its plan named no design."""
+    with contextlib.suppress(OSError):
+        plan = path.with_name("sweep.json").read_bytes()
+        return path.name == "scenario.yaml" and b'"design"' not in plan
+    return False
+
+
 def load_scenario(
     source: str | Path = "figure_eight", overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
@@ -109,13 +107,15 @@ def load_scenario(
     data = document.data
     if not document.has(("name",)):
         data = {"name": path.stem} | data
+    if not document.has(("version",)) and _is_of_a_first_sweep(path):
+        data = data | {"version": 1}
     changes = {parse_key(key): value for key, value in (overrides or {}).items()}
     try:
         for key, value in changes.items():
             data = with_value(data, key, value)
-        scenario = Scenario(**_with_files(data, path.parent, changes))
+        scenario = without_warnings(_with_files(data, path.parent, changes))
     except FieldError as error:
         raise InputError(_located(path, document, [*changes], error.key, error.cause)) from None
-    for key, doubt in _doubts(scenario):
+    for key, doubt in doubts_of(scenario, scenario.motion):
         warnings.warn(_located(path, document, [*changes], key, doubt), InputWarning, stacklevel=2)
     return scenario

@@ -30,15 +30,29 @@ from drake_lift._rig.sections import (
 from drake_lift._rig.sensing import Sensing
 from drake_lift._scenario.trajectory_types import AnyTrajectory
 
-VERSION = 1
+VERSION = 2
 DEFAULT_DURATION = 20.0
 MAX_DURATION = 86_400.0
 
 
 def _version(value: Any) -> int:
-    if value != VERSION or isinstance(value, bool):
-        raise ValueError(f"is {brief(value)}, but this drake_lift reads version {VERSION}")
+    if value not in (1, VERSION) or isinstance(value, bool):
+        raise ValueError(f"is {brief(value)}, but this drake_lift reads versions 1 to {VERSION}")
     return VERSION
+
+
+def _from_version_1(data: dict[str, Any]) -> dict[str, Any]:
+    """Its waypoints had no corridor and its files were read in fewer ways. It keeps its path."""
+    path = data.get("trajectory")
+    if data.get("version") != 1 or not isinstance(path, dict):
+        return data
+    own = {str(key).lower(): value for key, value in path.items()}
+    points = own.get("points") if isinstance(own.get("points"), list) else []
+    is_new = {"legacy", "corridor", "body", "length_unit"} & set(own) or own.get("frame") == "y_up"
+    is_new = is_new or any(isinstance(point, dict) and "wait" in point for point in points or ())
+    if is_new or str(own.get("type")).strip().lower() not in ("waypoints", "file"):
+        return data
+    return data | {"trajectory": path | {"legacy": True}}
 
 
 def _text(value: Any) -> str:
@@ -80,6 +94,7 @@ class Keys(Checked):
 
     @classmethod
     def _complete(cls, data: dict[str, Any]) -> dict[str, Any]:
+        data = _from_version_1(data)
         defaults, vehicles = data.get("vehicle_defaults"), data.get("vehicles")
         if isinstance(vehicles, list | tuple) and len(vehicles) > MAX_VEHICLES:
             raise FieldError(

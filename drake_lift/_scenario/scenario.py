@@ -1,5 +1,6 @@
 """A scenario: everything that one flight depends on."""
 
+import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from operator import attrgetter
@@ -14,13 +15,16 @@ from drake_lift._model.checked import (
     Checked,
     Key,
     as_input_errors,
+    key_text,
 )
+from drake_lift._model.errors import InputWarning
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.truth import true_team
 from drake_lift._paths.motion import Motion
 from drake_lift._rig.parts import Course, Rig, World, initial_state
+from drake_lift._scenario.doubts import doubts_of
 from drake_lift._scenario.keys import Keys
 from drake_lift._scenario.overrides import parse_key, with_value
 from drake_lift._scenario.settle import SOURCES, Derived, settled
@@ -43,6 +47,8 @@ class Scenario(Keys):
 
     def __init__(self, /, **keys: Any) -> None:
         self._build(keys, None)
+        for key, doubt in doubts_of(self, self.motion):
+            warnings.warn(f"{key_text(key)}: {doubt}", InputWarning, stacklevel=3)
 
     def _build(self, keys: dict[str, Any], original: "Scenario | None") -> None:
         Keys.__init__(self, **keys)  # Each key by itself, and then all of them together.
@@ -114,6 +120,7 @@ class Scenario(Keys):
         return (
             *self.team.left_free,
             *[leaning] * self._derived.leaning,
+            *self.motion.origin,
             *self.motion.notes,
         )
 
@@ -164,7 +171,14 @@ def given_keys(scenario: Scenario) -> dict[str, Any]:
 def with_keys_set(keys: dict[str, Any], changes: Mapping[str, Any]) -> Scenario:
     for key, value in changes.items():
         keys = with_value(keys, parse_key(key), value)
-    return Scenario(**keys)
+    return without_warnings(keys)
+
+
+def without_warnings(keys: dict[str, Any]) -> Scenario:
+    scenario = Scenario.__new__(Scenario)
+    with as_input_errors():
+        scenario._build(keys, None)
+    return scenario
 
 
 def yaml_with(scenario: Scenario, key: Key, value: Any) -> str:

@@ -1,8 +1,10 @@
 """The trajectories that users bring: waypoints, and files."""
 
+import os
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
@@ -13,6 +15,7 @@ from drake_lift._model.checked import (
     AS_LIST,
     Checked,
     FieldError,
+    NonNegative,
     Number,
     Positive,
     Vector3,
@@ -22,8 +25,11 @@ from drake_lift._model.checked import (
 )
 from drake_lift._model.errors import InputError
 from drake_lift._paths.motion import MarginTest, Motion
-from drake_lift._scenario.text import read_bytes
+from drake_lift._recordings.text import read_bytes
 from drake_lift._scenario.trajectories import TrajectorySpec
+
+if TYPE_CHECKING:
+    from drake_lift._paths.waypoints import Waypoints
 
 _LEAST_STEP = 1e-3  # s, between waypoints.
 
@@ -31,6 +37,7 @@ _LEAST_STEP = 1e-3  # s, between waypoints.
 class Waypoint(Checked):
     position: Vector3
     time: Number | None = None
+    wait: NonNegative | None = None
     heading_deg: Number | None = None
     attitude_deg: Vector3 | None = None  # Roll, pitch and yaw.
 
@@ -50,15 +57,22 @@ class FileSpec(TrajectorySpec):
 
     lead_in: Annotated[Literal["none", "wait", "join"] | None, ANY_CASE] = "wait"
     path: Annotated[str | None, BeforeValidator(lambda value: value and str(value))] = None
-    frame: Annotated[Literal["z_up", "z_down"] | None, ANY_CASE] = None
+    frame: Annotated[Literal["z_up", "z_down", "y_up"] | None, ANY_CASE] = None
     format: Annotated[Literal["polynomial", "tum", "samples", "waypoints"] | None, ANY_CASE] = None
     columns: tuple[str, ...] | None = None
     time_unit: Annotated[Literal["s", "ms", "us", "ns"] | None, ANY_CASE] = None
+    length_unit: Annotated[Literal["m", "cm", "mm"] | None, ANY_CASE] = None
+    body: Annotated[
+        str | None, BeforeValidator(lambda value: value if value is None else str(value))
+    ] = None
     positions_only: bool = False
     smoothing: Annotated[float, PlainValidator(between(0.01, 10))] = 1.0
     max_gap: Positive | None = None
     max_speed: Annotated[float, PlainValidator(between(1e-3, 100))] = 2.0
     max_acceleration: Annotated[float, PlainValidator(between(1e-3, 100))] = 2.0
+
+    corridor: NonNegative | None = None
+    legacy: bool | None = None  # The path is made as version 1 of a scenario made it.
 
     _DIRECTED = ("heading_deg", "offset")
 
@@ -68,53 +82,83 @@ class FileSpec(TrajectorySpec):
 
     @cached_property
     def source(self) -> bytes | None:
-        from drake_lift._scenario.path_files import MAX_FILE_SIZE  # SciPy is slow to import.
+        from drake_lift._recordings.files import MAX_FILE_SIZE  # SciPy is slow to import.
+        from drake_lift._recordings.robot_logs import extracted
 
-        return None if self.path is None else read_bytes(Path(self.path), MAX_FILE_SIZE)
+        if self.path is None:
+            return None
+        path = Path(self.path)
+        path = path / "log.csv" if os.path.isfile(path / "log.csv") else path
+        return extracted(path, self.body) or read_bytes(path, MAX_FILE_SIZE)
+
+    def motion(self, horizon: float, has_margin: MarginTest) -> Motion:
+        motion = super().motion(horizon, has_margin)
+        places = motion.position(np.linspace(0, motion.last, 5001)) + self.offset
+        spans = (
+            f"{a} from {x.min():z.2f} to {x.max():z.2f}"
+            for a, x in zip("xyz", places.T, strict=True)
+        )
+        extent = f"the path lasts {motion.end:.4g} s, and its extent is {', '.join(spans)} m"
+        old = "the path is made as in version 1. For today's, set trajectory.legacy: false"
+        return replace(motion, origin=(*motion.origin, extent, *[old] * bool(self.legacy)))
 
     def _path(self, has_margin: MarginTest) -> Motion:
-        from drake_lift._scenario.path_files import Reading, read_path
+        from drake_lift._recordings.files import read_path
+        from drake_lift._recordings.reading import Reading
 
         if self.path is None:
             raise FieldError(("path",), "is required, but missing")
         reading = Reading(
             format=self.format or ("waypoints" if self.type == "waypoints" else None),
             columns=self.columns,
+            body=self.body,
             time_unit=self.time_unit,
+            length_unit=self.length_unit,
             positions_only=self.positions_only
             or self.heading is not None
             or self.heading_deg is not None,
-            z_down=self.frame == "z_down",
+            frame=self.frame,
             smoothing=self.smoothing,
             max_gap=self.max_gap,
+            legacy=bool(self.legacy),
         )
         try:
-            content = read_path(self.source, Path(self.path), reading)
+            content, account = read_path(self.source, Path(self.path), reading)
         except InputError as error:
             raise FieldError(("path",), str(error)) from None
         if isinstance(content, Motion):
             self._refuse_limits()
-            return content
-        return self._through(content.times, content.poses, has_margin)
+            if self.corridor is not None:
+                raise FieldError(("corridor",), "is for waypoints, and this file has none")
+        motion = content if isinstance(content, Motion) else self._through(content, has_margin)
+        origin = account.facts[0], "; ".join(account.facts[1:])
+        doubts = (f"{self.path}: {doubt}" for doubt in account.doubts)
+        return replace(motion, origin=origin, doubts=tuple(doubts))
 
     def _refuse_limits(self) -> None:
         for key in ("max_speed", "max_acceleration"):
             if getattr(self, key) != FileSpec.model_fields[key].default:
                 raise FieldError((key,), "is for waypoints without times. Use time_scale instead")
 
-    def _through(self, times: Array | None, poses: Array, has_margin: MarginTest) -> Motion:
+    def _through(self, points: "Waypoints", has_margin: MarginTest) -> Motion:
         from drake_lift._paths.minimum_snap import Limits, chosen_times, minimum_snap
+        from drake_lift._paths.waypoints import path_through
 
-        if times is None:
-            times = chosen_times(poses, Limits(self.max_speed, self.max_acceleration), has_margin)
-            return minimum_snap(times, poses)
-        self._refuse_limits()
-        if (steps := np.diff(times)).min() < _LEAST_STEP:
-            point = int(np.argmax(steps < _LEAST_STEP)) + 2
-            raise FieldError(
-                (), f"the time of waypoint {point} must be after that of the one before"
-            )
-        return minimum_snap(times, poses)
+        limits, times = Limits(self.max_speed, self.max_acceleration), points.times
+        waits = np.zeros(len(points.poses)) if points.waits is None else points.waits
+        if (waits < 0).any():
+            raise FieldError((), f"the wait of waypoint {(waits < 0).argmax() + 1} is negative")
+        if times is not None:
+            self._refuse_limits()
+            for i in np.flatnonzero(np.diff(times) - waits[:-1] < _LEAST_STEP)[:1]:
+                cause = f"the time of waypoint {i + 2} must be after that of the one before"
+                raise FieldError((), cause + f", and its wait of {waits[i]:g} s" * bool(waits[i]))
+        if not self.legacy:
+            return path_through(points, self.corridor, limits, has_margin)
+        if waits.any() or self.corridor is not None:
+            raise FieldError(("legacy",), "has neither waits nor a corridor. Leave it out")
+        times = chosen_times(points.poses, limits, has_margin) if times is None else times
+        return minimum_snap(times, points.poses)
 
 
 class WaypointsSpec(FileSpec):
@@ -128,13 +172,17 @@ class WaypointsSpec(FileSpec):
     ) = None
 
     def _path(self, has_margin: MarginTest) -> Motion:
+        from drake_lift._paths.waypoints import Waypoints
+
         if (self.points is None) == (self.path is None):
             raise FieldError(("points",), "give either points or the path of a file")
         if self.points is None:
             return super()._path(has_margin)
         positions = np.array([point.position for point in self.points])
         angles = np.zeros_like(positions) if self.positions_only else _angles(self.points)
-        return self._through(self._times(self.points), np.hstack([positions, angles]), has_margin)
+        waits = np.array([point.wait or 0.0 for point in self.points])
+        points = Waypoints(np.hstack([positions, angles]), self._times(self.points), waits)
+        return self._through(points, has_margin)
 
     def _times(self, points: tuple[Waypoint, ...]) -> Array | None:
         timed = [point.time is not None for point in points]

@@ -1,26 +1,27 @@
 """A sweep's folder: sweep.json, scenario.yaml and runs.csv."""
 
 import contextlib
-import csv
 import fcntl
-import io
 import json
-import re
+import shutil
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 from drake_lift._build.provenance import is_same_controller
 from drake_lift._log.folder import TRAJECTORY_FILE, claim_folder, read_json
 from drake_lift._model.errors import InputError, InputWarning
+from drake_lift._recordings.text import decoded, read_text
+from drake_lift._scenario.files import MAX_FILE_SIZE
 from drake_lift._scenario.overrides import with_value
-from drake_lift._scenario.yaml_document import yaml_text
+from drake_lift._scenario.yaml_document import parse_yaml, yaml_text
 from drake_lift._sweep.plan import Plan
+from drake_lift._sweep.rows import line_of, rows_in
 from drake_lift._sweep.worker import FIGURES, Job, Row
 
 VERSION = 1
+_UNBINDING = ("flown_by", "version")
 _DESIGN = 2  # It rises when the same scenario gets other gains. The first design wrote none.
 
 
@@ -34,16 +35,6 @@ class Controller:
 
 def _columns(plan: Plan) -> list[str]:
     return list(dict.fromkeys(["run", *plan.keys, "status", *FIGURES, "seed", "message"]))
-
-
-def _line(values: list[Any]) -> bytes:
-    """A text that a spreadsheet would run as a formula gets an apostrophe before it."""
-    cells = [
-        "'" * v.startswith(("=", "+", "-", "@")) + " ".join(v.split()) if isinstance(v, str) else v
-        for v in values
-    ]
-    csv.writer(text := io.StringIO(), lineterminator="\n").writerow(cells)
-    return text.getvalue().encode()
 
 
 def read_plan(folder: Path) -> tuple[Plan, list[str]]:
@@ -86,29 +77,28 @@ def had_other_gains(folder: Path) -> bool:
 
 
 def read_rows(folder: Path, plan: Plan) -> Iterator[Row]:
-    """A last line that a killed sweep left unfinished is passed over."""
-    path, columns = folder / "runs.csv", _columns(plan)
-    with path.open(encoding="utf-8", errors="replace", newline="") as file:
-        lines = csv.reader(line for line in file if line.endswith("\n"))
-        if next(lines, None) != columns:
-            raise InputError(f"{path}:1: must have the columns {', '.join(columns)}")
-        for cells in lines:
-            try:
-                yield {name: _parsed(name, cell) for name, cell in zip(columns, cells, strict=True)}
-            except ValueError:
-                raise InputError(f"{path}:{lines.line_num}: is damaged. Delete that line") from None
-
-
-def _parsed(name: str, cell: str) -> Any:
-    if name in ("status", "message"):
-        return cell
-    return int(cell) if name in ("run", "seed") else float(cell or "nan")
+    return rows_in(folder / "runs.csv", _columns(plan))
 
 
 def _holds(path: Path, data: bytes) -> bool:
-    """Whatever it says of its controller, which may have been renamed."""
-    label = re.compile(rb"^flown_by:.*\n(?: .*\n)*", re.MULTILINE)
-    return label.sub(b"", path.read_bytes()) == label.sub(b"", data)
+    """However it was saved, and whatever it says of its controller, which may have been renamed."""
+    stored, new = read_text(path, 2 * len(data) + MAX_FILE_SIZE), decoded(data, path)
+    if path.name == TRAJECTORY_FILE:
+        return stored.split() == new.split()
+    first, second = (
+        {k: v for k, v in (parse_yaml(text, str(path)).data or {}).items() if k not in _UNBINDING}
+        for text in (stored, new)
+    )
+    return first == second
+
+
+def _rewrite(path: Path, plan: Plan) -> set[int]:
+    """In order, and in the form that rows are added in. It gives the runs that are there."""
+    columns, rows = _columns(plan), sorted(read_rows(path.parent, plan), key=lambda row: row["run"])
+    lines = (line_of([None if row[k] != row[k] else row[k] for k in columns]) for row in rows)
+    (scratch := path.with_suffix(".tmp")).write_bytes(b"".join([line_of(columns), *lines]))
+    scratch.replace(path)
+    return {row["run"] for row in rows}
 
 
 def _prepare(folder: Path, job: Job, notes: list[str], controller: Controller) -> None:
@@ -133,7 +123,7 @@ def _prepare(folder: Path, job: Job, notes: list[str], controller: Controller) -
     plan = {"version": VERSION, "plan": asdict(job.plan), "notes": notes, "design": _DESIGN}
     plan["controller"] = asdict(controller)
     files |= {
-        "runs.csv": _line(_columns(job.plan)),
+        "runs.csv": line_of(_columns(job.plan)),
         "sweep.json": json.dumps(plan, indent=2).encode(),
     }
     for name, data in files.items():
@@ -147,19 +137,18 @@ def recording(
     """Gives the runs that are done, and a function that stores one more at once."""
     _prepare(folder, job, notes, controller)
     path, columns = folder / "runs.csv", _columns(job.plan)
-    with (folder / "sweep.json").open() as lock, path.open("r+b", buffering=0) as file:
+    with (folder / "sweep.json").open() as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(f"{folder}: another sweep is writing there now") from None
-        done = {row["run"] for row in read_rows(folder, job.plan)}
-        file.seek(file.truncate(file.read().rfind(b"\n") + 1))
+        if not path.read_bytes().startswith(line_of(columns)):  # It may hold a user's own columns.
+            shutil.copy(path, path.with_name("runs as saved.csv"))
+        done = _rewrite(path, job.plan)
+        with path.open("ab", buffering=0) as file:
 
-        def store(row: Row) -> None:
-            file.write(_line([row.get(name) for name in columns]))
+            def store(row: Row) -> None:
+                file.write(line_of([row.get(name) for name in columns]))
 
-        yield done, store
-        header, *lines = path.read_bytes().splitlines(keepends=True)
-        lines.sort(key=lambda line: int(line.partition(b",")[0]))
-        (scratch := path.with_suffix(".tmp")).write_bytes(b"".join([header, *lines]))
-        scratch.replace(path)
+            yield done, store
+        _rewrite(path, job.plan)

@@ -73,7 +73,8 @@ def sweep(
     if scenario.control.is_designed and had_other_gains(folder):
         mixed = "its runs had gains from an earlier design, and any that are added will have others"
         warnings.warn(f"{folder}: {mixed}", InputWarning, stacklevel=2)
-    job = Job(given_keys(scenario), scenario.trajectory.source, plan, engine, parcel)
+    first_paths = {"version": 1} if had_other_gains(folder) else {}  # So that its runs share one.
+    job = Job(first_paths | given_keys(scenario), scenario.trajectory.source, plan, engine, parcel)
     own = Controller(label, f"{build.path}:{build.name}" if isinstance(build, FileBuild) else None)
     has_failed = False
     with recording(folder, job, notes, own) as (done, store):

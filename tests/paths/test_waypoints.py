@@ -1,7 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from helpers import paper
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.special import betainc
 
 import drake_lift as dl
 
@@ -21,9 +26,7 @@ def sampled(scenario, count=3000):
 def test_one_segment_is_the_closed_form():
     scenario = through([[1, 0, 0], [3, 0, 0]], times=[0, 4])
     s = np.linspace(0, 1, 50)
-    assert_allclose(
-        sampled(scenario, 50)[:, 0, 0], 1 + 2 * (35 * s**4 - 84 * s**5 + 70 * s**6 - 20 * s**7)
-    )
+    assert_allclose(sampled(scenario, 50)[:, 0, 0], 1 + 2 * betainc(5, 5, s))
     assert scenario.duration == 4
     assert_allclose(scenario.motion.sample([9.0])[0, :, 0], [3, 0, 0, 0, 0])
 
@@ -47,6 +50,85 @@ def test_chosen_times_keep_within_the_limits_and_use_them(seed):
     samples = sampled(through(points, keys=strong, max_speed=1.2, max_acceleration=0.8))
     speed, acceleration = np.linalg.norm(samples[:, 1:3, :3], axis=-1).max(axis=0) / [1.2, 0.8]
     assert 0.9 < max(speed, acceleration) <= 1
+
+
+def off_the_legs(places, points):
+    """Each place's distance from each leg."""
+    starts, legs = points[:-1], np.diff(points, axis=0)
+    offsets = places[:, None] - starts
+    along = np.clip((offsets * legs).sum(axis=-1) / ((legs * legs).sum(axis=-1) + 1e-30), 0, 1)
+    return np.linalg.norm(offsets - along[..., None] * legs, axis=-1)
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 10**6), st.booleans(), st.sampled_from([None, None, 0.02, 1.0]))
+def test_random_waypoints_stay_in_their_corridor_and_their_limits(seed, is_timed, corridor):
+    rng = np.random.default_rng(seed)
+    count = rng.integers(2, 12)
+    sizes = rng.choice([0, 0.03, 0.5, 2, 20], (count, 1), p=[0.1, 0.1, 0.3, 0.3, 0.2])
+    points = np.cumsum(rng.normal(size=(count, 3)) * sizes, axis=0)
+    speed, acceleration = rng.uniform(0.5, 5, 2)
+    times = np.cumsum(rng.uniform(1, 15, count)) + np.cumsum(sizes)
+    keys = {"times": times} if is_timed else {"max_speed": speed, "max_acceleration": acceleration}
+    scenario = through(points, corridor=corridor, **keys)
+    samples = sampled(scenario, 5000)
+
+    lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    real = np.pad(lengths[lengths > 0], 1, constant_values=np.inf)
+    widths = lengths * 0
+    widths[lengths > 0] = np.minimum(np.min([real[:-2], real[1:-1], real[2:]], axis=0) / 10, 0.5)
+    assert (off_the_legs(samples[:, 0, :3], points) - (corridor or widths)).min(axis=1).max() < 1e-5
+    assert_allclose(samples[[0, -1], 1:], 0, atol=1e-5)
+    if is_timed:
+        assert_allclose(scenario.motion.sample(times - times[0])[:, 0, :3], points, atol=1e-7)
+    else:
+        assert (np.linalg.norm(samples[:, 1:3, :3], axis=-1) <= [speed, acceleration]).all()
+        breaks = scenario.motion.sample(scenario.motion.position.x)[:, 0, :3]
+        assert np.linalg.norm(breaks[:, None] - points, axis=-1).min(axis=0).max() < 1e-7
+
+
+def test_a_wait_and_a_repeated_point_are_stops():
+    points = [[0, 0, 1], {"position": [2, 0, 1], "wait": 20}, [2, 2, 1]]
+    twice = through([[0, 0, 1], [2, 0, 1], [2, 0, 1], [2, 2, 1]], times=[0, 3, 23, 26])
+    for scenario in (twice, through(points, times=[0, 3, 26]), through(points)):
+        still = scenario.motion.sample(np.linspace(3.5, 23, 50))
+        assert_allclose(still[..., :3], np.tile(np.outer(np.arange(5) == 0, [2, 0, 1]), (50, 1, 1)))
+    corners = np.array([[0, 0, 0], [0, 0, 2], [0, 0, 2], [20, 0, 2], [20, 0, 2], [20, 0, 0]])
+    assert off_the_legs(sampled(through(corners))[:, 0, :3], corners).min(axis=1).max() < 1e-9
+    with pytest.raises(dl.InputError, match=r"waypoint 3 must be after.* its wait of 20 s"):
+        through(points, times=[0, 3, 10])
+
+
+def test_a_long_leg_cruises_and_leaves_a_short_one_its_pace():
+    scenario = through([[0, 0, 0], [0, 0, 2], [30, 0, 2], [30, 0, 0]])
+    samples = sampled(scenario)
+    x, z = samples[:, 0, 0], samples[:, 0, 2]
+    assert samples[(x > 5) & (x < 25), 1, 0].min() > 0.85 * 2
+    assert (z.min(), z.max(), scenario.duration) == (
+        pytest.approx(0, abs=1e-9),
+        pytest.approx(2.1, abs=0.1),
+        pytest.approx(22, abs=2),
+    )
+    assert "greatest distance from its straight legs is 0.1" in scenario.notes[-1]
+
+
+def test_it_never_sinks_below_a_climb_from_rest_or_a_descent_to_it():
+    x, _, z = sampled(through([[0, 0, 1], [5, 0, 1.5], [6, 0, 5], [7, 0, 1.5], [12, 0, 1]]))[
+        :, 0, :3
+    ].T
+    assert (z - 1 - 0.1 * np.minimum(x, 12 - x)).min() > -2e-6
+
+
+def test_version_1_keeps_its_path_when_it_is_stored_again(tmp_path):
+    stored = Path(__file__).parents[1] / "stored/v1_waypoints"
+    old = dl.load_flight(stored)
+    (tmp_path / "again.yaml").write_text(old.scenario.to_yaml())
+    for scenario in (old.scenario, dl.load_scenario(tmp_path / "again.yaml")):
+        assert_allclose(
+            scenario.motion.sample(old.time)[:, 0, :3], old.reference.position, atol=1e-9
+        )
+    new = dl.load_scenario(stored, {"trajectory.legacy": False})
+    assert old["reference_z"].max() > 3 > sampled(new)[:, 0, 2].max()
 
 
 def test_chosen_times_respect_a_weak_team():

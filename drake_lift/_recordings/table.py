@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ _COMMENT = re.compile(r"""\s*["']?\s*(#(?!N/A|[A-Z/0]+[!?])|//|%)""")
 _TRAILING_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[-+]?[0-9]+)?|[-+]?(nan|inf)", re.I)
 _SPACES = {0xA0: " ", 0x202F: " ", 0x2212: "-", 0x200B: None, 0xFEFF: None}
+_NOTHING = {"", "nan", "-nan", "+nan", "-nan(ind)", "na", "n/a", "#n/a", "null", "none"}
 _LONGEST_PREAMBLE = 100
 
 
@@ -38,19 +39,29 @@ class Table:
     def refuse(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.path}:{self.lines[row]}: {cause}")
 
+    def rows(self, kept: list[int]) -> "Table":
+        return replace(
+            self, cells=[self.cells[i] for i in kept], lines=[self.lines[i] for i in kept]
+        )
+
     def texts(self, index: int) -> list[str]:
         texts = [row[index] for row in self.cells]
         return [text.replace(",", ".") for text in texts] if self.decimal_comma else texts
 
-    def column(self, index: int) -> Array:
+    def column(self, index: int, *, gaps: bool = False) -> Array:
+        """With `gaps`, a cell that is empty or says so is NaN."""
         texts = self.texts(index)
+        if gaps:
+            texts = ["nan" if text.strip().lower() in _NOTHING else text for text in texts]
         try:
             values = np.array(texts, dtype=float)
-            if np.isfinite(values).all() and "_" not in "".join(texts):
+            if (np.isfinite(values) | (gaps & np.isnan(values))).all() and "_" not in "".join(
+                texts
+            ):
                 return values
         except ValueError:
             pass
-        row = next(i for i, text in enumerate(texts) if not _is_finite(text))
+        row = next(i for i, t in enumerate(texts) if not (_is_finite(t) or (gaps and t == "nan")))
         name = self.names[index] if self.names else index + 1
         cell = self.cells[row][index].strip()
         fault = f"must be a finite number, not {brief(cell)}" if cell else "is empty"
@@ -75,6 +86,7 @@ def _delimiter(line: str) -> str:
         if mark in bare:
             return mark
     # Commas beside spaces are separators in "1, 2", but decimal marks in "1,5 2,5".
+    bare = re.sub(r" \d+:\d\d:", "", bare)  # A time of day follows its date after a space.
     return "," if "," in bare and not re.search(r"\d +[-+]?\d", bare) else " "
 
 
@@ -93,6 +105,10 @@ def _is_data(line: str) -> bool:
     cells = [cell.strip() for cell in _split(line, _delimiter(line))]
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
     return not _COMMENT.match(line) and numbers >= 2 and 2 * numbers >= sum(map(bool, cells))
+
+
+def _begins_a_row(line: str, delimiter: str) -> bool:
+    return bool(_NUMBER.fullmatch(line.partition(delimiter)[0].strip(' "')))
 
 
 def _names(line: str) -> list[str]:
@@ -125,15 +141,27 @@ def _header(lines: list[tuple[int, str]], knows: Callable[[str], bool]) -> tuple
 def _table(path: Path, lines: list[tuple[int, str]], knows: Callable[[str], bool]) -> Table:
     start = next((i for i, (_, s) in enumerate(lines[:_LONGEST_PREAMBLE]) if _is_data(s)), None)
     header_line, names = _header(lines[: _LONGEST_PREAMBLE if start is None else start], knows)
+    if start is None and names:  # A body may be out of sight for long, at first.
+        start = next((i for i, (_, line) in enumerate(lines) if _is_data(line)), None)
     if start is None:
         if not names or lines[-1][0] != header_line:
             raise InputError(f"{path}: has no rows of numbers")
         return Table(path, tuple(names), header_line, ",", [], [], False)
 
     delimiter = _delimiter(lines[start][1])
+    if names and delimiter != " ":
+        firsts = (
+            i
+            for i, (n, s) in enumerate(lines[:start])
+            if n > header_line and _begins_a_row(s, delimiter)
+        )
+        start = next(firsts, start)
     body = [(n, _TRAILING_COMMENT.sub("", s)) for n, s in lines[start:] if not _COMMENT.match(s)]
     rows, numbers = [_split(line, delimiter) for _, line in body], [number for number, _ in body]
-    width = len(names) or int(np.bincount([len(row) for row in rows]).argmax())
+    usual = int(np.bincount([len(row) for row in rows]).argmax())
+    if delimiter == " " and not any(map(knows, names[usual:])):  # A remark may follow the names.
+        names = names[:usual]
+    width = len(names) or usual
     for number, line in lines[:start]:
         # A line that is not understood may be a title, but not a row or a header of other names.
         if number > header_line and not _COMMENT.match(line):
@@ -145,6 +173,12 @@ def _table(path: Path, lines: list[tuple[int, str]], knows: Callable[[str], bool
             if not names and delimiter != " " and len(cells) == width:
                 header_line, names = number, _names(line)
     for row, number in zip(rows, numbers, strict=True):
+        if (
+            names
+            and len(row) > width
+            and not any(_NUMBER.fullmatch(c.strip()) for c in row[width:])
+        ):
+            del row[width:]  # Somebody's remarks.
         if len(row) > width or (len(row) < width and (not names or delimiter == " ")):
             raise InputError(f"{path}:{number}: has {len(row)} cells, but the table has {width}")
         row.extend([""] * (width - len(row)))

@@ -100,7 +100,7 @@ def _read_columns(text: str, path: Path, count: int) -> dict[str, Array]:
     if missing := [name for name in required if name and name not in table.names]:
         raise InputError(f"{path}:{table.header_line}: has no column {missing[0]}")
     known = {"t", *(name for names in port_columns(count).values() for name in names)}
-    columns = {}
+    columns: dict[str, Array] = {}
     for i, name in enumerate(table.names):
         with contextlib.suppress(*[InputError] * (name not in known)):  # It is somebody's remarks.
             columns |= {name: table.column(i)} if name else {}

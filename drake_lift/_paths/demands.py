@@ -17,7 +17,6 @@ from drake_lift._model.tree import flatten, unflatten
 
 _USED, _MORE_TILT_DEG = 0.6, 35.0
 _SLOWEST = 1000.0
-_HARDEST = 300  # Of each kind of demand: the samples that are put to the team.
 
 
 def _effort_at(
@@ -125,11 +124,14 @@ def least_slowdown(allowed: Callable[[float], bool]) -> float | None:
     return high
 
 
-def slowdown_for(poses: Array, allowed: Callable[[Array], bool]) -> float:
-    """The least factor at which the hardest of these samples are allowed. It is 1 if none is."""
+def slowdown_for(poses: Array, allowed: Callable[[Array], bool], count: int = 300) -> float:
+    """The least factor at which the hardest of these samples are allowed. It is 1 if none is.
+
+    `count` of them are tried for each kind of demand.
+    """
     sizes = np.abs(poses[:, 2:]).reshape(len(poses), -1)
     sizes = sizes[:, sizes.any(axis=0) | (np.arange(sizes.shape[1]) == 0)]
-    hardest = poses[np.unique(np.argsort(-sizes, axis=0)[:_HARDEST])]
+    hardest = poses[np.unique(np.argsort(-sizes, axis=0)[:count])]
     return least_slowdown(lambda factor: allowed(slowed(hardest, factor))) or 1.0
 
 

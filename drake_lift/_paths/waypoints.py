@@ -19,6 +19,7 @@ _SNAP = 6.0
 # From rest, a piece that reaches the speed v has these peaks: of v / T, and of v / T³.
 _RAMP_ACCELERATION, _RAMP_SNAP = 2.19, 52.5
 _QUICKENING, _EASING = 6, 6  # Rounds that seek the limits, and then rounds that only keep to them.
+_HARDEST = 60  # Samples. No leg is much harder than the rest, as all are at their limits.
 _UNSEEN = 1.01  # The probes can miss a peak by a little.
 
 
@@ -165,7 +166,7 @@ def _quickest(legs: Legs, given: Array, limits: Limits, has_margin: MarginTest) 
         found.append((lawful.durations.sum() + lost, lawful))
     best = min(found, key=lambda entry: entry[0])[1]
     samples = np.stack([best.probed(k) for k in range(ORDERS)], axis=2).reshape(-1, ORDERS, 6)
-    return _slowed(best, legs, np.full(len(given), slowdown_for(samples, has_margin)))
+    return _slowed(best, legs, np.full(len(given), slowdown_for(samples, has_margin, _HARDEST)))
 
 
 def path_through(

@@ -1,5 +1,6 @@
 """Finds one body's times and positions among the columns of a table."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -14,7 +15,7 @@ from drake_lift._recordings.reading import listed
 from drake_lift._recordings.table import Table
 
 _LENGTHS = {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001}
-_NAMING = {"body", "name", "subject", "object", "segment", "rigid body", "child frame id"}
+_NAMING = re.compile(r"(rigid )?(body|subject|object|segment)( name| id)?|name|.*child frame id")
 
 
 def chosen_body(bodies: Mapping[str, str], wanted: str | None, path: Path) -> str:
@@ -22,7 +23,7 @@ def chosen_body(bodies: Mapping[str, str], wanted: str | None, path: Path) -> st
     names = list(bodies)
     if wanted is not None:
         plain = body_named(wanted)
-        names = [name for name in names if bodies[name] == plain]
+        names = [wanted] if wanted in bodies else [name for name in names if bodies[name] == plain]
         names = names or [name for name in bodies if f"/{plain}/" in f"/{bodies[name]}/"]
     if len(names) == 1:
         return names[0]
@@ -36,7 +37,7 @@ def chosen_body(bodies: Mapping[str, str], wanted: str | None, path: Path) -> st
 def rows_of_one_body(table: Table, wanted: str | None) -> tuple[Table, str]:
     """Some tables have a row for each body, and a column that names it."""
     for i, name in enumerate(table.names):
-        if " ".join(w for w in words_of(name) if w != "field") in _NAMING:
+        if _NAMING.fullmatch(" ".join(words_of(name))):
             cells = [row[i].strip() for row in table.cells]
             if 2 * len(set(cells)) <= len(cells) and all(cells):  # Or else they label waypoints.
                 bodies = {cell: body_named(cell) for cell in dict.fromkeys(cells)}

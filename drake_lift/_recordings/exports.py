@@ -43,24 +43,25 @@ def _motive(lines: list[str], first: int, path: Path) -> Export:
     delimiter = next((mark for mark in ";\t" if mark in lines[first]), ",")
     rows = [_cells(line, delimiter) for line in lines[first : first + 2 * _HEAD]]
     settings = {k.lower(): v.lower() for k, v in zip(rows[0][::2], rows[0][1::2], strict=False)}
-    labelled = {cell.lower(): row for row in reversed(rows[1:]) for cell in row[:2]}
-    if not {"frame", "name", "type"} <= set(labelled):
+    last = next((i for i, row in enumerate(rows) if row and row[0].lower() == "frame"), 0)
+    if len(titles := [row for row in rows[1:last] if any(row)]) < 3:
         raise InputError(f"{path}:{first + 1}: is from Motive, but lacks its header rows")
-    axes, rotation = labelled["frame"], settings.get("rotation type", "quaternion")
-    above = next(row for row in reversed(rows[: rows.index(axes)]) if any(row))
+    # Between the names and the quantities, the rows differ from one version to the next.
+    kinds, bodies, *_, quantities = titles
+    rotation = settings.get("rotation type", "quaternion")
     turn = {"quaternion": "quaternion/{}", "xyz": "eulerxyz/{} [deg]"}.get(
         rotation, rotation + " angle {}_"
     )
     forms = {"position": f"position/{{}} [{settings.get('length units', '')}]", "rotation": turn}
-    has_bodies, names = "rigid body" in map(str.lower, labelled["type"]), ["frame", "time [s]"]
-    columns = zip_longest(labelled["type"], labelled["name"], above, axes, fillvalue="")
+    has_bodies, names = "rigid body" in map(str.lower, kinds), ["frame", "time [s]"]
+    columns = zip_longest(kinds, bodies, quantities, rows[last], fillvalue="")
     for kind, name, what, axis in list(columns)[2:]:
         is_wanted = kind.lower() == "rigid body" or not has_bodies
         form = forms.get(what.lower()) if is_wanted else None
         names.append(
             f"{_plain(name)}/{form.format(axis)}" if form else _plain(f"{name} {kind}") + "_"
         )
-    start = first + rows.index(axes) + 1
+    start = first + last + 1
     return Export(_with_header(lines, names, delimiter, slice(start, None)), "Motive's CSV")
 
 

@@ -185,7 +185,7 @@ def _path_in(
         _refuse_steep(table, poses)
     if times is not None:
         # Recorders now and then stamp two nearly equal samples alike.
-        alike = ~(np.abs(np.diff(poses, axis=0)) >= 0.02).any(axis=1)
+        alike = np.nanmax(np.abs(np.diff(poses, axis=0)), axis=1) < 0.02
         table.require_increasing(times, may_repeat=alike & is_sampled)
         if times[-1] > LONGEST:
             cause = f"the path lasts {times[-1]:.3g} s, over the limit of {LONGEST:g} s"

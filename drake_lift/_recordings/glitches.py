@@ -12,7 +12,7 @@ _AT_AN_END = 3  # Samples. So few before a jump, or after one, are the wrong one
 
 def zeroed(positions: Array) -> Array:
     """Runs of exact zeros, unless the path moves smoothly to or from the origin there."""
-    is_zero = ~positions.any(axis=1)
+    is_zero: Array = np.abs(positions).max(axis=1) == 0
     steps = np.linalg.norm(np.diff(positions, axis=0), axis=1)
     usual = steps[~(is_zero[:-1] | is_zero[1:])]
     if not (is_zero.any() and len(usual)):

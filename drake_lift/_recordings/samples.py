@@ -62,7 +62,7 @@ def mended(samples: Samples, reading: Reading, account: Account) -> Samples:
     samples = _positions_mended(samples, reading, account)
     samples.require_enough()
     times, angles = samples.times, samples.poses[:, 3:]
-    is_known = np.isfinite(angles).all(axis=1)
+    is_known = np.isfinite(angles.sum(axis=1))
     if is_known.sum() < 4:
         raise InputError(f"{samples.table.path}: has no attitudes. Set trajectory.positions_only")
     if not is_known.all():

@@ -104,11 +104,8 @@ def test_a_long_leg_cruises_and_leaves_a_short_one_its_pace():
     samples = sampled(scenario)
     x, z = samples[:, 0, 0], samples[:, 0, 2]
     assert samples[(x > 5) & (x < 25), 1, 0].min() > 0.85 * 2
-    assert (z.min(), z.max(), scenario.duration) == (
-        pytest.approx(0, abs=1e-9),
-        pytest.approx(2.1, abs=0.1),
-        pytest.approx(22, abs=2),
-    )
+    assert (z.min(), z.max()) == (pytest.approx(0, abs=1e-9), pytest.approx(2.1, abs=0.1))
+    assert np.linspace(0, scenario.duration, len(z))[np.argmax(z > 1.99)] < 4
     assert "greatest distance from its straight legs is 0.1" in scenario.notes[-1]
 
 

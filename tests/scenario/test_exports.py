@@ -60,6 +60,10 @@ TURNED = Y_UP * R * Y_UP.inv()
 EXPORTS = {
     "motive": (motive("Quaternion", TURNED.as_quat(), "XYZW"), MOTIVE),
     "motive euler": (motive("XYZ", TURNED.as_euler("XYZ", degrees=True), "XYZ"), MOTIVE),
+    "older motive": (
+        re.sub(r"\n,(Type|Name|ID),", "\n,,", motive("Quaternion", TURNED.as_quat(), "XYZW")),
+        MOTIVE,
+    ),
     "vicon": (
         "Objects\n50\n,,Global Angle a:a,,,,,,Global Angle load:load,,,,,\n"
         f"Frame,Sub Frame{',RX,RY,RZ,TX,TY,TZ' * 2}\n,{',deg,deg,deg,mm,mm,mm' * 2}\n"
@@ -354,6 +358,6 @@ def test_no_ready_made_scenario_is_doubted_for_its_units():
 
 
 def test_a_flight_that_ends_far_from_its_path_is_no_success(cli):
-    keys = "control.adaptive=false", "disturbance.payload_force=[0,0,-3]", "duration=6"
+    keys = "control.adaptive=false", "disturbance.payload_force=[2,0,0]", "duration=6"
     result = cli("run", "triangle_circle", "--no-report", *(f"--set={key}" for key in keys))
     assert (result.status, "at t = 6.00 s, the payload ends" in result.out) == (1, True)

@@ -9,7 +9,7 @@ from numpy.polynomial import Polynomial
 from drake_lift._model.algebra import Array, Scalar
 from drake_lift._model.team import Team
 from drake_lift._paths.curves import ORDERS
-from drake_lift._paths.demands import has_margin, least_slowdown, slowed
+from drake_lift._paths.demands import Margin, least_slowdown, slowed
 from drake_lift._paths.motion import Motion
 
 # The pace falls by the least polynomial that keeps snap, and so each vehicle's tilt, continuous.
@@ -53,7 +53,7 @@ class Brakes:
         directions = [*np.column_stack([np.cos(turns), np.sin(turns), 0 * turns]), *np.eye(3)[[2]]]
         poses = np.zeros((2 * len(directions), ORDERS, 6))
         poses[:, 2, :3] = _HARDEST * team.gravity * np.vstack([directions, np.negative(directions)])
-        factor = least_slowdown(lambda k: has_margin(team, allocation, slowed(poses, k))) or np.inf
+        factor = least_slowdown(lambda k: Margin(team, allocation)(slowed(poses, k))) or np.inf
         asked = np.linalg.norm(motion.sample(np.linspace(0, duration, 500))[:, 2, :3], axis=1)
         # A percentile, as the corner of a path says nothing of what the team can keep up.
         usual = _OF_THE_PATH * np.percentile(asked, 90)

@@ -135,12 +135,22 @@ def slowdown_for(poses: Array, allowed: Callable[[Array], bool], count: int = 30
     return least_slowdown(lambda factor: allowed(slowed(hardest, factor))) or 1.0
 
 
-def has_margin(team: Team, allocation: Array, poses: Array) -> bool:
+@dataclass(frozen=True)
+class Margin:
     """Whether motion uses at most 60% of the tension and spare thrust that the same poses leave
     when held still, and adds no more than 35° of tilt.
     """
-    loads = Loads.of_team(team.count)
-    moving, still = (Demands.of(team, allocation, loads, p) for p in (poses, slowed(poses, np.inf)))
-    tension = still.tension - moving.tension <= _USED * np.abs(still.tension)
-    thrust = moving.thrust - still.thrust <= _USED * np.abs(still.max_thrust - still.thrust)
-    return bool((tension & thrust & (moving.tilt_deg <= still.tilt_deg + _MORE_TILT_DEG)).all())
+
+    team: Team
+    allocation: Array
+
+    @property
+    def swing(self) -> float:
+        return float(self.team.gravity / max(v.link_length for v in self.team.vehicles))
+
+    def __call__(self, poses: Array, /) -> bool:
+        given = self.team, self.allocation, Loads.of_team(self.team.count)
+        moving, still = (Demands.of(*given, p) for p in (poses, slowed(poses, np.inf)))
+        tension = still.tension - moving.tension <= _USED * np.abs(still.tension)
+        thrust = moving.thrust - still.thrust <= _USED * np.abs(still.max_thrust - still.thrust)
+        return bool((tension & thrust & (moving.tilt_deg <= still.tilt_deg + _MORE_TILT_DEG)).all())

@@ -20,6 +20,7 @@ _REFINEMENTS = 8
 class Limits:
     speed: float
     acceleration: float
+    snap: float = np.inf  # Over the acceleration, in 1/s².
 
 
 def minimum_snap(times: Array, poses: Array) -> Motion:

@@ -1,9 +1,8 @@
 """A path with its timing."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,8 +11,16 @@ from drake_lift._model.errors import InputError
 from drake_lift._model.signals import zeros
 from drake_lift._paths.curves import ORDERS, SMOOTH_STEP, Constant, Curve, TrajectoryRows, paced
 
-# Whether a team could follow some samples of a motion with room to spare.
-MarginTest = Callable[[Array], bool]
+
+class MarginTest(Protocol):
+    """Whether a team could follow some samples of a motion with room to spare."""
+
+    @property
+    def swing(self) -> float:
+        """Gravity over the longest link, in 1/s²."""
+
+    def __call__(self, samples: Array, /) -> bool: ...
+
 
 _STEP = [SMOOTH_STEP.deriv(k) for k in range(ORDERS)]
 _RAMP = [SMOOTH_STEP.integ().deriv(k) for k in range(ORDERS)]

@@ -13,9 +13,9 @@ from drake_lift._paths.motion import MarginTest, Motion
 from drake_lift._paths.pieces import motion_through
 
 _SHORTEST = 0.1  # s, of a leg.
-# A vehicle must lead its load by snap × link / g. Snap is kept to this many times the greatest
-# acceleration, in 1/s², so that on a link of 1.6 m the vehicle accelerates no more for it.
-_SNAP = 6.0
+# A vehicle leads its load, with an acceleration of snap × link / g. That may be this much of the
+# load's own limit. No link counts as shorter than a metre, as the vehicle must also tilt in time.
+_LEAD, _QUICKEST_SWING = 0.5, 9.81
 # From rest, a piece that reaches the speed v has these peaks: of v / T, and of v / T³.
 _RAMP_ACCELERATION, _RAMP_SNAP = 2.19, 52.5
 _QUICKENING, _EASING = 6, 6  # Rounds that seek the limits, and then rounds that only keep to them.
@@ -90,7 +90,9 @@ def _first_timing(legs: Legs, given: Array, limits: Limits) -> _Timing:
     speeds = np.minimum(limits.speed, FASTEST_TURN * length / (turn + SAME) + SAME) / _UNSEEN
     change = speeds / limits.acceleration
     ramps = (
-        speeds / 2 * np.maximum(_RAMP_ACCELERATION * change, np.cbrt(_RAMP_SNAP * change / _SNAP))
+        speeds
+        / 2
+        * np.maximum(_RAMP_ACCELERATION * change, np.cbrt(_RAMP_SNAP * change / limits.snap))
     )
     ramps *= (length > 2.05 * ramps) & (length > SAME)
     estimates = [length / limits.speed, 1.5 * np.sqrt(length / limits.acceleration), 2 * turn**0.5]
@@ -110,7 +112,9 @@ def _haste(chain: Chain, limits: Limits) -> tuple[Array, Array]:
 
     rates = (peaks(1) / [limits.speed, FASTEST_TURN]).max(axis=1)
     sharpest = np.array([limits.acceleration, SHARPEST_TURN])
-    changes = np.maximum((peaks(2) / sharpest) ** 0.5, (peaks(4) / (_SNAP * sharpest)) ** 0.25)
+    changes = np.maximum(
+        (peaks(2) / sharpest) ** 0.5, (peaks(4) / (limits.snap * sharpest)) ** 0.25
+    )
     return _UNSEEN * rates, _UNSEEN * changes.max(axis=1)
 
 
@@ -157,6 +161,7 @@ def _slowed(chain: Chain, legs: Legs, factors: Array) -> Chain:
 
 
 def _quickest(legs: Legs, given: Array, limits: Limits, has_margin: MarginTest) -> Chain:
+    limits = replace(limits, snap=_LEAD * min(has_margin.swing, _QUICKEST_SWING))
     timing, found = _first_timing(legs, given, limits), []
     for least in (*[0.5] * _QUICKENING, *[1.0] * _EASING):
         chain = kept_within(legs, timing.chain(legs))

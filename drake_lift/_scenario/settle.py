@@ -1,6 +1,5 @@
 """What follows from a scenario's keys taken together, and what they may not say together."""
 
-import functools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,7 +16,7 @@ from drake_lift._model.checked import (
 from drake_lift._model.gains import check_lengths
 from drake_lift._model.team import Team, Vehicle
 from drake_lift._paths.curves import Constant
-from drake_lift._paths.demands import has_margin
+from drake_lift._paths.demands import Margin
 from drake_lift._paths.mission import Mission
 from drake_lift._paths.motion import Motion
 from drake_lift._rig.parts import Course
@@ -99,7 +98,7 @@ def _derive(keys: Keys, trajectory: TrajectorySpec, team: Team) -> Derived:
     allocation = minimum_norm(team) if safer is None else safer
     with under("trajectory"):
         horizon = trajectory.stop_after or keys.duration
-        path = trajectory.motion(horizon, functools.partial(has_margin, team, allocation))
+        path = trajectory.motion(horizon, Margin(team, allocation))
     if team.payload.is_point:
         path = replace(path, angles=Constant(np.zeros(3)))
     start, lengths = _start(keys, path), [vehicle.link_length for vehicle in team.vehicles]

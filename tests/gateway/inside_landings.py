@@ -15,7 +15,8 @@ def assert_landed_gently(team, speed):
     assert team.time[-1] < 20
     assert np.abs(team.vehicles.velocity[-1]).max() < 0.05
     assert team.vehicles.position[-1, :, 2].max() < 0.4
-    assert team.vehicles.velocity[..., 2].min() > -speed
+    is_clear = team.vehicles.position[..., 2] > team.scenario.payload.size[2]  # It may slide off.
+    assert team.vehicles.velocity[is_clear, 2].min() > -speed
 
 
 def test_on_fault_land_has_an_autopilot_land_and_be_disarmed():

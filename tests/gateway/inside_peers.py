@@ -29,6 +29,7 @@ from drake_lift._bridge.network import Network
 from drake_lift._gateway.equipment import duties_of, open_link, open_source
 from drake_lift._gateway.link import Control
 from drake_lift._gateway.loopback import rehearsed_mocap
+from drake_lift._gateway.px4 import Px4Link
 from drake_lift._rehearsal.firmware import Airframe
 from drake_lift._rehearsal.motive import Motive
 from drake_lift._rehearsal.px4 import Px4
@@ -78,7 +79,8 @@ def test_the_gateway_flies_a_vehicle_that_mavsdk_plays(stack, network):
     until(lambda: len(link.settings()[0]) == 2, network, link.tick)
     assert link.settings()[0] == {"COM_OBL_RC_ACT": 5, "MC_ROLL_P": 6.5}
     until(lambda: link.mode == "Offboard", network, link.tick, lambda: link.ask_for(Control.OURS))
-    until(lambda: link.mode == "Hold", network, link.tick, lambda: link.ask_for(Control.HOLD))
+    action.set_allowable_flight_modes(AllowableFlightModes())
+    until(lambda: link.refusal, network, link.tick, lambda: link.ask_for(Control.HOLD))
     until(lambda: link.is_armed, network, link.tick, lambda: link.arm(True))
 
     until(vehicle.get_systems, network, link.tick)
@@ -123,6 +125,11 @@ def test_mavsdk_flies_the_stand_in_for_px4(stack, network):
     offboard.set_attitude_rate(AttitudeRate(10, 20, 30, 0.25))
     until(lambda: px4.command(0.01).thrust < 10, idle)
     assert_allclose(np.degrees(px4.command(0.01).angular_velocity), [10, -20, -30], atol=1e-4)
+    Action(system).hold()
+    assert px4.mode == Px4Link.CONTROLS[Control.HOLD]
+    until(lambda: telemetry.flight_mode().name == "HOLD", idle)
+    px4._enter(Px4Link.CONTROLS[Control.LAND])
+    until(lambda: telemetry.flight_mode().name == "LAND", idle)
 
 
 class Spy:

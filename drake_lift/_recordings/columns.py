@@ -4,13 +4,14 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError, brief
-from drake_lift._recordings.names import Meaning, body_named, words_of
+from drake_lift._recordings.names import Meaning, body_named, meaning_of, words_of
 from drake_lift._recordings.reading import listed
 from drake_lift._recordings.table import Table
 
@@ -36,10 +37,13 @@ def chosen_body(bodies: Mapping[str, str], wanted: str | None, path: Path) -> st
 
 def rows_of_one_body(table: Table, wanted: str | None) -> tuple[Table, str]:
     """Some tables have a row for each body, and a column that names it."""
-    for i, name in enumerate(table.names):
+    is_timed = any(meaning_of(name).role == "t" for name in table.names)
+    for i, name in enumerate(table.names if is_timed else ()):
         if _NAMING.fullmatch(" ".join(words_of(name))):
             cells = [row[i].strip() for row in table.cells]
-            if 2 * len(set(cells)) <= len(cells) and all(cells):  # Or else they label waypoints.
+            # Bodies take turns. Labels of waypoints, or of a path's parts, do not.
+            takes_turns = sum(a != b for a, b in pairwise(cells)) > 2 * len(set(cells))
+            if all(cells) and (takes_turns or wanted in cells):
                 bodies = {cell: body_named(cell) for cell in dict.fromkeys(cells)}
                 body = chosen_body(bodies, wanted, table.path)
                 return table.rows([k for k, cell in enumerate(cells) if cell == body]), body

@@ -13,7 +13,9 @@ from drake_lift._recordings.table import Table
 
 ULOG, EXTRACTED = "a ULog", "# Extracted from "
 _HEAD = 12  # Lines, in which Motive's header ends.
-_VICON_HEADER = re.compile(r'^"?frame"?([,;\t])\s*"?sub ?frame"?\1.*\bt?x\b.*$', re.I | re.M)
+_VICON_HEADER = re.compile(
+    r'^[ "]*frame[ "]*([,;\t])[ "]*sub.?frame[ "]*\1.*\bt?x\b.*$', re.I | re.M
+)
 _VICON = {"x": "x", "y": "y", "z": "z", "tx": "x", "ty": "y", "tz": "z"}
 
 
@@ -68,10 +70,10 @@ def _motive(lines: list[str], first: int, path: Path) -> Export:
 def _vicon(lines: list[str], header: int, delimiter: str, path: Path) -> Export:
     """Its angles are helical. It may have other sections, each after a blank line."""
     before = [_cells(line, delimiter) for line in lines[:header] if line.strip(f' "{delimiter}')]
-    rates = (row[0].replace(",", ".") for row in reversed(before[-2:]) if not any(row[1:]))
+    rates = (row[0].replace(",", ".") for row in reversed(before) if not any(row[1:]))
     rate = next((float(text) for text in rates if re.fullmatch(r"0*[1-9]\d*\.?\d*", text)), None)
     if rate is None:
-        cause = "is from Vicon, but lacks the line with its frame rate, two above this one"
+        cause = "is from Vicon, but lacks the line with its frame rate"
         raise InputError(f"{path}:{header + 1}: {cause}")
     axes = [axis.lower() for axis in _cells(lines[header], delimiter)]
     units = _cells("".join(lines[header + 1 : header + 2]), delimiter)
@@ -116,7 +118,7 @@ def export_in(text: str, path: Path) -> Export:
 
 def tool_of(table: Table) -> str:
     """By the names of its columns. It is empty for a table like any other."""
-    names = set(table.names)
+    names = {re.sub("[ -]", "_", name) for name in table.names}
     if "__time" in names:
         return "PlotJuggler's CSV"
     if any(name.startswith("field.") for name in names):

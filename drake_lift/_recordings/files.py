@@ -3,6 +3,7 @@
 import functools
 import re
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from drake_lift._recordings.exports import ULOG, Export, export_in, refuse_kitti
 from drake_lift._recordings.names import (
     LIKE_A_TIME,
     LIKE_AN_ATTITUDE,
+    UNITS,
     legacy_meaning_of,
     meaning_of,
 )
@@ -42,7 +44,7 @@ def _without_placeholders(table: Table, account: Account) -> Table:
     if table.names and all(re.fullmatch(r"var\d+", name) for name in table.names):
         return replace(table, names=())
     first = [cell.strip() for cell in table.cells[0]]
-    has_index = first[0] == ""
+    has_index = first[:1] == [""]
     numbers = list(map(str, range(table.width - has_index)))
     if (
         table.names
@@ -58,6 +60,14 @@ def _without_placeholders(table: Table, account: Account) -> Table:
     account.facts.append("pandas' numbers for its header")
     cells = [row[has_index:] for row in table.cells[1:]]
     return replace(table, cells=cells, lines=table.lines[1:])
+
+
+def _with_units(table: Table) -> Table:
+    """From a row of them under the header."""
+    if not set(table.subtitles) & UNITS:
+        return table
+    pairs = zip_longest(table.names, table.subtitles[: len(table.names)], fillvalue="")
+    return replace(table, names=tuple(f"{n} [{unit}]" if unit in UNITS else n for n, unit in pairs))
 
 
 def _columns(table: Table, reading: Reading) -> Columns:
@@ -216,9 +226,11 @@ def read_path(data: bytes, path: Path, reading: Reading) -> tuple[Motion | Waypo
     if not table.cells:
         raise InputError(f"{path}: has no rows of numbers")
     if not reading.legacy:
-        table, body = rows_of_one_body(_without_placeholders(table, account), reading.body)
+        table, body = rows_of_one_body(
+            _without_placeholders(_with_units(table), account), reading.body
+        )
         export = replace(export, tool=export.tool or tool_of(table))
-    usual = "payload" * (export.tool == "a flight's log")
+    usual = "payload" * ("payload_x" in table.names)
     columns = _columns(table, reading).of_body(None if body else reading.body, usual)
     content: Motion | Waypoints
     if reading.format == "polynomial" or "x^0" in columns.found:

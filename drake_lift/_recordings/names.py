@@ -14,7 +14,7 @@ _SPELLINGS = {
     **dict.fromkeys(("°", "degrees"), "deg"),
     "radians": "rad",
 }
-_UNITS = {*_SPELLINGS, *_SPELLINGS.values()}
+UNITS = {*_SPELLINGS, *_SPELLINGS.values()}
 _BRACKETS = re.compile(r"\s*[\[(](.*)[\])]$")
 
 _POSITIONS = "p|t|pos|position|translation|trans|point|location|loc|prsr"
@@ -59,13 +59,9 @@ def _words_and_unit(name: str) -> tuple[list[str], str]:
     if (match := _BRACKETS.search(name)) and not match[1].strip().isdecimal():
         return words_of(name[: match.start()]), match[1].strip()
     words = words_of(name)
-    if len(words) > 1 and words[-1] in _UNITS:
+    if len(words) > 1 and words[-1] in UNITS:
         return words[:-1], words[-1]
-    if (
-        words
-        and (glued := re.fullmatch(r"(time|timestamp)(\w+)", words[-1]))
-        and glued[2] in _UNITS
-    ):
+    if words and (glued := re.fullmatch(r"(time|timestamp)(\w+)", words[-1])) and glued[2] in UNITS:
         return [*words[:-1], glued[1]], glued[2] * (glued[2] != "s")
     return words, ""
 

@@ -31,6 +31,7 @@ class Table:
     cells: list[list[str]]
     lines: list[int]
     decimal_comma: bool
+    subtitles: tuple[str, ...] = ()  # The cells of a line between the header and the numbers.
 
     @property
     def width(self) -> int:
@@ -184,6 +185,13 @@ def _table(path: Path, lines: list[tuple[int, str]], knows: Callable[[str], bool
         row.extend([""] * (width - len(row)))
 
     # A comma in a cell is a decimal mark, unless points are too: then it might group thousands.
-    commas = any("," in line for _, line in body) and (delimiter != "," or '"' in body[0][1])
+    commas = any("," in line for _, line in body) and (
+        delimiter != "," or any('"' in s for _, s in body)
+    )
     commas = commas and not any("." in c for r in rows for c in r if _NUMBER.fullmatch(c.strip()))
-    return Table(path, tuple(names), header_line or numbers[0], delimiter, rows, numbers, commas)
+    below = [line for number, line in lines[:start] if names and number > header_line]
+    subtitles = tuple(
+        cell.strip(" []()#").lower() for s in below[:1] for cell in _split(s, delimiter)
+    )
+    first = header_line or numbers[0]
+    return Table(path, tuple(names), first, delimiter, rows, numbers, commas, subtitles)

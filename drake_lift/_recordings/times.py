@@ -39,8 +39,9 @@ def _stamps(columns: Columns, index: int) -> tuple[list[Decimal], str]:
     table, name, unit = columns.table, columns.names[index], columns.meanings[index].unit
     with contextlib.suppress(ValueError):
         return list(map(_spelt_out, table.texts(index))), "s"
-    table.column(index)
-    stamps = [Decimal(text) for text in table.texts(index)]
+    # A tiny number may have an exponent that no Decimal holds.
+    pairs = zip(table.texts(index), table.column(index).tolist(), strict=True)
+    stamps = [Decimal(text if value else 0) for text, value in pairs]
     after = columns.meanings[index + 1 : index + 2]
     if after and after[0].role == "nanoseconds" and re.search("secs?$", name):
         columns.used.add(index + 1)

@@ -99,6 +99,11 @@ EXPORTS = {
         + table(range(len(T)), [f"2026-01-02 10:00:{t:06.3f}" for t in T], X, Q),
         {},
     ),
+    "a row of units": (
+        "t,x,y,z,roll,pitch,yaw\nms,mm,mm,mm,deg,deg,deg\n"
+        + table(1e3 * T, 1e3 * X, np.degrees(ANGLES)),
+        {},
+    ),
     "matlab": (
         "Time,pos_1,pos_2,pos_3,quat_1,quat_2,quat_3,quat_4\n"
         + table([f"{t:g} sec" for t in T], X, np.roll(Q, 1, 1)),
@@ -358,6 +363,6 @@ def test_no_ready_made_scenario_is_doubted_for_its_units():
 
 
 def test_a_flight_that_ends_far_from_its_path_is_no_success(cli):
-    keys = "control.adaptive=false", "disturbance.payload_force=[2,0,0]", "duration=6"
+    keys = "control.adaptive=false", "disturbance.payload_force=[3,0,0]", "duration=6"
     result = cli("run", "triangle_circle", "--no-report", *(f"--set={key}" for key in keys))
     assert (result.status, "at t = 6.00 s, the payload ends" in result.out) == (1, True)

@@ -49,16 +49,19 @@ def _quaternions(columns: Columns, up: int, account: Account, *, gaps: bool) -> 
 
 
 def _three_turns(columns: Columns, account: Account) -> Array | None:
-    """Vicon's rotation vector, or Motive's turns about x, then the new y, then the new z."""
+    """Vicon's rotation vector, or Motive's turns about the body's own axes, in a stated order."""
     for kind in "re":
         roles = [kind + axis for axis in "xyz"]
         if all(role in columns.found for role in roles):
             values = np.clip(columns.values(*roles, gaps=True), -1e9, 1e9)
-            known, degrees = np.nan_to_num(values), columns.unit(roles[0]) == "deg"
+            unit, _, order = columns.unit(roles[0]).partition(" ")
+            if sorted(order := order or "xyz") != list("xyz"):
+                raise columns.refuse(f"the rotation type {order} is not known")
+            known, degrees = np.nan_to_num(values)[:, list(map("xyz".index, order))], unit == "deg"
             turns = (
                 Rotation.from_rotvec(known, degrees)
                 if kind == "r"
-                else Rotation.from_euler("XYZ", known, degrees)
+                else Rotation.from_euler(order.upper(), known, degrees)
             )
             account.facts.append(f"attitude from {columns.named(*roles)}")
             return np.asarray(np.roll(turns.as_quat(), 1, axis=1) + 0 * values.sum(axis=1)[:, None])

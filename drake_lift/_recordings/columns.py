@@ -59,6 +59,7 @@ class Columns:
     meanings: tuple[Meaning, ...]
     found: dict[str, int] = field(default_factory=dict)
     body: str = ""
+    others: frozenset[str] = frozenset()  # The bodies that were not chosen.
     used: set[int] = field(default_factory=set)
 
     def of_body(self, wanted: str | None, usual: str = "") -> "Columns":
@@ -89,7 +90,10 @@ class Columns:
             if others:
                 names = self.names[first], self.names[others[0]]
                 raise self.refuse(f"both {names[0]} and {names[1]} could be {role}")
-        return replace(self, found={role: own[0] for role, own in roles.items()}, body=body)
+        found = {role: own[0] for role, own in roles.items()}
+        if bodies and self.meanings[found["x"]].is_ned and not self.meanings[found["z"]].is_ned:
+            found["x"], found["y"] = found["y"], found["x"]  # East, north and up.
+        return replace(self, found=found, body=body, others=frozenset(bodies) - {body})
 
     def refuse(self, cause: str) -> InputError:
         advice = "Name every column in trajectory.columns, as in [t, x, y, z, qw, qx, qy, qz]"

@@ -42,7 +42,7 @@ def _with_header(lines: list[str], names: list[str], delimiter: str, rows: slice
 
 
 def _motive(lines: list[str], first: int, path: Path) -> Export:
-    delimiter = next((mark for mark in ";\t" if mark in lines[first]), ",")
+    delimiter = next((mark for mark in lines[first] if mark in ",;\t"), ",")
     rows = [_cells(line, delimiter) for line in lines[first : first + 2 * _HEAD]]
     settings = {k.lower(): v.lower() for k, v in zip(rows[0][::2], rows[0][1::2], strict=False)}
     last = next((i for i, row in enumerate(rows) if row and row[0].lower() == "frame"), 0)
@@ -51,8 +51,8 @@ def _motive(lines: list[str], first: int, path: Path) -> Export:
     # Between the names and the quantities, the rows differ from one version to the next.
     kinds, bodies, *_, quantities = titles
     rotation = settings.get("rotation type", "quaternion")
-    turn = {"quaternion": "quaternion/{}", "xyz": "eulerxyz/{} [deg]"}.get(
-        rotation, rotation + " angle {}_"
+    turn = (
+        "quaternion/{}" if rotation == "quaternion" else f"eulerxyz/{{}} [deg {_plain(rotation)}]"
     )
     forms = {"position": f"position/{{}} [{settings.get('length units', '')}]", "rotation": turn}
     has_bodies, names = "rigid body" in map(str.lower, kinds), ["frame", "time [s]"]
@@ -109,7 +109,10 @@ def export_in(text: str, path: Path) -> Export:
     try:
         if match := re.search(r'(?im)^"?format version', text[:2000]):
             return _motive(text.split("\n"), text.count("\n", 0, match.start()), path)
-        if match := _VICON_HEADER.search(text):
+        for match in _VICON_HEADER.finditer(text):
+            titles = text[: match.start()].rstrip().rsplit("\n", 3)[-3:]
+            if any("model outputs" in title.lower() for title in titles):
+                continue
             return _vicon(text.split("\n"), text.count("\n", 0, match.start()), match[1], path)
     except csv.Error as error:
         raise InputError(f"{path}: is not a table: {error}") from None
@@ -126,7 +129,7 @@ def tool_of(table: Table) -> str:
     if "timestamp" in names and names & {
         "timestamp_sample",
         "xy_valid",
-        "pose_frame",
+        "yawspeed",
         "position[0]",
     }:
         return "ulog2csv's CSV"

@@ -28,7 +28,7 @@ from drake_lift._recordings.reading import FARTHEST, LONGEST, Account, Reading, 
 from drake_lift._recordings.samples import SPARSE, Samples, mended, smooth_path
 from drake_lift._recordings.table import Table, parse_table
 from drake_lift._recordings.text import decoded
-from drake_lift._recordings.times import times_in
+from drake_lift._recordings.times import times_in, waits_in
 
 MAX_FILE_SIZE = 100_000_000
 MAX_ROWS = 500_000
@@ -36,6 +36,8 @@ MAX_WAYPOINTS = 10_000
 
 _TUM = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
 _STEEPEST_DEG = 75.0
+_PX4_TOPIC = re.compile(r"vehicle_(local_position|\w*odometry)|trajectory_setpoint|/fmu/")
+_TICKS = {ULOG: "us", "ulog2csv's CSV": "us", "rostopic's CSV": "ns"}  # Each one's unit of time.
 _FROM_PX4 = (ULOG, "ulog2csv's CSV")
 
 
@@ -53,7 +55,9 @@ def _without_placeholders(table: Table, account: Account) -> Table:
         or len(table.cells) < 2
     ):
         return table
-    if not has_index and all(re.fullmatch(r"\s*-?\d+\s*", c) for row in table.cells for c in row):
+    if not has_index and any(
+        re.fullmatch(r"\s*-?\d+\s*", c) for row in table.cells[1:] for c in row
+    ):
         account.doubts.append(
             f"line {table.lines[0]} is taken for pandas' header. If not, add a header x,y,z"
         )
@@ -88,8 +92,12 @@ def _columns(table: Table, reading: Reading) -> Columns:
     )
 
 
-def _frame(columns: Columns, tool: str, reading: Reading, account: Account) -> str:
+def _frame(columns: Columns, heights: Array, tool: str, reading: Reading, account: Account) -> str:
     is_ned = tool in _FROM_PX4 or columns.meanings[columns.found["z"]].is_ned
+    is_ned = is_ned or bool(_PX4_TOPIC.search(columns.names[columns.found["z"]]))
+    is_below = heights.max() < 0.05 and heights.min() < -0.3
+    if is_below and not (is_ned or reading.frame or reading.legacy or "Motive" in tool):
+        account.doubts.append("it is all below z = 0. Set trajectory.frame to z_down, or to z_up")
     if "Motive" in tool and reading.frame is None:
         account.doubts.append(
             "Motive has y up, unless it was set otherwise, but this is read with z up. Set"
@@ -129,11 +137,8 @@ def _tell_of_the_rest(
     ]
     if rest:
         account.facts.append(f"ignored: {listed([name.rstrip('_') for name in rest])}")
-    others = {
-        name
-        for name, own in zip(columns.names, columns.meanings, strict=True)
-        if own.body not in ("", columns.body) and own.role != "t"
-    }
+    pairs = zip(columns.names, columns.meanings, strict=True)
+    others = {name for name, own in pairs if own.role != "t" and own.body in columns.others}
     advice = "To use it, name every column in trajectory.columns"
     for pattern, what, is_used in (
         (LIKE_A_TIME, "a time", is_timed),
@@ -173,10 +178,10 @@ def _path_in(
     if len(positions) < 2:
         whole.positions(reading.length_unit, gaps=False)
         raise table.refuse(0, "is the only row, but a path needs two")
-    times = times_in(columns, reading, "us" * (tool in _FROM_PX4), export.ticks, account)
+    times = times_in(columns, reading, _TICKS.get(tool, ""), export.ticks, account)
     unit = reading.length_unit or columns.unit("x") or "m"
     account.facts.append(f"position from {columns.named(*'xyz')}, in {unit}")
-    frame, angles = _frame(columns, tool, reading, account), None
+    frame, angles = _frame(columns, positions[:, 2], tool, reading, account), None
     is_sampled = reading.format in ("samples", "tum")
     if times is None and is_sampled:
         raise columns.refuse("has no column t")
@@ -187,8 +192,9 @@ def _path_in(
     if not reading.positions_only:
         angles = angles_in(columns, times, account, y_up=frame == "y_up", gaps=gaps and is_sampled)
     poses = _poses(columns, positions, angles, frame)
-    waits = columns.values("wait")[:, 0] if "wait" in columns.found and not is_sampled else None
-    is_turned = angles is not None or reading.positions_only
+    waits = None if is_sampled else waits_in(columns)
+    has_tilt = {"roll", "pitch", "qw", "q1", "rx", "ex"} & set(columns.found)
+    is_turned = (angles is not None and bool(has_tilt)) or reading.positions_only
     _tell_of_the_rest(columns, account, is_timed=times is not None, is_turned=is_turned)
     if not (is_sampled and gaps):
         poses[:, 3:] = np.unwrap(poses[:, 3:], axis=0)

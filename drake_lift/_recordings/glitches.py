@@ -6,7 +6,8 @@ from scipy.ndimage import median_filter
 from drake_lift._model.algebra import Array
 
 _SUDDEN = 5.0  # A jump is this many times the steps round it.
-_WINDOW = 11  # Steps, so that up to five jumps among them leave their median alone.
+_WINDOW = 11  # Steps
+_FRESH = 0.08  # If fewer samples than this differ from the last, the body is still.
 _AT_AN_END = 3  # Samples. So few before a jump, or after one, are the wrong ones.
 
 
@@ -29,11 +30,16 @@ def excursions(times: Array, values: Array, least: float, longest: float) -> tup
     indices of those that follow a jump which lasts.
     """
     is_wrong, lasting = np.zeros(len(times), dtype=bool), []
-    steps, seconds = np.linalg.norm(np.diff(values, axis=0), axis=1), np.diff(times)
+    moves, seconds = np.diff(values, axis=0), np.diff(times)
     # A logger's stamps may bunch, though its samples are evenly spaced.
-    seconds = np.maximum(seconds, np.median(seconds))
+    seconds = np.maximum(seconds, max(np.median(seconds), seconds.mean() / 2))
+    steps = np.linalg.norm(moves, axis=1)
     rates = steps / seconds
-    rates = np.maximum(median_filter(rates, _WINDOW, mode="mirror"), np.quantile(rates, 0.75))
+    # It may also repeat each sample until there is a new one.
+    usual = np.median(rates[steps > 0]) if np.mean(steps > 0) > _FRESH else 0.0
+    # Jumps to and fro leave the median of each component alone, however many they are.
+    own = [median_filter(part / seconds, _WINDOW, mode="mirror") for part in moves.T]
+    rates = np.maximum(np.linalg.norm(own, axis=0), max(usual, np.quantile(rates, 0.6)))
     jumps = np.flatnonzero(steps > np.maximum(_SUDDEN * rates * seconds, least))
     for k, jump in enumerate(jumps.tolist()):
         if is_wrong[jump]:
@@ -42,7 +48,7 @@ def excursions(times: Array, values: Array, least: float, longest: float) -> tup
         offsets = np.linalg.norm(values[later + 1] - values[jump], axis=1)
         drift = rates[jump] * (times[later + 1] - times[jump])
         is_back = (offsets < steps[jump] / 2 + drift) & (offsets < steps[later] + drift)
-        if is_back.any():
+        if is_back.any() and not (jump < _AT_AN_END < later[is_back.argmax()] - jump):
             is_wrong[jump + 1 : later[is_back.argmax()] + 1] = True
         elif jump < _AT_AN_END:
             is_wrong[: jump + 1] = True

@@ -20,21 +20,24 @@ _BRACKETS = re.compile(r"\s*[\[(](.*)[\])]$")
 _POSITIONS = "p|t|pos|position|translation|trans|point|location|loc|prsr"
 _QUATERNIONS = "q|quat|quaternion|orientation|orient|ori|rot|rotation|att|attitude|qrs"
 _KINDS = {_POSITIONS: "", _QUATERNIONS: "q", "rotvec": "r", "eulerxyz": "e"}
-_COMPASS = {"north": "x", "east": "y", "down": "z", "pn": "x", "pe": "y", "pd": "z"}
+_COMPASS = {"north": "x", "east": "y", "down": "z", "pn": "x", "pe": "y", "pd": "z", "up": "z"}
 _ANGLES = {"roll": "roll", "pitch": "pitch", "yaw": "yaw", "heading": "yaw", "psi": "yaw"}
-_TIME = re.compile(r"(t|(?:sim|date|ros|unix)?times?|timestamps?|stamp|elapsed|secs?|seconds)")
+_TIME = re.compile(
+    r"(t|(?:sim|date|ros|unix)?times?|timestamps?|stamp|elapsed|secs?|seconds|tout|ts|tsec)"
+)
 _NOT_A_POSE = re.compile(
     r"[vawdfj]|vel\w*|acc\w*|linear|angular|twist|omega|rates?|speed|jerk|snap|delta|force|moment"
     r"|torque|thrust|gyro\w*|mag|err|error|cov\w*|std|sigma|var|variance|bias|valid|reset"
 )
-_WRAPPERS = {"field", "pose", "transform", "msg"}  # They hold a pose, and name no body.
+_WRAPPERS = {"field", "pose", "position", "pos", "transform", "msg"}  # They name no body.
 _POLYNOMIAL = r"duration|[xyz]\^[0-7]|yaw\^[0-7]"
 
 LIKE_A_TIME = re.compile(
     r"time|stamp|clock|date|elapsed|epoch|tick|^frames?$|^frame.?(n|idx|index)"
 )
 LIKE_AN_ATTITUDE = re.compile(
-    r"rot|ori|quat|euler|angle|attitude|heading|yaw|(^|[\W_])(phi|theta|[qr].?[wxyz0-4])($|[\W_])"
+    r"rot|ori|quat|eul|angle|attitude|heading|(roll|pitch|yaw)(?!.?(rate|speed|var))"
+    r"|(^|[\W_])(att|phi|theta|[qr].?[wxyz0-4])($|[\W_])"
 )
 
 
@@ -70,11 +73,12 @@ def _part_of_a_pose(words: list[str]) -> tuple[str, list[str]] | None:
     """Its role, and the words that are left."""
     for count in (1, 2, 3, 4):
         for pattern, kind in _KINDS.items():
-            if match := re.fullmatch(f"(?:{pattern})([wxyz0-4])", "".join(words[-count:])):
+            if match := re.fullmatch(f"(?:{pattern})0?([wxyz0-4])", "".join(words[-count:])):
                 is_numbered = match[1].isdecimal()
                 return (kind or "p" * is_numbered) + match[1], words[:-count]
     if words[-1] in ("x", "y", "z", *_ANGLES, *_COMPASS):
-        rest = [w for w in words[:-1] if not re.fullmatch(f"{_QUATERNIONS}|pos\\w*|euler|rpy", w)]
+        is_angle, wrapper = words[-1] in _ANGLES, f"{_QUATERNIONS}|euler|rpy"
+        rest = [word for word in words[:-1] if not (is_angle and re.fullmatch(wrapper, word))]
         return (_ANGLES | _COMPASS).get(words[-1], words[-1]), rest
     return None
 
@@ -85,14 +89,20 @@ def meaning_of(name: str) -> Meaning:
         return Meaning(bare)
     words, unit = _words_and_unit(name.lower())
     unit = _SPELLINGS.get(unit, unit)
-    if not words or words in (["wait"], ["duration"]):
+    if not words or words == ["duration"]:
         return Meaning(words[0] if words else None, unit)
+    if words[0] in ("wait", "dwell", "pause") and words[1:] in ([], ["time"]):
+        return Meaning("wait", unit)
+    if words in (["millis"], ["micros"]):
+        return Meaning("t", _SPELLINGS[words[0]])
     if part := _part_of_a_pose(words):
         role, rest = part
         is_bare = len(rest) == len(words) - 1  # As in vel_x, and not in a/position/x.
         if is_bare and rest and _NOT_A_POSE.fullmatch(rest[-1]):
             return Meaning(None)
-        return Meaning(role, unit, body_named(" ".join(rest)), words[-1] in _COMPASS)
+        return Meaning(
+            role, unit, body_named(" ".join(rest)), words[-1] in _COMPASS and words[-1] != "up"
+        )
     if re.search(r"(^|stamp.)(nsecs?|nanosec)$", bare):
         return Meaning("nanoseconds")
     if any(map(_TIME.fullmatch, words)):

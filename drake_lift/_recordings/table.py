@@ -115,6 +115,7 @@ def _begins_a_row(line: str, delimiter: str) -> bool:
 def _names(line: str) -> list[str]:
     """A header's names, without the mark that makes it a comment."""
     line = re.sub(r"""^(\s*["']?)\s*(#|//|%)+\s*""", r"\1", line)
+    line = line.rstrip(";\t|, ")
     delimiter = next((mark for mark in ";\t|," if mark in line), " ")
     if delimiter == " ":
         line = re.sub(r" +(?=[\[(])", "", line)  # A unit belongs to the name before it.

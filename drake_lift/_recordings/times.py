@@ -13,8 +13,9 @@ from drake_lift._recordings.columns import Columns
 from drake_lift._recordings.names import words_of
 from drake_lift._recordings.reading import Account, Reading
 
-_UNITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}  # Powers of ten in a second.
+UNITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}  # Powers of ten in a second.
 _PLAIN = ("", "t", "time", "timestamp", "stamp")
+_INDEX = ("", "unnamed: 0")  # Of pandas.
 # As pandas and MATLAB write a duration.
 _CLOCK = re.compile(r"(?:(\d+) days? )?(\d+):(\d\d):(\d\d(?:\.\d+)?)")
 _SECONDS = re.compile(r"(\d+\.?\d*(?:e[-+]?\d{1,2})?) ?sec")
@@ -28,6 +29,8 @@ def _spelt_out(text: str) -> Decimal:
         return ((int(match[1] or 0) * 24 + int(match[2])) * 60 + int(match[3])) * 60 + Decimal(
             match[4]
         )
+    if re.match(r"\d\d-[A-Za-z]{3}-\d{4} ", text):
+        text = str(datetime.strptime(text, "%d-%b-%Y %H:%M:%S" + ".%f" * ("." in text)))
     if not re.match(r"\d{4}-\d\d-\d\d", text):
         raise ValueError(text)
     moment = datetime.fromisoformat(text)
@@ -56,9 +59,12 @@ def _chosen(columns: Columns) -> int | None:
     plain = [i for i in indices if columns.meanings[i].body in _PLAIN]
     own = set(words_of(columns.body))
     stamps = [i for i in indices if {"header", "stamp", *own} <= set(words_of(columns.names[i]))]
-    for index in stamps[:1] + (plain[:1] or indices):
+    unnamed = [0] * (columns.names[0] in _INDEX)
+    for index in stamps[:1] + (plain[:1] or indices + unnamed):
         with contextlib.suppress(InputError):
             values = _stamps(columns, index)[0]
+            if index not in indices and all(value == int(value) < 1e6 for value in values):
+                continue  # It only counts the rows.
             if values == sorted(values) and 2 * len(set(values)) > len(values) + 1:
                 return index
     return plain[0] if plain else None
@@ -80,11 +86,22 @@ def times_in(
         unit = "ns" if size >= 1e17 else "us" if size >= 1e14 else "ms"
     step = np.median(np.diff(np.array(stamps, dtype=float)))
     unlikely = (len(stamps) > 50 and step >= 5) or (step >= 1000 and not reading.legacy)
-    if (unlikely and not unit) or (unit and unit not in _UNITS):
-        cause = f"the unit of time is unclear. Set trajectory.time_unit to {', '.join(_UNITS)}"
+    if (unlikely and not unit) or (unit and unit not in UNITS):
+        cause = f"the unit of time is unclear. Set trajectory.time_unit to {', '.join(UNITS)}"
         raise columns.table.refuse(1, cause)
     if step == 0 and "e+" in columns.table.texts(index)[0].lower():
         cause = "the times have lost their digits, as in a spreadsheet. Export the file again"
         raise columns.table.refuse(1, cause)
-    account.facts.append(f"time from {columns.names[index]}, in {unit or 's'}")
-    return np.array([float((t - stamps[0]).scaleb(-_UNITS[unit or "s"])) for t in stamps])
+    if not unit and (columns.names[index] in _INDEX or (step >= 5 and len(stamps) > 15)):
+        account.doubts.append(f"column {index + 1} is taken for seconds. See trajectory.time_unit")
+    account.facts.append(f"time from {columns.names[index] or 'its index'}, in {unit or 's'}")
+    return np.array([float((t - stamps[0]).scaleb(-UNITS[unit or "s"])) for t in stamps])
+
+
+def waits_in(columns: Columns) -> Array | None:
+    """Seconds at each waypoint. A blank is none."""
+    if "wait" not in columns.found:
+        return None
+    if (unit := columns.unit("wait") or "s") not in UNITS:
+        raise columns.refuse(f"the unit of the waits is not one of {', '.join(UNITS)}")
+    return np.asarray(np.nan_to_num(columns.values("wait", gaps=True)[:, 0]) / 10 ** UNITS[unit])

@@ -16,7 +16,7 @@ Doubts = Iterator[tuple[Key, str]]
 _LONGEST_LINK, _LARGEST_LOAD, _LONGEST_ARM = 45.0, 20.0, 3.0  # m
 _HEAVIEST_VEHICLE, _HEAVIEST_LOAD = 200.0, 10.0  # kg; and in the vehicles' own masses.
 _STRONGEST = 25.0  # Thrust over weight.
-_FURTHEST, _HIGHEST, _FASTEST = 5000.0, 300.0, 50.0  # m, m and m/s.
+_FURTHEST, _HIGHEST, _FASTEST = 900.0, 300.0, 50.0  # m, m and m/s.
 _NOISIEST = {
     "position_noise": (0.25, "m", "millimetres"),
     "attitude_noise": (0.09, "rad", "degrees"),
@@ -65,7 +65,7 @@ def _of_a_vehicle(keys: Keys, key: Key, vehicle: Vehicle) -> Doubts:
     yield from _length((*key, "link_length"), vehicle.link_length, _LONGEST_LINK)
     yield from _length((*key, "arm_length"), vehicle.arm_length, _LONGEST_ARM)
     yield from _inertia((*key, "inertia"), vehicle, _LONGEST_ARM)
-    weight, most = vehicle.mass * keys.gravity, vehicle.max_thrust or np.inf
+    weight, most = vehicle.mass * min(keys.gravity, 9.81), vehicle.max_thrust or np.inf
     is_dense = vehicle.mass > 10 and vehicle.inertia.max() < vehicle.mass * 0.01**2
     if vehicle.mass > _HEAVIEST_VEHICLE or weight > _STRONGEST * most or is_dense:
         yield (*key, "mass"), _unlikely(vehicle.mass, "kg", "grams")
@@ -87,21 +87,24 @@ def _of_the_path(keys: Keys, motion: Motion) -> Doubts:
     for doubt in motion.doubts:
         yield ("trajectory", "path"), doubt
     samples = motion.sample(np.linspace(0, min(motion.end, keys.duration), 200))[:, :2, :3]
-    reach, speed = np.linalg.norm(samples - [samples[0, 0], [0, 0, 0]], axis=-1).max(axis=0)
+    reach, speed = np.linalg.norm(samples, axis=-1).max(axis=0)
     height = np.abs(samples[:, 0, 2]).max()
     if reach > _FURTHEST or speed > _FASTEST or height > _HIGHEST:
         is_file = keys.trajectory.source is not None
         text = (
-            f"reaches {reach:.4g} m from its start, a height of {height:.4g} m and {speed:.3g} m/s"
+            f"reaches {reach:.4g} m from the origin, a height of {height:.4g} m and {speed:.3g} m/s"
         )
         advice = " Then set trajectory.length_unit: mm" * is_file
         yield ("trajectory",), f"{text}, which is implausible. Is it in millimetres?{advice}"
     if keys.room:
-        yield from _length(("room", "max"), keys.room.max, _FURTHEST / 5)
+        yield from _length(("room", "max"), keys.room.max, _FURTHEST)
+    yield from _length(("initial", "position"), keys.initial.position, _FURTHEST)
 
 
 def doubts_of(keys: Keys, motion: Motion) -> Doubts:
     """Of those that all vehicles share, only the first vehicle's."""
+    if keys.gravity > 100:
+        yield ("gravity",), _unlikely(keys.gravity, "m/s²", "millimetres or centimetres")
     yield from _of_the_payload(keys)
     seen = set()
     for i, vehicle in enumerate(keys.vehicles):

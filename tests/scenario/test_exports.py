@@ -104,6 +104,20 @@ EXPORTS = {
         + table(1e3 * T, 1e3 * X, np.degrees(ANGLES)),
         {},
     ),
+    "motive zyx": (motive("ZYX", TURNED.as_euler("ZYX", degrees=True)[:, ::-1], "XYZ"), MOTIVE),
+    "pandas index": (
+        ",east,north,up,qx,qy,qz,qw\n" + table([f"0 days 00:00:{t:06.3f}" for t in T], X, Q),
+        {},
+    ),
+    "px4 in plotjuggler": (
+        "__time"
+        + "".join(
+            f",vehicle_odometry/{n}.0{i}" for n, k in (("position", 3), ("q", 4)) for i in range(k)
+        )
+        + "\n"
+        + table(T, X * [1, -1, -1], np.roll(Q, 1, 1) * [1, 1, -1, -1]),
+        {},
+    ),
     "matlab": (
         "Time,pos_1,pos_2,pos_3,quat_1,quat_2,quat_3,quat_4\n"
         + table([f"{t:g} sec" for t in T], X, np.roll(Q, 1, 1)),
@@ -196,6 +210,12 @@ def test_a_time_is_found_by_many_names(tmp_path, name, scale):
         ("t,x,y,z,rx,ry,rz\n" + table(T, X, ANGLES), "rx, ry, rz may be an attitude"),
         ("t,x,y,z,yaw\n" + table(T, X, 3 * T), "yaw is 6.3, which looks like degrees"),
         ("t,x,y,z\n" + table(T, 1000 * X), "millimetres? Then set trajectory.length_unit"),
+        ("t,x,y,z,phi,theta,psi\n" + table(T, X, ANGLES), "phi, theta may be an attitude"),
+        (
+            "t,x,y,z,imu_roll,imu_pitch\n" + table(T, X, ANGLES[:, :2]),
+            "imu_pitch may be an attitude",
+        ),
+        ("t,x,y,z\n" + table(T, -X), "all below z = 0"),
         ("0,1,2\n0,0,1\n2,0,1\n", "line 1 is taken for pandas' header"),
         ("t,x,y,z\n" + table(T, X + (T[:, None] > 2)), "jumps for good at line 103"),
     ],
@@ -228,11 +248,18 @@ def test_pandas_numbers_are_no_waypoint(tmp_path):
         assert doubts == ""
 
 
+def test_waits_have_units_and_may_be_blank(tmp_path):
+    plain, waiting = (
+        read(tmp_path / "a.csv", f"x,y,z,wait_ms\n0,0,1,\n2,0,1,{wait}\n")[0] for wait in (0, 500)
+    )
+    assert waiting.motion.end == pytest.approx(plain.motion.end + 0.5)
+
+
 def test_glitches_are_bridged_and_their_lines_named(tmp_path):
     x, q = X.copy(), Q.copy()
     x[20:23], x[50], x[80:85], x[120] = 0, X[50] + 0.4, np.nan, X[120] - 0.1
     q[150:180] = (R[150:180] * Rotation.from_euler("z", np.pi)).as_quat()
-    q[100] = 0
+    q[100], x[190:196:2] = 0, 3
     scenario, doubts = read(tmp_path / "a.csv", (CLEAN + table(T, x, q)).replace("nan", ""))
     assert_is_the_motion(scenario)
     for doubt in (
@@ -247,7 +274,7 @@ def test_glitches_are_bridged_and_their_lines_named(tmp_path):
 
 def test_a_path_through_the_origin_and_a_noisy_one_are_left_alone(tmp_path):
     noise = np.random.default_rng(0).normal(0, 0.02, X.shape)
-    for x in (X - X[100], X - X[0], X + noise):
+    for x in (X - X[100], X - X[0], X + noise, 5 * X[::5].repeat(5, axis=0)[:201]):
         assert read(tmp_path / "a.csv", "t,x,y,z\n" + table(T, x))[1] == ""
 
 
@@ -305,7 +332,7 @@ def test_a_ulog_is_read_as_north_east_down(tmp_path):
     data += message(b"A", struct.pack("<BH", 0, 1) + b"vehicle_local_position")
     for t, (x, y, z), yaw in zip(T, X, ANGLES[:, 2], strict=True):
         data += message(b"D", struct.pack("<HQ4f", 1, round(1e6 * t) + 1, x, -y, -z, -yaw))
-    poses = read(tmp_path / "a.ulg", data)[0].motion.sample(T)[:, 0]
+    poses = read(tmp_path / "a.ulg", data, body="vehicle_local_position")[0].motion.sample(T)[:, 0]
     assert_allclose(poses[:, [0, 1, 2, 5]], np.c_[X, ANGLES[:, 2]], atol=1e-4)
     with pytest.raises(dl.InputError, match=r"b\.bag: is a ROS 1 bag that cannot be read"):
         read(tmp_path / "b.bag", b"#ROSBAG V2.0\n" + bytes(100))

@@ -99,7 +99,7 @@ def built(build: Build, scenario: Scenario) -> Diagram:
 
 
 def controller_alone(loop: Diagram, verb: str) -> System:
-    """Warns of what else the user changed, since the verb puts that controller in a loop of ours."""
+    """Warns of what else the user changed, as the verb puts that controller in its own loop."""
     controller, recipe = controller_in(loop), recipe_of(loop)
     within = {"controller", *(system.get_name() for system in systems_in(controller))}
     if left_out := [name for name in (recipe.own if recipe else ()) if name not in within]:

@@ -1,20 +1,18 @@
 """The diagrams of a scenario, with the gains that it leaves out designed for it."""
 
-from dataclasses import dataclass
-from drake_lift._model.gains import Gains
-from drake_lift._wiring.controller import wire_controller
-from drake_lift._wiring.lifetime import unpin
 from collections.abc import Mapping
+from dataclasses import dataclass
 
-from pydrake.lcm import DrakeLcm
 from pydrake.systems.framework import Diagram, System
 from pydrake.trajectories import Trajectory
 
 from drake_lift._build.gains import design_gains
+from drake_lift._model.gains import Gains
 from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._wiring.builder import Replacements
 from drake_lift._wiring.closed_loop import wire_closed_loop
-from drake_lift._wiring.simulated_team import wire_simulated_team
+from drake_lift._wiring.controller import wire_controller
+from drake_lift._wiring.lifetime import unpin
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,8 @@
 """A scenario's gains."""
 
-from drake_lift._design.choice import LARGEST_FILTERED, is_too_large_to_filter
 import warnings
 
+from drake_lift._design.choice import LARGEST_FILTERED, is_too_large_to_filter
 from drake_lift._design.design import design_for
 from drake_lift._model.errors import InputError, InputWarning, brief
 from drake_lift._model.gains import Gains

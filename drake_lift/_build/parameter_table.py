@@ -1,17 +1,18 @@
 """Where each of a scenario's numbers is kept in a diagram, and which of them a key names."""
 
-import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import pydantic
-from pydrake.systems.framework import Context, System
+from pydrake.systems.framework import System
 
-from drake_lift._model.algebra import Array
-from drake_lift._model.checked import Checked, FieldError, Key, Number, as_input_errors, key_text, under
+from drake_lift._model.checked import (
+    Checked,
+    Key,
+    key_text,
+)
 from drake_lift._model.errors import InputError, choices_for
 from drake_lift._model.gains import PER_VEHICLE_GAINS, Gains
 from drake_lift._model.team import Team, Vehicle
@@ -19,8 +20,7 @@ from drake_lift._model.tree import children_of, unflatten
 from drake_lift._model.truth import Truth
 from drake_lift._rig.sections import Disturbance, Wind
 from drake_lift._scenario.overrides import parse_key
-from drake_lift._systems.law_system import block_of, parts_of, systems_in
-from drake_lift._systems.scalar_types import number_of
+from drake_lift._systems.law_system import block_of, systems_in
 
 _SECTIONS: dict[type, Key] = {
     Team: (),
@@ -114,5 +114,3 @@ def resolved(table: Table, text: str) -> list[tuple[Key, Key]]:
 def _spelt(key: Any, stems: dict[Key, None]) -> Key | None:
     """Keys take any letter case, as in a file."""
     return next((s for s in stems if key_text(s).lower() == key_text(key).lower()), None)
-
-

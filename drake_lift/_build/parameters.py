@@ -1,28 +1,27 @@
 """Reads and sets the numbers in a diagram's Context, by scenario key."""
 
 import functools
-import itertools
-from collections import defaultdict
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pydantic
 from pydrake.systems.framework import Context, System
 
-from drake_lift._model.algebra import Array
-from drake_lift._model.checked import Checked, FieldError, Key, Number, as_input_errors, key_text, under
-from drake_lift._model.errors import InputError, choices_for
-from drake_lift._model.gains import PER_VEHICLE_GAINS, Gains
-from drake_lift._model.team import Team, Vehicle
-from drake_lift._model.tree import children_of, unflatten
-from drake_lift._model.truth import Truth
-from drake_lift._rig.sections import Disturbance, Wind
-from drake_lift._scenario.overrides import parse_key
-from drake_lift._systems.law_system import block_of, parts_of, systems_in
-from drake_lift._systems.scalar_types import number_of
-
 from drake_lift._build.parameter_table import Table, resolved, stem_of, table_of
+from drake_lift._model.algebra import Array
+from drake_lift._model.checked import (
+    Checked,
+    FieldError,
+    Key,
+    Number,
+    as_input_errors,
+    under,
+)
+from drake_lift._model.errors import InputError
+from drake_lift._model.gains import PER_VEHICLE_GAINS
+from drake_lift._model.truth import Truth
+from drake_lift._systems.law_system import parts_of, systems_in
+from drake_lift._systems.scalar_types import number_of
 
 _NUMBERS = pydantic.TypeAdapter(list[Number])
 
@@ -34,7 +33,9 @@ def _vector(system: Any, diagram: System, context: Context) -> Any:
 
 def _value(table: Table, stem: Key, diagram: System, context: Context) -> Array:
     """As an array of objects. A box that serves one vehicle has only that one's entries."""
-    entries: dict[Any, Any] = {key[len(stem) :]: places for key, places in table.items() if stem_of(key) == stem}
+    entries: dict[Any, Any] = {
+        key[len(stem) :]: places for key, places in table.items() if stem_of(key) == stem
+    }
     value = np.zeros(np.max([*entries], axis=0).astype(int) + 1, dtype=object)
     for entry, places in entries.items():
         place = max(places, key=lambda place: place.is_used)
@@ -45,7 +46,9 @@ def _value(table: Table, stem: Key, diagram: System, context: Context) -> Array:
 def _entry(key: Key, value: Array, entry: Key) -> Any:
     """One index of a matrix is of its diagonal, as a file gives it."""
     entry = entry * 2 if value.shape == (3, 3) and len(entry) == 1 else entry
-    if len(entry) > value.ndim or not all(k in range(n) for k, n in zip(entry, value.shape, strict=False)):
+    if len(entry) > value.ndim or not all(
+        k in range(n) for k, n in zip(entry, value.shape, strict=False)
+    ):
         raise FieldError((*key, *entry), f"no such entry. It has {value.size} values, from 1")
     return entry
 
@@ -97,7 +100,9 @@ def set_parameter(diagram: System, context: Context, key: str, value: Any) -> No
         _check(stem, whole, next(p[0].field for k, p in table.items() if stem_of(k) == stem))
     on_cables = [part for part in systems_in(diagram) if _is_cable_plant(part)]
     if on_cables and ("gravity",) in changes:
-        raise InputError("gravity: MultibodyPlant keeps it outside the Context. Build a new diagram")
+        raise InputError(
+            "gravity: MultibodyPlant keeps it outside the Context. Build a new diagram"
+        )
     if isinstance(context, Context) and not all(map(_is_number, np.array(value, object).flat)):
         raise InputError(f"{key}: such a value needs the Context of diagram.ToAutoDiffXd()")
     for full, places in table.items():

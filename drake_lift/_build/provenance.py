@@ -70,7 +70,10 @@ def _changed_keys(scenario: Scenario, loop: Diagram) -> dict[str, str]:
         whole["control"].pop("gains")
         return whole | {f"gains.{name}": value for name, value in gains.model_dump().items()}
 
-    made, flown = keys(recipe.scenario, recipe.gains), keys(scenario, Gains(**scenario.control.given_gains))
+    made, flown = (
+        keys(recipe.scenario, recipe.gains),
+        keys(scenario, Gains(**scenario.control.given_gains)),
+    )
     return {key: f"{key} {value}" for key, value in made.items() if value != flown[key]}
 
 

@@ -20,7 +20,9 @@ from drake_lift._wiring.controller import wire_controller
 
 
 def _why_no_landing(rig: Rig, course: Course, duration: float, controller: System) -> str:
-    lowest = min(course.motion.sample(np.linspace(0, duration, 500))[:, 0, 2].min(), course.start[2])
+    lowest = min(
+        course.motion.sample(np.linspace(0, duration, 500))[:, 0, 2].min(), course.start[2]
+    )
     if lowest < rig.team.resting_heights[0] - 0.01:
         return f"the ground is at z = 0, and the payload's path goes down to {lowest:.2g} m"
     if rig.cables and not controller.HasInputPort("orders"):
@@ -53,7 +55,7 @@ def supervise(scenario: Scenario, controller: System | None = None) -> Diagram:
     """A controller with the safeguards of `fly` round it, for a diagram of your own.
 
     Inputs:  measured_state (TeamState); and if you have them: deliveries (a Delivery a body),
-             word (a Word, for one period), reports (each vehicle's mode, as vehicle_report_t has it)
+             word (a Word, for one period), reports (each vehicle's mode, as in vehicle_report_t)
     Outputs: commands (bounded), commanded (1 for each vehicle that is to get its command), verdict
              (Verdict), reference, team_state (as the gate passes it), and the controller's own
 
@@ -65,7 +67,9 @@ def supervise(scenario: Scenario, controller: System | None = None) -> Diagram:
     if controller is None:
         controller = wire_controller(rig, gains, course.mission)
     is_system = isinstance(controller, System)
-    if not (is_system and controller.HasInputPort("team_state") and controller.HasOutputPort("commands")):
+    if not (
+        is_system and controller.HasInputPort("team_state") and controller.HasOutputPort("commands")
+    ):
         wanted = "a Drake System with the input team_state and the output commands"
         raise InputError(f"controller: must be {wanted}, not {brief(controller)}")
     return supervised(scenario, controller, gains)

@@ -1,11 +1,13 @@
 """One build of the diagram that `fly` runs: the supervised controller, and its commands."""
 
+import contextlib
 import math
 import time
 from dataclasses import replace
 
 import numpy as np
 from pydrake.geometry import Meshcat
+from pydrake.systems.framework import Diagram, System
 
 from drake_lift._bridge.inbox import Inbox
 from drake_lift._bridge.messages import message_of
@@ -17,6 +19,7 @@ from drake_lift._build.diagrams import recipe_of
 from drake_lift._build.gains import design_gains
 from drake_lift._build.provenance import flown_by
 from drake_lift._build.supervised import supervised
+from drake_lift._kernel.c_cache import CompilerError
 from drake_lift._laws.reference import angles_of
 from drake_lift._log.flight_log import angle_between
 from drake_lift._model.signals import BodyState, Delivery
@@ -24,7 +27,9 @@ from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._supervision.verdict import Verdict, Word
 from drake_lift._wiring.builder import Wiring
 from drake_lift._wiring.controller import wire_controller
+from drake_lift._wiring.fused import Fused
 from drake_lift._wiring.guest import Guest
+from drake_lift._wiring.netlist import NotCompilable
 from drake_lift._wiring.ports import outputs
 from drake_lift.lcmtypes import vehicle_command_t
 
@@ -51,6 +56,13 @@ def _in_the_air(scenario: Scenario) -> Scenario:
     return scenario.replace(takeoff=False, trajectory=hover, initial={})
 
 
+def _fused(controller: System, period: float) -> System | None:
+    """None if it has a system that cannot be compiled, or if there is no compiler."""
+    with contextlib.suppress(NotCompilable, CompilerError):
+        return Fused(controller, period) if isinstance(controller, Diagram) else None
+    return None
+
+
 class Station:
     """`found_at` is the payload of a mission that is taken over in the air."""
 
@@ -71,9 +83,11 @@ class Station:
             controller = wire_controller(rig, gains, course.mission)
         else:
             self._host = host = built(build, own)
-            controller = Guest(controller_alone(host, "fly"), rig.period)
+            controller = controller_alone(host, "fly")
             self.label = flown_by(own, host, build)
             gains = recipe.gains if (recipe := recipe_of(host)) else gains
+        fused = None if lockstep else _fused(controller, own.control.required_period())
+        controller = fused or (controller if build is None else Guest(controller, rig.period))
 
         wiring, start = Wiring("fly"), found_at or scenario.initial_state.payload
         receiver = receiver_for(rig, inbox, start, lockstep=lockstep)

@@ -13,7 +13,7 @@ from drake_lift._build.builds import Build, as_build, built
 from drake_lift._build.diagrams import make_closed_loop
 from drake_lift._build.gains import design_gains
 from drake_lift._build.provenance import credited, flown_by
-from drake_lift._flight.compiled import fly_compiled
+from drake_lift._flight.compiled import CompiledFlight, read_out
 from drake_lift._kernel.native import Upgrade
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._log.recorder import DIVERGED, INTERRUPTED, Recorder, log_times
@@ -41,7 +41,7 @@ class FlightInterrupted(KeyboardInterrupt):
 
 
 def fastest_engine(scenario: Scenario) -> Engine:
-    return "drake" if scenario.control.period is None or scenario.has_cables else "compiled"
+    return "drake" if scenario.control.period is None or scenario.plant.objects else "compiled"
 
 
 def make_simulator(diagram: Diagram) -> Simulator:
@@ -147,18 +147,17 @@ def fly_loop(
     progress: Progress = silently,
     *,
     real_time: bool = False,
-    flights: int = 1,
 ) -> FlightLog:
     """The scenario is for the log."""
-    recorder, times = Recorder(scenario, outputs(diagram)), log_times(scenario)
+    recorder = Recorder(scenario, outputs(diagram))
     try:
         if engine == "compiled":
-            fly_compiled(diagram, scenario.control.period, recorder, times, progress, flights)
+            CompiledFlight(read_out(scenario, diagram, recorder), scenario, recorder).fly(progress)
         else:
             simulator = make_simulator(diagram)
             simulator.set_target_realtime_rate(float(real_time))
             with shortcuts(diagram, simulator.get_context()), threadpool_limits(1):
-                _fly(simulator, recorder, times, progress)
+                _fly(simulator, recorder, log_times(scenario), progress)
     except KeyboardInterrupt:
         recorder.stop(INTERRUPTED, recorder.time, "the flight was interrupted")
         raise FlightInterrupted(recorder.finish()) from None

@@ -10,7 +10,7 @@ import numpy as np
 from drake_lift._identify.fitting import Equations, Fit, Values, fit
 from drake_lift._identify.record import Record
 from drake_lift._kernel.block import Block, Feed
-from drake_lift._kernel.stepper import make_stepper
+from drake_lift._kernel.stepper import Stretch, make_stepper
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import Command, Learned, TeamState
 from drake_lift._model.team import Team
@@ -22,6 +22,7 @@ from drake_lift._wiring.builder import Wiring
 from drake_lift._wiring.lifetime import unpin
 from drake_lift._wiring.netlist import Netlist
 from drake_lift._wiring.ports import outputs
+from drake_lift._wiring.readout import Readout
 
 _LEAST_DELAY = 0.02  # s. The filter's own delay also bounds how late it lets the attitudes be.
 _LONGEST = 40.0  # s. The lag and the delay take some ten passes, over no more than this.
@@ -77,12 +78,10 @@ def fit_by_filter(rig: Rig, team: Team, record: Record, doubts: Values, *, takeo
         wiring.add("estimator", estimator, **outputs(wiring.add("log", LawSystem(log))))
         wiring.export(**outputs(estimator))
         netlist = Netlist(diagram := wiring.build(), ["learned", "uncertainty", "innovations"])
+        feeds = Readout.of(diagram, netlist).feeds(record.step * np.arange(steps))
         unpin(diagram)
-        run, feeds = (
-            make_stepper(netlist.network, compiled=False),
-            netlist.feeds(record.step * np.arange(steps)),
-        )
-        return run(netlist.parameters, netlist.initial_state, feeds, np.ones(steps, bool))
+        stretch = Stretch(netlist.parameters, netlist.initial_state, feeds, np.ones(steps, bool))
+        return make_stepper(netlist.network, compiled=False)([stretch])[0]
 
     def equations(p: Values) -> list[Equations]:
         rows = replay(p, min(len(record.positions), round(_LONGEST / record.step)))

@@ -1,4 +1,4 @@
-"""Compiles C into a library, which is kept by its content in the user's cache folder."""
+"""Compiles C into a library, which is kept in the user's cache folder."""
 
 import ctypes
 import os
@@ -7,15 +7,14 @@ import shlex
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import casadi
-
 from drake_lift._kernel.cache import digest, make_room, private_folder
+from drake_lift._model.progress import Progress, silently
 
-_FLAGS = ("-O1", "-fno-math-errno", "-fPIC", "-shared")
-_FUSED = ("-mfma", "-ffp-contract=fast", "-fexpensive-optimizations")
-_EXACT = ("-ffp-contract=off",)
+_FLAGS = ("-O1", "-fno-math-errno", "-fPIC")
 
 
 class CompilerError(Exception):
@@ -30,42 +29,41 @@ def find_compiler() -> list[str]:
     raise CompilerError(f"no C compiler was found (tried {', '.join(choices)})")
 
 
-def _has_fused_multiply_add() -> bool:
+def _run(*command: str | Path) -> None:
+    result = subprocess.run(command, capture_output=True, text=True)
+    if result.returncode != 0:
+        raise CompilerError(f"{command[0]} failed: {result.stderr.strip()[:200]}")
+
+
+def _build(command: list[str], sources: Sequence[str], scratch: Path, progress: Progress) -> Path:
+    def compile_one(index: int) -> Path:
+        (code := scratch / f"{index}.c").write_text(sources[index], "utf-8")
+        _run(*command, "-c", code, "-o", made := code.with_suffix(".o"))
+        return made
+
+    objects, pool = [], ThreadPoolExecutor(os.cpu_count())
     try:
-        return " fma " in Path("/proc/cpuinfo").read_text()
-    except OSError:
-        return False
+        for made in pool.map(compile_one, range(len(sources))):
+            objects.append(made)
+            progress(len(objects) / len(sources))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    _run(*command, "-shared", *objects, "-o", scratch / "library.so", "-lm")
+    return scratch / "library.so"
 
 
-def _build(command: list[str], source: str, folder: Path, key: str) -> Path:
-    with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        code, built = Path(scratch, "step.c"), Path(scratch, "step.so")
-        code.write_text(source)
-        result = subprocess.run(
-            [*command, code, "-o", built, "-lm"], capture_output=True, text=True
-        )
-        if result.returncode != 0:
-            raise CompilerError(f"{command[0]} failed: {result.stderr.strip()[:200]}")
-        return built.replace(folder / f"{key}-{digest(built.read_bytes())}.so")
+def load_library(
+    name: str,
+    write: Callable[[], Sequence[str]],
+    flags: Sequence[str] = (),
+    progress: Progress = silently,
+) -> ctypes.CDLL:
+    """`name` must say all that `write` depends on, which is asked for the files only if need be.
 
-
-def c_source(function: casadi.Function) -> str:
-    generator = casadi.CodeGenerator("generated")
-    generator.add(function)
-    return str(generator.dump())
-
-
-def load_library(source: str, *, fused: bool = True) -> ctypes.CDLL:
-    """A file's name holds a digest of its source and one of itself, so a damaged one is rebuilt.
-
-    `fused` lets a product and a sum be rounded once, which is faster, and changes the last digits.
+    A library's own name also holds a digest of itself, so a damaged one is rebuilt.
     """
-    command = [
-        *find_compiler(),
-        *_FLAGS,
-        *(_FUSED if fused and _has_fused_multiply_add() else _EXACT),
-    ]
-    key = digest(repr((source, command, platform.machine())).encode())
+    command = [*find_compiler(), *_FLAGS, *flags]
+    key = digest(repr((name, command, platform.machine())).encode())
     try:
         with private_folder(f"{key[0]}.lock") as folder:
             for path in folder.glob(f"{key}-*.so"):
@@ -73,6 +71,10 @@ def load_library(source: str, *, fused: bool = True) -> ctypes.CDLL:
                     return ctypes.CDLL(str(path))
                 path.unlink()
             make_room(folder, "*.so")
-            return ctypes.CDLL(str(_build(command, source, folder, key)))
+            progress(0.0)
+            with tempfile.TemporaryDirectory(dir=folder) as scratch:
+                built = _build(command, write(), Path(scratch), progress)
+                path = built.replace(folder / f"{key}-{digest(built.read_bytes())}.so")
+            return ctypes.CDLL(str(path))
     except OSError as error:
         raise CompilerError(f"the compiled step cannot be built or loaded: {error}") from None

@@ -26,6 +26,16 @@ def rate_of(function: Callable[[State], Value], state: State, state_rate: State)
     return unflatten(value, values_of(casadi.substitute(slope, x, now)))
 
 
+def repeated(function: Callable[[State], State], state: State, times: int) -> State:
+    """function(function(… state)), though the function itself is called only once."""
+    now = expression_of(flatten(state))
+    x, unknowns = symbols("x", now.numel())
+    after = casadi.cse(expression_of(flatten(function(unflatten(state, unknowns)))))
+    for _ in range(times):
+        now = casadi.substitute(after, x, now)
+    return unflatten(state, values_of(now))
+
+
 def slopes_at_zero(function: Callable[[Array], Any], size: int) -> Array:
     """The Jacobian of a function of `size` small changes, where they are zero."""
     x, unknowns = symbols("change", size)

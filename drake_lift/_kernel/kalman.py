@@ -1,17 +1,20 @@
 """One step of an extended Kalman filter: two traced laws, with its matrix algebra between them."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import casadi
 import numpy as np
 
-from drake_lift._kernel.kernel import Evaluator, Kernel, Program, Scope
+from drake_lift._kernel.graph import Graph, Routine
+from drake_lift._kernel.kernel import Evaluator, Kernel, Program, Scope, play
 from drake_lift._kernel.symbol import Symbol, expression_of, symbols
 from drake_lift._model.algebra import Array
 from drake_lift._model.tree import flatten, unflatten
+
+_BLOCK = 8  # As in c/kalman.c.
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,12 @@ def _updated(
     return P, casadi.vertcat(error, casadi.diag(P), *innovations, residuals, weights)
 
 
+def _by_rows(pattern: casadi.Sparsity, entries: list[Any]) -> tuple[tuple[int, ...], list[Any]]:
+    """A sparse matrix as c/kalman.c takes it: its pattern, and its entries."""
+    turned, order = pattern.transpose()
+    return (pattern.size1(), *turned.colind(), *turned.row()), [entries[k] for k in order]
+
+
 class KalmanKernel(Kernel):
     """It reads `covariance` last. Its result is the next state, and then the next covariance."""
 
@@ -110,6 +119,22 @@ class KalmanKernel(Kernel):
     @property
     def tape(self) -> casadi.Function:
         return self._tapes[1]
+
+    def added_to(self, graph: Graph, *arguments: Sequence[int]) -> list[Any]:
+        (compare, advance), (*signals, covariance) = self._tapes, arguments
+        (count, n), P = compare.size_out(1), covariance[0]
+        residuals, H, variances, weights = play(compare, graph, *signals)
+        pattern, H = _by_rows(compare.sparsity_out(1), H)
+        update = Routine("kalman_update", P, (n, *pattern), 2 * n + count, count * (n + _BLOCK))
+        news = graph.call(update, [*H, *residuals, *variances, *weights])
+        state, *matrices = play(advance, graph, *signals, [*news, *residuals, *weights])
+        Q, *F = (_by_rows(advance.sparsity_out(k), own) for k, own in enumerate(matrices, start=1))
+        patterns, entries = zip(*F, Q, strict=True)
+        tallest = max(pattern[0] for pattern in patterns)
+        sizes, scratch = (n, tallest, len(F)), n * n + 2 * tallest * _BLOCK
+        predict = Routine("kalman_predict", P, sum(patterns, sizes), 0, scratch)
+        graph.call(predict, [x for own in entries for x in own])
+        return [*state, *covariance]
 
     def evaluator(self) -> Evaluator:
         from drake_lift._kernel.kalman_in_blas import InBlas  # SciPy is slow to import.

@@ -135,20 +135,29 @@ class Kernel:
 
     def played(self, operations: Mapping[str, Callable[..., Any]], *arguments: Any) -> list[Any]:
         """The result for another kind of scalar, given its operations by CasADi's names."""
-        tape, result = self.function, [0.0] * self.size
-        work: dict[int, Any] = {}
-        for k in range(tape.n_instructions()):
-            name = _OPERATIONS[tape.instruction_id(k)]
-            sources, targets = tape.instruction_input(k), tape.instruction_output(k)
-            if name == "output":
-                result[targets[1]] = work[sources[0]]
-            elif name == "input":
-                work[targets[0]] = arguments[sources[0]][sources[1]]
-            elif name == "const":
-                work[targets[0]] = tape.instruction_constant(k)
-            else:
-                work[targets[0]] = operations[name](*(work[i] for i in sources))
-        return result
+        return play(self.function, operations, *arguments)[0]
+
+    def added_to(self, graph: Any, *arguments: Sequence[int]) -> list[Any]:
+        """The result, as nodes of a Graph."""
+        return self.played(graph, *arguments)
+
+
+def play(tape: casadi.Function, operations: Any, *arguments: Any) -> list[list[Any]]:
+    """The entries of each of a tape's results. Those that are constant come as floats."""
+    results = [[0.0] * tape.nnz_out(i) for i in range(tape.n_out())]
+    work: dict[int, Any] = {}
+    for k in range(tape.n_instructions()):
+        name = _OPERATIONS[tape.instruction_id(k)]
+        sources, targets = tape.instruction_input(k), tape.instruction_output(k)
+        if name == "output":
+            results[targets[0]][targets[1]] = work[sources[0]]
+        elif name == "input":
+            work[targets[0]] = arguments[sources[0]][sources[1]]
+        elif name == "const":
+            work[targets[0]] = tape.instruction_constant(k)
+        else:
+            work[targets[0]] = operations[name](*(work[i] for i in sources))
+    return results
 
 
 @functools.lru_cache(maxsize=128)

@@ -7,8 +7,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import casadi
 import numpy as np
 
-from drake_lift._kernel.c_cache import CompilerError, c_source, load_library
+from drake_lift._kernel.c_cache import CompilerError, load_library
 from drake_lift._kernel.kernel import Evaluator, Kernel
+from drake_lift._kernel.processor import EXACT
 
 _SMALLEST = 100  # Instructions. The interpreter is as quick for fewer.
 _INSTRUCTIONS_A_STEP = 4  # Compiling this many takes about as long as simulating one step.
@@ -16,8 +17,14 @@ _INSTRUCTIONS_A_STEP = 4  # Compiling this many takes about as long as simulatin
 _libraries = weakref.WeakKeyDictionary[Kernel, Future[str]]()
 
 
+def _source(function: casadi.Function) -> str:
+    generator = casadi.CodeGenerator("generated")
+    generator.add(function)
+    return str(generator.dump())
+
+
 def _library_path(source: str) -> str:
-    return str(load_library(source, fused=False)._name)
+    return str(load_library(source, lambda: [source], EXACT)._name)
 
 
 class Upgrade:
@@ -33,7 +40,7 @@ class Upgrade:
             return
         compiler = ThreadPoolExecutor(1)
         for kernel in new:
-            _libraries[kernel] = compiler.submit(_library_path, c_source(kernel.tape))
+            _libraries[kernel] = compiler.submit(_library_path, _source(kernel.tape))
         compiler.shutdown(wait=False)
 
     def apply(self, *, wait: bool = False) -> None:

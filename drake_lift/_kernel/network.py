@@ -1,19 +1,16 @@
 """Kernels joined as a whole diagram's are: its step function, its value and its Jacobian."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import casadi
 import numpy as np
 
+from drake_lift._kernel.cache import digest
 from drake_lift._model.algebra import Array
 
 # The step function's arguments. The result of call k is the source FIRST_CALL + k.
 PARAMETERS, STATE, FEED, FIRST_CALL = range(4)
-# A small loop runs faster with its kernels inlined and their common terms shared. A large one would
-# take too long to compile.
-_LARGEST_INLINED = 36_000
 
 
 class Span(NamedTuple):
@@ -23,6 +20,10 @@ class Span(NamedTuple):
 
 
 Wire: TypeAlias = tuple[Span, ...]  # A vector, made of spans end to end.
+
+
+def size_of(wire: Wire) -> int:
+    return sum(stop - start for _, start, stop in wire)
 
 
 def part_of(wire: Wire, start: int, stop: int) -> Wire:
@@ -52,8 +53,29 @@ class Network:
     def has_matrices(self) -> bool:
         return any(kernel.has_matrices for kernel, _ in self.calls)
 
+    @property
+    def needed(self) -> list[Span]:
+        """All that the next state and the outputs are made from."""
+        spans = [*self.next_state, *self.outputs]
+        sources = {span.source for span in spans}
+        for k, (_, wires) in reversed(list(enumerate(self.calls, start=FIRST_CALL))):
+            if k in sources:
+                spans += (read := sum(wires, ()))
+                sources.update(span.source for span in read)
+        return spans
 
-@functools.lru_cache(maxsize=16)
+    def reads(self, part: Span) -> bool:
+        return any(
+            source == part.source and start < part.stop and part.start < stop
+            for source, start, stop in self.needed
+        )
+
+    @property
+    def digest(self) -> str:
+        calls = [(kernel.digest, wires) for kernel, wires in self.calls]
+        return digest(repr((self.sizes, calls, self.next_state, self.outputs)).encode())
+
+
 def step_function(network: Network) -> casadi.Function:
     """(parameters, state, feed) → the next state, followed by the present outputs."""
     arguments = [casadi.MX.sym(f"x{i}", size) for i, size in enumerate(network.sizes)]
@@ -65,12 +87,7 @@ def step_function(network: Network) -> casadi.Function:
     for kernel, wires in network.calls:
         values.append(kernel.function(*map(gather, wires)))
     result = gather(network.next_state + network.outputs)
-    step = casadi.Function("diagram_step", arguments, [result])
-    if network.has_matrices or sum(k.instructions for k, _ in network.calls) > _LARGEST_INLINED:
-        return step
-    inlined = step.expand()
-    scalars = inlined.sx_in()
-    return casadi.Function("diagram_step", scalars, [casadi.cse(inlined(*scalars))])
+    return casadi.Function("diagram_step", arguments, [result])
 
 
 def _gather(sources: list[Array], wire: Wire) -> Array:

@@ -1,52 +1,57 @@
-"""Runs a step function many times: as C where a compiler exists, and interpreted elsewhere."""
+"""Runs a network's step many times: as C where a compiler exists, and interpreted elsewhere."""
 
 import ctypes
 import functools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
-import casadi
 import numpy as np
 
-from drake_lift._kernel.c_cache import CompilerError, c_source, load_library
+from drake_lift._kernel.c_cache import CompilerError, load_library
+from drake_lift._kernel.c_writer import c_files
+from drake_lift._kernel.cache import digest
+from drake_lift._kernel.graph import Graph
 from drake_lift._kernel.kernel import Evaluator
-from drake_lift._kernel.network import Network, step_function
+from drake_lift._kernel.network import Network, size_of, step_function
+from drake_lift._kernel.processor import flags_for
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputWarning
-
-# Takes (parameters, state, feeds, logged). Makes a step for each row of `feeds`, advancing `state`
-# in place, and returns the outputs at the steps that `logged` marks.
-Stepper = Callable[[Array, Array, Array, Array], Array]
-
-_LOOP = """
-#include <stdlib.h>
-#include <string.h>
-
-int run(const double* parameters, double* state, const double* feeds, const char* logged,
-        double* rows, long steps) {
-  casadi_int args, results, integers, reals;
-  diagram_step_work(&args, &results, &integers, &reals);
-  const double* arg[args];
-  double* res[results];
-  casadi_int iw[integers + 1];
-  double* result = malloc(sizeof(double) * (%(state)d + %(outputs)d + reals));
-  if (!result) return 1;
-  for (long k = 0; k < steps; ++k) {
-    arg[0] = parameters, arg[1] = state, arg[2] = feeds + k * %(feed)d, res[0] = result;
-    diagram_step(arg, res, iw, result + %(state)d + %(outputs)d, 0);
-    memcpy(state, result, sizeof(double) * %(state)d);
-    if (logged[k]) {
-      memcpy(rows, result + %(state)d, sizeof(double) * %(outputs)d);
-      rows += %(outputs)d;
-    }
-  }
-  free(result);
-  return 0;
-}
-"""
+from drake_lift._model.progress import COMPILING
 
 
-def _interpreted(function: casadi.Function) -> Stepper:
+class Stretch(NamedTuple):
+    """Some steps of one flight."""
+
+    parameters: Array
+    state: Array  # It is advanced in place.
+    feeds: Array  # A row a step.
+    logged: Array  # A flag a step.
+
+
+# Takes stretches of equal length, and gives for each the outputs at its logged steps.
+Stepper = Callable[[Sequence[Stretch]], list[Array]]
+
+
+@functools.cache
+def _writer_digest() -> str:
+    folder = Path(__file__).parent
+    paths = sorted([*folder.glob("*.py"), *folder.glob("c/*")])
+    return digest(b"".join(path.read_bytes() for path in paths))
+
+
+def compiled_loop(network: Network, lanes: int) -> Callable[[Any, int], int]:
+    """The function of c/loop.c. Raises CompilerError."""
+    name, flags = _writer_digest() + network.digest, flags_for(lanes)
+    loop = load_library(name, lambda: c_files(Graph(network)), flags, COMPILING.get()).fly
+    loop.argtypes = ctypes.c_void_p, ctypes.c_long
+    return loop
+
+
+def _interpreted(network: Network) -> Stepper:
+    function = step_function(network)
+
     def run(parameters: Array, state: Array, feeds: Array, logged: Array) -> Array:
         step, rows = Evaluator(function), []
         for feed, keep in zip(feeds, logged, strict=True):
@@ -56,33 +61,59 @@ def _interpreted(function: casadi.Function) -> Stepper:
                 rows.append(result[len(state) :].copy())
         return np.array(rows).reshape(len(rows), len(step.result) - len(state))
 
-    return run
+    return lambda stretches: [run(*stretch) for stretch in stretches]
 
 
-def _compiled(function: casadi.Function) -> Stepper:
-    _, state_size, feed_size = (function.numel_in(i) for i in range(3))
-    width = function.numel_out(0) - state_size
-    sizes = {"state": state_size, "feed": feed_size, "outputs": width}
-    loop = load_library(c_source(function) + _LOOP % sizes).run
-    doubles, flags = (np.ctypeslib.ndpointer(kind, flags="C") for kind in (float, bool))
-    loop.argtypes = [doubles, doubles, doubles, flags, doubles, ctypes.c_long]
+def _compiled(network: Network, lanes: int) -> Stepper:
+    loop, width = compiled_loop(network, lanes), size_of(network.outputs)
 
-    def run(parameters: Array, state: Array, feeds: Array, logged: Array) -> Array:
-        assert feeds.shape == (len(logged), feed_size) and state.shape == (state_size,)
-        rows = np.empty((np.count_nonzero(logged), width))
-        if loop(parameters, state, feeds, logged, rows, len(logged)):
+    def one_pass(stretches: Sequence[Stretch]) -> list[Array]:
+        first = stretches[0]
+        idle = first._replace(state=first.state.copy(), logged=np.zeros_like(first.logged))
+        stretches = [*stretches, *[idle] * (lanes - (count := len(stretches)))]
+        steps, (parameters, states, feeds) = len(first.logged), network.sizes
+        wanted = [
+            ((parameters,), float),
+            ((states,), float),
+            ((steps, feeds), float),
+            ((steps,), bool),
+        ]
+        assert all([(x.shape, x.dtype) for x in own] == wanted for own in stretches)
+        assert all(x.flags.c_contiguous for own in stretches for x in own)
+        rows = [np.empty((np.count_nonzero(own.logged), width)) for own in stretches]
+        arrays = (x for own, table in zip(stretches, rows, strict=True) for x in (*own, table))
+        pointers = np.array([x.ctypes.data for x in arrays], np.uintp)
+        if loop(pointers.ctypes.data, steps):
             raise MemoryError
-        return rows
+        return rows[:count]
 
-    return run
+    return lambda all_: [
+        rows for k in range(0, len(all_), lanes) for rows in one_pass(all_[k : k + lanes])
+    ]
+
+
+class OneStep:
+    """A compiled step for a clock that somebody else keeps: fill `state` and `feed`, and `run`."""
+
+    def __init__(self, network: Network, parameters: Array) -> None:
+        self._loop, (_, states, feeds) = compiled_loop(network, 1), network.sizes
+        self.state, self.feed, self.outputs = map(
+            np.zeros, (states, feeds, size_of(network.outputs))
+        )
+        self._arrays = parameters.copy(), self.state, self.feed, np.ones(1, bool), self.outputs
+        self._flight = (ctypes.c_void_p * 5)(*(x.ctypes.data for x in self._arrays))
+
+    def run(self) -> None:
+        if self._loop(self._flight, 1):
+            raise MemoryError
 
 
 @functools.lru_cache(maxsize=16)
-def make_stepper(network: Network, *, compiled: bool = True) -> Stepper:
-    function = step_function(network)
+def make_stepper(network: Network, *, compiled: bool = True, lanes: int = 1) -> Stepper:
+    """It carries `lanes` flights in one pass. Their number changes the results' last digits."""
     if compiled:
         try:
-            return _compiled(function)
+            return _compiled(network, lanes)
         except CompilerError as error:
             warnings.warn(f"{error}. Interpreting, which is slower", InputWarning, stacklevel=2)
-    return _interpreted(function)
+    return _interpreted(network)

@@ -44,7 +44,7 @@ class Recorder:
         self.kept = np.array([i for i, name in enumerate(names) if name])
         self.names = ["t", *(name for name in names if name)]
         self._scenario = scenario
-        self._tables = [np.empty((len(self.names), 0))]
+        self._tables = list[Array]()
         self._lost_at: float | None = None
         self.status, self.message = COMPLETED, ""
         self.notes = list(scenario.notes)
@@ -99,5 +99,6 @@ class Recorder:
         return FlightLog(self._scenario, columns, self.status, self.message, tuple(self.notes))
 
     def finish(self) -> FlightLog:
-        self._tables = [np.hstack(self._tables)]
+        if len(self._tables) != 1:
+            self._tables = [np.hstack([np.empty((len(self.names), 0)), *self._tables])]
         return self._log(self._tables[0])

@@ -1,6 +1,7 @@
 """How long work tells of its progress."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import TypeAlias
 
 Progress: TypeAlias = Callable[[float], None]
@@ -8,3 +9,7 @@ Progress: TypeAlias = Callable[[float], None]
 
 def silently(done: float) -> None:
     """The Progress that nobody watches."""
+
+
+# Any call that flies may have to compile first. This is told the fraction that is done.
+COMPILING: ContextVar[Progress] = ContextVar("COMPILING", default=silently)

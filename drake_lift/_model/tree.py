@@ -7,13 +7,15 @@ else in it (None, a flag, a word, a function) is part of its shape and takes no 
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator
+import weakref
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
 
 from drake_lift._model.algebra import Array
+from drake_lift._model.checked import Checked
 
 T = TypeVar("T")
 
@@ -63,18 +65,39 @@ def map_leaves(function: Callable[..., Any], nest: T, *others: Any) -> T:
     )
 
 
-def _leaves(nest: Any) -> Iterator[Any]:
+def _kept_for_records(function: Callable[[Any], T]) -> Callable[[Any], T]:
+    """A Checked record never changes, and every box of a diagram is given the same few."""
+    kept: dict[int, T] = {}
+
+    @functools.wraps(function)
+    def remembering(nest: Any) -> T:
+        kind: type = type(nest)
+        if not _is_record(kind):
+            return function(nest)
+        if (key := id(nest)) not in kept:
+            kept[key] = function(nest)
+            weakref.finalize(nest, kept.pop, key)
+        return kept[key]
+
+    return remembering
+
+
+@functools.cache
+def _is_record(kind: type) -> bool:
+    return issubclass(kind, Checked)
+
+
+@_kept_for_records
+def _pieces(nest: Any) -> list[Array]:
     children = children_of(nest)
-    if children is not None:
-        for child in children.values():
-            yield from _leaves(child)
-    elif not _is_static(nest):
-        yield nest
+    if children is None:
+        return [] if _is_static(nest) else [np.asarray(nest).ravel()]
+    return [piece for child in children.values() for piece in _pieces(child)]
 
 
 def flatten(nest: Any) -> Array:
     """Every number of a nest, in the order of its fields; matrices row by row."""
-    return np.concatenate([np.empty(0), *(np.ravel(leaf) for leaf in _leaves(nest))])
+    return np.concatenate([np.empty(0), *_pieces(nest)])
 
 
 def unflatten(like: T, vector: Array) -> T:
@@ -90,9 +113,10 @@ def unflatten(like: T, vector: Array) -> T:
     return map_leaves(take, like)
 
 
+@_kept_for_records
 def shape_of(nest: Any) -> Any:
     """A key that two nests share when they differ in their numbers alone."""
     children = children_of(nest)
     if children is None:
         return nest if _is_static(nest) else ("array", getattr(nest, "shape", ()))
-    return type(nest), tuple((key, shape_of(child)) for key, child in children.items())
+    return type(nest), tuple(children), tuple(map(shape_of, children.values()))

@@ -33,7 +33,7 @@ def set_down(hover: Array, height: float) -> tuple[Array, float]:
     return target, _SLOW_DESCENT * gentle_time(hover - target)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Mission(Motion):
     """The payload's motion, and the stages that the vehicles go through around it.
 

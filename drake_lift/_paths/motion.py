@@ -68,7 +68,7 @@ class LeadIn:
     wait: float = 0.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Motion:
     """A position and an attitude (roll, pitch, yaw) on [first, last] of the path's own time.
 

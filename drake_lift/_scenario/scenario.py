@@ -50,11 +50,14 @@ class Scenario(Keys):
         for key, doubt in doubts_of(self, self.motion):
             warnings.warn(f"{key_text(key)}: {doubt}", InputWarning, stacklevel=3)
 
-    def _build(self, keys: dict[str, Any], original: "Scenario | None") -> None:
+    def _build(
+        self, keys: dict[str, Any], original: "Scenario | None", derived: Derived | None = None
+    ) -> None:
         Keys.__init__(self, **keys)  # Each key by itself, and then all of them together.
         stated, sources = frozenset(self.model_fields_set), attrgetter(*SOURCES)
-        same = original is not None and all(map(_is_same, sources(self), sources(original)))
-        complete, derived = settled(self, original._derived if original and same else None)
+        if original is not None and all(map(_is_same, sources(self), sources(original))):
+            derived = original._derived
+        complete, derived = settled(self, derived)
         Keys.__init__(self, **complete)
         self._given, self._stated, self._derived = _plain(keys), stated, derived
 
@@ -147,6 +150,8 @@ def _is_same(new: Any, old: Any) -> bool:
     """Records and arrays are not compared, as that is slow: a copy shares them."""
     if isinstance(new, tuple) and len(new) == len(old):
         return all(map(_is_same, new, old))
+    if isinstance(new, Checked) and type(new) is type(old) and new is not old:
+        return not (new.model_fields_set or old.model_fields_set)  # Each has made its own default.
     return new is old or (isinstance(new, float | str) and new == old)
 
 
@@ -168,16 +173,25 @@ def given_keys(scenario: Scenario) -> dict[str, Any]:
     return dict(scenario._given)
 
 
-def with_keys_set(keys: dict[str, Any], changes: Mapping[str, Any]) -> Scenario:
+def with_keys_set(
+    keys: dict[str, Any], changes: Mapping[str, Any], sibling: Scenario | None = None
+) -> Scenario:
+    """A `sibling` had other values for the same changes, and lends what none of them bears on."""
     for key, value in changes.items():
         keys = with_value(keys, parse_key(key), value)
-    return without_warnings(keys)
+    lends = sibling is not None and not any(map(_is_source, changes))
+    return without_warnings(keys, sibling._derived if sibling and lends else None)
 
 
-def without_warnings(keys: dict[str, Any]) -> Scenario:
+def _is_source(key: str) -> bool:
+    own = [str(part).lower() for part in parse_key(key)]
+    return any(all(map(str.__eq__, own, source.split("."))) for source in SOURCES)
+
+
+def without_warnings(keys: dict[str, Any], derived: Derived | None = None) -> Scenario:
     scenario = Scenario.__new__(Scenario)
     with as_input_errors():
-        scenario._build(keys, None)
+        scenario._build(keys, None, derived)
     return scenario
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import logging
+import math
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -12,11 +13,18 @@ from concurrent.futures.process import BrokenProcessPool
 import loky
 
 from drake_lift._model.errors import InputError, InputWarning
-from drake_lift._sweep.worker import Job, Row, fly_runs
+from drake_lift._sweep.job import Job, Row
+from drake_lift._sweep.worker import fly_runs
 
-_RUNS_A_TASK = 4
+_RUNS_A_TASK = 8  # They fill the widest vector registers.
 _MOST_LOSSES = 3  # A run that was under way at this many deaths of a worker is given up.
 _IDLE_TIMEOUT = 10  # s. Then a worker leaves, so that none outlives a sweep that is killed.
+_ENVIRONMENT = {
+    **dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    # glibc would give each run's arrays back to the system, and have them cleared for the next.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**28),
+}
 
 Pool = Callable[[], contextlib.AbstractContextManager[tuple[Executor, int]]]
 
@@ -27,8 +35,8 @@ def local_pool(workers: int | None) -> Pool:
 
     @contextlib.contextmanager
     def pool() -> Iterator[tuple[Executor, int]]:
-        count, one_thread = workers or loky.cpu_count(), {"OPENBLAS_NUM_THREADS": "1"}
-        executor = loky.ProcessPoolExecutor(count, timeout=_IDLE_TIMEOUT, env=one_thread)
+        count = workers or loky.cpu_count()
+        executor = loky.ProcessPoolExecutor(count, timeout=_IDLE_TIMEOUT, env=_ENVIRONMENT)
         try:
             yield executor, count
         finally:
@@ -72,14 +80,14 @@ def dask_pool(address: str) -> Pool:
     return pool
 
 
-def results(pool: Pool, job: Job, runs: Iterable[int]) -> Iterator[Row]:
-    """A row for each run, in any order. Only a few tasks are under way at once."""
+def results(pool: Pool, job: Job, runs: Iterable[int], count: int) -> Iterator[Row]:
+    """A row for each of some `count` runs, in any order. Only a few tasks are under way at once."""
     fresh, retries, losses = iter(runs), list[int](), Counter[int]()
-    size = _RUNS_A_TASK if job.engine == "compiled" else 1
+    most = _RUNS_A_TASK if job.engine == "compiled" else 1
     while True:
         with pool() as (executor, workers):
             under_way: dict[Future[list[Row]], list[int]] = {}
-            broken = False
+            broken, size = False, min(max(math.ceil(count / workers), 1), most)
             while not broken:
                 # A run that has been lost twice goes alone, so that it takes no other with it.
                 room = 1 if any(losses[run] > 1 for run in retries) else 2 * workers

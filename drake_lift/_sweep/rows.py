@@ -10,7 +10,7 @@ from typing import Any
 
 from drake_lift._model.errors import InputError
 from drake_lift._recordings.text import read_text
-from drake_lift._sweep.worker import Row
+from drake_lift._sweep.job import Row
 
 _LARGEST = 2_000_000_000  # Bytes
 _COMMENT = ("#", "//")

@@ -16,9 +16,9 @@ from drake_lift._recordings.text import decoded, read_text
 from drake_lift._scenario.files import MAX_FILE_SIZE
 from drake_lift._scenario.overrides import with_value
 from drake_lift._scenario.yaml_document import parse_yaml, yaml_text
+from drake_lift._sweep.job import FIGURES, Job, Row
 from drake_lift._sweep.plan import Plan
 from drake_lift._sweep.rows import line_of, rows_in
-from drake_lift._sweep.worker import FIGURES, Job, Row
 
 VERSION = 1
 _UNBINDING = ("flown_by", "version")

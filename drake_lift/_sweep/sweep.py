@@ -11,22 +11,25 @@ from drake_lift._build.diagrams import make_closed_loop
 from drake_lift._build.gains import design_gains
 from drake_lift._build.provenance import flown_by, warn_if_flown_by_another
 from drake_lift._flight.simulate import Engine
-from drake_lift._kernel.c_cache import CompilerError, find_compiler
+from drake_lift._kernel.c_cache import CompilerError
+from drake_lift._kernel.processor import most_lanes
+from drake_lift._kernel.stepper import compiled_loop
 from drake_lift._model.errors import InputWarning
 from drake_lift._scenario.scenario import Scenario, given_keys
+from drake_lift._sweep.job import Job
 from drake_lift._sweep.packing import packed
 from drake_lift._sweep.plan import Plan
 from drake_lift._sweep.pools import dask_pool, local_pool, results
 from drake_lift._sweep.result import Sweep, load_sweep
+from drake_lift._sweep.runs import watched
 from drake_lift._sweep.store import Controller, had_other_gains, recording
-from drake_lift._sweep.worker import Job
-from drake_lift._wiring.netlist import Netlist, NotCompilable
+from drake_lift._wiring.netlist import NotCompilable
 
 
-def _engine(loop: Diagram) -> tuple[Engine, list[str]]:
+def _engine(scenario: Scenario, loop: Diagram) -> tuple[Engine, list[str]]:
+    """It leaves the step function in the cache, where local workers find it."""
     try:
-        Netlist(loop, [])
-        find_compiler()
+        compiled_loop(watched(scenario, loop).network, most_lanes())
     except NotCompilable as error:
         return "drake", [f"{error}. So the sweep uses Drake's Simulator, which is slower"]
     except CompilerError as error:
@@ -67,7 +70,7 @@ def sweep(
     loop = built(build or make_closed_loop, complete)
     label = flown_by(complete, loop, build)
     warn_if_flown_by_another(scenario.flown_by, label)
-    engine, notes = _engine(loop)
+    engine, notes = _engine(complete, loop)
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=2)
     if scenario.control.is_designed and had_other_gains(folder):
@@ -79,7 +82,9 @@ def sweep(
     has_failed = False
     with recording(folder, job, notes, own) as (done, store):
         left = (run for run in range(1, total + 1) if run not in done)
-        for count, row in enumerate(results(pool, job, left), start=len(done) + 1):
+        for count, row in enumerate(
+            results(pool, job, left, total - len(done)), start=len(done) + 1
+        ):
             store(row)
             if "traceback" in row and not has_failed:
                 has_failed, first = True, f"run {row['run']} is the first to end in an error"

@@ -1,6 +1,5 @@
 """The team on cables, in Drake's MultibodyPlant."""
 
-import itertools
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -16,6 +15,7 @@ from pydrake.systems.primitives import ZeroOrderHold
 
 from drake_lift._kernel.block import Block
 from drake_lift._laws import cables
+from drake_lift._laws.ground import FRICTION, Feet
 from drake_lift._model.algebra import Array, Scalar
 from drake_lift._model.checked import ZERO
 from drake_lift._model.errors import InputError
@@ -24,11 +24,12 @@ from drake_lift._model.team import Team, triangle_excess
 from drake_lift._model.tree import unflatten
 from drake_lift._model.truth import origin_of, true_team
 from drake_lift._rig.sections import WorldObject
+from drake_lift._systems.cable_law import cable_law
 from drake_lift._systems.law_system import LawSystem, block_of
 from drake_lift._systems.scalar_types import number_of
 
 _LONGEST_STEP = 0.002
-_FRICTION = CoulombFriction(0.9, 0.9)
+_FRICTION = CoulombFriction(FRICTION, FRICTION)
 
 
 class CableForces(LawSystem):
@@ -133,14 +134,12 @@ def export_ports(
 
 
 def _add_body(plant: MultibodyPlant, model: Any, name: str, inertia: Any, size: Array) -> Any:
-    """A box that stands on a small ball at each lower corner, so that it rests without rocking."""
-    body = plant.AddRigidBody(name, model, inertia)
-    radius = 0.25 * size.min()
+    body, feet = plant.AddRigidBody(name, model, inertia), Feet.of_box(size)
+    radius = feet.radius
     plant.RegisterCollisionGeometry(
         body, RigidTransform(), Box(size - radius / 2), "hull", _FRICTION
     )
-    for k, corner in enumerate(itertools.product((-1, 1), (-1, 1), [-1])):
-        foot = RigidTransform(corner * (size / 2 - radius))
+    for k, foot in enumerate(map(RigidTransform, feet.centers)):
         plant.RegisterCollisionGeometry(body, foot, Sphere(radius), f"foot{k}", _FRICTION)
     return body
 
@@ -155,6 +154,8 @@ class CablePlant(Diagram):
     the subsystem `multibody`, which handles contact with the `ground` at z = 0, with `objects`, and
     of vehicles with the payload. The most loaded cable stretches by 0.3% at hover. Added mass acts
     by its weight alone.
+
+    The compiled engine flies a law in its place, which knows no contact but with the ground.
     """
 
     def __init__(
@@ -194,7 +195,7 @@ class CablePlant(Diagram):
                 "ground",
                 _FRICTION,
             )
-        add_objects(plant, objects)
+        add_objects(plant, objects := tuple(objects))
         plant.Finalize()
         plant.SetDefaultPositions(model, cables.free_bodies(initial).poses.ravel())
 
@@ -210,3 +211,5 @@ class CablePlant(Diagram):
         export_ports(builder, forces, step, period)
         builder.ExportOutput(forces.GetOutputPort("tensions"), "tensions")
         builder.BuildInto(self)
+        if period is not None and not objects:
+            self._stand_in = cable_law(team, initial, period, round(period / step), ground=ground)

@@ -1,5 +1,7 @@
 """The desired motion of the payload, as a signal."""
 
+import functools
+
 import numpy as np
 from pydrake.trajectories import Trajectory
 
@@ -7,16 +9,24 @@ from drake_lift._kernel.block import Block, Feed
 from drake_lift._laws.preview import preview_at, span_of
 from drake_lift._laws.reference import reference_at
 from drake_lift._model.algebra import Array
+from drake_lift._model.checked import frozen
 from drake_lift._model.gains import Gains
 from drake_lift._paths.motion import Motion, motion_along
 from drake_lift._systems.law_system import LawSystem
+
+
+@functools.lru_cache(maxsize=4)  # The path, an approach to it, and a preview of each side.
+def _rows(motion: Motion, times: bytes) -> Array:
+    """Kept, because the runs of a sweep ask for the same."""
+    at = np.frombuffer(times)
+    return frozen(np.column_stack([at, motion.sample(at).reshape(len(at), -1)]))
 
 
 def _samples(path: Motion | Trajectory) -> Feed:
     motion = path if isinstance(path, Motion) else motion_along(path)
 
     def sample(times: Array) -> Array:
-        return np.column_stack([times, motion.sample(times).reshape(len(times), -1)])
+        return _rows(motion, np.asarray(times, float).tobytes())
 
     return Feed((0.0, np.zeros((5, 6))), sample)
 

@@ -16,9 +16,7 @@ from pydrake.systems.framework import (
 
 from drake_lift._model.errors import InputError, choices_for
 from drake_lift._systems.law_system import systems_in
-from drake_lift._wiring.ports import INPUTS, inputs, outputs
-
-_LATE = "overruling"  # It follows from the controller's outputs, and only its next state reads it.
+from drake_lift._wiring.ports import INPUTS, LATE_INPUT, inputs, outputs
 
 
 def controller_in(loop: Diagram) -> System:
@@ -57,7 +55,7 @@ class Guest(LeafSystem):
             for port, _ in self._inputs:
                 self.DeclareDiscreteState(port.size())
             self.DeclarePeriodicDiscreteUpdateEvent(period, 0.0, self._hold)
-        read = {own.ticket() for own, _ in self._inputs if own.get_name() != _LATE}
+        read = {own.ticket() for own, _ in self._inputs if own.get_name() != LATE_INPUT}
         self._now = self.DeclareCacheEntry(
             "now",
             ValueProducer(lambda: Value(0), self._catch_up),
@@ -89,5 +87,5 @@ class Guest(LeafSystem):
                 port.FixValue(self._inner, context.get_discrete_state(k).CopyToVector())
             self._simulator.AdvanceTo(context.get_time())
         for _, own, port in fed:
-            if own.get_name() != _LATE:
+            if own.get_name() != LATE_INPUT:
                 port.FixValue(self._inner, own.Eval(context))

@@ -1,6 +1,6 @@
 """Reads a built Diagram's own systems and connections into one step function."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from pydrake.systems.framework import (
 )
 from pydrake.systems.primitives import ConstantVectorSource, Demultiplexer, Multiplexer, PassThrough
 
-from drake_lift._kernel.block import Block, Feed
+from drake_lift._kernel.block import Block
 from drake_lift._kernel.kernel import Kernel
 from drake_lift._kernel.network import (
     FEED,
@@ -29,7 +29,7 @@ from drake_lift._kernel.network import (
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
 from drake_lift._model.tree import flatten
-from drake_lift._systems.law_system import block_of, systems_in
+from drake_lift._systems.law_system import block_of
 from drake_lift._wiring.guest import Guest
 
 _Port = tuple[System, int]
@@ -46,6 +46,19 @@ def port_of(port: InputPort | OutputPort) -> _Port:
 
 def is_plumbing(system: System) -> bool:
     return isinstance(system, (ConstantVectorSource, *_ROUTERS))
+
+
+def laws_of(system: System) -> Block | None:
+    """Its own, or those that a Diagram offers in place of systems that cannot be read."""
+    return block_of(system) or getattr(system, "_stand_in", None)
+
+
+def leaves_of(system: System) -> Iterator[System]:
+    if laws_of(system) or not isinstance(system, Diagram | Guest):
+        yield system
+    else:
+        for part in system.GetSystems():
+            yield from leaves_of(part)
 
 
 def _sources(diagram: Diagram, outer: dict[int, _Port]) -> dict[_Port, _Port]:
@@ -66,26 +79,40 @@ def _sources(diagram: Diagram, outer: dict[int, _Port]) -> dict[_Port, _Port]:
 class Netlist:
     """A sampled diagram as a Network, with the numbers that go into it."""
 
-    def __init__(self, diagram: Diagram, outputs: Sequence[str], kept: Array | None = None) -> None:
-        """The network gives the values of the `outputs` ports, or of those the indices `kept`."""
-        self._read(diagram)
+    def __init__(
+        self,
+        diagram: Diagram,
+        outputs: Sequence[str],
+        kept: Array | None = None,
+        *,
+        fed: bool = False,
+    ) -> None:
+        """The network gives the values of the `outputs` ports, or of those the indices `kept`.
+
+        If it is `fed`, the diagram's inputs follow the time in the feed, where `self.fed` says.
+        """
+        self._read(diagram, fed=fed)
         logged = sum((self._output(port_of(diagram.GetOutputPort(name))) for name in outputs), ())
         if kept is not None:
             runs = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)
             logged = sum((part_of(logged, int(run[0]), int(run[-1]) + 1) for run in runs), ())
         self._finish(logged)
 
-    def _read(self, diagram: Diagram) -> None:
-        self._sources = _sources(diagram, {})
+    def _read(self, diagram: Diagram, *, fed: bool = False) -> None:
+        outer = {k: (None, k) for k in range(diagram.num_input_ports() * fed)}
+        self._sources = _sources(diagram, outer)
         self._pieces: list[list[Array]] = [[], [], [np.zeros(1)]]  # The feed begins with the time.
         self._sizes = [0, 0, 1]
-        self._feeds: list[Feed] = []
         self._calls: list[tuple[Any, tuple[Wire, ...]]] = []
         self._wires: dict[_Port, Wire] = {}
         self._own: dict[System, dict[str, Wire]] = {}
+        self.fed: dict[str, Span] = {}
+        for index, source in outer.items():
+            port = diagram.get_input_port(index)
+            self._wires[source] = self._store(FEED, np.zeros(port.size()))
+            self.fed[port.get_name()] = self._wires[source][0]
 
-        leaves = (s for s in systems_in(diagram) if not isinstance(s, Diagram | Guest))
-        blocks = self._blocks = {system: self._block(system) for system in leaves}
+        blocks = self._blocks = {system: self._block(system) for system in self._leaves(diagram)}
         self.periods = {block.period for block in blocks.values() if block} - {None}
         self.state_spans: dict[str, slice] = {}
         for system, block in blocks.items():
@@ -98,20 +125,23 @@ class Netlist:
         self.parameters = flatten(self._pieces[PARAMETERS])
         self.initial_state = flatten(self._pieces[STATE])
 
-    def feeds(self, times: Array) -> Array:
-        """The step function's third argument, a row for each time."""
-        return np.column_stack([times, *(feed.sample(times) for feed in self._feeds)])
+    def boxes(self) -> Iterator[tuple[System, Block, dict[str, Wire]]]:
+        """Each system that has laws, with its own wires, in the order of their feeds."""
+        return ((s, block, self._own[s]) for s, block in self._blocks.items() if block)
+
+    def _leaves(self, diagram: Diagram) -> Iterator[System]:
+        return leaves_of(diagram)
 
     def _block(self, system: System) -> Block | None:
-        block, name = block_of(system), system.GetSystemPathname().replace("::", "/").lstrip("/")
+        block = laws_of(system)
         if block is None and not is_plumbing(system):
-            raise NotCompilable(
-                f"{name} ({type(system).__name__}) cannot be compiled:"
-                " only a Box can, and this package's own systems on rigid links"
-            )
-        if system.num_continuous_states():
-            raise NotCompilable(f"{name} cannot be compiled, as it is continuous")
-        return block
+            cause = ": only a Box can, and this package's own systems without plant.objects"
+        elif system.num_continuous_states():
+            cause = ", as it is continuous"
+        else:
+            return block
+        name = system.GetSystemPathname().replace("::", "/").lstrip("/")
+        raise NotCompilable(f"{name} ({type(system).__name__}) cannot be compiled{cause}")
 
     def _store(self, source: int, values: Array) -> Wire:
         start = self._sizes[source]
@@ -140,7 +170,6 @@ class Netlist:
             own["covariance"] = self._store(STATE, block.covariance.ravel())
         if block.feed is not None:
             own["feed"] = self._store(FEED, flatten(block.feed.like))
-            self._feeds.append(block.feed)
 
     def _next(self, system: System, block: Block | None) -> Wire:
         return self._call(system, block, block.state_kernel) if block and block.has_state else ()
@@ -169,7 +198,7 @@ class Netlist:
         return self._wires[port]
 
     def _resolve(self, system: System, index: int) -> Wire:
-        if isinstance(system, Diagram):
+        if isinstance(system, Diagram) and system not in self._blocks:
             inner, inner_index = system.get_output_port_locator(OutputPortIndex(index))
             return self._output((inner, int(inner_index)))
         name = system.get_output_port(index).get_name()

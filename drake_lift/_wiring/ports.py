@@ -8,6 +8,7 @@ from drake_lift._model.errors import InputError
 
 # Those that a controller may have.
 INPUTS = ("team_state", "reference", "adaptation", "preview", "deliveries", "orders", "overruling")
+LATE_INPUT = "overruling"  # It follows from the outputs, so only the next state may read it.
 
 
 def output(system: System, name: str) -> OutputPort:

@@ -1,6 +1,6 @@
 """A diagram as a continuous function of its state, with probes on its wires."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,10 @@ from pydrake.systems.framework import Diagram, InputPort, OutputPort, System
 
 from drake_lift._kernel.block import Block, Call
 from drake_lift._kernel.kernel import trace
-from drake_lift._kernel.network import FEED, Network, Span, Wire, slopes_of, value_of
+from drake_lift._kernel.network import FEED, Network, Span, Wire, size_of, slopes_of, value_of
 from drake_lift._model.algebra import Array
-from drake_lift._systems.law_system import block_of
+from drake_lift._systems.law_system import block_of, systems_in
+from drake_lift._wiring.guest import Guest
 from drake_lift._wiring.netlist import Netlist, is_plumbing, port_of
 from drake_lift._wiring.opaque import Opaque
 
@@ -49,6 +50,7 @@ class Probed(Netlist):
         self._finish(sum(self._readings.values(), ()))
         for system, values in (parameters or {}).items():
             self.parameters[slice(*self._own[system]["parameters"][0][1:])] = values
+        assert not any(block.feed for _, block, _ in self.boxes()), "at rest, nothing needs time"
         self._start(start)
 
         count = len(self.initial_state)
@@ -79,8 +81,11 @@ class Probed(Netlist):
         return slopes_of(self.network, self._arguments(state))
 
     def _arguments(self, state: Array) -> tuple[Array, Array, Array]:
-        assert not self._feeds, "a diagram at rest has no data that depend on time"
         return self.parameters, state, np.zeros(self.network.sizes[FEED])
+
+    def _leaves(self, diagram: Diagram) -> Iterator[System]:
+        """A Diagram's stand-in is stepped, and has no continuous form."""
+        return (s for s in systems_in(diagram) if not isinstance(s, Diagram | Guest))
 
     def _block(self, system: System) -> Block | None:
         block = block_of(system)
@@ -111,7 +116,7 @@ class Probed(Netlist):
         if name is None:
             return wire
         if name not in self._sums:
-            like = np.zeros(sum(span.stop - span.start for span in wire))
+            like = np.zeros(size_of(wire))
             added = self._store(FEED, like)
             kernel = trace(Call(_sum), {}, {"first": like, "second": like})
             self._readings[name], self._added[name] = wire, added[0]

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from helpers import paper
@@ -11,7 +13,10 @@ from drake_lift._kernel.native import Upgrade
 from drake_lift._kernel.stepper import make_stepper
 from drake_lift._systems.law_system import evaluators_of
 
-SOURCE = "int answer(void) { return 42; }"
+
+def answering(number):
+    source = f"int answer(void) {{ return {number}; }}"
+    return c_cache.load_library(source, lambda: [source]).answer()
 
 
 def assert_same_flight(a, b, tolerance=1e-7):
@@ -91,19 +96,20 @@ def test_what_cannot_be_compiled_is_named(cli):
     diagram = dl.make_closed_loop(paper(), replace={"link_controller_2": Mine()})
     with pytest.raises(dl.InputError, match=r"link_controller_2 \(Mine\) cannot be compiled"):
         dl.simulate(paper(), diagram, engine="compiled")
-    result = cli("run", "--engine", "compiled", "--set", "plant.links=cable")
+    Path("table.urdf").write_text('<robot name="table"><link name="top"/></robot>')
+    result = cli("run", "--engine", "compiled", "--set", "plant.objects=[{path: table.urdf}]")
     assert (result.status, "MultibodyPlant" in result.err) == (2, True)
 
 
 def test_the_cache_rebuilds_what_is_damaged_and_shuns_a_shared_folder(tmp_path, monkeypatch):
     monkeypatch.setattr(cache, "user_cache_path", lambda name: tmp_path / name)
-    assert c_cache.load_library(SOURCE).answer() == 42
+    assert answering(42) == 42
     (library,) = tmp_path.glob("*/*.so")
     library.unlink()
     library.write_bytes(b"damaged")
-    assert c_cache.load_library(SOURCE).answer() == 42
+    assert answering(42) == 42
     assert library.read_bytes() != b"damaged"
 
     library.parent.chmod(0o777)
-    assert c_cache.load_library(SOURCE.replace("42", "43")).answer() == 43
+    assert answering(43) == 43
     assert list(tmp_path.glob("*/*.so")) == [library]

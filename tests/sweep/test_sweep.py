@@ -18,8 +18,9 @@ from helpers import paper
 
 import drake_lift as dl
 from drake_lift._scenario.scenario import given_keys
+from drake_lift._sweep.job import Job
 from drake_lift._sweep.plan import Plan
-from drake_lift._sweep.worker import Job, fly_runs
+from drake_lift._sweep.worker import fly_runs
 from drake_lift._systems.law_system import LawSystem
 
 SHORT = paper(duration=2)
@@ -134,8 +135,10 @@ def test_a_cluster_with_no_workers_says_so_and_so_does_its_end(tmp_path):
     assert "has no workers yet" in said[0]
 
 
-def test_a_grid_on_cables_uses_the_simulator_and_says_so(cli):
-    keys = ["--set", "duration=0.1", "--set", "plant.links=cable", "--workers", 1, "--no-report"]
+def test_a_grid_among_objects_uses_the_simulator_and_says_so(cli):
+    Path("table.urdf").write_text('<robot name="table"><link name="top"/></robot>')
+    objects = "plant.objects=[{path: table.urdf}]"
+    keys = ["--set", "duration=0.1", "--set", objects, "--workers", 1, "--no-report"]
     result = cli(
         "sweep", *keys, "--vary", "payload.mass=1:2:2", "--vary", "gravity=-1,9,10", "--out", "a"
     )

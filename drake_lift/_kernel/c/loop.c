@@ -1,0 +1,46 @@
+/* Flies LANES flights. The sizes, the tables and the three phases are written before this. */
+
+#include <stdlib.h>
+
+typedef struct {
+  const double* parameters;
+  double* state;       /* It is advanced in place. */
+  const double* feeds; /* A row a step. */
+  const char* logged;  /* A flag a step. */
+  double* rows;        /* The outputs at each logged step. */
+} flight;
+
+static void advance(number* m, number* spare) {
+  for (int i = 0; i < MOVES; ++i) spare[i] = m[sources[i]];
+  for (int i = 0; i < MOVES; ++i) m[targets[i]] = spare[i];
+}
+
+/* Gives 1 if there is no memory. */
+int fly(flight* flights, long steps) {
+  number* m = aligned_alloc(sizeof(number), sizeof(number) * (MEMORY + MOVES));
+  if (!m) return 1;
+  number *state = m + PARAMETERS, *feed = state + STATES;
+  for (int lane = 0; lane < LANES; ++lane) {
+    for (int i = 0; i < PARAMETERS; ++i) LANE(m[i], lane) = flights[lane].parameters[i];
+    for (int i = 0; i < STATES; ++i) LANE(state[i], lane) = flights[lane].state[i];
+  }
+  prepare(m);
+  for (long k = 0; k < steps; ++k) {
+    int is_logged = 0;
+    for (int lane = 0; lane < LANES; ++lane) {
+      for (int i = 0; i < FEEDS; ++i) LANE(feed[i], lane) = flights[lane].feeds[k * FEEDS + i];
+      is_logged |= flights[lane].logged[k];
+    }
+    step(m);
+    if (is_logged) report(m);
+    for (int lane = 0; lane < LANES; ++lane) {
+      if (!flights[lane].logged[k]) continue;
+      for (int i = 0; i < OUTPUTS; ++i) *flights[lane].rows++ = LANE(m[outputs[i]], lane);
+    }
+    advance(m, m + MEMORY);
+  }
+  for (int lane = 0; lane < LANES; ++lane)
+    for (int i = 0; i < STATES; ++i) flights[lane].state[i] = LANE(state[i], lane);
+  free(m);
+  return 0;
+}

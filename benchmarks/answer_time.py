@@ -25,7 +25,9 @@ from private_network import URL, is_isolated, isolated
 from rigs import random_rig
 
 import drake_lift as dl
+from drake_lift._bridge.announcer import Announcer
 from drake_lift._bridge.channel import Channel
+from drake_lift._bridge.journal import Journal
 from drake_lift._bridge.program import Loop
 from drake_lift._bridge.station import Station
 from drake_lift._wiring.fused import Fused
@@ -110,18 +112,22 @@ def timed_fly(rig: str, folder: str) -> None:
     watch("the gate, the controller and the supervisor", Station, "judge")
     watch("of which the controller, with the gate before it", Fused, "_calc_outputs")
     watch("bounding, encoding and sending", Station, "send_commands")
-    watch("after the answer: the filter and all else", Loop, "advance")
+    watch("after the answer: the status", Announcer, "announce")
+    watch("after the answer: the log", Journal, "record")
+    watch("after the answer: the filter, and all other states", Loop, "advance")
+    watch("after the answer: the next reference", Station, "look_ahead")
     log = dl.fly(dl.load_scenario(rig), URL, folder=folder)
     print(f"  {log.status} {log.message}", *(note for note in log.notes if "behind" in note))
     for stage, seconds in spent.items():
-        median, high = 1000 * np.quantile(seconds, [0.5, 0.99])
-        print(f"  {stage}: {median:.3f} ms, or {high:.3f} ms at the 99th percentile")
+        median, high, top = 1000 * np.quantile(seconds, [0.5, 0.99, 0.999])
+        print(f"  {stage}: {median:.3f} ms (median), {high:.3f} (99th), {top:.3f} (99.9th)")
 
 
 def measure(label: str, state: dl.TeamState, *arguments: str) -> None:
     print(label, flush=True)
     with subprocess.Popen(["taskset", "-c", "0", sys.executable, __file__, *arguments]) as child:
         times = latencies(state, lambda: child.poll() is None)
+    assert child.returncode == 0, child.returncode
     median, high, top = 1000 * np.quantile(times, [0.5, 0.95, 0.99], method="higher")
     print(f"  {np.isfinite(times).mean():.1%} answered: {median:.2f} ms (median),", end=" ")
     print(f"{high:.2f} ms (95th percentile), {top:.2f} ms (99th)", flush=True)

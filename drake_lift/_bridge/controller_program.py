@@ -202,7 +202,7 @@ class _Flight:
             step += 1
             station.loop.advance(step * period)
             if not self._lockstep:
-                station.loop.read("reference")  # Now, rather than once the states are waiting.
+                station.look_ahead()
                 await_states(network, inbox, start + step * period, period)
             verdict = self._judge(request := self._next_request())
             self._announcer.answer(request, verdict.refusal)

@@ -98,6 +98,9 @@ class Station:
         )
         ports |= {"applied": ports["commands"]}
         self.loop = Loop(wiring, ports, scenario, meshcat, lockstep=lockstep)
+        guide = guarded.GetSubsystemByName("guide")
+        context = guide.GetMyContextFromRoot(self.loop.context)
+        self._foreseeable = [(port, context) for port in outputs(guide).values()]
         self._told: dict[str, list[int]] = {}
         self._network, self._channels = network, command_channels(rig.team.count)
         self._valid_for, self._sequence = scenario.lcm.valid_for, 0
@@ -105,6 +108,11 @@ class Station:
     @property
     def payload(self) -> BodyState:
         return BodyState.from_vector(self.loop.read("team_state")[: BodyState.size()].copy())
+
+    def look_ahead(self) -> None:
+        """Works out now what needs no new state, so that no state will wait for it."""
+        for port, context in self._foreseeable:
+            port.Eval(context)
 
     def judge(self, word: Word, reports: list[int]) -> Verdict:
         for name, values in {"word": [word.value], "reports": reports}.items():

@@ -16,11 +16,13 @@ static void advance(number* m, number* spare) {
 }
 
 /* Gives 1 if there is no memory. */
-int fly(flight* flights, long steps) {
+int fly(const flight* flights, long steps) {
   number* m = aligned_alloc(sizeof(number), sizeof(number) * (MEMORY + MOVES));
   if (!m) return 1;
   number *state = m + PARAMETERS, *feed = state + STATES;
+  double* rows[LANES];
   for (int lane = 0; lane < LANES; ++lane) {
+    rows[lane] = flights[lane].rows;
     for (int i = 0; i < PARAMETERS; ++i) LANE(m[i], lane) = flights[lane].parameters[i];
     for (int i = 0; i < STATES; ++i) LANE(state[i], lane) = flights[lane].state[i];
   }
@@ -35,7 +37,7 @@ int fly(flight* flights, long steps) {
     if (is_logged) report(m);
     for (int lane = 0; lane < LANES; ++lane) {
       if (!flights[lane].logged[k]) continue;
-      for (int i = 0; i < OUTPUTS; ++i) *flights[lane].rows++ = LANE(m[outputs[i]], lane);
+      for (int i = 0; i < OUTPUTS; ++i) *rows[lane]++ = LANE(m[outputs[i]], lane);
     }
     advance(m, m + MEMORY);
   }

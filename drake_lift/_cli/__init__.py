@@ -3,13 +3,15 @@
 Each verb imports what it needs when it runs, so that help and errors come at once.
 """
 
+import os
 import sys
 import warnings
 
 import typer
+from threadpoolctl import threadpool_limits
 
 from drake_lift._cli import analysis, flying, identifying, network, pictures, scenarios, sweeping
-from drake_lift._cli.output import BAD_INPUT, say_error, show_warning
+from drake_lift._cli.output import BAD_INPUT, say_error, show_warning, telling_of_compiling
 from drake_lift._model.errors import InputError, InputWarning
 
 app = typer.Typer(
@@ -38,7 +40,10 @@ app.command()(network.replay)
 
 
 def main(arguments: list[str] | None = None) -> None:
-    with warnings.catch_warnings():
+    # No matrix here is large enough for a second thread, and idle ones spin on the cores that the
+    # other programs need. The variable reaches the libraries that are yet to be loaded.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with warnings.catch_warnings(), threadpool_limits(1), telling_of_compiling():
         warnings.showwarning = show_warning
         warnings.simplefilter("default", InputWarning)
         try:

@@ -11,6 +11,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
+from drake_lift._model.progress import COMPILING
+
 FAILED, BAD_INPUT = 1, 2
 _BETWEEN_LINES = 5.0  # s
 
@@ -54,6 +56,24 @@ def say_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None
     for row in rows:
         table.add_row(*row)
     out.print(table)
+
+
+@contextmanager
+def telling_of_compiling() -> Iterator[None]:
+    """In lines, since it may happen under any bar."""
+    due = 0.0
+
+    def tell(done: float) -> None:
+        nonlocal due
+        if time.monotonic() > due:
+            say_aside(f"Compiling for this kind of rig, which is done only once: {done:.0%}")
+            due = time.monotonic() + _BETWEEN_LINES / 2
+
+    token = COMPILING.set(tell)
+    try:
+        yield
+    finally:
+        COMPILING.reset(token)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Iterable
+from concurrent import futures
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import casadi
@@ -10,9 +11,11 @@ import numpy as np
 from drake_lift._kernel.c_cache import CompilerError, load_library
 from drake_lift._kernel.kernel import Evaluator, Kernel
 from drake_lift._kernel.processor import EXACT
+from drake_lift._model.progress import COMPILING
 
 _SMALLEST = 100  # Instructions. The interpreter is as quick for fewer.
 _INSTRUCTIONS_A_STEP = 4  # Compiling this many takes about as long as simulating one step.
+_A_MOMENT = 0.5  # s. A library that is in the cache takes less.
 
 _libraries = weakref.WeakKeyDictionary[Kernel, Future[str]]()
 
@@ -46,8 +49,10 @@ class Upgrade:
     def apply(self, *, wait: bool = False) -> None:
         """Switches over the kernels that are ready. Without a compiler, nothing changes."""
         waiting, self._waiting = self._waiting, []
-        for kernel, evaluator in waiting:
+        for count, (kernel, evaluator) in enumerate(waiting):
             library = _libraries[kernel]
+            if wait and not futures.wait([library], _A_MOMENT).done:
+                COMPILING.get()(count / len(waiting))
             if not (wait or library.done()):
                 self._waiting.append((kernel, evaluator))
             elif not isinstance(library.exception(), CompilerError):

@@ -41,8 +41,8 @@ def _writer_digest() -> str:
     return digest(b"".join(path.read_bytes() for path in paths))
 
 
-def compiled_loop(network: Network, lanes: int) -> Callable[[Any, int], int]:
-    """The function of c/loop.c. Raises CompilerError."""
+def _loop(network: Network, lanes: int) -> Callable[[Any, int], int]:
+    """The function of c/loop.c."""
     name, flags = _writer_digest() + network.digest, flags_for(lanes)
     loop = load_library(name, lambda: c_files(Graph(network)), flags, COMPILING.get()).fly
     loop.argtypes = ctypes.c_void_p, ctypes.c_long
@@ -64,8 +64,14 @@ def _interpreted(network: Network) -> Stepper:
     return lambda stretches: [run(*stretch) for stretch in stretches]
 
 
-def _compiled(network: Network, lanes: int) -> Stepper:
-    loop, width = compiled_loop(network, lanes), size_of(network.outputs)
+def compiled_stepper(network: Network, lanes: int) -> Stepper:
+    """Raises CompilerError."""
+    try:
+        loop, width = _loop(network, lanes), size_of(network.outputs)
+    except CompilerError:
+        if lanes == 1:
+            raise
+        return compiled_stepper(network, 1)  # That needs no vector types, and no libmvec.
 
     def one_pass(stretches: Sequence[Stretch]) -> list[Array]:
         first = stretches[0]
@@ -87,16 +93,18 @@ def _compiled(network: Network, lanes: int) -> Stepper:
             raise MemoryError
         return rows[:count]
 
-    return lambda all_: [
-        rows for k in range(0, len(all_), lanes) for rows in one_pass(all_[k : k + lanes])
-    ]
+    def passes(stretches: Sequence[Stretch]) -> list[Array]:
+        starts = range(0, len(stretches), lanes)
+        return [rows for k in starts for rows in one_pass(stretches[k : k + lanes])]
+
+    return passes
 
 
 class OneStep:
     """A compiled step for a clock that somebody else keeps: fill `state` and `feed`, and `run`."""
 
     def __init__(self, network: Network, parameters: Array) -> None:
-        self._loop, (_, states, feeds) = compiled_loop(network, 1), network.sizes
+        self._loop, (_, states, feeds) = _loop(network, 1), network.sizes
         self.state, self.feed, self.outputs = map(
             np.zeros, (states, feeds, size_of(network.outputs))
         )
@@ -113,7 +121,7 @@ def make_stepper(network: Network, *, compiled: bool = True, lanes: int = 1) -> 
     """It carries `lanes` flights in one pass. Their number changes the results' last digits."""
     if compiled:
         try:
-            return _compiled(network, lanes)
+            return compiled_stepper(network, lanes)
         except CompilerError as error:
             warnings.warn(f"{error}. Interpreting, which is slower", InputWarning, stacklevel=2)
     return _interpreted(network)

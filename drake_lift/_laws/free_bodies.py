@@ -26,6 +26,7 @@ from drake_lift._model.team import Team
 class OnCables:
     bodies: FreeBodies
     impulses: Array | None  # Of the ground on each foot of each body, in the latest step.
+    held: tuple[Command, ...] | None  # As a ZeroOrderHold has them, if a period has several steps.
 
 
 def _step(
@@ -38,7 +39,7 @@ def _step(
     loads: Loads,
 ) -> OnCables:
     zero, none, bodies = np.zeros(3), np.zeros(0), state.bodies
-    wrenches = generalized_forces(team, cables, (none, none), bodies, commands, loads)
+    wrenches = generalized_forces(team, cables, (none, none), bodies, state.held or commands, loads)
     inertias = [(team.payload.mass, team.payload.J, team.center_of_mass)]
     inertias += [(vehicle.mass, vehicle.inertia, zero) for vehicle in team.vehicles]
     poses, twists, impulses = [], [], []
@@ -65,9 +66,8 @@ def _step(
         attitude = unit(pose[:4] + h * quaternion_rate(pose[:4], R.T @ w))
         poses.append([*attitude, *(pose[4:] + h * v)])
         twists.append([*w, *v])
-    return OnCables(
-        FreeBodies(np.array(poses), np.array(twists)), np.array(impulses) if feet else None
-    )
+    bodies = FreeBodies(np.array(poses), np.array(twists))
+    return OnCables(bodies, np.array(impulses) if feet else None, state.held and commands)
 
 
 def after_a_period(

@@ -50,6 +50,7 @@ class World:
     seed: int = 0
     ground: bool = False
     objects: tuple[WorldObject, ...] = ()
+    legacy: bool = False  # As for a CablePlant.
 
 
 @dataclass(frozen=True, eq=False)

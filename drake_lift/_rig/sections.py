@@ -156,3 +156,4 @@ class PlantOptions(Checked):
     links: Annotated[Literal["rigid", "cable"] | None, ANY_CASE] = None
     ground: bool = False
     objects: tuple[WorldObject, ...] = Field((), max_length=100)
+    legacy: bool | None = None  # As for a CablePlant.

@@ -41,7 +41,18 @@ def _version(value: Any) -> int:
     return VERSION
 
 
-def _from_version_1(data: dict[str, Any]) -> dict[str, Any]:
+def _plant_of_version_1(data: dict[str, Any]) -> dict[str, Any]:
+    """On cables it keeps its order of events."""
+    plant = data.get("plant", {})
+    if data.get("version") != 1 or not isinstance(plant, dict):
+        return data
+    own = {str(key).lower(): value for key, value in plant.items()}
+    links = str(own.get("links")).strip().lower()
+    on_cables = links == "cable" or data.get("takeoff") or own.get("ground") or own.get("objects")
+    return data | {"plant": plant | {"legacy": True}} if on_cables and "legacy" not in own else data
+
+
+def _path_of_version_1(data: dict[str, Any]) -> dict[str, Any]:
     """Its waypoints had no corridor and its files were read in fewer ways. It keeps its path."""
     path = data.get("trajectory")
     if data.get("version") != 1 or not isinstance(path, dict):
@@ -94,7 +105,7 @@ class Keys(Checked):
 
     @classmethod
     def _complete(cls, data: dict[str, Any]) -> dict[str, Any]:
-        data = _from_version_1(data)
+        data = _plant_of_version_1(_path_of_version_1(data))
         defaults, vehicles = data.get("vehicle_defaults"), data.get("vehicles")
         if isinstance(vehicles, list | tuple) and len(vehicles) > MAX_VEHICLES:
             raise FieldError(

@@ -142,7 +142,8 @@ def take_apart(scenario: Scenario) -> tuple[Rig, World, Course]:
         cables=s.has_cables,
         poses_only=s.lcm.poses_only,
     )
-    world = World(s.truth, s.disturbance, s.wind, s.seed, s.has_ground, s.plant.objects)
+    scenery = s.has_ground, s.plant.objects
+    world = World(s.truth, s.disturbance, s.wind, s.seed, *scenery, legacy=bool(s.plant.legacy))
     return rig, world, derived.course
 
 

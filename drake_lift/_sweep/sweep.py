@@ -1,7 +1,9 @@
 """Runs a sweep."""
 
+import contextlib
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from pydrake.systems.framework import Diagram
@@ -12,24 +14,34 @@ from drake_lift._build.gains import design_gains
 from drake_lift._build.provenance import flown_by, warn_if_flown_by_another
 from drake_lift._flight.simulate import Engine
 from drake_lift._kernel.c_cache import CompilerError
+from drake_lift._kernel.network import Network
 from drake_lift._kernel.processor import most_lanes
-from drake_lift._kernel.stepper import compiled_loop
-from drake_lift._model.errors import InputWarning
+from drake_lift._kernel.stepper import compiled_stepper
+from drake_lift._model.errors import InputError, InputWarning
 from drake_lift._scenario.scenario import Scenario, given_keys
 from drake_lift._sweep.job import Job
 from drake_lift._sweep.packing import packed
 from drake_lift._sweep.plan import Plan
 from drake_lift._sweep.pools import dask_pool, local_pool, results
 from drake_lift._sweep.result import Sweep, load_sweep
-from drake_lift._sweep.runs import watched
+from drake_lift._sweep.runs import Runs, watched
 from drake_lift._sweep.store import Controller, had_other_gains, recording
 from drake_lift._wiring.netlist import NotCompilable
 
 
-def _engine(scenario: Scenario, loop: Diagram) -> tuple[Engine, list[str]]:
+def _first_network(job: Job, scenario: Scenario, loop: Diagram) -> Network:
+    """A varied key may add a box, such as the wind, that the scenario's own loop lacks."""
+    if job.build is None:
+        with contextlib.suppress(InputError):
+            runs = Runs(job)
+            loop = runs.loop(scenario := runs.scenario(1))
+    return watched(scenario, loop).network
+
+
+def _engine(job: Job, scenario: Scenario, loop: Diagram) -> tuple[Engine, list[str]]:
     """It leaves the step function in the cache, where local workers find it."""
     try:
-        compiled_loop(watched(scenario, loop).network, most_lanes())
+        compiled_stepper(_first_network(job, scenario, loop), most_lanes())
     except NotCompilable as error:
         return "drake", [f"{error}. So the sweep uses Drake's Simulator, which is slower"]
     except CompilerError as error:
@@ -70,14 +82,16 @@ def sweep(
     loop = built(build or make_closed_loop, complete)
     label = flown_by(complete, loop, build)
     warn_if_flown_by_another(scenario.flown_by, label)
-    engine, notes = _engine(complete, loop)
-    for note in notes:
-        warnings.warn(note, InputWarning, stacklevel=2)
     if scenario.control.is_designed and had_other_gains(folder):
         mixed = "its runs had gains from an earlier design, and any that are added will have others"
         warnings.warn(f"{folder}: {mixed}", InputWarning, stacklevel=2)
     first_paths = {"version": 1} if had_other_gains(folder) else {}  # So that its runs share one.
-    job = Job(first_paths | given_keys(scenario), scenario.trajectory.source, plan, engine, parcel)
+    keys = first_paths | given_keys(scenario)
+    job = Job(keys, scenario.trajectory.source, plan, "compiled", parcel)
+    engine, notes = _engine(job, complete, loop)
+    job = replace(job, engine=engine)
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=2)
     own = Controller(label, f"{build.path}:{build.name}" if isinstance(build, FileBuild) else None)
     has_failed = False
     with recording(folder, job, notes, own) as (done, store):

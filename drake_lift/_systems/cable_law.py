@@ -29,7 +29,11 @@ def cable_law(team: Team, initial: TeamState, period: float, steps: int, *, grou
         inputs={"commands": (Command(),) * n},
         optional_inputs={"loads": Loads.of_team(n)},
         outputs={"team_state": cables.team_state_of, "tensions": cables.cable_tensions},
-        state=OnCables(cables.free_bodies(initial), np.zeros((n + 1, 4, 3)) if ground else None),
+        state=OnCables(
+            cables.free_bodies(initial),
+            impulses=np.zeros((n + 1, 4, 3)) if ground else None,
+            held=(Command(),) * n if steps > 1 else None,
+        ),
         update=after_a_period,
         period=period,
     )

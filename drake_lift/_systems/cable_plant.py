@@ -122,7 +122,7 @@ def follow_parameters(cable_plant: Any, context: Any) -> None:
 def export_ports(
     builder: DiagramBuilder, forces: CableForces, step: float, period: float | None
 ) -> None:
-    """Those of a Plant but `tensions`. Commands are held for a period, if it has several steps."""
+    """Those of a Plant but `tensions`. In a period of several steps, commands act a step late."""
     commands = forces.GetInputPort("commands")
     if period is not None and step < period:
         hold = builder.AddNamedSystem("hold", ZeroOrderHold(period, commands.size()))
@@ -156,6 +156,8 @@ class CablePlant(Diagram):
     by its weight alone.
 
     The compiled engine flies a law in its place, which knows no contact but with the ground.
+    With `legacy`, as in scenarios of version 1, other systems are updated from the state one step
+    ahead of their time. The law does not do that.
     """
 
     def __init__(
@@ -166,6 +168,7 @@ class CablePlant(Diagram):
         period: float | None = 0.002,
         ground: bool = False,
         objects: Iterable[WorldObject] = (),
+        legacy: bool = False,
     ) -> None:
         super().__init__()
         longest = min(cables.longest_stable_step(team, cables.cables_for(team)), _LONGEST_STEP)
@@ -178,6 +181,8 @@ class CablePlant(Diagram):
         builder = DiagramBuilder()
         plant, scene_graph = AddMultibodyPlantSceneGraph(builder, step)
         plant.set_name("multibody")
+        # With sampled outputs it steps by an unrestricted update, which comes before all others.
+        plant.SetUseSampledOutputPorts(legacy)
         plant.mutable_gravity_field().set_gravity_vector(team.g)
         model = plant.AddModelInstance("team")
         sizes = [team.payload.size, *(vehicle.size for vehicle in team.vehicles)]

@@ -20,7 +20,14 @@ def _plant(rig: Rig, world: World, team: Team, initial: TeamState) -> System:
         return Plant(team, initial, period=rig.period, simplified=rig.simplified)
     from drake_lift._systems.cable_plant import CablePlant  # MultibodyPlant is slow to import.
 
-    return CablePlant(team, initial, period=rig.period, ground=world.ground, objects=world.objects)
+    return CablePlant(
+        team,
+        initial,
+        period=rig.period,
+        ground=world.ground,
+        objects=world.objects,
+        legacy=world.legacy,
+    )
 
 
 def wire_simulated_team(

@@ -18,6 +18,15 @@ def test_a_version_1_flight_opens_and_repeats():
     np.testing.assert_allclose(again.vehicles.position, stored.vehicles.position, atol=1e-6)
 
 
+def test_a_version_1_flight_on_cables_repeats_also_when_it_is_stored_again(tmp_path):
+    stored = dl.load_flight(V1.with_name("v1_cables"))
+    (tmp_path / "again.yaml").write_text(stored.scenario.to_yaml())
+    again = dl.simulate(dl.load_scenario(tmp_path / "again.yaml"))
+    np.testing.assert_allclose(again.vehicles.position, stored.vehicles.position, atol=1e-9)
+    corrected = dl.simulate(stored.scenario.with_keys({"plant.legacy": False}))
+    assert 1e-5 < np.abs(corrected.vehicles.position - stored.vehicles.position).max() < 0.05
+
+
 def test_a_version_1_sweep_opens_and_resumes(tmp_path):
     folder = shutil.copytree(V1 / "sweep", tmp_path / "sweep")
     stored, vary = dl.load_sweep(folder), {"truth.payload_mass_scale": (0.8, 1.2)}

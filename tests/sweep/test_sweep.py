@@ -18,7 +18,7 @@ from helpers import paper
 
 import drake_lift as dl
 from drake_lift._scenario.scenario import given_keys
-from drake_lift._sweep.job import Job
+from drake_lift._sweep.job import FIGURES, Job
 from drake_lift._sweep.plan import Plan
 from drake_lift._sweep.worker import fly_runs
 from drake_lift._systems.law_system import LawSystem
@@ -148,6 +148,25 @@ def test_a_grid_among_objects_uses_the_simulator_and_says_so(cli):
         (m, g) for m in (1, 2) for g in (-1, 9, 10)
     ]
     assert sweep["status"].tolist() == ["invalid", "completed", "completed"] * 2
+
+
+@pytest.mark.parametrize(
+    "vary",
+    [
+        {"truth.payload_mass_scale": (0.1, 30), "wind.gust": (0, 2)},  # Only the team is new.
+        {"duration": (0.5, 1.5), "control.rate": (300, 500), "sensing.delay": (0, 0.06)},
+    ],
+)
+def test_a_run_is_the_same_whatever_shares_its_pass_and_as_it_is_alone(vary):
+    keys = {"duration": 1, "sensing.position_noise": 1e-4, "control.estimator": "none"}
+    scenario = paper(**keys).with_gains(dl.design_gains(paper()))
+    job = Job(given_keys(scenario), None, Plan.checked(scenario, vary, {}, 5), "compiled", None)
+    together = fly_runs(job, list(range(1, 10)))
+    assert fly_runs(job, [9, 4, 2]) == [together[8], together[3], together[1]]
+    for row in together[::4]:
+        alone = dl.simulate(scenario.with_keys(job.plan.changes(row["run"])))
+        assert row["status"] == alone.status
+        assert [row[k] for k in FIGURES] == pytest.approx([alone.summary[k] for k in FIGURES])
 
 
 def test_a_run_leaves_no_system_behind():

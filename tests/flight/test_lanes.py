@@ -1,0 +1,102 @@
+"""The C that is written for a network, against CasADi's interpreter and against NumPy."""
+
+import shutil
+
+import numpy as np
+import pytest
+from helpers import paper, ready_made
+
+import drake_lift as dl
+from drake_lift._kernel import cache, processor, stepper
+from drake_lift._kernel.graph import Graph
+from drake_lift._kernel.stepper import Stretch, compiled_stepper, make_stepper
+from drake_lift._wiring.builder import Wiring
+from drake_lift._wiring.netlist import Netlist
+from drake_lift._wiring.readout import Readout
+
+WIDTHS = sorted({1, 2, processor.most_lanes()})
+FUNCTIONS = np.sin, np.cos, np.tan, np.tanh, np.exp, np.arcsin, np.arccos, np.arctan, abs
+
+
+def everything(x, scale):
+    a, b = x
+    pairs = np.arctan2(a, b), abs(a) ** b, a**2, abs(a) ** 1.5, a / b, 1.0 * (a < b), 1.0 * (a <= 0)
+    others = np.sqrt(abs(a)), np.log(b * b), -a, a * np.exp(scale), 3.0
+    return np.array([*(f(a) for f in FUNCTIONS), *pairs, *others])
+
+
+def network_of_everything():
+    box = dl.Box(outputs={"y": everything}, inputs={"x": np.zeros(2)}, parameters={"scale": 0.5})
+    wiring = Wiring("alone")
+    wiring.export(y=wiring.add("box", box, x="x").get_output_port())
+    return Netlist(wiring.build(), ["y"], fed=True)
+
+
+def stretches_for(netlist, inputs):
+    feeds = (np.column_stack([np.zeros(len(own)), own]) for own in inputs)
+    return [Stretch(netlist.parameters, np.zeros(0), x, np.ones(len(x), bool)) for x in feeds]
+
+
+@pytest.mark.parametrize("compiler", ["cc", "clang"])
+@pytest.mark.parametrize("lanes", WIDTHS)
+def test_every_operation_is_numpys_in_every_lane(lanes, compiler, monkeypatch):
+    monkeypatch.setenv("CC", shutil.which(compiler) or "cc")
+    netlist, inputs = network_of_everything(), np.random.default_rng(0).uniform(-1, 1, (9, 50, 2))
+    rows = compiled_stepper(netlist.network, lanes)(stretches_for(netlist, inputs))
+    wanted = [[everything(x, 0.5) for x in own] for own in inputs]
+    np.testing.assert_allclose(rows, wanted, rtol=1e-14)
+
+
+def test_a_lane_that_is_not_finite_or_is_huge_leaves_its_neighbours_bits_alone():
+    netlist, inputs = network_of_everything(), np.random.default_rng(1).uniform(-1, 1, (4, 50, 2))
+    run = compiled_stepper(netlist.network, processor.most_lanes())
+    (alone,) = run(stretches_for(netlist, inputs[2:3]))
+    inputs[0], inputs[1], inputs[3] = np.nan, 1e300, np.inf
+    np.testing.assert_array_equal(run(stretches_for(netlist, inputs))[2], alone)
+
+
+def test_what_follows_from_parameters_alone_is_worked_out_once():
+    graph = Graph(network_of_everything().network)
+    once, _, logged = ([graph.nodes[k].name for k in phase] for phase in graph.phases())
+    assert (once.count("exp"), logged.count("exp")) == (1, 1)
+
+
+def test_a_compiler_that_refuses_vectors_still_gives_plain_c(monkeypatch):
+    def flags_for(lanes):
+        return (*processor.flags_for(lanes), *["--no-such-flag"] * (lanes > 1))
+
+    monkeypatch.setattr(stepper, "flags_for", flags_for)
+    netlist, inputs = network_of_everything(), np.full((3, 1, 2), 0.25)
+    rows = compiled_stepper(netlist.network, 2)(stretches_for(netlist, inputs))
+    np.testing.assert_allclose(rows, [[everything([0.25, 0.25], 0.5)]] * 3)
+
+
+def test_another_processor_gets_another_library(monkeypatch, tmp_path):
+    monkeypatch.setattr(cache, "user_cache_path", lambda name: tmp_path / name)
+    for features in ({"sse2"}, {"sse2"}, {"fma"}):
+        monkeypatch.setattr(processor, "_features", lambda own=features: own)
+        assert processor.most_lanes() == 2
+        compiled_stepper(network_of_everything().network, 2)
+    assert len(list(tmp_path.glob("*/*.so"))) == 2
+
+
+def test_the_filter_in_c_is_the_filter_in_casadi():
+    scenario = ready_made("narrow_crate", control__estimator="kalman", sensing__rate=50)
+    loop, names = dl.make_closed_loop(scenario), ["team_state", "uncertainty", "innovations"]
+    readout = Readout.of(loop, Netlist(loop, names))
+    feeds, results = readout.feeds(0.01 * np.arange(150)), []
+    for options in ({"compiled": False}, {"lanes": processor.most_lanes()}):
+        own = Stretch(readout.parameters, readout.initial_state.copy(), feeds, np.ones(150, bool))
+        results.append((make_stepper(readout.network, **options)([own])[0], own.state))
+    for interpreted, compiled in zip(*results, strict=True):
+        np.testing.assert_allclose(compiled, interpreted, atol=1e-8)
+
+
+def test_the_first_run_tells_of_its_compiling_and_the_second_does_not(cli, monkeypatch, tmp_path):
+    monkeypatch.setattr(cache, "user_cache_path", lambda name: tmp_path / name)
+    (tmp_path / "short.yaml").write_text(paper(duration=0.1).to_yaml())
+    said = []
+    for _ in range(2):
+        make_stepper.cache_clear()
+        said.append(cli("run", "short.yaml", "--engine", "compiled", "--no-report").err)
+    assert ["Compiling" in text for text in said] == [True, False]

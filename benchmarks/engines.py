@@ -1,11 +1,10 @@
-"""Both engines beside udaan, and how their cost grows. Needs the `benchmarks` extra."""
+"""How the cost of each engine grows, and how far they differ."""
 
 import tempfile
 import time
 from collections.abc import Callable
 
 import numpy as np
-from udaan.models.mujoco import MultiQuadRigidbody
 
 import drake_lift as dl
 
@@ -45,13 +44,6 @@ def best_seconds(*jobs: Callable[[], object], rounds: int = 3) -> np.ndarray:
 
 
 def main() -> None:
-    peer = MultiQuadRigidbody(nQ=4, render=False)
-    print(f"udaan steps at {1 / peer.sim_timestep:g} Hz")
-    jobs = lambda: peer.simulate(5), flight(ring(4, 10), "drake"), flight(ring(4, 20), "compiled")
-    udaan, diagram, compiled = np.array([5, 10, 20]) / best_seconds(*jobs)
-    print(f"Times real time: udaan {udaan:.2f}, diagram {diagram:.2f}, compiled {compiled:.0f}")
-    print(f"Times udaan: diagram {diagram / udaan:.2f}, compiled {compiled / udaan:.0f}")
-
     for engine, duration in (("drake", 2), ("compiled", 20)):
         cases = (3, duration), (30, duration), (3, 10 * duration)
         small, large, long = best_seconds(*(flight(ring(*case), engine) for case in cases))
@@ -62,8 +54,10 @@ def main() -> None:
     gap = np.abs(first.payload.position - second.payload.position).max()
     print(f"The engines differ by {gap:.1g} m")
     mission = dl.load_scenario("pick_and_place")
-    (seconds,) = best_seconds(flight(mission, "drake"), rounds=1)
-    print(f"The mission on cables: {mission.duration / seconds:.1f} times real time")
+    seconds = best_seconds(flight(mission, "drake"), flight(mission, "compiled"), rounds=2)
+    print(
+        f"The mission on cables, by each: {(mission.duration / seconds).round(1)} times real time"
+    )
 
     with tempfile.TemporaryDirectory() as folder:
         vary, start = {"truth.payload_mass_scale": (0.8, 1.2)}, time.perf_counter()

@@ -1,0 +1,36 @@
+"""The memory of a sweep's two processes, after 1,000 runs and after 10,000."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import drake_lift as dl
+
+CASES = {
+    "a wrong load, on cables": ({"plant.links": "cable"}, {"truth.payload_mass_scale": (0.8, 1.2)}),
+    "a stated mass, so that every loop is built": ({}, {"payload.mass": (1.2, 1.8)}),
+}
+
+
+def megabytes(process: int | str) -> float:
+    pages = int(Path(f"/proc/{process}/statm").read_text().split()[1])
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def look(done: int, total: int) -> None:
+    if done in (1000, total):
+        lists = Path("/proc/self/task").glob("*/children")
+        worker = max(megabytes(child) for own in lists for child in own.read_text().split())
+        print(
+            f"  {done} runs: {megabytes('self'):.0f} MB, and the worker {worker:.0f} MB", flush=True
+        )
+
+
+if __name__ == "__main__":
+    for label, (keys, vary) in CASES.items():
+        print(label)
+        scenario = dl.load_scenario("figure_eight", keys | {"duration": 1})
+        with tempfile.TemporaryDirectory() as folder:
+            dl.sweep(
+                scenario, folder, vary=vary, runs=10_000, workers=1, progress=look, report=False
+            )

@@ -169,7 +169,11 @@ def test_an_unseen_payload_is_lifted_after_the_thrusts_are_learned():
     assert_allclose(learned, truth.thrust_scale / truth.vehicle_mass_scale, atol=0.015)
     assert log["payload_z"].max() > 0.55
     assert log.position_error.max() < LIMITS["unseen"]
-    assert np.abs(log.vector("estimated_payload") - log.payload.position).max() < 0.05
+    # Cables that bounce as they are taken up move the estimate by chance, within the three
+    # deviations of 2% of a link by which the filter doubts the start.
+    errors = np.abs(log.vector("estimated_payload") - log.payload.position).max(axis=1)
+    assert errors.max() < 3 * 0.02 * scenario.vehicles[0].link_length
+    assert errors[log["payload_z"] > 0.16].max() < 0.02
 
 
 def test_the_papers_example_with_the_filter():

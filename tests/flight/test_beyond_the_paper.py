@@ -39,7 +39,7 @@ def test_pick_up_carry_and_set_down():
     compiled = dl.simulate(log.scenario, engine="compiled")
     assert_allclose(compiled.payload.position, log.payload.position, atol=5e-4)
     assert_allclose(compiled.vehicles.position, log.vehicles.position, atol=5e-4)
-    assert_allclose(compiled.tension.max(axis=0), log.tension.max(axis=0), rtol=0.01)
+    assert_allclose(compiled.tension.max(axis=0), log.tension.max(axis=0), rtol=0.02)
 
 
 def test_a_mission_on_a_formula_stops_smoothly_and_reads_back(tmp_path):

@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # Each test process keeps to one core.
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: run test lint pictures lcmtypes
+.PHONY: run test lint pictures reference lcmtypes
 
 run: $(VENV)/installed
 	$(BIN)/drake-lift run figure_eight
@@ -23,6 +23,9 @@ pictures: $(VENV)/installed
 	for file in diagrams/*.yaml; do $(BIN)/drake-lift diagram $$file --out $${file%.yaml}.svg; done
 	dot -Tsvg docs/architecture.dot -o docs/architecture.svg
 	$(BIN)/python docs/draw_flight.py
+
+reference: $(VENV)/installed
+	$(BIN)/python docs/write_reference.py
 
 # lcm-gen writes into a scratch folder, as it would otherwise append to drake_lift/__init__.py.
 lcmtypes: $(VENV)/installed

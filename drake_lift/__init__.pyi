@@ -80,8 +80,12 @@ from ._systems.reference_source import ReferenceSource as ReferenceSource
 from ._systems.saturation_monitor import SaturationMonitor as SaturationMonitor
 from ._systems.sensors import Sensors as Sensors
 from ._systems.team_estimator import TeamEstimator as TeamEstimator
+from ._views.comparison import Comparison as Comparison
+from ._views.comparison import compare as compare
 from ._views.live import add_meshcat as add_meshcat
+from ._views.printing import save_figure as save_figure
 from ._views.replay import show_flight as show_flight
 from ._views.report import draw_figures as draw_figures
 from ._views.server import start_meshcat as start_meshcat
+from ._views.video import save_video as save_video
 from ._views.wiring import draw_diagram as draw_diagram

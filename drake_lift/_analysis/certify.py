@@ -12,6 +12,7 @@ from drake_lift._laws.reference import reference_from
 from drake_lift._model.algebra import Array, rotation_matrix
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import Command, Loads, TeamState
+from drake_lift._model.table import Table, Tabular
 from drake_lift._model.truth import Truth
 from drake_lift._paths.demands import Demands
 from drake_lift._rig.parts import Course, Rig, World, initial_state
@@ -33,7 +34,7 @@ class Condition:
 
 
 @dataclass(frozen=True)
-class Certificate:
+class Certificate(Tabular):
     """The proof's conditions on the domain where ‖e_x‖, Ψ_R0 and ‖e_q‖ are below the given bounds.
 
     `settling_times` has T_s and T_R for each vehicle; its attitude settles within their sum.
@@ -47,6 +48,14 @@ class Certificate:
     max_link_error: float
     settling_times: tuple[tuple[float, float] | None, ...]
     unproven: tuple[str, ...]
+
+    def _table(self) -> Table:
+        rows = [
+            (c.name, c.margin, "holds" if c.holds else f"FAILS: {c.remedy}")
+            for c in self.conditions
+        ]
+        caption = "Certified" if self.certified else "Not certified"
+        return Table(["condition", "margin", "result"], rows, caption)
 
 
 @dataclass(frozen=True)

@@ -21,15 +21,19 @@ from drake_lift._laws.dynamics import plant_state
 from drake_lift._model.algebra import Array
 from drake_lift._model.columns import MOMENT, named, vehicle_names
 from drake_lift._model.signals import Command, Loads, TeamState
+from drake_lift._model.table import Table, Tabular
 from drake_lift._model.team import Team
 from drake_lift._model.tree import flatten
 from drake_lift._model.truth import true_team
 from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._systems.plant import Plant
 
+AT_THE_ORIGIN = 0.01  # 1/s. Rounding spreads the open loop's repeated poles this far.
+_POLES_SHOWN = 12
+
 
 @dataclass(frozen=True, eq=False)
-class Linearization:
+class Linearization(Tabular):
     """A linear model about `team_state` and `commands`, in tangent coordinates.
 
     `system` is a Drake LinearSystem whose output is its state. In the open loop its inputs are the
@@ -92,6 +96,27 @@ class Linearization:
     def delay_margin(self) -> float | None:
         """The seconds that may be added to `sensing.delay` before a stable loop is unstable."""
         return self._find_margin() if self._find_margin and self.stable else None
+
+    def _columns(self) -> dict[str, Array]:
+        poles = self.eigenvalues
+        return {"real": poles.real, "imaginary": poles.imag, "damping": self.damping}
+
+    def _table(self) -> Table:
+        poles, least = (
+            zip(self.eigenvalues, self.damping, strict=True),
+            AT_THE_ORIGIN * bool(self.input_names),
+        )
+        rows = [
+            (
+                f"{z.real:z.3f}" + f" ± {z.imag:.3f}j" * bool(z.imag >= 5e-4),
+                f"{zeta:z.2f}",
+                f"{abs(z) / (2 * np.pi):.3g}",
+            )
+            for z, zeta in poles
+            if z.imag >= 0 and abs(z) > least
+        ]
+        caption = f"{'Stable' if self.stable else 'Not stable'}. The slowest poles to decay"
+        return Table(["pole (1/s)", "damping", "frequency (Hz)"], rows[:_POLES_SHOWN], caption)
 
 
 def _linear_system(A: Array, B: Array) -> LinearSystem:

@@ -1,12 +1,14 @@
 """Checks a scenario's path against its team's limits."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from drake_lift._hover.balance import demands_of, why_it_cannot_hover
 from drake_lift._model.algebra import Array
+from drake_lift._model.table import Table, Tabular, number_text
 from drake_lift._paths.demands import least_slowdown, slowed
 from drake_lift._paths.motion import Motion
 from drake_lift._rig.parts import Course, Rig, World
@@ -16,7 +18,7 @@ _RATE, _MOST_SAMPLES = 50, 20_000
 
 
 @dataclass(frozen=True)
-class Feasibility:
+class Feasibility(Tabular):
     """What exact tracking asks of the team, and how its loop behaves at hover, in SI units.
 
     It is `feasible` if it has no `problems`. The first four tuples have an entry a vehicle.
@@ -39,6 +41,32 @@ class Feasibility:
     delay_margin: float | None = None  # What may be added to `sensing.delay`.
     gain_margins: tuple[float, float] | None = None  # The least and greatest factor on thrust.
     noise_error: float | None = None  # The payload's RMS error from the sensors' noise alone.
+
+    def _table(self) -> Table:
+        columns = (
+            self.least_tension,
+            self.greatest_thrust,
+            self.thrust_margin,
+            self.greatest_tilt_deg,
+        )
+        return Table(
+            ["vehicle", "least tension (N)", "most thrust (N)", "margin (N)", "most tilt (°)"],
+            [[i + 1, *row] for i, row in enumerate(zip(*columns, strict=True))],
+            ". ".join(
+                [*self._findings(), "Feasible" if self.feasible else "Not feasible", *self.problems]
+            ),
+        )
+
+    def _findings(self) -> Iterator[str]:
+        if pair := self.closest_vehicles:
+            yield f"Vehicles {pair[0]} and {pair[1]} come closest: {self.closest_approach:.3g} m"
+        if self.gain_margins is not None:
+            least, greatest = self.gain_margins
+            yield f"Stable at hover, with a least damping ratio of {self.least_damping:.2f}"
+            margin = number_text(self.delay_margin, 1000)
+            yield f"Delay margin: {margin} ms, on top of sensing.delay"
+            yield f"Gain margins: from {least:.2f} to {greatest:.2f} times the thrust"
+            yield f"Error to expect from the noise: {number_text(self.noise_error, 1000)} mm RMS"
 
 
 def check_path(

@@ -16,17 +16,11 @@ from drake_lift._cli.output import (
     say,
     say_aside,
     say_json,
-    say_table,
+    say_result,
     say_warning,
 )
 from drake_lift._model.errors import InputError
 from drake_lift._scenario.yaml_document import yaml_text
-
-_POLES_SHOWN = 12
-
-
-def _number(value: float | None, scale: float = 1.0) -> str:
-    return "–" if value is None else f"{float(f'{value * scale:.3g}'):g}"
 
 
 def check(
@@ -43,24 +37,9 @@ def check(
     if json:
         say_json(asdict(result))
         raise typer.Exit(0 if result.feasible else FAILED)
-    columns = (
-        result.least_tension,
-        result.greatest_thrust,
-        result.thrust_margin,
-        result.greatest_tilt_deg,
-    )
-    say_table(
-        ([str(i + 1), *map(_number, row)] for i, row in enumerate(zip(*columns, strict=True))),
-        ["vehicle", "least tension (N)", "most thrust (N)", "margin (N)", "most tilt (°)"],
-    )
-    if pair := result.closest_vehicles:
-        say(f"Vehicles {pair[0]} and {pair[1]} come closest: {result.closest_approach:.3g} m")
-    if result.gain_margins is not None:
-        least, greatest = result.gain_margins
-        say(f"Stable at hover, with a least damping ratio of {result.least_damping:.2f}")
-        say(f"Delay margin: {_number(result.delay_margin, 1000)} ms, on top of sensing.delay")
-        say(f"Gain margins: from {least:.2f} to {greatest:.2f} times the thrust")
-        say(f"Error to expect from the noise: {_number(result.noise_error, 1000)} mm RMS")
+    say_result(result)
+    for finding in result._findings():
+        say(finding)
     for warning in result.warnings:
         say_warning(warning)
     finish(result.feasible, "Feasible", "\n  ".join(["Not feasible:", *result.problems]))
@@ -104,22 +83,12 @@ def linearize(
         say_json(_linear_json(linear) | {"left_free": scenario.team.left_free})
         raise typer.Exit(0 if linear.stable else FAILED)
 
-    poles = zip(linear.eigenvalues, linear.damping, strict=True)
-    shown = [(z, zeta) for z, zeta in poles if z.imag >= 0 and abs(z) > 0.01 * open_loop]
     say(f"{len(linear.state_names)} states. The slowest poles to decay:")
-    say_table(
-        [
-            (
-                f"{z.real:z.3f}" + f" ± {z.imag:.3f}j" * bool(z.imag >= 5e-4),
-                f"{zeta:z.2f}",
-                f"{abs(z) / (2 * np.pi):.3g}",
-            )
-            for z, zeta in shown[:_POLES_SHOWN]
-        ],
-        ["pole (1/s)", "damping", "frequency (Hz)"],
-    )
+    say_result(linear)
     if open_loop:
-        say(f"{np.sum(np.abs(linear.eigenvalues) <= 0.01)} poles are at the origin")
+        from drake_lift._analysis.linearize import AT_THE_ORIGIN
+
+        say(f"{np.sum(np.abs(linear.eigenvalues) <= AT_THE_ORIGIN)} poles are at the origin")
         say(f"Controllable: {linear.controllable_states} of {len(linear.state_names)} states")
     for sentence in scenario.team.left_free:
         say(sentence.capitalize())
@@ -149,13 +118,7 @@ def certify(
     if json:
         say_json(asdict(result) | {"stable": stable})
         raise typer.Exit(0 if result.certified and stable else FAILED)
-    say_table(
-        [
-            (c.name, _number(c.margin), "holds" if c.holds else f"FAILS: {c.remedy}")
-            for c in result.conditions
-        ],
-        ["condition", "margin", ""],
-    )
+    say_result(result)
     say(
         f"Domain: ‖e_x‖ < {result.max_position_error:.3g} m, Ψ_R0 < {result.max_attitude_error:g},"
         f" ‖e_q‖ < {result.max_link_error:.2g}"
@@ -197,20 +160,7 @@ def tune(
             }
         )
         raise typer.Exit(FAILED if after.faults else 0)
-    rows = {
-        "Settled position RMSE (mm)": ("settled_position_rmse", 1000),
-        "Settled attitude RMSE (°)": ("settled_attitude_rmse_deg", 1),
-        "Whole-flight position RMSE (mm)": ("position_rmse", 1000),
-        "Greatest thrust (N)": ("greatest_thrust", 1),
-        "Delay margin (ms)": ("delay_margin", 1000),
-    }
-    say_table(
-        [
-            (label, *(_number(getattr(t, k), scale) for t in (before, after)))
-            for label, (k, scale) in rows.items()
-        ],
-        ["", "before", "after"],
-    )
+    say_result(result)
     if not result.improved:
         say("No better gains were found" + f", so {out} has those that it began with" * bool(out))
     elif out is None:

@@ -8,7 +8,7 @@ import typer
 
 import drake_lift
 from drake_lift._cli import options
-from drake_lift._cli.output import say, say_aside, say_json, say_table
+from drake_lift._cli.output import say, say_aside, say_json, say_result
 from drake_lift._model.errors import InputError
 
 
@@ -35,9 +35,7 @@ def identify(
     if json:
         say_json({"findings": list(map(asdict, result.findings)), "path": str(path)})
         return
-    told = [finding for finding in result.findings if finding.told]
-    rows = [(f.key, f"{f.stated:.4g}", f"{f.value:.4g}", f"± {f.deviation:.2g}") for f in told]
-    say_table(rows, ["key", "stated", "found", "deviation"])
+    say_result(result)
     if untold := [finding.key for finding in result.findings if not finding.told]:
         say(f"This flight could not tell these, which stay as stated: {', '.join(untold)}")
     say(f"Wrote {path}")

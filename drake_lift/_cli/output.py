@@ -12,6 +12,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
 from drake_lift._model.progress import COMPILING
+from drake_lift._model.table import Tabular, cell_text
 
 FAILED, BAD_INPUT = 1, 2
 _BETWEEN_LINES = 5.0  # s
@@ -56,6 +57,12 @@ def say_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None
     for row in rows:
         table.add_row(*row)
     out.print(table)
+
+
+def say_result(result: Tabular) -> None:
+    """The table that a notebook shows of it."""
+    table = result._table()
+    say_table((list(map(cell_text, row)) for row in table.rows), table.header)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The verbs that draw, and the care of a Meshcat window."""
 
 import contextlib
+import enum
 import time
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,9 +10,18 @@ import typer
 
 import drake_lift
 from drake_lift._cli import options
-from drake_lift._cli.output import err, say, say_aside, say_json, say_warning
+from drake_lift._cli.output import err, progress_bar, say, say_aside, say_json, say_warning
+from drake_lift._model.errors import InputError
 
 _PATIENCE = 30.0  # s
+_COLUMN = 3.5  # As `save_figure` has it. Matplotlib is too slow to import for the help.
+_Width = Annotated[float, typer.Option(help="Of the PDF figures, in inches.")]
+
+
+class _Format(enum.Enum):
+    markdown = "markdown"
+    csv = "csv"
+    latex = "latex"
 
 
 def await_browser(meshcat: Any) -> None:
@@ -44,9 +54,18 @@ def _say_written(path: Path, json: bool) -> None:
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A flight's or a sweep's folder.")],
+    pdf: Annotated[bool, typer.Option("--pdf", help="Save a flight's figures for print.")] = False,
+    width: _Width = _COLUMN,
     json: options.Json = False,
 ) -> None:
     """Draw a saved flight or sweep again."""
+    if pdf:
+        figures = drake_lift.load_flight(folder).figures()
+        (folder / "figures").mkdir(exist_ok=True)
+        for name, figure in figures.items():
+            drake_lift.save_figure(figure, folder / "figures" / f"{name}.pdf", width=width)
+        _say_written(folder / "figures", json)
+        return
     if (folder / "sweep.json").is_file():
         from drake_lift._sweep.report import write_sweep_report
 
@@ -59,6 +78,55 @@ def report(
     _say_written(write_report(log, folder), json)
 
 
+def video(
+    folder: Annotated[Path, typer.Argument(metavar="FLIGHT", help="A flight's folder.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A .gif or .mp4. By default, FLIGHT/flight.gif."),
+    ] = None,
+    start: Annotated[float, typer.Option(help="In the flight's seconds.")] = 0.0,
+    end: Annotated[float | None, typer.Option(help="Likewise.")] = None,
+    speed: Annotated[float | None, typer.Option(help="Times real time.")] = None,
+    width: Annotated[int | None, typer.Option(help="In pixels.")] = None,
+    json: options.Json = False,
+) -> None:
+    """Film a saved flight. It needs no screen."""
+    given = {"start": start, "end": end, "speed": speed, "width": width}
+    with progress_bar("Filming") as progress:
+        path = drake_lift.save_video(
+            folder, out or folder / "flight.gif", progress=progress, **given
+        )  # type: ignore[arg-type]
+    _say_written(path, json)
+
+
+def compare(
+    folders: Annotated[list[Path], typer.Argument(metavar="FLIGHT...", help="Flights' folders.")],
+    out: options.Out = None,
+    label: Annotated[
+        list[str] | None, typer.Option(help="One for each flight. By default, its folder's name.")
+    ] = None,
+    format: Annotated[
+        _Format, typer.Option(help="Of the table that is printed.")
+    ] = _Format.markdown,
+    width: _Width = _COLUMN,
+    json: options.Json = False,
+) -> None:
+    """Draw several flights on shared axes, and put their figures in one table."""
+    if label and not len(label) == len(set(label)) == len(folders):
+        raise InputError(
+            f"--label: must be given once for each of the {len(folders)} flights, and differ"
+        )
+    result = drake_lift.compare(dict(zip(label, folders, strict=True)) if label else folders)
+    path = result.save(out or options.new_folder_name("comparison"), width=width)
+    if json:
+        say_json(
+            {"flights": {k: log.summary for k, log in result.flights.items()}, "path": str(path)}
+        )
+        return
+    print(result.table(format.value), end="")
+    say_aside(f"Wrote {path}, with the tables and the PDF figures beside it")
+
+
 def diagram(
     source: options.Source = options.DEFAULT_SCENARIO,
     settings: options.Settings = None,
@@ -66,6 +134,7 @@ def diagram(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A .svg, .png, .pdf or .dot file.")
     ] = None,
+    ports: Annotated[bool, typer.Option("--ports", help="Show every port and wire.")] = False,
     json: options.Json = False,
 ) -> None:
     """Draw a scenario's block diagram."""
@@ -75,7 +144,7 @@ def diagram(
     wanted = out or Path(f"{options.file_stem(scenario.name)}.svg")
     own = drake_lift.make_closed_loop if build is None else as_build(build)
     loop = built(own, scenario.with_gains(options.design(scenario)))
-    path = drake_lift.draw_diagram(loop, wanted, scenario.name)
+    path = drake_lift.draw_diagram(loop, wanted, scenario.name, ports=ports)
     if path != wanted:
         say_warning("Graphviz is not installed, so this is the dot text and not a picture")
     _say_written(path, json)

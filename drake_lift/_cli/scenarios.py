@@ -24,6 +24,13 @@ def list_scenarios(json: Json = False) -> None:
         say_table(descriptions.items())
 
 
+def schema() -> None:
+    """Print the JSON Schema of a scenario file, for an editor to complete from."""
+    from drake_lift._scenario.schema import scenario_schema
+
+    say_json(scenario_schema())
+
+
 def init(
     name: Annotated[str, typer.Argument(help="A name from `list`.")],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default, NAME.yaml.")] = None,

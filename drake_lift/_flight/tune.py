@@ -16,6 +16,7 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
 from drake_lift._model.gains import CORRECTED_ERRORS, Gains, rounded
 from drake_lift._model.progress import Progress
+from drake_lift._model.table import Table, Tabular
 from drake_lift._scenario.scenario import Scenario, take_apart
 
 
@@ -63,7 +64,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Tuning:
+class Tuning(Tabular):
     """The result of `tune`. `scenario.with_gains(tuning.after.gains)` uses it.
 
     Unless the search found better gains, `after` is `before`.
@@ -75,6 +76,20 @@ class Tuning:
     @property
     def improved(self) -> bool:
         return self.after is not self.before
+
+    def _table(self) -> Table:
+        def both(name: str, scale: float) -> list[float | None]:
+            values = getattr(self.before, name), getattr(self.after, name)
+            return [None if value is None else value * scale for value in values]
+
+        rows = [
+            ["Settled position RMSE (mm)", *both("settled_position_rmse", 1000)],
+            ["Settled attitude RMSE (°)", *both("settled_attitude_rmse_deg", 1)],
+            ["Whole-flight position RMSE (mm)", *both("position_rmse", 1000)],
+            ["Greatest thrust (N)", *both("greatest_thrust", 1)],
+            ["Delay margin (ms)", *both("delay_margin", 1000)],
+        ]
+        return Table(["figure", "before", "after"], rows)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What a flight tells of its rig, and the scenario that says so."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from drake_lift._laws.estimation.belief import reach_of
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._model.algebra import Scalar
 from drake_lift._model.errors import InputError
+from drake_lift._model.table import Table, Tabular
 from drake_lift._rig.parts import Rig
 from drake_lift._scenario.scenario import Scenario, take_apart, with_keys_set
 
@@ -37,7 +38,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Identification:
+class Identification(Tabular):
     """The `findings` of `identify`, and the flight's `scenario` with those that were told."""
 
     findings: tuple[Finding, ...]
@@ -46,6 +47,14 @@ class Identification:
 
     def __getitem__(self, key: str) -> Finding:
         return {finding.key: finding for finding in self.findings}[key]
+
+    def _columns(self) -> dict[str, list[Any]]:
+        return {k.name: [getattr(own, k.name) for own in self.findings] for k in fields(Finding)}
+
+    def _table(self) -> Table:
+        told = (finding for finding in self.findings if finding.told)
+        rows = [(f.key, f"{f.stated:.4g}", f"{f.value:.4g}", f"± {f.deviation:.2g}") for f in told]
+        return Table(["key", "stated", "found", "deviation"], rows)
 
 
 def _finding(key: str, stated: float, value: Scalar, deviation: Scalar, doubt: float) -> Finding:

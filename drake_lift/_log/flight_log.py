@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 import drake_lift
+from drake_lift._log.headline import headline_figures, verdict
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import ZERO
 from drake_lift._model.columns import BODY, MOMENT, QUATERNION, XYZ, named, vehicle_names
 from drake_lift._model.signals import BodyState
+from drake_lift._model.table import Table, Tabular
 from drake_lift._scenario.scenario import Scenario
 
 VERSION = 1  # Of the flight folder.
@@ -27,7 +29,7 @@ def angle_between(a: Array, b: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class FlightLog:
+class FlightLog(Tabular):
     """The true values of one flight. Arrays are indexed by time, then by vehicle, then by axis.
 
     `log["payload_x"]` is a column of log.csv. `status` is "completed" or what went wrong, and
@@ -47,6 +49,12 @@ class FlightLog:
 
     def __repr__(self) -> str:
         return f"FlightLog({self.scenario.name!r}, {self.status}, {len(self.time)} rows)"
+
+    def _table(self) -> Table:
+        return Table((), headline_figures(self), f"{self.scenario.name}: {verdict(self)}")
+
+    def _columns(self) -> Mapping[str, Array]:
+        return self.columns
 
     def _stack(self, names: Iterable[str]) -> Array:
         """Columns side by side. Those that the flight did not record are NaN."""

@@ -1,6 +1,11 @@
-"""A flight's summary in words, for the terminal and the report."""
+"""A flight's summary in words, for the terminal, the report and a notebook."""
 
-from drake_lift._log.flight_log import COMPLETED, FlightLog
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from drake_lift._log.flight_log import FlightLog
 
 
 def length_text(metres: float) -> str:
@@ -8,9 +13,9 @@ def length_text(metres: float) -> str:
 
 
 def verdict(log: FlightLog) -> str:
-    if log.status == COMPLETED:
-        return f"completed, {log.summary['duration']:g} s"
-    return f"{log.status} {log.message}"
+    if log.message:
+        return f"{log.status} {log.message}"
+    return f"{log.status}, {log.summary['duration'] or 0:g} s"
 
 
 def headline_figures(log: FlightLog) -> list[tuple[str, str]]:

@@ -24,14 +24,19 @@ class Autopilot(Checked):
     """Attitude P into rate PI. `type` fills the fields that are left out. Gains are in 1/s."""
 
     type: str | None = None
-    attitude_gain: Positive  # Wanted rate over attitude error.
-    rate_gain: Positive  # Angular acceleration over rate error.
-    rate_integral: NonNegative  # The rate loop's I over its P.
-    feedforward: bool  # Whether it uses the body rates that come beside an attitude.
-    # The rest is for the gateway. With the normalised command s, thrust / max_thrust is
-    # k s² + (1 − k) s for the `thrust_curve` k.
+    """`px4`, `ardupilot` or `crazyflie`. It fills in the next four keys."""
+    attitude_gain: Positive
+    """Wanted rate over attitude error, in 1/s."""
+    rate_gain: Positive
+    """Angular acceleration over rate error, in 1/s."""
+    rate_integral: NonNegative
+    """The rate loop's I over its P, in 1/s."""
+    feedforward: bool
+    """Whether it uses the body rates that come beside an attitude."""
     connection: str | None = None
+    """For the gateway: a pymavlink connection string, or a Crazyflie URI."""
     thrust_curve: Annotated[float, PlainValidator(between(0, 1))] = 0.0
+    """For the gateway: k in thrust / `max_thrust` = k s² + (1 − k) s, for the command s."""
 
     @property
     def reached_by(self) -> Connection:

@@ -63,61 +63,107 @@ Exponent: TypeAlias = Annotated[float, PlainValidator(between(0.01, 0.99))]
 class Gains(Checked):
     """Every gain of the controller. `design_gains` makes a set; docs/gains.md explains each."""
 
-    # The payload (eqs. Fd and Md).
     k_x: Positive
+    """On the payload's position error, per unit mass (eq. Fd)."""
     k_v: Positive
+    """On its velocity error, per unit mass."""
     k_R0: AxisGain
+    """On its attitude error (eq. Md): a number, one an axis, or 3×3."""
     k_Omega0: AxisGain
-    # The links (eq. uiperp).
+    """On its angular velocity error, in the same forms."""
     k_q: Positive
+    """On each link's direction error (eq. uiperp)."""
     k_omega: Positive
+    """On each link's rate error."""
     prediction: Fraction
-    # Adaptation (eqs. y_x0, y_R0 and y_xi), and the radii of the estimates' balls.
+    """How much of the predicted a_i is used across a link. 1 is the paper's."""
     c_x: NonNegative
+    """The weight of position in the payload's force estimate (eq. y_x0)."""
     c_R: NonNegative
+    """The weight of attitude in its moment estimate (eq. y_R0)."""
     c_q: NonNegative
+    """The weight of direction in each vehicle's force estimate (eq. y_xi)."""
     h_x0: NonNegative
+    """How fast the force on the payload is learned."""
     h_R0: AxisGain
+    """How fast the moment on it is learned, in the forms of `k_R0`."""
     h_xi: VehicleGain
+    """How fast the force on each vehicle is learned: a number, or one a vehicle."""
     w_x: NonNegative
+    """The weight of the payload's translation in y_xi. 1 is the paper's."""
     w_R: NonNegative
+    """The weight of its rotation there. 1 is the paper's."""
     B_x0: Positive
+    """The largest force estimate for the payload."""
     B_R0: Positive
+    """The largest moment estimate for it."""
     B_xi: VehicleBound
-    # The vehicles' attitudes (eqs. si and Mi).
+    """The largest force estimate: a number, or one a vehicle."""
     k_R: VehicleBound
+    """The sliding surface's linear gain (eq. si): a number, or one a vehicle."""
     l_R: VehicleGain
+    """Its finite-time gain, likewise."""
     k_s: VehicleBound
+    """The reaching law's linear gain (eq. Mi): a number, or one a vehicle."""
     l_s: VehicleGain
+    """Its finite-time gain, likewise."""
     r: Exponent
+    """The exponent of both finite-time terms, between 0 and 1."""
     B_delta: VehicleGain
+    """The switching term's size, in N·m: a number, or one a vehicle."""
     h_Ri: VehicleGain
+    """How fast the moment on each vehicle is learned, likewise."""
     B_Ri: VehicleBound
+    """The largest such estimate, likewise."""
     eps_s: Positive
+    """Smooths the reaching law near zero, in rad/s."""
     eps_R: Positive
+    """Smooths the sliding surface near zero, in radians."""
     filter_bandwidth: Positive
+    """Of the filter that differentiates each vehicle's force, in rad/s."""
     attitude_feedforward: Fraction
+    """How much of the desired angular acceleration is fed forward. 1 is the paper's."""
 
     # What real hardware adds. With these defaults, the paper's laws are alone.
     aligned_links: bool = False
+    """Has `payload_controller` pull along the links rather than across them."""
     anticipation: Fraction = 1.0
+    """How far `payload_controller` trusts the pulls that it asks for. 1 is the paper's."""
     least_pull: Fraction = 0.0
+    """The fraction of its pull at hover that each link is always asked for."""
     gentle_start: bool = False
+    """Adds `approach`, which joins the path smoothly from a far start."""
     max_error: NonNegative = 0.0
+    """Adds `error_limiter`: the largest level error that is acted on, in metres."""
     max_height_error: NonNegative = 0.0
+    """The same for the height."""
     max_turn: NonNegative = 0.0
+    """The same for the attitude, in radians."""
     slack_tolerance: Fraction = 0.0
+    """For `cable_guard`: the fraction by which a taut cable may seem too short."""
     payload_delay: Seconds = 0.0
+    """The payload's delay, in seconds, that `delay_compensator` or `team_estimator` allows for."""
     vehicle_delay: Seconds = 0.0
+    """The same for the vehicles."""
     payload_hold: Seconds = 0.0
+    """How long `delay_compensator` takes the payload's samples to be held, in seconds."""
     vehicle_hold: Seconds = 0.0
+    """The same for the vehicles."""
     thrust_lead: VehicleGain = 0.0
+    """Adds `preview`, `planner` and `lag_compensator`: how early thrust is asked for, in seconds. A
+    number, or one a vehicle."""
     tilt_lead: VehicleGain = 0.0
+    """How early tilt is asked for, likewise."""
     tilt_curvature: VehicleGain = 0.0
+    """The second-order term of that lead, in s², likewise."""
     hook_lead: VehicleLead = 0.0
+    """The tilt that is asked for against a hook's moment, in rad/N, likewise."""
     observer_bandwidth: NonNegative = 0.0
+    """Adds `force_observer`, with this bandwidth in rad/s."""
     correction: Correction = 0.0
+    """Adds `correction`: 0, or a 3×24 matrix for each vehicle."""
     filtered: bool = False
+    """Adds `team_estimator`. `control.estimator` sets it."""
 
     @property
     def limits_errors(self) -> bool:

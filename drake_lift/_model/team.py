@@ -57,8 +57,12 @@ class Payload(Checked):
     """
 
     mass: Positive
+    """In kg."""
     box: Size | None = None
+    """Its length, width and height, in metres."""
     inertia: Inertia | None = None
+    """In kg·m², as three principal moments or 3×3. By default, that of the solid `box`. With
+    neither, the payload is a point mass."""
 
     @property
     def is_point(self) -> bool:
@@ -101,14 +105,26 @@ class Vehicle(Checked):
     """
 
     attachment: Vector3 = Field(default_factory=lambda: ZERO)
+    """Where its link meets the payload, in metres from the payload's centre."""
     mass: Positive
+    """In kg."""
     inertia: Inertia
+    """In kg·m², as three principal moments or 3×3."""
     link_length: Positive
+    """In metres, from the attachment to the hook."""
     max_thrust: Positive | None = None
+    """Of the four rotors together, in newtons. Without it, thrust has no limits."""
     motor_lag: Annotated[float, PlainValidator(between(0, 1))] = 0.0
+    """The rotors' time constant, in seconds."""
     arm_length: Positive | None = None
+    """From the centre to a rotor, in metres. By default it is guessed from the inertia and the
+    mass."""
     hook: Vector3 | None = None
+    """Where the link meets the vehicle, in metres from its centre of mass. By default, at that
+    centre."""
     autopilot: Annotated[Autopilot | None, BeforeValidator(_none_by_name)] = None
+    """A stock autopilot, or just its type. Without one, or with `none`, the vehicle runs the
+    paper's attitude law."""
 
     _DIRECTED = ("attachment", "hook")
 

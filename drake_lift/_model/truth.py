@@ -33,10 +33,16 @@ class Truth(Checked):
     """How the rig differs from what is stated of it. Scales are real over stated."""
 
     payload_mass_scale: Positive = 1.0
+    """The payload's real mass and inertia, over the stated ones."""
     payload_center_of_mass: Vector3 | None = None
+    """Its real place in the payload's stated frame, in metres. Sensors and logs still give that
+    frame's origin."""
     thrust_scale: _Scales = 1.0
+    """Real over stated, for thrusts, moments and `max_thrust`: a number, or one a vehicle."""
     vehicle_mass_scale: _Scales = 1.0
+    """Real over stated, for mass and inertia: a number, or one a vehicle."""
     link_length_scale: _Scales = 1.0
+    """Real over stated: a number, or one a vehicle."""
 
     _DIRECTED = ("payload_center_of_mass",)
 

@@ -40,8 +40,11 @@ class Tracked(Checked):
     """A rigid body of motion capture. Its frame is at `offset` and `attitude_deg` in the body's."""
 
     name: _Word
+    """Of the rigid body on the server."""
     offset: Vector3 = ZERO
+    """Of the markers' frame from the body's centre of mass, in metres."""
     attitude_deg: Vector3 = ZERO
+    """Of the markers' frame in the body's: roll, pitch and yaw."""
 
     _DIRECTED = ("offset", "attitude_deg")
 
@@ -55,12 +58,19 @@ class Mocap(Checked):
     """`options` go to the motioncapture package as they are."""
 
     type: Annotated[Literal["vicon", "optitrack", "qualisys", "vrpn", "mock"], ANY_CASE]
+    """The kind of server."""
     hostname: _Word | None = None
+    """Of the server."""
     options: dict[str, _Word] = Field(default_factory=dict)
+    """Passed on to the motioncapture package."""
     frame: Annotated[Literal["z_up", "y_up"], ANY_CASE] = "z_up"
+    """With `y_up`, the server's (x, y, z) is (x, −z, y) here."""
     payload: Tracked = Field(default_factory=lambda: Tracked(name="payload"))
+    """Its rigid body, or just the name of that. By default, `payload`."""
     vehicles: tuple[Tracked, ...] | None = None
+    """The same for each vehicle. By default, `vehicle1` and so on."""
     forward: bool = True
+    """Sends each vehicle its pose at 50 Hz, and an origin on Earth if it has none."""
 
     @model_validator(mode="after")
     def _names_its_server(self) -> "Mocap":
@@ -77,5 +87,8 @@ class Mocap(Checked):
 class Gnss(Checked):
     """The autopilots' own positions. The world's x axis has the compass bearing `bearing_deg`."""
 
-    origin: _Place | None = None  # Latitude, longitude, and height above the sea.
+    origin: _Place | None = None
+    """The latitude, longitude and height above the sea of the world's origin. Without it, the
+    vehicles are taken to be parked as the scenario has them."""
     bearing_deg: Number = 0.0
+    """The compass bearing of the world's x axis."""

@@ -14,7 +14,9 @@ class Room(Checked):
     """The corners of the space that every body must stay in."""
 
     min: Vector3
+    """Its lowest corner, in metres."""
     max: Vector3
+    """Its highest corner."""
 
     @model_validator(mode="after")
     def _has_a_volume(self) -> Self:

@@ -1,4 +1,4 @@
-"""The small sections of a scenario. docs/scenarios.md describes every key."""
+"""The small sections of a scenario."""
 
 from typing import Annotated, Any, Literal
 
@@ -25,16 +25,22 @@ from drake_lift._model.signals import Loads, Wrench
 
 class Initial(Checked):
     position: Vector3 | None = None
-    attitude_deg: Vector3 | None = None  # Roll, pitch and yaw.
+    """In metres. By default, the path's start."""
+    attitude_deg: Vector3 | None = None
+    """Roll, pitch and yaw. By default, the path's."""
 
     _DIRECTED = ("position", "attitude_deg")
 
 
 class Disturbance(Checked):
     payload_force: Vector3 = ZERO
+    """In newtons, in the world frame."""
     payload_moment: Vector3 = ZERO
+    """In N·m, in the payload's frame."""
     vehicle_force: Vector3 = ZERO
+    """On each vehicle, in the world frame."""
     vehicle_moment: Vector3 = ZERO
+    """On each vehicle, in its own frame."""
 
     _DIRECTED = ("payload_force", "payload_moment", "vehicle_force", "vehicle_moment")
 
@@ -47,8 +53,11 @@ class Cone(Checked):
     """A marker, standing on `position`. It is drawn, and nothing collides with it."""
 
     position: Vector3
+    """Of the centre of its base, in metres."""
     radius: Positive
+    """In metres."""
     height: Positive
+    """In metres."""
 
     _DIRECTED = ("position",)
 
@@ -72,14 +81,25 @@ def _regressors(value: Any) -> tuple[str, ...]:
 
 class Control(Checked):
     rate: Annotated[Any, PlainValidator(_rate)] = 500.0
+    """In Hz, from 20 to 20,000, or `continuous`. The plant is stepped at this rate too."""
     adaptive: bool = True
+    """Whether disturbances and errors of the model are learned."""
     regressors: Annotated[tuple[str, ...], PlainValidator(_regressors), PlainSerializer(list)] = (
         "constant",
     )
+    """What the paper's estimators learn: any of `constant`, `payload_mass` and `drag`, the last
+    together with the first. A rig with a correction or the Kalman filter does not use them."""
     allocation: Annotated[Literal["auto", "minimum_norm"], ANY_CASE] = "auto"
+    """How the links share the load. `minimum_norm` is the paper's. `auto` departs from it only to
+    keep vehicles apart, links taut, or a weak vehicle within its thrust."""
     estimator: Annotated[Literal["auto", "none", "kalman"], ANY_CASE] = "auto"
+    """Whether a Kalman filter estimates the state and learns the rig. `auto` uses it for a real rig
+    of up to six vehicles."""
     min_separation: NonNegative | None = None
+    """The distance to keep between the vehicles' centres, in metres."""
     gains: SomeGains = Field(default_factory=SomeGains)
+    """Any gains to set by hand, or the name of a file that `tune` wrote. The others are
+    designed."""
 
     @property
     def period(self) -> float | None:
@@ -114,22 +134,38 @@ class LcmOptions(Checked):
     """For `fly` and `vehicles`. Times are in seconds; docs/lcm.md explains them."""
 
     command_level: Annotated[Literal["moment", "attitude", "rate"], ANY_CASE] = "moment"
+    """What the vehicles follow. With `rate`, in `run` too, the controller closes the attitude loop
+    itself."""
     poses_only: bool = False
+    """Whether velocities go unmeasured. The estimator then ignores any that come, and simulated
+    vehicles send none."""
     latency: Annotated[float, PlainValidator(between(0, 0.5))] = 0.012
+    """The round trip that designed gains allow for on the wall clock, in seconds."""
     stale_after: Positive = 0.25
+    """A longer gap in a body's trusted states is a fault. In seconds."""
     valid_for: Positive = 0.2
+    """How long each command may be followed, in seconds."""
     hold_time: NonNegative = 3.0
+    """How long a fault is held for, unless an operator speaks. In seconds."""
     fence: Positive = 3.0
+    """The payload's greatest distance from its reference, in metres."""
     start: Annotated[Literal["auto", "on_command"], ANY_CASE] = "auto"
+    """Whether `fly` starts once the team is there, or waits for the word `start`."""
     on_fault: Annotated[Literal["hold", "land"], ANY_CASE] = "hold"
+    """What the team does after a fault."""
 
 
 class Wind(Checked):
     velocity: Vector3 = ZERO
+    """Of the steady wind, in m/s."""
     gust: NonNegative = 0.0
+    """The gusts' standard deviation in m/s. It is half as large vertically."""
     gust_time: Positive = 3.0
+    """The gusts' correlation time, in seconds."""
     payload_drag: NonNegative | None = None
+    """c in the force c ‖w − v‖ (w − v), in kg/m. By default, that of the body's side."""
     vehicle_drag: NonNegative | None = None
+    """The same, for each vehicle."""
 
     _DIRECTED = ("velocity",)
 
@@ -144,16 +180,27 @@ class WorldObject(Checked):
     """A URDF or SDFormat model in the cable plant's world, `fixed` there or free to move."""
 
     path: Annotated[str, BeforeValidator(str)]
+    """Of a URDF or SDFormat file. A flight's folder names it, and does not copy it."""
     position: Vector3 = ZERO
+    """In metres."""
     attitude_deg: Vector3 = ZERO
+    """Roll, pitch and yaw."""
     fixed: bool = True
+    """Whether it is fixed there, or free to move. It is drawn where it starts."""
 
     _DIRECTED = ("position", "attitude_deg")
 
 
 class PlantOptions(Checked):
     model: Annotated[Literal["full", "simplified"], ANY_CASE] = "full"
+    """In `simplified`, vehicles point their thrust at once, and have no hooks or autopilots."""
     links: Annotated[Literal["rigid", "cable"] | None, ANY_CASE] = None
+    """A `cable` goes slack and snaps taut. By default links are `rigid`, as in the paper, unless
+    there is a ground or an object."""
     ground: bool = False
+    """Whether bodies meet a ground at z = 0."""
     objects: tuple[WorldObject, ...] = Field((), max_length=100)
-    legacy: bool | None = None  # As for a CablePlant.
+    """Models that the team can touch."""
+    legacy: bool | None = None
+    """Set by `version: 1`, so that a flight on cables repeats. Drake's Simulator then updates the
+    controller from the state one plant step ahead."""

@@ -19,11 +19,17 @@ class Sensor(Checked):
     """
 
     delay: _Delay = 0.0
+    """In seconds. It spares each vehicle's own attitude and body rates."""
     rate: _Rate | None = None
+    """Of the poses, in Hz. By default, `control.rate`. A sample is held until the next."""
     position_noise: NonNegative = 0.0
+    """The standard deviation of each sample, in metres."""
     velocity_noise: NonNegative = 0.0
+    """The same, in m/s."""
     attitude_noise: NonNegative = 0.0
+    """The same, in radians."""
     rate_noise: NonNegative = 0.0
+    """The same, in rad/s."""
 
     @property
     def deviations(self) -> Array:
@@ -59,7 +65,9 @@ class Sensing(Sensor):
     """
 
     payload: Annotated[Any, PlainValidator(_payload_sensor)] = None
+    """Any of the keys above, for the payload alone; or `none` if it has no sensor."""
     vehicles: SomeSensor | None = None
+    """Any of the keys above, for the vehicles alone."""
 
     @property
     def sees_payload(self) -> bool:

@@ -74,34 +74,60 @@ def _text(value: Any) -> str:
 
 
 class Keys(Checked):
-    """docs/scenarios.md describes them."""
+    """The docstring under each goes into docs/keys.md and the JSON Schema: `make reference`."""
 
     version: Annotated[int, PlainValidator(_version)] = VERSION
+    """Of the file's format. A scenario of version 1 keeps the path and the plant that it had."""
     name: Annotated[str, PlainValidator(_text)] = "scenario"
+    """For reports and folders. By default, the file's name."""
     description: Annotated[str, PlainValidator(_text)] = ""
+    """One line, for `list` and the report."""
     flown_by: Annotated[str, PlainValidator(_text)] | None = None
+    """Written into a flight's folder if your own controller flew it. It is only a text."""
     frame: Annotated[Literal["z_up", "z_down"], ANY_CASE] = "z_up"
+    """Which way z points in this file. `z_down` is the paper's."""
     duration: Annotated[float, PlainValidator(between(1e-3, MAX_DURATION))] = DEFAULT_DURATION
+    """In seconds. Without it, a trajectory that ends sets it."""
     gravity: Positive = 9.81
+    """In m/s²."""
     log_rate: Annotated[float, PlainValidator(between(0.1, 20_000))] = 100.0
+    """Rows a second in the log."""
     seed: Count = 0
+    """For the sensors' noise and the gusts."""
     takeoff: bool = False
+    """Flies a whole mission, from the ground to the ground. It implies cables."""
     payload: Payload
+    """The load."""
     vehicle_defaults: SomeVehicle | None = Field(None, exclude=True)
+    """Any keys of a vehicle, for each entry of `vehicles` that leaves them out."""
     vehicles: tuple[Vehicle, ...]
+    """An entry for each quadrotor, with its link."""
     trajectory: AnyTrajectory
+    """The payload's desired motion."""
     initial: Initial = Field(default_factory=Initial)
+    """The payload's pose at the start, at rest."""
     disturbance: Disturbance = Field(default_factory=Disturbance)
+    """Constant loads, which the controller is not told of."""
     wind: Wind | None = None
+    """Wind and drag, which the controller is not told of."""
     truth: Truth = Field(default_factory=Truth)
+    """How the simulated rig differs from the stated one. The controller is not told."""
     control: Control = Field(default_factory=Control)
+    """The controller's settings."""
     sensing: Sensing = Field(default_factory=Sensing)
+    """How late and noisy the poses are. The gains and the estimator are designed for it."""
     plant: PlantOptions = Field(default_factory=PlantOptions)
+    """How the team is simulated."""
     lcm: LcmOptions = Field(default_factory=LcmOptions)
+    """For flights over LCM, and their supervisor."""
     room: Room | None = None
+    """The space that every body must stay in, for `check` and `fly`."""
     mocap: Mocap | None = None
+    """The motion capture from which the gateway gets its states."""
     gnss: Gnss | None = None
+    """Has the gateway use the autopilots' own positions, in place of motion capture."""
     cones: tuple[Cone, ...] = Field((), max_length=100)
+    """Markers to draw. Nothing collides with them."""
 
     @classmethod
     def _complete(cls, data: dict[str, Any]) -> dict[str, Any]:

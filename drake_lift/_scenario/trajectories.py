@@ -27,13 +27,22 @@ class TrajectorySpec(Checked):
     """The keys that every type of trajectory has."""
 
     type: Annotated[str, ANY_CASE]
+    """The kind of path."""
     heading: Annotated[Literal["tangent", "fixed"] | None, ANY_CASE] = None
+    """Replaces the path's own attitude with a level one, along the path or at `heading_deg`."""
     heading_deg: Number | None = None
+    """A fixed heading."""
     ramp: NonNegative = 0.0
+    """The speed rises from rest over this many seconds. After that the path is at t − ramp/2."""
     time_scale: Positive = 1.0
+    """2 takes twice as long."""
     lead_in: Annotated[Literal["none", "wait", "join"] | None, ANY_CASE] = None
+    """What to do when `initial` is elsewhere: fly gently to the start and `wait` to begin, `join`
+    the path on its own schedule, or with `none` take a step, as the paper does."""
     offset: Vector3 = ZERO
+    """Moves the whole path, in metres."""
     stop_after: Positive | None = None
+    """In a mission, for how many seconds a sinusoid or a hover is flown."""
 
     @property
     def source(self) -> bytes | None:
@@ -59,9 +68,13 @@ class TrajectorySpec(Checked):
 
 class SinusoidSpec(TrajectorySpec):
     center: Vector3 = ZERO
+    """In metres. Each axis is center + amplitude · sin(2π · frequency · t + phase)."""
     amplitude: Vector3
+    """In metres."""
     frequency: Vector3
+    """In Hz."""
     phase_deg: Vector3 = ZERO
+    """Of each axis."""
 
     _DIRECTED = ("heading_deg", "offset", "center", "amplitude")
 
@@ -72,6 +85,7 @@ class SinusoidSpec(TrajectorySpec):
 
 class HoverSpec(TrajectorySpec):
     position: Vector3 = ZERO
+    """In metres."""
 
     _DIRECTED = ("heading_deg", "offset", "position")
 

@@ -9,7 +9,7 @@ from drake_lift._model.errors import brief, suggest
 from drake_lift._scenario.trajectories import HoverSpec, SinusoidSpec, TrajectorySpec
 from drake_lift._scenario.users_paths import FileSpec, WaypointsSpec
 
-_TYPES: dict[str, type[TrajectorySpec]] = {
+TYPES: dict[str, type[TrajectorySpec]] = {
     "sinusoid": SinusoidSpec,
     "hover": HoverSpec,
     "waypoints": WaypointsSpec,
@@ -23,10 +23,10 @@ def _of_its_type(value: Any) -> TrajectorySpec:
     if not isinstance(value, dict):
         raise ValueError(f"must hold keys and values, not {brief(value)}")
     kind = next((str(v).strip().lower() for k, v in value.items() if str(k).lower() == "type"), "")
-    if kind not in _TYPES:
+    if kind not in TYPES:
         fault = f"unknown type {brief(kind)}" if kind else "is required, but missing"
-        raise FieldError(("type",), f"{fault}. {suggest(kind, _TYPES)}")
-    return _TYPES[kind](**value)
+        raise FieldError(("type",), f"{fault}. {suggest(kind, TYPES)}")
+    return TYPES[kind](**value)
 
 
 AnyTrajectory: TypeAlias = Annotated[

@@ -36,10 +36,15 @@ _LEAST_STEP = 1e-3  # s, between waypoints.
 
 class Waypoint(Checked):
     position: Vector3
+    """In metres."""
     time: Number | None = None
+    """Of arrival, in seconds. Give it for all points or for none."""
     wait: NonNegative | None = None
+    """Seconds at rest there."""
     heading_deg: Number | None = None
-    attitude_deg: Vector3 | None = None  # Roll, pitch and yaw.
+    """By default, it follows from the neighbours'."""
+    attitude_deg: Vector3 | None = None
+    """Roll, pitch and yaw. By default, level."""
 
     _DIRECTED = ("position", "heading_deg", "attitude_deg")
 
@@ -56,23 +61,39 @@ class FileSpec(TrajectorySpec):
     """docs/trajectories.md describes the formats and these keys."""
 
     lead_in: Annotated[Literal["none", "wait", "join"] | None, ANY_CASE] = "wait"
+    """As for any type, but with another default."""
     path: Annotated[str | None, BeforeValidator(lambda value: value and str(value))] = None
+    """Of a file, relative to the scenario."""
     frame: Annotated[Literal["z_up", "z_down", "y_up"] | None, ANY_CASE] = None
+    """Of the file. With `y_up`, its (x, y, z) is (x, −z, y) here. By default, the scenario's."""
     format: Annotated[Literal["polynomial", "tum", "samples", "waypoints"] | None, ANY_CASE] = None
+    """By default, it is recognised from the content."""
     columns: tuple[str, ...] | None = None
+    """Names every column, as in `[t, x, y, z, qw, qx, qy, qz]`."""
     time_unit: Annotated[Literal["s", "ms", "us", "ns"] | None, ANY_CASE] = None
+    """By default, it follows from the header or the stamps."""
     length_unit: Annotated[Literal["m", "cm", "mm"] | None, ANY_CASE] = None
+    """By default, the header's, or else metres."""
     body: Annotated[
         str | None, BeforeValidator(lambda value: value if value is None else str(value))
     ] = None
+    """Which body or topic, if the file has several. Part of its name will do."""
     positions_only: bool = False
+    """Ignores the file's attitudes. One that is tilted by over 75° is otherwise refused."""
     smoothing: Annotated[float, PlainValidator(between(0.01, 10))] = 1.0
+    """The frequency that smoothing halves, in Hz of the file's own time."""
     max_gap: Positive | None = None
+    """The longest gap to bridge, in seconds. By default 0.5, or ten steps if that is longer."""
     max_speed: Annotated[float, PlainValidator(between(1e-3, 100))] = 2.0
+    """For waypoints without times, in m/s."""
     max_acceleration: Annotated[float, PlainValidator(between(1e-3, 100))] = 2.0
+    """The same, in m/s²."""
 
     corridor: NonNegative | None = None
-    legacy: bool | None = None  # The path is made as version 1 of a scenario made it.
+    """How far the path may leave a straight leg, in metres. By default, a tenth of the shortest of
+    that leg and its neighbours, and at most 0.5."""
+    legacy: bool | None = None
+    """Set by `version: 1`, so that the path is made as it was then."""
 
     _DIRECTED = ("heading_deg", "offset")
 
@@ -166,10 +187,12 @@ class WaypointsSpec(FileSpec):
         tuple[Annotated[Waypoint, BeforeValidator(_as_waypoint)], ...] | None,
         BeforeValidator(_as_list),
     ] = Field(None, min_length=2, max_length=10_000)
+    """Each is a position, or has the keys below."""
     times: (
         Annotated[Any, PlainValidator(lambda v: vector(v, len(v) if is_list(v) else 2)), AS_LIST]
         | None
     ) = None
+    """Of arrival at each point, in seconds."""
 
     def _path(self, has_margin: MarginTest) -> Motion:
         from drake_lift._paths.waypoints import Waypoints

@@ -5,40 +5,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from drake_lift._log.flight_log import STOCK
-from drake_lift._log.headline import length_text
-from drake_lift._sweep.result import Sweep
+from drake_lift._sweep.result import Sweep, headline, verdict
 from drake_lift._views.page import Section, write_page
 from drake_lift._views.style import ACTUAL, DESIRED, add_legend, make_logarithmic, time_figure
 
 _ERROR = "settled RMSE (mm)"
 _BINS = 10
-
-
-def verdict(sweep: Sweep) -> str:
-    s = sweep.summary
-    low, high = s["success_interval"]
-    return (
-        f"{sweep.completed.sum()} of {s['runs']} runs completed: {s['success_rate']:.1%}"
-        f" (95% interval {low:.1%} to {high:.1%})"
-    )
-
-
-def headline(sweep: Sweep) -> list[tuple[str, str]]:
-    s, names = (
-        sweep.summary,
-        {"50": "median", "90": "90th percentile", "99": "99th percentile", "100": "worst"},
-    )
-    rows = [
-        (f"Settled RMSE when completed, {names[p]}", length_text(x))
-        for p, x in s["settled_position_rmse_percentiles"].items()
-    ]
-    rows += [
-        (f"Runs {status}", str(n)) for status, n in s["statuses"].items() if status != "completed"
-    ]
-    if s["controller"] not in (None, STOCK):
-        rows.insert(0, ("Controller", s["controller"]))
-    return [*rows, ("Completed, but a link pushed", str(s["runs_with_pushing_links"]))]
 
 
 def _outcome(sweep: Sweep, key: str) -> Figure:

@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from drake_lift._log.flight_log import COMPLETED, STOCK
+from drake_lift._log.headline import length_text
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
+from drake_lift._model.table import Table, Tabular
 from drake_lift._sweep.store import Controller, read_controller, read_plan, read_rows
 
 _PERCENTILES = (50, 90, 99, 100)
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class Sweep(Tabular):
     """The rows of runs.csv, by column: `sweep["position_rmse"]`. `keys` are those that varied."""
 
     folder: Path
@@ -28,6 +30,12 @@ class Sweep:
 
     def __getitem__(self, column: str) -> Array:
         return self.columns[column]
+
+    def _table(self) -> Table:
+        return Table((), headline(self), verdict(self))
+
+    def _columns(self) -> dict[str, Array]:
+        return self.columns
 
     @property
     def completed(self) -> Array:
@@ -71,6 +79,32 @@ class Sweep:
             "worst_command": shlex.join([*command, "--meshcat"]),
             "notes": list(self.notes),
         }
+
+
+def verdict(sweep: Sweep) -> str:
+    s = sweep.summary
+    low, high = s["success_interval"]
+    return (
+        f"{sweep.completed.sum()} of {s['runs']} runs completed: {s['success_rate']:.1%}"
+        f" (95% interval {low:.1%} to {high:.1%})"
+    )
+
+
+def headline(sweep: Sweep) -> list[tuple[str, str]]:
+    s, names = (
+        sweep.summary,
+        {"50": "median", "90": "90th percentile", "99": "99th percentile", "100": "worst"},
+    )
+    rows = [
+        (f"Settled RMSE when completed, {names[p]}", length_text(x))
+        for p, x in s["settled_position_rmse_percentiles"].items()
+    ]
+    rows += [
+        (f"Runs {status}", str(n)) for status, n in s["statuses"].items() if status != "completed"
+    ]
+    if s["controller"] not in (None, STOCK):
+        rows.insert(0, ("Controller", s["controller"]))
+    return [*rows, ("Completed, but a link pushed", str(s["runs_with_pushing_links"]))]
 
 
 def load_sweep(folder: str | Path) -> Sweep:

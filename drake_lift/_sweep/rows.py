@@ -1,7 +1,6 @@
 """A sweep's runs.csv: as it is written, and as a spreadsheet may have saved it again."""
 
 import csv
-import io
 import re
 from collections.abc import Iterator
 from decimal import Decimal
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from drake_lift._model.errors import InputError
+from drake_lift._model.table import csv_line
 from drake_lift._recordings.text import read_text
 from drake_lift._sweep.job import Row
 
@@ -17,13 +17,7 @@ _COMMENT = ("#", "//")
 
 
 def line_of(values: list[Any]) -> bytes:
-    """A text that a spreadsheet would run as a formula gets an apostrophe before it."""
-    cells = [
-        "'" * v.startswith(("=", "+", "-", "@")) + " ".join(v.split()) if isinstance(v, str) else v
-        for v in values
-    ]
-    csv.writer(text := io.StringIO(), lineterminator="\n").writerow(cells)
-    return text.getvalue().encode()
+    return csv_line(values).encode()
 
 
 def _parsed(name: str, cell: str) -> Any:

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from matplotlib.colors import LinearSegmentedColormap
 from pydrake.geometry import Meshcat, MeshcatVisualizer, MeshcatVisualizerParams, SceneGraph
 from pydrake.systems.framework import Diagram, DiagramBuilder, LeafSystem, OutputPort
 
@@ -16,7 +15,7 @@ from drake_lift._rig.sections import Disturbance
 from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._views.scenery import draw_path, draw_scenery, path_radius
 from drake_lift._views.shapes import stage_of
-from drake_lift._views.style import ACTUAL
+from drake_lift._views.style import ACTUAL, tension_colors
 from drake_lift._views.team_geometry import TeamGeometry
 from drake_lift._wiring.builder import Wiring
 from drake_lift._wiring.ports import outputs
@@ -25,19 +24,6 @@ PREFIX = "team"
 _FRAME_PERIOD = 1 / 32
 _FRAMES_A_STRETCH = 4
 _MOST_STRETCHES = 1000
-_TENSION = LinearSegmentedColormap.from_list(
-    "tension", ["#3b6fe0", "#2fa866", "#f0b400", "#d62020"]
-)
-
-
-def tension_colors(team: Team, tensions: Array) -> Array:
-    """RGBA: blue when slack, green at 2/3 of an even share of the weight, red at twice that share.
-
-    A link that pushes is magenta.
-    """
-    share = team.payload.mass * team.gravity / team.count
-    colors = _TENSION(np.nan_to_num(tensions) / (2 * share))
-    return np.where((tensions < 0)[..., None], [1.0, 0.0, 1.0, 1.0], colors)
 
 
 def add_team(

@@ -9,6 +9,8 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
+from drake_lift._model.table import Table
+
 _WIDE = 9.0  # Inches.
 
 
@@ -18,6 +20,7 @@ class Section:
     text: str = ""
     figures: Mapping[str, Figure] = field(default_factory=dict)
     listing: str = ""
+    table: Table | None = None
 
 
 def _image(name: str, figure: Figure, folder: Path) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from drake_lift._model.columns import vehicle_names
 from drake_lift._views.style import (
     ACTUAL,
     DESIRED,
+    LEAST_ERROR,
     add_legend,
     draw,
     draw_vehicles,
@@ -18,15 +19,13 @@ from drake_lift._views.style import (
     vehicle_entries,
 )
 
-_LEAST_ERROR = 1e-9  # The bottom of a logarithmic axis.
-
 
 def position(log: FlightLog) -> Figure:
     figure, panels = time_figure("Payload position", ["x (m)", "y (m)", "z (m)", "error (m)"])
     for i, axes in enumerate(panels[:3]):
         draw(axes, log.time, log.payload.position[:, i], color=ACTUAL)
         draw(axes, log.time, log.reference.position[:, i], color=DESIRED, linestyle="--")
-    draw(panels[3], log.time, np.maximum(log.position_error, _LEAST_ERROR), color=ACTUAL)
+    draw(panels[3], log.time, np.maximum(log.position_error, LEAST_ERROR), color=ACTUAL)
     make_logarithmic(panels[3])
     add_legend(figure, [("flown", ACTUAL, "-"), ("desired", DESIRED, "--")])
     return figure
@@ -35,7 +34,7 @@ def position(log: FlightLog) -> Figure:
 def _error_figure(log: FlightLog, title: str, function: str, psi: Array, angle: Array) -> Figure:
     """The paper's error function, above the same error as an angle on a logarithmic axis."""
     figure, (top, bottom) = time_figure(title, [f"{function} (–)", "angle (°)"])
-    for axes, values in ((top, psi), (bottom, np.maximum(np.degrees(angle), _LEAST_ERROR))):
+    for axes, values in ((top, psi), (bottom, np.maximum(np.degrees(angle), LEAST_ERROR))):
         if values.ndim == 1:
             draw(axes, log.time, values, color=ACTUAL)
         else:

@@ -7,11 +7,11 @@ from drake_lift._log.flight_log import FlightLog
 from drake_lift._model.signals import BodyState, Reference
 from drake_lift._model.tree import flatten, map_leaves
 from drake_lift._scenario.scenario import take_apart
-from drake_lift._views.live import PREFIX, add_team, tension_colors
+from drake_lift._views.live import PREFIX, add_team
 from drake_lift._views.scenery import draw_path, draw_scenery, path_radius
 from drake_lift._views.server import start_meshcat
 from drake_lift._views.shapes import stage_of
-from drake_lift._views.style import ACTUAL
+from drake_lift._views.style import ACTUAL, tension_colors, tensions_of
 from drake_lift._wiring.builder import Wiring
 
 _FRAME_RATE = 30.0
@@ -40,7 +40,7 @@ def show_flight(log: FlightLog, meshcat: Meshcat) -> None:
     rate = min(_FRAME_RATE, _MOST_KEYS / keys_a_frame / duration)
     times = np.arange(int(duration * rate) + 1) / rate
     rows = np.round(np.interp(log.time[0] + times, log.time, np.arange(len(log.time)))).astype(int)
-    colors = tension_colors(team, log.tension[rows]).tolist()
+    colors = tension_colors(team, tensions_of(log)[rows]).tolist()
 
     def show(frame: int) -> None:
         bodies = [_row(log.vehicles, rows[frame], i) for i in range(count)]

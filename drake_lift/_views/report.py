@@ -13,6 +13,7 @@ from drake_lift._views import estimator_plots, plots, snapshots
 from drake_lift._views.page import Section, write_page
 from drake_lift._views.poles import poles
 from drake_lift._views.replay import recording_html
+from drake_lift._views.style import Figures
 
 _LARGEST_LINEARIZED = 12
 _ESTIMATES = (
@@ -73,7 +74,7 @@ def _stability(log: FlightLog) -> Section:
 
 def draw_figures(log: FlightLog) -> dict[str, Figure]:
     """The figures of a flight's report, by name. `log.figures()` gives the same."""
-    return {name: figure for section in _sections(log) for name, figure in section.figures.items()}
+    return Figures(item for section in _sections(log) for item in section.figures.items())
 
 
 def write_report(log: FlightLog, folder: Path) -> Path:

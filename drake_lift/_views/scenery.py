@@ -14,7 +14,6 @@ from drake_lift._views.style import DESIRED
 
 _FIELD_OF_VIEW = 35.0  # Degrees, vertically.
 _ASPECT = 1.45  # The narrowest window in which everything must fit.
-_MOST_POINTS = 1500
 
 
 def rgba(color: str, alpha: float = 1.0) -> Rgba:
@@ -26,15 +25,15 @@ def path_radius(team: Team) -> float:
 
 
 def draw_path(meshcat: Meshcat, name: str, points: Array, radius: float, color: str) -> None:
-    points = points[np.linspace(0, len(points) - 1, min(len(points), _MOST_POINTS)).astype(int)]
+    points = shapes.thinned(points)
     if len(points) > 1:
         meshcat.SetTriangleMesh(f"scenery/{name}", *shapes.tube(points, radius), rgba(color))
 
 
 def _aim_camera(meshcat: Meshcat, low: Array, high: Array) -> None:
-    """Looks across the longer side of the box, from just far enough to see all of it."""
+    """From just far enough to see all of the box."""
     size, centre = high - low, (low + high) / 2
-    back = np.array([0.84, -0.32, 0.44] if size[1] > size[0] else [0.32, -0.84, 0.44])
+    back = shapes.viewpoint(low, high)
     right = np.cross(E3, back) / np.linalg.norm(back[:2])
     corners = (np.indices((2, 2, 2)).reshape(3, -1).T - 0.5) * size
     sideways = np.maximum(
@@ -49,7 +48,7 @@ def _aim_camera(meshcat: Meshcat, low: Array, high: Array) -> None:
 def _draw_floor(meshcat: Meshcat, low: Array, high: Array) -> None:
     step = 10 ** np.floor(np.log10((high - low).max() / 3))
     xs, ys = (np.arange(low[i] // step - 1, high[i] // step + 3) * step for i in range(2))
-    z = low[2] if low[2] < 0 or low[2] > (high - low).max() else 0.0
+    z = shapes.floor_height(low, high)
     starts = [(x, ys[0], z) for x in xs] + [(xs[0], y, z) for y in ys]
     ends = [(x, ys[-1], z) for x in xs] + [(xs[-1], y, z) for y in ys]
     grey = rgba("#9aa5b5")

@@ -13,6 +13,7 @@ from drake_lift._scenario.scenario import Scenario
 PAYLOAD_COLOR, CONE_COLOR = "#d9a441", "#f08a4b"
 CABLE_PIECES = 8
 ROTOR_RADIUS = 0.55  # Of the arm.
+_MOST_POINTS = 1500  # Of a path.
 
 
 def cable_points(start: Array, end: Array, length: float, *, ground: bool) -> Array:
@@ -74,6 +75,21 @@ def bounds(stage: Stage, path: Array) -> tuple[Array, Array]:
         corners += [cone.position - cone.radius * (1 - E3), cone.position + cone.height * E3]
         corners.append(cone.position + cone.radius * (1 - E3))
     return np.min(corners, axis=0), np.max(corners, axis=0)
+
+
+def floor_height(low: Array, high: Array) -> float:
+    """z = 0, unless the flight goes below that or is far above it."""
+    return float(low[2]) if low[2] < 0 or low[2] > (high - low).max() else 0.0
+
+
+def viewpoint(low: Array, high: Array) -> Array:
+    """The direction from which a camera looks across the longer side of a box."""
+    size = high - low
+    return np.array([0.84, -0.32, 0.44] if size[1] > size[0] else [0.32, -0.84, 0.44])
+
+
+def thinned(points: Array) -> Array:
+    return points[np.linspace(0, len(points) - 1, min(len(points), _MOST_POINTS)).astype(int)]
 
 
 def tube(points: Array, radius: float) -> tuple[Array, Array]:

@@ -13,7 +13,14 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._model.algebra import E3, Array
 from drake_lift._views import shapes
-from drake_lift._views.style import ACTUAL, DESIRED, add_legend, vehicle_colors, vehicle_entries
+from drake_lift._views.style import (
+    ACTUAL,
+    DESIRED,
+    Picture,
+    add_legend,
+    vehicle_colors,
+    vehicle_entries,
+)
 
 _MOMENTS = 7
 _LIGHT = np.array([0.35, -0.25, 0.9])
@@ -80,7 +87,7 @@ def _drawing(log: FlightLog) -> _Drawing:
 
 
 def _frame(log: FlightLog, title: str, height: float) -> Figure:
-    figure = Figure(figsize=(12.8, height))
+    figure = Picture(figsize=(12.8, height))
     figure.suptitle(title, x=0.008, y=1 - 0.08 / height, ha="left", size=11, weight="bold")
     paths = [("flown", ACTUAL, "-"), ("desired", DESIRED, "--")]
     add_legend(figure, [*paths, *vehicle_entries(len(log.scenario.vehicles))])
@@ -109,7 +116,8 @@ def perspective(log: FlightLog) -> Figure:
     low, high, (longer, _) = _bounds(log)
     size = high - low
     zoom = np.interp(size[longer] / np.sort(size)[1], [1, 2.5], [0.92, 1.75])
-    axes: Any = figure.add_axes((0, 0.04, 1, 0.92), projection="3d", computed_zorder=False)
+    grid = figure.add_gridspec(left=0, right=1, bottom=0.04, top=0.96)
+    axes: Any = figure.add_subplot(grid[0], projection="3d", computed_zorder=False)
     axes.view_init(elev=24, azim=-22 if longer else -68)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
     axes.set_box_aspect(size, zoom=zoom)
@@ -136,7 +144,8 @@ def _flat(log: FlightLog, title: str, shown: list[int]) -> Figure:
     size = (high - low)[shown]
     height = min(11.6 * size[1] / size[0], 6.0) + 1.3
     figure, drawing = _frame(log, title, height), _drawing(log)
-    axes = figure.add_axes((0.065, 0.55 / height, 0.915, 1 - 1.3 / height), aspect="equal")
+    grid = figure.add_gridspec(left=0.065, right=0.98, bottom=0.55 / height, top=1 - 0.75 / height)
+    axes = figure.add_subplot(grid[0], aspect="equal")
     toward_viewer = np.cross(*np.eye(3)[shown])
     # With y across the page, x must point down it for the view to be from above.
     if toward_viewer[2] < 0:

@@ -1,16 +1,21 @@
 """Colours and axes that every figure shares."""
 
+import base64
+import io
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex
+from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from drake_lift._log.flight_log import FlightLog
 from drake_lift._model.algebra import Array
+from drake_lift._model.columns import vehicle_names
+from drake_lift._model.team import Team
 
 ACTUAL, DESIRED = "#1f4e9e", "#d62728"
 # The paper's blue, green and red come first.
@@ -20,6 +25,50 @@ _TWELVE = (
 )
 _MOST_POINTS = 2000
 _LEAST_SPAN = 1e-6
+LEAST_ERROR = 1e-9  # The bottom of a logarithmic axis.
+_TENSION = LinearSegmentedColormap.from_list(
+    "tension", ["#3b6fe0", "#2fa866", "#f0b400", "#d62020"]
+)
+
+
+class Picture(Figure):
+    """A Figure that a notebook shows, whether or not pyplot has been imported."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(data := io.BytesIO(), format="png", dpi=90)
+        return data.getvalue()
+
+
+class Figures(dict[str, Any]):
+    """Pictures by name, which a notebook shows one after another."""
+
+    def _repr_html_(self) -> str:
+        images = {name: base64.b64encode(own._repr_png_()).decode() for name, own in self.items()}
+        return "".join(
+            f'<img alt="{k}" src="data:image/png;base64,{v}">' for k, v in images.items()
+        )
+
+
+def even_share(team: Team) -> float:
+    """Of the payload's weight, for each link."""
+    return team.payload.mass * team.gravity / team.count
+
+
+def tensions_of(log: FlightLog) -> Array:
+    """A flight over LCM measures none, so its estimates stand in."""
+    names = (f"{name}_estimated_tension" for name in vehicle_names(len(log.scenario.vehicles)))
+    estimates = [log.columns.get(name, np.full(len(log.time), np.nan)) for name in names]
+    return np.where(np.isnan(log.tension), np.maximum(np.transpose(estimates), 0.0), log.tension)
+
+
+def tension_colors(team: Team, tensions: Array) -> Array:
+    """RGBA: blue when slack, green at 2/3 of an even share of the weight, red at twice that share.
+
+    A link that pushes is magenta, and one whose tension is not known is grey.
+    """
+    colors = _TENSION(np.nan_to_num(tensions) / (2 * even_share(team)))
+    colors = np.where(np.isnan(tensions)[..., None], [0.4, 0.4, 0.4, 1.0], colors)
+    return np.where((tensions < 0)[..., None], [1.0, 0.0, 1.0, 1.0], colors)
 
 
 def vehicle_colors(count: int) -> list[str]:
@@ -52,20 +101,20 @@ def time_figure(
     """Panels that share a time axis, filled column by column. Margins are fixed, for speed."""
     rows = len(labels) // columns
     width, height = 6.4 * columns, max(4.2, 1.2 * rows + 1.2)
-    figure = Figure(figsize=(width, height))
+    figure = Picture(figsize=(width, height))
     margins = {"left": 0.85 / width, "right": 1 - 0.2 / width, "wspace": 0.2, "hspace": 0.15}
     margins |= {"top": 1 - 0.75 / height, "bottom": 0.5 / height}
     grid = figure.subplots(rows, columns, sharex=share, squeeze=False, gridspec_kw=margins)
     figure.suptitle(title, x=0.1 / width, y=1 - 0.08 / height, ha="left", size=11, weight="bold")
     for axes, label in zip(grid.T.flat, labels, strict=True):
         axes.set_ylabel(label, size=9)
-        axes.yaxis.set_label_coords(-0.115, 0.5)
         axes.grid(color="#e6e6e6", linewidth=0.6)
         axes.tick_params(labelsize=8)
         axes.margins(x=0)
         axes.spines[["top", "right"]].set_visible(False)
     for axes in grid[-1]:
         axes.set_xlabel("time (s)", size=9)
+    figure.align_ylabels()
     return figure, list(grid.T.flat)
 
 
@@ -89,7 +138,7 @@ def add_legend(figure: Figure, entries: Sequence[tuple[str, str, Any]]) -> None:
         handles=handles,
         loc="upper right",
         bbox_to_anchor=(0.99, top),
-        ncols=int(figure.get_figwidth() * 2),
+        ncols=max(int(figure.get_figwidth() * 16 / (np.mean([len(e[0]) for e in entries]) + 6)), 1),
         fontsize=8,
         frameon=False,
         handlelength=1.5,

@@ -22,7 +22,7 @@ from pydrake.systems.framework import LeafSystem
 from drake_lift._laws.rigid_body import hook_motion
 from drake_lift._model.algebra import Array, unit, unit_or
 from drake_lift._model.signals import BodyState, Reference, TeamState
-from drake_lift._model.team import Vehicle
+from drake_lift._model.team import Payload, Vehicle
 from drake_lift._model.truth import true_team
 from drake_lift._rig.parts import Rig, World
 from drake_lift._views import shapes
@@ -33,13 +33,13 @@ _Part = tuple[Any, RigidTransform, Any]  # Shape, pose in its frame, colour.
 _DARK = "#2b2f36"
 
 
-def _rod(start: Array, end: Array) -> RigidTransform:
+def rod_pose(start: Array, end: Array) -> RigidTransform:
     """The pose of a cylinder between two points."""
     direction = unit_or(end - start, np.ones(3), floor=1e-9)
     return RigidTransform(RotationMatrix.MakeFromOneVector(direction, 2), (start + end) / 2)
 
 
-def _quadrotor(vehicle: Vehicle, color: str) -> dict[str, _Part]:
+def quadrotor_parts(vehicle: Vehicle, color: str) -> dict[str, _Part]:
     a, dark = shapes.drawn_arm(vehicle), rgba(_DARK)
     parts = {
         "hull": (Ellipsoid(0.45 * a, 0.3 * a, 0.19 * a), RigidTransform(), rgba(color)),
@@ -49,7 +49,7 @@ def _quadrotor(vehicle: Vehicle, color: str) -> dict[str, _Part]:
         mount, radius = rotor * [1, 1, 0], shapes.ROTOR_RADIUS * a
         blade = RigidTransform(RotationMatrix.MakeZRotation(0.5 + 1.1 * i), rotor)
         parts |= {
-            f"arm{i}": (Cylinder(0.05 * a, a), _rod(np.zeros(3), mount), dark),
+            f"arm{i}": (Cylinder(0.05 * a, a), rod_pose(np.zeros(3), mount), dark),
             f"motor{i}": (
                 Cylinder(0.1 * a, 0.26 * a),
                 RigidTransform(mount * 0.7 + rotor * 0.3),
@@ -59,6 +59,10 @@ def _quadrotor(vehicle: Vehicle, color: str) -> dict[str, _Part]:
             f"disc{i}": (Cylinder(radius, 0.01 * a), RigidTransform(rotor), rgba(color, 0.5)),
         }
     return parts
+
+
+def payload_shape(payload: Payload, scale: float = 1.0) -> Any:
+    return Ellipsoid(scale * payload.size / 2) if payload.is_point else Box(scale * payload.size)
 
 
 def _pose(body: BodyState) -> RigidTransform:
@@ -79,16 +83,17 @@ class TeamGeometry(LeafSystem):
         team = self._team = true_team(rig.team, world.truth)
         self._ground = world.ground
         self._scene_graph, self.source_id = scene_graph, scene_graph.RegisterSource("team")
-        box, here = team.payload.size, RigidTransform()
-        shape = (lambda size: Ellipsoid(size / 2)) if team.payload.is_point else Box
-        self._payload = self._add("payload", box=(shape(box), here, rgba(shapes.PAYLOAD_COLOR)))
+        box, here = payload_shape(team.payload), RigidTransform()
+        self._payload = self._add("payload", box=(box, here, rgba(shapes.PAYLOAD_COLOR)))
         self._ghost = None
         if ghost:
-            self._ghost = self._add("ghost", box=(shape(1.04 * box), here, rgba(DESIRED, 0.18)))
+            self._ghost = self._add(
+                "ghost", box=(payload_shape(team.payload, 1.04), here, rgba(DESIRED, 0.18))
+            )
         self._vehicles, self._links, self.link_parts = [], [], []
         for i, color in enumerate(vehicle_colors(team.count)):
             vehicle = team.vehicles[i]
-            self._vehicles.append(self._add(f"vehicle{i + 1}", **_quadrotor(vehicle, color)))
+            self._vehicles.append(self._add(f"vehicle{i + 1}", **quadrotor_parts(vehicle, color)))
             names = [f"link{i + 1}"]
             if rig.cables:
                 names = [f"cable{i + 1}_{k}" for k in range(shapes.CABLE_PIECES)]
@@ -128,4 +133,4 @@ class TeamGeometry(LeafSystem):
                 length = self._team.vehicles[i].link_length
                 points = shapes.cable_points(attachment, hook, length, ground=self._ground)
             for frame, ends in zip(self._links[i], itertools.pairwise(points), strict=True):
-                poses.set_value(frame, _rod(*ends))
+                poses.set_value(frame, rod_pose(*ends))

@@ -1,7 +1,6 @@
-"""A picture of a diagram, from Drake's Graphviz output."""
+"""A picture of a diagram: its outline, or every port as Drake draws it."""
 
 import hashlib
-import html
 import itertools
 import re
 import shutil
@@ -11,18 +10,20 @@ from pathlib import Path
 
 from pydrake.systems.framework import Diagram
 
+from drake_lift._build.diagrams import recipe_of
+from drake_lift._build.supervised import supervised
 from drake_lift._model.errors import InputError
 from drake_lift._systems.law_system import block_of
+from drake_lift._views.outline import Outline, escaped, fill_for
+from drake_lift._wiring.guest import Guest, controller_in
 
 _FORMATS = (".svg", ".png", ".pdf", ".dot")
-_FILLS = {
-    "^Box$": "#fff3a3",
-    "Estimator": "#fde9c9",
-    "Controller|Commander": "#d7e7fb",
-    "Limiter|Planner|Compensator|Correction|Observer": "#e9defa",
-    "Plant": "#d8f0dc",
-    "plexer|PassThrough": "#f1f1f1",
-}
+_STYLE = (
+    "fontname=Helvetica; ranksep=0.45; labelloc=t;\n"
+    'node [fontname=Helvetica, fontsize=12]; edge [color="#55607a", arrowsize=0.7];'
+)
+_OUTLINE = "newrank=true; ranksep=0.35; node [style=filled, color=gray40, margin=0.12];"
+_UNDER_FLY = "What fly adds, over LCM"
 
 
 def _facts(diagram: Diagram) -> Iterator[str]:
@@ -47,12 +48,11 @@ def fingerprint(diagram: Diagram) -> str:
 
 def _tinted(node: re.Match[str]) -> str:
     kind = re.search(r"<B>(.*?)</B>", node[0])
-    fills = (color for word, color in _FILLS.items() if kind and re.search(word, kind[1]))
-    return node[0].replace("<TABLE ", f'<TABLE BGCOLOR="{next(fills, "white")}" ', 1)
+    return node[0].replace("<TABLE ", f'<TABLE BGCOLOR="{fill_for(kind[1] if kind else "")}" ', 1)
 
 
-def dot_text(diagram: Diagram, title: str) -> str:
-    """Drake's Graphviz text, tinted and titled, with node names that are the same on every run."""
+def _every_port(diagram: Diagram) -> str:
+    """Drake's Graphviz text, tinted, with node names that are the same on every run."""
     numbers, names = itertools.count(1), dict[str, str]()
 
     def renamed(match: re.Match[str]) -> str:
@@ -67,22 +67,40 @@ def dot_text(diagram: Diagram, title: str) -> str:
         'COLOR="blue"', 'COLOR="#7d9fd6"'
     )
     text = re.sub(r"(?s)<TABLE .*?</TABLE>", _tinted, text)
-    head, _, body = text.partition("{")
-    label = html.escape(title).replace("\\", "&#92;&#92;")
-    style = (
-        "fontname=Helvetica; ranksep=0.45;\n"
-        'node [fontname=Helvetica, fontsize=12]; edge [color="#55607a", arrowsize=0.7];'
-    )
-    body = body.rstrip().removesuffix("}")
-    return f"{head}{{\n{style}{body}labelloc=t; fontsize=28; label=<{label}&#32;>;\n}}\n"
+    return text.partition("{")[2].rstrip().removesuffix("}")
 
 
-def draw_diagram(diagram: Diagram, path: str | Path, title: str = "") -> Path:
+def _under_fly(diagram: Diagram) -> list[str]:
+    """The gate and the supervisor, which only a flight over LCM has."""
+    if (recipe := recipe_of(diagram)) is None or recipe.scenario.control.period is None:
+        return []
+    guest = Guest(controller_in(diagram), None)
+    try:
+        guarded = supervised(recipe.scenario, guest, recipe.gains)
+    except InputError:  # This scenario cannot be flown so.
+        return []
+    style = f'label=<<B>{_UNDER_FLY}</B>>; fontsize=16; labeljust=l; style="rounded,dashed";'
+    return ["subgraph cluster_fly {", style, *Outline(guarded, "f").lines(), "}"]
+
+
+def dot_text(diagram: Diagram, title: str, *, ports: bool) -> str:
+    if ports or not isinstance(diagram, Diagram):
+        body = _every_port(diagram)
+    else:
+        body = "\n".join([_OUTLINE, *Outline(diagram, "s").lines(), *_under_fly(diagram), ""])
+    return f"digraph wiring {{\n{_STYLE}\n{body}fontsize=28; label=<{escaped(title)}&#32;>;\n}}\n"
+
+
+def draw_diagram(
+    diagram: Diagram, path: str | Path, title: str = "", *, ports: bool = False
+) -> Path:
     """Draws any diagram as .svg, .png or .pdf, or writes its .dot text. Returns the file written.
 
+    It shows the boxes and the flow between them, with like boxes of the vehicles in one stack, and
+    beside a scenario's loop what `fly` adds. With `ports` it shows every system, port and wire.
     Without Graphviz's `dot`, it writes the text, beside where the picture would have been.
     """
-    path, text = Path(path), dot_text(diagram, title)
+    path, text = Path(path), dot_text(diagram, title, ports=ports)
     if (suffix := path.suffix.lower()) not in _FORMATS:
         raise InputError(f"{path}: must end in one of {', '.join(_FORMATS)}")
     if suffix == ".dot" or not (dot := shutil.which("dot")):

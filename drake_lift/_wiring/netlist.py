@@ -33,7 +33,6 @@ from drake_lift._systems.law_system import block_of
 from drake_lift._wiring.guest import Guest
 
 _Port = tuple[System, int]
-_ROUTERS = (Demultiplexer, Multiplexer, PassThrough)
 
 
 class NotCompilable(InputError):
@@ -44,8 +43,12 @@ def port_of(port: InputPort | OutputPort) -> _Port:
     return port.get_system(), int(port.get_index())
 
 
+def is_router(system: System) -> bool:
+    return isinstance(system, Demultiplexer | Multiplexer | PassThrough)
+
+
 def is_plumbing(system: System) -> bool:
-    return isinstance(system, (ConstantVectorSource, *_ROUTERS))
+    return is_router(system) or isinstance(system, ConstantVectorSource)
 
 
 def laws_of(system: System) -> Block | None:
@@ -61,10 +64,10 @@ def leaves_of(system: System) -> Iterator[System]:
             yield from leaves_of(part)
 
 
-def _sources(diagram: Diagram, outer: dict[int, _Port]) -> dict[_Port, _Port]:
+def sources_in(diagram: Diagram, outer: dict[int, _Port] | None = None) -> dict[_Port, _Port]:
     """The output port that feeds each input of a leaf, given those that feed the diagram."""
     direct = {(s, int(i)): (t, int(j)) for (s, i), (t, j) in diagram.connection_map().items()}
-    for index, source in outer.items():
+    for index, source in (outer or {}).items():
         for system, port in diagram.GetInputPortLocators(InputPortIndex(index)):
             direct[system, int(port)] = source
     for child in diagram.GetSystems():
@@ -72,7 +75,7 @@ def _sources(diagram: Diagram, outer: dict[int, _Port]) -> dict[_Port, _Port]:
         inner = child.system if isinstance(child, Guest) else child
         direct |= {(inner, i): port for i, port in fed.items()}
         if isinstance(inner, Diagram):
-            direct |= _sources(inner, fed)
+            direct |= sources_in(inner, fed)
     return direct
 
 
@@ -100,7 +103,7 @@ class Netlist:
 
     def _read(self, diagram: Diagram, *, fed: bool = False) -> None:
         outer = {k: (None, k) for k in range(diagram.num_input_ports() * fed)}
-        self._sources = _sources(diagram, outer)
+        self._sources = sources_in(diagram, outer)
         self._pieces: list[list[Array]] = [[], [], [np.zeros(1)]]  # The feed begins with the time.
         self._sizes = [0, 0, 1]
         self._calls: list[tuple[Any, tuple[Wire, ...]]] = []

@@ -90,7 +90,8 @@ def fit_by_filter(rig: Rig, team: Team, record: Record, doubts: Values, *, takeo
 
     stated = {"lag": np.zeros(()), "delay": np.array(rig.sensing.sensors[1].delay)}
     timing = fit(equations, stated, doubts, rounds=1)
-    if abs(lag := timing.values["lag"]) < _PLAINLY * timing.deviations["lag"]:
+    lag, is_impossible = timing.values["lag"], timing.values["delay"] < 0
+    if is_impossible or abs(lag) < _PLAINLY * timing.deviations["lag"]:
         timing = Fit(
             {"lag": stated["lag"], "delay": timing.values["delay"] + lag},
             timing.deviations | {"lag": doubts["lag"]},

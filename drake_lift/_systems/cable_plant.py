@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from pydrake.geometry import Box, CollisionFilterDeclaration, Sphere
+from pydrake.geometry import Box, CollisionFilterDeclaration, SceneGraph, Sphere
 from pydrake.math import RigidTransform, RollPitchYaw
 from pydrake.multibody.parsing import Parser
-from pydrake.multibody.plant import AddMultibodyPlantSceneGraph, CoulombFriction, MultibodyPlant
+from pydrake.multibody.plant import CoulombFriction, MultibodyPlant
 from pydrake.multibody.tree import RotationalInertia_, SpatialInertia_
 from pydrake.systems.framework import Diagram, DiagramBuilder
 from pydrake.systems.primitives import ZeroOrderHold
@@ -179,8 +179,12 @@ class CablePlant(Diagram):
             else period / 2 ** max(math.ceil(math.log2(period / longest)), 0)
         )
         builder = DiagramBuilder()
-        plant, scene_graph = AddMultibodyPlantSceneGraph(builder, step)
-        plant.set_name("multibody")
+        # AddMultibodyPlantSceneGraph would do this, but what it makes is never freed.
+        plant = builder.AddNamedSystem("multibody", MultibodyPlant(step))
+        scene_graph = builder.AddNamedSystem("scene_graph", SceneGraph())
+        poses = scene_graph.get_source_pose_port(plant.RegisterAsSourceForSceneGraph(scene_graph))
+        builder.Connect(plant.get_geometry_pose_output_port(), poses)
+        builder.Connect(scene_graph.get_query_output_port(), plant.get_geometry_query_input_port())
         # With sampled outputs it steps by an unrestricted update, which comes before all others.
         plant.SetUseSampledOutputPorts(legacy)
         plant.mutable_gravity_field().set_gravity_vector(team.g)

@@ -58,11 +58,18 @@ def _for_print(original: Figure, width: float) -> Figure:
         if axes.name == "3d":
             _shrink(axes)
             continue
+        if len(label := axes.get_ylabel()) > _CHARACTERS_AN_INCH * _LEAST_PANEL:
+            axes.set_ylabel(
+                label.replace(" = ", " =\n") if " = " in label else label.replace(" (", "\n(")
+            )
+        if axes.get_xscale() == "symlog":
+            axes.xaxis.get_major_locator().set_params(numticks=3)
         for line in axes.lines:
             line.set_linewidth(0.7 * line.get_linewidth())
     for text in figure.findobj(Text):
         text.set_fontsize(min(text.get_size(), _TYPE_SIZE))  # type: ignore[attr-defined]
-    figure.set_layout_engine("constrained", h_pad=0.02, w_pad=0.02)
+    if figure.axes[0].name != "3d":  # Those overflow their box on purpose.
+        figure.set_layout_engine("constrained", h_pad=0.02, w_pad=0.02)
     return figure
 
 

@@ -91,11 +91,11 @@ def video(
     json: options.Json = False,
 ) -> None:
     """Film a saved flight. It needs no screen."""
-    given = {"start": start, "end": end, "speed": speed, "width": width}
+    given: dict[str, Any] = {"start": start, "end": end, "speed": speed, "width": width}
     with progress_bar("Filming") as progress:
         path = drake_lift.save_video(
             folder, out or folder / "flight.gif", progress=progress, **given
-        )  # type: ignore[arg-type]
+        )
     _say_written(path, json)
 
 

@@ -80,7 +80,7 @@ def _any_of(*choices: Schema) -> Schema:
 
 
 def _of_trajectory(name: str, record: type[Checked]) -> Schema:
-    schema = _of_record(record) | {"title": name}
+    schema: Schema = _of_record(record) | {"title": name}
     schema["properties"]["type"] = {"enum": [name], "description": descriptions(record)["type"]}
     return schema
 

@@ -1,6 +1,7 @@
 """A flight as Drake's renderer sees it, one frame at a time, from a camera that follows."""
 
 import itertools
+import math
 import subprocess
 import sys
 from typing import Any
@@ -96,7 +97,7 @@ class FilmSet:
         self._targets = gaussian_filter1d(middles, _LAG / step, axis=0, mode="nearest")
         # Room for the team as it usually is. One that flies apart may leave the picture.
         reach = np.linalg.norm(self._positions - middles[:, None], axis=-1).max(axis=1)
-        widths = [np.linalg.norm(self._team.payload.size), *(v.width for v in self._team.vehicles)]
+        widths = [math.hypot(*self._team.payload.size), *(v.width for v in self._team.vehicles)]
         longest = max(vehicle.link_length for vehicle in self._team.vehicles)
         radius = min(np.quantile(reach, 0.7), 2 * (longest + widths[0])) + max(widths) / 3
         self._distance = 1.22 * radius / np.tan(_FIELD_OF_VIEW / 2)
@@ -158,7 +159,7 @@ class FilmSet:
         for vehicle, ends, color in zip(
             team.vehicles, self._ends[frame], self._colors[frame], strict=True
         ):
-            points = shapes.cable_points(*ends, vehicle.link_length, ground=self._ground)
+            points = shapes.cable_points(ends[0], ends[1], vehicle.link_length, ground=self._ground)
             is_taut = np.linalg.norm(ends[1] - ends[0]) >= 0.999 * vehicle.link_length
             for a, b in itertools.pairwise(ends if is_taut else points):
                 rod = Cylinder(0.011 * vehicle.link_length, np.linalg.norm(b - a) + 1e-9)

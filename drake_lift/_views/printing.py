@@ -29,12 +29,15 @@ def checked_width(width: float) -> float:
 def _move_legend(figure: Figure, width: float) -> None:
     """Above the panels, in as many rows as it needs."""
     for old in list(figure.legends):
-        labels, handles = [text.get_text() for text in old.get_texts()], old.legend_handles
+        labels, handles = (
+            [text.get_text() for text in old.get_texts()],
+            list(filter(None, old.legend_handles)),
+        )
         old.remove()
         each = sum(map(len, labels)) / len(labels) + 5
         columns = max(int(width * _CHARACTERS_AN_INCH / each), 1)
         style: dict[str, Any] = {"handlelength": 1.8, "handletextpad": 0.4, "columnspacing": 0.8}
-        place = {"loc": "outside upper center", "ncols": columns, "frameon": False}
+        place: dict[str, Any] = {"loc": "outside upper center", "ncols": columns, "frameon": False}
         for line in figure.legend(
             handles, labels, fontsize=_TYPE_SIZE, **place, **style
         ).get_lines():
@@ -67,7 +70,7 @@ def _for_print(original: Figure, width: float) -> Figure:
         for line in axes.lines:
             line.set_linewidth(0.7 * line.get_linewidth())
     for text in figure.findobj(Text):
-        text.set_fontsize(min(text.get_size(), _TYPE_SIZE))  # type: ignore[attr-defined]
+        text.set_fontsize(min(text.get_size(), _TYPE_SIZE))
     if figure.axes[0].name != "3d":  # Those overflow their box on purpose.
         figure.set_layout_engine("constrained", h_pad=0.02, w_pad=0.02)
     return figure

@@ -63,7 +63,7 @@ def _palette(frame: Image.Image, team: Team) -> Image.Image:
     tensions = np.linspace(-0.05, 2, frame.width) * even_share(team)
     shades = np.linspace(0.35, 1, frame.height // 6)[:, None, None]
     cables = 255 * shades * tension_colors(team, tensions)[:, :3]
-    return Image.fromarray(np.vstack([frame, cables.astype(np.uint8)])).quantize(255)
+    return Image.fromarray(np.vstack([np.asarray(frame), cables.astype(np.uint8)])).quantize(255)
 
 
 def _write_gif(frames: Iterator[Image.Image], path: Path, rate: float, team: Team) -> None:
@@ -91,18 +91,8 @@ def _write_mp4(
     source = ["-f", "rawvideo", "-pix_fmt", "rgb24", "-s", "{}x{}".format(*size), "-r", str(rate)]
     # This is the H.264 that browsers and slides play.
     target = ["-c:v", "libx264", "-preset", "veryfast", "-crf", "20", "-pix_fmt", "yuv420p"]
-    command = [
-        _ffmpeg(),
-        "-v",
-        "error",
-        *source,
-        "-i",
-        "-",
-        *target,
-        "-movflags",
-        "+faststart",
-        path,
-    ]
+    target += ["-movflags", "+faststart", str(path)]
+    command = [_ffmpeg(), "-v", "error", *source, "-i", "-", *target]
     with tempfile.TemporaryFile() as said:
         encoder = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=said, bufsize=0)
         assert encoder.stdin is not None

@@ -155,4 +155,5 @@ def test_the_wiring_is_no_larger_for_twelve_and_shows_the_estimator_and_the_supe
     (small, _), (large, texts) = (drawn(ring(count, 1)) for count in (3, 12))
     assert (large, "link_controller_1 … 12" in texts) == (small, True)
     assert {"TeamEstimator", "Supervisor", "Gate"} < drawn(ready_made("narrow_crate"))[1]
-    assert {"link_controller_2", "link_demand"} < drawn(paper(), ports=True)[1]
+    every = " ".join(drawn(paper(), ports=True)[1])
+    assert ("link_controller_2" in every, "Demultiplexer" in every) == (True, True)

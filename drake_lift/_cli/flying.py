@@ -23,8 +23,7 @@ from drake_lift._cli.output import (
 from drake_lift._cli.pictures import await_browser, stay_open
 from drake_lift._design.design import is_ideal
 from drake_lift._hover.balance import why_it_cannot_hover
-from drake_lift._log.flight_log import AS_ASKED, FlightLog
-from drake_lift._log.headline import headline_figures, verdict
+from drake_lift._log.flight_log import AS_ASKED, FlightLog, headline_figures, verdict
 from drake_lift._model.errors import InputError
 from drake_lift._scenario.scenario import Scenario, take_apart
 

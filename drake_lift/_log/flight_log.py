@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 import drake_lift
-from drake_lift._log.headline import headline_figures, verdict
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import ZERO
 from drake_lift._model.columns import BODY, MOMENT, QUATERNION, XYZ, named, vehicle_names
 from drake_lift._model.signals import BodyState
-from drake_lift._model.table import Table, Tabular
+from drake_lift._model.table import Table, Tabular, length_text
 from drake_lift._scenario.scenario import Scenario
 
 VERSION = 1  # Of the flight folder.
@@ -191,6 +190,31 @@ class FlightLog(Tabular):
                     f"link {i + 1} pushes, which a cable cannot: first at"
                     f" t = {self.time[pushing][0]:.2f} s, and by up to {-tension.min():.3g} N"
                 )
+
+
+def verdict(log: FlightLog) -> str:
+    if log.message:
+        return f"{log.status} {log.message}"
+    return f"{log.status}, {log.summary['duration'] or 0:g} s"
+
+
+def headline_figures(log: FlightLog) -> list[tuple[str, str]]:
+    s, rows = log.summary, []
+    if log.scenario.flown_by:
+        rows.append(("Controller", log.scenario.flown_by))
+    if s["settled_position_rmse"] is not None:
+        span = f"{s['settled_from']:.3g} to {s['duration']:.4g} s"
+        rows.append((f"Position RMSE, {span}", length_text(s["settled_position_rmse"])))
+        if not log.scenario.payload.is_point:
+            rows.append((f"Attitude RMSE, {span}", f"{s['settled_attitude_rmse_deg']:.3g}°"))
+    if s["position_rmse"] is not None:
+        rows.append(("Position RMSE, whole flight", length_text(s["position_rmse"])))
+    if s["max_thrust"] is not None:
+        rows.append(("Thrust", f"{s['min_thrust']:.3g} to {s['max_thrust']:.3g} N"))
+        rows.append(("Greatest moment", f"{s['max_moment']:.3g} N·m"))
+    if s["max_tension"] is not None:
+        rows.append(("Tension", f"{s['min_tension']:.3g} to {s['max_tension']:.3g} N"))
+    return rows
 
 
 def _extreme(pick: Callable[[Array], Any], values: Array) -> float:

@@ -31,6 +31,10 @@ def number_text(value: float | None, scale: float = 1.0) -> str:
     return "–" if value is None else f"{float(f'{value * scale:.3g}'):g}"
 
 
+def length_text(metres: float) -> str:
+    return f"{metres * 1000:.3g} mm" if abs(metres) < 0.9995 else f"{metres:.3g} m"
+
+
 def csv_line(values: Sequence[Any]) -> str:
     """A text that a spreadsheet would run as a formula gets an apostrophe before it."""
     cells = [_one_line(v) if isinstance(v, str) else v for v in values]

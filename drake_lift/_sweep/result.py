@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from drake_lift._log.flight_log import COMPLETED, STOCK
-from drake_lift._log.headline import length_text
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
-from drake_lift._model.table import Table, Tabular
+from drake_lift._model.table import Table, Tabular, length_text
 from drake_lift._sweep.store import Controller, read_controller, read_plan, read_rows
 
 _PERCENTILES = (50, 90, 99, 100)

@@ -9,9 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from drake_lift._log.flight_log import AS_ASKED, FlightLog
+from drake_lift._log.flight_log import AS_ASKED, FlightLog, verdict
 from drake_lift._log.folder import claim_folder, load_flight
-from drake_lift._log.headline import verdict
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError, brief
 from drake_lift._model.table import SUFFIXES, Table, Tabular

@@ -7,8 +7,7 @@ from matplotlib.figure import Figure
 
 from drake_lift._analysis.linearize import linearize
 from drake_lift._hover.equilibrium import NoEquilibrium
-from drake_lift._log.flight_log import COMPLETED, FlightLog
-from drake_lift._log.headline import headline_figures, verdict
+from drake_lift._log.flight_log import COMPLETED, FlightLog, headline_figures, verdict
 from drake_lift._views import estimator_plots, plots, snapshots
 from drake_lift._views.page import Section, write_page
 from drake_lift._views.poles import poles

@@ -1,6 +1,7 @@
 """Writes keys.md, api.md and scenario.schema.json from the source: `make reference`."""
 
 import ast
+import importlib
 import inspect
 import json
 import re
@@ -26,6 +27,23 @@ _GROUPS = {
     "Signals": ("_model.signals", "_supervision"),
     "Over LCM": ("_bridge", "_gateway", "_rehearsal"),
     "Errors": ("_model.errors",),
+}
+_INNER_NOTE = (
+    "You meet these in a diagram or in a result. Their names are private, and may change. To replace"
+    " such a box, give your own the same outputs."
+)
+_INNER = {
+    "_systems.additions": (
+        *("ErrorLimiter", "Planner", "DelayCompensator", "LagCompensator", "Correction"),
+        "ForceObserver",
+    ),
+    "_systems.learning": ("Easing", "LearnedLoads", "ThrustCompensator"),
+    "_systems.cable_guard": ("CableGuard",),
+    "_systems.loads": ("ConstantLoads", "WindDrag"),
+    "_model.signals": ("Stages", "Overruling"),
+    "_analysis.certify": ("Condition",),
+    "_flight.tune": ("Trial",),
+    "_identify.identify": ("Finding",),
 }
 
 
@@ -112,6 +130,8 @@ def _members(kind: type) -> Iterator[str]:
                     text = f"{name}: {ast.unparse(node.annotation)}"
                 case ast.Assign([ast.Name(name)]):
                     text = name
+                case ast.Assign([ast.Tuple([ast.Name(name), *_]) as names]):
+                    text = ast.unparse(names).strip("()")
                 case ast.FunctionDef(name):
                     is_value = any("property" in ast.unparse(x) for x in node.decorator_list)
                     text = name if is_value else _signature(name, node)
@@ -150,6 +170,10 @@ def api_page() -> str:
         for name in [k for k, thing in things.items() if thing.__module__.startswith(homes)]:
             lines += _entry(name, things.pop(name))
     assert not things, f"give these a group: {list(things)}"
+    lines += ["## Boxes and records that cannot be imported", "", _INNER_NOTE, ""]
+    for module, names in _INNER.items():
+        for name in names:
+            lines += _entry(name, getattr(importlib.import_module(f"drake_lift.{module}"), name))
     lines += ["## `drake_lift.algebra`", "", "```text"]
     for name in dl.algebra.__all__:
         thing = getattr(dl.algebra, name)

@@ -71,6 +71,15 @@ def test_the_notebook_runs_and_shows_its_tables_and_figures(tmp_path, monkeypatc
     assert (tmp_path / "errors.pdf").is_file()
 
 
+@pytest.mark.parametrize("index", [1, 2])
+def test_each_box_of_the_python_page_flies(index):
+    page, names = blocks(ROOT / "docs/python.md", "python"), {"dl": dl}
+    exec("".join(page[1 : index + 1]), names)
+    scenario = dl.load_scenario("triangle_circle", {"duration": 6})
+    log = dl.simulate(scenario, build=names["build"], engine="compiled")
+    assert (log.summary["controller"] != "stock", log.position_error.max() < 0.02) == (True, True)
+
+
 def test_the_reference_is_fresh(cli):
     for name, text in runpy.run_path(str(ROOT / "docs/write_reference.py"))["pages"]().items():
         assert (ROOT / "docs" / name).read_text("utf-8") == text, "run make reference"

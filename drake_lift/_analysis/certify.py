@@ -54,7 +54,8 @@ class Certificate(Tabular):
             (c.name, c.margin, "holds" if c.holds else f"FAILS: {c.remedy}")
             for c in self.conditions
         ]
-        caption = "Certified" if self.certified else "Not certified"
+        failing = sum(not c.holds for c in self.conditions)
+        caption = f"{'Certified' if self.certified else 'Not certified'}: {failing} conditions fail"
         return Table(["condition", "margin", "result"], rows, caption)
 
 

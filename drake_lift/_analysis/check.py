@@ -1,5 +1,6 @@
 """Judges a scenario without flying it: its path, and then its loop."""
 
+import warnings
 from dataclasses import replace
 
 from drake_lift._analysis.loop_check import LoopCheck
@@ -8,6 +9,7 @@ from drake_lift._analysis.remedies import remedy
 from drake_lift._analysis.room_check import room_problems
 from drake_lift._design.design import design_for
 from drake_lift._hover.balance import why_it_cannot_hover
+from drake_lift._model.errors import InputWarning
 from drake_lift._model.progress import Progress, silently
 from drake_lift._scenario.scenario import Scenario, take_apart
 
@@ -20,6 +22,13 @@ def check(scenario: Scenario, *, progress: Progress | None = None) -> Feasibilit
     which takes a few seconds each. `progress` is called with the fraction that is done.
     """
     report, (rig, world, course) = progress or silently, take_apart(scenario)
+    if scenario.flown_by:
+        cause = (
+            f"this scenario was flown by {scenario.flown_by}, but check judges the stock controller"
+        )
+        warnings.warn(
+            f"{cause}. For yours, use linearize with its build", InputWarning, stacklevel=2
+        )
     route = scenario.trajectory, scenario.duration
     if why_it_cannot_hover(rig, world, course.first_pose):
         return check_path(rig, world, course, *route, aligned_links=False)
@@ -30,11 +39,11 @@ def check(scenario: Scenario, *, progress: Progress | None = None) -> Feasibilit
         path = replace(path, problems=(*path.problems, *walls))
     loop = LoopCheck(rig, world, course.first_pose, gains)
     report(1 / 2)
-    problems, warnings = (*path.problems, *loop.unobserved), (*path.warnings, *loop.warnings)
+    problems, doubts = (*path.problems, *loop.unobserved), (*path.warnings, *loop.warnings)
     if loop.stable and not rig.control.is_designed:  # A thin margin is its designer's affair.
-        warnings += tuple(loop.faults)
+        doubts += tuple(loop.faults)
     elif loop.faults and not loop.unobserved:
         problems += (*loop.faults, remedy(scenario, lambda done: report((1 + done) / 2)))
     return replace(
-        path, feasible=not problems, problems=problems, warnings=warnings, **loop.margins()
+        path, feasible=not problems, problems=problems, warnings=doubts, **loop.margins()
     )

@@ -182,7 +182,12 @@ def linearize(
         warn_if_flown_by_another(scenario.flown_by, None)
         loop = HoverLoop(rig, world, pose, design_gains(scenario))
     else:
-        loop = _own_loop(scenario, as_build(build))
+        try:
+            loop = _own_loop(scenario, as_build(build))
+        except NoEquilibrium as error:
+            raise NoEquilibrium(
+                f"{error}. Or your law may not hold a hover: check its signs"
+            ) from None
     A, added = loop.model().A, "filter_or_delay" if loop.filter else "delay"
     return Linearization(
         _linear_system(A, np.zeros((len(A), 0))),

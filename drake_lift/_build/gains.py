@@ -4,7 +4,7 @@ import warnings
 
 from drake_lift._design.choice import LARGEST_FILTERED, is_too_large_to_filter
 from drake_lift._design.design import design_for
-from drake_lift._model.errors import InputError, InputWarning, brief
+from drake_lift._model.errors import InputWarning
 from drake_lift._model.gains import Gains
 from drake_lift._model.progress import Progress, silently
 from drake_lift._scenario.scenario import Scenario, take_apart
@@ -16,10 +16,6 @@ def design_gains(scenario: Scenario, *, progress: Progress | None = None) -> Gai
     That takes a few seconds for a new rig, during which `progress` is called with the fraction that
     is done. It warns, with an InputWarning, if it finds no gains that keep the rig stable.
     """
-    if not isinstance(scenario, Scenario):
-        raise InputError(
-            f"scenario: must be a Scenario, as load_scenario gives, not {brief(scenario)}"
-        )
     rig, _, course = take_apart(scenario)
     design = design_for(rig, course, progress=progress or silently)
     if not design.stable:

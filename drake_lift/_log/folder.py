@@ -110,7 +110,13 @@ def _read_columns(text: str, path: Path, count: int) -> dict[str, Array]:
 
 def load_flight(folder: str | Path) -> FlightLog:
     """Reads a flight's folder, whether the flight completed or not."""
-    folder = Path(folder)
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"flight: must be a flight's folder, not {brief(folder)}")
+    if not (folder := Path(folder)).is_dir():
+        raise InputError(f"{folder}: is not a flight's folder: there is no such folder")
+    if (folder / "sweep.json").is_file():
+        advice = "A sweep keeps no flights. Its report tells how to fly a run again"
+        raise InputError(f"{folder}: is a sweep's folder, and not a flight's. {advice}")
     for name in ("summary.json", "scenario.yaml", "log.csv"):
         if not (folder / name).is_file():
             raise InputError(f"{folder}: is not a whole flight folder: it has no {name}")

@@ -61,7 +61,7 @@ Exponent: TypeAlias = Annotated[float, PlainValidator(between(0.01, 0.99))]
 
 
 class Gains(Checked):
-    """Every gain of the controller. `design_gains` makes a set; docs/gains.md explains each."""
+    """Every gain of the controller. `design_gains` makes a set; docs/keys.md explains each."""
 
     k_x: Positive
     """On the payload's position error, per unit mass (eq. Fd)."""

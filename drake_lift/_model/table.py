@@ -5,7 +5,7 @@ import html
 import io
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from drake_lift._model.errors import InputError, suggest
@@ -23,6 +23,7 @@ _IN_LATEX = {
     "°": r"$^\circ$",
     "–": "--",
 }
+_MOST_SHOWN = 12  # Rows, in a notebook.
 SUFFIXES = {"markdown": "md", "csv": "csv", "latex": "tex"}
 
 
@@ -112,7 +113,11 @@ class Tabular:
         return {name: [row[k] for row in table.rows] for k, name in enumerate(table.header)}
 
     def _repr_html_(self) -> str:
-        return self._table().html()
+        table = self._table()
+        if (more := len(table.rows) - _MOST_SHOWN) > 0:
+            last = [f"and {more} more, in to_dataframe()", *[""] * (len(table.rows[0]) - 1)]
+            table = replace(table, rows=[*table.rows[:_MOST_SHOWN], last])
+        return table.html()
 
     def to_dataframe(self) -> Any:
         """Its rows, as a pandas DataFrame. This needs the `pandas` extra."""

@@ -79,7 +79,7 @@ class Keys(Checked):
     version: Annotated[int, PlainValidator(_version)] = VERSION
     """Of the file's format. A scenario of version 1 keeps the path and the plant that it had."""
     name: Annotated[str, PlainValidator(_text)] = "scenario"
-    """For reports and folders. By default, the file's name."""
+    """For reports and folders. A file without one gets its own name."""
     description: Annotated[str, PlainValidator(_text)] = ""
     """One line, for `list` and the report."""
     flown_by: Annotated[str, PlainValidator(_text)] | None = None
@@ -87,7 +87,7 @@ class Keys(Checked):
     frame: Annotated[Literal["z_up", "z_down"], ANY_CASE] = "z_up"
     """Which way z points in this file. `z_down` is the paper's."""
     duration: Annotated[float, PlainValidator(between(1e-3, MAX_DURATION))] = DEFAULT_DURATION
-    """In seconds. Without it, a trajectory that ends sets it."""
+    """In seconds. It cuts a longer path short. Without it, a trajectory that ends sets it."""
     gravity: Positive = 9.81
     """In m/s²."""
     log_rate: Annotated[float, PlainValidator(between(0.1, 20_000))] = 100.0

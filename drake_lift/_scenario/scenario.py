@@ -17,7 +17,7 @@ from drake_lift._model.checked import (
     as_input_errors,
     key_text,
 )
-from drake_lift._model.errors import InputWarning
+from drake_lift._model.errors import InputError, InputWarning, brief
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import TeamState
 from drake_lift._model.team import Team
@@ -130,6 +130,9 @@ class Scenario(Keys):
 
 def take_apart(scenario: Scenario) -> tuple[Rig, World, Course]:
     """The records that the rest of the package works with."""
+    if not isinstance(scenario, Scenario):
+        wanted = "a Scenario, as load_scenario gives"
+        raise InputError(f"scenario: must be {wanted}, not {brief(scenario)}")
     s, derived = scenario, scenario._derived
     rig = Rig(
         derived.team,

@@ -29,6 +29,7 @@ from drake_lift._views.style import (
 _MOST_FLIGHTS = 12
 _DASHES = "-", (0, (4, 1.2)), (0, (1.2, 1.2)), (0, (5, 1.2, 1.2, 1.2))  # For print in grey.
 _LONGEST_LABEL = 40  # In a legend.
+_DEEPEST = 1e-6  # Of a logarithmic axis, as a fraction of its top.
 _COLUMNS = {
     "RMSE (mm)": ("position_rmse", 1000),
     "Settled RMSE (mm)": ("settled_position_rmse", 1000),
@@ -106,8 +107,11 @@ class Comparison(Tabular):
         figure, (top, bottom) = time_figure("Payload errors", ["position (m)", "attitude (°)"])
         self._draw(top, lambda log: np.maximum(log.position_error, LEAST_ERROR))
         self._draw(bottom, lambda log: np.maximum(np.degrees(log.attitude_error), LEAST_ERROR))
-        make_logarithmic(top)
-        make_logarithmic(bottom)
+        for axes in top, bottom:
+            make_logarithmic(axes)
+            low, high = axes.get_ylim()
+            if low < high * _DEEPEST:  # Or else one exact flight would flatten the others.
+                axes.set(yticks=high * 0.01 ** np.arange(4), ylim=(high * _DEEPEST, high))
         return self._finish(figure)
 
     def _position(self) -> Figure:

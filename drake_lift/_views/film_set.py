@@ -91,6 +91,8 @@ class FilmSet:
         self._ends = np.stack([log.attachments, log.hooks], axis=2)[rows]
         self._colors = tension_colors(self._team, tensions_of(log)[rows])
         low, high = shapes.bounds(shapes.stage_of(log.scenario), log.reference.position)
+        if not self._ground:  # A team that falls must not pass through a floor that is only drawn.
+            low[2] = min(low[2], self._positions[..., 2].min())
         self._floor, self._back = shapes.floor_height(low, high), shapes.viewpoint(low, high)
 
         middles = (self._positions.min(axis=1) + self._positions.max(axis=1)) / 2

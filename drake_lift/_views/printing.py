@@ -10,7 +10,8 @@ from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from drake_lift._model.checked import between
-from drake_lift._model.errors import InputError, suggest
+from drake_lift._model.errors import InputError, brief, suggest
+from drake_lift._views.style import Picture
 
 COLUMN = 3.5  # Inches, in IEEE's journals and conferences.
 _FORMATS = (".pdf", ".svg", ".png")
@@ -47,6 +48,9 @@ def _move_legend(figure: Figure, width: float) -> None:
 def _for_print(original: Figure, width: float) -> Figure:
     """A copy without its title, for which a caption will stand, and with type that is legible."""
     figure = pickle.loads(pickle.dumps(original))  # A deep copy would share some of its methods.
+    if not isinstance(figure, Picture) or any(a.get_label() == "<colorbar>" for a in figure.axes):
+        figure.set_size_inches(figure.get_size_inches() * width / figure.get_figwidth())
+        return figure  # Its layout is its user's own.
     figure.suptitle("")
     _move_legend(figure, width)
     grid = figure.axes[0].get_gridspec()
@@ -66,7 +70,7 @@ def _for_print(original: Figure, width: float) -> Figure:
                 label.replace(" = ", " =\n") if " = " in label else label.replace(" (", "\n(")
             )
         if axes.get_xscale() == "symlog":
-            axes.xaxis.get_major_locator().set_params(numticks=3)
+            axes.set_xticks([x for x in axes.get_xticks()[::-1][::2] if x >= axes.get_xlim()[0]])
         for line in axes.lines:
             line.set_linewidth(0.7 * line.get_linewidth())
     for text in figure.findobj(Text):
@@ -84,11 +88,14 @@ def _shrink(axes: Any) -> None:
 
 
 def save_figure(figure: Figure, path: str | Path, *, width: float = COLUMN) -> Path:
-    """Saves one of this package's figures as .pdf, .svg or .png, laid out anew to be `width` inches
-    wide. Its type is then 7 points, and embedded in a PDF as TrueType, as journals ask.
+    """Saves a figure as .pdf, .svg or .png, `width` inches wide, with its fonts as TrueType.
 
+    One of this package's is laid out anew, with type of 7 points. Any other is only resized.
     3.5 inches is one column of an IEEE paper, and 7.16 is both. The figure itself is not changed.
     """
+    if not isinstance(figure, Figure):
+        wanted = 'one Matplotlib Figure, such as log.figures()["tension"]'
+        raise InputError(f"figure: must be {wanted}, not {brief(figure)}")
     path, width = Path(path), checked_width(width)
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: is of no known kind. {suggest(path.suffix, _FORMATS)}")

@@ -123,6 +123,7 @@ def save_video(
     that is 1, or as much as keeps the video within a minute. `width` is in pixels: by default 640
     for a GIF and 960 for an MP4. `progress` is called with the fraction that is done.
     """
+    log = flight if isinstance(flight, FlightLog) else load_flight(flight)
     path, report = Path(path), progress or silently
     if (kind := path.suffix.lower()) not in _KINDS:
         raise InputError(f"{path}: is of no known kind. {suggest(kind, _KINDS)}")
@@ -131,7 +132,6 @@ def save_video(
     usual, rate = _KINDS[kind]
     pixels = _checked("width", usual if width is None else width, 160, 3840)
     size = 2 * round(pixels / 2), 2 * round(pixels * 9 / 32)
-    log = flight if isinstance(flight, FlightLog) else load_flight(flight)
     if len(log.time) == 0:
         raise InputError("the flight has no rows to film")
     start = _checked("start", start, 0, log.time[-1])

@@ -14,6 +14,7 @@ import pypdf
 import pytest
 from engines import ring
 from helpers import paper, ready_made, require
+from matplotlib.figure import Figure
 from PIL import Image
 
 import drake_lift as dl
@@ -126,6 +127,22 @@ def test_every_figure_prints_at_any_width_and_stays_as_it_was(flights, tmp_path)
         assert (figure.get_size_inches().tolist(), figure.get_suptitle()) == before
 
 
+def test_a_figure_of_ones_own_is_resized_and_a_slip_is_explained(flights, tmp_path):
+    axes = (figure := Figure()).subplots()
+    figure.colorbar(axes.scatter([1, 2], [1, 2], c=[1, 2]))
+    assert Image.open(dl.save_figure(figure, tmp_path / "a.png", width=2)).size == (600, 450)
+    (tmp_path / "sweep.json").touch()
+    slips = {
+        "one Matplotlib Figure": lambda: dl.save_figure({"a": figure}, tmp_path / "a.pdf"),
+        "must be a Scenario": lambda: dl.check("figure_eight"),
+        "no such folder": lambda: dl.save_video(tmp_path / "no", tmp_path / "no/a.gif"),
+        "is a sweep's folder": lambda: dl.compare([flights["light"], tmp_path]),
+    }
+    for message, slip in slips.items():
+        with pytest.raises(dl.InputError, match=message):
+            slip()
+
+
 def test_each_result_is_a_short_table_and_a_dataframe(flights, tmp_path):
     scenario = paper(name="<b>", duration=3)
     log = dl.simulate(scenario)
@@ -139,7 +156,7 @@ def test_each_result_is_a_short_table_and_a_dataframe(flights, tmp_path):
     ]
     for result, rows in results:
         table = ElementTree.fromstring(result._repr_html_())
-        assert (1 < len(table.findall("tr")) < 25, table.find(".//b")) == (True, None)
+        assert (1 < len(table.findall("tr")) < 15, table.find(".//b")) == (True, None)
         assert len(result.to_dataframe()) == rows
     np.testing.assert_array_equal(log.to_dataframe()["payload_x"], log["payload_x"])
 

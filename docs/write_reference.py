@@ -29,8 +29,8 @@ _GROUPS = {
     "Errors": ("_model.errors",),
 }
 _INNER_NOTE = (
-    "You meet these in a diagram or in a result. Their names are private, and may change. To replace"
-    " such a box, give your own the same outputs."
+    "You meet these in a diagram or in a result. Their names are private, and may change."
+    " To replace such a box, give your own the same outputs."
 )
 _INNER = {
     "_systems.additions": (

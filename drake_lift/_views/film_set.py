@@ -98,12 +98,16 @@ class FilmSet:
         middles = (self._positions.min(axis=1) + self._positions.max(axis=1)) / 2
         self._targets = gaussian_filter1d(middles, _LAG / step, axis=0, mode="nearest")
         # Room for the team as it usually is. One that flies apart may leave the picture.
-        reach = np.linalg.norm(self._positions - middles[:, None], axis=-1).max(axis=1)
-        widths = [math.hypot(*self._team.payload.size), *(v.width for v in self._team.vehicles)]
-        longest = max(vehicle.link_length for vehicle in self._team.vehicles)
-        radius = min(np.quantile(reach, 0.7), 2 * (longest + widths[0])) + max(widths) / 3
-        self._distance = 1.22 * radius / np.tan(_FIELD_OF_VIEW / 2)
-        self._floor -= 0.0 if self._ground else 0.25 * radius * (self._floor > low[2] - radius / 4)
+        ahead, right = -unit(self._back), unit(np.cross(E3, self._back))
+        self._R_WC = np.column_stack([right, np.cross(ahead, right), ahead])
+        seen = np.abs((self._positions - middles[:, None]) @ self._R_WC[:, :2])
+        reach = (seen * [size[1] / size[0], 1]).max(axis=(1, 2))
+        across, vehicles = math.hypot(*self._team.payload.size), self._team.vehicles
+        usual = min(np.quantile(reach, 0.8), 2 * (across + max(v.link_length for v in vehicles)))
+        radius = usual + max(across / 5, *(v.width / 2 for v in vehicles))
+        self._distance = 1.35 * radius / np.tan(_FIELD_OF_VIEW / 2)
+        if not (self._ground or log.scenario.cones):  # So that the load is seen to be in the air.
+            self._floor = min(self._floor, low[2] - radius / 4)
 
         sideways = np.cross(E3, self._back)
         lamps = ([-0.3, 0.2, -1.0], 0.8), (-self._back, 0.55), (sideways, 0.3), (-sideways, 0.15)
@@ -190,8 +194,7 @@ class FilmSet:
             poses.set_value(name, RigidTransform(RotationMatrix(R), p))
         self._graph.get_source_pose_port(self._source).FixValue(self._context, poses)
         self._add_passing(frame)
-        ahead, right = -unit(self._back), unit(np.cross(E3, self._back))
-        R_WC = RotationMatrix(np.column_stack([right, np.cross(ahead, right), ahead]))
-        X_WC = RigidTransform(R_WC, self._targets[frame] - self._distance * ahead)
+        eye = self._targets[frame] - self._distance * self._R_WC[:, 2]
+        X_WC = RigidTransform(RotationMatrix(self._R_WC), eye)
         scene = self._graph.get_query_output_port().Eval(self._context)
         return np.array(scene.RenderColorImage(self._camera, self._world, X_WC).data[..., :3])

@@ -74,7 +74,7 @@ def _for_print(original: Figure, width: float) -> Figure:
         for line in axes.lines:
             line.set_linewidth(0.7 * line.get_linewidth())
     for text in figure.findobj(Text):
-        text.set_fontsize(min(text.get_size(), _TYPE_SIZE))
+        text.set_fontsize(min(text.get_fontproperties().get_size(), _TYPE_SIZE))
     if figure.axes[0].name != "3d":  # Those overflow their box on purpose.
         figure.set_layout_engine("constrained", h_pad=0.02, w_pad=0.02)
     return figure

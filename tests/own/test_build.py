@@ -116,7 +116,7 @@ def test_a_bad_build_leaves_no_folder(cli, text, option, message):
 
 def test_the_picture_shows_the_users_box(cli):
     assert cli("diagram", "--build", BUILD, "--out", "a.dot").status == 0
-    assert Path("a.dot").read_text().count("<B>Box</B>") == 3
+    assert Path("a.dot").read_text().count(">Box<") == 1  # One stack of three.
 
 
 class Tilt(LeafSystem):

@@ -1,4 +1,4 @@
-"""Whether the live view holds real time, and how long a report takes to draw."""
+"""Whether the live view holds real time, and how long a report and a video take to draw."""
 
 import subprocess
 import sys
@@ -21,3 +21,7 @@ with tempfile.TemporaryDirectory() as folder:
     subprocess.run([sys.executable, "-m", "drake_lift", "report", folder], check=True)
     print(f"The report command, with meshcat.html: {time.perf_counter() - start:.1f} s")
     print(f"meshcat.html: {Path(folder, 'meshcat.html').stat().st_size / 1e6:.1f} MB")
+    for name in ("flight.gif", "flight.mp4"):
+        start, command = time.perf_counter(), ["video", folder, "--out", f"{folder}/{name}"]
+        subprocess.run([sys.executable, "-m", "drake_lift", *command], check=True)
+        print(f"The video command, for {name}: {time.perf_counter() - start:.1f} s")

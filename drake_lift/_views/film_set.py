@@ -42,6 +42,7 @@ from drake_lift._views.team_geometry import payload_shape, quadrotor_parts, rod_
 
 _FIELD_OF_VIEW = np.radians(32)
 _LAG = 0.6  # s, over which the camera's motion is smoothed, so that the team is seen to move.
+_LEEWAY = 0.25  # Of the team's size, by which it may get ahead of the camera.
 _SKY, _TILES, _SHADOW = (0.91, 0.94, 0.98), ("#e3e7ec", "#d3d9e1"), "#bcc3cd"
 _PROBE = """
 from pydrake.geometry import *
@@ -96,7 +97,6 @@ class FilmSet:
         self._floor, self._back = shapes.floor_height(low, high), shapes.viewpoint(low, high)
 
         middles = (self._positions.min(axis=1) + self._positions.max(axis=1)) / 2
-        self._targets = gaussian_filter1d(middles, _LAG / step, axis=0, mode="nearest")
         # Room for the team as it usually is. One that flies apart may leave the picture.
         ahead, right = -unit(self._back), unit(np.cross(E3, self._back))
         self._R_WC = np.column_stack([right, np.cross(ahead, right), ahead])
@@ -105,6 +105,8 @@ class FilmSet:
         across, vehicles = math.hypot(*self._team.payload.size), self._team.vehicles
         usual = min(np.quantile(reach, 0.8), 2 * (across + max(v.link_length for v in vehicles)))
         radius = usual + max(across / 5, *(v.width / 2 for v in vehicles))
+        lag = gaussian_filter1d(middles, _LAG / step, axis=0, mode="nearest") - middles
+        self._targets = middles + _LEEWAY * radius * np.tanh(lag / (_LEEWAY * radius))
         self._distance = 1.35 * radius / np.tan(_FIELD_OF_VIEW / 2)
         if not (self._ground or log.scenario.cones):  # So that the load is seen to be in the air.
             self._floor = min(self._floor, low[2] - radius / 4)

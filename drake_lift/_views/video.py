@@ -18,6 +18,7 @@ from drake_lift._log.folder import load_flight
 from drake_lift._model.checked import between
 from drake_lift._model.errors import InputError, suggest
 from drake_lift._model.progress import Progress, silently
+from drake_lift._model.table import number_text
 from drake_lift._model.team import Team
 from drake_lift._views.film_set import FilmSet
 from drake_lift._views.style import even_share, tension_colors, tensions_of
@@ -52,7 +53,9 @@ def _captioner(log: FlightLog, size: tuple[int, int], speed: float) -> Callable[
         if has_tensions:
             frame.paste(bar, (left, top))
             draw.text((left, top - unit / 3), "0", _INK, font, "ls")
-            draw.text((left + bar.width, top - unit / 3), f"{most:.2g} N", _INK, font, "rs")
+            draw.text(
+                (left + bar.width, top - unit / 3), f"{number_text(most)} N", _INK, font, "rs"
+            )
             draw.text((left - unit / 2, top + bar.height), "tension", _INK, font, "rs")
 
     return caption

@@ -38,7 +38,7 @@ def why_it_cannot_hover(rig: Rig, world: World, pose: Array) -> str | None:
     hover = demands_of(rig, world, held(pose))
     for i, (thrust, most) in enumerate(zip(hover.thrust[0], hover.max_thrust, strict=True)):
         if thrust > most:
-            scaled = " with truth.thrust_scale" * (most != rig.team.vehicles[i].max_thrust)
+            scaled = "" if most == rig.team.vehicles[i].max_thrust else " with truth.thrust_scale"
             return (
                 f"vehicle {i + 1} needs {thrust:.3g} N to hover, but its max_thrust is {most:g} N"
                 f"{scaled}. Lighten the payload or add a vehicle"

@@ -26,7 +26,7 @@ _FORMS = {
 }
 
 
-def own_c(name: str) -> str:
+def _own_c(name: str) -> str:
     return files(__package__).joinpath("c", name).read_text("utf-8")
 
 
@@ -131,10 +131,10 @@ class _Writer:
 
 
 def c_files(graph: Graph) -> list[str]:
-    writer, header = _Writer(graph), own_c("lanes.h")
+    writer, header = _Writer(graph), _own_c("lanes.h")
     functions = [writer.function(p) for p in range(len(writer.parts))]
     starts = range(0, len(functions), _PARTS_A_FILE)
     bodies = ["".join(functions[start : start + _PARTS_A_FILE]) for start in starts]
     has_routines = any(node.name == "routine" for node in graph.nodes)
-    bodies += [writer.layout() + own_c("loop.c"), *[own_c("kalman.c")] * has_routines]
+    bodies += [writer.layout() + _own_c("loop.c"), *[_own_c("kalman.c")] * has_routines]
     return [header + body for body in bodies]

@@ -45,15 +45,14 @@ def held_up(
     w, v, found = twist[:3], twist[3:], list(impulses)
     for A, impulse in zip(turning, found, strict=True):
         w, v = w + A @ impulse, v + impulse / mass
-    for _, (k, (r, A)) in itertools.product(
-        range(_SWEEPS), enumerate(zip(arms, turning, strict=True))
-    ):
-        yielding = 1 / mass - np.diag(hat(r) @ A)
-        gap, slip = height + r[2], v + cross(w, r)
-        least = -gap * where(gap > 0.0, 1 / h, 1 / _RISING_TIME)
-        push = maximum(found[k][2] + (least - slip[2]) / yielding[2], 0.0)
-        grip = found[k][:2] - slip[:2] / maximum(*yielding[:2])
-        impulse = np.array([*into_ball(grip, FRICTION * push + _NOTHING), 0.0]) + push * E3
-        change, found[k] = impulse - found[k], impulse
-        w, v = w + A @ change, v + change / mass
+    for _ in range(_SWEEPS):
+        for k, (r, A) in enumerate(zip(arms, turning, strict=True)):
+            yielding = 1 / mass - np.diag(hat(r) @ A)
+            gap, slip = height + r[2], v + cross(w, r)
+            least = -gap * where(gap > 0.0, 1 / h, 1 / _RISING_TIME)
+            push = maximum(found[k][2] + (least - slip[2]) / yielding[2], 0.0)
+            grip = found[k][:2] - slip[:2] / maximum(*yielding[:2])
+            impulse = np.array([*into_ball(grip, FRICTION * push + _NOTHING), 0.0]) + push * E3
+            change, found[k] = impulse - found[k], impulse
+            w, v = w + A @ change, v + change / mass
     return np.array([*w, *v]), np.array(found)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pydantic
@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, PlainSerializer, PlainValidator
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError, brief, suggest
 
+T = TypeVar("T")
 Key: TypeAlias = tuple[str | int, ...]
 
 _LARGEST, _SMALLEST = 1e9, 1e-12
@@ -69,6 +70,14 @@ def count(value: Any) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or not 0 <= value < 2**63:
         raise ValueError(f"must be a whole number from 0 to 2^63, not {brief(value)}")
     return int(value)
+
+
+def argument(name: str, value: Any, check: Callable[[Any], T], advice: str = "") -> T:
+    """Checks a function's argument as a field would be checked."""
+    try:
+        return check(value)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}{advice}") from None
 
 
 def is_list(value: Any) -> bool:

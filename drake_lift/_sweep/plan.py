@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from drake_lift._model.checked import count, number
+from drake_lift._model.checked import argument, count, number
 from drake_lift._model.errors import InputError
 from drake_lift._scenario.scenario import Scenario
 
@@ -31,10 +31,7 @@ class Plan:
         grid: Mapping[str, Sequence[float]],
         seed: int,
     ) -> "Plan":
-        try:
-            plan = cls({}, {}, count(seed))
-        except ValueError as error:
-            raise InputError(f"seed: {error}") from None
+        plan = cls({}, {}, argument("seed", seed, count))
         for target, given in ((plan.ranges, vary), (plan.grid, grid)):
             for key, values in given.items():
                 try:

@@ -167,12 +167,13 @@ class FilmSet:
         for vehicle, ends, color in zip(
             team.vehicles, self._ends[frame], self._colors[frame], strict=True
         ):
-            points = shapes.cable_points(ends[0], ends[1], vehicle.link_length, ground=self._ground)
-            is_taut = np.linalg.norm(ends[1] - ends[0]) >= 0.999 * vehicle.link_length
-            for a, b in itertools.pairwise(ends if is_taut else points):
+            cable = ends[0], ends[1], vehicle.link_length
+            is_taut = shapes.looks_taut(*cable)
+            points = ends if is_taut else shapes.cable_points(*cable, ground=self._ground)
+            for a, b in itertools.pairwise(points):
                 rod = Cylinder(0.011 * vehicle.link_length, np.linalg.norm(b - a) + 1e-9)
                 parts.append((rod, rod_pose(a, b), Rgba(*color)))
-        lift, R = 2e-3 * self._distance / 10, self._rotations[frame, 0]
+        lift, R = 2e-4 * self._distance, self._rotations[frame, 0]
         turn = RotationMatrix.MakeZRotation(np.arctan2(R[1, 0], R[0, 0]))
         shadows = [
             Box(*team.payload.size[:2], lift),

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
-from drake_lift._model.checked import between
+from drake_lift._model.checked import argument, between
 from drake_lift._model.errors import InputError, brief, suggest
 from drake_lift._views.style import Picture
 
@@ -21,10 +21,7 @@ _CHARACTERS_AN_INCH = 17
 
 
 def checked_width(width: float) -> float:
-    try:
-        return between(2, 20)(width)
-    except ValueError as error:
-        raise InputError(f"width: {error}. It is in inches") from None
+    return argument("width", width, between(2, 20), ". It is in inches")
 
 
 def _move_legend(figure: Figure, width: float) -> None:

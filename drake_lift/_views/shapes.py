@@ -16,11 +16,15 @@ ROTOR_RADIUS = 0.55  # Of the arm.
 _MOST_POINTS = 1500  # Of a path.
 
 
+def looks_taut(start: Array, end: Array, length: float) -> bool:
+    return bool(np.linalg.norm(end - start) >= 0.999 * length)
+
+
 def cable_points(start: Array, end: Array, length: float, *, ground: bool) -> Array:
     """Evenly spaced points along a cable. A slack one sags in an arc, or lies on the ground."""
     chord, along = end - start, np.linspace(-1, 1, CABLE_PIECES + 1)[:, None]
     span, middle = np.linalg.norm(chord), (start + end) / 2
-    if span >= 0.999 * length:
+    if looks_taut(start, end, length):
         return middle + along * chord / 2
     angles = np.linspace(np.pi, 0, 50)  # Half the angle of the arc.
     angle = np.interp(span / length, np.sinc(angles / np.pi), angles)

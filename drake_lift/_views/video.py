@@ -7,7 +7,6 @@ import subprocess
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.font_manager import findfont
@@ -15,7 +14,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from drake_lift._log.flight_log import FlightLog
 from drake_lift._log.folder import load_flight
-from drake_lift._model.checked import between
+from drake_lift._model.checked import argument, between
 from drake_lift._model.errors import InputError, suggest
 from drake_lift._model.progress import Progress, silently
 from drake_lift._model.table import number_text
@@ -28,13 +27,6 @@ _KINDS = {".gif": (640, 12.5), ".mp4": (960, 20.0)}
 _USUAL_LENGTH, _LONGEST = 60.0, 180.0  # s of video. A GIF is held in memory until it is whole.
 _LEAST_DRAWN = 960, 540  # A smaller frame is reduced from this, which smooths its edges.
 _INK = "#1c2430"
-
-
-def _checked(name: str, value: Any, low: float, high: float) -> float:
-    try:
-        return between(low, high)(value)
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def _captioner(log: FlightLog, size: tuple[int, int], speed: float) -> Callable[..., None]:
@@ -133,14 +125,14 @@ def save_video(
     if not path.parent.is_dir() or path.is_dir():
         raise InputError(f"{path}: must be a file, in a folder that exists")
     usual, rate = _KINDS[kind]
-    pixels = _checked("width", usual if width is None else width, 160, 3840)
+    pixels = argument("width", usual if width is None else width, between(160, 3840))
     size = 2 * round(pixels / 2), 2 * round(pixels * 9 / 32)
     if len(log.time) == 0:
         raise InputError("the flight has no rows to film")
-    start = _checked("start", start, 0, log.time[-1])
-    end = log.time[-1] if end is None else min(_checked("end", end, start, 1e9), log.time[-1])
+    start = argument("start", start, between(0, log.time[-1]))
+    end = log.time[-1] if end is None else min(argument("end", end, between(start)), log.time[-1])
     speed = max(math.ceil((end - start) / _USUAL_LENGTH), 1) if speed is None else speed
-    if (end - start) / (speed := _checked("speed", speed, 0.01, 1e5)) > _LONGEST:
+    if (end - start) / (speed := argument("speed", speed, between(0.01, 1e5))) > _LONGEST:
         raise InputError(f"the video would last over {_LONGEST:g} s. Raise speed, or set end")
     times = start + np.arange(math.floor((end - start) * rate / speed + 1e-6) + 1) * speed / rate
     rows = np.round(np.interp(times, log.time, np.arange(len(log.time)))).astype(int)

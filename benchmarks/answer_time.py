@@ -25,12 +25,12 @@ from private_network import URL, is_isolated, isolated
 from rigs import random_rig
 
 import drake_lift as dl
-from drake_lift._bridge.announcer import Announcer
-from drake_lift._bridge.channel import Channel
-from drake_lift._bridge.journal import Journal
-from drake_lift._bridge.program import Loop
-from drake_lift._bridge.station import Station
-from drake_lift._wiring.fused import Fused
+from drake_lift._diagram.compiled.fused import Fused
+from drake_lift._hardware.fly.announcer import Announcer
+from drake_lift._hardware.fly.station import Station
+from drake_lift._hardware.transport.channel import Channel
+from drake_lift._hardware.transport.journal import Journal
+from drake_lift._hardware.transport.program import Loop
 from drake_lift.lcmtypes import body_state_t, vehicle_command_t
 
 SEED, RATE, SECONDS = 1, 250, 20  # An indoor rig.

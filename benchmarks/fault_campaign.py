@@ -16,7 +16,7 @@ from faults import KINDS, Fault
 from virtual_network import VirtualWorld
 
 import drake_lift as dl
-from drake_lift._paths.braking import Brakes
+from drake_lift._laws.paths.braking import Brakes
 
 FIRST_SEED = 40_000  # The safeguards were developed on lower seeds.
 LEVELS = ("moment", "attitude", "rate")

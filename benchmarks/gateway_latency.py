@@ -20,10 +20,10 @@ from gateway_rigs import rig_with
 from private_network import URL, is_isolated, isolated
 
 import drake_lift as dl
-from drake_lift._bridge.messages import message_of
-from drake_lift._bridge.network import Network, command_channels
-from drake_lift._rehearsal.firmware import Airframe
-from drake_lift._rehearsal.program import _firmware_for
+from drake_lift._hardware.simulated_autopilots.firmware import Airframe
+from drake_lift._hardware.simulated_autopilots.program import _firmware_for
+from drake_lift._hardware.transport.messages import message_of
+from drake_lift._hardware.transport.network import Network, command_channels
 from drake_lift.lcmtypes import vehicle_command_t
 
 _STAMP_OF_LAST_PACKET = 0x8907  # SIOCGSTAMPNS

@@ -15,11 +15,11 @@ from engines import flight, ring
 from udaan.models.mujoco import MultiQuadRigidbody
 
 import drake_lift as dl
-from drake_lift._kernel.c_cache import load_library
-from drake_lift._kernel.graph import Graph
-from drake_lift._kernel.processor import flags_for, most_lanes
-from drake_lift._kernel.stepper import make_stepper
-from drake_lift._sweep.runs import watched
+from drake_lift._compile.c_cache import load_library
+from drake_lift._compile.graph import Graph
+from drake_lift._compile.processor import flags_for, most_lanes
+from drake_lift._compile.stepper import make_stepper
+from drake_lift._studies.sweep.runs import watched
 
 WRONG = {"truth.payload_mass_scale": (0.8, 1.2), "disturbance.payload_force.x": (-1, 1)}
 CABLES = {"plant.links": "cable"}

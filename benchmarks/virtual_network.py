@@ -11,7 +11,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 
-from drake_lift._bridge.network import Network
+from drake_lift._hardware.transport.network import Network
 
 LATENCY = 0.001  # s, each way.
 _LONGEST = 100.0  # s. A program that is still running then would wait for ever.

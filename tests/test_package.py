@@ -9,25 +9,10 @@ from pathlib import Path
 import drake_lift as dl
 
 ROOT = Path(__file__).parents[1]
-# Each layer imports only from itself and from those before it.
+# Each package imports only from itself and from those before it.
 LAYERS = [
-    *("_model", "_kernel", "_laws", "_paths", "_rig", "_systems", "_wiring", "_supervision"),
-    *("_hover", "_design"),
-    *(
-        "_recordings",
-        "_scenario",
-        "_log",
-        "_build",
-        "_analysis",
-        "_identify",
-        "_views",
-        "lcmtypes",
-        "_bridge",
-        "_gateway",
-        "_rehearsal",
-        "_flight",
-    ),
-    *("_sweep", "_cli"),
+    *("_model", "_compile", "_laws", "_diagram", "_design", "_scenario", "_studies"),
+    *("lcmtypes", "_hardware", "_cli"),
 ]
 
 
@@ -45,8 +30,8 @@ def test_layers_import_only_downward():
         for top, *rest in imports(path):
             if top == "drake_lift" and rest:
                 assert LAYERS.index(rest[0]) <= LAYERS.index(layer), path
-            assert top != "casadi" or layer == "_kernel", path
-            assert top != "pydrake" or layer not in ("_model", "_laws", "_kernel"), path
+            assert top != "casadi" or layer == "_compile", path
+            assert top != "pydrake" or layer not in ("_model", "_laws", "_compile"), path
 
 
 def test_every_public_name_is_documented():

@@ -77,7 +77,7 @@ class Laboratory:
     def run(self, director=lambda lab, network: None, names=("team", "gateway", "fly"), **others):
         programs = {name: self.program(name) for name in names} | others
         signals = contextlib.nullcontext(self.interrupts)
-        with mock.patch("drake_lift._gateway.program.real_time", lambda: signals):
+        with mock.patch("drake_lift._hardware.gateway.program.real_time", lambda: signals):
             results = self.world.run(
                 **programs,
                 director=lambda network: director(self, network),

@@ -86,7 +86,7 @@ def linearize(
     say(f"{len(linear.state_names)} states. The slowest poles to decay:")
     say_result(linear)
     if open_loop:
-        from drake_lift._analysis.linearize import AT_THE_ORIGIN
+        from drake_lift._studies.analysis.linearize import AT_THE_ORIGIN
 
         say(f"{np.sum(np.abs(linear.eigenvalues) <= AT_THE_ORIGIN)} poles are at the origin")
         say(f"Controllable: {linear.controllable_states} of {len(linear.state_names)} states")

@@ -8,8 +8,6 @@ from typing import Annotated
 import typer
 
 import drake_lift
-from drake_lift._analysis.path_check import check_path
-from drake_lift._analysis.room_check import room_problems
 from drake_lift._cli import options
 from drake_lift._cli.output import (
     FAILED,
@@ -22,10 +20,12 @@ from drake_lift._cli.output import (
 )
 from drake_lift._cli.pictures import await_browser, stay_open
 from drake_lift._design.design import is_ideal
-from drake_lift._hover.balance import why_it_cannot_hover
-from drake_lift._log.flight_log import AS_ASKED, FlightLog, headline_figures, verdict
+from drake_lift._design.hover.balance import why_it_cannot_hover
 from drake_lift._model.errors import InputError
 from drake_lift._scenario.scenario import Scenario, take_apart
+from drake_lift._studies.analysis.path_check import check_path
+from drake_lift._studies.analysis.room_check import room_problems
+from drake_lift._studies.log.flight_log import AS_ASKED, FlightLog, headline_figures, verdict
 
 
 class _Engine(enum.Enum):

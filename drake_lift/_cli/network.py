@@ -11,9 +11,9 @@ import drake_lift
 from drake_lift._cli import options
 from drake_lift._cli.flying import exit_status, preflight, print_flight
 from drake_lift._cli.output import FAILED, say, say_aside, say_error, say_warning
-from drake_lift._log.flight_log import FlightLog
 from drake_lift._model.errors import InputError, brief
 from drake_lift._scenario.scenario import Scenario
+from drake_lift._studies.log.flight_log import FlightLog
 
 Url = Annotated[str | None, typer.Option(metavar="URL", help="By default, LCM_DEFAULT_URL.")]
 Lockstep = Annotated[bool, typer.Option("--lockstep", help="Step in turn, off the wall clock.")]
@@ -32,7 +32,7 @@ def _run(
     json: bool,
     **more: Any,
 ) -> None:
-    from drake_lift._bridge.network import Network
+    from drake_lift._hardware.transport.network import Network
 
     scenario = options.scenario_from(source, settings)
     scenario.control.required_period()
@@ -59,7 +59,7 @@ def _run(
 
 
 def _write_report(log: FlightLog, folder: Path) -> None:
-    from drake_lift._views.report import write_report
+    from drake_lift._studies.views.report import write_report
 
     try:
         write_report(log, folder)
@@ -115,7 +115,7 @@ def vehicles(
     """Run the simulated team on LCM, or behind stand-ins for its autopilots."""
     shared = source, settings, lcm_url, out, meshcat, port, report, json
     pilots = dict(map(_pilot, take_over or ()))
-    from drake_lift._bridge.desk import Terminal
+    from drake_lift._hardware.fly.desk import Terminal
 
     def program(scenario: Scenario, *arguments: Any, **more: Any) -> FlightLog:
         if scenario.has_connections and autopilots and not lockstep:
@@ -152,7 +152,7 @@ def gateway(
     ] = False,
 ) -> None:
     """Join LCM to PX4, ArduPilot or Crazyflie vehicles, and to motion capture."""
-    from drake_lift._bridge.desk import Terminal
+    from drake_lift._hardware.fly.desk import Terminal
 
     scenario = options.scenario_from(source, settings)
     with contextlib.closing(Terminal(keys=False)) as terminal:

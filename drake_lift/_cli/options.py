@@ -10,12 +10,12 @@ import typer
 
 import drake_lift
 from drake_lift._cli.output import progress_bar
-from drake_lift._log.folder import claim_folder
 from drake_lift._model.errors import InputError
 from drake_lift._model.gains import Gains
 from drake_lift._scenario.files import load_scenario
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._scenario.yaml_document import parse_yaml
+from drake_lift._studies.log.folder import claim_folder
 
 DEFAULT_SCENARIO = "figure_eight"
 
@@ -57,7 +57,7 @@ def scenario_from(source: str, settings: list[str] | None) -> Scenario:
 
 
 def build_from(option: str | None) -> Any:
-    from drake_lift._build.builds import as_build
+    from drake_lift._scenario.builds.builds import as_build
 
     return None if option is None else as_build(option)
 

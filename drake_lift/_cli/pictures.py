@@ -67,13 +67,13 @@ def report(
         _say_written(folder / "figures", json)
         return
     if (folder / "sweep.json").is_file():
-        from drake_lift._sweep.report import write_sweep_report
+        from drake_lift._studies.sweep.report import write_sweep_report
 
         _say_written(write_sweep_report(drake_lift.load_sweep(folder)), json)
         return
     log = drake_lift.load_flight(folder)
 
-    from drake_lift._views.report import write_report
+    from drake_lift._studies.views.report import write_report
 
     _say_written(write_report(log, folder), json)
 
@@ -138,7 +138,7 @@ def diagram(
     json: options.Json = False,
 ) -> None:
     """Draw a scenario's block diagram."""
-    from drake_lift._build.builds import as_build, built
+    from drake_lift._scenario.builds.builds import as_build, built
 
     scenario = options.scenario_from(source, settings)
     wanted = out or Path(f"{options.file_stem(scenario.name)}.svg")

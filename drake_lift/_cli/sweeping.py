@@ -78,7 +78,7 @@ def sweep(
         say_json(result.summary | {"folder": str(folder)})
         return
 
-    from drake_lift._sweep.result import headline, verdict
+    from drake_lift._studies.sweep.result import headline, verdict
 
     say(verdict(result))
     say_table(headline(result))

@@ -1,6 +1,6 @@
 """Whether a rig is flown with the TeamEstimator."""
 
-from drake_lift._rig.parts import Rig
+from drake_lift._diagram.rig.parts import Rig
 
 # Vehicles. The filter's work grows as the cube of their number, and this many fill a 250 Hz step.
 LARGEST_FILTERED = 6

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from drake_lift._design.hover.linear import StateSpace
+from drake_lift._design.hover.loop import HoverLoop
 from drake_lift._design.inner_loop import Setup
-from drake_lift._hover.linear import StateSpace
-from drake_lift._hover.loop import HoverLoop
-from drake_lift._laws.allocation import aligned, allocate, hover_pulls
+from drake_lift._diagram.rig.parts import Rig, World
+from drake_lift._diagram.rig.sections import Disturbance
+from drake_lift._laws.paper.allocation import aligned, allocate, hover_pulls
 from drake_lift._model.algebra import Array
 from drake_lift._model.gains import Gains
 from drake_lift._model.truth import Truth
-from drake_lift._rig.parts import Rig, World
-from drake_lift._rig.sections import Disturbance
 
 # Each is about twice the error of a rig that was measured with care, which is what gives margins.
 _MASS, _THRUST, _DELAY, _LAG = 1.3, 1.12, 1.3, 1.17

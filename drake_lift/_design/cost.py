@@ -7,9 +7,9 @@ of weights serves a palm-sized team and one that lifts a tonne.
 import numpy as np
 from scipy.linalg import block_diag
 
+from drake_lift._design.hover.linear import StateSpace
+from drake_lift._design.hover.loop import HoverLoop
 from drake_lift._design.output_feedback import Problem
-from drake_lift._hover.linear import StateSpace
-from drake_lift._hover.loop import HoverLoop
 from drake_lift._model.algebra import Array
 from drake_lift._model.gains import SHARED_ERRORS
 from drake_lift._model.signals import Command, Loads, TeamState

@@ -8,10 +8,10 @@ from drake_lift._design import placement
 from drake_lift._design.choice import is_filtered
 from drake_lift._design.inner_loop import Setup
 from drake_lift._design.store import Design, kept
+from drake_lift._diagram.rig.parts import Course, Rig
+from drake_lift._diagram.rig.sections import Control
 from drake_lift._model.gains import Gains, rounded
 from drake_lift._model.progress import Progress, silently
-from drake_lift._rig.parts import Course, Rig
-from drake_lift._rig.sections import Control
 
 # A centre of mass that is off can leave one link with little load, and a slack cable snaps.
 _LEAST_ON_CABLES = 0.3

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drake_lift._diagram.rig.sensing import Sensor
 from drake_lift._model.autopilot import Autopilot
 from drake_lift._model.team import Team, Vehicle
-from drake_lift._rig.sensing import Sensor
 
 EXPONENT, EPS_S, EPS_R = 0.5, 0.05, 0.01  # Square roots, smoothed below a good gyro's noise.
 
@@ -99,7 +99,7 @@ def _stock_loop(autopilot: Autopilot, J: float, setup: Setup, lag: float) -> dic
 
 
 def inner_gains(team: Team, vehicle: Vehicle, setup: Setup, *, linear: bool) -> dict[str, float]:
-    """One vehicle's entry in each of its gains. `_laws/preview.py` explains the leads."""
+    """One vehicle's entry in each of its gains. `compensation/preview.py` explains the leads."""
     lag = max(vehicle.motor_lag + setup.latency + 2 * setup.period, 1e-9)
     gains = _papers_loop(team, vehicle, setup, lag, linear)
     if vehicle.autopilot is not None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from drake_lift._laws.allocation import hover_pulls, minimum_norm, wrench_matrix
+from drake_lift._laws.paper.allocation import hover_pulls, minimum_norm, wrench_matrix
 from drake_lift._model.algebra import Array
 from drake_lift._model.team import Team, Vehicle
 

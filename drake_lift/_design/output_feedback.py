@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drake_lift._hover.linear import Lyapunov, StateSpace, reduced
+from drake_lift._design.hover.linear import Lyapunov, StateSpace, reduced
 from drake_lift._model.algebra import Array
 
 _ACCURACY = 2e-3  # Of a reduced model, relative to its greatest Hankel singular value.

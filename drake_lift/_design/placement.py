@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from drake_lift._design.inner_loop import EPS_R, EPS_S, EXPONENT, Setup, inner_gains
-from drake_lift._laws.allocation import hover_pulls
+from drake_lift._laws.paper.allocation import hover_pulls
 from drake_lift._model.algebra import Array
 from drake_lift._model.gains import Gains, rounded
 from drake_lift._model.team import Team, Vehicle

@@ -5,7 +5,7 @@ import functools
 from collections.abc import Callable
 from pathlib import Path
 
-from drake_lift._kernel.cache import digest, make_room, private_folder
+from drake_lift._compile.cache import digest, make_room, private_folder
 from drake_lift._model.checked import Checked
 from drake_lift._model.gains import Gains
 
@@ -23,7 +23,7 @@ _recent: dict[str, Design] = {}
 @functools.cache
 def _source_digest() -> str:
     """A design reads the whole diagram, so any change to the package may change it."""
-    files = sorted(Path(__file__).parents[1].glob("_*/*.py"))
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
     return digest(b"".join(path.read_bytes() for path in files))
 
 

@@ -8,16 +8,16 @@ from threadpoolctl import threadpool_limits
 from drake_lift._design import placement
 from drake_lift._design.corners import CORNERS, STATED, Corner, loop_at
 from drake_lift._design.cost import problem_of
+from drake_lift._design.hover.loop import UNDAMPED, least_damping
 from drake_lift._design.inner_loop import Setup
 from drake_lift._design.lumping import groups_of, lumped
 from drake_lift._design.output_feedback import optimal_gain
 from drake_lift._design.store import Design
-from drake_lift._hover.loop import UNDAMPED, least_damping
+from drake_lift._diagram.rig.parts import Rig
+from drake_lift._diagram.rig.sensing import Sensing, Sensor
 from drake_lift._model.algebra import Array
 from drake_lift._model.gains import CORRECTED_ERRORS, OWN_ERRORS, SHARED_ERRORS, Gains, rounded
 from drake_lift._model.progress import Progress
-from drake_lift._rig.parts import Rig
-from drake_lift._rig.sensing import Sensing, Sensor
 
 _ENOUGH_DAMPING = 0.03  # Halfway to the corners. A ringing then halves within four swings.
 _LEAST_DECAY = 0.1  # 1/s. Whatever the cost, every mode is to settle within half a minute.

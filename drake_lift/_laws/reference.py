@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from drake_lift._kernel.calculus import derivatives_along
+from drake_lift._compile.calculus import derivatives_along
 from drake_lift._model.algebra import (
     E1,
     E2,

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from drake_lift._laws.paths.motion import Motion
 from drake_lift._model.checked import Key
 from drake_lift._model.team import Payload, Vehicle, triangle_excess
-from drake_lift._paths.motion import Motion
 from drake_lift._scenario.keys import Keys
 
 Doubts = Iterator[tuple[Key, str]]

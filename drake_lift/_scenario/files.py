@@ -10,9 +10,9 @@ from typing import Any
 
 from drake_lift._model.checked import FieldError, Key, key_text
 from drake_lift._model.errors import InputError, InputWarning, suggest
-from drake_lift._recordings.text import read_text
 from drake_lift._scenario.doubts import doubts_of
 from drake_lift._scenario.overrides import parse_key, with_value
+from drake_lift._scenario.recordings.text import read_text
 from drake_lift._scenario.scenario import Scenario, without_warnings
 from drake_lift._scenario.yaml_document import Document, parse_yaml
 

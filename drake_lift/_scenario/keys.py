@@ -4,6 +4,18 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator
 
+from drake_lift._diagram.rig.laboratory import Gnss, Mocap
+from drake_lift._diagram.rig.room import Room
+from drake_lift._diagram.rig.sections import (
+    Cone,
+    Control,
+    Disturbance,
+    Initial,
+    LcmOptions,
+    PlantOptions,
+    Wind,
+)
+from drake_lift._diagram.rig.sensing import Sensing
 from drake_lift._model.autopilot import Autopilot
 from drake_lift._model.checked import (
     ANY_CASE,
@@ -16,18 +28,6 @@ from drake_lift._model.checked import (
 from drake_lift._model.errors import brief
 from drake_lift._model.team import MAX_VEHICLES, Payload, SomeVehicle, Vehicle
 from drake_lift._model.truth import Truth
-from drake_lift._rig.laboratory import Gnss, Mocap
-from drake_lift._rig.room import Room
-from drake_lift._rig.sections import (
-    Cone,
-    Control,
-    Disturbance,
-    Initial,
-    LcmOptions,
-    PlantOptions,
-    Wind,
-)
-from drake_lift._rig.sensing import Sensing
 from drake_lift._scenario.trajectory_types import AnyTrajectory
 
 VERSION = 2

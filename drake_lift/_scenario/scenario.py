@@ -10,6 +10,8 @@ from typing import Any, Self
 import numpy as np
 from pydantic import PrivateAttr
 
+from drake_lift._diagram.rig.parts import Course, Rig, World, initial_state
+from drake_lift._laws.paths.motion import Motion
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import (
     Checked,
@@ -22,8 +24,6 @@ from drake_lift._model.gains import Gains
 from drake_lift._model.signals import TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.truth import true_team
-from drake_lift._paths.motion import Motion
-from drake_lift._rig.parts import Course, Rig, World, initial_state
 from drake_lift._scenario.doubts import doubts_of
 from drake_lift._scenario.keys import Keys
 from drake_lift._scenario.overrides import parse_key, with_value

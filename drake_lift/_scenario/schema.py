@@ -14,13 +14,13 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic.fields import FieldInfo
 
+from drake_lift._diagram.rig.laboratory import Tracked
+from drake_lift._diagram.rig.sections import Control
+from drake_lift._diagram.rig.sensing import Sensing, Sensor, SomeSensor
 from drake_lift._model.autopilot import PRESETS, Autopilot
 from drake_lift._model.checked import Checked
 from drake_lift._model.gains import Gains, SomeGains
 from drake_lift._model.team import SomeVehicle, Vehicle
-from drake_lift._rig.laboratory import Tracked
-from drake_lift._rig.sections import Control
-from drake_lift._rig.sensing import Sensing, Sensor, SomeSensor
 from drake_lift._scenario.keys import Keys
 from drake_lift._scenario.trajectories import TrajectorySpec
 from drake_lift._scenario.trajectory_types import TYPES

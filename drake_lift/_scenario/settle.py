@@ -6,8 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from drake_lift._laws.allocation import minimum_norm
-from drake_lift._laws.sharing import safe_allocation
+from drake_lift._diagram.rig.parts import Course
+from drake_lift._diagram.rig.sections import (
+    PlantOptions,
+)
+from drake_lift._laws.compensation.sharing import safe_allocation
+from drake_lift._laws.paper.allocation import minimum_norm
+from drake_lift._laws.paths.curves import Constant
+from drake_lift._laws.paths.demands import Margin
+from drake_lift._laws.paths.mission import Mission
+from drake_lift._laws.paths.motion import Motion
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import (
     FieldError,
@@ -15,14 +23,6 @@ from drake_lift._model.checked import (
 )
 from drake_lift._model.gains import check_lengths
 from drake_lift._model.team import Team, Vehicle
-from drake_lift._paths.curves import Constant
-from drake_lift._paths.demands import Margin
-from drake_lift._paths.mission import Mission
-from drake_lift._paths.motion import Motion
-from drake_lift._rig.parts import Course
-from drake_lift._rig.sections import (
-    PlantOptions,
-)
 from drake_lift._scenario.keys import MAX_DURATION, Keys
 from drake_lift._scenario.laboratory_rules import refuse_laboratory
 from drake_lift._scenario.trajectories import TrajectorySpec

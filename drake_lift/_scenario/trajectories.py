@@ -5,6 +5,9 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from drake_lift._laws.paths.curves import Constant, Sinusoid
+from drake_lift._laws.paths.heading import tangent_heading
+from drake_lift._laws.paths.motion import MarginTest, Motion
 from drake_lift._model.algebra import E3
 from drake_lift._model.checked import (
     ANY_CASE,
@@ -16,9 +19,6 @@ from drake_lift._model.checked import (
     Positive,
     Vector3,
 )
-from drake_lift._paths.curves import Constant, Sinusoid
-from drake_lift._paths.heading import tangent_heading
-from drake_lift._paths.motion import MarginTest, Motion
 
 _LEVEL = Constant(ZERO)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
 
+from drake_lift._laws.paths.motion import MarginTest, Motion
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import (
     ANY_CASE,
@@ -24,12 +25,11 @@ from drake_lift._model.checked import (
     vector,
 )
 from drake_lift._model.errors import InputError
-from drake_lift._paths.motion import MarginTest, Motion
-from drake_lift._recordings.text import read_bytes
+from drake_lift._scenario.recordings.text import read_bytes
 from drake_lift._scenario.trajectories import TrajectorySpec
 
 if TYPE_CHECKING:
-    from drake_lift._paths.waypoints import Waypoints
+    from drake_lift._laws.paths.waypoints import Waypoints
 
 _LEAST_STEP = 1e-3  # s, between waypoints.
 
@@ -103,8 +103,8 @@ class FileSpec(TrajectorySpec):
 
     @cached_property
     def source(self) -> bytes | None:
-        from drake_lift._recordings.files import MAX_FILE_SIZE  # SciPy is slow to import.
-        from drake_lift._recordings.robot_logs import extracted
+        from drake_lift._scenario.recordings.files import MAX_FILE_SIZE  # SciPy is slow to import.
+        from drake_lift._scenario.recordings.robot_logs import extracted
 
         if self.path is None:
             return None
@@ -124,8 +124,8 @@ class FileSpec(TrajectorySpec):
         return replace(motion, origin=(*motion.origin, extent, *[old] * bool(self.legacy)))
 
     def _path(self, has_margin: MarginTest) -> Motion:
-        from drake_lift._recordings.files import read_path
-        from drake_lift._recordings.reading import Reading
+        from drake_lift._scenario.recordings.files import read_path
+        from drake_lift._scenario.recordings.reading import Reading
 
         if self.path is None:
             raise FieldError(("path",), "is required, but missing")
@@ -162,8 +162,8 @@ class FileSpec(TrajectorySpec):
                 raise FieldError((key,), "is for waypoints without times. Use time_scale instead")
 
     def _through(self, points: "Waypoints", has_margin: MarginTest) -> Motion:
-        from drake_lift._paths.minimum_snap import Limits, chosen_times, minimum_snap
-        from drake_lift._paths.waypoints import path_through
+        from drake_lift._laws.paths.minimum_snap import Limits, chosen_times, minimum_snap
+        from drake_lift._laws.paths.waypoints import path_through
 
         limits, times = Limits(self.max_speed, self.max_acceleration), points.times
         waits = np.zeros(len(points.poses)) if points.waits is None else points.waits
@@ -195,7 +195,7 @@ class WaypointsSpec(FileSpec):
     """Of arrival at each point, in seconds."""
 
     def _path(self, has_margin: MarginTest) -> Motion:
-        from drake_lift._paths.waypoints import Waypoints
+        from drake_lift._laws.paths.waypoints import Waypoints
 
         if (self.points is None) == (self.path is None):
             raise FieldError(("points",), "give either points or the path of a file")

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
 
+from drake_lift._design.hover.linear import Lyapunov, StateSpace, change_by, reduced
 from drake_lift._design.output_feedback import Problem, optimal_gain
-from drake_lift._hover.linear import Lyapunov, StateSpace, change_by, reduced
 
 
 def response(model, w):

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from pydrake.systems.primitives import ConstantVectorSource
 
 import drake_lift as dl
-from drake_lift._analysis import linearize as module
-from drake_lift._hover.equilibrium import settle
-from drake_lift._wiring.probes import Probed
+from drake_lift._design.hover.equilibrium import settle
+from drake_lift._diagram.compiled.probes import Probed
+from drake_lift._studies.analysis import linearize as module
 
 
 def test_swing_frequencies_of_a_symmetric_team():

@@ -12,7 +12,8 @@ from pydrake.systems.framework import LeafSystem
 from virtual_network import VirtualWorld
 
 import drake_lift as dl
-from drake_lift._bridge import station, vehicles_program
+from drake_lift._hardware import simulated_vehicles
+from drake_lift._hardware.fly import station
 
 BUILD = f"{Path(__file__).parents[2] / 'examples' / 'own_box.py'}:build"
 
@@ -20,7 +21,7 @@ BUILD = f"{Path(__file__).parents[2] / 'examples' / 'own_box.py'}:build"
 def flown(scenario, fault, build):
     """The states' stamps, which the gate reads, are on the virtual clock too."""
     world = VirtualWorld(fault)
-    with mock.patch.object(vehicles_program, "time", SimpleNamespace(time=lambda: world.time)):
+    with mock.patch.object(simulated_vehicles, "time", SimpleNamespace(time=lambda: world.time)):
         logs = world.run(
             fly=lambda network: dl.fly(scenario, network, build=build),
             team=lambda network: dl.simulate_vehicles(scenario, network),

@@ -13,9 +13,9 @@ from pydrake.lcm import DrakeLcm
 from pydrake.systems.analysis import Simulator
 
 import drake_lift as dl
-from drake_lift._bridge.channel import Channel
-from drake_lift._bridge.messages import message_of
-from drake_lift._bridge.network import state_channels
+from drake_lift._hardware.transport.channel import Channel
+from drake_lift._hardware.transport.messages import message_of
+from drake_lift._hardware.transport.network import state_channels
 from drake_lift.lcmtypes import body_state_t, vehicle_command_t
 
 TYPES = Path(dl.__file__).with_name("lcmtypes")

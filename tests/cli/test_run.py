@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import drake_lift as dl
-from drake_lift._log.recorder import Recorder
+from drake_lift._studies.log.recorder import Recorder
 
 SHORT = ("--set", "duration=0.5", "--no-report")
 

@@ -11,9 +11,9 @@ from pydrake.systems.analysis import Simulator
 from scipy.stats import chi2
 
 import drake_lift as dl
-from drake_lift._kernel.block import Block
-from drake_lift._kernel.kalman import Comparison, Transition
-from drake_lift._systems.law_system import LawSystem
+from drake_lift._compile.block import Block
+from drake_lift._compile.kalman import Comparison, Transition
+from drake_lift._diagram.boxes.law_system import LawSystem
 
 
 def test_a_step_is_the_textbook_kalman_filter():

@@ -6,8 +6,8 @@ from helpers import paper, random_team
 from numpy.testing import assert_allclose
 
 import drake_lift as dl
-from drake_lift._laws.allocation import minimum_norm, wrench_matrix
-from drake_lift._laws.wind import Gusts, wind_velocity
+from drake_lift._laws.paper.allocation import minimum_norm, wrench_matrix
+from drake_lift._laws.plant.wind import Gusts, wind_velocity
 
 
 def fly(name, **keys):

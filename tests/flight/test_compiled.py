@@ -8,10 +8,10 @@ from pydrake.systems.framework import LeafSystem
 from pydrake.trajectories import PiecewisePolynomial
 
 import drake_lift as dl
-from drake_lift._kernel import c_cache, cache
-from drake_lift._kernel.native import Upgrade
-from drake_lift._kernel.stepper import make_stepper
-from drake_lift._systems.law_system import evaluators_of
+from drake_lift._compile import c_cache, cache
+from drake_lift._compile.native import Upgrade
+from drake_lift._compile.stepper import make_stepper
+from drake_lift._diagram.boxes.law_system import evaluators_of
 
 
 def answering(number):

@@ -7,12 +7,12 @@ import pytest
 from helpers import paper, ready_made
 
 import drake_lift as dl
-from drake_lift._kernel import cache, processor, stepper
-from drake_lift._kernel.graph import Graph
-from drake_lift._kernel.stepper import Stretch, compiled_stepper, make_stepper
-from drake_lift._wiring.builder import Wiring
-from drake_lift._wiring.netlist import Netlist
-from drake_lift._wiring.readout import Readout
+from drake_lift._compile import cache, processor, stepper
+from drake_lift._compile.graph import Graph
+from drake_lift._compile.stepper import Stretch, compiled_stepper, make_stepper
+from drake_lift._diagram.compiled.netlist import Netlist
+from drake_lift._diagram.compiled.readout import Readout
+from drake_lift._diagram.wiring.builder import Wiring
 
 WIDTHS = sorted({1, 2, processor.most_lanes()})
 FUNCTIONS = np.sin, np.cos, np.tan, np.tanh, np.exp, np.arcsin, np.arccos, np.arctan, abs

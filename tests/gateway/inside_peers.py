@@ -25,14 +25,14 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import drake_lift as dl
-from drake_lift._bridge.network import Network
-from drake_lift._gateway.equipment import duties_of, open_link, open_source
-from drake_lift._gateway.link import Control
-from drake_lift._gateway.loopback import rehearsed_mocap
-from drake_lift._gateway.px4 import Px4Link
-from drake_lift._rehearsal.firmware import Airframe
-from drake_lift._rehearsal.motive import Motive
-from drake_lift._rehearsal.px4 import Px4
+from drake_lift._hardware.gateway.connection import Control
+from drake_lift._hardware.gateway.equipment import duties_of, open_link, open_source
+from drake_lift._hardware.gateway.loopback import rehearsed_mocap
+from drake_lift._hardware.gateway.px4 import Px4Link
+from drake_lift._hardware.simulated_autopilots.firmware import Airframe
+from drake_lift._hardware.simulated_autopilots.motive import Motive
+from drake_lift._hardware.simulated_autopilots.px4 import Px4
+from drake_lift._hardware.transport.network import Network
 
 
 @pytest.fixture

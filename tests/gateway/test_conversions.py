@@ -15,11 +15,11 @@ from pymavlink.dialects.v20 import common as mav
 from scipy.spatial.transform import Rotation
 
 import drake_lift as dl
-from drake_lift._bridge.network import Network
-from drake_lift._gateway.equipment import duties_of, open_link
-from drake_lift._gateway.frames import Disagreement
-from drake_lift._gateway.link import Duty
-from drake_lift._gateway.preflight import _capacity, _timing
+from drake_lift._hardware.gateway.connection import Duty
+from drake_lift._hardware.gateway.equipment import duties_of, open_link
+from drake_lift._hardware.gateway.frames import Disagreement
+from drake_lift._hardware.gateway.preflight import _capacity, _timing
+from drake_lift._hardware.transport.network import Network
 
 CONNECTION = "vehicles[1].autopilot.connection"
 

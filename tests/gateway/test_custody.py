@@ -5,8 +5,8 @@ import types
 import pytest
 
 import drake_lift as dl
-from drake_lift._gateway.custody import Custody, Phase, Wish
-from drake_lift._gateway.link import Control
+from drake_lift._hardware.gateway.authority import Custody, Phase, Wish
+from drake_lift._hardware.gateway.connection import Control
 
 WAITING, FLYING = Wish(True, True, True), Wish(True, True)
 ARMING = WAITING._replace(arms=True)

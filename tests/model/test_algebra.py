@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import drake_lift as dl
-from drake_lift._kernel.calculus import derivatives_along
+from drake_lift._compile.calculus import derivatives_along
 from drake_lift._model import algebra
 
 angles = st.sampled_from([0.0, 1e-9, np.pi - 1e-9, np.pi]) | st.floats(0, np.pi)

@@ -12,7 +12,7 @@ from pydrake.systems.analysis import Simulator
 from scipy.spatial.transform import Rotation
 
 import drake_lift as dl
-from drake_lift._laws.bounds import bounded
+from drake_lift._laws.safety.bounds import bounded
 
 PERIOD, FROZEN, JUMPED, MISFIT = 0.004, 1, 2, 3
 RIG = ready_made("triangle_circle")

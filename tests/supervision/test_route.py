@@ -5,9 +5,9 @@ import pytest
 from helpers import ready_made
 
 import drake_lift as dl
-from drake_lift._paths.braking import Brakes
+from drake_lift._diagram.supervision.route import CLOCK, STAGES, Leg, Route
+from drake_lift._laws.paths.braking import Brakes
 from drake_lift._scenario.scenario import take_apart
-from drake_lift._supervision.route import CLOCK, STAGES, Leg, Route
 
 
 def route_of(scenario):

@@ -17,11 +17,11 @@ from distributed import LocalCluster
 from helpers import paper
 
 import drake_lift as dl
+from drake_lift._diagram.boxes.law_system import LawSystem
 from drake_lift._scenario.scenario import given_keys
-from drake_lift._sweep.job import FIGURES, Job
-from drake_lift._sweep.plan import Plan
-from drake_lift._sweep.worker import fly_runs
-from drake_lift._systems.law_system import LawSystem
+from drake_lift._studies.sweep.job import FIGURES, Job
+from drake_lift._studies.sweep.plan import Plan
+from drake_lift._studies.sweep.worker import fly_runs
 
 SHORT = paper(duration=2)
 MASS = {"truth.payload_mass_scale": (0.5, 12)}

@@ -7,9 +7,15 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import drake_lift as dl
-from drake_lift._laws.allocation import aligned, allocate, lifting, minimum_norm, wrench_matrix
-from drake_lift._laws.leash import leashed
-from drake_lift._systems.additions import DelayCompensator
+from drake_lift._diagram.boxes.additions import DelayCompensator
+from drake_lift._laws.compensation.error_limits import leashed
+from drake_lift._laws.paper.allocation import (
+    aligned,
+    allocate,
+    lifting,
+    minimum_norm,
+    wrench_matrix,
+)
 
 GAINS = dl.design_gains(paper())
 

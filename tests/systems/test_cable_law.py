@@ -8,9 +8,9 @@ from helpers import HOVER, context_with, paper, ready_made
 from pydrake.systems.analysis import Simulator
 
 import drake_lift as dl
-from drake_lift._wiring.builder import Wiring
-from drake_lift._wiring.fused import Fused
-from drake_lift._wiring.ports import outputs
+from drake_lift._diagram.compiled.fused import Fused
+from drake_lift._diagram.wiring.builder import Wiring
+from drake_lift._diagram.wiring.ports import outputs
 
 PERIOD = 0.0005  # One step of either plant.
 WRONG = {"payload_center_of_mass": [0.04, -0.03, 0.02], "link_length_scale": [1.02, 0.98, 1]}

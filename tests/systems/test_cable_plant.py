@@ -6,8 +6,8 @@ from helpers import HOVER, QUIET, context_with, paper, ready_made
 from pydrake.systems.analysis import Simulator
 
 import drake_lift as dl
-from drake_lift._laws.cables import cables_for
-from drake_lift._views.shapes import cable_points
+from drake_lift._laws.plant.cables import cables_for
+from drake_lift._studies.views.shapes import cable_points
 
 TABLE = """<robot name="table"><link name="top">
 <collision><geometry><box size="3 3 0.2"/></geometry></collision>

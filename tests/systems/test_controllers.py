@@ -8,9 +8,9 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 import drake_lift as dl
-from drake_lift._kernel.block import Block
-from drake_lift._kernel.kernel import Evaluator
-from drake_lift._laws import attitude
+from drake_lift._compile.block import Block
+from drake_lift._compile.kernel import Evaluator
+from drake_lift._laws.paper import attitude
 from drake_lift._model.algebra import quaternion_rate
 
 GAINS = dl.design_gains(paper())

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pydrake.systems.analysis import Simulator
 
 import drake_lift as dl
-from drake_lift._laws.rotors import limited, rotor_thrusts
+from drake_lift._laws.plant.rotors import limited, rotor_thrusts
 
 VEHICLE = paper().vehicles[0].replace(max_thrust=20, arm_length=0.3)
 moments = st.tuples(*[st.floats(-5, 5)] * 3).map(np.array)

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import drake_lift as dl
-from drake_lift._views.film_set import FilmSet
+from drake_lift._studies.views.film_set import FilmSet
 
 HOSTILE = r"=1+1 | <b>$\x$ 50% a_b & {c}"
 

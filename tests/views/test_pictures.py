@@ -9,8 +9,8 @@ from helpers import paper, require
 
 import drake_lift as dl
 from drake_lift._scenario.files import ready_made
-from drake_lift._views.replay import recording_html
-from drake_lift._views.wiring import fingerprint
+from drake_lift._studies.views.replay import recording_html
+from drake_lift._studies.views.wiring import fingerprint
 
 
 @pytest.mark.parametrize("name", ready_made())

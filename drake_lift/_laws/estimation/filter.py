@@ -9,19 +9,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from drake_lift._kernel.kalman import Transition, Update
+from drake_lift._compile.kalman import Transition, Update
 from drake_lift._laws.estimation.belief import (
     as_error,
     moved,
     within_bounds,
 )
 from drake_lift._laws.estimation.contact import Touch, contact_of, doubt_of, next_touch
+from drake_lift._laws.estimation.gust_level import next_weather
 from drake_lift._laws.estimation.measurement import by_body, which_are_new
 from drake_lift._laws.estimation.memory import Memory, Setting
 from drake_lift._laws.estimation.motion import Contact, Push, link_tensions, pushed, spans
 from drake_lift._laws.estimation.transition import gated, learnable, process_noise, stepped
-from drake_lift._laws.estimation.twins import Twins, mean_rates, next_twins
-from drake_lift._laws.estimation.weather import next_weather
+from drake_lift._laws.estimation.vehicle_models import Twins, mean_rates, next_twins
 from drake_lift._model.algebra import (
     E3,
     Scalar,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from drake_lift._kernel.calculus import slopes_at_zero
-from drake_lift._kernel.kalman import Comparison
+from drake_lift._compile.calculus import slopes_at_zero
+from drake_lift._compile.kalman import Comparison
 from drake_lift._laws.estimation.belief import (
     Belief,
     Bodies,

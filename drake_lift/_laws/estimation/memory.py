@@ -10,9 +10,9 @@ from drake_lift._laws.estimation.belief import (
     Bodies,
 )
 from drake_lift._laws.estimation.contact import Touch
+from drake_lift._laws.estimation.gust_level import Weather
 from drake_lift._laws.estimation.motion import Push
-from drake_lift._laws.estimation.twins import Twins, caught_up
-from drake_lift._laws.estimation.weather import Weather
+from drake_lift._laws.estimation.vehicle_models import Twins, caught_up
 from drake_lift._model.algebra import (
     Array,
     Scalar,

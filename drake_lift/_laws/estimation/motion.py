@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drake_lift._laws import dynamics
 from drake_lift._laws.estimation.belief import Belief, Bodies
-from drake_lift._laws.link import link_states
+from drake_lift._laws.paper import dynamics
+from drake_lift._laws.paper.link import link_states
 from drake_lift._laws.rigid_body import angular_acceleration, point_acceleration, point_motion
 from drake_lift._model.algebra import (
     Array,

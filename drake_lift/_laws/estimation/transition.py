@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from drake_lift._kernel.calculus import slopes_at_zero
+from drake_lift._compile.calculus import slopes_at_zero
 from drake_lift._laws.estimation.belief import (
     Belief,
     Bodies,
@@ -16,6 +16,7 @@ from drake_lift._laws.estimation.belief import (
     reach_of,
 )
 from drake_lift._laws.estimation.contact import doubt_of
+from drake_lift._laws.estimation.gust_level import USUAL, Weather
 from drake_lift._laws.estimation.memory import Setting
 from drake_lift._laws.estimation.motion import (
     Contact,
@@ -25,7 +26,6 @@ from drake_lift._laws.estimation.motion import (
     spans,
     tethered,
 )
-from drake_lift._laws.estimation.weather import USUAL, Weather
 from drake_lift._model.algebra import (
     Array,
     Scalar,

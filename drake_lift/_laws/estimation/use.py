@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from drake_lift._kernel.calculus import derivatives_along
+from drake_lift._compile.calculus import derivatives_along
 from drake_lift._laws.estimation.motion import loads_on
-from drake_lift._laws.payload import nominal_wrench
+from drake_lift._laws.paper.payload import nominal_wrench
 from drake_lift._laws.reference import reference_rate
 from drake_lift._model.algebra import Array, cross
 from drake_lift._model.gains import Gains

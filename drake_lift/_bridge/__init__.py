@@ -1,1 +1,0 @@
-"""The controller and the vehicles as separate programs, joined by LCM."""

@@ -1,0 +1,1 @@
+"""The LeafSystems: their ports and their state. The mathematics is in `_laws`."""

@@ -1,0 +1,96 @@
+"""The part of the controller that deals with slack cables."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from drake_lift._compile.block import Block, Feed, Law
+from drake_lift._diagram.boxes.law_system import LawSystem
+from drake_lift._diagram.boxes.learning import on_learned_team
+from drake_lift._diagram.rig.start import parked
+from drake_lift._laws.compensation import slack
+from drake_lift._laws.paths.mission import Mission
+from drake_lift._laws.rigid_body import hook_motion
+from drake_lift._model.algebra import Array, Scalar
+from drake_lift._model.gains import Gains
+from drake_lift._model.signals import BodyState, LinkDemand, Reference, Stages, TeamState
+from drake_lift._model.team import Team
+
+
+def _tolerance(gains: tuple[Gains, ...]) -> Scalar:
+    return gains[0].slack_tolerance
+
+
+def _parking(team: Team) -> Array:
+    pairs = zip(team.vehicles, parked(team, BodyState()).vehicles, strict=True)
+    return np.array([hook_motion(*pair)[0] for pair in pairs]) - team.attachments
+
+
+def _unchanged(adaptation: Scalar) -> Scalar:
+    return adaptation
+
+
+def _in_the_air(block: Block) -> Block:
+    laws: tuple[Law, ...] = slack.guarded_forces, slack.all_taut, _unchanged
+    outputs = dict(zip(block.outputs, laws, strict=True))
+    return replace(block, outputs=outputs, state=None, update=None, start=None)
+
+
+class CableGuard(LawSystem):
+    """Sits between the link controllers and the attitude controllers of a team on cables.
+
+    Inputs:  forces (3 a vehicle), link_demands, team_state, reference,
+             adaptation (1 if unconnected), orders (Stages); and if it `learns`, learned (Learned)
+    Outputs: forces; team_adaptation (0 while a cable is slack or the payload is on the ground);
+             vehicle_adaptation (0 while the vehicles are on the ground)
+
+    With taut cables it passes the forces on. On a `mission`, or when `orders` are given, it also
+    flies the vehicles from the ground to the ends of their cables, and back.
+    """
+
+    def __init__(
+        self,
+        team: Team,
+        gains: Gains,
+        allocation: Array,
+        mission: Mission | None,
+        *,
+        period: float | None,
+        learns: bool = False,
+    ) -> None:
+        n = team.count
+        block = Block(
+            parameters={
+                "team": team,
+                "gains": tuple(map(gains.of_vehicle, range(n))),
+                "allocation": allocation,
+                "resting_height": team.resting_heights[0],
+            },
+            derived={
+                "tolerance": _tolerance,
+                "stages": slack.present_stages,
+                "may_land": slack.may_land,
+            },
+            inputs={
+                "forces": np.zeros((n, 3)),
+                "link_demands": (LinkDemand(),) * n,
+                "team_state": TeamState.of_team(n),
+                "reference": Reference(),
+            },
+            optional_inputs={"adaptation": 1.0, "orders": Stages()},
+            outputs={
+                "forces": slack.mission_forces,
+                "team_adaptation": slack.off_the_ground,
+                "vehicle_adaptation": slack.airborne,
+            },
+            state=slack.Parking(_parking(team)),
+            update=slack.keep_parking,
+            start=slack.note_parking,
+            period=period,
+        )
+        if mission is not None:
+            rows = Feed(slack.CARRYING, lambda times: mission.stages(times).reshape(len(times), -1))
+            block = replace(block, feed=rows)
+        if period is None:  # It is never supervised, and never on a mission.
+            block = _in_the_air(block)
+        super().__init__(on_learned_team(block) if learns else block)

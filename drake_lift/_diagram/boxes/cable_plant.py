@@ -1,0 +1,224 @@
+"""The team on cables, in Drake's MultibodyPlant."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from pydrake.geometry import Box, CollisionFilterDeclaration, SceneGraph, Sphere
+from pydrake.math import RigidTransform, RollPitchYaw
+from pydrake.multibody.parsing import Parser
+from pydrake.multibody.plant import CoulombFriction, MultibodyPlant
+from pydrake.multibody.tree import RotationalInertia_, SpatialInertia_
+from pydrake.systems.framework import Diagram, DiagramBuilder
+from pydrake.systems.primitives import ZeroOrderHold
+
+from drake_lift._compile.block import Block
+from drake_lift._diagram.boxes.cable_law import cable_law
+from drake_lift._diagram.boxes.law_system import LawSystem, block_of
+from drake_lift._diagram.boxes.scalar_types import number_of
+from drake_lift._diagram.rig.sections import WorldObject
+from drake_lift._laws.plant import cables
+from drake_lift._laws.plant.ground import FRICTION, Feet
+from drake_lift._model.algebra import Array, Scalar
+from drake_lift._model.checked import ZERO
+from drake_lift._model.errors import InputError
+from drake_lift._model.signals import Command, Loads, TeamState
+from drake_lift._model.team import Team, triangle_excess
+from drake_lift._model.tree import unflatten
+from drake_lift._model.truth import origin_of, true_team
+
+_LONGEST_STEP = 0.002
+_FRICTION = CoulombFriction(FRICTION, FRICTION)
+
+
+class CableForces(LawSystem):
+    """The cables, the thrusts and the loads, as forces on free bodies.
+
+    Inputs:  bodies (MultibodyPlant's state of the team), commands, loads (none if unconnected)
+    Outputs: generalized_forces, team_state (TeamState), tensions (N)
+    """
+
+    def __init__(self, team: Team, others: tuple[int, int], *, pulling: bool = True) -> None:
+        n = team.count
+        block = Block(
+            parameters={
+                **origin_of(team),
+                "share": cables.greatest_share(team),
+                "others": tuple(map(np.zeros, others)),
+            },
+            derived={
+                "team": true_team,
+                "cables": cables.cables_for if pulling else cables.no_cables,
+            },
+            inputs={
+                "bodies": cables.free_bodies(TeamState.of_team(n)),
+                "commands": (Command(),) * n,
+            },
+            optional_inputs={"loads": Loads.of_team(n)},
+            outputs={
+                "generalized_forces": cables.generalized_forces,
+                "team_state": cables.team_state_of,
+                "tensions": cables.cable_tensions,
+            },
+        )
+        super().__init__(block)
+
+
+def add_objects(plant: MultibodyPlant, objects: Iterable[WorldObject]) -> None:
+    """Adds users' URDF or SDFormat models to a plant that is not yet finalized."""
+    for i, item in enumerate(objects):
+        pose = RigidTransform(RollPitchYaw(np.radians(item.attitude_deg)), item.position)
+        try:
+            models = Parser(plant, f"object{i + 1}").AddModels(item.path)
+        except RuntimeError as error:
+            raise InputError(f"plant.objects[{i + 1}]: {item.path}: {error}") from None
+        children = {
+            plant.get_joint(joint).child_body().index() for joint in plant.GetJointIndices()
+        }
+        roots = (
+            plant.get_body(b) for m in models for b in plant.GetBodyIndices(m) if b not in children
+        )
+        for root in roots:
+            if item.fixed:
+                plant.WeldFrames(plant.world_frame(), root.body_frame(), pose)
+            else:
+                plant.SetDefaultFloatingBaseBodyPose(root, pose)
+
+
+def _inertia(mass: Scalar, J: Array, center: Array, T: type = float) -> Any:
+    values = np.vectorize(number_of)(J)
+    if triangle_excess(values) > -1e-9:  # Drake refuses an inertia that the scenario only warns of.
+        J = J + np.eye(3) * (triangle_excess(values) + 1e-6) * np.trace(J)
+    inertia = RotationalInertia_[T](*np.diag(J), J[0, 1], J[0, 2], J[1, 2])
+    return SpatialInertia_[T].MakeFromCentralInertia(mass, center, inertia)
+
+
+def _inertias(team: Team, T: type = float) -> dict[str, Any]:
+    """By the name of each body."""
+    load = _inertia(team.payload.mass, team.payload.J, team.center_of_mass, T)
+    own = (_inertia(vehicle.mass, vehicle.inertia, ZERO, T) for vehicle in team.vehicles)
+    return {"payload": load} | {f"vehicle{i + 1}": inertia for i, inertia in enumerate(own)}
+
+
+def follow_parameters(cable_plant: Any, context: Any) -> None:
+    """Gives the bodies of a CablePlant the masses that are among its cables' parameters."""
+    plant, forces = map(cable_plant.GetSubsystemByName, ("multibody", "cables"))
+    block = block_of(forces)
+    values = (
+        cable_plant.GetSubsystemContext(forces, context).get_numeric_parameter(0).CopyToVector()
+    )
+    assert block is not None
+    now = unflatten(dict(block.parameters), values)
+    team, own = (
+        true_team(now["stated"], now["truth"]),
+        cable_plant.GetMutableSubsystemContext(plant, context),
+    )
+    for name, inertia in _inertias(team, type(values.tolist()[0])).items():
+        body = plant.GetBodyByName(name, plant.GetModelInstanceByName("team"))
+        body.SetSpatialInertiaInBodyFrame(own, inertia)
+
+
+def export_ports(
+    builder: DiagramBuilder, forces: CableForces, step: float, period: float | None
+) -> None:
+    """Those of a Plant but `tensions`. In a period of several steps, commands act a step late."""
+    commands = forces.GetInputPort("commands")
+    if period is not None and step < period:
+        hold = builder.AddNamedSystem("hold", ZeroOrderHold(period, commands.size()))
+        builder.Connect(hold.get_output_port(), commands)
+        commands = hold.get_input_port()
+    builder.ExportInput(commands, "commands")
+    builder.ExportInput(forces.GetInputPort("loads"), "loads")
+    builder.ExportOutput(forces.GetOutputPort("team_state"), "team_state")
+
+
+def _add_body(plant: MultibodyPlant, model: Any, name: str, inertia: Any, size: Array) -> Any:
+    body, feet = plant.AddRigidBody(name, model, inertia), Feet.of_box(size)
+    radius = feet.radius
+    plant.RegisterCollisionGeometry(
+        body, RigidTransform(), Box(size - radius / 2), "hull", _FRICTION
+    )
+    for k, foot in enumerate(map(RigidTransform, feet.centers)):
+        plant.RegisterCollisionGeometry(body, foot, Sphere(radius), f"foot{k}", _FRICTION)
+    return body
+
+
+class CablePlant(Diagram):
+    """A payload under quadrotors on cables, which go slack and snap pulling.
+
+    Inputs:  commands (a Command a vehicle), loads (Loads; none if unconnected)
+    Outputs: team_state (TeamState), tensions (N, never negative)
+
+    The bodies start at rest at the poses of `initial`. They are free in a discrete MultibodyPlant,
+    the subsystem `multibody`, which handles contact with the `ground` at z = 0, with `objects`, and
+    of vehicles with the payload. The most loaded cable stretches by 0.3% at hover. Added mass acts
+    by its weight alone.
+
+    The compiled engine flies a law in its place, which knows no contact but with the ground.
+    With `legacy`, as in scenarios of version 1, other systems are updated from the state one step
+    ahead of their time. The law does not do that.
+    """
+
+    def __init__(
+        self,
+        team: Team,
+        initial: TeamState,
+        *,
+        period: float | None = 0.002,
+        ground: bool = False,
+        objects: Iterable[WorldObject] = (),
+        legacy: bool = False,
+    ) -> None:
+        super().__init__()
+        longest = min(cables.longest_stable_step(team, cables.cables_for(team)), _LONGEST_STEP)
+        # Halving is exact, so the plant's steps fall on the controller's.
+        step = (
+            longest
+            if period is None
+            else period / 2 ** max(math.ceil(math.log2(period / longest)), 0)
+        )
+        builder = DiagramBuilder()
+        # AddMultibodyPlantSceneGraph would do this, but what it makes is never freed.
+        plant = builder.AddNamedSystem("multibody", MultibodyPlant(step))
+        scene_graph = builder.AddNamedSystem("scene_graph", SceneGraph())
+        poses = scene_graph.get_source_pose_port(plant.RegisterAsSourceForSceneGraph(scene_graph))
+        builder.Connect(plant.get_geometry_pose_output_port(), poses)
+        builder.Connect(scene_graph.get_query_output_port(), plant.get_geometry_query_input_port())
+        # With sampled outputs it steps by an unrestricted update, which comes before all others.
+        plant.SetUseSampledOutputPorts(legacy)
+        plant.mutable_gravity_field().set_gravity_vector(team.g)
+        model = plant.AddModelInstance("team")
+        sizes = [team.payload.size, *(vehicle.size for vehicle in team.vehicles)]
+        parts = zip(_inertias(team).items(), sizes, strict=True)
+        bodies = [_add_body(plant, model, name, inertia, size) for (name, inertia), size in parts]
+        vehicles = plant.CollectRegisteredGeometries(bodies[1:])
+        scene_graph.collision_filter_manager().Apply(
+            CollisionFilterDeclaration().ExcludeWithin(vehicles)
+        )
+        if ground:
+            plant.RegisterCollisionGeometry(
+                plant.world_body(),
+                RigidTransform([0, 0, -5]),
+                Box(2e4, 2e4, 10),
+                "ground",
+                _FRICTION,
+            )
+        add_objects(plant, objects := tuple(objects))
+        plant.Finalize()
+        plant.SetDefaultPositions(model, cables.free_bodies(initial).poses.ravel())
+
+        starts = [body.floating_velocities_start_in_v() for body in bodies]
+        assert starts == list(range(starts[0], starts[-1] + 1, 6)), "the team's bodies are in order"
+        others = starts[0], plant.num_velocities() - starts[-1] - 6
+        forces = builder.AddNamedSystem("cables", CableForces(team, others))
+        builder.Connect(plant.get_state_output_port(model), forces.GetInputPort("bodies"))
+        builder.Connect(
+            forces.GetOutputPort("generalized_forces"),
+            plant.get_applied_generalized_force_input_port(),
+        )
+        export_ports(builder, forces, step, period)
+        builder.ExportOutput(forces.GetOutputPort("tensions"), "tensions")
+        builder.BuildInto(self)
+        if period is not None and not objects:
+            self._stand_in = cable_law(team, initial, period, round(period / step), ground=ground)

@@ -1,0 +1,154 @@
+"""The adaptive estimators. Each learns θ in a disturbance Δ = Φ(t, state) θ, within a ball.
+
+A regressor is traced once, on symbols. It returns a 3×k array that it builds with NumPy's
+functions, and uses `where` in place of `if`. The designed gains suit columns of about unit length.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from drake_lift._compile.block import Block, Law
+from drake_lift._compile.symbol import HOW_TO_TRACE
+from drake_lift._diagram.boxes.law_system import LawSystem
+from drake_lift._laws.paper import adaptation
+from drake_lift._laws.paper.adaptation import Estimator
+from drake_lift._laws.paper.payload import PayloadErrors
+from drake_lift._laws.paper.regressors import Regressor, constant_regressor
+from drake_lift._model.errors import InputError
+from drake_lift._model.gains import Gains
+from drake_lift._model.signals import BodyState, LinkDemand, LinkState, Reference
+from drake_lift._model.team import Team
+
+
+def _of_force(team: Team, gains: Gains, regressor: Regressor) -> Estimator:
+    gain = np.eye(3) * (gains.h_x0 / team.payload.mass)
+    return Estimator(regressor, gain, gains.B_x0, team.gravity)
+
+
+def _of_moment(team: Team, gains: Gains, regressor: Regressor) -> Estimator:
+    return Estimator(regressor, gains.h_R0, gains.B_R0, team.gravity)
+
+
+def _of_vehicle(team: Team, gains: Gains, regressor: Regressor) -> Estimator:
+    return Estimator(regressor, np.eye(3) * gains.h_xi, gains.B_xi, team.gravity)
+
+
+def _block(estimator: Law, parameters: Mapping[str, Any], period: float | None) -> Block:
+    """Of the payload. `parameters` has the arguments of `estimator`."""
+    example = estimator(*(parameters[name] for name in ("team", "gains", "regressor")))
+    shape = example.Phi(0.0, BodyState(), BodyState(), Reference()).shape
+    if len(shape) != 2 or shape[0] != 3 or shape[1] == 0:
+        name = _name(example.regressor)
+        raise InputError(f"regressor {name}: must return a 3×k array, not one of shape {shape}")
+    return Block(
+        parameters=parameters,
+        derived={"estimator": estimator},
+        inputs={"payload_state": BodyState(), "reference": Reference()},
+        optional_inputs={"adaptation": 1.0},
+        outputs={"estimate": adaptation.payload_estimate, "parameters": adaptation.parameters},
+        state=np.zeros(shape[1]),
+        rates=adaptation.payload_rate,
+        project=adaptation.within_bound,
+        period=period,
+    )
+
+
+def _name(regressor: Regressor) -> str:
+    return getattr(regressor, "__name__", "function")
+
+
+def _traced(block: Block) -> Block:
+    try:
+        _ = block.kernels
+    except (TypeError, AttributeError, ValueError) as error:
+        name = _name(block.parameters["regressor"])
+        raise InputError(f"regressor {name} cannot be traced: {error}. {HOW_TO_TRACE}") from error
+    return block
+
+
+def _payload_block(
+    estimator: Law,
+    driven_by: Law,
+    team: Team,
+    gains: Gains,
+    regressor: Regressor,
+    period: float | None,
+) -> Block:
+    own = {"team": team, "gains": gains.of_vehicle(0), "regressor": regressor}
+    return _traced(_block(estimator, own | {"driven_by": driven_by}, period))
+
+
+class PayloadForceEstimator(LawSystem):
+    """Learns the force that disturbs the payload, in the world frame.
+
+    Inputs:  payload_state (BodyState), reference (Reference),
+             adaptation (1 to learn and 0 to freeze; 1 if unconnected)
+    Outputs: estimate (Estimate), parameters (θ̄)
+    """
+
+    def __init__(
+        self,
+        team: Team,
+        gains: Gains,
+        regressor: Regressor = constant_regressor,
+        *,
+        period: float | None = 0.002,
+    ) -> None:
+        laws = _of_force, PayloadErrors.translation
+        super().__init__(_payload_block(*laws, team, gains, regressor, period))
+
+
+class PayloadMomentEstimator(LawSystem):
+    """Learns the moment that disturbs the payload, in its body frame.
+
+    Its ports are those of the PayloadForceEstimator.
+    """
+
+    def __init__(
+        self,
+        team: Team,
+        gains: Gains,
+        regressor: Regressor = constant_regressor,
+        *,
+        period: float | None = 0.002,
+    ) -> None:
+        laws = _of_moment, PayloadErrors.rotation
+        super().__init__(_payload_block(*laws, team, gains, regressor, period))
+
+
+class VehicleForceEstimator(LawSystem):
+    """Learns the force that disturbs `team.vehicles[index]`, in the world frame.
+
+    Inputs:  payload_state, vehicle_state (BodyState), reference (Reference),
+             link_state (LinkState), link_demand (LinkDemand),
+             adaptation (1 to learn and 0 to freeze; 1 if unconnected)
+    Outputs: estimate (N), parameters (θ̄)
+    """
+
+    def __init__(
+        self,
+        team: Team,
+        gains: Gains,
+        index: int,
+        regressor: Regressor = constant_regressor,
+        *,
+        period: float | None = 0.002,
+    ) -> None:
+        own = {"team": team, "gains": gains.of_vehicle(index), "regressor": regressor}
+        block = _block(_of_vehicle, own | {"vehicle": team.vehicles[index]}, period)
+        more = {
+            "vehicle_state": BodyState(),
+            "link_state": LinkState(),
+            "link_demand": LinkDemand(),
+        }
+        block = replace(
+            block,
+            index=index,
+            inputs={**block.inputs, **more},
+            outputs={**block.outputs, "estimate": adaptation.vehicle_force_estimate},
+            rates=adaptation.vehicle_force_rate,
+        )
+        super().__init__(_traced(block))

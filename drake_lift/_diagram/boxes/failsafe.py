@@ -1,0 +1,39 @@
+"""The vehicles' own control, for when a commanded moment cannot be used."""
+
+from drake_lift._compile.block import Block
+from drake_lift._diagram.boxes.law_system import LawSystem
+from drake_lift._laws.safety import failsafe
+from drake_lift._model.gains import Gains
+from drake_lift._model.signals import Command, TeamState
+from drake_lift._model.team import Team
+
+
+class Failsafe(LawSystem):
+    """For each vehicle: passes its command on, follows the commanded attitude, or holds its place.
+
+    Inputs:  commands (a Command a vehicle), team_state (TeamState), modes (a Mode a vehicle)
+    Outputs: commands, within the rotors' limits
+
+    Each vehicle uses its own state alone. One with an autopilot leaves the moment to that.
+    """
+
+    def __init__(self, team: Team, gains: Gains, *, by_rate: bool, period: float) -> None:
+        n = team.count
+        block = Block(
+            parameters={
+                "team": team,
+                "gains": tuple(gains.of_vehicle(i) for i in range(n)),
+                "by_rate": by_rate,
+            },
+            inputs={
+                "commands": (Command(),) * n,
+                "team_state": TeamState.of_team(n),
+                "modes": (failsafe.Mode(),) * n,
+            },
+            outputs={"commands": failsafe.piloted_commands},
+            state=(failsafe.Trim(),) * n,
+            update=failsafe.next_trims,
+            start=failsafe.start_trims,
+            period=period,
+        )
+        super().__init__(block)

@@ -1,0 +1,65 @@
+"""The desired motion of the payload, as a signal."""
+
+import functools
+
+import numpy as np
+from pydrake.trajectories import Trajectory
+
+from drake_lift._compile.block import Block, Feed
+from drake_lift._diagram.boxes.law_system import LawSystem
+from drake_lift._laws.compensation.preview import preview_at, span_of
+from drake_lift._laws.paths.motion import Motion, motion_along
+from drake_lift._laws.reference import reference_at
+from drake_lift._model.algebra import Array
+from drake_lift._model.checked import frozen
+from drake_lift._model.gains import Gains
+
+
+@functools.lru_cache(maxsize=4)  # The path, an approach to it, and a preview of each side.
+def _rows(motion: Motion, times: bytes) -> Array:
+    """Kept, because the runs of a sweep ask for the same."""
+    at = np.frombuffer(times)
+    return frozen(np.column_stack([at, motion.sample(at).reshape(len(at), -1)]))
+
+
+def _samples(path: Motion | Trajectory) -> Feed:
+    motion = path if isinstance(path, Motion) else motion_along(path)
+
+    def sample(times: Array) -> Array:
+        return _rows(motion, np.asarray(times, float).tobytes())
+
+    return Feed((0.0, np.zeros((5, 6))), sample)
+
+
+class ReferenceSource(LawSystem):
+    """Gives the payload's desired pose and its derivatives through snap.
+
+    Outputs: reference (Reference)
+
+    `path` is a scenario's `motion`, or a Drake Trajectory with the rows x, y, z; x, y, z, yaw; or
+    x, y, z, roll, pitch, yaw. Outside its time span, a Trajectory holds its first or last pose.
+    """
+
+    def __init__(self, path: Motion | Trajectory, *, period: float | None = 0.002) -> None:
+        feed = _samples(path)
+        super().__init__(Block(outputs={"reference": reference_at}, feed=feed, period=period))
+
+
+class PreviewSource(LawSystem):
+    """Gives the reference a moment before and after now, as far as these gains look ahead.
+
+    Outputs: preview, for the controller's input of that name
+    """
+
+    def __init__(
+        self, path: Motion | Trajectory, gains: Gains, *, period: float | None = 0.002
+    ) -> None:
+        now, span = _samples(path), span_of(gains)
+
+        def sample(times: Array) -> Array:
+            # The path's first sample stands for what came before it.
+            shifted = np.maximum(times - span, 0.0), times + span
+            return np.column_stack([times, *(now.sample(t)[:, 1:] for t in shifted)])
+
+        feed = Feed((0.0, np.zeros((2, 5, 6))), sample)
+        super().__init__(Block(outputs={"preview": preview_at}, feed=feed, period=period))

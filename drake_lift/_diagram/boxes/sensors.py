@@ -1,0 +1,169 @@
+"""The measurement of the team's state."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drake_lift._compile.block import Block, Feed
+from drake_lift._diagram.boxes.law_system import LawSystem
+from drake_lift._diagram.rig.sensing import Sensing
+from drake_lift._laws.plant.sensing import (
+    delay_taps,
+    on_channels,
+    pade,
+    remote_values,
+    with_noise,
+    with_remote_values,
+)
+from drake_lift._model.algebra import Array, where
+from drake_lift._model.errors import InputError
+from drake_lift._model.signals import BodyState, TeamState
+
+# Delay lines come in a few lengths, so that a change of delay seldom needs a new kernel.
+_SHORTEST_LINE = 16
+_DRAWS_A_BLOCK = 250
+
+
+@dataclass(frozen=True)
+class _Chance:
+    """What is drawn for one control step."""
+
+    normals: Array  # Four rows a body.
+    due: Array  # 1 if the payload is measured in this step, and likewise the vehicles.
+
+
+@dataclass(frozen=True)
+class _Memory:
+    line: Array | None  # The remote values of past steps, newest first. None without a delay.
+    held: Array | None  # Those of the latest measurement. None without a rate.
+
+
+def _chance(seed: int, period: float, bodies: int, rates: list[float]) -> Feed:
+    """It depends on the seed and the step alone, in whatever order steps are read."""
+
+    def sample(times: Array) -> Array:
+        steps = np.floor(times / period + 1e-6).astype(int)
+        blocks, rows = np.divmod(steps, _DRAWS_A_BLOCK)
+        draws = np.empty((len(times), 12 * bodies))
+        for block in np.unique(blocks):
+            rng, inside = np.random.default_rng([seed, abs(block)]), blocks == block
+            draws[inside] = rng.standard_normal((_DRAWS_A_BLOCK, 12 * bodies))[rows[inside]]
+        now, before = (np.floor(np.outer(k * period, rates) + 1e-6) for k in (steps, steps - 1))
+        return np.hstack([draws, now > before])
+
+    return Feed(_Chance(np.zeros((bodies, 4, 3)), np.zeros(2)), sample)
+
+
+def _measured(
+    taps: Array,
+    deviations: Array,
+    unseen: BodyState | None,
+    state: _Memory,
+    team_state: TeamState,
+    feed: _Chance,
+) -> TeamState:
+    count = len(team_state.vehicles)
+    if state.line is not None:
+        past = np.vstack([remote_values(team_state), state.line])
+        team_state = with_remote_values(team_state, (on_channels(taps, count).T * past).sum(axis=0))
+    measured = with_noise(team_state, deviations, feed.normals)
+    measured = measured if unseen is None else replace(measured, payload=unseen)
+    if state.held is None:
+        return measured
+    due = on_channels(feed.due, count)
+    return with_remote_values(measured, where(due, remote_values(measured), state.held))
+
+
+def _remember(
+    taps: Array,
+    deviations: Array,
+    unseen: BodyState | None,
+    state: _Memory,
+    team_state: TeamState,
+    feed: _Chance,
+) -> _Memory:
+    if state.held is not None:
+        held = remote_values(_measured(taps, deviations, unseen, state, team_state, feed))
+        state = replace(state, held=held)
+    if state.line is not None:
+        state = replace(state, line=np.vstack([remote_values(team_state), state.line[:-1]]))
+    return state
+
+
+def _sampled(sensing: Sensing, initial: TeamState, seed: int, period: float) -> Block:
+    payload, vehicles = sensors = sensing.sensors
+    count, first = len(initial.vehicles), remote_values(initial)
+    steps = [sensor.delay / period for sensor in sensors]
+    length = 2 ** math.ceil(math.log2(max(*steps, _SHORTEST_LINE))) if any(steps) else 0
+    held = any(sensor.hold(period) for sensor in sensors)
+    memory = _Memory(np.tile(first, (length, 1)) if length else None, first if held else None)
+    return Block(
+        parameters={
+            "taps": np.array([delay_taps(own, length + 1) for own in steps]),
+            "deviations": np.array([payload.deviations, *[vehicles.deviations] * count]),
+            "unseen": None if sensing.sees_payload else initial.payload,
+        },
+        inputs={"team_state": initial},
+        feed=_chance(seed, period, 1 + count, [sensor.rate or 1 / period for sensor in sensors]),
+        outputs={"measured_state": _measured},
+        state=memory,
+        update=_remember,
+        period=period,
+    )
+
+
+def _is_late(delays: Array) -> Array:
+    return np.array([1.0 * (delay > 0.0) for delay in delays])
+
+
+def _pade_output(delays: Array, state: Array, team_state: TeamState) -> TeamState:
+    late = _is_late(delays) * (pade(1.0)[2] @ state)
+    return with_remote_values(team_state, late + remote_values(team_state))
+
+
+def _pade_rates(delays: Array, state: Array, team_state: TeamState) -> Array:
+    A, B, _ = pade(1.0)
+    return (A @ state + np.outer(B, remote_values(team_state))) / where(
+        _is_late(delays), delays, 1.0
+    )
+
+
+def _exact(team_state: TeamState) -> TeamState:
+    return team_state
+
+
+def _continuous(sensing: Sensing, initial: TeamState) -> Block:
+    if sensing.is_sampled:
+        raise InputError("sensing: noise needs a period, at which it is drawn, and so does a rate")
+    if sensing.is_ideal:
+        return Block(inputs={"team_state": initial}, outputs={"measured_state": _exact})
+    delays = np.array([sensor.delay for sensor in sensing.sensors])
+    return Block(
+        parameters={"delays": on_channels(delays, len(initial.vehicles))},
+        inputs={"team_state": initial},
+        outputs={"measured_state": _pade_output},
+        state=np.outer([1.0, 0.0], remote_values(initial)),
+        rates=_pade_rates,
+    )
+
+
+class Sensors(LawSystem):
+    """Delays the team's state, adds Gaussian noise drawn from `seed`, and holds each sample.
+
+    Inputs:  team_state (TeamState)
+    Outputs: measured_state (TeamState)
+
+    The delay and the rate spare each vehicle's own attitude and body rates, which are measured on
+    board. The output shows `initial` until the delay has passed. A continuous system has no noise
+    and no rate, and approximates the delay. A payload with no sensor stays as in `initial`.
+    """
+
+    def __init__(
+        self, sensing: Sensing, initial: TeamState, *, seed: int = 0, period: float | None = 0.002
+    ) -> None:
+        super().__init__(
+            _continuous(sensing, initial)
+            if period is None
+            else _sampled(sensing, initial, seed, period)
+        )

@@ -1,0 +1,199 @@
+"""The filter between the sensors and the controller."""
+
+import math
+
+import numpy as np
+
+from drake_lift._compile.block import Block
+from drake_lift._diagram.boxes.law_system import LawSystem
+from drake_lift._diagram.rig.sensing import Sensing
+from drake_lift._laws.estimation.belief import Belief, Bodies, as_error, first_covariance
+from drake_lift._laws.estimation.contact import first_touch
+from drake_lift._laws.estimation.filter import advance
+from drake_lift._laws.estimation.gust_level import Weather
+from drake_lift._laws.estimation.measurement import compare
+from drake_lift._laws.estimation.memory import (
+    Memory,
+    Setting,
+    bodies_of,
+    estimated_state,
+    leaps,
+    start,
+)
+from drake_lift._laws.estimation.motion import Push
+from drake_lift._laws.estimation.vehicle_models import twins_at_rest
+from drake_lift._model.algebra import E3, Array
+from drake_lift._model.errors import InputError
+from drake_lift._model.signals import (
+    BodyState,
+    Command,
+    Delivery,
+    Learned,
+    Overruling,
+    Stages,
+    TeamState,
+)
+from drake_lift._model.team import Team
+from drake_lift._model.tree import map_leaves
+
+# No sensor is trusted beyond good motion capture: position, attitude, velocity and rate.
+_LEAST_NOISE = np.array([2e-4, 1e-3, 5e-3, 1e-2])
+# Through noise, a force and a wrong mass look alike, and the filter leans on its guess that forces
+# are small. Sensors with no noise tell them apart, so that guess is made this many times broader.
+_BREADTH = 10.0
+_FIRST_SPEED = 0.1  # m/s and rad/s. A team starts nearly at rest.
+_UNSEEN = 0.02  # Links, and radians. How well a payload that nobody measures is known at first.
+
+
+def _learned(state: Memory) -> Learned:
+    return state.belief.learned
+
+
+def _uncertainty(state: Memory) -> Learned:
+    return state.deviations.learned
+
+
+def _pose_uncertainty(state: Memory) -> tuple[Array, Array]:
+    return state.deviations.bodies.payload.position, state.deviations.bodies.payload.quaternion
+
+
+def _innovations(state: Memory) -> Array:
+    return state.innovations
+
+
+def _consistency(state: Memory) -> Array:
+    return np.array([np.sum(state.innovations * state.innovations), state.measured])
+
+
+def _first_deviations(team: Team, setting: Setting, takeoff: bool) -> Bodies:
+    (position, attitude, *_), n = setting.deviations[0], team.count
+    if not setting.sees_payload:
+        position, attitude = _UNSEEN * team.vehicles[0].link_length, _UNSEEN
+    payload = BodyState(*np.outer([position, attitude, _FIRST_SPEED, _FIRST_SPEED], np.ones(3)))
+    if takeoff and not setting.sees_payload:  # It stands still on level ground.
+        payload = BodyState(position * np.array([1, 1, 0]), attitude * E3)
+    return Bodies(payload, np.full((n, 3), setting.deviations[1, 0]), np.full((n, 3), _FIRST_SPEED))
+
+
+def setting_of(
+    sensing: Sensing, period: float, *, poses_only: bool, simplified: bool, by_rate: bool
+) -> tuple[int, Setting]:
+    """The steps by which the filter runs behind the present, and what it is told of its sensors."""
+    sensors = sensing.sensors
+    steps = math.ceil(max(sensor.delay for sensor in sensors) / period - 1e-6)
+    return steps, Setting(
+        np.maximum([sensor.deviations for sensor in sensors], _LEAST_NOISE),
+        np.array([steps * period - sensor.delay for sensor in sensors]),
+        np.array([sensor.hold(period) for sensor in sensors]),
+        sensors[1].delay,
+        sensing.sees_payload,
+        not poses_only,
+        simplified,
+        by_rate,
+    )
+
+
+def _as_measured(measured_state: TeamState) -> TeamState:
+    return measured_state
+
+
+def _as_given(learned: Learned) -> Learned:
+    return learned
+
+
+def _settled(count: int) -> Block:
+    return Block(
+        parameters={"learned": Learned.of_team(count)},
+        inputs={"measured_state": TeamState.of_team(count)},
+        outputs={"estimated_state": _as_measured, "learned": _as_given},
+    )
+
+
+class SettledEstimator(LawSystem):
+    """A TeamEstimator at rest, which has learned its rig. A HoverFilter adds its dynamics."""
+
+    def __init__(self, team: Team) -> None:
+        super().__init__(_settled(team.count))
+
+
+class TeamEstimator(LawSystem):
+    """An extended Kalman filter on the team's own dynamics, which also learns the rig.
+
+    Inputs:  measured_state (TeamState), commands (a Command a vehicle, as they are sent);
+             adaptation (0 stops the learning; 1 if unconnected), deliveries (a Delivery a body;
+             all on time if unconnected); and from a supervisor, orders (Stages) and overruling
+             (Overruling)
+    Outputs: estimated_state (TeamState, of the present); learned (Learned); uncertainty (the
+             standard deviations of that), pose_uncertainty (of the payload's position and
+             attitude); innovations (12 a body, each over its deviation; 0 where nothing was
+             measured), consistency (the sum of their squares, and their number)
+
+    Its noise comes from `sensing`. With `poses_only` it ignores the measured velocities. With
+    `cables` the links may go slack, and with `takeoff` the team starts on the ground. If the
+    payload has no sensor, `measured_state` need only hold the pose in which that starts.
+    """
+
+    def __init__(
+        self,
+        team: Team,
+        sensing: Sensing,
+        *,
+        period: float = 0.002,
+        poses_only: bool = False,
+        cables: bool = False,
+        takeoff: bool = False,
+        simplified: bool = False,
+        by_rate: bool = False,
+    ) -> None:
+        if period is None:
+            raise InputError("period: a TeamEstimator is sampled, and cannot be continuous")
+        n, sensors = team.count, sensing.sensors
+        steps, setting = setting_of(
+            sensing, period, poses_only=poses_only, simplified=simplified, by_rate=by_rate
+        )
+        unknown = _first_deviations(team, setting, takeoff)
+        breadth = 1.0 if any(sensor.deviations.any() for sensor in sensors) else _BREADTH
+        covariance = first_covariance(
+            team, unknown, breadth, setting.vehicle_delay, sees_payload=setting.sees_payload
+        )
+        bodies, nothing = bodies_of(TeamState.of_team(n)), Push(0.0, *np.zeros((3, n, 3)))
+        memory = Memory(
+            Belief(bodies, Learned.of_team(n)),
+            history=tuple((nothing,) * length for length in leaps(steps, period)),
+            twins=twins_at_rest(team, steps),
+            last_seen=np.zeros((n + 1, 3)),
+            held_for=np.zeros(n + 1),
+            touch=first_touch(team.resting_heights, takeoff=takeoff) if cables else None,
+            weather=Weather(np.zeros((n + 1, 3))),
+            acceleration=map_leaves(np.zeros_like, bodies),
+            present=bodies,
+            deviations=as_error(n, np.sqrt(np.diag(covariance))),
+            innovations=np.zeros((n + 1, 4, 3)),
+            measured=0.0,
+        )
+        block = Block(
+            parameters={"team": team, "setting": setting},
+            inputs={"measured_state": TeamState.of_team(n), "commands": (Command(),) * n},
+            optional_inputs={
+                "adaptation": 1.0,
+                "deliveries": (Delivery(),) * (n + 1),
+                "orders": Stages() if cables else None,
+                "overruling": Overruling.of_team(n),
+            },
+            outputs={
+                "estimated_state": estimated_state,
+                "learned": _learned,
+                "uncertainty": _uncertainty,
+                "pose_uncertainty": _pose_uncertainty,
+                "innovations": _innovations,
+                "consistency": _consistency,
+            },
+            state=memory,
+            covariance=covariance,
+            start=start,
+            compare=compare,
+            update=advance,
+            period=period,
+            smooth=_settled(n),
+        )
+        super().__init__(block)

@@ -1,0 +1,222 @@
+"""What follows from a fault, and from an operator's word. docs/supervisor.md has the table."""
+
+from dataclasses import dataclass, field, replace
+
+from drake_lift._diagram.rig.sections import LcmOptions
+from drake_lift._diagram.supervision.route import CLOCK, Kind, Leg, Route
+from drake_lift._diagram.supervision.verdict import (
+    BY_THE_OPERATOR,
+    LANDED,
+    SET_DOWN,
+    Mode,
+    Verdict,
+    Word,
+)
+from drake_lift._diagram.supervision.watch import Fault, Sight, Trouble, Watch
+from drake_lift._model.algebra import Array
+
+# The controller has the team again after this many seconds with no grave trouble and little speed.
+# After the second, it is also given one that goes on swinging.
+_RECOVERY, _LONGEST_SETTLING = 0.5, 4.0
+_NEVER = 1e12  # s
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that is remembered, in numbers alone so that it can be a system's state."""
+
+    mode: float = Mode.WAITING
+    leg: Leg = field(default_factory=Leg)
+    wish: float = Word.NONE  # RESUME or LAND, for when the team is at rest.
+    fault: float = Fault.NONE
+    body: float = 0
+    since: float = 0.0
+    later_fault: float = Fault.NONE
+    later_body: float = 0
+    gives_up_at: float = _NEVER  # The end of a hold that no operator has asked for.
+    is_attended: float = 0  # An operator has.
+    is_alone: float = 0  # Each vehicle holds its own place.
+    troubled_at: float = (
+        -_NEVER
+    )  # The latest grave trouble. One that cannot be seen to end never does.
+    stirred_at: float = -_NEVER  # When it last moved too fast to be taken over.
+
+
+@dataclass(frozen=True)
+class Rules:
+    """`no_landing` is the reason why the team cannot land, if there is one. Without `cables`, a
+    landing only sets the payload down. `taken_over` is the first leg of a mission found in the air.
+    """
+
+    route: Route
+    watch: Watch
+    options: LcmOptions
+    period: float
+    duration: float
+    cables: bool
+    no_landing: str
+    taken_over: Leg | None
+
+    def next(
+        self, last: Situation, time: float, word: Word, sight: Sight, sample: Array
+    ) -> tuple[Situation, Verdict]:
+        """`sample` is of the last situation's leg, at this time."""
+        now, refusal = last, ""
+        if last.mode == Mode.WAITING:
+            now, waiting = self._begun(time, word, sight)
+            if now.mode == Mode.WAITING:
+                return last, waiting
+            word = Word.RESUME if word == Word.START and self.taken_over else word
+        elif last.mode != Mode.FINISHED:
+            is_flying = last.mode == Mode.FLYING
+            trouble = self.watch.trouble(sight, sample, is_flying=is_flying)
+            now = self._troubled(last, time, trouble, sight, sample)
+        if now.mode != Mode.FINISHED:
+            if word != Word.NONE and not (refusal := self._refusal(now, word, sight, sample)):
+                now = self._told(now, time, word)
+            now = self._in_time(now, time, sight, sample)
+        return now, self._verdict(now, refusal)
+
+    def _begun(self, time: float, word: Word, sight: Sight) -> tuple[Situation, Verdict]:
+        if word == Word.STOP:
+            return Situation(Mode.FINISHED, fault=Fault.INTERRUPTED, since=time), Verdict()
+        is_mission, is_aloft = self.route.course.mission is not None, False
+        is_rescue = word == Word.LAND or bool(is_mission and self.watch.aloft(sight))
+        reason, body = self.watch.why_wait(sight, anywhere=is_rescue)
+        if not reason and self.taken_over is not None:
+            return Situation(Mode.HOLDING, self.taken_over, is_attended=1), Verdict()
+        if not reason and is_mission and (body := self.watch.aloft(sight)):
+            # A mission begins at idle thrust, which would drop a team that is in the air.
+            reason = f"vehicle {body} is in the air, but a mission starts on the ground"
+            reason, is_aloft = f"{reason}. The words hold and land take it over", True
+        lands = word == Word.LAND and not (is_mission or self.no_landing)
+        if not reason and self.options.start == "on_command" and not (word == Word.START or lands):
+            reason = "all is ready for the word start"
+        if not reason:
+            return Situation(Mode.FLYING, Leg(since=time)), Verdict()
+        refusal = f"the flight has not begun: {reason}" * (word != Word.NONE)
+        flags = {"is_silence": not self.watch.is_fresh(sight), "is_aloft": is_aloft}
+        return Situation(), Verdict(Mode.WAITING, reason, "", 0.0, body, refusal, "", **flags)
+
+    def _faulted(self, now: Situation, time: float, fault: Fault, body: int = 0) -> Situation:
+        """The first fault gives the flight its status. A landing goes on if it can."""
+        if not now.fault:
+            now = replace(now, fault=fault, body=body, since=time)
+        elif (fault, body) != (now.fault, now.body):
+            now = replace(now, later_fault=fault, later_body=body)
+        lands = now.mode == Mode.LANDING or now.wish == Word.LAND
+        lands = lands or (self.options.on_fault == "land" and not now.is_attended)
+        if now.mode == Mode.LANDING and not now.is_alone:
+            return now
+        return replace(
+            now,
+            mode=Mode.HOLDING,
+            wish=Word.LAND if lands else Word.NONE,
+            gives_up_at=min(now.gives_up_at, time + self.options.hold_time),
+        )
+
+    def _troubled(
+        self, now: Situation, time: float, trouble: Trouble, sight: Sight, sample: Array
+    ) -> Situation:
+        route = self.route
+        if trouble.fault == Fault.ROOM and self._is_ending(now):
+            return now
+        if trouble.fault == Fault.SILENT and self._is_ending(now) and self._all_silent(sight):
+            return replace(now, mode=Mode.FINISHED, since=time)  # Their program has ended too.
+        if trouble.is_grave:
+            until = _NEVER if trouble.is_lasting else time
+            now = replace(now, is_alone=1, troubled_at=max(now.troubled_at, until))
+        elif trouble.fault == Fault.FENCE:
+            now = replace(now, leg=route.stopped_at(sample, sight.payload, sight.velocity, time))
+        elif trouble.fault and now.mode == Mode.FLYING:
+            now = replace(now, leg=route.braked(now.leg, time))
+        if trouble.is_grave or (trouble.fault and not now.fault):
+            now = self._faulted(now, time, trouble.fault, trouble.body)
+        return self._alone(now, time, sight, sample) if now.is_alone else now
+
+    def _alone(self, now: Situation, time: float, sight: Sight, sample: Array) -> Situation:
+        """The reference stays with the payload, ready to take over from there."""
+        stirred_at = now.stirred_at if self.watch.is_calm(sight) else time
+        settled_at = min(stirred_at, now.troubled_at + _LONGEST_SETTLING)
+        return replace(
+            now,
+            leg=self.route.stopped_at(sample, sight.payload, sight.velocity, time),
+            is_alone=float(time < max(now.troubled_at, settled_at) + _RECOVERY),
+            stirred_at=stirred_at,
+        )
+
+    def _all_silent(self, sight: Sight) -> bool:
+        return min(sight.ages[1:]) > self.options.stale_after / 2
+
+    def _is_ending(self, now: Situation) -> bool:
+        return now.mode == Mode.FLYING and now.leg.is_braked
+
+    def _refusal(self, now: Situation, word: Word, sight: Sight, sample: Array) -> str:
+        trouble = self.watch.trouble(sight, sample, is_flying=False)
+        why = self.watch.explained(trouble.fault, trouble.body)[1]
+        if word == Word.LAND:
+            return self.no_landing or why * (trouble.is_lasting and trouble.fault != Fault.FENCE)
+        if word == Word.START and now.mode != Mode.FLYING:
+            return "the flight has begun. The word resume goes on with it"
+        if word != Word.RESUME or now.mode == Mode.FLYING:
+            return ""
+        if now.mode == Mode.LANDING:
+            return "the team is landing. The word hold stops that"
+        if not self.route.can_resume(now.leg):
+            return "the payload has been set down, so the team can only land"
+        return why
+
+    def _told(self, now: Situation, time: float, word: Word) -> Situation:
+        asked = Mode.LANDING if word == Word.LAND else Mode.FLYING
+        if word == Word.START or (word in (Word.RESUME, Word.LAND) and now.mode == asked):
+            return now
+        if word == Word.STOP:
+            if now.mode != Mode.LANDING:
+                now = replace(now, leg=self.route.braked(now.leg, time), is_attended=0)
+            return self._faulted(now, time, Fault.INTERRUPTED)
+        if word != Word.HOLD:  # The operator vouches for what the supervisor cannot see.
+            now = replace(now, troubled_at=min(now.troubled_at, time))
+        wish = Word.NONE if word == Word.HOLD else word
+        leg = self.route.braked(now.leg, time)
+        return replace(now, mode=Mode.HOLDING, leg=leg, wish=wish, is_attended=1)
+
+    def _in_time(self, now: Situation, time: float, sight: Sight, sample: Array) -> Situation:
+        route, leg = self.route, now.leg
+        is_resting = time >= leg.rests_from and not now.is_alone
+        if now.mode == Mode.HOLDING:
+            if is_resting and now.wish == Word.RESUME:
+                return Situation(Mode.FLYING, route.resumed(leg, time))
+            if is_resting and now.wish == Word.LAND:
+                landing = route.landing(leg, time)
+                return replace(
+                    now, mode=Mode.LANDING, leg=landing, wish=Word.NONE, gives_up_at=_NEVER
+                )
+            is_hopeless = now.is_alone and (now.troubled_at >= time or not now.wish)
+            is_over = time >= now.gives_up_at and (is_resting or is_hopeless)
+            return replace(now, mode=Mode.FINISHED) if is_over and not now.is_attended else now
+        if now.mode == Mode.LANDING:
+            is_over = time >= route.lands_at(leg, vehicles=self.cables)
+        elif leg.is_braked:
+            is_over = is_resting
+        else:
+            is_over = round(sample[0, CLOCK] / self.period) >= round(self.duration / self.period)
+            if is_over and (braked := route.ended(leg, time, sight.velocity)) is not None:
+                return replace(now, leg=braked)
+        if not is_over:
+            return now
+        return replace(now, mode=Mode.FINISHED, since=now.since if now.fault else time)
+
+    def _verdict(self, now: Situation, refusal: str) -> Verdict:
+        mode, body = Mode(int(now.mode)), int(now.body)
+        fault, reason = self.watch.explained(Fault(int(now.fault)), body)
+        if now.later_fault:
+            later = self.watch.explained(Fault(int(now.later_fault)), int(now.later_body))[1]
+            reason += f"; later {later}"
+        has_landed = (
+            mode == Mode.FINISHED and now.leg.kind == Kind.LANDING and not now.leg.is_braked
+        )
+        if not fault and (has_landed or mode in (Mode.HOLDING, Mode.LANDING)):
+            reason = BY_THE_OPERATOR
+        flags = {"is_ending": self._is_ending(now), "is_silence": now.fault == Fault.SILENT}
+        outcome = (LANDED if self.cables else SET_DOWN) * has_landed
+        return Verdict(mode, reason, fault, now.since, body, refusal, outcome, **flags)

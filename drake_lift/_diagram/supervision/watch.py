@@ -1,0 +1,185 @@
+"""Finds what is wrong: before a flight, and in it."""
+
+import enum
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from drake_lift._diagram.rig.parts import Rig
+from drake_lift._diagram.rig.room import Walls
+from drake_lift._diagram.rig.sections import LcmOptions
+from drake_lift._diagram.supervision.route import SHOWN, Route
+from drake_lift._laws.rigid_body import hook_motion, point_motion
+from drake_lift._laws.safety.gating.screening import LINK_TOLERANCE
+from drake_lift._laws.safety.gating.track import NEVER
+from drake_lift._laws.safety.vitals import PILOTED, Vitals
+from drake_lift._model.algebra import Array
+from drake_lift._model.columns import body_name
+from drake_lift._model.signals import BodyState, Delivery, TeamState
+
+_GROUND_TOLERANCE = 0.1  # m
+_FRESH = 0.1  # s. To start, a state must be younger than this.
+_CALM = 0.15  # rad. The swing that a speed would make, if the vehicles stopped at once.
+_AGE, _REFUSAL = 0, -1  # In a Delivery.
+
+
+class Fault(enum.IntEnum):
+    """The first four follow the Gate's reasons for refusing a state."""
+
+    NONE, SILENT, FROZEN, JUMPED, MISFIT, DEAF, PILOTED, UPSET, NOT_FINITE = range(9)
+    FENCE, ROOM, INTERRUPTED = range(9, 12)
+
+
+# Each fault's word, which becomes the flight's status, and its explanation.
+_STALE = "the state of {body} is over {options.stale_after:g} s old"
+_FAULTS = {
+    Fault.NONE: ("", ""),
+    Fault.SILENT: ("stale", _STALE),
+    Fault.FROZEN: ("stale", _STALE + ": its pose is frozen"),
+    Fault.JUMPED: ("stale", _STALE + ": its pose has jumped, or is another body's"),
+    Fault.MISFIT: ("stale", _STALE + ": its pose does not fit the links' lengths"),
+    Fault.DEAF: ("unheeded", "{body} is not following its commands"),
+    Fault.PILOTED: ("unheeded", "a pilot has taken {body} over"),
+    Fault.UPSET: ("diverged", "{body} is upside down"),
+    Fault.NOT_FINITE: ("diverged", "a command is not finite"),
+    Fault.FENCE: ("fence", "the payload is over {options.fence:g} m from its reference"),
+    Fault.ROOM: ("fence", "{body} is about to leave the room"),
+    Fault.INTERRUPTED: ("interrupted", "the flight was interrupted"),
+}
+
+
+@dataclass(frozen=True)
+class Sight:
+    """The supervisor's inputs in one step, as their ports give them."""
+
+    team_state: Array
+    deliveries: Array
+    vitals: Array
+    commands: Array
+    reports: Array
+
+    @cached_property
+    def bodies(self) -> Array:
+        return self.team_state.reshape(-1, BodyState.size())
+
+    @cached_property
+    def ages(self) -> list[float]:
+        return list(self.deliveries[_AGE :: Delivery.size()].tolist())
+
+    @property
+    def payload(self) -> BodyState:
+        return BodyState.from_vector(self.bodies[0].copy())
+
+    @property
+    def velocity(self) -> Array:
+        return self.vitals[: Vitals.size()].copy()
+
+
+@dataclass(frozen=True)
+class Trouble:
+    fault: Fault = Fault.NONE
+    body: int = 0
+    is_grave: bool = False  # The controller cannot be trusted with the team.
+    is_lasting: bool = False  # Nothing will show that it is over.
+
+
+class Watch:
+    """If the controller `infers` the payload's pose, the team can stop and land without it."""
+
+    def __init__(
+        self, rig: Rig, options: LcmOptions, walls: Walls | None, route: Route, *, infers: bool
+    ) -> None:
+        self._rig, self._options, self._walls = rig, options, walls
+        self._route, self._infers = route, infers
+
+    def explained(self, fault: Fault, body: int) -> tuple[str, str]:
+        word, text = _FAULTS[fault]
+        return word, text.format(body=body_name(body), options=self._options)
+
+    def is_fresh(self, sight: Sight) -> bool:
+        return max(sight.ages) <= min(_FRESH, self._options.stale_after)
+
+    def is_calm(self, sight: Sight) -> bool:
+        longest = max(vehicle.link_length for vehicle in self._rig.team.vehicles)
+        return math.hypot(*sight.velocity) < _CALM * math.sqrt(self._rig.team.gravity * longest)
+
+    def why_wait(self, sight: Sight, *, anywhere: bool) -> tuple[str, int]:
+        """And the body that it is about. A team that is to be rescued may be `anywhere`."""
+        ages, rig = sight.ages, self._rig
+        if not self.is_fresh(sight):
+            age = max(ages)
+            how = "has not been heard from" if age >= NEVER else "has gone silent"
+            return f"{body_name(ages.index(age))} {how}", ages.index(age)
+        state = TeamState.from_vector(sight.team_state)
+        for i, (vehicle, body) in enumerate(zip(rig.team.vehicles, state.vehicles, strict=True), 1):
+            attachment = point_motion(state.payload, vehicle.attachment)[0]
+            span = math.dist(hook_motion(vehicle, body)[0], attachment)
+            stretch = span / vehicle.link_length - 1
+            if (stretch if rig.cables else abs(stretch)) > LINK_TOLERANCE:
+                stated = f"but its link_length is {vehicle.link_length:g} m"
+                return f"vehicle {i} is {span:.2f} m from its attachment, {stated}", i
+            if body.rotation[2, 2] < 0:
+                return f"vehicle {i} is upside down. States must have z up", i
+        if pair := self._swapped(state):
+            return f"vehicles {pair[0]} and {pair[1]} seem to have each other's identities", pair[0]
+        if not anywhere and (outside := self._outside(sight)) is not None:
+            return f"{body_name(outside)} is outside the room", outside
+        return "", 0
+
+    def _swapped(self, state: TeamState) -> tuple[int, int] | None:
+        """Two whose links are too long, and would both be much nearer to right the other way."""
+        team = self._rig.team
+        hooks = [hook_motion(*pair)[0] for pair in zip(team.vehicles, state.vehicles, strict=True)]
+        ends = [point_motion(state.payload, rho)[0] for rho in team.attachments]
+        spans = np.linalg.norm(np.array(ends)[:, None] - hooks, axis=-1)
+        errors = spans / [[vehicle.link_length] for vehicle in team.vehicles] - 1
+        for i, j in zip(*np.triu_indices(team.count, 1), strict=True):
+            own, other = min(errors[i, i], errors[j, j]), np.abs(errors[[i, j], [j, i]]).max()
+            if own > max(2 * other, LINK_TOLERANCE / 4):
+                return int(i) + 1, int(j) + 1
+        return None
+
+    def aloft(self, sight: Sight) -> int:
+        """The first vehicle that is higher than it could stand, or 0."""
+        sizes = 2 * self._rig.team.resting_heights
+        is_up = sight.bodies[1:, 2] > sizes[0] + sizes[1:] + _GROUND_TOLERANCE
+        return int(is_up.argmax() + 1) if is_up.any() else 0
+
+    def _outside(self, sight: Sight, *shifts: Array) -> int | None:
+        if self._walls is None:
+            return None
+        positions = np.array([sight.bodies[:, :3] + shift for shift in (0.0, *shifts)])
+        excess = self._walls.excess(positions, sight.payload.rotation).max(axis=(0, 2))
+        return int(excess.argmax()) if excess.max() > 0 else None
+
+    def trouble(self, sight: Sight, sample: Array, *, is_flying: bool) -> Trouble:
+        """The gravest. The room counts only while the team `is_flying` its course."""
+        ages, limit = sight.ages, self._options.stale_after
+        if max(ages[1:]) > limit or (ages[0] > limit and not self._infers):
+            return self._stale(sight, ages.index(max(ages)), is_grave=True)
+        if not math.isfinite(sum(sight.commands.tolist())):
+            return Trouble(Fault.NOT_FINITE, is_grave=True, is_lasting=True)
+        own = sight.vitals[Vitals.size() :].reshape(len(sight.reports), -1)[:, -2:].tolist()
+        turns = sight.bodies[1:, 4:6].tolist()
+        for i, ((askew, disowned), (x, y), report) in enumerate(
+            zip(own, turns, sight.reports, strict=True)
+        ):
+            if max(askew, disowned) >= 1:
+                fault = Fault.PILOTED if report == PILOTED else Fault.DEAF
+                return Trouble(fault, i + 1, True, is_lasting=askew >= 1 or report == PILOTED)
+            if x * x + y * y > 0.5:
+                return Trouble(Fault.UPSET, i + 1, is_grave=True, is_lasting=True)
+        if math.dist(sight.bodies[0, :3], sample[0, SHOWN][:3]) > self._options.fence:
+            return Trouble(Fault.FENCE, is_grave=not is_flying, is_lasting=True)
+        if ages[0] > limit:
+            return self._stale(sight, 0, is_grave=False)
+        if is_flying and self._walls is not None:
+            body = self._outside(sight, *self._route.run_outs(sample, sight.velocity))
+            return Trouble() if body is None else Trouble(Fault.ROOM, body)
+        return Trouble()
+
+    def _stale(self, sight: Sight, body: int, *, is_grave: bool) -> Trouble:
+        refusal = sight.deliveries.reshape(-1, Delivery.size())[body, _REFUSAL]
+        return Trouble(Fault(Fault.SILENT + int(refusal)), body, is_grave)

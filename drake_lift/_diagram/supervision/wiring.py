@@ -1,0 +1,160 @@
+"""A controller between the gate and the supervisor, as one Diagram."""
+
+import numpy as np
+from pydrake.systems.framework import Diagram, System
+
+from drake_lift._compile.block import Block, Law
+from drake_lift._diagram.boxes.failsafe import Failsafe
+from drake_lift._diagram.boxes.gate import Gate, floors_of
+from drake_lift._diagram.boxes.law_system import LawSystem
+from drake_lift._diagram.rig.parts import Rig
+from drake_lift._diagram.rig.start import hanging
+from drake_lift._diagram.supervision.route import POSE, SHOWN, STAGES, WIDTH
+from drake_lift._diagram.supervision.rules import Rules
+from drake_lift._diagram.supervision.supervisor import Supervisor
+from drake_lift._diagram.wiring.builder import Wiring
+from drake_lift._diagram.wiring.ports import output, outputs
+from drake_lift._laws.compensation.preview import Preview, span_of
+from drake_lift._laws.paper.allocation import hover_pulls
+from drake_lift._laws.paths.curves import ORDERS
+from drake_lift._laws.reference import reference_from
+from drake_lift._laws.safety import vitals
+from drake_lift._laws.safety.bounds import bounded
+from drake_lift._model.algebra import Array, Scalar
+from drake_lift._model.gains import Gains
+from drake_lift._model.signals import (
+    BodyState,
+    Command,
+    Delivery,
+    Learned,
+    LinkDemand,
+    Overruling,
+    Reference,
+    Stages,
+    TeamState,
+)
+from drake_lift._model.team import Team
+
+
+def _reference(samples: Array) -> Reference:
+    return reference_from(samples[0, :, POSE])
+
+
+def _shown(samples: Array) -> Reference:
+    return reference_from(samples[0, :, SHOWN])
+
+
+def _preview(samples: Array) -> Preview:
+    before, after = map(reference_from, samples[1:, :, POSE])
+    return Preview(before, after, known=1.0)
+
+
+def _orders(samples: Array, staged: Scalar) -> Stages:
+    return Stages(samples[0, :3, STAGES], staged)
+
+
+def _overruling(alone: Scalar, commands: tuple[Command, ...]) -> Overruling:
+    return Overruling(alone, commands)
+
+
+def ages_of(deliveries: tuple[Delivery, ...]) -> Array:
+    return np.array([delivery.age for delivery in deliveries])
+
+
+def _guide() -> System:
+    laws: dict[str, Law] = {
+        "reference": _reference,
+        "preview": _preview,
+        "orders": _orders,
+        "shown": _shown,
+    }
+    return LawSystem(Block(laws, inputs={"samples": np.zeros((3, ORDERS, WIDTH)), "staged": 0.0}))
+
+
+def bounds_for(team: Team) -> System:
+    """Outputs: commands, within what a vehicle may be sent; overruling, while they hold `alone`."""
+    block = Block(
+        parameters={"team": team},
+        inputs={"commands": (Command(),) * team.count},
+        optional_inputs={"alone": 0.0},
+        outputs={"commands": bounded, "overruling": _overruling},
+    )
+    return LawSystem(block)
+
+
+def _monitor(rig: Rig, gains: Gains, *, sees_demands: bool) -> System:
+    team, n = rig.team, rig.team.count
+    floors = np.array(floors_of(team, ground=rig.cables))
+    rates = (
+        gains.of_vehicle(i).k_R if rig.by_rate or not v.autopilot else v.autopilot.attitude_gain
+        for i, v in enumerate(team.vehicles)
+    )
+    responses = np.array(
+        [1 / rate + v.motor_lag for rate, v in zip(rates, team.vehicles, strict=True)]
+    )
+    block = Block(
+        parameters={"team": team, "responses": responses, "floors": floors, "cables": rig.cables},
+        inputs={
+            "team_state": TeamState.of_team(n),
+            "deliveries": (Delivery(),) * (n + 1),
+            "commands": (Command(),) * n,
+            "link_demands": (LinkDemand(),) * n if sees_demands else None,
+        },
+        optional_inputs={"reports": np.zeros(n), "learned": Learned.of_team(n)},
+        outputs={"vitals": vitals.vitals, "ages": ages_of},
+        state=vitals.Watch(vitals.Vitals.of_team(n), *np.zeros((4, n, 3))),
+        update=vitals.next_watch,
+        period=rig.period,
+    )
+    return LawSystem(block)
+
+
+def gate_for(rig: Rig, level: str, *, estimated: bool = False) -> Gate:
+    assert rig.period is not None
+    pulls = hover_pulls(rig.allocation)
+    formation = None if rig.sensing.sees_payload else hanging(rig.team, BodyState(), pulls)
+    options = {"cables": rig.cables, "ground": rig.cables, "estimated": estimated}
+    return Gate(
+        rig.team, rig.sensing, period=rig.period, level=level, formation=formation, **options
+    )
+
+
+def wire_supervised(rig: Rig, gains: Gains, rules: Rules, controller: System) -> Diagram:
+    """See `supervise`."""
+    wiring = Wiring("supervised", inputs=("measured_state", "deliveries", "word", "reports"))
+    own = outputs(wiring.add("controller", controller))
+    learned = {
+        name: own[name] for name in ("estimated_state", "learned", "link_demands") if name in own
+    }
+    gate = gate_for(rig, rules.options.command_level, estimated="estimated_state" in own)
+    wiring.add("gate", gate, measured_state="measured_state", deliveries="deliveries", **learned)
+    seen = {name: output(gate, name) for name in ("team_state", "deliveries")}
+    monitor = wiring.add(
+        "monitor",
+        _monitor(rig, gains, sees_demands="link_demands" in own),
+        reports="reports",
+        **seen,
+        **learned,
+    )
+    supervisor = Supervisor(rules, rig.team.count, span_of(gains))
+    told = {"word": "word", "reports": "reports", "vitals": output(monitor, "vitals")}
+    wiring.add("supervisor", supervisor, commands=own["commands"], **told, **seen, **learned)
+    said = outputs(supervisor)
+    guide = outputs(wiring.add("guide", _guide(), **said))
+    hold = Failsafe(rig.team, gains, by_rate=rig.by_rate, period=rules.period)
+    wiring.add("hold", hold, **said)
+    bounds = wiring.add(
+        "bounds", bounds_for(rig.team), commands=hold.get_output_port(), alone=said["alone"]
+    )
+    sent, overruling = output(bounds, "commands"), output(bounds, "overruling")
+    wiring.connect(
+        controller, adaptation=said["adaptation"], overruling=overruling, **seen, **guide
+    )
+    for box in (gate, monitor):
+        wiring.connect(box, commands=sent)
+
+    ports = own | outputs(gate) | outputs(monitor) | {"commands": sent, "reference": guide["shown"]}
+    if not rig.sensing.sees_payload:
+        ports["team_state"] = own["estimated_state"]
+    wiring.export(**ports | {name: said[name] for name in ("verdict", "mode", "commanded")})
+    return wiring.build()

@@ -1,0 +1,1 @@
+"""`fly`: the supervised controller as a program on LCM; and `replay`, which reads its traffic."""

@@ -1,0 +1,284 @@
+"""The controller, flying vehicles over LCM."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from pydrake.geometry import Meshcat
+from pydrake.lcm import DrakeLcm
+
+from drake_lift._diagram.supervision.verdict import Mode, Verdict, Word
+from drake_lift._hardware.fly.announcer import STATUS_PERIOD, Announcer, told
+from drake_lift._hardware.fly.desk import Desk
+from drake_lift._hardware.fly.gains import gains_over_lcm
+from drake_lift._hardware.fly.listener import Listener, Request
+from drake_lift._hardware.fly.pacing import Steadiness, await_next_instant, await_states
+from drake_lift._hardware.fly.station import Station, from_where_it_is
+from drake_lift._hardware.transport.journal import Journal
+from drake_lift._hardware.transport.network import Network, network_of
+from drake_lift._hardware.transport.program import LOCKSTEP_PATIENCE, harmless, real_time
+from drake_lift._hardware.transport.remote_team import state_inbox
+from drake_lift._model.errors import InputError
+from drake_lift._scenario.builds.builds import Build, as_build
+from drake_lift._scenario.builds.provenance import credited
+from drake_lift._scenario.scenario import Scenario, take_apart
+from drake_lift._studies.log.flight_log import LANDED, FlightLog
+from drake_lift._studies.log.recorder import INTERRUPTED
+
+_BEHIND = 0.2  # s
+_DRAINING, _LISTENING = 0.05, 0.2  # s: for a backlog to pass, and for a rival to show itself.
+_BRIEF_PATIENCE = 0.5  # s, in lockstep, once the vehicles have reason to have stopped.
+_ARMING = 8.0  # s. PX4 disarms a vehicle that has stood armed for ten.
+_STALE_WORD, _TOO_LATE = 0.5, "the poses were not steady in time"  # s after that; and the reason.
+_RIVAL = "another controller is running on this network"
+
+
+class _Flight:
+    """The program round a Station: it waits, flies, and keeps the log."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        build: Build | None,
+        network: Network,
+        lockstep: bool,
+        meshcat: Meshcat | None,
+        desk: Desk,
+        notify: Callable[[str], None],
+    ) -> None:
+        self._network, self._lockstep, self._desk, self._notify = network, lockstep, desk, notify
+        self._period = scenario.control.required_period()
+        self._inbox = inbox = state_inbox(network, take_apart(scenario)[0])
+        self._listener = Listener(network, len(scenario.vehicles), scenario.lcm.stale_after)
+        self._station_for = functools.partial(Station, build, network, inbox, lockstep, meshcat)
+        self._station = self._station_for(scenario)
+        self._scenario = credited(scenario, self._station.label)
+        self._announcer = Announcer(self._scenario, network, inbox, self._listener, notify)
+        self._steadiness = Steadiness(network, inbox)
+        self._notes: list[str] = []
+        self._interrupts: list[int] = []
+        self._has_stopped = False
+        self._has_gateway = scenario.has_connections and not lockstep
+
+    def run(self, folder: str | Path | None, interrupts: list[int]) -> FlightLog:
+        self._interrupts = interrupts
+        verdict, request = self._begin()
+        with self._station.loop.hurried():
+            journal = Journal(self._scenario, self._station.loop, folder, self._notify)
+            # Writing took time, in which the states have aged.
+            if not verdict.fault:
+                verdict, request = self._await_arming(request)
+            self._announcer.answer(request, verdict.refusal)
+            if verdict.mode == Mode.FINISHED and verdict.fault:
+                self._announcer.announce(verdict, self._station.loop)
+            else:
+                verdict = self._fly(verdict, journal)
+            return self._finish(verdict, journal)
+
+    def _begin(self) -> tuple[Verdict, Request]:
+        """Waits for the team, and builds anew if it is not where the scenario has it."""
+        self._settle()
+        verdict, request = self._await_team()
+        if verdict.fault:
+            return verdict, request
+        if request.id:
+            self._announcer.postpone(request, arming=False)
+            self._announcer.send_vitals(Verdict(reason="getting ready"), self._station.loop)
+        if verdict.is_aloft:
+            self._station = self._station_for(self._scenario, found_at=self._station.payload)
+            self._notes.append("the mission was in the air, and was taken over")
+        elif moved := from_where_it_is(self._scenario, self._station.payload):
+            self._scenario, self._station = moved, self._station_for(moved)
+            self._notes.append("the team was not at its initial pose, and was led in")
+        else:
+            return verdict, request
+        self._settle()
+        return verdict, request
+
+    def _settle(self) -> None:
+        """After a build, what has queued up is old. In lockstep, a state waits for its answer."""
+        if self._lockstep:
+            self._network.wait(_DRAINING)
+        else:
+            self._inbox.discard_backlog(_DRAINING)
+        self._listener.hears_rival = False
+        self._network.wait(_LISTENING)
+
+    def _next_request(self) -> Request:
+        if self._interrupts and not self._has_stopped:
+            self._has_stopped = True
+            return Request(Word.STOP)
+        requests = self._listener.requests
+        requests.extend(map(Request, self._desk.words()))
+        return requests.popleft() if requests else Request()
+
+    def _judge(self, request: Request) -> Verdict:
+        return self._station.judge(request.word, self._listener.reports(timed=not self._lockstep))
+
+    def _announce(self, verdict: Verdict) -> None:
+        self._announcer.announce(verdict, self._station.loop)
+        self._desk.show(self._announcer.vitals)
+
+    def _steady_moments(self) -> Iterator[Request]:
+        """The controller's clock stays at zero for as long as the supervisor waits."""
+        while True:
+            self._network.receive()
+            self._network.receive(STATUS_PERIOD)
+            if self._listener.hears_rival:
+                raise InputError(f"{_RIVAL}. Stop it first, or name another network")
+            if self._lockstep or self._interrupts or self._steadiness.is_steady():
+                yield self._next_request()
+            elif self._steadiness.jumps_about:
+                self._judge(Request())
+                self._announcer.vitals.arming = False
+                self._announce(Verdict(reason="the poses jump about"))
+
+    def _unready(self, request: Request) -> Verdict | None:
+        """The wait that the vehicles' reports call for, if any."""
+        why = self._listener.unready(must_report=self._has_gateway)
+        return Verdict(reason=why, refusal=why * bool(request.word)) if why else None
+
+    def _await_team(self) -> tuple[Verdict, Request]:
+        """It gives the request that ends the wait. The word start does so before any arming."""
+        options = self._scenario.lcm
+        for request in self._steady_moments():
+            verdict = self._judge(request)
+            if verdict.is_aloft and not request.word:
+                lands = options.on_fault == "land" and options.start == "auto"
+                request = Request(Word.LAND if lands else Word.NONE)
+            if verdict.mode != Mode.WAITING or (verdict.is_aloft and request.word):
+                unready = self._unready(request)
+                if unready is None or verdict.fault or request.word == Word.START:
+                    break
+                verdict = unready
+            self._announcer.answer(request, verdict.refusal)
+            self._announce(verdict)
+        return verdict, request
+
+    def _await_arming(self, request: Request) -> tuple[Verdict, Request]:
+        """Nothing slow is left to do, so the word start now has a gateway arm its vehicles."""
+        deadline = self._network.now() + _ARMING
+        for new in self._steady_moments():
+            if new.word:
+                request, deadline = new, self._network.now() + _ARMING
+            verdict, unready = self._judge(request), None
+            if request.word == Word.START and self._network.now() > deadline + _STALE_WORD:
+                verdict = Verdict(reason=_TOO_LATE, refusal=_TOO_LATE)
+            elif verdict.mode != Mode.WAITING:
+                if verdict.fault or (unready := self._unready(request)) is None:
+                    break
+                verdict = unready
+            if request.word == Word.START and self._network.now() < deadline:
+                self._announcer.postpone(request, arming=unready is not None)
+            elif new.word or request.word == Word.START:
+                self._announcer.answer(request, verdict.refusal)
+                request = Request()
+            self._announce(verdict)
+        return verdict, request
+
+    def _fly(self, verdict: Verdict, journal: Journal) -> Verdict:
+        station, network, inbox, period = self._station, self._network, self._inbox, self._period
+        start, step, has_warned, was_ending = inbox.channels[0].arrival, 0, False, False
+        self._listener.is_commanding = True
+        while True:
+            self._answer_states(verdict)
+            self._announce(verdict)
+            # Vehicles that stop with the scenario leave nothing to log of the braking.
+            if not (was_ending and station.loop.read("ages")[1:].min() > period):
+                journal.record(step)
+            was_ending = verdict.is_ending
+            if self._listener.hears_rival and not has_warned:
+                has_warned = True
+                self._notify(f"Warning: {_RIVAL}")
+                self._notes.append(f"at t = {step * period:.2f} s, another controller was heard")
+            if verdict.mode == Mode.FINISHED or len(self._interrupts) > 1:
+                break
+            if self._lockstep and not self._await_vehicles(verdict):
+                verdict = self._abandoned(verdict)
+                self._announce(verdict)
+                return verdict
+            step += 1
+            station.loop.advance(step * period)
+            if not self._lockstep:
+                station.look_ahead()
+                await_states(network, inbox, start + step * period, period)
+            verdict = self._judge(request := self._next_request())
+            self._announcer.answer(request, verdict.refusal)
+            if self._has_stopped and verdict.mode == Mode.FLYING:  # It has been resumed.
+                self._has_stopped = False
+                self._interrupts.clear()
+        if not self._lockstep and (behind := network.now() - start - step * period) > _BEHIND:
+            self._notes.append(f"the controller fell {behind:.1f} s behind. Lower control.rate")
+        return verdict if verdict.mode == Mode.FINISHED else self._abandoned(verdict)
+
+    def _answer_states(self, verdict: Verdict) -> None:
+        self._station.send_commands()
+        if self._lockstep and not self._station.loop.read("commanded").all():
+            self._announcer.send_vitals(verdict, self._station.loop)
+
+    def _await_vehicles(self, verdict: Verdict) -> bool:
+        def patience() -> float:
+            return _BRIEF_PATIENCE if self._interrupts or verdict.is_ending else LOCKSTEP_PATIENCE
+
+        resend = functools.partial(self._answer_states, verdict)
+        return await_next_instant(self._network, self._inbox, resend, patience)
+
+    def _abandoned(self, verdict: Verdict) -> Verdict:
+        """The end of a flight that the supervisor has not finished."""
+        if verdict.fault or verdict.is_ending:
+            return replace(verdict, mode=Mode.FINISHED)
+        now = self._station.loop.context.get_time()
+        if self._interrupts:
+            return Verdict(Mode.FINISHED, "the flight was interrupted", INTERRUPTED, now)
+        return Verdict(Mode.FINISHED, "the vehicles stopped answering", "stale", now)
+
+    def _finish(self, verdict: Verdict, journal: Journal) -> FlightLog:
+        recorder, events = journal.recorder, self._announcer.events
+        recorder.notes += self._notes
+        # The status tells of one hold, between the start and the end. More need telling here.
+        if len(events) > 2 + bool(verdict.fault):
+            recorder.notes += events[1:-1]
+        if verdict.fault or verdict.landing:
+            recorder.stop(verdict.fault or LANDED, verdict.since, told(verdict))
+        return journal.finish({"dropped": self._announcer.dropped(self._station.loop)})
+
+
+def fly(
+    scenario: Scenario,
+    lcm: DrakeLcm | str | None = None,
+    *,
+    build: Build | str | None = None,
+    lockstep: bool = False,
+    folder: str | Path | None = None,
+    meshcat: Meshcat | None = None,
+    notify: Callable[[str], None] = lambda text: None,
+    terminal: bool = False,
+) -> FlightLog:
+    """Runs the controller, under its supervisor, against vehicles on an LCM network.
+
+    `lcm` is a URL or a DrakeLcm; without one, LCM_DEFAULT_URL must be set. It waits for the team,
+    flies, and returns the measured flight, which it also writes into `folder` as it goes. In
+    `lockstep` it takes one step for each new state. With `build`, the controller is the one in the
+    loop that it returns.
+
+    An operator's words come from `send_command`, from buttons in `meshcat`, and with `terminal`
+    from the keys. Ctrl-C makes the team hold; a second one stops at once. `notify` is told of each
+    change of mode, and with `terminal` that is printed too.
+
+    It raises InputError, before it sends any command, if another controller is on the network, or
+    if the gains are left to it and it finds none that are stable.
+    """
+    (rig, _, course), network = take_apart(scenario), network_of(lcm)
+    build = None if build is None else as_build(build)
+    scenario = scenario.with_gains(gains_over_lcm(rig, course, scenario.lcm, lockstep))
+    with contextlib.closing(Desk(rig.team, meshcat, terminal=terminal)) as desk:
+
+        def say(text: str) -> None:
+            desk.say(text)
+            notify(text)
+
+        flight = _Flight(scenario, build, network, lockstep, meshcat, desk, harmless(say))
+        with real_time() as interrupts:
+            return flight.run(folder, interrupts)

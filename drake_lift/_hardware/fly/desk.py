@@ -1,0 +1,151 @@
+"""The operator's desk in `fly`: keys and a line of status, and the same in Meshcat."""
+
+import contextlib
+import functools
+import os
+import select
+import shutil
+import termios
+import tty
+from typing import Any
+
+from pydrake.geometry import Meshcat
+
+from drake_lift._diagram.supervision.verdict import Mode, Word
+from drake_lift._hardware.transport.operator import WORDS
+from drake_lift._hardware.transport.outlet import Outlet
+from drake_lift._laws.safety.gating.track import NEVER
+from drake_lift._model.team import Team
+
+_KEYBOARD, _SCREEN = 0, 2  # Standard input, and standard error.
+_CLEAR_LINE = "\r\x1b[K"
+_OLDEST_MS = 1000
+
+
+def _is_ours(descriptor: int) -> bool:
+    """Whether it is a terminal with this program in front. One behind would be stopped by it."""
+    with contextlib.suppress(OSError):
+        return os.isatty(descriptor) and os.tcgetpgrp(descriptor) == os.getpgrp()
+    return False
+
+
+def status_line(status: Any) -> str:
+    ages = (
+        f"{1000 * age:.0f}" if age < NEVER else "-" for age in (status.payload_age, *status.age)
+    )
+    text = f"{Mode(status.mode).name} {status.flight_time:.1f} s | age {' '.join(ages)} ms"
+    if status.mode == Mode.WAITING:
+        return text
+    tensions = " ".join(
+        f"{tension:.3g}" if tension > 5e-4 else f"{tension:.0f}" for tension in status.tension
+    )
+    return f"{text} | tension {tensions} N | reserve {min(status.reserve):.0%}"
+
+
+class Terminal:
+    """Prints without ever waiting. With `keys`, it reads those as they are pressed."""
+
+    def __init__(self, *, keys: bool) -> None:
+        self._outlet, self._is_live = Outlet(room=100), keys and _is_ours(_SCREEN)
+        self._settings = None
+        if keys and _is_ours(_KEYBOARD):
+            self._settings = termios.tcgetattr(_KEYBOARD)
+            tty.setcbreak(_KEYBOARD)
+            self.say("Keys: " + ", ".join(f"{name[0]} to {name}" for name in WORDS))
+
+    def _print(self, text: str) -> None:
+        data = (_CLEAR_LINE * self._is_live + text).encode()
+        self._outlet.put(functools.partial(os.write, _SCREEN, data))
+
+    def say(self, text: str) -> None:
+        self._print(text + "\n")
+
+    def show(self, status: Any) -> None:
+        if self._is_live:
+            self._print(status_line(status)[: shutil.get_terminal_size().columns - 1])
+
+    def words(self) -> list[Word]:
+        """A key counts only by itself, so that pasted text and arrow keys fly nothing."""
+        with contextlib.suppress(OSError):
+            if self._settings and select.select([_KEYBOARD], [], [], 0)[0] and _is_ours(_KEYBOARD):
+                keys = set(os.read(_KEYBOARD, 4096).lower().strip())
+                return [word for name, word in WORDS.items() if keys == {ord(name[0])}]
+        return []
+
+    def close(self) -> None:
+        self._print("")
+        self._outlet.close()
+        if self._settings:
+            with contextlib.suppress(termios.error):
+                termios.tcsetattr(_KEYBOARD, termios.TCSANOW, self._settings)
+
+
+class _Panel:
+    """Meshcat's controls have no text, so sliders stand in for gauges."""
+
+    def __init__(self, team: Team, meshcat: Meshcat) -> None:
+        self._meshcat, self._clicks = meshcat, dict.fromkeys(WORDS, 0)
+        numbers, weight = range(1, team.count + 1), team.payload.mass * team.gravity
+        self._gauges = {
+            "reserve (%)": 100.0,
+            "payload age (ms)": _OLDEST_MS,
+            **{f"age {i} (ms)": _OLDEST_MS for i in numbers},
+            **{f"tension {i} (N)": float(f"{1.5 * weight:.1g}") for i in numbers},
+        }
+        for name in WORDS:
+            meshcat.AddButton(name.capitalize())
+        for name, top in self._gauges.items():
+            meshcat.AddSlider(name, 0.0, top, top / 1000, 0.0)
+        self._mode = ""
+
+    def words(self) -> list[Word]:
+        before = self._clicks
+        self._clicks = {name: self._meshcat.GetButtonClicks(name.capitalize()) for name in WORDS}
+        return [word for name, word in WORDS.items() if self._clicks[name] > before[name]]
+
+    def show(self, status: Any) -> None:
+        ages = (1000 * age for age in (status.payload_age, *status.age))
+        values = 100 * min(status.reserve), *ages, *status.tension
+        for name, value in zip(self._gauges, values, strict=True):
+            self._meshcat.SetSliderValue(name, value)
+        if (mode := f"Mode: {Mode(status.mode).name}") != self._mode:
+            self._meshcat.DeleteButton(self._mode, strict=False)
+            self._meshcat.AddButton(mode)
+            self._mode = mode
+
+    def close(self) -> None:
+        for name in (*map(str.capitalize, WORDS), self._mode):
+            self._meshcat.DeleteButton(name, strict=False)
+        for name in self._gauges:
+            self._meshcat.DeleteSlider(name)
+
+
+class Desk:
+    """Whichever of a Terminal and Meshcat's controls there are."""
+
+    def __init__(self, team: Team, meshcat: Meshcat | None, *, terminal: bool) -> None:
+        self._terminal = Terminal(keys=True) if terminal else None
+        panel = None if meshcat is None else _Panel(team, meshcat)
+        self._parts = [part for part in (self._terminal, panel) if part is not None]
+        self._shown = 0
+        self._words: list[Word] = []
+
+    def say(self, text: str) -> None:
+        if self._terminal is not None:
+            self._terminal.say(text)
+
+    def show(self, status: Any) -> None:
+        """Draws a supervisor_status_t that is new, and at that pace looks for words."""
+        if status.utime != self._shown:
+            self._shown = status.utime
+            for part in self._parts:
+                part.show(status)
+                self._words += part.words()
+
+    def words(self) -> list[Word]:
+        words, self._words = self._words, []
+        return words
+
+    def close(self) -> None:
+        for part in self._parts:
+            part.close()

@@ -1,0 +1,142 @@
+"""Turns a file of lcm-logger into a flight."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from pydrake.systems.analysis import Simulator
+
+from drake_lift._diagram.supervision.verdict import BY_THE_OPERATOR, Mode
+from drake_lift._diagram.supervision.wiring import gate_for
+from drake_lift._hardware.fly.announcer import STATUS_PERIOD
+from drake_lift._hardware.transport.channel import DROP_CAUSES, Channel
+from drake_lift._hardware.transport.decoding import decoded
+from drake_lift._hardware.transport.log_file import LogFile
+from drake_lift._hardware.transport.network import (
+    SCENARIO_CHANNEL,
+    STATUS_CHANNEL,
+    command_channels,
+    state_channels,
+)
+from drake_lift._model.algebra import Array
+from drake_lift._model.errors import InputError
+from drake_lift._model.signals import Delivery, Reference
+from drake_lift._scenario.scenario import Scenario, take_apart
+from drake_lift._scenario.yaml_document import parse_yaml
+from drake_lift._studies.log.flight_log import COMPLETED, LANDED, FlightLog
+from drake_lift._studies.log.folder import CUT_SHORT
+from drake_lift._studies.log.recorder import Recorder
+from drake_lift.lcmtypes import body_state_t, controller_status_t, scenario_t, vehicle_command_t
+
+_LONGEST_GAP = 0.25  # s. After more, nothing says where a body should be.
+
+
+class _Screen:
+    """Passes the latest states through a Gate, as `fly` did, though only once a row."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        rig = take_apart(scenario)[0]
+        rig = replace(rig, control=rig.control.replace(rate=1 / STATUS_PERIOD))
+        self._gate = gate_for(rig, "attitude")
+        self._simulator = Simulator(self._gate)
+        self._earlier = self._refused = 0
+
+    @property
+    def refused(self) -> int:
+        return self._earlier + self._refused
+
+    def __call__(self, states: Iterable[Channel], commands: Array, *, anew: bool) -> Array:
+        gate = self._gate
+        if anew:
+            self._simulator, self._earlier = Simulator(gate), self.refused
+        context, parts = self._simulator.get_mutable_context(), [(c, c.message) for c in states]
+        deliveries = [
+            Delivery(
+                0.0, 0.0, 1.0 * m.has_velocity, 1.0 * m.has_angular_velocity, c.count, m.utime
+            ).to_vector()
+            for c, m in parts
+        ]
+        measured = [channel.vector for channel, _ in parts]
+        values = np.array(measured), np.array(deliveries), commands
+        for name, value in zip(("measured_state", "deliveries", "commands"), values, strict=True):
+            gate.GetInputPort(name).FixValue(context, value.ravel())
+        state = gate.GetOutputPort("team_state").Eval(context).copy()
+        self._refused = int(gate.GetOutputPort("refused").Eval(context)[0])
+        self._simulator.AdvanceTo((round(context.get_time() / STATUS_PERIOD) + 1) * STATUS_PERIOD)
+        return state
+
+
+def _scenario_in(path: Path) -> Scenario:
+    for event in LogFile(path):
+        if event.channel == SCENARIO_CHANNEL and (message := decoded(scenario_t, event.data)):
+            if message.protocol != scenario_t.PROTOCOL:
+                raise InputError(f"{path}: has protocol {message.protocol}, which is too new")
+            data = parse_yaml(message.yaml, f"{path}, {SCENARIO_CHANNEL}").data
+            try:
+                return Scenario(**data)
+            except (InputError, TypeError) as error:
+                raise InputError(f"{path}: the scenario on {SCENARIO_CHANNEL}: {error}") from None
+    raise InputError(f"{path}: has nothing on {SCENARIO_CHANNEL}. Name the scenario that was flown")
+
+
+def replay(path: str | Path, scenario: Scenario | None = None) -> FlightLog:
+    """The flight in an LCM log: a row for each status that the controller sent while it flew.
+
+    The log's own scenario is used unless one is given. If the controller was started again, the
+    flights follow each other in one log.
+    """
+    path = Path(path)
+    scenario = scenario or _scenario_in(path)
+    n, dropped = len(scenario.vehicles), Counter(dict.fromkeys(DROP_CAUSES, 0))
+    if not scenario.sensing.sees_payload:
+        cause = "the payload had no sensor, so its pose is only in the folder that fly wrote"
+        raise InputError(f"{path}: {cause}")
+    states = {channel: Channel(body_state_t, dropped) for channel in state_channels(n)}
+    commands = {channel: Channel(vehicle_command_t, dropped) for channel in command_channels(n)}
+    recorder = Recorder(scenario, ["team_state", "reference", "applied", "commands"])
+    channels, rows, last, offset = states | commands, [], None, 0.0
+    file, screen = LogFile(path), _Screen(scenario)
+    for event in file:
+        if event.channel in channels:
+            channels[event.channel].admit(event.data, 1e-6 * event.timestamp)
+        elif event.channel == STATUS_CHANNEL and (
+            status := decoded(controller_status_t, event.data)
+        ):
+            usable = (
+                np.isfinite([status.flight_time, *status.reference]).all()
+                and status.mode != Mode.WAITING
+            )
+            if not (usable and all(channel.message for channel in channels.values())):
+                continue
+            if last is not None and status.utime <= last.utime:
+                continue
+            if last is not None and status.flight_time <= last.flight_time:
+                offset += last.flight_time - status.flight_time + 1e-6 * (status.utime - last.utime)
+            reference = np.pad(status.reference, (0, Reference.size() - len(status.reference)))
+            sent = np.concatenate([channel.vector for channel in commands.values()])
+            anew = last is None or not 0 < status.flight_time - last.flight_time < _LONGEST_GAP
+            values = np.concatenate(
+                [screen(states.values(), sent, anew=anew), reference, sent, sent]
+            )
+            rows.append(np.concatenate([[status.flight_time + offset], values[recorder.kept]]))
+            last = status
+    if last is None:
+        raise InputError(
+            f"{path}: holds no flight of {n} vehicles: no status came with all their messages"
+        )
+    dropped["implausible"] += screen.refused
+    if file.damage:
+        places = f"{len(file.damage)} places, first" if len(file.damage) > 1 else "one place,"
+        recorder.notes.append(
+            f"the log is damaged in {places} at byte {file.damage[0]}. The rest was read"
+        )
+    columns = dict(zip(recorder.names, np.array(rows).T, strict=True))
+    log = replace(recorder.finish(), columns=columns, network={"dropped": dict(dropped)})
+    if last.mode == Mode.FINISHED and not last.reason:
+        return replace(log, status=COMPLETED)
+    if last.mode == Mode.FINISHED and last.reason.startswith(BY_THE_OPERATOR):
+        return replace(log, status=LANDED, message=f"at t = {log.time[-1]:.2f} s, {last.reason}")
+    why = last.reason or "the log ends before the flight does"
+    return replace(log, status=CUT_SHORT, message=f"at t = {log.time[-1]:.2f} s, {why}")

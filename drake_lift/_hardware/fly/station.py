@@ -1,0 +1,146 @@
+"""One build of the diagram that `fly` runs: the supervised controller, and its commands."""
+
+import contextlib
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+from pydrake.geometry import Meshcat
+from pydrake.systems.framework import Diagram, System
+
+from drake_lift._compile.c_cache import CompilerError
+from drake_lift._diagram.compiled.fused import Fused
+from drake_lift._diagram.compiled.netlist import NotCompilable
+from drake_lift._diagram.supervision.verdict import Verdict, Word
+from drake_lift._diagram.wiring.builder import Wiring
+from drake_lift._diagram.wiring.controller import wire_controller
+from drake_lift._diagram.wiring.guest import Guest
+from drake_lift._diagram.wiring.ports import outputs
+from drake_lift._hardware.transport.inbox import Inbox
+from drake_lift._hardware.transport.messages import message_of
+from drake_lift._hardware.transport.network import Network, command_channels
+from drake_lift._hardware.transport.program import Loop
+from drake_lift._hardware.transport.remote_team import receiver_for
+from drake_lift._laws.reference import angles_of
+from drake_lift._model.signals import BodyState, Delivery
+from drake_lift._scenario.builds.builds import Build, built, controller_alone
+from drake_lift._scenario.builds.diagrams import recipe_of
+from drake_lift._scenario.builds.gains import design_gains
+from drake_lift._scenario.builds.provenance import flown_by
+from drake_lift._scenario.builds.supervised import supervised
+from drake_lift._scenario.scenario import Scenario, take_apart
+from drake_lift._studies.log.flight_log import angle_between
+from drake_lift.lcmtypes import vehicle_command_t
+
+_UTIME = int(Delivery.from_vector(np.arange(Delivery.size())).utime)
+_NEAR, _ALIGNED = 0.02, np.radians(3)  # Within these of `initial`, the team needs no lead-in.
+
+
+def from_where_it_is(scenario: Scenario, payload: BodyState) -> Scenario | None:
+    """The scenario with a lead-in from the payload's pose, or None if it is where it should be."""
+    stated, noise = scenario.initial_state.payload, scenario.sensing.sensors[0].position_noise
+    near = np.linalg.norm(payload.position - stated.position) < _NEAR + 5 * noise
+    if near and angle_between(payload.quaternion, stated.quaternion) < _ALIGNED:
+        return None
+    angles = np.degrees(angles_of(payload.rotation))
+    return scenario.replace(
+        initial={"position": payload.position, "attitude_deg": angles},
+        trajectory=scenario.trajectory.replace(lead_in="join"),
+    )
+
+
+def _in_the_air(scenario: Scenario) -> Scenario:
+    """The same rig with no take-off, so that its controller starts with the load hanging."""
+    hover = {"type": "hover", "position": [0, 0, 1]}
+    return scenario.replace(takeoff=False, trajectory=hover, initial={})
+
+
+def _fused(controller: System, period: float) -> System | None:
+    """None if it has a system that cannot be compiled, or if there is no compiler."""
+    with contextlib.suppress(NotCompilable, CompilerError):
+        return Fused(controller, period) if isinstance(controller, Diagram) else None
+    return None
+
+
+class Station:
+    """`found_at` is the payload of a mission that is taken over in the air."""
+
+    def __init__(
+        self,
+        build: Build | None,
+        network: Network,
+        inbox: Inbox,
+        lockstep: bool,
+        meshcat: Meshcat | None,
+        scenario: Scenario,
+        found_at: BodyState | None = None,
+    ) -> None:
+        own = scenario if found_at is None else _in_the_air(scenario)
+        (rig, _, course), gains = take_apart(own), design_gains(scenario)
+        self._inbox, self._lockstep, self.label = inbox, lockstep, None
+        if build is None:
+            controller = wire_controller(rig, gains, course.mission)
+        else:
+            self._host = host = built(build, own)
+            controller = controller_alone(host, "fly")
+            self.label = flown_by(own, host, build)
+            gains = recipe.gains if (recipe := recipe_of(host)) else gains
+        fused = None if lockstep else _fused(controller, own.control.required_period())
+        controller = fused or (controller if build is None else Guest(controller, rig.period))
+
+        wiring, start = Wiring("fly"), found_at or scenario.initial_state.payload
+        receiver = receiver_for(rig, inbox, start, lockstep=lockstep)
+        received = outputs(wiring.add("receiver", receiver, rows="rows"))
+        guarded = supervised(scenario, controller, gains, found_at)
+        ports = outputs(
+            wiring.add("supervised", guarded, word="word", reports="reports", **received)
+        )
+        ports |= {"applied": ports["commands"]}
+        self.loop = Loop(wiring, ports, scenario, meshcat, lockstep=lockstep)
+        guide = guarded.GetSubsystemByName("guide")
+        context = guide.GetMyContextFromRoot(self.loop.context)
+        self._foreseeable = [(port, context) for port in outputs(guide).values()]
+        self._told: dict[str, list[int]] = {}
+        self._network, self._channels = network, command_channels(rig.team.count)
+        self._valid_for, self._sequence = scenario.lcm.valid_for, 0
+
+    @property
+    def payload(self) -> BodyState:
+        return BodyState.from_vector(self.loop.read("team_state")[: BodyState.size()].copy())
+
+    def look_ahead(self) -> None:
+        """Works out now what needs no new state, so that no state will wait for it."""
+        for port, context in self._foreseeable:
+            port.Eval(context)
+
+    def judge(self, word: Word, reports: list[int]) -> Verdict:
+        for name, values in {"word": [word.value], "reports": reports}.items():
+            if values != self._told.get(name):
+                self.loop.feed(name, np.array(values, dtype=float))
+                self._told[name] = values
+        instant = self.loop.context.get_time() if self._lockstep else None
+        self.loop.feed("rows", self._inbox.rows(instant))
+        return self._with_complaint(self.loop.read("verdict"))
+
+    def _with_complaint(self, verdict: Verdict) -> Verdict:
+        """A body seems silent when its messages cannot be read."""
+        index = verdict.body - (len(self._channels) + 1 - len(self._inbox.channels))
+        if not (verdict.is_silence and (why := self._inbox.channels[index].complaint)):
+            return verdict
+        return replace(verdict, reason=f"{verdict.reason}: on {self._inbox.names[index]}, {why}")
+
+    def send_commands(self) -> None:
+        """In lockstep a command answers the latest state, even one that was not believed."""
+        loop, count = self.loop, len(self._channels)
+        commands = loop.read("commands").reshape(count, -1).tolist()
+        now, echoes = time.time(), loop.read("deliveries")[_UTIME :: Delivery.size()].tolist()
+        if self._lockstep:
+            now, echoes = loop.context.get_time(), [c.utime for c in self._inbox.channels]
+        self._sequence += 1
+        own = {"utime": round(1e6 * now), "sequence": self._sequence, "valid_for": self._valid_for}
+        parts = self._channels, commands, echoes[-count:], loop.read("commanded").tolist()
+        for channel, values, echo, is_due in zip(*parts, strict=True):
+            if is_due and math.isfinite(sum(values)):
+                message = message_of(vehicle_command_t, values, state_utime=int(echo), **own)
+                self._network.publish(channel, message)

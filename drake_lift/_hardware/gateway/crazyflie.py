@@ -1,0 +1,186 @@
+"""A Crazyflie. It has no modes, so the gateway keeps them, and flies its hold and its landing."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from drake_lift._hardware.gateway.checklist import Grade, Item, Settings, graded
+from drake_lift._hardware.gateway.connection import Control, Duty, Link
+from drake_lift._hardware.gateway.frames import Pose, heading_of, wrapped
+from drake_lift._hardware.gateway.keeper import Keeper, Velocity
+from drake_lift._hardware.gateway.radio import ATTITUDE, BATTERY, SUPERVISOR, Radio
+from drake_lift._hardware.transport.network import Network
+from drake_lift._model.algebra import Array, rotation_matrix
+from drake_lift._model.signals import Command
+
+_FULL, _MOST, _LEAST_MANUAL = 65535, 60000, 10001  # Of its thrust command.
+_FULL_THRUSTS = 0.48, 0.72, 0.8  # N: a 2.1+, one with the thrust upgrade, and a brushless one.
+_CAN_BE_ARMED, _IS_ARMED = 1, 2  # Bits of supervisor.info.
+_EMPTY = 3.0  # V, at which its own firmware calls the battery critical.
+_SILENCE, _AGAIN_AFTER = 1.0, 0.1  # s
+_FALLS_AFTER = 2.0  # s of silence. When it is heard again, it must not leap from the floor.
+_YAW_GAIN = 1 / 3  # Of its attitude gain, which lags the heading that it makes of a yaw rate.
+_MODES = {
+    Control.OURS: "its commands",
+    Control.HOLD: "the gateway's hold",
+    Control.LAND: "a landing",
+}
+
+
+class CrazyflieLink(Link):
+    """It counts as armed only once the gateway has armed it, whatever its firmware says."""
+
+    STREAM_FIRST = 0.0
+
+    def __init__(self, duty: Duty, network: Network) -> None:
+        super().__init__(duty, network)
+        self._radio = Radio(duty.autopilot.connection or "", network.now)
+        self._velocity, self._keeper = Velocity(), Keeper(duty, self._trim, network.now())
+        self._is_started, self._read, self._due = False, -math.inf, -math.inf
+        self._own_heading: float | None = None
+        self.ask_for(Control.OURS)
+
+    @property
+    def is_heard(self) -> bool:
+        return self._radio.is_connected and self._network.now() < self._radio.heard + _SILENCE
+
+    @property
+    def needs_no_arming(self) -> bool:
+        return bool(int(self._radio.logged.get(SUPERVISOR, _IS_ARMED)) & _IS_ARMED)
+
+    @property
+    def needs_gateway(self) -> bool:
+        return True
+
+    def see(self, pose: Pose) -> None:
+        super().see(pose)
+        self._velocity.see(pose)
+
+    def _forward(self, pose: Pose) -> None:
+        w, *xyz = pose.quaternion
+        self._radio.send(self._radio.cf.extpos.send_extpose, *pose.position, *xyz, w)
+
+    def follow(self, command: Command) -> None:
+        if self.control == Control.OURS:
+            super().follow(command)
+
+    def _send(self, command: Command) -> None:
+        if self.control != Control.OURS or not self.is_armed:
+            return
+        if not self.duty.by_rate:
+            axis = rotation_matrix(command.quaternion)[:, 2]
+            self._point(command.thrust, axis, heading_of(command.quaternion))
+            return
+        commander, rates = self._radio.cf.commander, np.degrees(command.angular_velocity)
+        if (thrust := self._counts(command.thrust)) < _LEAST_MANUAL:
+            self._radio.send(commander.send_setpoint, 0, 0, 0, thrust)
+        else:
+            percent = 100 * (thrust - _LEAST_MANUAL) / (_MOST - _LEAST_MANUAL)
+            self._radio.send(commander.send_setpoint_manual, *rates, percent, True)
+
+    def _counts(self, thrust: float) -> int:
+        return min(round(_FULL * self.duty.throttle(thrust)), _MOST)
+
+    def _point(self, thrust: float, axis: Array, heading: float) -> None:
+        """It takes roll and pitch from wherever it faces, and a yaw rate that is inverted."""
+        facing = heading if self._own_heading is None else self._own_heading
+        if pose := self.fresh_pose:
+            facing = heading_of(pose.quaternion)
+        roll, pitch = _roll_and_pitch(axis, facing)
+        turning = _YAW_GAIN * self.duty.autopilot.attitude_gain * wrapped(heading - facing)
+        angles = map(math.degrees, (roll, pitch, -turning))
+        self._radio.send(self._radio.cf.commander.send_setpoint, *angles, self._counts(thrust))
+
+    def ask_for(self, control: Control) -> None:
+        if self.control == Control.OURS:
+            self._keeper = Keeper(self.duty, self._trim, self._network.now())
+        self.control, self.mode = control, _MODES[control]
+
+    def arm(self, on: bool) -> None:
+        if on != self._is_started and (on or not self.is_aloft):
+            self._is_started, self._due = on, -math.inf
+            self._radio.send(self._radio.cf.commander.send_setpoint, 0, 0, 0, 0)
+            if not on:
+                self._radio.send(self._radio.cf.supervisor.send_arming_request, False)
+        self.is_armed = self._is_started and self.needs_no_arming
+
+    def tick(self) -> None:
+        radio, now = self._radio, self._network.now()
+        if self._unremembered is not None:
+            super().tick()
+            self.is_aloft = self.is_armed and self._trim[2] > self.duty.own_weight / 2
+        radio.tick()
+        self.trouble = radio.trouble
+        if radio.heard > self._read:
+            self._read = radio.heard
+            self._on_logged(radio.logged)
+        if self.is_armed and now > radio.heard + _FALLS_AFTER:
+            self._is_started = self.is_armed = self.is_aloft = False
+        if self.is_armed and self.control != Control.OURS:
+            self._keep(now)
+        elif not self.is_armed and now > self._due:
+            self._due = now + _AGAIN_AFTER
+            radio.send(radio.cf.commander.send_setpoint, 0, 0, 0, 0)
+            if self._is_started:
+                radio.send(radio.cf.supervisor.send_arming_request, True)
+
+    def _on_logged(self, values: Mapping[str, float]) -> None:
+        self.battery = values.get(BATTERY, math.nan)
+        if self.is_armed and not self.needs_no_arming:  # It has tumbled, or has been stopped.
+            self._is_started = self.is_aloft = False
+        self.is_armed = self._is_started and self.needs_no_arming
+        can_arm = int(values.get(SUPERVISOR, _IS_ARMED)) & (_CAN_BE_ARMED | _IS_ARMED)
+        self.refusal = "" if can_arm else "it cannot be armed. Stand it level, and restart it"
+        if all(name in values for name in ATTITUDE):
+            attitude = np.array([values[name] for name in ATTITUDE])
+            self._on_attitude(attitude)
+            self._own_heading = heading_of(attitude) - self.disagreement.heading
+
+    def _keep(self, now: float) -> None:
+        lands = self.control == Control.LAND or self.battery < _EMPTY
+        force = self._keeper.force(now, self.fresh_pose, self._velocity.value, lands=lands)
+        if self._keeper.is_down or not self.is_aloft:
+            self.is_aloft = False
+            self.arm(False)
+        else:
+            self._point(thrust := float(np.linalg.norm(force)), force / thrust, self._heading)
+            self._remember(force)
+
+    def close(self) -> None:
+        self._radio.close()
+
+    def settings(self) -> tuple[Mapping[str, float], bool]:
+        return self._radio.settings(), self._radio.cf.param.is_updated
+
+    def judged(self, settings: Mapping[str, float]) -> Iterator[Item]:
+        own, duty = Settings(settings), self.duty
+        yield own.one_of("stabilizer.controller", [1], "Set it to 1 (PID)")
+        if duty.gets_poses:
+            advice = "Set it to 2 (Kalman), so that it uses motion capture"
+            yield own.one_of("stabilizer.estimator", [2], advice, Grade.WARN)
+        for axis in ("Roll", "Pitch"):
+            yield own.one_of(f"flightmode.stabMode{axis}", [1], "Set it to 1 (angle)")
+        yield own.one_of("flightmode.stabModeYaw", [0], "Set it to 0 (rate)")
+        for name in ("althold", "poshold", "posSet"):
+            yield own.one_of(f"flightmode.{name}", [0], "Set it to 0, or thrust is not thrust")
+        if not duty.by_rate:
+            names = "pid_attitude.roll_kp", "pid_attitude.pitch_kp"
+            yield from own.gains(names, duty.autopilot.attitude_gain)
+            if duty.autopilot.feedforward:
+                text = "a Crazyflie takes no rates beside an attitude"
+                yield Item(Grade.FAIL, text, "Set autopilot.feedforward to false")
+        most, curve = duty.vehicle.max_thrust or 0.0, duty.autopilot.thrust_curve
+        is_stock = any(math.isclose(most, full, rel_tol=0.1) for full in _FULL_THRUSTS)
+        yield Item(
+            graded(is_stock and not curve, Grade.WARN),
+            f"max_thrust is {most:g} N, and thrust_curve is {curve:g}",
+            "Stock firmware is linear, up to 0.48 N, or 0.72 with the upgrade, or 0.8 if brushless",
+        )
+
+
+def _roll_and_pitch(axis: Array, heading: float) -> tuple[float, float]:
+    """Right-handed, so that a positive pitch is nose down."""
+    c, s, (x, y, z) = math.cos(heading), math.sin(heading), axis.tolist()
+    ahead, left = c * x + s * y, c * y - s * x
+    return math.atan2(-left, math.hypot(ahead, z)), math.atan2(ahead, z)

@@ -1,0 +1,83 @@
+"""Opens what a scenario names. Each package is imported only if it is needed."""
+
+import contextlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from drake_lift._hardware.gateway.connection import Duty, Link
+from drake_lift._hardware.gateway.loopback import rehearsed_mocap, rehearsed_vehicles
+from drake_lift._hardware.gateway.preflight import Source
+from drake_lift._hardware.gateway.states import States
+from drake_lift._hardware.transport.network import Network
+from drake_lift._model.errors import InputError, require
+from drake_lift._scenario.scenario import Scenario
+
+
+def require_packages(scenario: Scenario, *, to_rehearse: bool = False) -> None:
+    if not scenario.has_connections:
+        raise InputError(
+            f"{scenario.name}: no vehicle has an autopilot.connection, so there is nothing to reach"
+        )
+    for kind in sorted({v.autopilot.type or "" for v in scenario.vehicles if v.autopilot}):
+        if kind != "crazyflie":
+            require("pymavlink", "mavlink", f"autopilot {kind}")
+            require("serial", "mavlink", f"autopilot {kind}")
+        elif not to_rehearse:
+            require("cflib", "crazyflie", "a Crazyflie")
+    if scenario.mocap and not to_rehearse:
+        require("motioncapture", "mocap", "motion capture")
+
+
+def duties_of(scenario: Scenario, *, rehearse: bool) -> list[Duty]:
+    vehicles = rehearsed_vehicles(scenario.vehicles) if rehearse else scenario.vehicles
+    share, g = scenario.payload.mass / len(vehicles), scenario.gravity
+    return [
+        Duty(
+            number=i + 1,
+            vehicle=vehicle,
+            own_weight=vehicle.mass * g,
+            loaded_weight=(vehicle.mass + share) * g,
+            rate=1 / scenario.control.required_period(),
+            by_rate=scenario.by_rate,
+            gets_poses=bool(scenario.mocap and scenario.mocap.forward),
+            gives_poses=scenario.gnss is not None,
+        )
+        for i, vehicle in enumerate(vehicles)
+    ]
+
+
+def open_link(duty: Duty, network: Network, stack: contextlib.ExitStack) -> Link:
+    kind: type[Link]
+    if duty.autopilot.type == "crazyflie":
+        from drake_lift._hardware.gateway.crazyflie import CrazyflieLink as kind
+    elif duty.autopilot.type == "px4":
+        from drake_lift._hardware.gateway.px4 import Px4Link as kind
+    else:
+        from drake_lift._hardware.gateway.ardupilot import ArduPilotLink as kind
+    try:
+        return stack.enter_context(contextlib.closing(kind(duty, network)))
+    except OSError as error:
+        key = f"vehicles[{duty.number}].autopilot.connection"
+        cause = f"{duty.autopilot.connection} cannot be opened: {error.strerror}"
+        raise InputError(f"{key}: {cause}") from None
+
+
+def open_source(
+    scenario: Scenario, links: Sequence[Any], network: Network, *, rehearse: bool
+) -> Source | None:
+    """With none, the states are somebody else's to publish."""
+    states = States(links, network)
+    if scenario.mocap:
+        from drake_lift._hardware.gateway.capture import Capture
+
+        mocap = rehearsed_mocap(scenario.mocap) if rehearse else scenario.mocap
+        return Capture(mocap, scenario.sensing, states, network)
+    if scenario.gnss:
+        from drake_lift._hardware.gateway.gnss import Positions
+
+        parked = np.array([body.position for body in scenario.initial_state.vehicles])
+        return Positions(scenario.gnss, links, parked, states)
+    states.listen()
+    return None

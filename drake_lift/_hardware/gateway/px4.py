@@ -1,0 +1,82 @@
+"""PX4, in its offboard mode."""
+
+import struct
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar
+
+from pymavlink.dialects.v20 import common as mav
+
+from drake_lift._hardware.gateway.checklist import Grade, Item, Settings, graded
+from drake_lift._hardware.gateway.connection import Control
+from drake_lift._hardware.gateway.mavlink import MavlinkLink
+
+_DRAGS = "as a vehicle that flies home drags the others with it"
+
+
+def _mode(main: int, sub: int = 0) -> int:
+    return main << 16 | sub << 24
+
+
+class Px4Link(MavlinkLink):
+    NAME, FIRMWARE, EARTH_RADIUS = "PX4", mav.MAV_AUTOPILOT_PX4, 6_371_000.0
+    MODES: ClassVar = {
+        _mode(1): "Manual",
+        _mode(2): "Altitude",
+        _mode(3): "Position",
+        _mode(5): "Acro",
+        _mode(6): "Offboard",
+        _mode(7): "Stabilized",
+        _mode(4, 3): "Hold",
+        _mode(4, 4): "Mission",
+        _mode(4, 5): "Return",
+        _mode(4, 6): "Land",
+    }
+    CONTROLS: ClassVar = {
+        Control.OURS: _mode(6),
+        Control.HOLD: _mode(4, 3),
+        Control.LAND: _mode(4, 6),
+    }
+    PARAMETERS = (
+        *("COM_OF_LOSS_T", "COM_OBL_RC_ACT", "NAV_RCL_ACT", "COM_RCL_EXCEPT", "NAV_DLL_ACT"),
+        *("COM_LOW_BAT_ACT", "MC_ROLL_P", "MC_PITCH_P", "THR_MDL_FAC", "MPC_THR_HOVER"),
+        *("EKF2_EV_CTRL", "EKF2_HGT_REF"),
+    )
+
+    def _mode_arguments(self, custom_mode: int) -> tuple[float, ...]:
+        return custom_mode >> 16 & 0xFF, custom_mode >> 24
+
+    def _value_of(self, message: Any) -> float:
+        """PX4 sends the bytes of an integer as if they were a float's."""
+        if message.param_type == mav.MAV_PARAM_TYPE_REAL32:
+            return float(message.param_value)
+        return float(struct.unpack("<i", struct.pack("<f", message.param_value))[0])
+
+    def judged(self, settings: Mapping[str, float]) -> Iterator[Item]:
+        own, duty = Settings(settings), self.duty
+        yield own.timeout("COM_OF_LOSS_T")
+        yield own.judge(
+            "COM_OBL_RC_ACT",
+            lambda action: graded(action in (4, 5), Grade.FAIL if action else Grade.WARN),
+            "Set it to 5 (Hold) or 4 (Land). It is what the vehicle does if the gateway dies",
+        )
+        if not own.has_bits("COM_RCL_EXCEPT", 6):
+            advice = (
+                f"Set it to 1 (Hold) or 3 (Land), or set bits 1 and 2 of COM_RCL_EXCEPT, {_DRAGS}"
+            )
+            yield own.one_of("NAV_RCL_ACT", (1, 3), advice)
+        yield own.one_of("NAV_DLL_ACT", (0, 1, 3), f"Set it to 0 (off), 1 or 3, {_DRAGS}")
+        yield own.one_of("COM_LOW_BAT_ACT", (0, 2), f"Set it to 0 (warn) or 2 (Land), {_DRAGS}")
+        if not duty.by_rate:
+            yield from own.gains(("MC_ROLL_P", "MC_PITCH_P"), duty.autopilot.attitude_gain)
+            if duty.autopilot.feedforward:
+                text = "PX4 does not use the rates beside an attitude"
+                yield Item(Grade.FAIL, text, "Set autopilot.feedforward to false")
+        yield own.thrust_curve("THR_MDL_FAC", duty.autopilot.thrust_curve)
+        yield own.hover("MPC_THR_HOVER", *map(duty.throttle, (duty.own_weight, duty.loaded_weight)))
+        if duty.gets_poses:
+            yield own.judge(
+                "EKF2_EV_CTRL",
+                lambda _: graded(own.has_bits("EKF2_EV_CTRL", 3)),
+                "Set it to 11, so that it uses motion capture's position and heading",
+            )
+            yield own.one_of("EKF2_HGT_REF", [3], "Set it to 3 (Vision)", Grade.WARN)

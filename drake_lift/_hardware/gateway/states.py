@@ -1,0 +1,54 @@
+"""The latest pose of each body, whether the gateway publishes it or somebody else does."""
+
+import functools
+import time
+from collections import Counter
+from collections.abc import Sequence
+
+from drake_lift._hardware.gateway.connection import Link
+from drake_lift._hardware.gateway.frames import Pose
+from drake_lift._hardware.transport.channel import Channel
+from drake_lift._hardware.transport.messages import message_of
+from drake_lift._hardware.transport.network import Network, state_channels
+from drake_lift._model.algebra import Array
+from drake_lift.lcmtypes import body_state_t
+
+
+class States:
+    """Body 0 is the payload. Each vehicle's Link is shown its poses."""
+
+    def __init__(self, links: Sequence[Link], network: Network) -> None:
+        self._links, self._network, self.count = links, network, len(links)
+        self._channels = state_channels(self.count)
+        self._sequences = [0] * len(self._channels)
+        # The wall clock may be set back, and a state's time must not be.
+        self._epoch = time.time() - network.now()
+        self.poses: list[Pose | None] = [None] * len(self._channels)
+
+    def listen(self) -> None:
+        for body, name in enumerate(self._channels):
+            channel = Channel(body_state_t, Counter())
+            self._network.subscribe(name, functools.partial(self._on_state, body, channel))
+
+    def _on_state(self, body: int, channel: Channel, data: bytes) -> None:
+        if channel.admit(data, self._network.now()):
+            self._see(body, channel.vector[:3], channel.vector[3:7])
+
+    def publish(self, body: int, position: Array, quaternion: Array, *velocities: Array) -> None:
+        """`velocities` are none, or the linear and the angular one."""
+        values = [x for part in (position, quaternion, *velocities) for x in part.tolist()]
+        self._sequences[body] += 1
+        message = message_of(
+            body_state_t,
+            values if velocities else values + [0.0] * 6,
+            utime=round(1e6 * (self._epoch + self._network.now())),
+            sequence=self._sequences[body],
+            **dict.fromkeys(("has_velocity", "has_angular_velocity"), bool(velocities)),
+        )
+        self._network.publish(self._channels[body], message)
+        self._see(body, position, quaternion)
+
+    def _see(self, body: int, position: Array, quaternion: Array) -> None:
+        self.poses[body] = pose = Pose(self._network.now(), position, quaternion)
+        if body:
+            self._links[body - 1].see(pose)

@@ -1,0 +1,174 @@
+"""How a PX4 or an ArduPilot flies: in north-east-down, on its setpoints or by itself."""
+
+import abc
+import enum
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from drake_lift._hardware.simulated_autopilots.firmware import Airframe, Firmware
+from drake_lift._hardware.transport.network import Network
+from drake_lift._model.algebra import Array
+from drake_lift._model.signals import BodyState, Command
+
+_OVER = np.diag([1.0, -1.0, -1.0])  # Half a turn about x: the simulation's frames, and its own.
+_USUAL_CURVE = 0.65  # Of motors for which the scenario states none. It is ArduPilot's default.
+# PX4's default gains, horizontal and vertical: position P; and velocity P and I.
+_P, _VELOCITY_P, _VELOCITY_I = np.array([[0.95, 0.95, 1.0], [1.8, 1.8, 4.0], [0.4, 0.4, 2.0]])
+_SINKING, _CLIMBING, _STEEPEST = 0.5, 2.5, 0.7  # m/s, m/s, and the tangent of 35°.
+_STILL, _TOUCHING = 0.25, 0.5  # m/s and s. So it has landed, if its thrust is low.
+_NEAR, _BLIND_AFTER = 0.5, 5.0  # m, for a pose to be believed; and seconds without one.
+
+
+class Job(enum.Enum):
+    """What a mode has it do. To `LEVEL` is to hold its height alone."""
+
+    FOLLOW, HOLD, LEVEL, LAND = range(4)
+
+
+@dataclass(frozen=True)
+class Setpoint:
+    """In its own frames. `attitude` turns forward-right-down into north-east-down."""
+
+    attitude: Array | None
+    rates: Array | None
+    thrust: float
+
+
+def _yawed(angle: float) -> Array:
+    return Rotation.from_euler("z", angle).as_matrix()
+
+
+class Copter(Firmware):
+    """`bearing` is that of the simulation's x axis. Its compass is off by `compass_error`."""
+
+    def __init__(
+        self, airframe: Airframe, body: BodyState, network: Network, tell: Callable[[str], None]
+    ) -> None:
+        super().__init__(airframe, body, network, tell)
+        self.job, self._setpoint, self._setpoint_at = Job.HOLD, Setpoint(None, None, 0.0), -math.inf
+        self._curve = airframe.autopilot.thrust_curve or _USUAL_CURVE
+        self._to_ned, self._error = _OVER, np.eye(3)
+        self._place: Array | None = None
+        self._integral, self._facing = np.zeros(3), 0.0
+        self._armed_at = self._carried_at = self._landed_at = self._posed_at = -math.inf
+
+    @property
+    @abc.abstractmethod
+    def _stated_curve(self) -> float:
+        """The parameter by which it makes its thrust linear."""
+
+    @property
+    @abc.abstractmethod
+    def _hover(self) -> float:
+        """The parameter."""
+
+    @abc.abstractmethod
+    def _followed(self, period: float) -> Command: ...
+
+    def orient(self, bearing: float, compass_error: float) -> None:
+        self._to_ned, self._error = _yawed(bearing) @ _OVER, _yawed(compass_error)
+
+    @property
+    def position(self) -> Array:
+        """From the simulation's origin."""
+        return self._to_ned @ self.body.position
+
+    @property
+    def velocity(self) -> Array:
+        return self._to_ned @ self.body.velocity
+
+    @property
+    def attitude(self) -> Array:
+        """As it believes."""
+        return self._error @ self._to_ned @ self.body.rotation @ _OVER
+
+    @property
+    def rates(self) -> Array:
+        return _OVER @ self.body.angular_velocity
+
+    @property
+    def knows_its_place(self) -> bool:
+        return not self.airframe.needs_poses or self._network.now() < self._posed_at + _BLIND_AFTER
+
+    def _fuse(self, position: Array, attitude: Array | None) -> None:
+        if np.linalg.norm(position - self.position) < _NEAR:
+            self._posed_at = self._network.now()
+            if attitude is not None:
+                turn = attitude @ (self._error.T @ self.attitude).T
+                self._error = _yawed(math.atan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1]))
+
+    def _begin(self, job: Job) -> None:
+        if job != self.job and self.job == Job.FOLLOW:
+            self._integral = np.zeros(3)
+        self.job, self._place = job, self._place if job == self.job else None
+
+    def _arm(self, on: bool, why: str = "") -> None:
+        if on != self.is_armed:
+            self.is_armed, self.is_flying = on, False
+            self._armed_at = self._landed_at = self._network.now()
+            self._tell(f"is {'armed' if on else 'disarmed'}{why}")
+
+    def _thrust(self, command: float) -> float:
+        k, command = self._stated_curve, min(max(command, 0.0), 1.0)
+        half = (1 - k) / (2 * k) if k else 0.0
+        return self._motors(math.sqrt(half**2 + command / k) - half if k else command, self._curve)
+
+    def _hover_command(self) -> float:
+        """The one that holds it up with its load, once it has been set up."""
+        frame = self.airframe
+        part = (frame.weight + frame.load * frame.gravity) / frame.max_thrust
+        k = frame.autopilot.thrust_curve
+        return float(max(np.roots([k, 1 - k, -part]).real))
+
+    def _turned_to(self, thrust: float, attitude: Array, rates: Array | None = None) -> Command:
+        R_WB = (self._error @ self._to_ned).T @ attitude @ _OVER
+        return self._toward(self._thrust(thrust), R_WB, None if rates is None else _OVER @ rates)
+
+    def _turning_at(self, thrust: float, rates: Array) -> Command:
+        return self._at_rates(self._thrust(thrust), _OVER @ rates)
+
+    def command(self, period: float) -> Command:
+        if not self.is_armed or (self.job != Job.FOLLOW and not self.is_flying):
+            return self._at_rates(0.0, np.zeros(3))
+        own = self._followed(period) if self.job == Job.FOLLOW else self._by_itself(period)
+        now, lands = self._network.now(), self.job == Job.LAND
+        if self.job == Job.FOLLOW and own.thrust > 0:
+            self.followed_at = self._setpoint_at
+        is_low = own.thrust < (0.7 if lands else 0.25) * self.airframe.weight
+        if not is_low or (self.is_flying and abs(self.body.velocity[2]) > _STILL):
+            self.is_flying, self._carried_at = True, now
+        elif self.is_flying and now > self._carried_at + _TOUCHING:
+            self.is_flying, self._landed_at = False, now
+            self._tell("has landed")
+        return own
+
+    def _acceleration(self, period: float, wanted: Array) -> Array:
+        error = wanted - self.velocity
+        self._integral = np.clip(self._integral + period * _VELOCITY_I * error, -9.0, 9.0)
+        return _VELOCITY_P * error + self._integral
+
+    def _climbing(self, period: float, share: float) -> float:
+        """The thrust that makes it climb, where a `share` of one half holds its height."""
+        wanted = np.array([*self.velocity[:2], _CLIMBING * (1 - 2 * share)])
+        return self._hover * (1 - self._acceleration(period, wanted)[2] / self.airframe.gravity)
+
+    def _by_itself(self, period: float) -> Command:
+        if self._place is None:
+            own = self.attitude
+            self._place = self.position + self.velocity / _VELOCITY_P
+            self._facing = math.atan2(own[1, 0], own[0, 0])
+        wanted = _P * (self._place - self.position)
+        wanted[2] = _SINKING if self.job == Job.LAND else wanted[2]
+        down = np.array([0, 0, self.airframe.gravity]) - self._acceleration(period, wanted)
+        down[2] = max(down[2], 0.1 * self.airframe.gravity)
+        sideways = 0.0 if self.job == Job.LEVEL or not self.knows_its_place else _STEEPEST * down[2]
+        down[:2] *= min(1.0, sideways / (math.hypot(*down[:2]) + 1e-9))
+        z = self._error @ down / (size := float(np.linalg.norm(down)))
+        y = np.cross(z, [math.cos(self._facing), math.sin(self._facing), 0.0])
+        y /= np.linalg.norm(y)
+        attitude = np.column_stack([np.cross(y, z), y, z])
+        return self._turned_to(self._hover * size / self.airframe.gravity, attitude)

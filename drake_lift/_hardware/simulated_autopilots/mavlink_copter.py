@@ -1,0 +1,237 @@
+"""The MAVLink of a PX4 or an ArduPilot."""
+
+import abc
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from pymavlink.dialects.v20 import common as mav
+from scipy.spatial.transform import Rotation
+
+from drake_lift._hardware.simulated_autopilots.copter import Copter, Job
+from drake_lift._hardware.simulated_autopilots.firmware import Airframe, Socket
+from drake_lift._hardware.transport.network import Network
+from drake_lift._model.algebra import Array
+from drake_lift._model.signals import BodyState
+
+_VOLTS = 16.2
+_NEVER_FLOWN = 10.0  # s, after which it disarms.
+
+
+class MavlinkCopter(Copter):
+    """A parameter's value is an int or a float, as it is in the firmware."""
+
+    FIRMWARE: ClassVar[int]
+    EARTH_RADIUS: ClassVar[float]
+    MODES: ClassVar[Mapping[int, tuple[str, Job]]]  # By custom_mode.
+    HOLD: ClassVar[int]
+    PILOTS: ClassVar[int]
+    FIXED_STREAMS: ClassVar[tuple[int, ...]] = ()
+    DISARMS_AFTER: ClassVar[float]  # s from its landing.
+
+    def __init__(
+        self, airframe: Airframe, body: BodyState, network: Network, tell: Callable[[str], None]
+    ) -> None:
+        super().__init__(airframe, body, network, tell)
+        way = airframe.autopilot.reached_by
+        self._socket = Socket(way.number, network, self._on_data, listens=way.kind == "udpout")
+        self._out, self._in = mav.MAVLink(self._socket, airframe.number, 1), mav.MAVLink(None)
+        self._in.robust_parsing = True
+        self.parameters = self._defaults() | ({} if airframe.factory else self._set_up())
+        self.mode, self._booted = self.HOLD if airframe.is_flying else self.PILOTS, network.now()
+        self._origin: tuple[int, int, int] | None = None
+        self._start = np.zeros(3)  # Of its local frame.
+        self._intervals = {mav.MAVLINK_MSG_ID_HEARTBEAT: 1.0, mav.MAVLINK_MSG_ID_SYS_STATUS: 1.0}
+        self._due: dict[int, float] = {}
+
+    @abc.abstractmethod
+    def _defaults(self) -> dict[str, float]: ...
+
+    @abc.abstractmethod
+    def _set_up(self) -> dict[str, float]:
+        """The changes that the manual asks for."""
+
+    @abc.abstractmethod
+    def _mode_asked(self, first: float, second: float) -> int: ...
+
+    @abc.abstractmethod
+    def _may_follow(self) -> bool: ...
+
+    @abc.abstractmethod
+    def _on_SET_ATTITUDE_TARGET(self, message: Any) -> None: ...
+
+    @abc.abstractmethod
+    def _fuses(self) -> tuple[bool, bool]:
+        """Whether it uses the position of an external pose, and its heading."""
+
+    def _packed(self, value: float) -> float:
+        return float(value)
+
+    def _unpacked(self, like: float, value: float) -> float:
+        return type(like)(value)
+
+    def stand_at(self, latitude: float, longitude: float, height: float) -> None:
+        """That is the simulation's origin. Its own is where it stands, as its receiver has it."""
+        self._start = north, east, down = self.position
+        per_metre = 1e7 * math.degrees(1 / self.EARTH_RADIUS)
+        self._origin = (
+            round(1e7 * latitude + north * per_metre),
+            round(1e7 * longitude + east * per_metre / math.cos(math.radians(latitude))),
+            round(1e3 * (height - down)),
+        )
+
+    def take_over(self) -> None:
+        self._enter(self.PILOTS, " by its pilot")
+
+    def _enter(self, mode: int, why: str = "") -> None:
+        if mode != self.mode:
+            self.mode, (name, job) = mode, self.MODES[mode]
+            self._begin(job)
+            self._tell(f"is put in {name}{why}")
+
+    def _try_mode(self, mode: int) -> str:
+        """The reason why not, if it cannot."""
+        if mode not in self.MODES:
+            return "Unknown mode"
+        job = self.MODES[mode][1]
+        if job == Job.FOLLOW and not self._may_follow():
+            return "No offboard signal"
+        has_origin = self._origin is not None or not self.airframe.needs_poses
+        if job == Job.HOLD and not (self.knows_its_place and has_origin):
+            return "No position estimate"
+        self._enter(mode)
+        return ""
+
+    def _try_arming(self, on: bool) -> str:
+        if on and not self.knows_its_place:
+            return "No position estimate"
+        if not on and self.is_flying:
+            return "Not landed"
+        self._arm(on)
+        return ""
+
+    def talk(self) -> None:
+        now = self._network.now()
+        patience = _NEVER_FLOWN if self._landed_at == self._armed_at else self.DISARMS_AFTER
+        if self.is_armed and not self.is_flying and now > self._landed_at + patience:
+            self._arm(False, " by itself")
+        if self.is_flying and self.job == Job.HOLD and self._is_lost():
+            self._enter(self._mode_of(Job.LAND), ", as it has lost its position")
+        for number, interval in self._intervals.items():
+            if now >= (due := self._due.get(number, now)):
+                self._due[number] = max(due + interval, now)
+                self._send(number)
+
+    def _is_lost(self) -> bool:
+        return self._posed_at > -math.inf and not self.knows_its_place
+
+    def _mode_of(self, job: Job) -> int:
+        return next(mode for mode, (_, own) in self.MODES.items() if own == job)
+
+    def _send(self, number: int) -> bool:
+        out, stamp = self._out, round(1000 * (self._network.now() - self._booted))
+        if number == mav.MAVLINK_MSG_ID_HEARTBEAT:
+            flags = mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | 128 * self.is_armed
+            status = mav.MAV_STATE_ACTIVE if self.is_armed else mav.MAV_STATE_STANDBY
+            out.heartbeat_send(mav.MAV_TYPE_QUADROTOR, self.FIRMWARE, flags, self.mode, status)
+        elif number == mav.MAVLINK_MSG_ID_SYS_STATUS:
+            out.sys_status_send(0, 0, 0, 0, round(1000 * _VOLTS), -1, 90, 0, 0, 0, 0, 0, 0)
+        elif number == mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE:
+            out.extended_sys_state_send(0, 1 + self.is_flying)
+        elif number == mav.MAVLINK_MSG_ID_ATTITUDE_QUATERNION:
+            x, y, z, w = Rotation.from_matrix(self.attitude).as_quat()
+            out.attitude_quaternion_send(stamp, w, x, y, z, *self.rates)
+        elif number == mav.MAVLINK_MSG_ID_ATTITUDE:
+            angles = Rotation.from_matrix(self.attitude).as_euler("xyz")
+            out.attitude_send(stamp, *angles, *self.rates)
+        elif number == mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED:
+            out.local_position_ned_send(stamp, *(self.position - self._start), *self.velocity)
+        elif number == mav.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN and self._origin:
+            out.gps_global_origin_send(*self._origin)
+        elif number == mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION:
+            able = mav.MAV_PROTOCOL_CAPABILITY_MAVLINK2
+            out.autopilot_version_send(able, 0, 0, 0, 0, *[[0] * 8] * 3, 0, 0, self.airframe.number)
+        else:
+            return False
+        return True
+
+    def _on_data(self, data: bytes) -> None:
+        for message in self._in.parse_buffer(data) or ():
+            is_ours = getattr(message, "target_system", 0) in (0, self.airframe.number)
+            if is_ours and (handler := getattr(self, f"_on_{message.get_type()}", None)):
+                handler(message)
+
+    def _on_COMMAND_LONG(self, message: Any) -> None:
+        command, first, why, is_known = (
+            message.command,
+            message.param1,
+            "",
+            math.isfinite(message.param1),
+        )
+        if not is_known:
+            pass
+        elif command == mav.MAV_CMD_DO_SET_MODE:
+            why = self._try_mode(self._mode_asked(*np.nan_to_num([message.param2, message.param3])))
+        elif command == mav.MAV_CMD_COMPONENT_ARM_DISARM:
+            why = self._try_arming(first == 1)
+        elif command == mav.MAV_CMD_REQUEST_MESSAGE:
+            is_known = self._send(int(first))
+        elif command == mav.MAV_CMD_SET_MESSAGE_INTERVAL and message.param2 > 0:
+            if is_known := int(first) not in self.FIXED_STREAMS:
+                self._intervals[int(first)] = message.param2 / 1e6
+        else:
+            is_known = False
+        if why:
+            self._out.statustext_send(mav.MAV_SEVERITY_CRITICAL, why.encode())
+        result = mav.MAV_RESULT_TEMPORARILY_REJECTED if why else mav.MAV_RESULT_ACCEPTED
+        sender = message.get_srcSystem(), message.get_srcComponent()
+        self._out.command_ack_send(
+            command, result if is_known else mav.MAV_RESULT_UNSUPPORTED, 0, 0, *sender
+        )
+
+    def _send_parameter(self, name: str) -> None:
+        if (value := self.parameters.get(name)) is not None:
+            kind = mav.MAV_PARAM_TYPE_INT32 if isinstance(value, int) else mav.MAV_PARAM_TYPE_REAL32
+            place = len(self.parameters), list(self.parameters).index(name)
+            self._out.param_value_send(name.encode(), self._packed(value), kind, *place)
+
+    def _on_PARAM_REQUEST_READ(self, message: Any) -> None:
+        self._send_parameter(message.param_id)
+
+    def _on_PARAM_REQUEST_LIST(self, message: Any) -> None:
+        for name in self.parameters:
+            self._send_parameter(name)
+
+    def _on_PARAM_SET(self, message: Any) -> None:
+        if (name := message.param_id) in self.parameters and math.isfinite(message.param_value):
+            self.parameters[name] = self._unpacked(self.parameters[name], message.param_value)
+            self._tell(f"has {name} set to {self.parameters[name]:g}")
+            self._send_parameter(name)
+
+    def _on_TIMESYNC(self, message: Any) -> None:
+        if message.tc1 == 0:
+            self._out.timesync_send(
+                1 + round(1e9 * (self._network.now() - self._booted)), message.ts1
+            )
+
+    def _on_SET_GPS_GLOBAL_ORIGIN(self, message: Any) -> None:
+        self._origin = self._origin or (message.latitude, message.longitude, message.altitude)
+        self._send(mav.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN)
+
+    def _on_VISION_POSITION_ESTIMATE(self, message: Any) -> None:
+        position, heading = self._fuses()
+        angles = [message.yaw, message.pitch, message.roll]
+        if position and math.isfinite(sum(angles)):
+            attitude = Rotation.from_euler("ZYX", angles).as_matrix() if heading else None
+            self._fuse(np.array([message.x, message.y, message.z]), attitude)
+
+
+def attitude_in(message: Any) -> Array:
+    """Of a SET_ATTITUDE_TARGET."""
+    w, x, y, z = message.q
+    return Rotation.from_quat([x, y, z, w]).as_matrix()
+
+
+def rates_in(message: Any) -> Array:
+    return np.array([message.body_roll_rate, message.body_pitch_rate, message.body_yaw_rate])

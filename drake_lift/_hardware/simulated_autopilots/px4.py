@@ -1,0 +1,112 @@
+"""A stand-in for PX4."""
+
+import math
+import struct
+from typing import Any, ClassVar
+
+from pymavlink.dialects.v20 import common as mav
+
+from drake_lift._hardware.simulated_autopilots.copter import Job, Setpoint
+from drake_lift._hardware.simulated_autopilots.mavlink_copter import (
+    MavlinkCopter,
+    attitude_in,
+    rates_in,
+)
+from drake_lift._model.signals import Command
+
+_POSITION, _OFFBOARD, _HOLD, _LAND = 0x30000, 0x60000, 0x3040000, 0x6040000
+_FAIL_SAFES = {0: _POSITION, 4: _LAND, 5: _HOLD}  # By COM_OBL_RC_ACT. It plays no others.
+_SLOWEST_STREAM = 0.5  # s
+
+
+class Px4(MavlinkCopter):
+    FIRMWARE, EARTH_RADIUS, DISARMS_AFTER = mav.MAV_AUTOPILOT_PX4, 6_371_000.0, 2.0
+    HOLD, PILOTS = _HOLD, _POSITION
+    FIXED_STREAMS = (mav.MAVLINK_MSG_ID_HEARTBEAT,)
+    MODES: ClassVar = {
+        _POSITION: ("Position", Job.HOLD),
+        _OFFBOARD: ("Offboard", Job.FOLLOW),
+        _HOLD: ("Hold", Job.HOLD),
+        _LAND: ("Land", Job.LAND),
+    }
+
+    def _defaults(self) -> dict[str, float]:
+        return {
+            "COM_OF_LOSS_T": 1.0,
+            "COM_OBL_RC_ACT": 0,
+            "NAV_RCL_ACT": 2,
+            "COM_RCL_EXCEPT": 0,
+            "NAV_DLL_ACT": 0,
+            "COM_LOW_BAT_ACT": 0,
+            "MC_ROLL_P": 4.0,
+            "MC_PITCH_P": 4.0,
+            "THR_MDL_FAC": 0.0,
+            "MPC_THR_HOVER": 0.5,
+            "EKF2_EV_CTRL": 0,
+            "EKF2_HGT_REF": 1,
+        }
+
+    def _set_up(self) -> dict[str, float]:
+        own = self.airframe.autopilot
+        return {
+            "COM_OF_LOSS_T": 0.3,
+            "COM_OBL_RC_ACT": 5,
+            "NAV_RCL_ACT": 1,
+            **dict.fromkeys(("MC_ROLL_P", "MC_PITCH_P"), own.attitude_gain),
+            "THR_MDL_FAC": 0.0 if own.thrust_curve else self._curve,
+            "MPC_THR_HOVER": self._hover_command(),
+            **({"EKF2_EV_CTRL": 11, "EKF2_HGT_REF": 3} if self.airframe.needs_poses else {}),
+        }
+
+    @property
+    def _stated_curve(self) -> float:
+        return self.parameters["THR_MDL_FAC"]
+
+    @property
+    def _hover(self) -> float:
+        return self.parameters["MPC_THR_HOVER"]
+
+    def _packed(self, value: float) -> float:
+        return struct.unpack("<f", struct.pack("<i", value))[0] if isinstance(value, int) else value
+
+    def _unpacked(self, like: float, value: float) -> float:
+        return struct.unpack("<i", struct.pack("<f", value))[0] if isinstance(like, int) else value
+
+    def _fuses(self) -> tuple[bool, bool]:
+        bits = int(self.parameters["EKF2_EV_CTRL"])
+        return bool(bits & 1), bool(bits & 8)
+
+    def _mode_asked(self, first: float, second: float) -> int:
+        return int(first) * 0x10000 + int(second) * 0x1000000
+
+    def _may_follow(self) -> bool:
+        return self._network.now() < self._setpoint_at + _SLOWEST_STREAM
+
+    def _on_SET_ATTITUDE_TARGET(self, message: Any) -> None:
+        """Beside an attitude, it ignores the rates."""
+        mask, rates = message.type_mask, rates_in(message)
+        if mask & 64 or not math.isfinite(message.thrust):
+            return
+        if not mask & 128 and 0 < math.hypot(*message.q) < math.inf:
+            self._setpoint = Setpoint(attitude_in(message), None, message.thrust)
+        elif not mask & 7 and math.isfinite(rates.sum()):
+            self._setpoint = Setpoint(None, rates, message.thrust)
+        else:
+            return
+        self._setpoint_at = self._network.now()
+
+    def talk(self) -> None:
+        silence = self._network.now() - self._setpoint_at
+        if self.mode == _OFFBOARD and silence > self.parameters["COM_OF_LOSS_T"]:
+            action = _FAIL_SAFES.get(int(self.parameters["COM_OBL_RC_ACT"]), _LAND)
+            self._enter(action, " by its fail-safe, as its setpoints have stopped")
+        if self._pilot.attitude_gain != (gain := self.parameters["MC_ROLL_P"]) and gain > 0:
+            self._pilot = self._pilot.replace(attitude_gain=gain)
+        super().talk()
+
+    def _followed(self, period: float) -> Command:
+        own = self._setpoint
+        if own.attitude is not None:
+            return self._turned_to(own.thrust, own.attitude)
+        assert own.rates is not None
+        return self._turning_at(own.thrust, own.rates)

@@ -1,0 +1,90 @@
+"""Admits the messages of one channel that are well formed and in order, and counts the rest."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from drake_lift._hardware.transport.decoding import decoded, why_not_decoded
+from drake_lift._hardware.transport.messages import FIELDS, vector_of
+from drake_lift.lcmtypes import body_state_t
+
+DROP_CAUSES = ("malformed", "non_finite", "duplicate", "out_of_order", "implausible")
+
+_LARGEST = 1e7
+_FASTEST = 200.0  # m/s and rad/s.
+# A sender has restarted if this many refused messages agree, within this long a silence.
+_RESTART_RUN, _RESTART_SILENCE = 3, 0.1
+_COMPLAINTS = {
+    "non_finite": "its messages hold values that are not finite",
+    "duplicate": "its messages repeat their sequence, which must rise",
+    "out_of_order": "its messages are out of order: sequence and utime must rise",
+    "implausible": "its messages hold impossible values, or a quaternion that is not of length 1",
+}
+
+
+def _objection(message: Any, last: Any | None) -> str | None:
+    """Why a message cannot come after another."""
+    if last is None:
+        return None
+    if message.sequence == last.sequence:
+        return "duplicate"
+    if message.sequence < last.sequence or message.utime < last.utime:
+        return "out_of_order"
+    return None
+
+
+class Channel:
+    """Holds the latest good `message`, its `vector`, the time of its `arrival`, and their `count`.
+
+    If something worse has come since, `complaint` says what. `spoilt` is then the utime of a
+    message whose values were of no use.
+    """
+
+    def __init__(self, kind: Any, dropped: Counter[str]) -> None:
+        self._kind, self._dropped = kind, dropped
+        self._refused: list[Any] = []
+        self.message: Any = None
+        self.vector, self.arrival, self.count = np.empty(0), -np.inf, 0
+        self.complaint = ""
+        self.spoilt: int | None = None
+
+    def admit(self, data: bytes, now: float) -> bool:
+        if (message := decoded(self._kind, data)) is None:
+            return self._drop("malformed", why_not_decoded(self._kind, data))
+        is_state, vector = self._kind is body_state_t, vector_of(message)
+        if is_state and not message.has_velocity:
+            vector[7:10] = 0.0
+        if is_state and not message.has_angular_velocity:
+            vector[10:] = 0.0
+        values, turn = vector.tolist(), FIELDS[self._kind]["quaternion"]
+        is_finite = all(map(math.isfinite, [*values, getattr(message, "valid_for", 0.0)]))
+        too_fast = is_state and math.hypot(*values[7:]) > _FASTEST
+        length = math.hypot(*values[turn])
+        if not is_finite or too_fast or math.hypot(*values) > _LARGEST or abs(length - 1) > 0.01:
+            self.spoilt = message.utime
+            return self._drop("implausible" if is_finite else "non_finite")
+        vector[turn] /= length
+
+        if (cause := _objection(message, self.message)) and not self._has_restarted(message, now):
+            return self._drop(cause)
+        self.message, self.vector, self.arrival, self._refused = message, vector, now, []
+        self.count, self.complaint, self.spoilt = self.count + 1, "", None
+        return True
+
+    @property
+    def utime(self) -> int | None:
+        """Of the latest message that could be read, good or not."""
+        own = self.message and self.message.utime
+        return self.spoilt if self.spoilt is not None and self.spoilt > (own or -1) else own
+
+    def _drop(self, cause: str, complaint: str = "") -> bool:
+        self._dropped[cause] += 1
+        self.complaint = complaint or _COMPLAINTS[cause]
+        return False
+
+    def _has_restarted(self, message: Any, now: float) -> bool:
+        agrees = self._refused and _objection(message, self._refused[-1]) is None
+        self._refused = [*self._refused[-_RESTART_RUN:], message] if agrees else [message]
+        return len(self._refused) >= _RESTART_RUN and now - self.arrival > _RESTART_SILENCE

@@ -1,0 +1,56 @@
+"""An operator's word to a running `fly`."""
+
+import secrets
+import time
+from typing import TYPE_CHECKING, Any
+
+from drake_lift._diagram.supervision.verdict import Mode, Word
+from drake_lift._hardware.transport.decoding import decoded
+from drake_lift._hardware.transport.network import OPERATOR_CHANNEL, SUPERVISOR_CHANNEL, network_of
+from drake_lift._model.errors import InputError, brief, choices_for
+from drake_lift.lcmtypes import operator_command_t, supervisor_status_t
+
+if TYPE_CHECKING:
+    from pydrake.lcm import DrakeLcm
+
+WORDS = {word.name.lower(): word for word in (Word.START, Word.HOLD, Word.RESUME, Word.LAND)}
+_AGAIN_AFTER = 0.05  # s
+_PENDING = 30.0  # s. A `fly` that has heard the word may be silent for this long, as it builds.
+
+
+def new_id() -> int:
+    return 1 + secrets.randbits(62)
+
+
+def send_command(word: str, lcm: "DrakeLcm | str | None" = None, *, timeout: float = 3.0) -> str:
+    """Tells a running `fly` to start, hold, resume or land, and returns its mode: "holding", say.
+
+    `lcm` is as for `fly`. It raises RuntimeError with the reason if the word is refused, and
+    TimeoutError if no `fly` hears it in `timeout` seconds.
+    """
+    if (code := WORDS.get(str(word).strip().lower())) is None:
+        raise InputError(f"unknown command {brief(word)}. {choices_for(str(word), WORDS)}")
+    network, heard = network_of(lcm), list[Any]()
+    network.subscribe(
+        SUPERVISOR_CHANNEL, lambda data: heard.append(decoded(supervisor_status_t, data))
+    )
+    message, deadline, due = operator_command_t(), network.now() + timeout, 0.0
+    message.id, message.word = new_id(), code
+    while network.now() < deadline:
+        network.receive(_AGAIN_AFTER / 5)
+        for status in filter(None, heard):
+            if status.answered_id == message.id:
+                if status.refusal:
+                    raise RuntimeError(f"{code.name.lower()} is refused: {status.refusal}")
+                return Mode(status.mode).name.lower()
+            if status.pending_id == message.id:
+                deadline = max(deadline, network.now() + _PENDING)
+            message.controller_id = status.controller_id
+        heard.clear()
+        if message.controller_id and network.now() >= due:
+            message.utime, due = round(1e6 * time.time()), network.now() + _AGAIN_AFTER
+            network.publish(OPERATOR_CHANNEL, message)
+    how = "did not answer, and may or may not have heard" if message.controller_id else ""
+    raise TimeoutError(
+        f"fly {how}" if how else f"no fly was heard on this network in {timeout:g} s"
+    )

@@ -1,0 +1,163 @@
+"""Control of vehicles whose cables are slack: by plan in a mission, or by mishap in flight."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drake_lift._compile.calculus import derivatives_along
+from drake_lift._laws.paper.allocation import hover_pulls
+from drake_lift._laws.plant.cables import stretches
+from drake_lift._laws.rigid_body import hook_motion, point_motion
+from drake_lift._laws.safety.failsafe import station_force
+from drake_lift._model.algebra import E3, Array, Scalar, clip, minimum, unit, where
+from drake_lift._model.gains import Gains
+from drake_lift._model.signals import LinkDemand, Reference, Stages, TeamState
+from drake_lift._model.team import Team
+
+POWER, RISE, TAKE_UP, LOAD = range(4)
+CARRYING = np.outer([1.0, 0.0, 0.0], np.ones(4))
+
+# Fractions of a cable's length. Sensor noise must not look like slack.
+_TAUT, _SLACK = 0.005, 0.015
+_LOOSE = 0.1  # How much slack a vehicle keeps while it rises.
+_APPROACH_SPEED, _APPROACH_RATE, _APPROACH_GAIN = 0.25, 3.0, 12.0  # m/s, 1/s and 1/s.
+_CLEAR = 0.005  # m. Higher than this, a payload is off the ground.
+_IDLE = 0.01
+
+
+def _slackness(team: Team, tolerance: Scalar, team_state: TeamState) -> list[Scalar]:
+    """For each cable, from 0 when it is taut to 1 when it is plainly slack.
+
+    `tolerance` is the fraction of its stated length by which a taut cable may seem to fall short.
+    """
+    parts = zip(team.vehicles, stretches(team, team_state), strict=True)
+    return [
+        clip((-x / v.link_length - tolerance - _TAUT) / (_SLACK - _TAUT), 0.0, 1.0)
+        for v, (_, x, _) in parts
+    ]
+
+
+def guarded_forces(
+    team: Team,
+    tolerance: Scalar,
+    team_state: TeamState,
+    link_demands: tuple[LinkDemand, ...],
+    forces: Array,
+) -> Array:
+    """On a slack cable, a vehicle's pull would fling it away. It takes the slack up instead."""
+    result = []
+    for vehicle, force, demand, slack, (up, stretch, rate) in zip(
+        team.vehicles,
+        forces,
+        link_demands,
+        _slackness(team, tolerance, team_state),
+        stretches(team, team_state),
+        strict=True,
+    ):
+        pull = up @ demand.pull
+        approach = (
+            vehicle.mass * _APPROACH_GAIN * (_APPROACH_SPEED - _APPROACH_RATE * stretch - rate)
+        )
+        gentle = clip(approach, -0.3 * vehicle.mass * team.gravity, pull)
+        result.append(force + slack * (gentle - pull) * up)
+    return np.array(result)
+
+
+def all_taut(team: Team, tolerance: Scalar, team_state: TeamState, adaptation: Scalar) -> Scalar:
+    return adaptation * minimum(*(1 - slack for slack in _slackness(team, tolerance, team_state)))
+
+
+@dataclass(frozen=True)
+class Parking:
+    """Where each vehicle stands on the ground: from its attachment, in the payload's frame."""
+
+    offsets: Array
+
+
+def note_parking(
+    team: Team, time: Scalar, state: Parking, team_state: TeamState, stages: Array
+) -> Parking:
+    """Vehicles that start in the air keep the places that they were given."""
+    payload, pairs = team_state.payload, zip(team.vehicles, team_state.vehicles, strict=True)
+    places = np.array([hook_motion(v, body)[0] - payload.position for v, body in pairs])
+    are_parked = (time <= 0.0) * (stages[0, RISE] <= 0.0)
+    return Parking(where(are_parked, places @ payload.rotation - team.attachments, state.offsets))
+
+
+def present_stages(feed: Array | None, orders: Stages) -> Array:
+    """A supervisor's, or a mission's own, or else those of a team that is carrying its load."""
+    return where(orders.given, orders.values, CARRYING if feed is None else feed)
+
+
+def may_land(feed: Array | None, orders: Stages) -> Scalar:
+    return orders.given if feed is None else 1.0
+
+
+def keep_parking(state: Parking) -> Parking:
+    return state
+
+
+def mission_forces(
+    team: Team,
+    gains: tuple[Gains, ...],
+    allocation: Array,
+    tolerance: Scalar,
+    state: Parking,
+    stages: Array,
+    team_state: TeamState,
+    reference: Reference,
+    link_demands: tuple[LinkDemand, ...],
+    forces: Array,
+) -> Array:
+    """Each vehicle flies by itself between the ground and the end of its cable. The `load` stage
+    fades from that to the paper's law, and so raises the tension from zero.
+    """
+    carrying, R, result = (
+        guarded_forces(team, tolerance, team_state, link_demands, forces),
+        reference.body.rotation,
+        [],
+    )
+    for i, (vehicle, body) in enumerate(zip(team.vehicles, team_state.vehicles, strict=True)):
+        above, parked = vehicle.link_length * unit(hover_pulls(allocation)[i]), state.offsets[i]
+
+        def offset(now: Array, above: Array = above, parked: Array = parked) -> Array:
+            s, end = now[0, RISE], above * (1 - _LOOSE * (1 - now[0, TAKE_UP]))
+            # Up first and then across, which keeps the cable slack and clears the payload.
+            return R @ (parked + (end - parked) * np.array([s * s, s * s, s * (2 - s)]))
+
+        x, v, a = derivatives_along(lambda y: np.vstack([y[1:], 0 * y[0]]), offset, stages, order=2)
+        error = (
+            hook_motion(vehicle, body)[0]
+            - point_motion(team_state.payload, vehicle.attachment)[0]
+            - x
+        )
+        alone = vehicle.mass * (a - team.g) + station_force(
+            vehicle, gains[i], error, body.velocity - v
+        )
+        force = where(stages[0, LOAD], carrying[i], alone)
+        result.append(where(stages[0, POWER], force, _IDLE * vehicle.mass * team.gravity * E3))
+    return np.array(result)
+
+
+def off_the_ground(
+    team: Team,
+    tolerance: Scalar,
+    resting_height: Scalar,
+    may_land: Scalar,
+    stages: Array,
+    team_state: TeamState,
+    reference: Reference,
+    adaptation: Scalar,
+) -> Scalar:
+    """The payload's errors say something of its disturbances once it is lifted, or should be."""
+    lifted = team_state.payload.position[2] > resting_height + 4 * _CLEAR
+    due = (reference.position[2] > resting_height + _CLEAR) * (reference.velocity[2] >= 0.0)
+    return (
+        all_taut(team, tolerance, team_state, adaptation)
+        * (stages[0, LOAD] > 0.5)
+        * (lifted + due + 1 - may_land > 0.5)
+    )
+
+
+def airborne(stages: Array, adaptation: Scalar) -> Scalar:
+    return adaptation * (stages[0, RISE] > 0.02)

@@ -1,0 +1,1 @@
+"""The paper's laws: the plant, the payload's, links' and attitudes' control, and adaptation."""

@@ -1,0 +1,156 @@
+"""Whether a team can follow its path, from the inverse dynamics and without simulating."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from drake_lift._compile.block import Call
+from drake_lift._compile.kernel import trace
+from drake_lift._laws.compensation.inverse_dynamics import Effort, ideal_effort
+from drake_lift._laws.reference import reference_from
+from drake_lift._laws.safety.bounds import MAX_TILT_DEG
+from drake_lift._model.algebra import Array
+from drake_lift._model.signals import Loads
+from drake_lift._model.team import Team
+from drake_lift._model.tree import flatten, unflatten
+
+_USED, _MORE_TILT_DEG = 0.6, 35.0
+_SLOWEST = 1000.0
+
+
+def _effort_at(
+    team: Team, allocation: Array, loads: Loads, aligned_links: bool, pose: Array
+) -> Effort:
+    return ideal_effort(team, allocation, loads, reference_from(pose), aligned_links)
+
+
+@dataclass(frozen=True)
+class Demands:
+    """What a series of poses asks of a team: a row a pose, and a column a vehicle."""
+
+    team: Team
+    effort: Effort
+    separation: float | None = None  # The least distance allowed, in place of the widths.
+
+    @classmethod
+    def of(
+        cls,
+        team: Team,
+        allocation: Array,
+        loads: Loads,
+        poses: Array,
+        separation: float | None = None,
+        *,
+        aligned_links: bool = False,
+    ) -> "Demands":
+        """`poses` are samples of a Motion."""
+        parameters = {
+            "team": team,
+            "allocation": allocation,
+            "loads": loads,
+            "aligned_links": aligned_links,
+        }
+        kernel = trace(Call(_effort_at), parameters, {"pose": poses[0]})
+        rows = kernel.evaluate_rows(flatten(parameters), poses.reshape(len(poses), -1))
+        return cls(team, unflatten(Effort(*np.zeros((3, team.count, 3))), rows), separation)
+
+    @property
+    def tension(self) -> Array:
+        """Negative where the link would have to push the payload down."""
+        return np.copysign(np.linalg.norm(self.effort.pulls, axis=-1), self.effort.pulls[..., 2])
+
+    @property
+    def thrust(self) -> Array:
+        return np.linalg.norm(self.effort.forces, axis=-1)
+
+    @property
+    def max_thrust(self) -> Array:
+        return np.array([vehicle.max_thrust or np.inf for vehicle in self.team.vehicles])
+
+    @property
+    def tilt_deg(self) -> Array:
+        forces = self.effort.forces
+        return np.degrees(np.arctan2(np.linalg.norm(forces[..., :2], axis=-1), forces[..., 2]))
+
+    def distances(self) -> Iterator[tuple[int, int, Array]]:
+        """Between the centres of each pair of vehicles."""
+        x = self.effort.positions
+        for i, j in zip(*np.triu_indices(self.team.count, 1), strict=True):
+            yield int(i), int(j), np.linalg.norm(x[:, i] - x[:, j], axis=-1)
+
+    def breaches(self) -> list[tuple[int, str]]:
+        """The first row at which each limit is broken, and how, the earliest first."""
+        found = []
+
+        def note(broken: Array, text: str, values: Array) -> None:
+            if broken.any():
+                found.append((int(broken.argmax()), text.format(np.abs(values[broken]).max())))
+
+        columns = zip(self.tension.T, self.thrust.T, self.tilt_deg.T, self.max_thrust, strict=True)
+        for i, (tension, thrust, tilt, most) in enumerate(columns, start=1):
+            note(tension <= 0, f"link {i} would have to push, by up to {{:.3g}} N", tension)
+            needs = f"vehicle {i} needs up to {{:.3g}} N, but its max_thrust is {most:g} N"
+            note(thrust > most, needs, thrust)
+            tilts = f"vehicle {i} must tilt up to {{:.0f}}°, over the limit of {MAX_TILT_DEG:g}°"
+            note(tilt > MAX_TILT_DEG, tilts, tilt)
+        for i, j, distance in self.distances():
+            pair = self.team.vehicles[i], self.team.vehicles[j]
+            if self.separation is not None:
+                near = f"vehicles {i + 1} and {j + 1} are up to {{:.2g}} m inside min_separation"
+                note(distance < self.separation, near, self.separation - distance)
+            elif all(vehicle.arm_length for vehicle in pair):  # A guessed width is no limit.
+                width = (pair[0].width + pair[1].width) / 2
+                overlap = f"vehicles {i + 1} and {j + 1} overlap, by up to {{:.2g}} m"
+                note(distance < width, overlap, width - distance)
+        return sorted(found, key=lambda breach: breach[0])
+
+
+def slowed(poses: Array, factor: float) -> Array:
+    """The same samples, of a motion that takes `factor` times as long."""
+    return poses * (factor ** -np.arange(poses.shape[1], dtype=float))[:, None]
+
+
+def least_slowdown(allowed: Callable[[float], bool]) -> float | None:
+    """The least factor, from 1 and to within 1%, that is allowed. None if none is."""
+    if allowed(1.0):
+        return 1.0
+    if not allowed(_SLOWEST):
+        return None
+    low, high = 1.0, _SLOWEST
+    while high > 1.01 * low:
+        middle = float(np.sqrt(low * high))
+        low, high = (low, middle) if allowed(middle) else (middle, high)
+    return high
+
+
+def slowdown_for(poses: Array, allowed: Callable[[Array], bool], count: int = 300) -> float:
+    """The least factor at which the hardest of these samples are allowed. It is 1 if none is.
+
+    `count` of them are tried for each kind of demand.
+    """
+    sizes = np.abs(poses[:, 2:]).reshape(len(poses), -1)
+    sizes = sizes[:, sizes.any(axis=0) | (np.arange(sizes.shape[1]) == 0)]
+    hardest = poses[np.unique(np.argsort(-sizes, axis=0)[:count])]
+    return least_slowdown(lambda factor: allowed(slowed(hardest, factor))) or 1.0
+
+
+@dataclass(frozen=True)
+class Margin:
+    """Whether motion uses at most 60% of the tension and spare thrust that the same poses leave
+    when held still, and adds no more than 35° of tilt.
+    """
+
+    team: Team
+    allocation: Array
+
+    @property
+    def swing(self) -> float:
+        return float(self.team.gravity / max(v.link_length for v in self.team.vehicles))
+
+    def __call__(self, poses: Array, /) -> bool:
+        given = self.team, self.allocation, Loads.of_team(self.team.count)
+        moving, still = (Demands.of(*given, p) for p in (poses, slowed(poses, np.inf)))
+        tension = still.tension - moving.tension <= _USED * np.abs(still.tension)
+        thrust = moving.thrust - still.thrust <= _USED * np.abs(still.max_thrust - still.thrust)
+        return bool((tension & thrust & (moving.tilt_deg <= still.tilt_deg + _MORE_TILT_DEG)).all())

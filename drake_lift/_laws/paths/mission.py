@@ -1,0 +1,114 @@
+"""A whole mission: from the ground, along a path, and back to the ground."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drake_lift._laws.paths.curves import ORDERS
+from drake_lift._laws.paths.motion import Motion, faded, gentle_time, smooth_step, still
+from drake_lift._model.algebra import Array
+from drake_lift._model.signals import zeros
+
+# Seconds, in the order in which they happen. The landing has the same stages, in reverse.
+_SPIN_UP, _RISE, _TAKE_UP, _LOAD = 0.5, 3.0, 1.5, 1.5
+_STOP, _SETTLE = 4.0, 2.0
+_SLOW_DESCENT = 1.3  # The descent takes this much longer than an ordinary gentle move.
+
+
+def stage_times(cable: float) -> Array:
+    """When each stage of a take-off begins, and when the last is over. Long cables take longer."""
+    stretch = max(np.sqrt(cable), 1.0)
+    return np.cumsum([0, _SPIN_UP, _RISE * stretch, _TAKE_UP * stretch, _LOAD])
+
+
+def stages_at(clock: Array, stage_times: Array) -> Array:
+    """An array [time, k, stage] of k-th derivatives, for a take-off that began at zero."""
+    pairs = zip(stage_times[:-1], np.diff(stage_times), strict=True)
+    return np.stack([smooth_step(clock - start, seconds) for start, seconds in pairs], axis=-1)
+
+
+def set_down(hover: Array, height: float) -> tuple[Array, float]:
+    """The pose on the ground below a hover, and how long the descent to it takes."""
+    target = hover * [1, 1, 0, 0, 0, 1] + height * np.eye(6)[2]
+    return target, _SLOW_DESCENT * gentle_time(hover - target)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Mission(Motion):
+    """The payload's motion, and the stages that the vehicles go through around it.
+
+    The payload leaves `ground` for the path, which has a lead-in from there, and follows it until
+    `leaves_at` on the path's clock. It stops at `hover`, and is set down below that.
+    """
+
+    path: Motion
+    leaves_at: float
+    stopping: float
+    cable: float = 1.0
+    ground: Array = zeros(6)
+    hover: Array = zeros(6)
+
+    @classmethod
+    def around(
+        cls, path: Motion, ground: Array, stop_after: float | None, cable: float
+    ) -> "Mission":
+        path = path.led_in_from(ground, wait=True)
+        assert path.lead_in is not None
+        wait = path.lead_in.wait
+        leaves_at, stopping = min(path.end, wait + (stop_after or np.inf)), 0.0
+        if np.abs(path.sample(np.array([leaves_at - 1e-6]))[0, 1]).max() > 1e-2:
+            leaves_at, stopping = max(leaves_at - _STOP / 2, wait), _STOP
+        return cls(
+            path.position,
+            path.angles,
+            notes=path.notes,
+            origin=path.origin,
+            doubts=path.doubts,
+            path=path,
+            leaves_at=leaves_at,
+            stopping=stopping,
+            cable=cable,
+            ground=path.lead_in.pose,
+            hover=path.sample(np.array([leaves_at + stopping / 2]))[0, 0],
+        )
+
+    @property
+    def _stages(self) -> Array:
+        return stage_times(self.cable)
+
+    @property
+    def carries_from(self) -> float:
+        """When the payload has been lifted to the start of its path."""
+        assert self.path.lead_in is not None
+        return float(self._stages[-1] + self.path.lead_in.wait)
+
+    @property
+    def _descent(self) -> tuple[float, float]:
+        """Its start and its duration."""
+        start = self._stages[-1] + self.leaves_at + self.stopping + _SETTLE
+        return start, set_down(self.hover, self.ground[2])[1]
+
+    @property
+    def end(self) -> float:
+        return float(sum(self._descent) + self._stages[-1] + _SPIN_UP)
+
+    def sample(self, times: Array) -> Array:
+        times = np.asarray(times, dtype=float)
+        own = times - self._stages[-1]
+        poses, hover = self.path.sample(np.maximum(own, 0.0)), still(self.hover, len(times))
+        # A heading that wraps must fade to the nearest turn of the final one.
+        hover[:, 0, 5] += 2 * np.pi * np.round((poses[:, 0, 5] - self.hover[5]) / (2 * np.pi))
+        poses = faded(poses, hover, own - self.leaves_at, max(self.stopping, 1e-9))
+        start, duration = self._descent
+        drop = set_down(self.hover, self.ground[2])[0] - self.hover
+        return faded(poses, hover + still(drop, len(times)), times - start, duration)
+
+    def stages(self, times: Array) -> Array:
+        """An array [time, k, stage] of k-th derivatives, for k below 3.
+
+        The stages are power, rise, take-up and load. Each goes from 0 to 1, and later back.
+        """
+        backward = times > self._descent[0]
+        clock = np.where(backward, self.end - _SPIN_UP - times, times)
+        direction = np.where(backward[:, None], -1.0, 1.0) ** np.arange(ORDERS)
+        return (stages_at(clock, self._stages) * direction[..., None])[:, :3]

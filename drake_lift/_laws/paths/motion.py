@@ -1,0 +1,167 @@
+"""A path with its timing."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from drake_lift._laws.paths.curves import (
+    ORDERS,
+    SMOOTH_STEP,
+    Constant,
+    Curve,
+    TrajectoryRows,
+    paced,
+)
+from drake_lift._model.algebra import Array
+from drake_lift._model.errors import InputError
+from drake_lift._model.signals import zeros
+
+
+class MarginTest(Protocol):
+    """Whether a team could follow some samples of a motion with room to spare."""
+
+    @property
+    def swing(self) -> float:
+        """Gravity over the longest link, in 1/s²."""
+
+    def __call__(self, samples: Array, /) -> bool: ...
+
+
+_STEP = [SMOOTH_STEP.deriv(k) for k in range(ORDERS)]
+_RAMP = [SMOOTH_STEP.integ().deriv(k) for k in range(ORDERS)]
+
+
+def gentle_time(change: Array) -> float:
+    """How long a smooth step of a pose takes, at about 1 m/s² or rad/s², and 2 m/s."""
+    distance, angle = np.linalg.norm(change[:3]), np.abs(change[3:]).max()
+    return float(max(3.1 * np.sqrt(max(distance, angle)), 1.25 * distance, 2.0))
+
+
+def still(pose: Array, count: int) -> Array:
+    """Samples of a pose that is held."""
+    return np.tile(np.outer(np.arange(ORDERS) == 0, pose), (count, 1, 1))
+
+
+def smooth_step(times: Array, duration: float) -> Array:
+    """An array [time, k]: k-th derivatives of a rise from 0 at time zero to 1 at `duration`."""
+    steps, rising = (
+        np.outer(times >= duration, np.arange(ORDERS) == 0) * 1.0,
+        (times > 0) & (times < duration),
+    )
+    steps[rising] = np.transpose(
+        [p(times[rising] / duration) / duration**k for k, p in enumerate(_STEP)]
+    )
+    return steps
+
+
+def faded(before: Array, after: Array, times: Array, duration: float) -> Array:
+    """Samples that go smoothly from one motion to another, by Leibniz's rule."""
+    weight, gap = smooth_step(times, duration)[..., None], after - before
+    terms = (
+        sum(math.comb(k, j) * weight[:, j] * gap[:, k - j] for j in range(k + 1))
+        for k in range(ORDERS)
+    )
+    return before + np.stack(list(terms), axis=1)
+
+
+@dataclass(frozen=True)
+class LeadIn:
+    """Fades from a pose into a path over `duration`. The path starts after `wait`."""
+
+    pose: Array
+    duration: float
+    wait: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """A position and an attitude (roll, pitch, yaw) on [first, last] of the path's own time.
+
+    `time_scale` 2 takes twice as long. The pace rises from rest over `ramp` seconds. Outside its
+    span the path holds its pose. A `lead_in` brings it from somewhere else.
+    """
+
+    position: Curve
+    angles: Curve
+    first: float = 0.0
+    last: float = math.inf
+    time_scale: float = 1.0
+    ramp: float = 0.0
+    lead_in: LeadIn | None = None
+    offset: Array = zeros(3)
+    notes: tuple[str, ...] = ()  # What a user should know of how the path was made.
+    origin: tuple[str, ...] = ()  # How its file was read, and how far it reaches.
+    doubts: tuple[str, ...] = ()  # Warnings.
+
+    @property
+    def end(self) -> float:
+        """When the motion is over, in seconds; infinite if it never is."""
+        span = self.last * self.time_scale
+        end = max(span + self.ramp / 2, self.ramp)
+        return end if self.lead_in is None else max(end + self.lead_in.wait, self.lead_in.duration)
+
+    def sample(self, times: Array) -> Array:
+        """An array [time, k, coordinate]: k-th derivatives of x, y, z, roll, pitch and yaw."""
+        times = np.asarray(times, dtype=float)
+        if self.lead_in is None:
+            return self._on_path(times)
+        late = times - self.lead_in.wait
+        path, early = self._on_path(np.maximum(late, 0.0)), late < 0
+        # Before its start the path is continued backward, so that it can be joined at speed.
+        t, (x, v, a) = late[early, None], path[early, :3].transpose(1, 0, 2)
+        path[early] = np.stack([x + v * t + a * t * t / 2, v + a * t, a, 0 * a, 0 * a], axis=1)
+        return faded(still(self.lead_in.pose, len(times)), path, times, self.lead_in.duration)
+
+    def led_in_from(self, pose: Array, *, wait: bool) -> "Motion":
+        """The same motion, reached gently from rest at a pose (x, y, z, roll, pitch, yaw).
+
+        The path may `wait` to be reached at its start, or be joined on its own schedule.
+        """
+        first = self._on_path(np.zeros(1))[0, 0]
+        pose = pose + 2 * np.pi * np.round((first - pose) / (2 * np.pi)) * [0, 0, 0, 1, 1, 1]
+        duration = gentle_time(first - pose)
+        if wait:
+            return replace(self, lead_in=LeadIn(pose, duration, duration))
+        ahead = (self._on_path(np.array([duration]))[0, 0] - pose) * [1, 1, 1, 0, 0, 0]
+        return replace(self, lead_in=LeadIn(pose, max(duration, gentle_time(ahead))))
+
+    def _on_path(self, times: Array) -> Array:
+        s = self._path_time(times)
+        s[1:, (s[0] < self.first) | (s[0] > self.last)] = 0.0
+        at = np.clip(s[0], self.first, self.last)
+        result = np.empty((len(times), ORDERS, 6))
+        for k in range(ORDERS):
+            result[:, k, :3], result[:, k, 3:] = self.position(at, k), self.angles(at, k)
+        result[:, 0, :3] += self.offset
+        # Most of a path is flown at its own pace, where the chain rule has nothing to do.
+        uneven = (s[1] != 1.0) | (s[2] != 0.0)
+        result[uneven] = paced(list(result[uneven].swapaxes(0, 1)), s[:, uneven])
+        return result
+
+    def _path_time(self, times: Array) -> Array:
+        """The path's own time, and its derivatives."""
+        s = np.zeros((ORDERS, len(times)))
+        s[0], s[1] = times - self.ramp / 2, 1.0
+        if self.ramp > 0 and (rising := times < self.ramp).any():
+            fraction = np.maximum(times[rising] / self.ramp, 0.0)
+            s[:, rising] = [p(fraction) * self.ramp ** (1 - k) for k, p in enumerate(_RAMP)]
+        return s / self.time_scale
+
+
+def motion_along(trajectory: Any) -> Motion:
+    """The motion of a Drake Trajectory with 3, 4 or 6 rows: x, y, z, then the angles it has."""
+    if not hasattr(trajectory, "EvalDerivative"):
+        raise InputError(f"trajectory: must be a Drake Trajectory, not {type(trajectory).__name__}")
+    rows, columns = trajectory.rows(), trajectory.cols()
+    if rows not in (3, 4, 6) or columns != 1:
+        raise InputError(
+            "trajectory: must be a column of x, y, z, optionally followed by yaw or by roll, pitch"
+            f" and yaw, but it is {rows}×{columns}"
+        )
+    if not trajectory.has_derivative():
+        raise InputError("trajectory: must have derivatives, through the fourth")
+    angles = Constant(np.zeros(3)) if rows == 3 else TrajectoryRows(trajectory, slice(3, None))
+    position = TrajectoryRows(trajectory, slice(3))
+    return Motion(position, angles, trajectory.start_time(), trajectory.end_time())

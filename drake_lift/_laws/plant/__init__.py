@@ -1,0 +1,1 @@
+"""The physics and the hardware that the paper leaves out."""

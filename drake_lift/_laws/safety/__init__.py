@@ -1,0 +1,1 @@
+"""What keeps wrong poses from the controller, and wrong commands from the vehicles."""

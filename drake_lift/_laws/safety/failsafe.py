@@ -1,0 +1,161 @@
+"""What one vehicle can do by itself: follow an attitude, or hold its place."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drake_lift._laws.compensation.pointing import closing_rates
+from drake_lift._laws.paper.attitude import (
+    AttitudeTarget,
+    control_moment,
+    frame_along,
+    within_reach,
+)
+from drake_lift._laws.plant.rotors import limited
+from drake_lift._model.algebra import (
+    E3,
+    Array,
+    Scalar,
+    into_ball,
+    quaternion_of,
+    rotation_matrix,
+    where,
+)
+from drake_lift._model.gains import Gains
+from drake_lift._model.signals import BodyState, Command, TeamState, zeros
+from drake_lift._model.team import Team, Vehicle
+
+_MEMORY, _MOMENT_MEMORY = 0.5, 0.3  # s, over which what balances a vehicle is averaged.
+_STOPPING = 0.25  # s. A vehicle holds the place that it would reach in this time.
+_FASTEST_HOLD = 2.5  # rad/s
+# m/s², the most with which a place pulls sideways. A vehicle that overruns it drags it along, so
+# that it stops where it can and does not swing back.
+_LEASH = 2.0
+
+
+@dataclass(frozen=True)
+class Mode:
+    """Flags, 0 or 1. With neither set, the commanded moment is used."""
+
+    follow_attitude: Scalar = 0.0
+    hold: Scalar = 0.0
+
+
+@dataclass(frozen=True)
+class Trim:
+    """What a vehicle keeps up to date, so that it can take over without a bump."""
+
+    place: Array = zeros(3)
+    force: Array = zeros(3)
+    moment: Array = zeros(3)
+    velocity: Array = zeros(3)  # A step ago.
+
+
+def _bandwidth(gains: Gains, more_lag: Scalar) -> Scalar:
+    return 1 / (1 / _FASTEST_HOLD + 1 / gains.k_R + more_lag)
+
+
+def station_force(
+    vehicle: Vehicle, gains: Gains, error: Array, error_rate: Array, more_lag: Scalar = 0.0
+) -> Array:
+    """A PD law on a vehicle's own position, well below its attitude loop, and at most g/2."""
+    w = _bandwidth(gains, more_lag)
+    return -vehicle.mass * into_ball(2 * w * w * error + 2.2 * w * error_rate, 5.0)
+
+
+def _unaided_lag(gains: Gains) -> Scalar:
+    """What a vehicle's rate loop adds to its lag, when no rates are fed forward."""
+    return np.sqrt(gains.tilt_curvature + 1e-18)
+
+
+def _own_command(
+    vehicle: Vehicle,
+    gains: Gains,
+    by_rate: bool,
+    trim: Trim,
+    mode: Mode,
+    body: BodyState,
+    command: Command,
+) -> Command:
+    errors = body.position - trim.place, body.velocity
+    force = trim.force + station_force(vehicle, gains, *errors, _unaided_lag(gains))
+    R_c = where(mode.hold, frame_along(force), rotation_matrix(command.quaternion))
+    # Late rates hold the correction of an old error, so they are not fed forward.
+    rates = where(mode.hold, 0.0, np.zeros(3) if by_rate else command.angular_velocity)
+    target = within_reach(AttitudeTarget(R_c, rates, np.zeros(3)), body)
+    thrust = where(mode.hold, force @ body.rotation[:, 2], command.thrust)
+    if vehicle.autopilot is not None:
+        rates = closing_rates(gains, body, target) if by_rate else rates
+        return Command(thrust, np.zeros(3), quaternion_of(R_c), rates)
+    moment = trim.moment + control_moment(vehicle.inertia, gains, body, target)
+    return Command(thrust, moment, quaternion_of(target.rotation), target.angular_velocity)
+
+
+def _on_its_own(mode: Mode) -> Scalar:
+    return mode.follow_attitude + mode.hold > 0.5
+
+
+def piloted_commands(
+    team: Team,
+    gains: tuple[Gains, ...],
+    by_rate: bool,
+    state: tuple[Trim, ...],
+    modes: tuple[Mode, ...],
+    team_state: TeamState,
+    commands: tuple[Command, ...],
+) -> tuple[Command, ...]:
+    """Within the rotors' limits."""
+    result = []
+    for v, k, trim, mode, body, command in zip(
+        team.vehicles, gains, state, modes, team_state.vehicles, commands, strict=True
+    ):
+        own = _own_command(v, k, by_rate, trim, mode, body, command)
+        chosen = Command.from_vector(where(_on_its_own(mode), own.to_vector(), command.to_vector()))
+        result.append(limited(v, chosen))
+    return tuple(result)
+
+
+def next_trims(
+    team: Team,
+    gains: tuple[Gains, ...],
+    by_rate: bool,
+    period: Scalar,
+    state: tuple[Trim, ...],
+    modes: tuple[Mode, ...],
+    team_state: TeamState,
+    commands: tuple[Command, ...],
+) -> tuple[Trim, ...]:
+    """Each trim moves toward what acts, less what accelerates the vehicle and its part of the load.
+
+    Or else a vehicle that takes over in a turn would go on turning.
+    """
+    acting, trims = piloted_commands(team, gains, by_rate, state, modes, team_state, commands), []
+    for vehicle, k, trim, mode, body, now in zip(
+        team.vehicles, gains, state, modes, team_state.vehicles, acting, strict=True
+    ):
+        w = _bandwidth(k, _unaided_lag(k))
+        to_place = where(mode.hold, trim.place - body.position, _STOPPING * body.velocity)
+        place = body.position + np.array(
+            [*into_ball(to_place[:2], _LEASH / (2 * w * w)), to_place[2]]
+        )
+        memory = where(mode.hold, 4 * _MEMORY, _MEMORY)
+        mass = vehicle.mass + team.payload.mass / team.count
+        impulse = period * now.thrust * body.rotation[:, 2] - mass * (body.velocity - trim.velocity)
+        force = trim.force + (impulse - period * trim.force) / memory
+        moment = trim.moment + period / (_MOMENT_MEMORY + 3 / k.k_R) * (now.moment - trim.moment)
+        trims.append(Trim(place, force, into_ball(moment, k.B_Ri), body.velocity))
+    return tuple(trims)
+
+
+def start_trims(
+    time: Scalar, state: tuple[Trim, ...], team_state: TeamState, commands: tuple[Command, ...]
+) -> tuple[Trim, ...]:
+    return tuple(
+        replace(
+            trim,
+            place=where(time <= 0.0, body.position, trim.place),
+            force=where(time <= 0.0, command.thrust * E3, trim.force),
+            velocity=where(time <= 0.0, body.velocity, trim.velocity),
+        )
+        for trim, body, command in zip(state, team_state.vehicles, commands, strict=True)
+    )

@@ -1,0 +1,154 @@
+"""The tests of a measurement. Each gives 1 for one that is wrong, and otherwise 0."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from drake_lift._laws.safety.gating.track import (
+    JUMPED,
+    LONG_SILENCE,
+    Limits,
+    Track,
+    carried_on,
+    change,
+    chosen,
+    sizes,
+    velocities_of,
+    with_velocities,
+)
+from drake_lift._model.algebra import (
+    Array,
+    Scalar,
+    maximum,
+    minimum,
+    norm,
+    quaternion_product,
+    unit,
+    where,
+)
+from drake_lift._model.signals import BodyState
+
+# In m/s² and rad/s², a body may accelerate unseen by 2 g, and a vehicle by as much at its rotors.
+_HARDEST = np.array([20.0, 100.0])
+_FASTEST = 5.0  # m/s and rad/s, by which it may then have changed its speed.
+_SUDDEN = np.array([1.5, 5.0])  # No snap of a cable changes a velocity by more than this at once.
+_FIRST_FEW = 5  # Samples, before which a velocity is not known from the poses.
+_WIDEST_TURN = 1.3  # As 2 sin(θ/2). It is less than the quarter turn of a flipped set of markers.
+_MISTIMED = 0.01  # s, by which a stamp may miss its sample.
+BRIEF = 0.1  # s. Over this long, a prediction is as good as a measurement.
+_SLOWEST_SENSOR = 0.06  # s between samples, beyond those that `sensing.rate` explains.
+_MOVING, _STIR = 0.01, 1e-7  # m/s; and a change that is more than the rounding of a still pose.
+_GIVE = 0.06  # Of a link's length: its stretch, and a hook or an attachment that is misstated.
+
+
+def repeats(track: Track, body: BodyState, seconds: Scalar) -> Array:
+    """For how long the position and the attitude have now been exactly the same."""
+    steps = body.position - track.latest.position, body.quaternion - track.latest.quaternion
+    return np.array([1.0 * (step @ step <= 0.0) for step in steps]) * (track.repeated + seconds)
+
+
+def is_frozen(
+    limits: Limits, track: Track, body: BodyState, repeated: Array, fastest: Scalar
+) -> Scalar:
+    """A pose may truly stay the same: on the ground, or with no noise while the team is at rest.
+
+    `fastest` is the speed of the team's fastest body.
+    """
+    grace = limits.hold + _SLOWEST_SENSOR * (minimum(*repeated) <= 0.0)
+    reasons = maximum(track.lively[0] > 0.5, 1.0 * (fastest > _MOVING)), track.lively[1] > 0.5
+    stuck = ((time > grace) * reason for time, reason in zip(repeated, reasons, strict=True))
+    return maximum(*stuck) * (1 - track.is_idle * (body.position[2] < limits.floor))
+
+
+def liveliness(
+    limits: Limits, track: Track, body: BodyState, repeated: Array, seconds: Scalar
+) -> Array:
+    """It is left as it is while a pose repeats, so that a freeze is not forgotten."""
+    parts = track.lively, sizes(change(track.latest, body)), track.repeated + seconds, repeated
+    result = []
+    for lively, step, interval, same in zip(*parts, strict=True):
+        is_prompt = (interval < limits.hold + _SLOWEST_SENSOR) * (step > _STIR)
+        result.append(
+            lively + (same <= 0.0) * (1 - np.exp(-interval / BRIEF)) * (is_prompt - lively)
+        )
+    return np.array(result)
+
+
+def _any_over(values: Array, limits: Array) -> Scalar:
+    return maximum(*(1.0 * (value > limit) for value, limit in zip(values, limits, strict=True)))
+
+
+def has_jumped(
+    limits: Limits, track: Track, body: BodyState, seconds: Scalar, expected: Array | None
+) -> tuple[Scalar, BodyState]:
+    """Whether a pose is too far from its prediction, and from what an estimator `expected`: a
+    position and a velocity.
+
+    What is allowed grows through a gap. But poses that go on from a jump are as wrong as the first,
+    however long they do. So they stay refused until another jump undoes it, or a long silence has
+    left nothing to compare. It also gives the sum of the jumps.
+    """
+    good, has = track.good, [track.trusted.has_velocity, track.trusted.has_angular_velocity]
+    if expected is not None:
+        good, has[0] = replace(good, velocity=expected[1]), 1.0
+    gap, speeds = track.since_good + seconds, sizes(velocities_of(good))
+    brief = minimum(gap, BRIEF)
+    stuck = minimum(track.held, LONG_SILENCE)  # Its position may catch up, or stay as it is.
+    misses = sizes(change(carried_on(good, brief, brief), body))
+    if expected is not None:
+        misses[0] = minimum(misses[0], norm(body.position - expected[0]))
+    near = limits.near + speeds * (_MISTIMED + limits.hold + stuck)
+    unsure = where(np.array(has), limits.unsure, limits.rough)
+    close = near + (unsure + 2 * _FASTEST * (track.samples < _FIRST_FEW)) * brief
+    allowed = close + speeds * (gap - brief) + _HARDEST * (gap * gap / 2)
+    allowed[1] = minimum(allowed[1], _WIDEST_TURN)
+    was_astray = (abs(track.fault - JUMPED) < 0.5) * (seconds < LONG_SILENCE)
+    last = carried_on(with_velocities(track.latest, velocities_of(track.coast)), seconds, 0.0)
+    is_a_step = _any_over(
+        sizes(change(last, body)), limits.near + (speeds + _FASTEST) * minimum(seconds, _MISTIMED)
+    )
+    offset = chosen(
+        was_astray,
+        chosen(is_a_step, _summed(track.offset, last, body), track.offset),
+        _summed(BodyState(), track.coast, body),
+    )
+    before, now = (sizes(change(BodyState(), pose)) for pose in (track.offset, offset))
+    is_undone = is_a_step * (
+        1 - _any_over(now, np.array(list(map(maximum, before / 2, limits.near))))
+    )
+    is_close = (1 - _any_over(misses, close)) * (gap < BRIEF)
+    goes_on = was_astray * (1 - maximum(is_undone, is_close))
+    return maximum(goes_on, _any_over(misses, allowed)), offset
+
+
+def _summed(offset: BodyState, before: BodyState, after: BodyState) -> BodyState:
+    turn = quaternion_product(before.quaternion * [1, -1, -1, -1], after.quaternion)
+    position = offset.position + after.position - before.position
+    return BodyState(position, unit(quaternion_product(offset.quaternion, turn)))
+
+
+def are_mistaken(places: Array, positions: Array) -> list[Scalar]:
+    """For each vehicle, whether it is at another's place in a formation that may have moved."""
+    shifted = positions - (positions - places).sum(axis=0) / len(places)
+    result = []
+    for i, position in enumerate(shifted):
+        distances = list(sizes(places - position))
+        own = distances.pop(i)
+        result.append(1.0 * (minimum(own, *distances) < own / 2))
+    return result
+
+
+def is_sudden(limits: Limits, track: Track, given: Array, seconds: Scalar) -> Array:
+    """For each of two velocities: whether neither the last one nor the poses bear it out."""
+    allowed = _SUDDEN + limits.rough + _HARDEST * seconds
+    steps, misses = (
+        sizes(given - other) for other in (velocities_of(track.good), track.differences.velocities)
+    )
+    return np.array(
+        [1.0 * (minimum(a, b) > c) for a, b, c in zip(steps, misses, allowed, strict=True)]
+    )
+
+
+def is_misfit(span: Scalar, length: Scalar, unsure: Scalar, *, cables: bool) -> Scalar:
+    excess = span - length
+    return 1.0 * ((excess if cables else abs(excess)) > _GIVE * length + unsure)

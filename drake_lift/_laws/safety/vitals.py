@@ -1,0 +1,144 @@
+"""What an operator and the supervisor watch: tensions, reserves, and who is not following."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drake_lift._laws.plant.cables import stretches
+from drake_lift._model.algebra import (
+    Array,
+    Scalar,
+    clip,
+    maximum,
+    minimum,
+    norm,
+    rotation_matrix,
+    where,
+)
+from drake_lift._model.signals import (
+    Command,
+    Delivery,
+    Learned,
+    LinkDemand,
+    Signal,
+    TeamState,
+    zeros,
+)
+from drake_lift._model.team import Team
+
+UNKNOWN, FOLLOWING, ON_ITS_OWN, PILOTED = range(4)  # What a vehicle reports of itself.
+
+_SMOOTHING, _AVERAGING = 0.1, 0.3  # s. For what is measured, and for a vehicle's error in tilt.
+_QUICKEST = 0.1  # s. No vehicle is expected to follow a tilt in less.
+# An autopilot's idea of level is good to a few degrees. One that is off by this many radians for
+# this many of its time constants, in which any transient has died away, is not listening.
+_ASKEW, _SETTLING = 0.15, 5.0
+# If its link is also this far from where it should be, it is being left behind, and there is no
+# time to wait. A start far from the path looks the same, for up to this many seconds. So does a
+# squall, so a vehicle that reports that it is following is always given the full time.
+_LEFT_BEHIND, _START = 0.35, 2.0
+_DISOWNED_FOR = 0.25  # s. One that says so itself is given time for a command to reach it.
+_SLACK = 0.05  # Of a cable's length.
+
+
+@dataclass(frozen=True)
+class VehicleVitals(Signal):
+    tension: Scalar = 0.0  # N
+    thrust: Scalar = 0.0  # N, as it is commanded.
+    # It is not following its commands if either reaches 1: by its tilt, or by its own report.
+    askew: Scalar = 0.0
+    disowned: Scalar = 0.0
+
+
+@dataclass(frozen=True)
+class Vitals(Signal):
+    velocity: Array = zeros(3)  # The payload's, smoothed.
+    vehicles: tuple[VehicleVitals, ...] = ()
+
+    @classmethod
+    def of_team(cls, count: int) -> "Vitals":
+        return cls(vehicles=(VehicleVitals(),) * count)
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Smoothed values, with a row a vehicle."""
+
+    vitals: Vitals
+    forces: Array
+    velocities: Array
+    tilts: Array  # The commanded direction of thrust, as a slow vehicle would follow it.
+    errors: Array
+
+
+def vitals(state: Watch) -> Vitals:
+    return state.vitals
+
+
+def _off_segment(point: Array, start: Array, end: Array) -> Array:
+    side = end - start
+    return point - start - side * clip((point - start) @ side / (side @ side + 1e-12), 0.0, 1.0)
+
+
+def next_watch(
+    team: Team,
+    responses: Array,
+    floors: Array,
+    cables: bool,
+    period: Scalar,
+    time: Scalar,
+    state: Watch,
+    team_state: TeamState,
+    deliveries: tuple[Delivery, ...],
+    commands: tuple[Command, ...],
+    reports: Array,
+    learned: Learned,
+    link_demands: tuple[LinkDemand, ...] | None,
+) -> Watch:
+    """`responses` are the time constants of the vehicles' attitude loops."""
+
+    def toward(old: Array, new: Array, seconds: Scalar = _SMOOTHING) -> Array:
+        return old + where(time <= 0.0, 1.0, minimum(period / seconds, 1.0)) * (new - old)
+
+    own, rows = [], []
+    for i, (vehicle, body, command, (up, stretch, _)) in enumerate(
+        zip(team.vehicles, team_state.vehicles, commands, stretches(team, team_state), strict=True)
+    ):
+        last, b_3, b_3c = (
+            state.vitals.vehicles[i],
+            body.rotation[:, 2],
+            rotation_matrix(command.quaternion)[:, 2],
+        )
+        force = toward(state.forces[i], learned.vehicles[i].thrust_scale * command.thrust * b_3)
+        velocity = toward(state.velocities[i], body.velocity)
+        acceleration = (time > 0.0) * (velocity - state.velocities[i]) / period
+        pull = up @ (force + vehicle.mass * (team.g - acceleration))
+        if cables:
+            pull = maximum(pull, 0.0) * (stretch > -_SLACK * vehicle.link_length)
+
+        lag = maximum(responses[i], _QUICKEST)
+        tilt = toward(state.tilts[i], b_3c, 2 * lag)
+        is_heard = deliveries[i + 1].age < _SMOOTHING
+        is_seen = is_heard * (reports[i] <= FOLLOWING) * (body.position[2] > floors[i + 1])
+        # Poses that are exactly still come from a test of the wiring, and not from a vehicle.
+        is_seen = is_seen * (body.velocity @ body.velocity > 0.0)
+        error = (time > 0.0) * is_seen * _off_segment(b_3, tilt, b_3c)
+        error = toward(state.errors[i], error, _AVERAGING)
+        is_behind = 0.0
+        if link_demands is not None:
+            is_behind = (norm(up + link_demands[i].direction) > _LEFT_BEHIND) * (time > _START)
+            is_behind = is_behind * (reports[i] < FOLLOWING)
+        rates = (
+            (norm(error) > _ASKEW) / where(is_behind, _QUICKEST, _SETTLING * lag),
+            is_heard
+            * maximum((reports[i] > FOLLOWING) / _DISOWNED_FOR, (reports[i] > ON_ITS_OWN) / period),
+        )
+        doubts = (
+            (rate > 0.0) * minimum(old + period * rate, 1.0)
+            for old, rate in zip((last.askew, last.disowned), rates, strict=True)
+        )
+        tension, thrust = toward(last.tension, pull), toward(last.thrust, command.thrust)
+        own.append(VehicleVitals(tension, thrust, *doubts))
+        rows.append([force, velocity, tilt, error])
+    smooth = toward(state.vitals.velocity, team_state.payload.velocity)
+    return Watch(Vitals(smooth, tuple(own)), *np.array(rows).transpose(1, 0, 2))

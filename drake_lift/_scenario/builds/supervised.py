@@ -1,0 +1,75 @@
+"""A scenario's controller under its gate and its supervisor."""
+
+import numpy as np
+from pydrake.systems.framework import Diagram, System
+
+from drake_lift._diagram.boxes.gate import floors_of
+from drake_lift._diagram.rig.parts import Course, Rig
+from drake_lift._diagram.rig.room import Walls
+from drake_lift._diagram.supervision.route import Route
+from drake_lift._diagram.supervision.rules import Rules
+from drake_lift._diagram.supervision.watch import Watch
+from drake_lift._diagram.supervision.wiring import wire_supervised
+from drake_lift._diagram.wiring.controller import wire_controller
+from drake_lift._laws.paths.braking import Brakes
+from drake_lift._model.errors import InputError, brief
+from drake_lift._model.gains import Gains
+from drake_lift._model.signals import BodyState
+from drake_lift._scenario.builds.gains import design_gains
+from drake_lift._scenario.scenario import Scenario, take_apart
+
+
+def _why_no_landing(rig: Rig, course: Course, duration: float, controller: System) -> str:
+    lowest = min(
+        course.motion.sample(np.linspace(0, duration, 500))[:, 0, 2].min(), course.start[2]
+    )
+    if lowest < rig.team.resting_heights[0] - 0.01:
+        return f"the ground is at z = 0, and the payload's path goes down to {lowest:.2g} m"
+    if rig.cables and not controller.HasInputPort("orders"):
+        return "this controller has no cable_guard, which lands the vehicles"
+    return ""
+
+
+def supervised(
+    scenario: Scenario, controller: System, gains: Gains, found_at: BodyState | None = None
+) -> Diagram:
+    """`found_at` is the payload of a mission that is taken over in the air."""
+    (rig, _, course), duration, options = take_apart(scenario), scenario.duration, scenario.lcm
+    team, period = rig.team, scenario.control.required_period("to be supervised")
+    brakes = Brakes.of(team, rig.allocation, course.motion, duration)
+    route = Route(team, course, duration, brakes, gentle_start=gains.gentle_start)
+    walls = Walls(scenario.room, team, ground=rig.cables) if scenario.room else None
+    infers = controller.HasOutputPort("estimated_state") and len(team.free_axes) != 1
+    first, no_landing = None, _why_no_landing(rig, course, duration, controller)
+    if no_landing and options.on_fault == "land":
+        raise InputError(f"lcm.on_fault: cannot be land: {no_landing}")
+    if found_at is not None:
+        is_down = found_at.position[2] < floors_of(team, ground=True)[0]
+        first = route.taken_over(found_at, is_down=is_down)
+    watch = Watch(rig, options, walls, route, infers=infers)
+    rules = Rules(route, watch, options, period, duration, rig.cables, no_landing, first)
+    return wire_supervised(rig, gains, rules, controller)
+
+
+def supervise(scenario: Scenario, controller: System | None = None) -> Diagram:
+    """A controller with the safeguards of `fly` round it, for a diagram of your own.
+
+    Inputs:  measured_state (TeamState); and if you have them: deliveries (a Delivery a body),
+             word (a Word, for one period), reports (each vehicle's mode, as in vehicle_report_t)
+    Outputs: commands (bounded), commanded (1 for each vehicle that is to get its command), verdict
+             (Verdict), reference, team_state (as the gate passes it), and the controller's own
+
+    The controller is by default the scenario's. Yours needs the input team_state and the output
+    commands, and is given whichever other inputs of `make_controller` it has. The supervisor
+    supplies the reference, so that it can brake, resume and land.
+    """
+    (rig, _, course), gains = take_apart(scenario), design_gains(scenario)
+    if controller is None:
+        controller = wire_controller(rig, gains, course.mission)
+    is_system = isinstance(controller, System)
+    if not (
+        is_system and controller.HasInputPort("team_state") and controller.HasOutputPort("commands")
+    ):
+        wanted = "a Drake System with the input team_state and the output commands"
+        raise InputError(f"controller: must be {wanted}, not {brief(controller)}")
+    return supervised(scenario, controller, gains)

@@ -1,0 +1,103 @@
+"""Finds the attitude of each row of a table."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from drake_lift._laws.reference import angles_of
+from drake_lift._model.algebra import Array
+from drake_lift._model.signals import BodyState
+from drake_lift._scenario.recordings.columns import Columns
+from drake_lift._scenario.recordings.reading import Account
+
+_ANGLES = ("roll", "pitch", "yaw")
+_SPINNING = 4.0  # rad/s. No load is turned this fast for long.
+
+
+def _is_upright(wxyz: Array, up: int) -> bool:
+    others = [part for part in (1, 2, 3) if part != up + 1]
+    return bool(np.nanmedian(np.sum(wxyz[:, others] ** 2, axis=1)) < 0.25)
+
+
+def _numbered(
+    columns: Columns, roles: list[str], values: Array, up: int, account: Account
+) -> Array:
+    """The order is that in which the load is upright. PX4 has q[0] for w."""
+    orders = {"first": values, "last": np.roll(values, 1, axis=1)}
+    upright = [name for name, wxyz in orders.items() if _is_upright(wxyz, up)]
+    if len(upright) != 1 and "[0]" not in columns.named(roles[0]):
+        raise columns.refuse("the order of the quaternion is unclear")
+    order = upright[0] if len(upright) == 1 else "first"
+    account.facts.append(f"attitude from {columns.named(*roles)}, with w {order}")
+    return orders[order]
+
+
+def _quaternions(columns: Columns, up: int, account: Account, *, gaps: bool) -> Array | None:
+    found = columns.found
+    numbered = sorted(role for role in found if role[0] == "q" and role[1].isdigit())
+    roles = numbered if len(numbered) == 4 else ["qw", "qx", "qy", "qz"]
+    if not (len(numbered) == 4 or "qw" in found):
+        return None
+    wxyz = np.clip(columns.values(*roles, gaps=gaps), -1e9, 1e9)
+    lengths = np.linalg.norm(wxyz, axis=1)
+    wxyz[gaps & (lengths == 0)] = np.nan
+    for row in np.flatnonzero((np.abs(lengths - 1) > 0.05) & np.isfinite(wxyz[:, 0]))[:1]:
+        raise columns.table.refuse(row, f"the quaternion has length {lengths[row]:.3g}, not 1")
+    if roles is numbered and np.isfinite(wxyz).all(axis=1).any():
+        return _numbered(columns, roles, wxyz, up, account)
+    account.facts.append(f"attitude from {columns.named(*roles)}")
+    return wxyz
+
+
+def _three_turns(columns: Columns, account: Account) -> Array | None:
+    """Vicon's rotation vector, or Motive's turns about the body's own axes, in a stated order."""
+    for kind in "re":
+        roles = [kind + axis for axis in "xyz"]
+        if all(role in columns.found for role in roles):
+            values = np.clip(columns.values(*roles, gaps=True), -1e9, 1e9)
+            unit, _, order = columns.unit(roles[0]).partition(" ")
+            if sorted(order := order or "xyz") != list("xyz"):
+                raise columns.refuse(f"the rotation type {order} is not known")
+            known, degrees = np.nan_to_num(values)[:, list(map("xyz".index, order))], unit == "deg"
+            turns = (
+                Rotation.from_rotvec(known, degrees)
+                if kind == "r"
+                else Rotation.from_euler(order.upper(), known, degrees)
+            )
+            account.facts.append(f"attitude from {columns.named(*roles)}")
+            return np.asarray(np.roll(turns.as_quat(), 1, axis=1) + 0 * values.sum(axis=1)[:, None])
+    return None
+
+
+def _angle(columns: Columns, role: str, times: Array | None, account: Account, gaps: bool) -> Array:
+    values, unit = np.clip(columns.values(role, gaps=gaps)[:, 0], -1e9, 1e9), columns.unit(role)
+    account.facts.append(f"{role} from {columns.named(role)}, in {unit or 'rad'}")
+    if unit in ("deg", "rad"):
+        return np.radians(values) if unit == "deg" else values
+    advice = f"looks like degrees. Name it {role}_deg or {role}_rad"
+    is_beyond = np.abs(values) > (2 * np.pi + 0.01 if role == "yaw" else np.pi + 0.01)
+    is_wrong = np.abs(np.diff(values, prepend=0.0)) > 2 * np.pi + 0.01
+    if gaps and times is not None and np.nansum(np.abs(np.diff(values))) > _SPINNING * times[-1]:
+        is_wrong |= is_beyond
+    for row in np.flatnonzero(is_wrong)[:1]:
+        raise columns.table.refuse(row, f"{role} is {values[row]:g}, which {advice}")
+    for row in np.flatnonzero(is_beyond)[:1]:
+        line = columns.table.lines[row]
+        account.doubts.append(f"at line {line}, {role} is {values[row]:g}, which {advice}")
+    return values
+
+
+def angles_in(
+    columns: Columns, times: Array | None, account: Account, *, y_up: bool, gaps: bool
+) -> Array | None:
+    """Roll, pitch and yaw, which may jump by whole turns. A file with `y_up` is turned to z up."""
+    wxyz = _quaternions(columns, 1 if y_up else 2, account, gaps=gaps)
+    if wxyz is not None or (wxyz := _three_turns(columns, account)) is not None:
+        wxyz = wxyz[:, [0, 1, 3, 2]] * [1, 1, -1, 1] if y_up else wxyz
+        return angles_of(BodyState(quaternion=wxyz).rotation)
+    if not set(_ANGLES) & set(columns.found):
+        return None
+    level = np.zeros(len(columns.table.cells))
+    own = (
+        _angle(columns, r, times, account, gaps) if r in columns.found else level for r in _ANGLES
+    )
+    return np.column_stack(list(own))

@@ -1,0 +1,258 @@
+"""Reads a file of polynomial pieces, of sampled poses or of waypoints, by its content."""
+
+import functools
+import re
+from dataclasses import replace
+from itertools import zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from drake_lift._laws.paths.motion import Motion
+from drake_lift._laws.paths.waypoints import Waypoints
+from drake_lift._model.algebra import Array
+from drake_lift._model.checked import MIRROR
+from drake_lift._model.errors import InputError
+from drake_lift._scenario.recordings.attitudes import angles_in
+from drake_lift._scenario.recordings.columns import Columns, rows_of_one_body
+from drake_lift._scenario.recordings.exports import ULOG, Export, export_in, refuse_kitti, tool_of
+from drake_lift._scenario.recordings.names import (
+    LIKE_A_TIME,
+    LIKE_AN_ATTITUDE,
+    UNITS,
+    legacy_meaning_of,
+    meaning_of,
+)
+from drake_lift._scenario.recordings.polynomial import COEFFICIENTS, polynomial_in
+from drake_lift._scenario.recordings.reading import (
+    FARTHEST,
+    LONGEST,
+    Account,
+    Reading,
+    lines_named,
+    listed,
+)
+from drake_lift._scenario.recordings.samples import SPARSE, Samples, mended, smooth_path
+from drake_lift._scenario.recordings.table import Table, parse_table
+from drake_lift._scenario.recordings.text import decoded
+from drake_lift._scenario.recordings.times import times_in, waits_in
+
+MAX_FILE_SIZE = 100_000_000
+MAX_ROWS = 500_000
+MAX_WAYPOINTS = 10_000
+
+_TUM = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
+_STEEPEST_DEG = 75.0
+_PX4_TOPIC = re.compile(r"vehicle_(local_position|\w*odometry)|trajectory_setpoint|/fmu/")
+_TICKS = {ULOG: "us", "ulog2csv's CSV": "us", "rostopic's CSV": "ns"}  # Each one's unit of time.
+_FROM_PX4 = (ULOG, "ulog2csv's CSV")
+
+
+def _without_placeholders(table: Table, account: Account) -> Table:
+    """pandas numbers the columns that have no names, and its rows. MATLAB calls them Var1 on."""
+    if table.names and all(re.fullmatch(r"var\d+", name) for name in table.names):
+        return replace(table, names=())
+    first = [cell.strip() for cell in table.cells[0]]
+    has_index = first[:1] == [""]
+    numbers = list(map(str, range(table.width - has_index)))
+    if (
+        table.names
+        or table.delimiter == " "
+        or first[has_index:] != numbers
+        or len(table.cells) < 2
+    ):
+        return table
+    if not has_index and any(
+        re.fullmatch(r"\s*-?\d+\s*", c) for row in table.cells[1:] for c in row
+    ):
+        account.doubts.append(
+            f"line {table.lines[0]} is taken for pandas' header. If not, add a header x,y,z"
+        )
+    account.facts.append("pandas' numbers for its header")
+    cells = [row[has_index:] for row in table.cells[1:]]
+    return replace(table, cells=cells, lines=table.lines[1:])
+
+
+def _with_units(table: Table) -> Table:
+    """From a row of them under the header."""
+    if not set(table.subtitles) & UNITS:
+        return table
+    pairs = zip_longest(table.names, table.subtitles[: len(table.names)], fillvalue="")
+    return replace(table, names=tuple(f"{n} [{unit}]" if unit in UNITS else n for n, unit in pairs))
+
+
+def _columns(table: Table, reading: Reading) -> Columns:
+    unnamed = {3: ("x", "y", "z"), 33: ("duration", *COEFFICIENTS)}
+    if table.delimiter in " \t" or reading.format == "tum":
+        unnamed[8] = _TUM
+    names = reading.columns or table.names or unnamed.get(table.width, ())
+    if reading.columns and len(names) != table.width:
+        raise table.refuse(0, f"has {table.width} cells, but trajectory.columns has {len(names)}")
+    if not names:
+        refuse_kitti(table)
+        doubt = "the order of the quaternion" if table.width in (7, 8) else "what they hold"
+        raise Columns(table, (), ()).refuse(
+            f"has {table.width} columns and no header, so {doubt} is unclear"
+        )
+    return Columns(
+        table, names, tuple(map(legacy_meaning_of if reading.legacy else meaning_of, names))
+    )
+
+
+def _frame(columns: Columns, heights: Array, tool: str, reading: Reading, account: Account) -> str:
+    is_ned = tool in _FROM_PX4 or columns.meanings[columns.found["z"]].is_ned
+    is_ned = is_ned or bool(_PX4_TOPIC.search(columns.names[columns.found["z"]]))
+    is_below = heights.max() < 0.05 and heights.min() < -0.3
+    if is_below and not (is_ned or reading.frame or reading.legacy or "Motive" in tool):
+        account.doubts.append("it is all below z = 0. Set trajectory.frame to z_down, or to z_up")
+    if "Motive" in tool and reading.frame is None:
+        account.doubts.append(
+            "Motive has y up, unless it was set otherwise, but this is read with z up. Set"
+            " trajectory.frame: y_up, or z_up if that is right"
+        )
+    if is_ned and reading.frame is None:
+        account.facts.append("its frame is north-east-down, so trajectory.frame is taken as z_down")
+    else:
+        account.facts.append(f"its frame is {reading.frame or 'z_up'}")
+    return reading.frame or ("z_down" if is_ned else "z_up")
+
+
+def _poses(columns: Columns, positions: Array, angles: Array | None, frame: str) -> Array:
+    for row in np.flatnonzero(np.abs(positions).max(axis=1) > FARTHEST)[:1]:
+        raise columns.table.refuse(row, f"the position is beyond {FARTHEST:g} m")
+    positions = positions[:, [0, 2, 1]] * [1, -1, 1] if frame == "y_up" else positions
+    poses = np.hstack([positions, 0 * positions if angles is None else angles])
+    return np.asarray(poses * (np.tile(MIRROR, 2) if frame == "z_down" else 1))
+
+
+def _refuse_steep(table: Table, poses: Array) -> None:
+    tilt = np.degrees(np.arccos(np.cos(poses[:, 3]) * np.cos(poses[:, 4])))
+    for row in np.flatnonzero(tilt > _STEEPEST_DEG)[:1]:
+        raise table.refuse(
+            row,
+            f"the attitude is tilted by {tilt[row]:.0f}°, and a hanging payload cannot hold over"
+            f" {_STEEPEST_DEG:g}°. Set trajectory.positions_only, or check the quaternion's order,"
+            " the angles' unit and trajectory.frame: y_up",
+        )
+
+
+def _tell_of_the_rest(
+    columns: Columns, account: Account, *, is_timed: bool, is_turned: bool
+) -> None:
+    rest = [
+        name for i, name in enumerate(columns.names) if i not in columns.used and name.strip("_ ")
+    ]
+    if rest:
+        account.facts.append(f"ignored: {listed([name.rstrip('_') for name in rest])}")
+    pairs = zip(columns.names, columns.meanings, strict=True)
+    others = {name for name, own in pairs if own.role != "t" and own.body in columns.others}
+    advice = "To use it, name every column in trajectory.columns"
+    for pattern, what, is_used in (
+        (LIKE_A_TIME, "a time", is_timed),
+        (LIKE_AN_ATTITUDE, "an attitude", is_turned),
+    ):
+        if not is_used and (like := [n for n in rest if pattern.search(n) and n not in others]):
+            account.doubts.append(f"{listed(like)} may be {what}, but is not used. {advice}")
+
+
+def _without_blanks(columns: Columns, positions: Array) -> tuple[Columns, Array]:
+    is_there = np.isfinite(positions).all(axis=1)
+    table = (
+        columns.table if is_there.all() else columns.table.rows(np.flatnonzero(is_there).tolist())
+    )
+    if not table.cells:
+        raise InputError(f"{table.path}: has no row with a position")
+    return replace(columns, table=table), positions[is_there]
+
+
+def _tell_of_blanks(whole: Table, samples: Samples, tool: str, account: Account) -> None:
+    """PlotJuggler leaves blanks in the rows of its other topics."""
+    lines, steps = np.array(whole.lines), np.diff(samples.times)
+    blanks = np.flatnonzero(~np.isin(lines, samples.table.lines))
+    if "PlotJuggler" in tool:
+        is_gap = np.pad(steps > 1.5 * np.median(steps), 1)
+        blanks = blanks[is_gap[np.searchsorted(samples.table.lines, lines[blanks])]]
+    if len(blanks):
+        account.doubts.append(f"the position is missing at {lines_named(lines, blanks)}. Bridged")
+
+
+def _path_in(
+    whole: Columns, export: Export, reading: Reading, account: Account
+) -> Motion | Waypoints:
+    tool, gaps = export.tool, not reading.legacy
+    columns, positions = _without_blanks(whole, whole.positions(reading.length_unit, gaps=gaps))
+    table = columns.table
+    if len(positions) < 2:
+        whole.positions(reading.length_unit, gaps=False)
+        raise table.refuse(0, "is the only row, but a path needs two")
+    times = times_in(columns, reading, _TICKS.get(tool, ""), export.ticks, account)
+    unit = reading.length_unit or columns.unit("x") or "m"
+    account.facts.append(f"position from {columns.named(*'xyz')}, in {unit}")
+    frame, angles = _frame(columns, positions[:, 2], tool, reading, account), None
+    is_sampled = reading.format in ("samples", "tum")
+    if times is None and is_sampled:
+        raise columns.refuse("has no column t")
+    if times is not None and reading.format is None:
+        is_sampled = bool(np.median(np.diff(times)) < SPARSE)
+    if not (is_sampled or tool):  # Nobody has lost sight of a waypoint.
+        whole.positions(reading.length_unit, gaps=False)
+    if not reading.positions_only:
+        angles = angles_in(columns, times, account, y_up=frame == "y_up", gaps=gaps and is_sampled)
+    poses = _poses(columns, positions, angles, frame)
+    waits = None if is_sampled else waits_in(columns)
+    has_tilt = {"roll", "pitch", "qw", "q1", "rx", "ex"} & set(columns.found)
+    is_turned = (angles is not None and bool(has_tilt)) or reading.positions_only
+    _tell_of_the_rest(columns, account, is_timed=times is not None, is_turned=is_turned)
+    if not (is_sampled and gaps):
+        poses[:, 3:] = np.unwrap(poses[:, 3:], axis=0)
+        _refuse_steep(table, poses)
+    if times is not None:
+        # Recorders now and then stamp two nearly equal samples alike.
+        alike = np.nanmax(np.abs(np.diff(poses, axis=0)), axis=1) < 0.02
+        table.require_increasing(times, may_repeat=alike & is_sampled)
+        if times[-1] > LONGEST:
+            cause = f"the path lasts {times[-1]:.3g} s, over the limit of {LONGEST:g} s"
+            raise table.refuse(-1, cause)
+        if is_sampled:
+            samples = Samples(table, times, poses)
+            if gaps:
+                _tell_of_blanks(whole.table, samples, tool, account)
+                samples = mended(samples, reading, account)
+                _refuse_steep(samples.table, samples.poses)
+            return smooth_path(samples, reading)
+    if len(poses) > MAX_WAYPOINTS:
+        raise InputError(
+            f"{table.path}: has {len(poses)} waypoints, over the limit of {MAX_WAYPOINTS}"
+        )
+    return Waypoints(poses, times, waits)
+
+
+@functools.lru_cache(maxsize=2)
+def read_path(data: bytes, path: Path, reading: Reading) -> tuple[Motion | Waypoints, Account]:
+    """Raises InputError, with the line, for whatever is wrong or ambiguous."""
+    text, account = decoded(data, path), Account()
+    if text.count("\n") > 2 * MAX_ROWS or text.count("\n") - text.count("\n\n") > MAX_ROWS + 100:
+        raise InputError(f"{path}: has more than the limit of {MAX_ROWS} rows")
+    export = Export(text) if reading.legacy else export_in(text, path)
+    meaning = legacy_meaning_of if reading.legacy else meaning_of
+    table, body = parse_table(export.text, path, lambda name: meaning(name).role is not None), ""
+    if not table.cells:
+        raise InputError(f"{path}: has no rows of numbers")
+    if not reading.legacy:
+        table, body = rows_of_one_body(
+            _without_placeholders(_with_units(table), account), reading.body
+        )
+        export = replace(export, tool=export.tool or tool_of(table))
+    usual = "payload" * ("payload_x" in table.names)
+    columns = _columns(table, reading).of_body(None if body else reading.body, usual)
+    content: Motion | Waypoints
+    if reading.format == "polynomial" or "x^0" in columns.found:
+        content, kind = polynomial_in(columns, reading), "polynomial pieces"
+        account.facts.append(f"they are in m, rad and s; its frame is {reading.frame or 'z_up'}")
+    else:
+        content = _path_in(columns, export, reading, account)
+        kind = "waypoints" if isinstance(content, Waypoints) else "samples"
+    tool = export.tool or "the TUM format" * (columns.names == _TUM) or "a table"
+    whose = f" of {listed([body or columns.body])}" * bool(body or columns.body)
+    account.facts.insert(0, f"{listed([path.name])} is read as {tool}, with {kind}{whose}")
+    return content, account

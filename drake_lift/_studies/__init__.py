@@ -1,0 +1,9 @@
+"""What is done with a scenario at a desk.
+
+log/       A flight as named arrays, and its folder.
+analysis/  `check`, `linearize` and `certify`, which fly nothing.
+identify/  Fits a rig to a logged flight.
+views/     Figures, reports, videos and Meshcat.
+flight/    One simulated flight, on either engine; and `tune`.
+sweep/     Many flights.
+"""

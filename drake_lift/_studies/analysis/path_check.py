@@ -1,0 +1,153 @@
+"""Checks a scenario's path against its team's limits."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drake_lift._design.hover.balance import demands_of, why_it_cannot_hover
+from drake_lift._diagram.rig.parts import Course, Rig, World
+from drake_lift._laws.paths.demands import least_slowdown, slowed
+from drake_lift._laws.paths.motion import Motion
+from drake_lift._model.algebra import Array
+from drake_lift._model.table import Table, Tabular, number_text
+from drake_lift._scenario.trajectories import TrajectorySpec
+
+_RATE, _MOST_SAMPLES = 50, 20_000
+
+
+@dataclass(frozen=True)
+class Feasibility(Tabular):
+    """What exact tracking asks of the team, and how its loop behaves at hover, in SI units.
+
+    It is `feasible` if it has no `problems`. The first four tuples have an entry a vehicle.
+    """
+
+    feasible: bool
+    least_tension: tuple[float, ...]
+    greatest_thrust: tuple[float, ...]
+    thrust_margin: tuple[float | None, ...]  # max_thrust less the greatest thrust.
+    greatest_tilt_deg: tuple[float, ...]
+    closest_approach: float | None  # Between two vehicles' centres.
+    closest_vehicles: tuple[int, int] | None  # Counted from 1.
+    first_breach_time: float | None
+    slowdown: float | None  # How many times longer the path must take. None: slower does not help.
+    problems: tuple[str, ...]
+    warnings: tuple[str, ...]
+    # These are None for a team that cannot hover, and all but the first for an unstable loop.
+    stable: bool | None = None
+    least_damping: float | None = None  # The damping ratio of the worst mode.
+    delay_margin: float | None = None  # What may be added to `sensing.delay`.
+    gain_margins: tuple[float, float] | None = None  # The least and greatest factor on thrust.
+    noise_error: float | None = None  # The payload's RMS error from the sensors' noise alone.
+
+    def _table(self) -> Table:
+        columns = (
+            self.least_tension,
+            self.greatest_thrust,
+            self.thrust_margin,
+            self.greatest_tilt_deg,
+        )
+        return Table(
+            ["vehicle", "least tension (N)", "most thrust (N)", "margin (N)", "most tilt (°)"],
+            [[i + 1, *row] for i, row in enumerate(zip(*columns, strict=True))],
+            ". ".join(
+                [*self._findings(), "Feasible" if self.feasible else "Not feasible", *self.problems]
+            ),
+        )
+
+    def _findings(self) -> Iterator[str]:
+        if pair := self.closest_vehicles:
+            yield f"Vehicles {pair[0]} and {pair[1]} come closest: {self.closest_approach:.3g} m"
+        if self.gain_margins is not None:
+            least, greatest = self.gain_margins
+            yield f"Stable at hover, with a least damping ratio of {self.least_damping:.2f}"
+            margin = number_text(self.delay_margin, 1000)
+            yield f"Delay margin: {margin} ms, on top of sensing.delay"
+            yield f"Gain margins: from {least:.2f} to {greatest:.2f} times the thrust"
+            yield f"Error to expect from the noise: {number_text(self.noise_error, 1000)} mm RMS"
+
+
+def check_path(
+    rig: Rig,
+    world: World,
+    course: Course,
+    path: TrajectorySpec,
+    duration: float,
+    aligned_links: bool,
+) -> Feasibility:
+    """Follows the path without simulating, with the true mass and the constant disturbances.
+
+    It leaves out the transient from `initial`, gusts, and the thrust that feedback needs.
+    """
+    count = min(math.ceil(duration * _RATE) + 1, _MOST_SAMPLES)
+    times = np.linspace(0, duration, count)
+    motion, poses = course.motion, course.motion.sample(times)
+    demands = demands_of(rig, world, poses, aligned_links)
+    breaches, thrust = demands.breaches(), demands.thrust.max(axis=0)
+    problems = [f"from t = {times[row]:.2f} s, {how}" for row, how in breaches]
+
+    slowdown: float | None = 1.0
+    if breaches:
+
+        def is_enough(factor: float) -> bool:
+            slower = _slower(motion, duration, poses, factor)
+            return not demands_of(rig, world, slower, aligned_links).breaches()
+
+        if (slowdown := least_slowdown(is_enough)) is not None:
+            problems.append(_advice(path, slowdown))
+        else:
+            hopeless = "no slower path keeps within these limits"
+            problems.append(why_it_cannot_hover(rig, world, course.first_pose) or hopeless)
+    gaps = [(float(distance.min()), i, j) for i, j, distance in demands.distances()]
+    closest, warnings = min(gaps, default=None), list[str]()
+    for gap, i, j in sorted(gaps):
+        a, b = rig.team.vehicles[i], rig.team.vehicles[j]
+        if gap < (a.width + b.width) / 2 and not (a.arm_length and b.arm_length) and not warnings:
+            warnings.append(
+                f"vehicles {i + 1} and {j + 1} come within {gap:.2g} m, which is likely less than"
+                " their width. Give arm_length to have this checked"
+            )
+    return Feasibility(
+        feasible=not breaches,
+        least_tension=tuple(demands.tension.min(axis=0).tolist()),
+        greatest_thrust=tuple(thrust.tolist()),
+        thrust_margin=tuple(float(x) if x < np.inf else None for x in demands.max_thrust - thrust),
+        greatest_tilt_deg=tuple(demands.tilt_deg.max(axis=0).tolist()),
+        closest_approach=closest[0] if closest else None,
+        closest_vehicles=(closest[1] + 1, closest[2] + 1) if closest else None,
+        first_breach_time=float(times[breaches[0][0]]) if breaches else None,
+        slowdown=slowdown,
+        problems=tuple(problems),
+        warnings=(*warnings, *_abrupt_end(motion, duration)),
+    )
+
+
+def _slower(motion: Motion, duration: float, poses: Array, factor: float) -> Array:
+    """Samples of the motion once its time_scale and ramp are multiplied by `factor`."""
+    if motion.lead_in is None:
+        return slowed(poses, factor)
+    # A lead-in keeps its duration, and only the speed at which it meets the path changes.
+    motion = replace(motion, time_scale=factor * motion.time_scale, ramp=factor * motion.ramp)
+    start = motion.lead_in.duration if motion.lead_in else 0.0
+    on_path = start + np.linspace(0, factor * max(duration - start, 0.0), len(poses))
+    return motion.sample(np.concatenate([np.linspace(0, start, int(start * _RATE) + 2), on_path]))
+
+
+def _abrupt_end(motion: Motion, duration: float) -> list[str]:
+    end = motion.end
+    if end < duration - 0.02:
+        speed = np.linalg.norm(motion.sample(np.array([end - 1e-6]))[0, 1, :3])
+        if speed > 0.2:
+            return [
+                f"the path ends at t = {end:.2f} s at {speed:.2g} m/s: the payload will overshoot"
+            ]
+    return []
+
+
+def _advice(path: TrajectorySpec, slowdown: float) -> str:
+    factor = np.ceil(100 * slowdown) / 100
+    keys = f"trajectory.time_scale to {factor * path.time_scale:.4g}"
+    keys += f" and trajectory.ramp to {factor * path.ramp:.4g}" if path.ramp else ""
+    return f"the path must take {factor:g} times as long: set {keys}"

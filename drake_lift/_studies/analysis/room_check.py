@@ -1,0 +1,55 @@
+"""Checks that a path, and a stop from anywhere on it, keep every body in the room."""
+
+import numpy as np
+
+from drake_lift._design.hover.balance import demands_of
+from drake_lift._diagram.rig.parts import Course, Rig, World, initial_state
+from drake_lift._diagram.rig.room import Room, Walls
+from drake_lift._diagram.rig.start import parked
+from drake_lift._laws.paths.braking import TO_SPARE, Brakes, checked_times
+from drake_lift._laws.reference import attitude_of
+from drake_lift._model.algebra import Array, rotation_matrix
+from drake_lift._model.columns import body_name
+from drake_lift._model.signals import BodyState, TeamState
+
+
+def _at_rest(walls: Walls, state: TeamState, when: str) -> list[str]:
+    excess = walls.excess(np.array([b.position for b in state.bodies]), state.payload.rotation)
+    return [f"{when}, {_worst(excess[None], 'is')}"] if excess.max() > 0 else []
+
+
+def _worst(excess: Array, verb: str) -> str:
+    _, body, axis = np.unravel_index(excess.argmax(), excess.shape)
+    return (
+        f"{body_name(int(body))} {verb} {excess.max():.2g} m outside the room along {'xyz'[axis]}"
+    )
+
+
+def room_problems(
+    room: Room, rig: Rig, world: World, course: Course, duration: float, aligned_links: bool
+) -> list[str]:
+    """The team brakes along its path, also at the end. After some faults it stops straight on."""
+    walls = Walls(room, rig.team, ground=world.ground or rig.cables)
+    brakes = Brakes.of(rig.team, rig.allocation, course.motion, duration)
+    beyond = brakes.along(course.motion.sample, np.array([duration]))[0] / 2
+    times = checked_times(duration + beyond)
+    poses = (course.approach or course.motion).sample(times)
+    hooks = demands_of(rig, world, poses, aligned_links).effort.positions
+    positions = np.concatenate([poses[:, :1, :3], hooks], axis=1)
+    attitudes = np.array([attitude_of(angles) for angles in poses[:, 0, 3:]])
+    R = rotation_matrix(attitudes.T).transpose(2, 0, 1)
+    problems = _at_rest(walls, initial_state(rig, world.truth, course), "at the start")
+    if course.mission:
+        landed = parked(rig.team, BodyState(positions[-1, 0], attitudes[-1]))
+        problems += _at_rest(walls, landed, "after the landing")
+
+    to_rest = brakes.to_rest(course.motion.sample, times, rig.team.count)
+    stops = np.array(np.broadcast_arrays(brakes.run_out(poses[:, 1:2, :3]), to_rest))
+    stops *= TO_SPARE * (times <= duration)[:, None, None]
+    needs = f", as the team needs up to {np.linalg.norm(stops[0], axis=-1).max():.2g} m to stop"
+    for verb, shifts, why in (("would be", 0 * stops, ""), ("could stop", stops, needs)):
+        excess = walls.excess(positions + shifts, R).max(axis=0)
+        if (is_out := excess.max(axis=(1, 2)) > 0).any():
+            where = _worst(excess, f"{verb} up to")
+            return [*problems, f"from t = {times[is_out.argmax()]:.2f} s, {where}{why}"]
+    return problems

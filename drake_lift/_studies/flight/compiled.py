@@ -1,0 +1,73 @@
+"""Flies diagrams as one step function, without Drake's Simulator, and several side by side."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from pydrake.systems.framework import Diagram
+
+from drake_lift._compile.stepper import Stepper, Stretch, make_stepper
+from drake_lift._diagram.compiled.netlist import Netlist, NotCompilable
+from drake_lift._diagram.compiled.readout import Readout
+from drake_lift._model.algebra import Array
+from drake_lift._model.progress import Progress, silently
+from drake_lift._scenario.scenario import Scenario
+from drake_lift._studies.log.flight_log import FlightLog
+from drake_lift._studies.log.recorder import Recorder, log_times
+
+_STEPS_A_BATCH = 12_000
+_STEPS_TO_REPAY_MATRICES = 15_000  # A filter takes some 10 s to compile, to save 0.7 ms a step.
+
+
+def read_out(scenario: Scenario, diagram: Diagram, recorder: Recorder) -> Readout:
+    """Its outputs are those that the recorder takes."""
+    netlist = Netlist(diagram, list(recorder.ports), recorder.kept)
+    if netlist.periods != {scenario.control.period}:
+        raise NotCompilable("only a diagram that is sampled at control.rate can be compiled")
+    return Readout.of(diagram, netlist)
+
+
+class CompiledFlight:
+    """A flight that goes into `recorder`."""
+
+    def __init__(self, readout: Readout, scenario: Scenario, recorder: Recorder) -> None:
+        self.readout, self.network, self.recorder = readout, readout.network, recorder
+        self.period, self._state = scenario.control.required_period(), readout.initial_state.copy()
+        self._logged = np.round(log_times(scenario) / self.period).astype(int)
+        self.last_step = int(self._logged[-1])
+
+    def stretch(self, steps: Array) -> Stretch:
+        readout, logged = self.readout, np.isin(steps, self._logged, kind="table")
+        return Stretch(readout.parameters, self._state, readout.feeds(steps * self.period), logged)
+
+    def fly(self, progress: Progress) -> None:
+        repays = not self.network.has_matrices or self.last_step >= _STEPS_TO_REPAY_MATRICES
+        _fly([self], make_stepper(self.network, compiled=repays), progress)
+
+    def finish(self) -> FlightLog:
+        self.recorder.judge_the_end()
+        return self.recorder.finish()
+
+
+def fly_side_by_side(flights: Sequence[CompiledFlight], lanes: int) -> None:
+    """Those of one structure share passes of `lanes`. No flight depends on its neighbours."""
+    for network in dict.fromkeys(flight.network for flight in flights):
+        alike = [flight for flight in flights if flight.network == network]
+        for first in range(0, len(alike), lanes):
+            _fly(alike[first : first + lanes], make_stepper(network, lanes=lanes), silently)
+
+
+def _fly(flights: Sequence[CompiledFlight], stepper: Stepper, progress: Progress) -> None:
+    for first in itertools.count(0, _STEPS_A_BATCH):
+        if not (flights := [flight for flight in flights if flight.last_step >= first]):
+            return
+        end = min(first + _STEPS_A_BATCH, max(flight.last_step for flight in flights) + 1)
+        steps = np.arange(first, end)
+        stretches, period = [flight.stretch(steps) for flight in flights], flights[0].period
+        flown = zip(flights, stretches, stepper(stretches), strict=True)
+        flights = [
+            flight
+            for flight, stretch, rows in flown
+            if flight.recorder.add(steps[stretch.logged] * flight.period, rows)
+        ]
+        progress(steps[-1] * period)

@@ -1,0 +1,169 @@
+"""Flies a scenario."""
+
+from dataclasses import replace
+from typing import Literal, get_args
+
+import numpy as np
+from pydrake.geometry import Meshcat
+from pydrake.systems.analysis import Simulator
+from pydrake.systems.framework import Diagram
+from threadpoolctl import threadpool_limits
+
+from drake_lift._compile.native import Upgrade
+from drake_lift._diagram.boxes.law_system import evaluators_of, shortcuts
+from drake_lift._diagram.wiring.lifetime import unpin
+from drake_lift._diagram.wiring.ports import outputs
+from drake_lift._model.algebra import Array
+from drake_lift._model.errors import InputError, suggest
+from drake_lift._model.progress import Progress, silently
+from drake_lift._scenario.builds.builds import Build, as_build, built
+from drake_lift._scenario.builds.diagrams import make_closed_loop
+from drake_lift._scenario.builds.gains import design_gains
+from drake_lift._scenario.builds.provenance import credited, flown_by
+from drake_lift._scenario.scenario import Scenario
+from drake_lift._studies.flight.compiled import CompiledFlight, read_out
+from drake_lift._studies.log.flight_log import FlightLog
+from drake_lift._studies.log.recorder import DIVERGED, INTERRUPTED, Recorder, log_times
+
+Engine = Literal["drake", "compiled"]
+
+_SECONDS_A_BATCH = 0.5
+_TYPICAL_STEP = 0.002
+_RUNAWAY = 1e9
+
+
+class FlightInterrupted(KeyboardInterrupt):
+    """Ctrl-C during a flight. `log` holds the flight until then."""
+
+    def __init__(self, log: FlightLog) -> None:
+        super().__init__()
+        self.log = log
+
+
+def fastest_engine(scenario: Scenario) -> Engine:
+    return "drake" if scenario.control.period is None or scenario.plant.objects else "compiled"
+
+
+def make_simulator(diagram: Diagram) -> Simulator:
+    simulator = Simulator(diagram)
+    if diagram.num_continuous_states():
+        integrator = simulator.get_mutable_integrator()
+        integrator.set_target_accuracy(1e-4)
+        integrator.set_maximum_step_size(0.01)
+        integrator.request_initial_step_size_target(1e-3)
+        # The projection of the estimates is discontinuous, and must not stall the integrator.
+        integrator.set_requested_minimum_step_size(2e-4)
+        integrator.set_throw_on_minimum_step_size_violation(False)
+    return simulator
+
+
+def _fly(simulator: Simulator, recorder: Recorder, times: Array, progress: Progress) -> None:
+    context, ports = simulator.get_context(), outputs(simulator.get_system())
+    for name, size in recorder.ports.items():
+        if ports[name].size() != size:
+            raise InputError(
+                f"diagram: {name} has {ports[name].size()} values, but must have {size}"
+            )
+    readers = [ports[name].Eval for name in recorder.ports]
+    upgrade = Upgrade(evaluators_of(simulator.get_system()), steps=times[-1] / _TYPICAL_STEP)
+    simulator.Initialize()
+    for batch in np.array_split(times, min(int(times[-1] / _SECONDS_A_BATCH) + 1, len(times))):
+        upgrade.apply()
+        rows = []
+        try:
+            for time in batch.tolist():
+                if time > 0:  # Advancing to zero would make the first update.
+                    simulator.AdvanceTo(time)
+                rows.append(np.concatenate([read(context) for read in readers])[recorder.kept])
+                if not np.abs(rows[-1]).max() < _RUNAWAY:
+                    break
+        finally:
+            healthy = recorder.add(batch[: len(rows)], np.array(rows))
+        if healthy and len(rows) < len(batch):
+            recorder.stop(DIVERGED, context.get_time(), f"a value exceeds {_RUNAWAY:g}")
+        if not healthy or len(rows) < len(batch):
+            return
+        progress(context.get_time())
+
+
+def simulate(
+    scenario: Scenario,
+    diagram: Diagram | None = None,
+    *,
+    build: Build | str | None = None,
+    engine: Engine = "drake",
+    meshcat: Meshcat | None = None,
+    progress: Progress | None = None,
+) -> FlightLog:
+    """Flies a scenario, and returns its log even if the flight fails.
+
+    The "drake" engine is Drake's Simulator. The "compiled" one runs the whole diagram as one step
+    function, and raises InputError, naming the system, if the diagram has one that it cannot read.
+
+    `diagram` is a closed loop to fly in place of the scenario's own. It exports `team_state` and
+    `reference`; other outputs of `make_closed_loop` are logged if it has them. Or `build` makes one
+    from the scenario: it is a function, or "FILE.py:FUNCTION". With `meshcat` the flight plays
+    live, in real time, and is left there to replay; the scenario's own loop also gets sliders that
+    disturb it. `progress` is called now and then with the simulated time.
+    Ctrl-C raises FlightInterrupted.
+    """
+    if engine not in get_args(Engine):
+        raise InputError(f"engine: {suggest(str(engine), get_args(Engine))}")
+    if diagram is not None and build is not None:
+        raise InputError("give a diagram or a build, and not both")
+    gains, progress = design_gains(scenario), progress or silently
+    scenario = scenario.with_gains(gains)
+    if build is not None:
+        diagram = built(build := as_build(build), scenario)
+    scenario = credited(scenario, None if diagram is None else flown_by(scenario, diagram, build))
+    if meshcat is None or engine == "compiled":
+        log = fly_loop(scenario, diagram or make_closed_loop(scenario), engine, progress)
+    else:
+        log = _fly_live(scenario, diagram, meshcat, progress)
+    if meshcat is not None:
+        from drake_lift._studies.views.replay import show_flight  # Matplotlib is slow to import.
+
+        show_flight(log, meshcat)
+    return log
+
+
+def _fly_live(
+    scenario: Scenario, diagram: Diagram | None, meshcat: Meshcat, progress: Progress
+) -> FlightLog:
+    from drake_lift._studies.views import live
+
+    with live.LoadSliders(meshcat, scenario.team, scenario.disturbance) as sliders:
+        diagram = diagram or make_closed_loop(scenario, replace={"disturbance": sliders})
+        watched = live.watched(diagram, scenario, meshcat)
+        log = fly_loop(scenario, watched, "drake", progress, real_time=True)
+    note = "sliders disturbed this flight, so its scenario does not repeat it"
+    return replace(log, notes=(*log.notes, note)) if sliders.used else log
+
+
+def fly_loop(
+    scenario: Scenario,
+    diagram: Diagram,
+    engine: Engine,
+    progress: Progress = silently,
+    *,
+    real_time: bool = False,
+) -> FlightLog:
+    """The scenario is for the log."""
+    recorder = Recorder(scenario, outputs(diagram))
+    try:
+        if engine == "compiled":
+            CompiledFlight(read_out(scenario, diagram, recorder), scenario, recorder).fly(progress)
+        else:
+            simulator = make_simulator(diagram)
+            simulator.set_target_realtime_rate(float(real_time))
+            with shortcuts(diagram, simulator.get_context()), threadpool_limits(1):
+                _fly(simulator, recorder, log_times(scenario), progress)
+    except KeyboardInterrupt:
+        recorder.stop(INTERRUPTED, recorder.time, "the flight was interrupted")
+        raise FlightInterrupted(recorder.finish()) from None
+    except FloatingPointError as error:
+        recorder.stop(DIVERGED, recorder.time, str(error))
+    finally:
+        unpin(diagram)
+    recorder.judge_the_end()
+    return recorder.finish()

@@ -1,0 +1,66 @@
+"""The links' lengths and attachments, from the distances that taut links keep."""
+
+import numpy as np
+
+from drake_lift._diagram.rig.parts import Rig
+from drake_lift._laws.paper.allocation import hover_pulls
+from drake_lift._laws.plant.cables import cables_for
+from drake_lift._model.algebra import Array
+from drake_lift._model.checked import ZERO
+from drake_lift._studies.identify.fitting import Equations, Fit, Values, fit
+from drake_lift._studies.identify.record import Record
+
+LENGTH_DOUBT, PLACE_DOUBT = 0.1, 0.03  # Of a link's length.
+_ROUGHNESS = 5e-4  # Of its length: what a cable's stretch varies by, beyond what is allowed for.
+_TAUT, _SLACK = 0.985, 0.93  # Of the length.
+
+
+def spans_of(rig: Rig, record: Record, attachments: Array) -> Array:
+    """From each attachment to its hook, by time and vehicle."""
+    hooks = np.array([ZERO if v.hook is None else v.hook for v in rig.team.vehicles])
+    above = record.positions[:, 1:] + np.einsum("tvij,vj->tvi", record.rotations[:, 1:], hooks)
+    return (
+        above
+        - record.positions[:, :1]
+        - np.einsum("tij,vj->tvi", record.rotations[:, 0], attachments)
+    )
+
+
+def contact_of(rig: Rig, record: Record) -> tuple[Array, Array]:
+    """When the team carries its load on taut links; and when each vehicle flies free."""
+    distances = np.linalg.norm(record.smooth(spans_of(rig, record, rig.team.attachments)), axis=-1)
+    is_aloft = np.asarray(record.is_aloft.all(axis=1))
+    if not (rig.cables and is_aloft.any()):
+        return is_aloft, np.zeros(distances.shape, bool)
+    fractions = distances / np.median(distances[is_aloft], axis=0)
+    return is_aloft & (fractions > _TAUT).all(axis=1), record.is_aloft[:, 1:] & (fractions < _SLACK)
+
+
+def fit_geometry(rig: Rig, record: Record, rows: Array) -> Fit:
+    """`lengths` are unstretched. An attachment moves only along axes on which it plainly has to,
+    since over a small swing a higher attachment looks just like a longer link.
+    """
+    team = rig.team
+    lengths = np.array([vehicle.link_length for vehicle in team.vehicles])
+    stretch = np.zeros((len(rows), team.count))
+    if rig.cables:
+        felt = np.linalg.norm(record.smooth(record.positions[:, 0], 2)[rows] - team.g, axis=1)
+        shares = team.payload.mass * np.linalg.norm(hover_pulls(rig.allocation), axis=1)
+        stretch = np.outer(felt, shares / cables_for(team).stiffness)
+
+    def equations(p: Values) -> list[Equations]:
+        distances = record.smooth(np.linalg.norm(spans_of(rig, record, p["attachments"]), axis=-1))
+        errors = (distances[rows] - stretch - p["lengths"]) / lengths
+        return [Equations(errors, rows * record.step, _ROUGHNESS if rig.cables else 1e-6)]
+
+    guess = {"lengths": lengths, "attachments": team.attachments}
+    places = PLACE_DOUBT * np.outer(lengths, np.ones(3)) * (not team.payload.is_point)
+    whole = fit(equations, guess, {"lengths": LENGTH_DOUBT * lengths, "attachments": places})
+    moves = (
+        np.abs(whole.values["attachments"] - team.attachments) > 3 * whole.deviations["attachments"]
+    )
+    final = fit(
+        equations, guess, {"lengths": LENGTH_DOUBT * lengths, "attachments": places * moves}
+    )
+    unsure = np.hypot(final.deviations["lengths"], _ROUGHNESS * lengths * rig.cables)
+    return Fit(final.values, {"lengths": unsure, "attachments": whole.deviations["attachments"]})

@@ -1,0 +1,137 @@
+"""A flight's data on disk: log.csv, summary.json and scenario.yaml."""
+
+import contextlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drake_lift._model.algebra import Array
+from drake_lift._model.columns import REQUIRED_PORTS, port_columns
+from drake_lift._model.errors import InputError, brief
+from drake_lift._scenario.files import MAX_FILE_SIZE, load_scenario
+from drake_lift._scenario.recordings.table import parse_table
+from drake_lift._scenario.recordings.text import read_text
+from drake_lift._scenario.scenario import Scenario, yaml_with
+from drake_lift._studies.log.flight_log import VERSION, FlightLog
+
+TRAJECTORY_FILE = "trajectory.txt"
+CUT_SHORT = "cut short"
+_MAX_LOG_SIZE = 2_000_000_000
+
+
+def claim_folder(folder: Path) -> Path:
+    """Makes a folder to write into. Refuses one that has anything in it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(folder.iterdir()):
+            raise InputError(
+                f"{folder}: is not empty, and is not overwritten. Choose another folder"
+            )
+        if not os.access(folder, os.W_OK):
+            raise InputError(f"{folder}: cannot be written: Permission denied")
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
+    return folder
+
+
+def write_data(log: FlightLog, folder: Path) -> None:
+    """Writes into a claimed folder. Should another flight have got there first, this one fails."""
+    with (folder / "log.csv").open("x", newline="") as file:
+        file.write(",".join(log.columns) + "\n")
+        file.writelines(map(csv_row, np.column_stack(list(log.columns.values()))))
+    write_scenario(log.scenario, folder)
+    write_summary(log, folder)
+
+
+def write_scenario(scenario: Scenario, folder: Path) -> None:
+    """With a copy of its trajectory's file, so that the folder needs nothing outside itself."""
+    text = scenario.to_yaml()
+    if (source := scenario.trajectory.source) is not None:
+        (folder / TRAJECTORY_FILE).write_bytes(source)
+        text = yaml_with(scenario, ("trajectory", "path"), TRAJECTORY_FILE)
+    (folder / "scenario.yaml").write_text(text, encoding="utf-8")
+
+
+def csv_row(values: Array) -> str:
+    return ("%.12g," * len(values))[:-1] % tuple(values.tolist()) + "\n"
+
+
+def write_summary(log: FlightLog, folder: Path) -> None:
+    """Writes summary.json, and the payload's flown and desired poses in the TUM format."""
+    draft = folder / "summary.json.part"  # So that a full disk cannot spoil an earlier summary.
+    try:
+        draft.write_text(json.dumps(log.summary, indent=2) + "\n", encoding="utf-8")
+        draft.replace(folder / "summary.json")
+    finally:
+        draft.unlink(missing_ok=True)
+    for name, body in (("flown", log.payload), ("desired", log.reference)):
+        poses = np.column_stack([log.time, body.position, np.roll(body.quaternion, -1, axis=1)])
+        np.savetxt(folder / f"{name}.tum", poses, "%.12g", header="timestamp tx ty tz qx qy qz qw")
+
+
+def read_json(path: Path, version: int) -> dict[str, Any]:
+    try:
+        content = json.loads(read_text(path, MAX_FILE_SIZE))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}:{error.lineno}: is not valid JSON: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply") from None
+    found = content.get("version") if isinstance(content, dict) else None
+    if found != version:
+        raise InputError(f"{path}: version: is {brief(found)}, but this drake_lift reads {version}")
+    return dict(content)
+
+
+def _read_summary(path: Path) -> dict[str, Any]:
+    summary = read_json(path, VERSION)
+    if not isinstance(summary.get("status"), str):
+        raise InputError(f"{path}: has no status, so it is not a flight's summary")
+    if not isinstance(summary.get("notes", []), list):
+        raise InputError(f"{path}: notes: must be a list")
+    return summary
+
+
+def _read_columns(text: str, path: Path, count: int) -> dict[str, Array]:
+    table = parse_table(text, path, lambda name: "payload_" in name)
+    required = ["t", *(name for port in REQUIRED_PORTS for name in port_columns(count)[port])]
+    if missing := [name for name in required if name and name not in table.names]:
+        raise InputError(f"{path}:{table.header_line}: has no column {missing[0]}")
+    known = {"t", *(name for names in port_columns(count).values() for name in names)}
+    columns: dict[str, Array] = {}
+    for i, name in enumerate(table.names):
+        with contextlib.suppress(*[InputError] * (name not in known)):  # It is somebody's remarks.
+            columns |= {name: table.column(i)} if name else {}
+    table.require_increasing(columns["t"])
+    return columns
+
+
+def load_flight(folder: str | Path) -> FlightLog:
+    """Reads a flight's folder, whether the flight completed or not."""
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"flight: must be a flight's folder, not {brief(folder)}")
+    if not (folder := Path(folder)).is_dir():
+        raise InputError(f"{folder}: is not a flight's folder: there is no such folder")
+    if (folder / "sweep.json").is_file():
+        advice = "A sweep keeps no flights. Its report tells how to fly a run again"
+        raise InputError(f"{folder}: is a sweep's folder, and not a flight's. {advice}")
+    for name in ("summary.json", "scenario.yaml", "log.csv"):
+        if not (folder / name).is_file():
+            raise InputError(f"{folder}: is not a whole flight folder: it has no {name}")
+    summary = _read_summary(folder / "summary.json")
+    scenario = load_scenario(folder / "scenario.yaml")
+    text, notes = read_text(folder / "log.csv", _MAX_LOG_SIZE), summary.get("notes", [])
+    if summary["status"] == CUT_SHORT and not summary.get("duration"):  # Its writer died.
+        whole, _, torn = text.rpartition("\n")
+        if whole and torn.strip():
+            text, notes = whole, [*notes, "the last row of log.csv is torn, and was left out"]
+    columns = _read_columns(text, folder / "log.csv", len(scenario.vehicles))
+    last, expected = columns["t"].max(initial=0.0), summary.get("duration")
+    if isinstance(expected, float) and last < expected * (1 - 1e-9):
+        cause = f"ends at t = {last:g} s, but the flight lasted {expected:g} s. It is cut short"
+        raise InputError(f"{folder / 'log.csv'}: {cause}")
+    status, message = summary["status"], str(summary.get("message", ""))
+    network = summary["network"] if isinstance(summary.get("network"), dict) else None
+    return FlightLog(scenario, columns, status, message, tuple(map(str, notes)), network)

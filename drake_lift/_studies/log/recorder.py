@@ -1,0 +1,104 @@
+"""Collects the rows of a flight, and notices when it has gone wrong."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from drake_lift._model.algebra import Array
+from drake_lift._model.columns import REQUIRED_PORTS, port_columns
+from drake_lift._model.errors import InputError
+from drake_lift._scenario.scenario import Scenario
+from drake_lift._studies.log.flight_log import COMPLETED, FlightLog
+
+DIVERGED = "diverged"
+INTERRUPTED = "interrupted"
+
+_HUGE = 1e12
+_FASTEST_SPIN = 200.0  # rad/s
+_FAR, _FAR_BETWEEN = 1.5, (0.5, 5.0)  # In links; and within these, in metres.
+_APPROACH = 5.0  # s. A shorter flight has had no time to make up for a far start.
+_LOST_LINK = np.radians(120)
+
+
+def log_times(scenario: Scenario) -> Array:
+    """The times of the log's rows. In a sampled loop they are times of control steps, exactly."""
+    period = scenario.control.period
+    rate = scenario.log_rate if period is None else min(scenario.log_rate, 1 / period)
+    times = np.arange(math.ceil(scenario.duration * rate - 1e-6) + 1) / rate
+    times[-1] = scenario.duration
+    return times if period is None else np.unique(np.round(times / period)) * period
+
+
+class Recorder:
+    """Takes rows that hold the values of `ports`, one after another, and makes a FlightLog."""
+
+    def __init__(self, scenario: Scenario, available_ports: Iterable[str]) -> None:
+        available = set(available_ports)
+        if missing := [name for name in REQUIRED_PORTS if name not in available]:
+            raise InputError(f"diagram: must export an output port named {missing[0]}")
+        layout = {k: v for k, v in port_columns(len(scenario.vehicles)).items() if k in available}
+        names = [name for columns in layout.values() for name in columns]
+        self.ports = {port: len(columns) for port, columns in layout.items()}
+        self.width = len(names)
+        self.kept = np.array([i for i, name in enumerate(names) if name])
+        self.names = ["t", *(name for name in names if name)]
+        self._scenario = scenario
+        self._tables = list[Array]()
+        self._lost_at: float | None = None
+        self.status, self.message = COMPLETED, ""
+        self.notes = list(scenario.notes)
+        self.time = 0.0  # Of the latest row.
+
+    def add(self, times: Array, values: Array) -> bool:
+        """Adds rows of the `kept` values, up to the first fault. Says whether to fly on."""
+        if len(times) == 0:
+            return True
+        table = np.vstack([times, values.T])
+        finite = (np.abs(table) < _HUGE).all(axis=0)
+        with np.errstate(all="ignore"):
+            faults = [(~finite, "a value is no longer finite"), *self._faults(self._log(table))]
+        firsts = [(int(np.argmax(bad)), why) for bad, why in faults if bad.any()]
+        if firsts:
+            row, why = min(firsts, key=lambda first: first[0])
+            table = table[:, : row + finite[row]]
+            self.stop(DIVERGED, times[row], why)
+        self._tables.append(table)
+        self.time = times[-1]
+        return not firsts
+
+    def stop(self, status: str, time: float, why: str) -> None:
+        if self.status == COMPLETED:
+            self.status, self.message = status, f"at t = {time:.2f} s, {why}"
+
+    def _faults(self, log: FlightLog) -> Iterator[tuple[Array, str]]:
+        if self._lost_at is None:
+            reach = max(5.0, 5 * max(v.link_length for v in self._scenario.vehicles))
+            self._lost_at = reach + 2 * log.position_error[0]
+        lost = f"the payload is over {self._lost_at:.3g} m from its reference"
+        yield log.position_error > self._lost_at, lost
+        spins = np.abs(log.vehicles.angular_velocity).max(axis=-1).T
+        for i, (spin, error) in enumerate(zip(spins, log.link_error.T, strict=True)):
+            yield spin > _FASTEST_SPIN, f"vehicle {i + 1} spins at over {_FASTEST_SPIN:g} rad/s"
+            if not self._scenario.has_cables:  # A slack cable may point anywhere.
+                yield error > _LOST_LINK, f"link {i + 1} is over 120° from its desired direction"
+
+    def judge_the_end(self) -> None:
+        """A flight that ends far from its path has not completed it."""
+        errors = self.finish().position_error
+        links = _FAR * max(vehicle.link_length for vehicle in self._scenario.vehicles)
+        if len(errors) and errors[-1] > np.clip(links, *_FAR_BETWEEN) + errors[0] * (
+            self.time < _APPROACH
+        ):
+            self.stop(
+                DIVERGED, self.time, f"the payload ends {errors[-1]:.3g} m from its reference"
+            )
+
+    def _log(self, table: Array) -> FlightLog:
+        columns = dict(zip(self.names, table, strict=True))
+        return FlightLog(self._scenario, columns, self.status, self.message, tuple(self.notes))
+
+    def finish(self) -> FlightLog:
+        if len(self._tables) != 1:
+            self._tables = [np.hstack([np.empty((len(self.names), 0)), *self._tables])]
+        return self._log(self._tables[0])

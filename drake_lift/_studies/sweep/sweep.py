@@ -1,0 +1,115 @@
+"""Runs a sweep."""
+
+import contextlib
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from pydrake.systems.framework import Diagram
+
+from drake_lift._compile.c_cache import CompilerError
+from drake_lift._compile.network import Network
+from drake_lift._compile.processor import most_lanes
+from drake_lift._compile.stepper import compiled_stepper
+from drake_lift._diagram.compiled.netlist import NotCompilable
+from drake_lift._model.errors import InputError, InputWarning
+from drake_lift._scenario.builds.builds import Build, FileBuild, as_build, built
+from drake_lift._scenario.builds.diagrams import make_closed_loop
+from drake_lift._scenario.builds.gains import design_gains
+from drake_lift._scenario.builds.provenance import flown_by, warn_if_flown_by_another
+from drake_lift._scenario.scenario import Scenario, given_keys
+from drake_lift._studies.flight.simulate import Engine
+from drake_lift._studies.sweep.job import Job
+from drake_lift._studies.sweep.packing import packed
+from drake_lift._studies.sweep.plan import Plan
+from drake_lift._studies.sweep.pools import dask_pool, local_pool, results
+from drake_lift._studies.sweep.result import Sweep, load_sweep
+from drake_lift._studies.sweep.runs import Runs, watched
+from drake_lift._studies.sweep.store import Controller, had_other_gains, recording
+
+
+def _first_network(job: Job, scenario: Scenario, loop: Diagram) -> Network:
+    """A varied key may add a box, such as the wind, that the scenario's own loop lacks."""
+    if job.build is None:
+        with contextlib.suppress(InputError):
+            runs = Runs(job)
+            loop = runs.loop(scenario := runs.scenario(1))
+    return watched(scenario, loop).network
+
+
+def _engine(job: Job, scenario: Scenario, loop: Diagram) -> tuple[Engine, list[str]]:
+    """It leaves the step function in the cache, where local workers find it."""
+    try:
+        compiled_stepper(_first_network(job, scenario, loop), most_lanes())
+    except NotCompilable as error:
+        return "drake", [f"{error}. So the sweep uses Drake's Simulator, which is slower"]
+    except CompilerError as error:
+        return "compiled", [f"{error}. The step function is interpreted, which is slower"]
+    return "compiled", []
+
+
+def sweep(
+    scenario: Scenario,
+    folder: str | Path,
+    *,
+    vary: Mapping[str, Sequence[float]] | None = None,
+    grid: Mapping[str, Sequence[float]] | None = None,
+    runs: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    build: Build | str | None = None,
+    report: bool = True,
+    progress: Callable[[int, int], None] | None = None,
+) -> Sweep:
+    """Flies a scenario many times, and stores a row for each run in `folder` as it ends.
+
+    `vary` gives keys a (low, high) to draw from, and `grid` gives keys the values to run through.
+    Every run also gets its own `seed`. The results depend on `seed`, and not on the `workers`,
+    which are local cores unless `scheduler` is the address of a Dask cluster. `build` makes your
+    own diagram from each run's scenario, as in `simulate`. `progress` is told the runs done and
+    the runs wanted.
+
+    The same call on the same folder resumes, or adds runs. Another controller is refused there.
+    """
+    plan, folder = Plan.checked(scenario, vary or {}, grid or {}, seed), Path(folder)
+    total = plan.run_count(runs)
+    pool = local_pool(workers) if scheduler is None else dask_pool(scheduler)
+    build = None if build is None else as_build(build)
+    parcel = None if build is None else packed(build)
+    complete = scenario.with_gains(design_gains(scenario))
+    loop = built(build or make_closed_loop, complete)
+    label = flown_by(complete, loop, build)
+    warn_if_flown_by_another(scenario.flown_by, label)
+    if scenario.control.is_designed and had_other_gains(folder):
+        mixed = "its runs had gains from an earlier design, and any that are added will have others"
+        warnings.warn(f"{folder}: {mixed}", InputWarning, stacklevel=2)
+    first_paths = {"version": 1} if had_other_gains(folder) else {}  # So that its runs share one.
+    keys = first_paths | given_keys(scenario)
+    job = Job(keys, scenario.trajectory.source, plan, "compiled", parcel)
+    engine, notes = _engine(job, complete, loop)
+    job = replace(job, engine=engine)
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=2)
+    own = Controller(label, f"{build.path}:{build.name}" if isinstance(build, FileBuild) else None)
+    has_failed = False
+    with recording(folder, job, notes, own) as (done, store):
+        left = (run for run in range(1, total + 1) if run not in done)
+        for count, row in enumerate(
+            results(pool, job, left, total - len(done)), start=len(done) + 1
+        ):
+            store(row)
+            if "traceback" in row and not has_failed:
+                has_failed, first = True, f"run {row['run']} is the first to end in an error"
+                warnings.warn(f"{first}:\n{row['traceback']}", InputWarning, stacklevel=2)
+            if progress is not None:
+                progress(count, total)
+    result = load_sweep(folder)
+    if report:
+        from drake_lift._studies.sweep.report import (
+            write_sweep_report,  # Matplotlib is slow to import.
+        )
+
+        write_sweep_report(result)
+    return result

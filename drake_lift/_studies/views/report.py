@@ -1,0 +1,93 @@
+"""A flight's report."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from drake_lift._design.hover.equilibrium import NoEquilibrium
+from drake_lift._studies.analysis.linearize import linearize
+from drake_lift._studies.log.flight_log import COMPLETED, FlightLog, headline_figures, verdict
+from drake_lift._studies.views import estimator_plots, plots, snapshots
+from drake_lift._studies.views.page import Section, write_page
+from drake_lift._studies.views.poles import poles
+from drake_lift._studies.views.replay import recording_html
+from drake_lift._studies.views.style import Figures
+
+_LARGEST_LINEARIZED = 12
+_ESTIMATES = (
+    "Only the tracking errors must converge. A force along a link can be told from one on the"
+    " payload only while the link moves, so the estimates may settle on another split of the load."
+)
+_ESTIMATOR = (
+    "At hover, strong rotors under a heavy load look like weak ones under a light load. Motion"
+    " tells them apart slowly, and a take-off at once. Innovations should have a mean square of 1."
+    " A cable's learned length includes its stretch."
+)
+
+
+def _sections(log: FlightLog) -> list[Section]:
+    def drawn(*functions: Callable[[FlightLog], Figure]) -> dict[str, Figure]:
+        return {function.__name__: function(log) for function in functions}
+
+    if len(log.time) == 0:
+        return []
+    views = drawn(snapshots.perspective, snapshots.top_view, snapshots.side_view)
+    results = drawn(
+        *(plots.position, plots.control_inputs, plots.payload_attitude_error),
+        *(plots.link_error, plots.vehicle_attitude_error, plots.tension),
+    )
+    estimates = drawn(plots.payload_estimates, plots.vehicle_estimates)
+    filtered = []
+    if {"learned_payload_mass_scale", "innovation_count"} <= log.columns.keys():
+        figures = drawn(estimator_plots.learned_rig, estimator_plots.innovations)
+        filtered = [Section("The estimator", _ESTIMATOR, figures)]
+    return [
+        Section("The flight", figures=views),
+        Section("Tracking and effort", figures=results),
+        Section("Estimates", _ESTIMATES, estimates),
+        *filtered,
+        _stability(log),
+    ]
+
+
+def _stability(log: FlightLog) -> Section:
+    title = "Stability"
+    if log.scenario.flown_by:
+        return Section(title, "For the poles of your controller, use drake-lift linearize --build.")
+    if len(log.scenario.vehicles) > _LARGEST_LINEARIZED:
+        return Section(
+            title, "This team is too large to analyse quickly. Use drake-lift linearize."
+        )
+    try:
+        linear = linearize(log.scenario)
+    except NoEquilibrium as error:
+        return Section(title, f"There are no poles to show: {error}.")
+    text = (
+        f"About hover, the scenario's own loop is {'stable' if linear.stable else 'unstable'}. Its"
+        f" least damping is {linear.damping.min():.2f}. Left out are {linear.unidentifiable} poles"
+        " at the origin: combinations of estimates that hover cannot identify."
+    )
+    return Section(title, text, {"poles": poles(linear)})
+
+
+def draw_figures(log: FlightLog) -> dict[str, Figure]:
+    """The figures of a flight's report, by name. `log.figures()` gives the same."""
+    return Figures(item for section in _sections(log) for item in section.figures.items())
+
+
+def write_report(log: FlightLog, folder: Path) -> Path:
+    """Writes report.html, meshcat.html and figures/."""
+    scenario = Section("Scenario", "Complete, with z up.", listing=log.scenario.to_yaml())
+    path = write_page(
+        folder,
+        [*_sections(log), scenario],
+        title=log.scenario.name,
+        description=log.scenario.description,
+        good=log.status == COMPLETED,
+        verdict=f"Flight {verdict(log)}",
+        headline=headline_figures(log),
+        warnings=log.summary["notes"] + log.summary["warnings"],
+    )
+    (folder / "meshcat.html").write_text(recording_html(log), "utf-8")
+    return path

@@ -1,0 +1,110 @@
+"""The sizes and shapes of what is drawn, for Meshcat and the snapshots to share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drake_lift._diagram.rig.sections import Cone, WorldObject
+from drake_lift._model.algebra import E1, E3, Array, across, unit_or
+from drake_lift._model.signals import TeamState
+from drake_lift._model.team import Team, Vehicle
+from drake_lift._scenario.scenario import Scenario
+
+PAYLOAD_COLOR, CONE_COLOR = "#d9a441", "#f08a4b"
+CABLE_PIECES = 8
+ROTOR_RADIUS = 0.55  # Of the arm.
+_MOST_POINTS = 1500  # Of a path.
+
+
+def looks_taut(start: Array, end: Array, length: float) -> bool:
+    return bool(np.linalg.norm(end - start) >= 0.999 * length)
+
+
+def cable_points(start: Array, end: Array, length: float, *, ground: bool) -> Array:
+    """Evenly spaced points along a cable. A slack one sags in an arc, or lies on the ground."""
+    chord, along = end - start, np.linspace(-1, 1, CABLE_PIECES + 1)[:, None]
+    span, middle = np.linalg.norm(chord), (start + end) / 2
+    if looks_taut(start, end, length):
+        return middle + along * chord / 2
+    angles = np.linspace(np.pi, 0, 50)  # Half the angle of the arc.
+    angle = np.interp(span / length, np.sinc(angles / np.pi), angles)
+    forward = unit_or(chord, E1, floor=1e-9)
+    down = unit_or(across(forward, -E3), E1, floor=1e-3)
+    arc = np.sin(along * angle) * forward + (np.cos(along * angle) - np.cos(angle)) * down
+    points = middle + arc * length / (2 * angle)
+    return np.maximum(points, [-np.inf, -np.inf, 0.003 * length if ground else -np.inf])
+
+
+def drawn_arm(vehicle: Vehicle) -> float:
+    return vehicle.width / 3.0
+
+
+def rotor_centres(vehicle: Vehicle) -> Array:
+    """In an X, the front two first."""
+    corners = np.array([[1, 1, 0.25], [1, -1, 0.25], [-1, 1, 0.25], [-1, -1, 0.25]])
+    return corners * drawn_arm(vehicle) / np.sqrt(2)
+
+
+def circle(count: int) -> Array:
+    angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    return np.column_stack([np.cos(angles), np.sin(angles), np.zeros(count)])
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """What is in view when a flight begins."""
+
+    team: Team
+    start: TeamState
+    cones: tuple[Cone, ...]
+    objects: tuple[WorldObject, ...]
+
+
+def stage_of(scenario: Scenario) -> Stage:
+    return Stage(scenario.team, scenario.initial_state, scenario.cones, scenario.plant.objects)
+
+
+def bounds(stage: Stage, path: Array) -> tuple[Array, Array]:
+    """The corners of a box that holds the team all along a path of the payload, and the cones."""
+    team, box, start = stage.team, stage.team.payload.size, stage.start
+    offsets = [(body.position - start.payload.position)[:2] for body in start.vehicles]
+    reach = max(
+        np.linalg.norm(x) + v.width / 2 for x, v in zip(offsets, team.vehicles, strict=True)
+    )
+    reach = max(reach, np.linalg.norm(box[:2]) / 2)
+    above = max(v.attachment[2] + v.link_length + v.width / 6 for v in team.vehicles)
+    corners = [path.min(axis=0) - [reach, reach, box[2] / 2]]
+    corners.append(path.max(axis=0) + np.array([reach, reach, above]))
+    for cone in stage.cones:
+        corners += [cone.position - cone.radius * (1 - E3), cone.position + cone.height * E3]
+        corners.append(cone.position + cone.radius * (1 - E3))
+    return np.min(corners, axis=0), np.max(corners, axis=0)
+
+
+def floor_height(low: Array, high: Array) -> float:
+    """z = 0, unless the flight goes below that or is far above it."""
+    return float(low[2]) if low[2] < 0 or low[2] > (high - low).max() else 0.0
+
+
+def viewpoint(low: Array, high: Array) -> Array:
+    """The direction from which a camera looks across the longer side of a box."""
+    size = high - low
+    return np.array([0.84, -0.32, 0.44] if size[1] > size[0] else [0.32, -0.84, 0.44])
+
+
+def thinned(points: Array) -> Array:
+    return points[np.linspace(0, len(points) - 1, min(len(points), _MOST_POINTS)).astype(int)]
+
+
+def tube(points: Array, radius: float) -> tuple[Array, Array]:
+    """The vertices and triangles of a tube along a path. Browsers draw lines one pixel wide."""
+    steps = np.gradient(points, axis=0) + 1e-12 * E1
+    steps /= np.linalg.norm(steps, axis=1, keepdims=True)
+    side = np.cross(steps, [0.013, 0.021, 1.0])
+    side /= np.linalg.norm(side, axis=1, keepdims=True) + 1e-12
+    ring, sides = circle(5)[:, :2], 5
+    vertices = points[:, None] + radius * ring @ np.stack([side, np.cross(steps, side)], axis=1)
+    here = np.arange(sides * (len(points) - 1))
+    beside = here - here % sides + (here + 1) % sides
+    faces = np.hstack([[here, beside, here + sides], [beside, beside + sides, here + sides]])
+    return vertices.reshape(-1, 3).T, faces

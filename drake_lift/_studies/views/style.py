@@ -1,0 +1,155 @@
+"""Colours and axes that every figure shares."""
+
+import base64
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, to_hex
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from drake_lift._model.algebra import Array
+from drake_lift._model.columns import vehicle_names
+from drake_lift._model.team import Team
+from drake_lift._studies.log.flight_log import FlightLog
+
+ACTUAL, DESIRED = "#1f4e9e", "#d62728"
+# The paper's blue, green and red come first.
+_TWELVE = (
+    *("#1f77b4", "#2ca02c", "#d62728", "#ff7f0e", "#9467bd", "#17becf"),
+    *("#8c564b", "#e377c2", "#bcbd22", "#555555", "#0b2a6b", "#7fd6a8"),
+)
+_MOST_POINTS = 2000
+_LEAST_SPAN = 1e-6
+LEAST_ERROR = 1e-9  # The bottom of a logarithmic axis.
+_TENSION = LinearSegmentedColormap.from_list(
+    "tension", ["#3b6fe0", "#2fa866", "#f0b400", "#d62020"]
+)
+
+
+class Picture(Figure):
+    """A Figure that a notebook shows, whether or not pyplot has been imported."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(data := io.BytesIO(), format="png", dpi=90)
+        return data.getvalue()
+
+
+class Figures(dict[str, Any]):
+    """Pictures by name, which a notebook shows one after another."""
+
+    def _repr_html_(self) -> str:
+        images = {name: base64.b64encode(own._repr_png_()).decode() for name, own in self.items()}
+        return "".join(
+            f'<img alt="{k}" src="data:image/png;base64,{v}">' for k, v in images.items()
+        )
+
+
+def even_share(team: Team) -> float:
+    """Of the payload's weight, for each link."""
+    return team.payload.mass * team.gravity / team.count
+
+
+def tensions_of(log: FlightLog) -> Array:
+    """A flight over LCM measures none, so its estimates stand in."""
+    names = (f"{name}_estimated_tension" for name in vehicle_names(len(log.scenario.vehicles)))
+    estimates = [log.columns.get(name, np.full(len(log.time), np.nan)) for name in names]
+    return np.where(np.isnan(log.tension), np.maximum(np.transpose(estimates), 0.0), log.tension)
+
+
+def tension_colors(team: Team, tensions: Array) -> Array:
+    """RGBA: blue when slack, green at 2/3 of an even share of the weight, red at twice that share.
+
+    A link that pushes is magenta, and one whose tension is not known is grey.
+    """
+    colors = _TENSION(np.nan_to_num(tensions) / (2 * even_share(team)))
+    colors = np.where(np.isnan(tensions)[..., None], [0.4, 0.4, 0.4, 1.0], colors)
+    return np.where((tensions < 0)[..., None], [1.0, 0.0, 1.0, 1.0], colors)
+
+
+def vehicle_colors(count: int) -> list[str]:
+    if count <= len(_TWELVE):
+        return list(_TWELVE[:count])
+    return [to_hex(color) for color in colormaps["turbo"](np.linspace(0.03, 0.97, count))]
+
+
+def draw(axes: Axes, time: Array, values: Array, **style: object) -> None:
+    """Plots a line. A long one is thinned to the least and greatest of each stretch."""
+    if len(time) > _MOST_POINTS + 1:
+        stretch = -(-2 * len(time) // _MOST_POINTS)
+        blocks = np.pad(values, (0, -len(time) % stretch), mode="edge").reshape(-1, stretch)
+        picks = np.array([blocks.argmin(axis=1), blocks.argmax(axis=1)])
+        keep = np.union1d(picks + stretch * np.arange(len(blocks)), [0, len(time) - 1])
+        time, values = time[keep], values[keep]
+    axes.plot(time, values, **{"linewidth": 1.2, **style})  # type: ignore[arg-type]
+    if len(time) and np.isfinite(values[0]):  # Or else rounding errors would fill the axes.
+        axes.update_datalim([(time[0], values[0] + side * _LEAST_SPAN) for side in (-0.5, 0.5)])
+
+
+def draw_vehicles(axes: Axes, time: Array, values: Array, **style: object) -> None:
+    for column, color in zip(values.T, vehicle_colors(values.shape[1]), strict=True):
+        draw(axes, time, column, color=color, **style)
+
+
+def time_figure(
+    title: str, labels: Sequence[str], *, columns: int = 1, share: bool = True
+) -> tuple[Figure, list[Axes]]:
+    """Panels that share a time axis, filled column by column. Margins are fixed, for speed."""
+    rows = len(labels) // columns
+    width, height = 6.4 * columns, max(4.2, 1.2 * rows + 1.2)
+    figure = Picture(figsize=(width, height))
+    margins = {"left": 0.85 / width, "right": 1 - 0.2 / width, "wspace": 0.2, "hspace": 0.15}
+    margins |= {"top": 1 - 0.75 / height, "bottom": 0.5 / height}
+    grid = figure.subplots(rows, columns, sharex=share, squeeze=False, gridspec_kw=margins)
+    figure.suptitle(title, x=0.1 / width, y=1 - 0.08 / height, ha="left", size=11, weight="bold")
+    for axes, label in zip(grid.T.flat, labels, strict=True):
+        axes.set_ylabel(label, size=9)
+        axes.grid(color="#e6e6e6", linewidth=0.6)
+        axes.tick_params(labelsize=8)
+        axes.margins(x=0)
+        axes.spines[["top", "right"]].set_visible(False)
+    for axes in grid[-1]:
+        axes.set_xlabel("time (s)", size=9)
+    figure.align_ylabels()
+    return figure, list(grid.T.flat)
+
+
+def make_logarithmic(axes: Axes, lowest_quantile: float = 0.01) -> None:
+    """With plain labels and no minor ticks, which would take most of the drawing time."""
+    values = np.concatenate([np.ravel(line.get_ydata()) for line in axes.lines])
+    values = values[np.isfinite(values)]
+    if values.size:
+        low, high = np.floor(np.log10([np.quantile(values, lowest_quantile), 10 * values.max()]))
+        axes.set(yscale="log", ylim=(10**low, 10**high))
+        axes.set_yticks(10 ** np.arange(high, low - 1, -np.ceil((high - low) / 4)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
+
+
+def add_legend(figure: Figure, entries: Sequence[tuple[str, str, Any]]) -> None:
+    """A legend under the title, of (label, colour, line style)."""
+    handles = [Line2D([], [], label=text, color=c, linestyle=s, lw=2) for text, c, s in entries]
+    top = 1 - 0.28 / figure.get_figheight()
+    figure.legend(
+        handles=handles,
+        loc="upper right",
+        bbox_to_anchor=(0.99, top),
+        ncols=max(int(figure.get_figwidth() * 16 / (np.mean([len(e[0]) for e in entries]) + 6)), 1),
+        fontsize=8,
+        frameon=False,
+        handlelength=1.5,
+        handletextpad=0.4,
+        columnspacing=0.8,
+        labelspacing=0.2,
+    )
+
+
+def vehicle_entries(count: int) -> list[tuple[str, str, str]]:
+    """Legend entries for a team; for a very large one, evenly spaced members."""
+    entries = [(str(i + 1), color, "-") for i, color in enumerate(vehicle_colors(count))]
+    entries[0] = ("vehicle 1", *entries[0][1:])
+    return entries[:: -(-count // 24)]

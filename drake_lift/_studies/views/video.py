@@ -1,0 +1,159 @@
+"""A flight as a GIF or an MP4."""
+
+import itertools
+import math
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+from matplotlib.font_manager import findfont
+from PIL import Image, ImageDraw, ImageFont
+
+from drake_lift._model.checked import argument, between
+from drake_lift._model.errors import InputError, suggest
+from drake_lift._model.progress import Progress, silently
+from drake_lift._model.table import number_text
+from drake_lift._model.team import Team
+from drake_lift._studies.log.flight_log import FlightLog
+from drake_lift._studies.log.folder import load_flight
+from drake_lift._studies.views.film_set import FilmSet
+from drake_lift._studies.views.style import even_share, tension_colors, tensions_of
+
+# The usual width, and the frames a second. A GIF counts time in hundredths of a second.
+_KINDS = {".gif": (640, 12.5), ".mp4": (960, 20.0)}
+_USUAL_LENGTH, _LONGEST = 60.0, 180.0  # s of video. A GIF is held in memory until it is whole.
+_LEAST_DRAWN = 960, 540  # A smaller frame is reduced from this, which smooths its edges.
+_INK = "#1c2430"
+
+
+def _captioner(log: FlightLog, size: tuple[int, int], speed: float) -> Callable[..., None]:
+    """It writes the time on a frame, and the scale of the cables' colours."""
+    unit, (width, height), team = max(size[1] / 30, 10), size, log.scenario.true_team
+    font = ImageFont.truetype(findfont("DejaVu Sans"), round(unit))
+    most, has_tensions = 2 * even_share(team), np.isfinite(tensions_of(log)).any()
+    colors = 255 * tension_colors(team, np.linspace(0, most, round(8 * unit)))
+    bar = Image.fromarray(np.tile(colors[:, :3], (round(unit / 2), 1, 1)).astype(np.uint8))
+    left, top = round(width - 9 * unit), round(height - 1.3 * unit)
+
+    def caption(frame: Image.Image, time: float) -> None:
+        draw = ImageDraw.Draw(frame)
+        clock = f"t = {time:.1f} s" + f"   {speed:.3g}× speed" * (speed != 1)
+        draw.text((unit, top + bar.height), clock, _INK, font, "ls")
+        if has_tensions:
+            frame.paste(bar, (left, top))
+            draw.text((left, top - unit / 3), "0", _INK, font, "ls")
+            draw.text(
+                (left + bar.width, top - unit / 3), f"{number_text(most)} N", _INK, font, "rs"
+            )
+            draw.text((left - unit / 2, top + bar.height), "tension", _INK, font, "rs")
+
+    return caption
+
+
+def _palette(frame: Image.Image, team: Team) -> Image.Image:
+    """The colours of one frame, and every shade that a cable may take in the others."""
+    tensions = np.linspace(-0.05, 2, frame.width) * even_share(team)
+    shades = np.linspace(0.35, 1, frame.height // 6)[:, None, None]
+    cables = 255 * shades * tension_colors(team, tensions)[:, :3]
+    return Image.fromarray(np.vstack([np.asarray(frame), cables.astype(np.uint8)])).quantize(255)
+
+
+def _write_gif(frames: Iterator[Image.Image], path: Path, rate: float, team: Team) -> None:
+    """With one palette, so that nothing flickers."""
+    palette = _palette(opening := next(frames), team)
+    every = itertools.chain([opening], frames)
+    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in every)
+    first.save(path, save_all=True, append_images=rest, duration=1000 / rate, loop=0)
+
+
+def _ffmpeg() -> str:
+    if found := shutil.which("ffmpeg"):
+        return found
+    try:
+        import imageio_ffmpeg
+    except ImportError:
+        advice = "Install it, or drake-lift with its video extra. A .gif needs neither"
+        raise InputError(f"an MP4 needs ffmpeg. {advice}") from None
+    return str(imageio_ffmpeg.get_ffmpeg_exe())
+
+
+def _write_mp4(
+    frames: Iterable[Image.Image], path: Path, rate: float, size: tuple[int, int]
+) -> None:
+    source = ["-f", "rawvideo", "-pix_fmt", "rgb24", "-s", "{}x{}".format(*size), "-r", str(rate)]
+    # This is the H.264 that browsers and slides play.
+    target = ["-c:v", "libx264", "-preset", "veryfast", "-crf", "20", "-pix_fmt", "yuv420p"]
+    target += ["-movflags", "+faststart", str(path)]
+    command = [_ffmpeg(), "-v", "error", *source, "-i", "-", *target]
+    with tempfile.TemporaryFile() as said:
+        encoder = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=said, bufsize=0)
+        assert encoder.stdin is not None
+        try:
+            with encoder:
+                for frame in frames:
+                    encoder.stdin.write(frame.tobytes())
+        except BrokenPipeError:
+            pass  # What it said tells why.
+        if encoder.returncode != 0:
+            said.seek(0)
+            raise InputError(f"ffmpeg failed: {said.read(300).decode(errors='replace').strip()}")
+
+
+def save_video(
+    flight: FlightLog | str | Path,
+    path: str | Path,
+    *,
+    start: float = 0.0,
+    end: float | None = None,
+    speed: float | None = None,
+    width: int | None = None,
+    progress: Progress | None = None,
+) -> Path:
+    """Films a flight, or a flight's folder, as a .gif or an .mp4. It needs no screen.
+
+    It shows the flight from `start` to `end`, in seconds, at `speed` times real time. By default
+    that is 1, or as much as keeps the video within a minute. `width` is in pixels: by default 640
+    for a GIF and 960 for an MP4. `progress` is called with the fraction that is done.
+    """
+    log = flight if isinstance(flight, FlightLog) else load_flight(flight)
+    path, report = Path(path), progress or silently
+    if (kind := path.suffix.lower()) not in _KINDS:
+        raise InputError(f"{path}: is of no known kind. {suggest(kind, _KINDS)}")
+    if not path.parent.is_dir() or path.is_dir():
+        raise InputError(f"{path}: must be a file, in a folder that exists")
+    usual, rate = _KINDS[kind]
+    pixels = argument("width", usual if width is None else width, between(160, 3840))
+    size = 2 * round(pixels / 2), 2 * round(pixels * 9 / 32)
+    if len(log.time) == 0:
+        raise InputError("the flight has no rows to film")
+    start = argument("start", start, between(0, log.time[-1]))
+    end = log.time[-1] if end is None else min(argument("end", end, between(start)), log.time[-1])
+    speed = max(math.ceil((end - start) / _USUAL_LENGTH), 1) if speed is None else speed
+    if (end - start) / (speed := argument("speed", speed, between(0.01, 1e5))) > _LONGEST:
+        raise InputError(f"the video would last over {_LONGEST:g} s. Raise speed, or set end")
+    times = start + np.arange(math.floor((end - start) * rate / speed + 1e-6) + 1) * speed / rate
+    rows = np.round(np.interp(times, log.time, np.arange(len(log.time)))).astype(int)
+
+    def frames() -> Iterator[Image.Image]:
+        drawn = max(size, _LEAST_DRAWN)
+        film, caption = FilmSet(log, rows, speed / rate, drawn), _captioner(log, size, speed)
+        for k, time in enumerate(times):
+            caption(
+                frame := Image.fromarray(film.frame(k)).resize(size, Image.Resampling.HAMMING), time
+            )
+            yield frame
+            report((k + 1) / len(times))
+
+    try:  # An earlier video of this name stays until the new one is whole.
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            draft = Path(folder, f"draft{kind}").absolute()
+            if kind == ".gif":
+                _write_gif(frames(), draft, rate, log.scenario.true_team)
+            else:
+                _write_mp4(frames(), draft, rate, size)
+            return draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None

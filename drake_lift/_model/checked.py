@@ -13,6 +13,7 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError, brief, suggest
 
 T = TypeVar("T")
+Record = TypeVar("Record", bound="Checked")
 Key: TypeAlias = tuple[str | int, ...]
 
 _LARGEST, _SMALLEST = 1e9, 1e-12
@@ -236,6 +237,11 @@ class Checked(pydantic.BaseModel, metaclass=_RaisesInputError):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, type(self)) and self.model_dump() == other.model_dump()
+
+
+def with_derived(record: Record, **values: Any) -> Record:
+    """A copy that shows these values, but does not hand them on to `replace` as if stated."""
+    return record.model_construct(record.model_fields_set - values.keys(), **dict(record) | values)
 
 
 def all_optional(record: type[Checked]) -> Any:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
 from pathlib import Path
@@ -10,13 +11,12 @@ from typing import Any, Self
 import numpy as np
 from pydantic import PrivateAttr
 
-from drake_lift._diagram.rig.parts import Course, Rig, World, initial_state
+from drake_lift._diagram.rig.parts import Parts, initial_state
 from drake_lift._laws.paths.motion import Motion
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import (
     Checked,
     Key,
-    as_input_errors,
     key_text,
 )
 from drake_lift._model.errors import InputError, InputWarning, brief
@@ -24,49 +24,72 @@ from drake_lift._model.gains import Gains
 from drake_lift._model.signals import TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.truth import true_team
+from drake_lift._scenario.derive import SOURCES, derived_from
 from drake_lift._scenario.doubts import doubts_of
 from drake_lift._scenario.keys import Keys
 from drake_lift._scenario.overrides import parse_key, with_value
-from drake_lift._scenario.settle import SOURCES, Derived, settled
 from drake_lift._scenario.yaml_document import yaml_text
+
+
+@dataclass(frozen=True)
+class _Stated:
+    """What a user said, and nothing that follows from it. Every copy starts from this."""
+
+    given: dict[str, Any]  # As plain data, in its own frame.
+    keys: Keys  # Each checked by itself, with z up, and with `vehicle_defaults` spread.
+
+    @classmethod
+    def of(cls, given: dict[str, Any]) -> "_Stated":
+        keys = Keys(**given)
+        keys = keys.mirrored() if keys.frame == "z_down" else keys
+        upright = keys.model_copy(update={"frame": "z_up", "vehicle_defaults": None})
+        return cls(_plain(given), upright)
 
 
 class Scenario(Keys):
     """A team, a path, the world that they fly in, and the controller's settings.
 
     It takes the keys of a scenario file (docs/scenarios.md), with sections as dicts or records,
-    and raises InputError for a bad one. Once built, it always has z up.
+    and raises InputError for a bad one. Once built, it always has z up, and shows a value for
+    each key that was left open, such as `duration`. A copy works those out again.
     """
 
-    # The keys as they were given, before defaults were spread and the frame was turned.
-    _given: dict[str, Any] = PrivateAttr()
-    _stated: frozenset[str] = (
-        PrivateAttr()
-    )  # Their names. The others are worked out anew in a copy.
-    _derived: Derived = PrivateAttr()
+    _stated: _Stated = PrivateAttr()
+    _parts: Parts = PrivateAttr()
 
     def __init__(self, /, **keys: Any) -> None:
-        self._build(keys, None)
+        self._derive(_Stated.of(keys))
         for key, doubt in doubts_of(self, self.motion):
             warnings.warn(f"{key_text(key)}: {doubt}", InputWarning, stacklevel=3)
 
-    def _build(
-        self, keys: dict[str, Any], original: "Scenario | None", derived: Derived | None = None
-    ) -> None:
-        Keys.__init__(self, **keys)  # Each key by itself, and then all of them together.
-        stated, sources = frozenset(self.model_fields_set), attrgetter(*SOURCES)
-        if original is not None and all(map(_is_same, sources(self), sources(original))):
-            derived = original._derived
-        complete, derived = settled(self, derived)
-        Keys.__init__(self, **complete)
-        self._given, self._stated, self._derived = _plain(keys), stated, derived
+    def _derive(self, stated: _Stated, lender: Parts | None = None) -> None:
+        values, parts = derived_from(stated.keys, lender)
+        Keys.__init__(self, **dict(stated.keys) | values)
+        self._stated, self._parts = stated, parts
+
+    @classmethod
+    def _without_warnings(cls, stated: _Stated, lender: Parts | None = None) -> Self:
+        scenario = cls.__new__(cls)
+        scenario._derive(stated, lender)
+        return scenario
+
+    def _copy(self, stated: _Stated) -> Self:
+        sources = attrgetter(*SOURCES)
+        lends = all(map(_is_same, sources(stated.keys), sources(self._stated.keys)))
+        lends &= _is_timed(stated.keys) == _is_timed(self._stated.keys)
+        return self._without_warnings(stated, self._parts if lends else None)
+
+    def _restated(self, changes: Mapping[str, Any]) -> _Stated:
+        """A section that is handed back as it was read stands for what was stated of it."""
+        keys = self._stated.keys
+        kept = {name: getattr(keys, name) for name in keys.model_fields_set}
+        shown = {name: value for name, value in self if isinstance(value, Checked)}
+        new = {k: v for k, v in changes.items() if k not in shown or v is not shown[k]}
+        return _Stated.of(kept | new)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with whole keys or sections changed, checked again. They have z up."""
-        copy = type(self).__new__(type(self))
-        with as_input_errors():
-            copy._build({name: getattr(self, name) for name in self._stated} | changes, self)
-        return copy
+        return self._copy(self._restated(changes))
 
     def with_keys(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with keys set as `--set` sets them: by dotted name, in the file's own frame."""
@@ -74,14 +97,13 @@ class Scenario(Keys):
 
     def with_gains(self, gains: Gains) -> "Scenario":
         """A copy with every gain set."""
-        copy = self.replace(control=self.control.replace(gains=dict(gains)), duration=self.duration)
-        given = _plain(self.in_given_frame(gains))
-        copy._given = with_value(self._given, ("control", "gains"), given)
-        return copy
+        keys = self._restated({"control": self.control.replace(gains=dict(gains))}).keys
+        own = _plain(self.in_given_frame(gains))
+        return self._copy(_Stated(with_value(given_keys(self), ("control", "gains"), own), keys))
 
     def in_given_frame(self, gains: Gains) -> Gains:
         """Gains as they would be typed into this scenario's file, which may have z down."""
-        frame = next((v for k, v in self._given.items() if k.lower() == "frame"), "")
+        frame = next((v for k, v in self._stated.given.items() if k.lower() == "frame"), "")
         return gains.mirrored() if frame.strip().lower() == "z_down" else gains
 
     def to_yaml(self) -> str:
@@ -91,7 +113,7 @@ class Scenario(Keys):
     @property
     def team(self) -> Team:
         """The team as the controller is told it."""
-        return self._derived.team
+        return self._parts.rig.team
 
     @cached_property
     def true_team(self) -> Team:
@@ -101,17 +123,22 @@ class Scenario(Keys):
     @property
     def motion(self) -> Motion:
         """The payload's desired motion, for a ReferenceSource."""
-        return self._derived.course.motion
+        return self._parts.course.motion
+
+    @property
+    def approach(self) -> Motion:
+        """The same, but joined smoothly from `initial` if that is far: for `gains.gentle_start`."""
+        return self._parts.course.approach or self.motion
 
     @property
     def allocation(self) -> Array:
         """How the controller shares a wrench among the links, for a PayloadController."""
-        return self._derived.allocation
+        return self._parts.rig.allocation
 
     @property
     def initial_state(self) -> TeamState:
         """At rest: on the ground, or hanging with the links vertical unless they are to lean."""
-        rig, world, course = take_apart(self)
+        rig, world, course = self._parts
         return initial_state(rig, world.truth, course)
 
     @property
@@ -122,32 +149,22 @@ class Scenario(Keys):
         )
         return (
             *self.team.left_free,
-            *[leaning] * self._derived.leaning,
+            *([leaning] if self._parts.rig.leaning else []),
             *self.motion.origin,
             *self.motion.notes,
         )
 
 
-def take_apart(scenario: Scenario) -> tuple[Rig, World, Course]:
-    """The records that the rest of the package works with."""
+def take_apart(scenario: Scenario) -> Parts:
+    """What the rest of the package works with. A public function calls it, and hands those on."""
     if not isinstance(scenario, Scenario):
         wanted = "a Scenario, as load_scenario gives"
         raise InputError(f"scenario: must be {wanted}, not {brief(scenario)}")
-    s, derived = scenario, scenario._derived
-    rig = Rig(
-        derived.team,
-        derived.allocation,
-        derived.leaning,
-        s.control,
-        s.sensing,
-        simplified=s.plant.model == "simplified",
-        by_rate=s.by_rate,
-        cables=s.has_cables,
-        poses_only=s.lcm.poses_only,
-    )
-    scenery = s.has_ground, s.plant.objects
-    world = World(s.truth, s.disturbance, s.wind, s.seed, *scenery, legacy=bool(s.plant.legacy))
-    return rig, world, derived.course
+    return scenario._parts
+
+
+def _is_timed(keys: Keys) -> bool:
+    return "duration" in keys.model_fields_set
 
 
 def _is_same(new: Any, old: Any) -> bool:
@@ -174,7 +191,7 @@ def _plain(value: Any) -> Any:
 
 def given_keys(scenario: Scenario) -> dict[str, Any]:
     """The scenario as it was given, in its own frame, as plain data."""
-    return dict(scenario._given)
+    return dict(scenario._stated.given)
 
 
 def with_keys_set(
@@ -184,7 +201,7 @@ def with_keys_set(
     for key, value in changes.items():
         keys = with_value(keys, parse_key(key), value)
     lends = sibling is not None and not any(map(_is_source, changes))
-    return without_warnings(keys, sibling._derived if sibling and lends else None)
+    return without_warnings(keys, sibling._parts if sibling and lends else None)
 
 
 def _is_source(key: str) -> bool:
@@ -192,11 +209,8 @@ def _is_source(key: str) -> bool:
     return any(all(map(str.__eq__, own, source.split("."))) for source in SOURCES)
 
 
-def without_warnings(keys: dict[str, Any], derived: Derived | None = None) -> Scenario:
-    scenario = Scenario.__new__(Scenario)
-    with as_input_errors():
-        scenario._build(keys, None, derived)
-    return scenario
+def without_warnings(keys: dict[str, Any], lender: Parts | None = None) -> Scenario:
+    return Scenario._without_warnings(_Stated.of(keys), lender)
 
 
 def yaml_with(scenario: Scenario, key: Key, value: Any) -> str:

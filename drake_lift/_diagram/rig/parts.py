@@ -1,11 +1,14 @@
 """What is flown, what it meets, and where it is to go."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from drake_lift._diagram.rig.sections import Control, Disturbance, Wind, WorldObject
+from drake_lift._diagram.rig.room import Room
+from drake_lift._diagram.rig.sections import Control, Disturbance, LcmOptions, Wind, WorldObject
 from drake_lift._diagram.rig.sensing import Sensing
 from drake_lift._diagram.rig.start import hanging, parked, stretched
 from drake_lift._laws.paper.allocation import hover_pulls
@@ -33,11 +36,17 @@ class Rig:
     simplified: bool  # Vehicles that tilt at once.
     by_rate: bool  # Vehicles that are sent body rates.
     cables: bool
-    poses_only: bool  # Sensors that give no velocities.
+    lcm: LcmOptions
+    room: Room | None
 
     @property
     def period(self) -> float | None:
         return self.control.period
+
+    @property
+    def poses_only(self) -> bool:
+        """Whether the sensors give no velocities."""
+        return self.lcm.poses_only
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +68,7 @@ class Course:
 
     motion: Motion
     start: Array
+    duration: float = math.inf  # s, of the flight.
     link_length: float | None = None  # By which a start is far. None if no approach is wanted.
 
     @property
@@ -87,6 +97,14 @@ class Course:
         gap = (self.start - self._first[0]) / np.repeat([self.link_length, 1.0], 3)
         far = np.abs(gap).max() > _NEAR
         return self.motion.led_in_from(self.start, wait=False) if far else None
+
+
+class Parts(NamedTuple):
+    """A scenario, taken apart."""
+
+    rig: Rig
+    world: World
+    course: Course
 
 
 def initial_state(rig: Rig, truth: Truth, course: Course) -> TeamState:

@@ -1,12 +1,12 @@
 """What follows from a scenario's keys taken together, and what they may not say together."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from drake_lift._diagram.rig.parts import Course
+from drake_lift._diagram.rig.parts import Course, Parts, Rig, World
 from drake_lift._diagram.rig.sections import (
     PlantOptions,
 )
@@ -20,6 +20,7 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.checked import (
     FieldError,
     under,
+    with_derived,
 )
 from drake_lift._model.gains import check_lengths
 from drake_lift._model.team import Team, Vehicle
@@ -31,39 +32,56 @@ MAX_DELAY_STEPS = 256
 MAX_LOG_VALUES = 100_000_000
 
 
-@dataclass(frozen=True, eq=False)
-class Derived:
-    """What takes time to work out, and so passes on to a copy that changes none of `SOURCES`."""
-
-    team: Team
-    allocation: Array
-    leaning: bool
-    course: Course
-
-
+# All that the team, the allocation and the course follow from. Those take time to work out, so they
+# pass on to a copy that changes none of these keys.
 SOURCES = (
     *("payload", "vehicles", "vehicle_defaults", "gravity", "frame", "lcm", "duration", "takeoff"),
     *("trajectory", "initial", "control.allocation", "control.min_separation"),
 )
 
 
-def settled(keys: Keys, derived: Derived | None) -> tuple[dict[str, Any], Derived]:
-    """The keys with z up and with nothing left open. Raises FieldError."""
-    keys = keys.mirrored() if keys.frame == "z_down" else keys
-    plant, trajectory, timed = _plant(keys), keys.trajectory, "duration" in keys.model_fields_set
-    if keys.takeoff and trajectory.type in ("sinusoid", "hover") and not trajectory.stop_after:
+def derived_from(stated: Keys, lender: Parts | None) -> tuple[dict[str, Any], Parts]:
+    """The values of the keys that were left open, and the parts. Raises FieldError.
+
+    `stated` has z up. A `lender` is of a scenario with the same `SOURCES`.
+    """
+    plant, trajectory = _plant(stated), stated.trajectory
+    is_timed = "duration" in stated.model_fields_set
+    if stated.takeoff and trajectory.type in ("sinusoid", "hover") and not trajectory.stop_after:
         # A formula has no end, so `duration` is taken for the time to spend on it.
-        trajectory, timed = trajectory.replace(stop_after=keys.duration), False
-    team = derived.team if derived else _team(keys)
-    _refuse_contradictions(keys, team)
-    refuse_laboratory(keys)
-    derived = derived or _derive(keys, trajectory, team)
-    motion, duration = derived.course.motion, keys.duration
-    if math.isfinite(motion.end) and not timed:
-        duration = max(math.ceil(motion.end * 100 - 1e-6) / 100, 0.01)
-    _refuse_flight(keys, motion, duration)
-    changes = {"plant": plant, "trajectory": trajectory, "duration": duration}
-    return dict(keys) | changes | {"frame": "z_up", "vehicle_defaults": None}, derived
+        trajectory, is_timed = with_derived(trajectory, stop_after=stated.duration), False
+    team = lender.rig.team if lender else _team(stated)
+    _refuse_contradictions(stated, team)
+    refuse_laboratory(stated)
+    if lender:
+        allocation, leaning, course = lender.rig.allocation, lender.rig.leaning, lender.course
+    else:
+        allocation, leaning = _allocation(stated, team)
+        course = _course(stated, trajectory, team, allocation, is_timed=is_timed)
+    _refuse_flight(stated, course.motion, course.duration)
+    rig = Rig(
+        team,
+        allocation,
+        leaning,
+        stated.control,
+        stated.sensing,
+        simplified=plant.model == "simplified",
+        by_rate=stated.by_rate,
+        cables=plant.links == "cable",
+        lcm=stated.lcm,
+        room=stated.room,
+    )
+    world = World(
+        stated.truth,
+        stated.disturbance,
+        stated.wind,
+        stated.seed,
+        ground=stated.has_ground,
+        objects=plant.objects,
+        legacy=bool(plant.legacy),
+    )
+    values = {"plant": plant, "trajectory": trajectory, "duration": course.duration}
+    return values, Parts(rig, world, course)
 
 
 def _plant(keys: Keys) -> PlantOptions:
@@ -73,7 +91,7 @@ def _plant(keys: Keys) -> PlantOptions:
         raise FieldError(("plant", "links"), "must be cable for takeoff, the ground or objects")
     if links == "cable" and keys.plant.model == "simplified":
         raise FieldError(("plant", "model"), "must be full on cables")
-    return keys.plant.replace(links=links)
+    return keys.plant if keys.plant.links else with_derived(keys.plant, links=links)
 
 
 def _without_connection(vehicle: Vehicle) -> Vehicle:
@@ -90,27 +108,34 @@ def _team(keys: Keys) -> Team:
     return Team(payload=keys.payload, vehicles=vehicles, gravity=keys.gravity)
 
 
-def _derive(keys: Keys, trajectory: TrajectorySpec, team: Team) -> Derived:
+def _allocation(keys: Keys, team: Team) -> tuple[Array, bool]:
+    """And whether it is other than of minimum norm."""
     safer = None
     if keys.control.allocation == "auto":
         with under("control"):
             safer = safe_allocation(team, keys.control.min_separation)
-    allocation = minimum_norm(team) if safer is None else safer
+    return (minimum_norm(team), False) if safer is None else (safer, True)
+
+
+def _course(
+    keys: Keys, trajectory: TrajectorySpec, team: Team, allocation: Array, *, is_timed: bool
+) -> Course:
     with under("trajectory"):
         horizon = trajectory.stop_after or keys.duration
         path = trajectory.motion(horizon, Margin(team, allocation))
     if team.payload.is_point:
         path = replace(path, angles=Constant(np.zeros(3)))
     start, lengths = _start(keys, path), [vehicle.link_length for vehicle in team.vehicles]
+    link_length, duration = None, keys.duration
     if keys.takeoff:
-        course = Course(Mission.around(path, start, trajectory.stop_after, max(lengths)), start)
+        path = Mission.around(path, start, trajectory.stop_after, max(lengths))
     elif trajectory.lead_in is None:
-        course = Course(path, start, min(lengths))
-    elif trajectory.lead_in == "none" or np.allclose(start, _first_pose(path), atol=1e-6):
-        course = Course(path, start)
-    else:
-        course = Course(path.led_in_from(start, wait=trajectory.lead_in == "wait"), start)
-    return Derived(team, allocation, safer is not None, course)
+        link_length = min(lengths)
+    elif trajectory.lead_in != "none" and not np.allclose(start, _first_pose(path), atol=1e-6):
+        path = path.led_in_from(start, wait=trajectory.lead_in == "wait")
+    if math.isfinite(path.end) and not is_timed:  # Up to a whole row of the usual log.
+        duration = max(math.ceil(path.end * 100 - 1e-6) / 100, 0.01)
+    return Course(path, start, duration, link_length)
 
 
 def _first_pose(path: Motion) -> Array:

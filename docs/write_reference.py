@@ -18,14 +18,23 @@ _ALIASES = {  # The places whose keys are listed elsewhere.
     *("vehicle_defaults", "sensing.payload", "sensing.vehicles", "mocap.vehicles"),
 }
 _GROUPS = {
-    "Scenarios": ("_scenario", "_rig", "_model.team", "_model.autopilot", "_model.gains"),
-    "Flying": ("_flight", "_log", "_sweep"),
-    "Analysis": ("_analysis", "_hover", "_identify"),
-    "Pictures": ("_views",),
-    "Building diagrams": ("_build", "_laws", "_model.algebra"),
-    "Systems": ("_systems",),
-    "Signals": ("_model.signals", "_supervision"),
-    "Over LCM": ("_bridge", "_gateway", "_rehearsal"),
+    "Scenarios": (
+        *("_scenario.files", "_scenario.scenario", "_diagram.rig"),
+        *("_model.team", "_model.autopilot", "_model.gains"),
+    ),
+    "Flying": ("_studies.flight", "_studies.log", "_studies.sweep"),
+    "Analysis": ("_studies.analysis", "_design", "_studies.identify"),
+    "Pictures": ("_studies.views",),
+    "Building diagrams": (
+        *("_scenario.builds", "_hardware.team", "_diagram.wiring"),
+        *("_laws", "_model.algebra"),
+    ),
+    "Systems": ("_diagram.boxes",),
+    "Signals": ("_model.signals", "_diagram.supervision"),
+    "Over LCM": (
+        *("_hardware.fly", "_hardware.transport", "_hardware.simulated_vehicles"),
+        *("_hardware.gateway", "_hardware.simulated_autopilots"),
+    ),
     "Errors": ("_model.errors",),
 }
 _INNER_NOTE = (
@@ -33,17 +42,11 @@ _INNER_NOTE = (
     " To replace such a box, give your own the same outputs."
 )
 _INNER = {
-    "_systems.additions": (
-        *("ErrorLimiter", "Planner", "DelayCompensator", "LagCompensator", "Correction"),
-        "ForceObserver",
-    ),
-    "_systems.learning": ("Easing", "LearnedLoads", "ThrustCompensator"),
-    "_systems.cable_guard": ("CableGuard",),
-    "_systems.loads": ("ConstantLoads", "WindDrag"),
+    "_diagram.boxes.loads": ("ConstantLoads",),
     "_model.signals": ("Stages", "Overruling"),
-    "_analysis.certify": ("Condition",),
-    "_flight.tune": ("Trial",),
-    "_identify.identify": ("Finding",),
+    "_studies.analysis.certify": ("Condition",),
+    "_studies.flight.tune": ("Trial",),
+    "_studies.identify.identify": ("Finding",),
 }
 
 

@@ -130,6 +130,7 @@ class Block:
     outputs: Mapping[str, Law]
     parameters: Mapping[str, Any] = field(default_factory=dict)
     derived: Mapping[str, Law] = field(default_factory=dict)
+    amendments: tuple[tuple[str, Law], ...] = ()  # Of values, before any is derived from them.
     index: int = 0  # Of the vehicle that a Vehicle or a Gains among the parameters belongs to.
     inputs: Mapping[str, Any] = field(default_factory=dict)
     # Inputs that take their example's value when they are left unconnected. None makes no port.
@@ -155,13 +156,21 @@ class Block:
         except ValueError as error:
             raise FieldError(("period",), f"{error}. None makes a system continuous") from None
 
+    def amended(self, optional_inputs: Mapping[str, Any], **laws: Law) -> "Block":
+        """With more inputs, and with laws that correct some values before all others see them."""
+        return replace(
+            self,
+            optional_inputs={**self.optional_inputs, **optional_inputs},
+            amendments=(*laws.items(), *self.amendments),
+        )
+
     @cached_property
-    def _parameters(self) -> dict[str, Any]:
+    def all_parameters(self) -> dict[str, Any]:
         return {**self.parameters, "period": self.period}
 
     @cached_property
     def parameter_vector(self) -> Array:
-        return flatten(self._parameters).astype(float)
+        return flatten(self.all_parameters).astype(float)
 
     @cached_property
     def signals(self) -> dict[str, Any]:
@@ -171,11 +180,11 @@ class Block:
         return {**self.inputs, **self.optional_inputs, **own}
 
     def _deriving(self, program: Program) -> Program:
-        return _Deriving(tuple(self.derived.items()), program)
+        return _Deriving((*self.amendments, *self.derived.items()), program)
 
     def _trace(self, program: Program) -> Kernel:
         return (trace_anew if self.is_users else trace)(
-            self._deriving(program), self._parameters, self.signals
+            self._deriving(program), self.all_parameters, self.signals
         )
 
     def law_kernel(self, law: Law) -> Kernel:
@@ -207,7 +216,7 @@ class Block:
         """The state's derivative if the block is continuous, else its next value."""
         if self.compare is not None and self.update is not None:
             laws = (self._deriving(Call(law, self.start)) for law in (self.compare, self.update))
-            return trace(KalmanStep(*laws), self._parameters, self.signals, KalmanKernel)
+            return trace(KalmanStep(*laws), self.all_parameters, self.signals, KalmanKernel)
         if self.period is not None and self.update is not None:
             return self._trace(Call(self.update, self.start))
         assert self.rates is not None

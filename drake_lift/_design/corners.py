@@ -9,7 +9,8 @@ from drake_lift._design.hover.loop import HoverLoop
 from drake_lift._design.inner_loop import Setup
 from drake_lift._diagram.rig.parts import Rig, World
 from drake_lift._diagram.rig.sections import Disturbance
-from drake_lift._laws.paper.allocation import aligned, allocate, hover_pulls
+from drake_lift._laws.compensation.formation import aligned
+from drake_lift._laws.paper.allocation import allocate, hover_pulls
 from drake_lift._model.algebra import Array
 from drake_lift._model.gains import Gains
 from drake_lift._model.truth import Truth

@@ -10,6 +10,7 @@ from drake_lift._design.inner_loop import Setup
 from drake_lift._design.store import Design, kept
 from drake_lift._diagram.rig.parts import Course, Rig
 from drake_lift._diagram.rig.sections import Control
+from drake_lift._diagram.rig.structure import Structure
 from drake_lift._model.gains import Gains, rounded
 from drake_lift._model.progress import Progress, silently
 
@@ -54,14 +55,19 @@ def design_for(
     if uncorrected or placement.is_ideal(team, allocation, setup):
         design = Design(gains=rounded(placement.papers_gains(team, allocation, setup)))
     else:
-        request = team.model_dump_json() + repr((setup, allocation.tolist()))
+        request = team.model_dump_json() + repr((setup, allocation.tolist(), rig.poses_only))
         design = kept(request, lambda: _on_the_model(rig, setup, progress))
     gains = design.gains
     if given["filtered"] and rig.control.adaptive:
         gains = placement.for_the_filter(team, gains)
     if given["filtered"] and rig.cables and gains.aligned_links:
         gains = gains.replace(least_pull=_LEAST_ON_CABLES)
-    return Design(gains=gains.replace(**given), stable=design.stable)
+    gains = gains.replace(**given)
+    if Structure.of(rig, gains) == Structure.designed(rig, gains):
+        return Design(gains=gains, stable=design.stable)
+    from drake_lift._design.synthesis import is_stable  # SciPy is slow to import.
+
+    return Design(gains=gains, stable=is_stable(rig, gains, setup))
 
 
 def _on_the_model(rig: Rig, setup: Setup, progress: Progress) -> Design:

@@ -99,7 +99,7 @@ def _stock_loop(autopilot: Autopilot, J: float, setup: Setup, lag: float) -> dic
 
 
 def inner_gains(team: Team, vehicle: Vehicle, setup: Setup, *, linear: bool) -> dict[str, float]:
-    """One vehicle's entry in each of its gains. `compensation/preview.py` explains the leads."""
+    """One vehicle's entry in each of its gains. `feedforward.py` explains the leads."""
     lag = max(vehicle.motor_lag + setup.latency + 2 * setup.period, 1e-9)
     gains = _papers_loop(team, vehicle, setup, lag, linear)
     if vehicle.autopilot is not None:

@@ -80,10 +80,10 @@ def _on_inertia(team: Team, by_axis: Array) -> Array:
     return C @ (team.payload.J * np.sqrt(np.outer(by_axis, by_axis))) @ C
 
 
-def _leashes(setup: Setup, level: float, height: float, turn: float) -> dict[str, float]:
+def _error_limits(setup: Setup, level: float, height: float, turn: float) -> dict[str, float]:
     """Without adaptation there are none, as only an error can then hold a disturbance."""
-    leashes = {"max_error": level, "max_height_error": height, "max_turn": turn}
-    return leashes if setup.adaptive else {}
+    limits = {"max_error": level, "max_height_error": height, "max_turn": turn}
+    return limits if setup.adaptive else {}
 
 
 def _longest_link(team: Team) -> float:
@@ -117,7 +117,7 @@ def is_ideal(team: Team, allocation: Array, setup: Setup) -> bool:
 
 
 def papers_gains(team: Team, allocation: Array, setup: Setup) -> Gains:
-    """For the paper's laws, with leashes, and with leads if the vehicles lag."""
+    """For the paper's laws, with error limits, and with leads if the vehicles lag."""
     gains, response = _common(team, setup, linear=False)
     m_0, length = team.payload.mass, max(_longest_link(team), 1.0)
     m, l = np.array([(v.mass, v.link_length) for v in team.vehicles]).T
@@ -159,8 +159,8 @@ def papers_gains(team: Team, allocation: Array, setup: Setup) -> Gains:
         # The whole of it would also feed a rod's swing about its attachments. Half damps that.
         prediction=min(w_q**2 / swinging, 0.5 if len(team.free_axes) == 1 else 1.0),
         attitude_feedforward=min(_PROMPT / response, 1.0),
-        # At the end of these leashes, feedback asks for a few tenths of g.
-        **_leashes(setup, 1.25 * length, 0.55 * length, 0.5),
+        # At the end of these limits, feedback asks for a few tenths of g.
+        **_error_limits(setup, 1.25 * length, 0.55 * length, 0.5),
         least_pull=0.05,
     )
 
@@ -168,16 +168,16 @@ def papers_gains(team: Team, allocation: Array, setup: Setup) -> Gains:
 def for_the_filter(team: Team, gains: Gains) -> Gains:
     """The paper's estimators rest under the filter, so feedback takes their part as springs.
 
-    The leashes are shortened to match, so that a far start asks for no more than before.
+    The error limits are shortened to match, so that a far start asks for no more than before.
     """
     k_x, k_R0 = gains.k_x + gains.h_x0 / team.payload.mass**2, gains.k_R0 + gains.h_R0
     moving, turning = gains.k_x / k_x, (np.trace(gains.k_R0) or 1.0) / (np.trace(k_R0) or 1.0)
-    leashes = {
+    limits = {
         "max_error": moving * gains.max_error,
         "max_height_error": moving * gains.max_height_error,
         "max_turn": turning * gains.max_turn,
     }
-    return rounded(gains.replace(k_x=k_x, k_R0=k_R0, **leashes))
+    return rounded(gains.replace(k_x=k_x, k_R0=k_R0, **limits))
 
 
 def gains_to_correct(team: Team, setup: Setup) -> Gains:
@@ -209,6 +209,6 @@ def gains_to_correct(team: Team, setup: Setup) -> Gains:
         observer_bandwidth=2 * w_x,  # A quicker one turns a sudden gust into a lurch.
         gentle_start=True,
         # Beyond these, the loop is too far from the linear one that the correction is made for.
-        **_leashes(setup, 0.4 * l, 0.15 * l, 0.4),
+        **_error_limits(setup, 0.4 * l, 0.15 * l, 0.4),
         least_pull=0.1,
     )

@@ -52,7 +52,7 @@ def _synthesize(rig: Rig, setup: Setup, progress: Progress) -> Design:
         correction, stable = _correction(small, setup, 0.3, progress)
     gains = rounded(placement.gains_to_correct(team, setup).replace(correction=correction[groups]))
     if stable and small is not rig:
-        stable = _damping(rig, gains, setup, STATED) > 0
+        stable = is_stable(rig, gains, setup)
     return Design(gains=gains, stable=stable)
 
 
@@ -75,6 +75,11 @@ def _as_predicted(sensing: Sensing, period: float) -> Sensing:
 def _damping(rig: Rig, gains: Gains, setup: Setup, corner: Corner) -> float:
     loop, model = loop_at(rig, gains, setup, corner)
     return least_damping(loop.without_neutral(np.linalg.eigvals(model.A)))
+
+
+def is_stable(rig: Rig, gains: Gains, setup: Setup) -> bool:
+    """At hover, on the rig as it is stated."""
+    return _damping(rig, gains, setup, STATED) > 0
 
 
 def _is_damped(rig: Rig, setup: Setup) -> bool:
@@ -107,5 +112,5 @@ def _correction(rig: Rig, setup: Setup, size: float, progress: Progress) -> tupl
     K = optimal_gain(problems, free, decay, rounds, lambda done: progress((1 + done) / 2))
     correction = K[kept].reshape(n, 3, -1)
     if is_rod:
-        return correction, _damping(rig, gains.replace(correction=correction), setup, STATED) > 0
+        return correction, is_stable(rig, gains.replace(correction=correction), setup)
     return correction, problems[CORNERS.index(STATED)].growth(K) < 0

@@ -118,7 +118,7 @@ class _Vehicles:
         watchdog = _watchdog(self.inbox, scenario.lcm, period)
         received = outputs(wiring.add("watchdog", watchdog, rows="rows", now="now"))
         pilot = Failsafe(rig.team, design_gains(scenario), by_rate=rig.by_rate, period=period)
-        wiring.add("failsafe", pilot, team_state=state, **received)
+        wiring.offer(wiring.add("failsafe", pilot, team_state=state), **received)
         wiring.connect(team, commands=pilot.get_output_port())
         # The vehicles do not use the reference. It is there to log their error.
         reference = wiring.add("trajectory", ReferenceSource(course.motion, period=period))

@@ -118,6 +118,21 @@ class Reference(Signal):
 
 
 @dataclass(frozen=True)
+class InternalForce(Signal):
+    """One link's part in a formation: a pull that the other links' parts cancel.
+
+    It is in the payload's frame, and is a fraction of the force that carries the payload. So a link
+    that lifts a quarter of the load leans by 45° with an internal force of 0.25 to the side.
+    """
+
+    value: Array = zeros(3)
+    rate: Array = zeros(3)
+    acceleration: Array = zeros(3)
+    jerk: Array = zeros(3)
+    snap: Array = zeros(3)
+
+
+@dataclass(frozen=True)
 class LinkDemand(Signal):
     """What the payload asks of one link, in the world frame."""
 

@@ -15,7 +15,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from drake_lift._model.algebra import Array
-from drake_lift._model.checked import Checked
+from drake_lift._model.checked import Checked, Key
 
 T = TypeVar("T")
 
@@ -98,6 +98,14 @@ def _pieces(nest: Any) -> list[Array]:
 def flatten(nest: Any) -> Array:
     """Every number of a nest, in the order of its fields; matrices row by row."""
     return np.concatenate([np.empty(0), *_pieces(nest)])
+
+
+def keys_of(nest: Any) -> list[Key]:
+    """The way to each of those numbers."""
+    children = children_of(nest)
+    if children is None:
+        return [] if _is_static(nest) else list(np.ndindex(np.shape(nest)))
+    return [(name, *key) for name, child in children.items() for key in keys_of(child)]
 
 
 def unflatten(like: T, vector: Array) -> T:

@@ -8,11 +8,10 @@ from scipy.spatial.transform import Rotation
 
 import drake_lift as dl
 from drake_lift._diagram.boxes.additions import DelayCompensator
-from drake_lift._laws.compensation.error_limits import leashed
+from drake_lift._laws.compensation.error_limits import limited
+from drake_lift._laws.compensation.formation import aligned, lifting
 from drake_lift._laws.paper.allocation import (
-    aligned,
     allocate,
-    lifting,
     minimum_norm,
     wrench_matrix,
 )
@@ -38,12 +37,12 @@ def test_the_least_pull_is_smooth_and_leaves_others_alone():
     assert np.abs(np.diff(lifts, 3)).max() < 1e-7  # A kink in the slope would give 10⁻⁶ or more.
 
 
-def test_a_long_way_round_in_yaw_does_not_slacken_the_leash_on_tilt():
+def test_a_long_way_round_in_yaw_does_not_loosen_the_limit_on_tilt():
     gains = GAINS.replace(max_error=1, max_height_error=0.2, max_turn=0.4)
     desired = Rotation.from_quat(random_quaternion(np.random.default_rng(0)), scalar_first=True)
     attitude = desired * Rotation.from_euler("ZX", [2.5, 0.1])
     payload = dl.BodyState(np.array([3.0, 4, -0.1]), attitude.as_quat(scalar_first=True))
-    near = leashed(gains, payload, dl.Reference(quaternion=desired.as_quat(scalar_first=True)))
+    near = limited(gains, payload, dl.Reference(quaternion=desired.as_quat(scalar_first=True)))
     assert_allclose(payload.position - near.position, [0.6, 0.8, -0.1])
     left = Rotation.from_quat(near.quaternion, scalar_first=True).inv() * attitude
     assert_allclose(left.as_euler("ZXY"), [2 * np.arcsin(0.2), 0.1, 0], atol=1e-9)
@@ -74,7 +73,7 @@ def test_the_observer_finds_a_side_force_and_the_preview_cancels_the_lag():
     assert errors[0] < errors[1] / 2
 
 
-def test_the_papers_example_has_no_box_but_the_leashes():
+def test_the_papers_example_has_no_box_but_the_limiter():
     boxes = {box.get_name() for box in dl.make_controller(paper()).GetSystems()}
     added = {"planner", "delay_compensator", "lag_compensator", "correction", "force_observer"}
     assert "error_limiter" in boxes

@@ -3,7 +3,7 @@
 import numpy as np
 
 from drake_lift._diagram.rig.parts import Rig, World
-from drake_lift._laws.paper.allocation import centered
+from drake_lift._laws.compensation.formation import centered
 from drake_lift._laws.paths.demands import Demands
 from drake_lift._laws.plant.wind import Gusts, usual_drag, with_drag
 from drake_lift._model.algebra import Array

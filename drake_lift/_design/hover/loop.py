@@ -17,11 +17,13 @@ from drake_lift._diagram.boxes.law_system import parts_of, systems_in
 from drake_lift._diagram.boxes.plant import Plant
 from drake_lift._diagram.boxes.team_estimator import SettledEstimator, TeamEstimator
 from drake_lift._diagram.compiled.probes import Probed
-from drake_lift._diagram.rig.parts import Course, Rig, World
+from drake_lift._diagram.rig.parts import Course, Parts, Rig, World
+from drake_lift._diagram.rig.sections import Boxes
 from drake_lift._diagram.rig.sensing import Sensing
+from drake_lift._diagram.rig.structure import Structure
 from drake_lift._diagram.wiring.builder import Replacements
 from drake_lift._diagram.wiring.closed_loop import wire_closed_loop
-from drake_lift._diagram.wiring.guest import Guest
+from drake_lift._diagram.wiring.excerpt import Excerpt
 from drake_lift._diagram.wiring.lifetime import unpin
 from drake_lift._laws.compensation.observer import Observations
 from drake_lift._laws.estimation.gust_level import CALM, GUSTY
@@ -65,21 +67,22 @@ def _poles_at_origin(A: Array) -> int:
 
 
 def _smooth_loop(
-    rig: Rig, world: World, pose: Array, gains: Gains, controller: System | None
+    rig: Rig, world: World, pose: Array, gains: Gains, controller: Excerpt | None
 ) -> Diagram:
     """The closed loop in continuous time and at rest, without what does nothing there."""
+    idle = {"feedforward": False, "saturation_monitor": False}
+    if rig.control.adaptive:  # Its errors are then zero.
+        idle["error_limiter"] = False
+    boxes = (rig.control.boxes or Boxes()).replace(**idle)
     unlimited = tuple(vehicle.replace(max_thrust=None) for vehicle in rig.team.vehicles)
     smooth = replace(
         rig,
         team=rig.team.replace(vehicles=unlimited),
-        control=rig.control.replace(rate="continuous"),
+        control=rig.control.replace(rate="continuous", boxes=boxes),
         sensing=Sensing(),
         cables=False,
     )
     calm = replace(world, wind=world.wind and world.wind.replace(gust=0))
-    idle = dict.fromkeys(("thrust_lead", "tilt_lead", "tilt_curvature", "hook_lead"), 0.0)
-    if rig.control.adaptive:  # Its errors are then zero.
-        idle |= dict.fromkeys(("max_error", "max_height_error", "max_turn"), 0.0)
     start = balanced_hover(rig, world, pose, gains.aligned_links).team_state
     team = true_team(rig.team, world.truth)
     still = {
@@ -87,21 +90,20 @@ def _smooth_loop(
         "plant": Plant(team, start, period=None, simplified=rig.simplified),
     }
     if controller is not None:
-        still["controller"] = Guest(controller, None)
+        still["controller"] = controller
     course = Course(Motion(Constant(pose[:3]), Constant(pose[3:])), pose)
-    return wire_closed_loop(
-        smooth, calm, course, gains.model_copy(update=idle), Replacements(still)
-    )
+    return wire_closed_loop(Parts(smooth, calm, course), gains, Replacements(still))
 
 
 def _learned(rig: Rig, world: World, gains: Gains) -> dict[str, Array]:
     """Estimates that nearly balance the loads, from which to seek the equilibrium."""
     stated, true = rig.team, true_team(rig.team, world.truth)
     loads = steady_loads(true, world)
-    if gains.filtered:
+    has = Structure.of(rig, gains)
+    if has.team_estimator:
         return {"easing": all_learned(stated, world.truth, loads).to_vector()}
     force = loads.payload.force + (true.payload.mass - stated.payload.mass) * true.g
-    if gains.observer_bandwidth:
+    if has.force_observer:
         forces = np.array([loads.payload.force, *(load.force for load in loads.vehicles)])
         forces[0] *= stated.payload.mass / true.payload.mass
         return {"force_observer": flatten(Observations(0 * forces, forces))}
@@ -116,6 +118,10 @@ def _learned(rig: Rig, world: World, gains: Gains) -> dict[str, Array]:
 def _estimator_in(diagram: Diagram) -> System | None:
     kinds = TeamEstimator, SettledEstimator
     return next((system for system in systems_in(diagram) if isinstance(system, kinds)), None)
+
+
+def _is_an_estimator(system: System) -> bool:
+    return "estimator" in f"{system.get_name()} {type(system).__name__}".lower()
 
 
 def _probes(diagram: Diagram) -> dict[str, InputPort | OutputPort]:
@@ -157,7 +163,7 @@ class HoverLoop:
         pose: Array,
         gains: Gains,
         *,
-        controller: System | None = None,
+        controller: Excerpt | None = None,
         latency: float = 0.0,
         settled: bool = True,
     ) -> None:
@@ -196,6 +202,8 @@ class HoverLoop:
             size = span.stop - span.start
             bases.append(tangent.basis if box == "plant" else np.eye(size))
             names += tangent.names if box == "plant" else [f"{box}_{k + 1}" for k in range(size)]
+        learners = {s.get_name() for s in systems_in(diagram) if _is_an_estimator(s)}
+        self._estimates = {name for name in names if name.rpartition("_")[0] in learners}
         self.names, n = tuple(names), len(state)
         whole = StateSpace(slopes[:n, :n], slopes[:n, n:], slopes[n:, :n], slopes[n:, n:])
         inverse = block_diag(*(b if len(b) == len(b.T) else np.linalg.pinv(b) for b in bases))
@@ -280,7 +288,7 @@ class HoverLoop:
     @cached_property
     def unidentifiable(self) -> int:
         """The poles at the origin that would not be there if the estimates were held."""
-        A, kept = self._instant.A, np.array(["estimator" not in name for name in self.names])
+        A, kept = self._instant.A, np.array([name not in self._estimates for name in self.names])
         return max(_poles_at_origin(A) - _poles_at_origin(A[kept][:, kept]), 0)
 
     def eigenvalues(self, more_delay: float = 0.0, thrust_gain: float = 1.0) -> Array:

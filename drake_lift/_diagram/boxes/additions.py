@@ -7,8 +7,9 @@ import numpy as np
 from drake_lift._compile.block import Block
 from drake_lift._diagram.boxes.law_system import LawSystem
 from drake_lift._diagram.boxes.learning import on_learned_team
-from drake_lift._laws.compensation import correction, delay, error_limits, observer, preview
-from drake_lift._laws.compensation.preview import Plan
+from drake_lift._diagram.boxes.payload_controller import sharing
+from drake_lift._laws.compensation import correction, delay, error_limits, feedforward, observer
+from drake_lift._laws.compensation.feedforward import Nominal
 from drake_lift._model.algebra import Array
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import (
@@ -33,54 +34,64 @@ class ErrorLimiter(LawSystem):
         block = Block(
             parameters={"gains": gains.of_vehicle(0)},
             inputs={"payload_state": BodyState(), "reference": Reference()},
-            outputs={"reference": error_limits.leashed, "for_learning": error_limits.for_learning},
+            outputs={"reference": error_limits.limited, "for_learning": error_limits.for_learning},
         )
         super().__init__(block)
 
 
-class Planner(LawSystem):
+class Feedforward(LawSystem):
     """Works out what each vehicle is about to do, for a payload that follows its reference.
 
     Inputs:  reference (Reference), preview (from a PreviewSource; if it is unconnected, the
-             reference's Taylor series stands in); and if it `learns`, learned (Learned)
+             reference's Taylor series stands in)
     Outputs: plans (12 a vehicle: its force with the lead, the lead alone, its tilt's rate, and its
              acceleration relative to the payload)
+
+    Its box is named `planner`. The flags add inputs, as they do to a PayloadController.
     """
 
     def __init__(
-        self, team: Team, gains: Gains, allocation: Array, *, learns: bool = False
+        self,
+        team: Team,
+        gains: Gains,
+        allocation: Array,
+        *,
+        learns: bool = False,
+        formation: bool = False,
+        attached: bool = False,
     ) -> None:
         block = Block(
             parameters={
                 "team": team,
                 "gains": tuple(map(gains.of_vehicle, range(team.count))),
                 "allocation": allocation,
-                "span": preview.span_of(gains),
+                "span": feedforward.span_of(gains),
             },
             inputs={"reference": Reference()},
-            optional_inputs={"preview": preview.Preview()},
-            outputs={"plans": preview.plans},
+            optional_inputs={"preview": feedforward.Preview()},
+            outputs={"plans": feedforward.plans},
         )
-        super().__init__(on_learned_team(block) if learns else block)
+        block = on_learned_team(block) if learns else block
+        super().__init__(sharing(block, formation=formation, attached=attached))
 
 
 class LagCompensator(LawSystem):
     """Asks for each planned force early, by as much as the vehicle lags.
 
-    Inputs:  forces (3 a vehicle), plans (from a Planner)
+    Inputs:  forces (3 a vehicle), plans (from a Feedforward)
     Outputs: forces
     """
 
     def __init__(self, team: Team) -> None:
-        inputs = {"forces": np.zeros((team.count, 3)), "plans": (Plan(),) * team.count}
-        super().__init__(Block(inputs=inputs, outputs={"forces": preview.led_forces}))
+        inputs = {"forces": np.zeros((team.count, 3)), "plans": (Nominal(),) * team.count}
+        super().__init__(Block(inputs=inputs, outputs={"forces": feedforward.led_forces}))
 
 
 class DelayCompensator(LawSystem):
     """Carries each body on from its late measurement to the present.
 
-    Inputs:  team_state (TeamState), reference (Reference), plans (from a Planner; if unconnected,
-             the vehicles accelerate as the payload does)
+    Inputs:  team_state (TeamState), reference (Reference), plans (from a Feedforward; if
+             unconnected, the vehicles accelerate as the payload does)
     Outputs: team_state
     """
 
@@ -90,11 +101,11 @@ class DelayCompensator(LawSystem):
         block = Block(
             parameters={"gains": gains.of_vehicle(0)},
             inputs={"team_state": TeamState.of_team(n), "reference": Reference()},
-            optional_inputs={"plans": (Plan(),) * n},
+            optional_inputs={"plans": (Nominal(),) * n},
             outputs={"team_state": delay.present_state},
             period=period,
         )
-        if holds:  # No position is infinite, so the first is new.
+        if holds:  # No position is this far, so the first is new.
             first = delay.Holds(np.full((n + 1, 3), 1e9), np.zeros(n + 1))
             block = replace(block, state=first, update=delay.next_holds, smooth=block)
         super().__init__(block)
@@ -134,7 +145,7 @@ class Correction(LawSystem):
                 "link_demands": (LinkDemand(),) * n,
             },
             optional_inputs={
-                "plans": (Plan(),) * n,
+                "plans": (Nominal(),) * n,
                 "excitation": np.zeros((n, 3)),
                 "adaptation": 1.0,
             },

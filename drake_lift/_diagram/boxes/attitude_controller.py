@@ -5,7 +5,7 @@ import numpy as np
 from drake_lift._compile.block import Block
 from drake_lift._diagram.boxes.law_system import LawSystem
 from drake_lift._laws.compensation import pointing
-from drake_lift._laws.compensation.preview import Plan
+from drake_lift._laws.compensation.feedforward import Nominal
 from drake_lift._laws.paper import attitude
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState
@@ -21,7 +21,7 @@ class AttitudeController(LawSystem):
     Outputs: command (Command), moment_estimate (N·m, body frame)
 
     Its state is a filter that differentiates the force and, if `adaptive`, the moment estimate.
-    If `planned`, it differentiates the force of one more input instead: plan, from the planner.
+    If `planned`, it differentiates the force of one more input instead: plan, from a Feedforward.
     """
 
     def __init__(
@@ -35,13 +35,18 @@ class AttitudeController(LawSystem):
         planned: bool = False,
     ) -> None:
         block = Block(
-            parameters={"vehicle": team.vehicles[index], "gains": gains.of_vehicle(index)},
+            parameters={
+                "vehicle": team.vehicles[index],
+                "gains": gains.of_vehicle(index),
+                "aim": pointing.within_reach,
+            },
+            derived={"tracked": pointing.tracked_force},
             index=index,
             inputs={"vehicle_state": BodyState(), "force": np.zeros(3)},
             optional_inputs={
                 "adaptation": 1.0,
                 "unsaturated": np.ones(3),
-                "plan": Plan() if planned else None,
+                "plan": Nominal() if planned else None,
             },
             outputs={
                 "command": attitude.attitude_command,
@@ -84,9 +89,10 @@ class AttitudeCommander(LawSystem):
         if by_rate or autopilot is None or autopilot.feedforward:
             block = Block(
                 parameters={"gains": gains.of_vehicle(index), "by_rate": by_rate},
+                derived={"tracked": pointing.tracked_force},
                 index=index,
                 inputs=inputs,
-                optional_inputs={"plan": Plan() if planned else None},
+                optional_inputs={"plan": Nominal() if planned else None},
                 outputs={"command": pointing.attitude_with_rates},
                 state=attitude.AttitudeState(attitude.ForceTrack(), None),
                 rates=attitude.tracker_rates,

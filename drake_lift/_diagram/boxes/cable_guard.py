@@ -10,6 +10,7 @@ from drake_lift._diagram.boxes.learning import on_learned_team
 from drake_lift._diagram.rig.start import parked
 from drake_lift._laws.compensation import slack
 from drake_lift._laws.paths.mission import Mission
+from drake_lift._laws.paths.motion import Motion
 from drake_lift._laws.rigid_body import hook_motion
 from drake_lift._model.algebra import Array, Scalar
 from drake_lift._model.gains import Gains
@@ -44,8 +45,9 @@ class CableGuard(LawSystem):
     Outputs: forces; team_adaptation (0 while a cable is slack or the payload is on the ground);
              vehicle_adaptation (0 while the vehicles are on the ground)
 
-    With taut cables it passes the forces on. On a `mission`, or when `orders` are given, it also
-    flies the vehicles from the ground to the ends of their cables, and back.
+    With taut cables it passes the forces on. If `motion` is that of a scenario with `takeoff`, or
+    when `orders` are given, it also flies the vehicles from the ground to the ends of their cables,
+    and back.
     """
 
     def __init__(
@@ -53,9 +55,9 @@ class CableGuard(LawSystem):
         team: Team,
         gains: Gains,
         allocation: Array,
-        mission: Mission | None,
+        motion: Motion | None,
         *,
-        period: float | None,
+        period: float | None = 0.002,
         learns: bool = False,
     ) -> None:
         n = team.count
@@ -88,7 +90,7 @@ class CableGuard(LawSystem):
             start=slack.note_parking,
             period=period,
         )
-        if mission is not None:
+        if isinstance(mission := motion, Mission):
             rows = Feed(slack.CARRYING, lambda times: mission.stages(times).reshape(len(times), -1))
             block = replace(block, feed=rows)
         if period is None:  # It is never supervised, and never on a mission.

@@ -4,6 +4,7 @@ A regressor is traced once, on symbols. It returns a 3×k array that it builds w
 functions, and uses `where` in place of `if`. The designed gains suit columns of about unit length.
 """
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -17,7 +18,7 @@ from drake_lift._laws.paper import adaptation
 from drake_lift._laws.paper.adaptation import Estimator
 from drake_lift._laws.paper.payload import PayloadErrors
 from drake_lift._laws.paper.regressors import Regressor, constant_regressor
-from drake_lift._model.errors import InputError
+from drake_lift._model.errors import InputError, InputWarning
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, LinkDemand, LinkState, Reference
 from drake_lift._model.team import Team
@@ -54,6 +55,17 @@ def _block(estimator: Law, parameters: Mapping[str, Any], period: float | None) 
         project=adaptation.within_bound,
         period=period,
     )
+
+
+def _warn_if_idle(gains: Gains, name: str) -> None:
+    if gains.corrects and not np.any(getattr(gains, name)):
+        warnings.warn(
+            f"this estimator will learn nothing, as {name} is 0: these gains were designed for a"
+            " loop in which a Correction does the learning, and which may be unstable without it."
+            " Wire that loop, or design gains for the paper's with control.gains.correction: 0",
+            InputWarning,
+            stacklevel=3,
+        )
 
 
 def _name(regressor: Regressor) -> str:
@@ -97,6 +109,7 @@ class PayloadForceEstimator(LawSystem):
         *,
         period: float | None = 0.002,
     ) -> None:
+        _warn_if_idle(gains, "h_x0")
         laws = _of_force, PayloadErrors.translation
         super().__init__(_payload_block(*laws, team, gains, regressor, period))
 
@@ -115,6 +128,7 @@ class PayloadMomentEstimator(LawSystem):
         *,
         period: float | None = 0.002,
     ) -> None:
+        _warn_if_idle(gains, "h_R0")
         laws = _of_moment, PayloadErrors.rotation
         super().__init__(_payload_block(*laws, team, gains, regressor, period))
 
@@ -137,6 +151,7 @@ class VehicleForceEstimator(LawSystem):
         *,
         period: float | None = 0.002,
     ) -> None:
+        _warn_if_idle(gains, "h_xi")
         own = {"team": team, "gains": gains.of_vehicle(index), "regressor": regressor}
         block = _block(_of_vehicle, own | {"vehicle": team.vehicles[index]}, period)
         more = {

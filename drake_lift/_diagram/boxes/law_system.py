@@ -23,7 +23,8 @@ from drake_lift._compile.kernel import Evaluator, Kernel
 from drake_lift._diagram.boxes import scalar_types
 from drake_lift._diagram.boxes.scalar_types import Callback, OnFloats, Reader
 from drake_lift._model.algebra import Array
-from drake_lift._model.tree import flatten
+from drake_lift._model.checked import key_text
+from drake_lift._model.tree import flatten, keys_of
 
 _FEED_BATCH = 500
 
@@ -107,6 +108,13 @@ def LawSystem_(T: type) -> type:
 
         def _construct_copy(self, other: Any, converter: Any = None) -> None:
             Impl._construct(self, other._block, converter)
+            kind: Any = getattr(other, "_on_floats", type(other))
+            self.__class__ = _on_scalars(kind, T)
+
+        @property
+        def parameter_names(self) -> tuple[str, ...]:
+            """Of each entry of its numeric parameter, as `get_parameter` takes them."""
+            return tuple(map(key_text, keys_of(self._block.all_parameters)))
 
         def _callback(self, kernel: Kernel, write: Callback) -> Callback:
             readers = _readers_for(kernel, self._readers)
@@ -168,6 +176,15 @@ def LawSystem_(T: type) -> type:
 
 
 LawSystem: Any = LawSystem_[float]
+
+
+@functools.cache
+def _on_scalars(kind: type, T: type) -> type:
+    """The class of a converted box, named as Drake names its own: `Plant_[AutoDiffXd]`."""
+    if T is float:
+        return kind
+    members = {"_on_floats": kind, "__doc__": kind.__doc__, "__module__": kind.__module__}
+    return type(f"{kind.__name__}_[{T.__name__}]", (LawSystem_[T],), members)
 
 
 def block_of(system: Any) -> Block | None:

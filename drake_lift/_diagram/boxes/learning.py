@@ -1,31 +1,21 @@
 """The boxes that put to use what a TeamEstimator learns."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from drake_lift._compile.block import Block, Law
 from drake_lift._diagram.boxes.law_system import LawSystem
+from drake_lift._laws.compensation.formation import centered
 from drake_lift._laws.estimation import use
-from drake_lift._laws.paper.allocation import centered
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import Command, Estimate, Learned, Reference, TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.truth import learned_team
 
 
-def on_learned_team(block: Block, **derived: Law) -> Block:
-    """The same laws, with one more input, `learned`, that corrects their `team` and their
-    `allocation`.
-    """
+def on_learned_team(block: Block, **laws: Law) -> Block:
+    """With one more input, `learned`, that corrects its `team` and its `allocation`."""
     learned = Learned.of_team(block.parameters["team"].count)
-    if "allocation" in block.parameters:
-        derived["allocation"] = centered
-    return replace(
-        block,
-        optional_inputs={**block.optional_inputs, "learned": learned},
-        derived={"team": learned_team, **derived, **block.derived},
-    )
+    return block.amended({"learned": learned}, team=learned_team, **laws, allocation=centered)
 
 
 class Easing(LawSystem):
@@ -35,7 +25,7 @@ class Easing(LawSystem):
     Outputs: learned
     """
 
-    def __init__(self, team: Team, gains: Gains, *, period: float | None) -> None:
+    def __init__(self, team: Team, gains: Gains, *, period: float | None = 0.002) -> None:
         block = Block(
             parameters={"gains": gains.of_vehicle(0)},
             inputs={"learned": Learned.of_team(team.count)},

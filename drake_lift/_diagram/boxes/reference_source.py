@@ -7,7 +7,7 @@ from pydrake.trajectories import Trajectory
 
 from drake_lift._compile.block import Block, Feed
 from drake_lift._diagram.boxes.law_system import LawSystem
-from drake_lift._laws.compensation.preview import preview_at, span_of
+from drake_lift._laws.compensation.feedforward import preview_at, span_of
 from drake_lift._laws.paths.motion import Motion, motion_along
 from drake_lift._laws.reference import reference_at
 from drake_lift._model.algebra import Array

@@ -27,19 +27,17 @@ from drake_lift._compile.network import (
     part_of,
 )
 from drake_lift._diagram.boxes.law_system import block_of
-from drake_lift._diagram.wiring.guest import Guest
+from drake_lift._diagram.wiring.excerpt import Excerpt, Port, connections_of
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
 from drake_lift._model.tree import flatten
-
-_Port = tuple[System, int]
 
 
 class NotCompilable(InputError):
     """A diagram holds a system whose mathematics cannot be read."""
 
 
-def port_of(port: InputPort | OutputPort) -> _Port:
+def port_of(port: InputPort | OutputPort) -> Port:
     return port.get_system(), int(port.get_index())
 
 
@@ -57,25 +55,26 @@ def laws_of(system: System) -> Block | None:
 
 
 def leaves_of(system: System) -> Iterator[System]:
-    if laws_of(system) or not isinstance(system, Diagram | Guest):
+    if laws_of(system) or not isinstance(system, Diagram | Excerpt):
         yield system
     else:
         for part in system.GetSystems():
             yield from leaves_of(part)
 
 
-def sources_in(diagram: Diagram, outer: dict[int, _Port] | None = None) -> dict[_Port, _Port]:
+def sources_in(diagram: Diagram | Excerpt, outer: dict[int, Port]) -> dict[Port, Port]:
     """The output port that feeds each input of a leaf, given those that feed the diagram."""
-    direct = {(s, int(i)): (t, int(j)) for (s, i), (t, j) in diagram.connection_map().items()}
-    for index, source in (outer or {}).items():
-        for system, port in diagram.GetInputPortLocators(InputPortIndex(index)):
-            direct[system, int(port)] = source
+    if isinstance(diagram, Excerpt):
+        named = {diagram.get_input_port(index).get_name(): port for index, port in outer.items()}
+        direct = {k: named[s] if isinstance(s, str) else s for k, s in diagram.sources.items()}
+    else:
+        direct = connections_of(diagram)
+        for index, source in outer.items():
+            for system, port in diagram.GetInputPortLocators(InputPortIndex(index)):
+                direct[system, int(port)] = source
     for child in diagram.GetSystems():
-        fed = {i: port for (s, i), port in direct.items() if s is child}
-        inner = child.system if isinstance(child, Guest) else child
-        direct |= {(inner, i): port for i, port in fed.items()}
-        if isinstance(inner, Diagram):
-            direct |= sources_in(inner, fed)
+        if isinstance(child, Diagram | Excerpt):
+            direct |= sources_in(child, {i: port for (s, i), port in direct.items() if s is child})
     return direct
 
 
@@ -107,7 +106,7 @@ class Netlist:
         self._pieces: list[list[Array]] = [[], [], [np.zeros(1)]]  # The feed begins with the time.
         self._sizes = [0, 0, 1]
         self._calls: list[tuple[Any, tuple[Wire, ...]]] = []
-        self._wires: dict[_Port, Wire] = {}
+        self._wires: dict[Port, Wire] = {}
         self._own: dict[System, dict[str, Wire]] = {}
         self.fed: dict[str, Span] = {}
         for index, source in outer.items():
@@ -195,7 +194,7 @@ class Netlist:
             raise NotCompilable(f"the input {name} of {system.get_name()} is not connected")
         return self._store(PARAMETERS, flatten(default))
 
-    def _output(self, port: _Port) -> Wire:
+    def _output(self, port: Port) -> Wire:
         if port not in self._wires:
             self._wires[port] = self._resolve(*port)
         return self._wires[port]
@@ -205,8 +204,8 @@ class Netlist:
             inner, inner_index = system.get_output_port_locator(OutputPortIndex(index))
             return self._output((inner, int(inner_index)))
         name = system.get_output_port(index).get_name()
-        if isinstance(system, Guest):
-            return self._output(port_of(system.system.GetOutputPort(name)))
+        if isinstance(system, Excerpt):
+            return self._output(system.commands)
         if (block := self._blocks[system]) is not None:
             return self._call(system, block, block.output_kernels[name])
         if isinstance(system, ConstantVectorSource):

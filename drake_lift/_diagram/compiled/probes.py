@@ -12,7 +12,7 @@ from drake_lift._compile.network import FEED, Network, Span, Wire, size_of, slop
 from drake_lift._diagram.boxes.law_system import block_of, systems_in
 from drake_lift._diagram.compiled.netlist import Netlist, is_plumbing, port_of
 from drake_lift._diagram.compiled.opaque import Opaque
-from drake_lift._diagram.wiring.guest import Guest
+from drake_lift._diagram.wiring.excerpt import Excerpt
 from drake_lift._model.algebra import Array
 
 
@@ -85,7 +85,7 @@ class Probed(Netlist):
 
     def _leaves(self, diagram: Diagram) -> Iterator[System]:
         """A Diagram's stand-in is stepped, and has no continuous form."""
-        return (s for s in systems_in(diagram) if not isinstance(s, Diagram | Guest))
+        return (s for s in systems_in(diagram) if not isinstance(s, Diagram | Excerpt))
 
     def _block(self, system: System) -> Block | None:
         block = block_of(system)

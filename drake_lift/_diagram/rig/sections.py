@@ -79,6 +79,31 @@ def _regressors(value: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
+class Boxes(Checked):
+    """Puts a box into the controller or leaves it out, whatever its gains. The gains stay as they
+    were designed, so `check` the result.
+    """
+
+    approach: bool | None = None
+    """Joins the path smoothly from a far start."""
+    feedforward: bool | None = None
+    """The boxes `preview`, `planner` and `lag_compensator`, which ask for forces early."""
+    delay_compensator: bool | None = None
+    """Carries late poses on to the present."""
+    error_limiter: bool | None = None
+    """Limits the errors that the laws act on."""
+    correction: bool | None = None
+    """The linear feedback that a lagging rig needs."""
+    force_observer: bool | None = None
+    """Finds sideways forces quickly."""
+    saturation_monitor: bool | None = None
+    """Freezes adaptation while the rotors are at their limits."""
+
+    @property
+    def chosen(self) -> dict[str, bool]:
+        return {name: value for name, value in self if value is not None}
+
+
 class Control(Checked):
     rate: Annotated[Any, PlainValidator(_rate)] = 500.0
     """In Hz, from 20 to 20,000, or `continuous`. The plant is stepped at this rate too."""
@@ -100,6 +125,8 @@ class Control(Checked):
     gains: SomeGains = Field(default_factory=SomeGains)
     """Any gains to set by hand, or the name of a file that `tune` wrote. The others are
     designed."""
+    boxes: Boxes | None = None
+    """Which boxes the controller has. By default, each one whose gains are not all zero."""
 
     @property
     def period(self) -> float | None:

@@ -14,7 +14,7 @@ from drake_lift._diagram.supervision.rules import Rules
 from drake_lift._diagram.supervision.supervisor import Supervisor
 from drake_lift._diagram.wiring.builder import Wiring
 from drake_lift._diagram.wiring.ports import output, outputs
-from drake_lift._laws.compensation.preview import Preview, span_of
+from drake_lift._laws.compensation.feedforward import Preview, span_of
 from drake_lift._laws.paper.allocation import hover_pulls
 from drake_lift._laws.paths.curves import ORDERS
 from drake_lift._laws.reference import reference_from
@@ -123,35 +123,29 @@ def wire_supervised(rig: Rig, gains: Gains, rules: Rules, controller: System) ->
     """See `supervise`."""
     wiring = Wiring("supervised", inputs=("measured_state", "deliveries", "word", "reports"))
     own = outputs(wiring.add("controller", controller))
-    learned = {
-        name: own[name] for name in ("estimated_state", "learned", "link_demands") if name in own
-    }
+    learned = {name: own.get(name) for name in ("estimated_state", "learned", "link_demands")}
     gate = gate_for(rig, rules.options.command_level, estimated="estimated_state" in own)
-    wiring.add("gate", gate, measured_state="measured_state", deliveries="deliveries", **learned)
+    wiring.add("gate", gate, measured_state="measured_state", deliveries="deliveries")
     seen = {name: output(gate, name) for name in ("team_state", "deliveries")}
-    monitor = wiring.add(
-        "monitor",
-        _monitor(rig, gains, sees_demands="link_demands" in own),
-        reports="reports",
-        **seen,
-        **learned,
-    )
+    monitor = _monitor(rig, gains, sees_demands="link_demands" in own)
+    wiring.add("monitor", monitor, reports="reports", **seen)
     supervisor = Supervisor(rules, rig.team.count, span_of(gains))
     told = {"word": "word", "reports": "reports", "vitals": output(monitor, "vitals")}
-    wiring.add("supervisor", supervisor, commands=own["commands"], **told, **seen, **learned)
-    said = outputs(supervisor)
-    guide = outputs(wiring.add("guide", _guide(), **said))
+    told |= {"commands": own["commands"], "estimated_state": learned["estimated_state"]}
+    said = outputs(wiring.add("supervisor", supervisor, **told, **seen))
+    guide = outputs(wiring.add("guide", _guide(), samples=said["samples"], staged=said["staged"]))
     hold = Failsafe(rig.team, gains, by_rate=rig.by_rate, period=rules.period)
-    wiring.add("hold", hold, **said)
+    wiring.offer(wiring.add("hold", hold), **said)
     bounds = wiring.add(
         "bounds", bounds_for(rig.team), commands=hold.get_output_port(), alone=said["alone"]
     )
     sent, overruling = output(bounds, "commands"), output(bounds, "overruling")
-    wiring.connect(
-        controller, adaptation=said["adaptation"], overruling=overruling, **seen, **guide
+    guidance = {name: guide[name] for name in ("reference", "preview", "orders")}
+    wiring.offer(
+        controller, adaptation=said["adaptation"], overruling=overruling, **seen, **guidance
     )
     for box in (gate, monitor):
-        wiring.connect(box, commands=sent)
+        wiring.offer(box, commands=sent, **learned)
 
     ports = own | outputs(gate) | outputs(monitor) | {"commands": sent, "reference": guide["shown"]}
     if not rig.sensing.sees_payload:

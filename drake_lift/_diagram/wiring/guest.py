@@ -19,7 +19,7 @@ from drake_lift._diagram.wiring.ports import INPUTS, LATE_INPUT, inputs, outputs
 from drake_lift._model.errors import InputError, choices_for
 
 
-def controller_in(loop: Diagram) -> System:
+def find_controller(loop: Diagram) -> System | None:
     """Its subsystem named `controller`, or else the first with the ports of one."""
     parts = sorted(systems_in(loop), key=lambda part: part.get_name() != "controller")
     for part in parts:
@@ -30,20 +30,26 @@ def controller_in(loop: Diagram) -> System:
                 cause = f"nothing feeds the controller's input {name}"
                 raise InputError(f"build: {cause}. {choices_for(name, INPUTS)}")
             return part
-    raise InputError(
-        "build: the closed loop must have its controller as one subsystem, with the input"
-        " team_state and the output commands, as make_controller gives it"
-    )
+    return None
+
+
+def controller_in(loop: Diagram) -> System:
+    if (controller := find_controller(loop)) is None:
+        raise InputError(
+            "build: the closed loop must have its controller as one subsystem, with the input"
+            " team_state and the output commands, as make_controller gives it"
+        )
+    return controller
 
 
 class Guest(LeafSystem):
     """Has the ports of a `system` that belongs to another Diagram, and so cannot join a second.
 
     That runs in a Simulator of its own, one `period` at a time with its inputs held. So a Guest
-    serves one Context, forward in time. Without a period it is only there for a Netlist to read.
+    serves one Context, forward in time.
     """
 
-    def __init__(self, system: System, period: float | None) -> None:
+    def __init__(self, system: System, period: float) -> None:
         super().__init__()
         self.system, self._simulator = system, Simulator(system)
         self._inner = self._simulator.get_mutable_context()
@@ -51,10 +57,9 @@ class Guest(LeafSystem):
             (self.DeclareVectorInputPort(name, port.size()), port)
             for name, port in inputs(system).items()
         ]
-        if period is not None:
-            for port, _ in self._inputs:
-                self.DeclareDiscreteState(port.size())
-            self.DeclarePeriodicDiscreteUpdateEvent(period, 0.0, self._hold)
+        for port, _ in self._inputs:
+            self.DeclareDiscreteState(port.size())
+        self.DeclarePeriodicDiscreteUpdateEvent(period, 0.0, self._hold)
         read = {own.ticket() for own, _ in self._inputs if own.get_name() != LATE_INPUT}
         self._now = self.DeclareCacheEntry(
             "now",

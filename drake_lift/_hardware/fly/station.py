@@ -15,7 +15,7 @@ from drake_lift._diagram.compiled.netlist import NotCompilable
 from drake_lift._diagram.supervision.verdict import Verdict, Word
 from drake_lift._diagram.wiring.builder import Wiring
 from drake_lift._diagram.wiring.controller import wire_controller
-from drake_lift._diagram.wiring.guest import Guest
+from drake_lift._diagram.wiring.guest import Guest, controller_in
 from drake_lift._diagram.wiring.ports import outputs
 from drake_lift._hardware.transport.inbox import Inbox
 from drake_lift._hardware.transport.messages import message_of
@@ -24,7 +24,7 @@ from drake_lift._hardware.transport.program import Loop
 from drake_lift._hardware.transport.remote_team import receiver_for
 from drake_lift._laws.reference import angles_of
 from drake_lift._model.signals import BodyState, Delivery
-from drake_lift._scenario.builds.builds import Build, built, controller_alone
+from drake_lift._scenario.builds.builds import Build, built, warn_of_the_rest
 from drake_lift._scenario.builds.diagrams import recipe_of
 from drake_lift._scenario.builds.gains import design_gains
 from drake_lift._scenario.builds.provenance import flown_by
@@ -83,16 +83,19 @@ class Station:
             controller = wire_controller(rig, gains, course.mission)
         else:
             self._host = host = built(build, own)
-            controller = controller_alone(host, "fly")
+            controller = controller_in(host)
+            warn_of_the_rest(host, controller, "fly")
             self.label = flown_by(own, host, build)
             gains = recipe.gains if (recipe := recipe_of(host)) else gains
         fused = None if lockstep else _fused(controller, own.control.required_period())
-        controller = fused or (controller if build is None else Guest(controller, rig.period))
+        controller = fused or (
+            controller if build is None else Guest(controller, rig.control.required_period())
+        )
 
         wiring, start = Wiring("fly"), found_at or scenario.initial_state.payload
         receiver = receiver_for(rig, inbox, start, lockstep=lockstep)
         received = outputs(wiring.add("receiver", receiver, rows="rows"))
-        guarded = supervised(scenario, controller, gains, found_at)
+        guarded = supervised(take_apart(scenario), controller, gains, found_at)
         ports = outputs(
             wiring.add("supervised", guarded, word="word", reports="reports", **received)
         )

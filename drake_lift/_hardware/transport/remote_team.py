@@ -190,7 +190,13 @@ def wire_remote_team(rig: Rig, options: LcmOptions, network: Network, start: Bod
         "staleness", LawSystem(staleness), deliveries=deliveries, commanded="commanded"
     )
     encoder = _CommandEncoder(n, options.valid_for)
-    wiring.add("encoder", encoder, commands=applied, deliveries=deliveries, **outputs(fresh))
+    wiring.add(
+        "encoder",
+        encoder,
+        commands=applied,
+        deliveries=deliveries,
+        commanded=output(fresh, "commanded"),
+    )
     for i, channel in enumerate(command_channels(n)):
         sender = wiring.add(
             channel, publisher(channel, vehicle_command_t, network.drake, time.time, period)

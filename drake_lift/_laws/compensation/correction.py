@@ -6,7 +6,7 @@ with other weights and signs, together with its own tilt. `_design/synthesis.py`
 
 import numpy as np
 
-from drake_lift._laws.compensation.preview import Plan
+from drake_lift._laws.compensation.feedforward import Nominal
 from drake_lift._laws.paper.payload import payload_errors
 from drake_lift._model.algebra import (
     E3,
@@ -83,7 +83,7 @@ def errors(
     reference: Reference,
     link_states: tuple[LinkState, ...],
     link_demands: tuple[LinkDemand, ...],
-    plans: tuple[Plan, ...],
+    plans: tuple[Nominal, ...],
     forces: Array,
 ) -> Array:
     """A row a vehicle, which is zero when all is well. In the apparent frame, it holds:
@@ -118,7 +118,7 @@ def corrected_forces(
     reference: Reference,
     link_states: tuple[LinkState, ...],
     link_demands: tuple[LinkDemand, ...],
-    plans: tuple[Plan, ...],
+    plans: tuple[Nominal, ...],
     forces: Array,
     excitation: Array,
 ) -> Array:

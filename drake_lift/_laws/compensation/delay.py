@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drake_lift._laws.compensation.preview import Plan
+from drake_lift._laws.compensation.feedforward import Nominal
 from drake_lift._model.algebra import Array, Scalar, minimum, turned, where
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, Reference, TeamState
@@ -42,7 +42,7 @@ def present_state(
     state: Holds | None,
     team_state: TeamState,
     reference: Reference,
-    plans: tuple[Plan, ...],
+    plans: tuple[Nominal, ...],
 ) -> TeamState:
     """Each body moves on from its measurement, with its planned acceleration."""
     if state is None:  # Continuous time has the mean of the hold.

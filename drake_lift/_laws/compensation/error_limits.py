@@ -1,7 +1,7 @@
 """Keeps the errors that the paper's laws see small enough for cables to answer.
 
 It does so by moving the reference toward the payload. Small errors pass unchanged. There are four
-leashes, so that a long way to go in one does not slacken the others: level, height, tilt and yaw.
+limits, so that a long way to go in one does not loosen the others: level, height, tilt and yaw.
 """
 
 from dataclasses import replace
@@ -14,7 +14,7 @@ from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, Reference
 
 _TINY = 1e-12
-_PATIENCE = 3.0  # s. A payload that closes in by a leash in this time needs no help from learning.
+_PATIENCE = 3.0  # s. A payload that closes in by a limit in this time needs no help from learning.
 _INVERSE = np.array([1, -1, -1, -1])
 
 
@@ -36,7 +36,7 @@ def _yaw_and_tilt(payload: BodyState, reference: Reference) -> Array:
 
 
 def _fractions(gains: Gains, payload: BodyState, reference: Reference) -> list[Scalar]:
-    """What each leash leaves of its error."""
+    """What each limit leaves of its error."""
     error, (yaw, tilt) = payload.position - reference.position, _yaw_and_tilt(payload, reference)
     return [
         _allowed(error[:2], gains.max_error),
@@ -50,7 +50,7 @@ def _undoing(part: Array) -> Array:
     return np.array([np.sqrt(maximum(1 - part @ part, _TINY)), *-part])
 
 
-def leashed(gains: Gains, payload_state: BodyState, reference: Reference) -> Reference:
+def limited(gains: Gains, payload_state: BodyState, reference: Reference) -> Reference:
     """Within `max_error`, `max_height_error` and `max_turn`: a far payload comes in steadily."""
     level, height, of_tilt, of_yaw = _fractions(gains, payload_state, reference)
     excess = (1 - np.array([level, level, height])) * (payload_state.position - reference.position)
@@ -67,10 +67,10 @@ def leashed(gains: Gains, payload_state: BodyState, reference: Reference) -> Ref
 def for_learning(gains: Gains, payload_state: BodyState, reference: Reference) -> Reference:
     """The same for the estimators, with nothing to learn from an error that is being reeled in.
 
-    They would otherwise integrate it for the whole way. So beyond a leash, the desired velocity
+    They would otherwise integrate it for the whole way. So beyond a limit, the desired velocity
     is whatever cancels the rest of ė + c e.
     """
-    near = leashed(gains, payload_state, reference)
+    near = limited(gains, payload_state, reference)
     e = payload_errors(payload_state, near)
 
     def excused(fractions: list[Scalar], errors: Array, rates: Array, drive: Array) -> Array:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from drake_lift._compile.calculus import derivatives_along
-from drake_lift._laws.paper.allocation import aligned, allocate
+from drake_lift._laws.compensation.formation import Formation, aligned, formation_rate, in_formation
+from drake_lift._laws.paper.allocation import allocate
 from drake_lift._laws.paper.payload import link_direction, nominal_wrench
 from drake_lift._laws.reference import reference_rate
 from drake_lift._laws.rigid_body import point_acceleration, point_motion
@@ -23,10 +24,22 @@ class Effort:
     forces: Array
 
 
+@dataclass(frozen=True)
+class Desired:
+    """The payload's motion, and the formation if one is given."""
+
+    reference: Reference
+    formation: Formation | None = None
+
+    def rate(self) -> "Desired":
+        return Desired(reference_rate(self.reference), formation_rate(self.formation))
+
+
 def ideal_effort(
-    team: Team, allocation: Array, loads: Loads, reference: Reference, aligned_links: bool
+    team: Team, allocation: Array, loads: Loads, desired: Desired, aligned_links: bool
 ) -> Effort:
-    def pulls(ref: Reference) -> Array:
+    def pulls(now: Desired) -> Array:
+        ref, shares = now.reference, in_formation(team, allocation, now.formation)
         R = ref.body.rotation
         wrench, delta, c = nominal_wrench(team, R, ref), loads.payload, team.center_of_mass
         w, alpha = ref.angular_velocity, ref.angular_acceleration
@@ -35,18 +48,19 @@ def ideal_effort(
             - delta.force
             + point_acceleration(R, w, np.zeros(3), alpha, team.payload.mass * c)
         )
-        mu = allocate(allocation, R, force, wrench.moment - delta.moment + cross(c, R.T @ force))
-        return aligned(team, allocation, R, mu) if aligned_links else mu
+        mu = allocate(shares, R, force, wrench.moment - delta.moment + cross(c, R.T @ force))
+        return aligned(team, shares, R, mu) if aligned_links else mu
 
-    def positions(ref: Reference) -> Array:
+    def positions(now: Desired) -> Array:
+        body = now.reference.body
         return np.array(
             [
-                point_motion(ref.body, v.attachment)[0] - v.link_length * link_direction(team, mu)
-                for v, mu in zip(team.vehicles, pulls(ref), strict=True)
+                point_motion(body, v.attachment)[0] - v.link_length * link_direction(team, mu)
+                for v, mu in zip(team.vehicles, pulls(now), strict=True)
             ]
         )
 
-    x, _, a = derivatives_along(reference_rate, positions, reference, order=2)
+    x, _, a = derivatives_along(Desired.rate, positions, desired, order=2)
     masses = np.array([[vehicle.mass] for vehicle in team.vehicles])
     pushes = np.array([load.force for load in loads.vehicles])
-    return Effort(pulls(reference), x, masses * (a - team.g) + pulls(reference) - pushes)
+    return Effort(pulls(desired), x, masses * (a - team.g) + pulls(desired) - pushes)

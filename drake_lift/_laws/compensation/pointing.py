@@ -1,20 +1,43 @@
-"""Commands for a vehicle whose own autopilot makes its moments."""
+"""What a real vehicle needs changed in the attitude law, and commands for its own autopilot."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from drake_lift._laws.compensation.feedforward import Nominal
 from drake_lift._laws.paper.attitude import (
     AttitudeState,
     AttitudeTarget,
     attitude_target,
     frame_along,
-    within_reach,
 )
 from drake_lift._laws.rigid_body import attitude_errors
-from drake_lift._model.algebra import Array, quaternion_of
+from drake_lift._model.algebra import E1, E3, Array, quaternion_of, unit_or, where
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, Command
+
+_MOST_YAW = 0.5  # rad. The control of tilt then keeps cos(0.5), or nine tenths, of its strength.
+
+
+def within_reach(target: AttitudeTarget, body: BodyState) -> AttitudeTarget:
+    """The target, turned about its z axis until the vehicle's heading is near enough.
+
+    A large error in yaw, as when the rotors give yaw up, would otherwise weaken and then reverse
+    the control of tilt.
+    """
+    M = target.rotation.T @ body.rotation
+    c, s = unit_or(np.array([M[0, 0] + M[1, 1], M[1, 0] - M[0, 1]]), E1[:2], floor=1e-3)
+    c_max, s_max = np.cos(_MOST_YAW), np.sin(_MOST_YAW) * where(s < 0.0, -1.0, 1.0)
+    c, s = where(c < c_max, np.array([c * c_max + s * s_max, s * c_max - c * s_max]), E1[:2])
+    turn = np.array([[c, -s, 0.0], [s, c, 0.0], E3])
+    return AttitudeTarget(
+        target.rotation @ turn, target.angular_velocity @ turn, target.angular_acceleration @ turn
+    )
+
+
+def tracked_force(force: Array, plan: Nominal | None) -> Array:
+    """Differentiating feedback magnifies its noise. So where there is a plan, that is tracked."""
+    return force if plan is None else plan.force
 
 
 def closing_rates(gains: Gains, body: BodyState, target: AttitudeTarget) -> Array:

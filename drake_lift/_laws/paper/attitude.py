@@ -1,11 +1,12 @@
 """Finite-time control of a vehicle's attitude, which points its thrust along the wanted force."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from drake_lift._compile.calculus import derivatives_along, rate_of
-from drake_lift._laws.compensation.preview import Plan
 from drake_lift._laws.paper.adaptation import projected
 from drake_lift._laws.rigid_body import attitude_error_rate, attitude_errors, gyroscopic_moment
 from drake_lift._model.algebra import (
@@ -27,7 +28,6 @@ from drake_lift._model.signals import BodyState, Command, zeros
 from drake_lift._model.team import Vehicle
 
 _LEAST_FORCE = 1e-6  # N. Below it the vehicle is held level.
-_LEASH = 0.5  # rad. The most error in yaw that the controller acts on.
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,10 @@ class AttitudeTarget:
     angular_acceleration: Array
 
 
+# Gives the target that a vehicle is to follow. In the paper, that is R_c itself.
+Aim: TypeAlias = Callable[[AttitudeTarget, BodyState], AttitudeTarget]
+
+
 def frame_along(force: Array) -> Array:
     """R_c (eq. b3i): z along the force, and x as near to the world's x as that allows."""
     b_3 = unit_or(force, E3, _LEAST_FORCE)
@@ -74,22 +78,6 @@ def attitude_target(gains: Gains, force: Array, track: ForceTrack) -> AttitudeTa
     )
     feedforward = gains.attitude_feedforward * skew_part(R.T @ R_ddot)
     return AttitudeTarget(R, skew_part(R.T @ R_dot), feedforward)
-
-
-def within_reach(target: AttitudeTarget, body: BodyState) -> AttitudeTarget:
-    """The target, turned about its z axis until the vehicle's heading is near enough.
-
-    A large error in yaw, as when the rotors give yaw up, would otherwise weaken and then reverse
-    the control of tilt.
-    """
-    M = target.rotation.T @ body.rotation
-    c, s = unit_or(np.array([M[0, 0] + M[1, 1], M[1, 0] - M[0, 1]]), E1[:2], floor=1e-3)
-    c_max, s_max = np.cos(_LEASH), np.sin(_LEASH) * where(s < 0.0, -1.0, 1.0)
-    c, s = where(c < c_max, np.array([c * c_max + s * s_max, s * c_max - c * s_max]), E1[:2])
-    turn = np.array([[c, -s, 0.0], [s, c, 0.0], E3])
-    return AttitudeTarget(
-        target.rotation @ turn, target.angular_velocity @ turn, target.angular_acceleration @ turn
-    )
 
 
 def signed_power(y: Array, r: Scalar, epsilon: Scalar) -> Array:
@@ -128,10 +116,15 @@ def moment_estimate(state: AttitudeState) -> Array:
 
 
 def attitude_command(
-    vehicle: Vehicle, gains: Gains, state: AttitudeState, vehicle_state: BodyState, force: Array
+    vehicle: Vehicle,
+    gains: Gains,
+    aim: Aim,
+    state: AttitudeState,
+    vehicle_state: BodyState,
+    force: Array,
 ) -> Command:
     """The thrust f = u · R e₃ (eq. fi) and the moment."""
-    target = within_reach(attitude_target(gains, force, state.track), vehicle_state)
+    target = aim(attitude_target(gains, force, state.track), vehicle_state)
     moment = control_moment(vehicle.inertia, gains, vehicle_state, target) - moment_estimate(state)
     thrust = force @ vehicle_state.rotation[:, 2]
     return Command(thrust, moment, quaternion_of(target.rotation), target.angular_velocity)
@@ -147,72 +140,67 @@ def _tracker(gains: Gains) -> Array:
     return gains.filter_bandwidth * np.array([[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [-1.0, -3.0, -3.0]])
 
 
-def _tracked(force: Array, plan: Plan | None) -> Array:
-    """Differentiating feedback magnifies its noise. So where there is a plan, that is tracked."""
-    return force if plan is None else plan.force
-
-
-def tracker_rates(
-    gains: Gains, state: AttitudeState, force: Array, plan: Plan | None
-) -> AttitudeState:
-    u, force = state.track, _tracked(force, plan)
-    rates = _tracker(gains) @ np.array([u.value - force, u.rate, u.acceleration])
+def tracker_rates(gains: Gains, state: AttitudeState, tracked: Array) -> AttitudeState:
+    u = state.track
+    rates = _tracker(gains) @ np.array([u.value - tracked, u.rate, u.acceleration])
     return AttitudeState(ForceTrack(*rates), None)
 
 
 def next_tracker(
-    gains: Gains, period: Scalar, state: AttitudeState, force: Array, plan: Plan | None
+    gains: Gains, period: Scalar, state: AttitudeState, tracked: Array
 ) -> AttitudeState:
     """One period of `tracker_rates`, stable at any rate: (A + pI)³ = 0 gives exp(Ah) exactly."""
-    u, p, force = state.track, gains.filter_bandwidth, _tracked(force, plan)
+    u, p = state.track, gains.filter_bandwidth
     N = (_tracker(gains) + p * np.eye(3)) * period
     transition = np.exp(-p * period) * (np.eye(3) + N + N @ N / 2)
-    error, rate, acceleration = transition @ np.array([u.value - force, u.rate, u.acceleration])
-    return AttitudeState(ForceTrack(force + error, rate, acceleration), None)
+    error, rate, acceleration = transition @ np.array([u.value - tracked, u.rate, u.acceleration])
+    return AttitudeState(ForceTrack(tracked + error, rate, acceleration), None)
 
 
 def attitude_rates(
     gains: Gains,
+    aim: Aim,
     state: AttitudeState,
     vehicle_state: BodyState,
     force: Array,
-    plan: Plan | None,
+    tracked: Array,
     adaptation: Scalar,
     unsaturated: Array,
 ) -> AttitudeState:
     """The tracker, and θ̄̇_R = Pr(θ̄_R, h_R s)."""
-    track = tracker_rates(gains, state, force, plan).track
+    track = tracker_rates(gains, state, tracked).track
     if state.moment_estimate is None:
         return AttitudeState(track, None)
-    target = within_reach(attitude_target(gains, force, state.track), vehicle_state)
+    target = aim(attitude_target(gains, force, state.track), vehicle_state)
     y = gains.h_Ri * adaptation * unsaturated * sliding_surface(gains, vehicle_state, target)
     return AttitudeState(track, projected(state.moment_estimate, y, gains.B_Ri))
 
 
 def next_attitude_state(
     gains: Gains,
+    aim: Aim,
     period: Scalar,
     state: AttitudeState,
     vehicle_state: BodyState,
     force: Array,
-    plan: Plan | None,
+    tracked: Array,
     adaptation: Scalar,
     unsaturated: Array,
 ) -> AttitudeState:
     """One period of `attitude_rates`."""
-    track = next_tracker(gains, period, state, force, plan).track
+    track = next_tracker(gains, period, state, tracked).track
     if state.moment_estimate is None:
         return AttitudeState(track, None)
-    rates = attitude_rates(gains, state, vehicle_state, force, plan, adaptation, unsaturated)
+    rates = attitude_rates(
+        gains, aim, state, vehicle_state, force, tracked, adaptation, unsaturated
+    )
     estimate = state.moment_estimate + period * moment_estimate(rates)
     return within_bound(gains, AttitudeState(track, estimate))
 
 
-def start_tracking(
-    state: AttitudeState, time: Scalar, force: Array, plan: Plan | None
-) -> AttitudeState:
+def start_tracking(state: AttitudeState, time: Scalar, tracked: Array) -> AttitudeState:
     """The tracker starts at the first force, so that it sees no step."""
-    value = where(time <= 0.0, _tracked(force, plan), state.track.value)
+    value = where(time <= 0.0, tracked, state.track.value)
     return replace(state, track=replace(state.track, value=value))
 
 

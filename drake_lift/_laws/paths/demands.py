@@ -7,7 +7,7 @@ import numpy as np
 
 from drake_lift._compile.block import Call
 from drake_lift._compile.kernel import trace
-from drake_lift._laws.compensation.inverse_dynamics import Effort, ideal_effort
+from drake_lift._laws.compensation.inverse_dynamics import Desired, Effort, ideal_effort
 from drake_lift._laws.reference import reference_from
 from drake_lift._laws.safety.bounds import MAX_TILT_DEG
 from drake_lift._model.algebra import Array
@@ -22,7 +22,7 @@ _SLOWEST = 1000.0
 def _effort_at(
     team: Team, allocation: Array, loads: Loads, aligned_links: bool, pose: Array
 ) -> Effort:
-    return ideal_effort(team, allocation, loads, reference_from(pose), aligned_links)
+    return ideal_effort(team, allocation, loads, Desired(reference_from(pose)), aligned_links)
 
 
 @dataclass(frozen=True)

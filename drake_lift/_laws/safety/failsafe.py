@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drake_lift._laws.compensation.pointing import closing_rates
+from drake_lift._laws.compensation.pointing import closing_rates, within_reach
 from drake_lift._laws.paper.attitude import (
     AttitudeTarget,
     control_moment,
     frame_along,
-    within_reach,
 )
 from drake_lift._laws.plant.rotors import limited
 from drake_lift._model.algebra import (

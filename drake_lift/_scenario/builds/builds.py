@@ -14,7 +14,6 @@ from pydrake.systems.framework import Diagram, System
 
 from drake_lift._compile.cache import digest
 from drake_lift._diagram.boxes.law_system import systems_in
-from drake_lift._diagram.wiring.guest import controller_in
 from drake_lift._model.errors import InputError, InputWarning, brief, choices_for
 from drake_lift._scenario.builds.diagrams import recipe_of
 from drake_lift._scenario.scenario import Scenario
@@ -98,11 +97,9 @@ def built(build: Build, scenario: Scenario) -> Diagram:
     return loop
 
 
-def controller_alone(loop: Diagram, verb: str) -> System:
-    """Warns of what else the user changed, as the verb puts that controller in its own loop."""
-    controller, recipe = controller_in(loop), recipe_of(loop)
-    within = {"controller", *(system.get_name() for system in systems_in(controller))}
-    if left_out := [name for name in (recipe.own if recipe else ()) if name not in within]:
+def warn_of_the_rest(loop: Diagram, controller: System, verb: str) -> None:
+    """Of what else the user changed, as the verb puts the controller in a loop of its own."""
+    within, recipe = {system.get_name() for system in systems_in(controller)}, recipe_of(loop)
+    if recipe and (left_out := [name for name in recipe.own if name not in within]):
         cause = f"{verb} takes the controller alone, and leaves out your {', '.join(left_out)}"
         warnings.warn(cause, InputWarning, stacklevel=3)
-    return controller

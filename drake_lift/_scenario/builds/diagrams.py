@@ -6,30 +6,46 @@ from dataclasses import dataclass
 from pydrake.systems.framework import Diagram, System
 from pydrake.trajectories import Trajectory
 
+from drake_lift._diagram.rig.parts import Parts
 from drake_lift._diagram.wiring.builder import Replacements
 from drake_lift._diagram.wiring.closed_loop import wire_closed_loop
 from drake_lift._diagram.wiring.controller import wire_controller
 from drake_lift._diagram.wiring.lifetime import unpin
+from drake_lift._diagram.wiring.schematic import Addition
 from drake_lift._model.gains import Gains
-from drake_lift._scenario.builds.gains import design_gains
+from drake_lift._scenario.builds.gains import gains_for
 from drake_lift._scenario.scenario import Scenario, take_apart
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """What `make_closed_loop` was given. `own` names the boxes that were replaced."""
+    """What `make_closed_loop` was given. `own` names the boxes that were replaced or added."""
 
     scenario: Scenario
+    parts: Parts
     gains: Gains
     own: tuple[str, ...]
 
 
+class ClosedLoop(Diagram):
+    """A Diagram that remembers what it was made from."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        super().__init__()
+        self.recipe = recipe
+
+
 def recipe_of(loop: Diagram) -> Recipe | None:
     """None for a diagram that was wired by hand."""
-    return getattr(loop, "_recipe", None)
+    return loop.recipe if isinstance(loop, ClosedLoop) else None
 
 
-def make_controller(scenario: Scenario, *, replace: Mapping[str, System] | None = None) -> Diagram:
+def make_controller(
+    scenario: Scenario,
+    *,
+    replace: Mapping[str, System] | None = None,
+    add: Mapping[str, Addition] | None = None,
+) -> Diagram:
     """The whole controller. It knows the team as stated, and nothing of the true world.
 
     Inputs:  team_state (TeamState), reference (Reference),
@@ -41,10 +57,10 @@ def make_controller(scenario: Scenario, *, replace: Mapping[str, System] | None 
              estimator's own
 
     `replace` puts systems of your own in place of boxes, by name: `attitude_controller_1`, say.
+    `add` puts in new ones, each as an Addition under a name of your choice.
     """
-    gains, replacements = design_gains(scenario), Replacements(replace)
-    rig, _, course = take_apart(scenario)
-    diagram = wire_controller(rig, gains, course.mission, replacements)
+    (rig, _, course), replacements = take_apart(scenario), Replacements(replace)
+    diagram = wire_controller(rig, gains_for(rig, course), course.mission, replacements, add)
     replacements.check_all_used()
     unpin(diagram)
     return diagram
@@ -54,19 +70,22 @@ def make_closed_loop(
     scenario: Scenario,
     *,
     replace: Mapping[str, System] | None = None,
+    add: Mapping[str, Addition] | None = None,
     trajectory: Trajectory | None = None,
 ) -> Diagram:
     """The trajectory, the controller and the simulated team, wired together.
 
     Outputs: reference, and those of `make_controller` and of `make_team`
 
-    `replace` puts systems of your own in place of boxes, by name. `trajectory` is a Drake
-    Trajectory to follow in place of the scenario's, as a ReferenceSource takes it.
+    `replace` and `add` are as for `make_controller`, and the team's boxes can be replaced too.
+    `trajectory` is a Drake Trajectory to follow in place of the scenario's, as a ReferenceSource
+    takes it.
     """
-    gains, replacements = design_gains(scenario), Replacements(replace)
-    diagram = wire_closed_loop(*take_apart(scenario), gains, replacements, trajectory)
+    parts, replacements = take_apart(scenario), Replacements(replace)
+    gains = gains_for(parts.rig, parts.course)
+    own = (*replacements.systems, *(add or ()), *([] if trajectory is None else ["trajectory"]))
+    diagram = ClosedLoop(Recipe(scenario, parts, gains, own))
+    wire_closed_loop(parts, gains, replacements, add, trajectory, into=diagram)
     replacements.check_all_used()
-    own = (*replacements.systems, *["trajectory"] * (trajectory is not None))
-    diagram._recipe = Recipe(scenario, gains, own)
     unpin(diagram)
     return diagram

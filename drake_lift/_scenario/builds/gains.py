@@ -4,6 +4,7 @@ import warnings
 
 from drake_lift._design.choice import LARGEST_FILTERED, is_too_large_to_filter
 from drake_lift._design.design import design_for
+from drake_lift._diagram.rig.parts import Course, Rig
 from drake_lift._model.errors import InputWarning
 from drake_lift._model.gains import Gains
 from drake_lift._model.progress import Progress, silently
@@ -17,15 +18,20 @@ def design_gains(scenario: Scenario, *, progress: Progress | None = None) -> Gai
     is done. It warns, with an InputWarning, if it finds no gains that keep the rig stable.
     """
     rig, _, course = take_apart(scenario)
-    design = design_for(rig, course, progress=progress or silently)
+    return gains_for(rig, course, progress or silently)
+
+
+def gains_for(rig: Rig, course: Course, progress: Progress = silently) -> Gains:
+    """See `design_gains`."""
+    design = design_for(rig, course, progress=progress)
     if not design.stable:
         advice = "no gains were found that keep this rig stable. `check` says what to change"
-        warnings.warn(advice, InputWarning, stacklevel=2)
+        warnings.warn(advice, InputWarning, stacklevel=3)
     if design.gains.corrects and not design.gains.h_x0 and rig.control.regressors[1:]:
         idle = "control.regressors has no effect, as this rig's correction does the learning"
-        warnings.warn(idle, InputWarning, stacklevel=2)
+        warnings.warn(idle, InputWarning, stacklevel=3)
     if is_too_large_to_filter(rig):
         limit = f"serves up to {LARGEST_FILTERED} vehicles in real time, so this team flies without"
         cause = f"the estimator {limit} it. Set control.estimator to kalman or to none"
-        warnings.warn(cause, InputWarning, stacklevel=2)
+        warnings.warn(cause, InputWarning, stacklevel=3)
     return design.gains

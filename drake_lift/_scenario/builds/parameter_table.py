@@ -43,15 +43,20 @@ class _Place(NamedTuple):
 Table = dict[Key, list[_Place]]
 
 
-def _numbers(key: Key, nest: Any, index: int, field: Any = None) -> Iterator[tuple[Key, int, Any]]:
-    """The key of each number in a nest of indices. `index` is of the vehicle that it belongs to."""
+def _numbers(
+    key: Key, nest: Any, index: int | None, field: Any = None
+) -> Iterator[tuple[Key, int, Any]]:
+    """The key of each number in a nest of indices. `index` is of the vehicle that it belongs to, if
+    the key is to say so.
+    """
     children = children_of(nest)
     if children is None and isinstance(nest, np.ndarray | np.integer):
         for entry, place in np.ndenumerate(nest):
             yield (*key, *entry), int(place), field
     for name, child in (children or {}).items():
         own: Key = (*key, name)
-        if isinstance(nest, Gains) and name in PER_VEHICLE_GAINS and np.ndim(child) == 0:
+        is_own = isinstance(nest, Gains) and name in PER_VEHICLE_GAINS and np.ndim(child) == 0
+        if is_own and index is not None:
             own = (*own, index)
         if not (isinstance(nest, Gains) and name == "correction" and np.ndim(child) == 0):
             checker = (type(nest), name) if isinstance(nest, Checked) else None
@@ -68,16 +73,20 @@ def _records(nest: Any, index: int) -> Iterator[tuple[Key, Any, int]]:
     yield from ((key, nest, index) for kind, key in _SECTIONS.items() if isinstance(nest, kind))
 
 
-def table_of(diagram: System) -> Table:
+def table_of(diagram: System, text: str) -> Table:
+    """The scenario's keys, users' own parameters, and those of the one box that a key may name."""
     table: Table = defaultdict(list)
+    first = str(parse_key(text)[0]).lower()
     for system in systems_in(diagram):
         if (block := block_of(system)) is None:
             continue
         used = np.any([kernel.uses for kernel in block.kernels], axis=0)
         for name, nest in unflatten(dict(block.parameters), np.arange(len(used))).items():
-            records = list(_records(nest, block.index))
-            if block.is_users and not records:
-                records = [((system.get_name(), name), nest, 0)]
+            records: list[tuple[Key, Any, int | None]] = list(_records(nest, block.index))
+            if system.get_name().lower() == first or (block.is_users and not records):
+                records.append(((system.get_name(), name), nest, None))
+            if system is diagram and name.lower() == first:
+                records.append(((name,), nest, None))
             for key, place, field in itertools.chain(*(_numbers(*record) for record in records)):
                 table[key].append(_Place(system, place, used[place], field))
     return table

@@ -70,7 +70,7 @@ def get_parameter(diagram: System, context: Context, key: str) -> Any:
     A value for each vehicle comes as one number if they are all the same.
     """
     _check_context(diagram, context)
-    table, values = table_of(diagram), []
+    table, values = table_of(diagram, key), []
     for stem, entry in resolved(table, key):
         value = _value(table, stem, diagram, context)
         part = value[(*_entry(stem, value, entry), ...)]
@@ -85,14 +85,15 @@ def set_parameter(diagram: System, context: Context, key: str, value: Any) -> No
     """Sets a parameter in a Context, in every box that uses it.
 
     `key` is a scenario key under payload, vehicles, vehicle_defaults, gravity, control.gains,
-    disturbance, wind or truth; or `BOX.NAME` for a Box's own. Values have z up. They are numbers,
-    or AutoDiffXd in the Context of `diagram.ToAutoDiffXd()`.
+    disturbance, wind or truth. Or it is `BOX.NAME`, which sets one of that box's `parameter_names`
+    in that box alone: `link_controller_2.gains.k_q`. Values have z up. They are numbers, or
+    AutoDiffXd in the Context of `diagram.ToAutoDiffXd()`.
 
     A stated mass changes in the controller and in the plant, and `truth` in the plant alone. The
     gains, the allocation and the initial state are not worked out again.
     """
     _check_context(diagram, context)
-    table = table_of(diagram)
+    table = table_of(diagram, key)
     changes: dict[Key, Any] = {}
     for stem, entry in resolved(table, key):
         whole = _value(table, stem, diagram, context)

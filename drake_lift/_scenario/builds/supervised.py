@@ -4,8 +4,9 @@ import numpy as np
 from pydrake.systems.framework import Diagram, System
 
 from drake_lift._diagram.boxes.gate import floors_of
-from drake_lift._diagram.rig.parts import Course, Rig
+from drake_lift._diagram.rig.parts import Course, Parts, Rig
 from drake_lift._diagram.rig.room import Walls
+from drake_lift._diagram.rig.structure import Structure
 from drake_lift._diagram.supervision.route import Route
 from drake_lift._diagram.supervision.rules import Rules
 from drake_lift._diagram.supervision.watch import Watch
@@ -15,7 +16,7 @@ from drake_lift._laws.paths.braking import Brakes
 from drake_lift._model.errors import InputError, brief
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState
-from drake_lift._scenario.builds.gains import design_gains
+from drake_lift._scenario.builds.gains import gains_for
 from drake_lift._scenario.scenario import Scenario, take_apart
 
 
@@ -31,14 +32,14 @@ def _why_no_landing(rig: Rig, course: Course, duration: float, controller: Syste
 
 
 def supervised(
-    scenario: Scenario, controller: System, gains: Gains, found_at: BodyState | None = None
+    parts: Parts, controller: System, gains: Gains, found_at: BodyState | None = None
 ) -> Diagram:
     """`found_at` is the payload of a mission that is taken over in the air."""
-    (rig, _, course), duration, options = take_apart(scenario), scenario.duration, scenario.lcm
-    team, period = rig.team, scenario.control.required_period("to be supervised")
+    (rig, _, course), duration, options = parts, parts.course.duration, parts.rig.lcm
+    team, period = rig.team, rig.control.required_period("to be supervised")
     brakes = Brakes.of(team, rig.allocation, course.motion, duration)
-    route = Route(team, course, duration, brakes, gentle_start=gains.gentle_start)
-    walls = Walls(scenario.room, team, ground=rig.cables) if scenario.room else None
+    route = Route(team, course, duration, brakes, gentle_start=Structure.of(rig, gains).approach)
+    walls = Walls(rig.room, team, ground=rig.cables) if rig.room else None
     infers = controller.HasOutputPort("estimated_state") and len(team.free_axes) != 1
     first, no_landing = None, _why_no_landing(rig, course, duration, controller)
     if no_landing and options.on_fault == "land":
@@ -63,7 +64,8 @@ def supervise(scenario: Scenario, controller: System | None = None) -> Diagram:
     commands, and is given whichever other inputs of `make_controller` it has. The supervisor
     supplies the reference, so that it can brake, resume and land.
     """
-    (rig, _, course), gains = take_apart(scenario), design_gains(scenario)
+    rig, _, course = parts = take_apart(scenario)
+    gains = gains_for(rig, course)
     if controller is None:
         controller = wire_controller(rig, gains, course.mission)
     is_system = isinstance(controller, System)
@@ -72,4 +74,4 @@ def supervise(scenario: Scenario, controller: System | None = None) -> Diagram:
     ):
         wanted = "a Drake System with the input team_state and the output commands"
         raise InputError(f"controller: must be {wanted}, not {brief(controller)}")
-    return supervised(scenario, controller, gains)
+    return supervised(parts, controller, gains)

@@ -14,17 +14,19 @@ from drake_lift._design.hover.linear import StateSpace, controllable_dimension
 from drake_lift._design.hover.loop import HoverLoop, damping_of, decays, slowest_first
 from drake_lift._design.hover.tangent import tangent_at_rest
 from drake_lift._diagram.boxes.plant import Plant
+from drake_lift._diagram.wiring.excerpt import excerpt_of
 from drake_lift._laws.paper.dynamics import plant_state
 from drake_lift._model.algebra import Array
 from drake_lift._model.columns import MOMENT, named, vehicle_names
+from drake_lift._model.gains import Gains
 from drake_lift._model.signals import Command, Loads, TeamState
 from drake_lift._model.table import Table, Tabular
 from drake_lift._model.team import Team
 from drake_lift._model.tree import flatten
 from drake_lift._model.truth import true_team
-from drake_lift._scenario.builds.builds import Build, as_build, built, controller_alone
-from drake_lift._scenario.builds.diagrams import recipe_of
-from drake_lift._scenario.builds.gains import design_gains
+from drake_lift._scenario.builds.builds import Build, as_build, built, warn_of_the_rest
+from drake_lift._scenario.builds.diagrams import Recipe, recipe_of
+from drake_lift._scenario.builds.gains import gains_for
 from drake_lift._scenario.builds.provenance import warn_if_flown_by_another
 from drake_lift._scenario.scenario import Scenario, take_apart
 
@@ -55,11 +57,7 @@ class Linearization(Tabular):
     def deviation(self, team_state: TeamState) -> Array:
         """A nearby state of the team in the open loop's coordinates, for feedback."""
         origin, inverse = self._chart
-        bodies = zip(
-            (team_state.payload, *team_state.vehicles),
-            (self.team_state.payload, *self.team_state.vehicles),
-            strict=True,
-        )
+        bodies = zip(team_state.bodies, self.team_state.bodies, strict=True)
         # A quaternion and its negative are one attitude.
         payload, *vehicles = (
             replace(
@@ -102,13 +100,11 @@ class Linearization(Tabular):
         return {"real": poles.real, "imaginary": poles.imag, "damping": self.damping}
 
     def _table(self) -> Table:
-        poles, least = (
-            zip(self.eigenvalues, self.damping, strict=True),
-            AT_THE_ORIGIN * bool(self.input_names),
-        )
+        poles = zip(self.eigenvalues, self.damping, strict=True)
+        least = AT_THE_ORIGIN if self.input_names else 0.0
         rows = [
             (
-                f"{z.real:z.3f}" + f" ± {z.imag:.3f}j" * bool(z.imag >= 5e-4),
+                f"{z.real:z.3f} ± {z.imag:.3f}j" if z.imag >= 5e-4 else f"{z.real:z.3f}",
                 f"{zeta:z.2f}",
                 f"{abs(z) / (2 * np.pi):.3g}",
             )
@@ -149,18 +145,18 @@ def _open_loop(team: Team, loads: Loads, hover: Hover) -> Linearization:
     )
 
 
-def _own_loop(scenario: Scenario, build: Build) -> HoverLoop:
+def _own_loop(scenario: Scenario, pose: Array, gains: Gains, build: Build) -> HoverLoop:
     """The build is given the scenario on rigid links and in the air, as the model has it."""
-    gains, pose = design_gains(scenario), take_apart(scenario)[2].first_pose
     hovering: dict[str, Any] = {"plant": {"model": scenario.plant.model}}
     if scenario.takeoff:
         hovering |= {"takeoff": False, "initial": {}, "trajectory": {"type": "hover"}}
     scenario = scenario.with_gains(gains).replace(**hovering)
     loop = built(build, scenario)
-    if recipe := recipe_of(loop):
-        scenario, gains = recipe.scenario, recipe.gains
-    rig, world, _ = take_apart(scenario)
-    return HoverLoop(rig, world, pose, gains, controller=controller_alone(loop, "linearize"))
+    recipe = recipe_of(loop) or Recipe(scenario, take_apart(scenario), gains, ())
+    rig, world, _ = recipe.parts
+    controller = excerpt_of(loop, TeamState.size(rig.team.count))
+    warn_of_the_rest(loop, controller, "linearize")
+    return HoverLoop(rig, world, pose, recipe.gains, controller=controller)
 
 
 def linearize(
@@ -170,7 +166,7 @@ def linearize(
 
     The open loop is the full rigid-link plant alone, with 12 + 10n states. The closed loop also has
     the controller, the motors' lag, sampling and the sensing delay. With `build`, the controller is
-    the one in the loop that it returns. Raises NoEquilibrium.
+    the one in the loop that it returns, which may be wired flat. Raises NoEquilibrium.
     """
     rig, world, course = take_apart(scenario)
     team, pose = true_team(rig.team, world.truth), course.first_pose
@@ -178,12 +174,13 @@ def linearize(
         raise NoEquilibrium(reason)
     if open_loop:
         return _open_loop(team, steady_loads(team, world), balanced_hover(rig, world, pose))
+    gains = gains_for(rig, course)
     if build is None:
         warn_if_flown_by_another(scenario.flown_by, None)
-        loop = HoverLoop(rig, world, pose, design_gains(scenario))
+        loop = HoverLoop(rig, world, pose, gains)
     else:
         try:
-            loop = _own_loop(scenario, as_build(build))
+            loop = _own_loop(scenario, pose, gains, as_build(build))
         except NoEquilibrium as error:
             raise NoEquilibrium(
                 f"{error}. Or your law may not hold a hover: check its signs"

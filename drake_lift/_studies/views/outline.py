@@ -18,7 +18,7 @@ _FILLS = {
     "^Box$": "#fff3a3",
     "Estimator": "#fde9c9",
     "Controller|Commander": "#d7e7fb",
-    "Limiter|Planner|Compensator|Correction|Observer|Guard|Easing|Learned|Saturation": "#e9defa",
+    "Limiter|forward|Compensator|Correction|Observer|Guard|Easing|Learned|Saturation": "#e9defa",
     "Plant": "#d8f0dc",
     "Gate|Supervisor|Failsafe": "#fbdcdc",
     "plexer|PassThrough": "#f1f1f1",
@@ -43,7 +43,7 @@ class Outline:
 
     def __init__(self, root: Diagram, prefix: str) -> None:
         self._root, self._prefix = root, prefix
-        self._sources = sources_in(root)
+        self._sources = sources_in(root, {})
         self._nodes: dict[System, int] = {}
         self._stacks: list[list[System]] = []
         self._clusters = itertools.count()

@@ -72,11 +72,11 @@ def _every_port(diagram: Diagram) -> str:
 
 def _under_fly(diagram: Diagram) -> list[str]:
     """The gate and the supervisor, which only a flight over LCM has."""
-    if (recipe := recipe_of(diagram)) is None or recipe.scenario.control.period is None:
+    if (recipe := recipe_of(diagram)) is None or (period := recipe.parts.rig.period) is None:
         return []
-    guest = Guest(controller_in(diagram), None)
+    guest = Guest(controller_in(diagram), period)
     try:
-        guarded = supervised(recipe.scenario, guest, recipe.gains)
+        guarded = supervised(recipe.parts, guest, recipe.gains)
     except InputError:  # This scenario cannot be flown so.
         return []
     style = f'label=<<B>{_UNDER_FLY}</B>>; fontsize=16; labeljust=l; style="rounded,dashed";'

@@ -5,13 +5,15 @@ A vehicle's tilt follows its command as 1 / (1 + a₁ s + a₂ s² + …), and i
 derivatives are central differences of the inverse dynamics, over a moment before and after now.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from drake_lift._compile.calculus import derivatives_along
-from drake_lift._laws.compensation.inverse_dynamics import ideal_effort
-from drake_lift._laws.reference import reference_at, reference_rate
+from drake_lift._laws.compensation.formation import Formation
+from drake_lift._laws.compensation.inverse_dynamics import Desired, ideal_effort
+from drake_lift._laws.reference import reference_at
 from drake_lift._model.algebra import E3, Array, Scalar, across, norm, unit_or, where
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import Loads, Reference, Signal, zeros
@@ -31,7 +33,7 @@ class Preview:
 
 
 @dataclass(frozen=True)
-class Plan(Signal):
+class Nominal(Signal):
     """What a vehicle does when the payload follows its reference, in the world frame."""
 
     force: Array = zeros(3)  # N, with the lead.
@@ -52,10 +54,11 @@ def preview_at(time: Scalar, feed: tuple[Scalar, Array]) -> Preview:
     return Preview(before, after, known=1.0)
 
 
-def _continued(reference: Reference, time: Scalar) -> Reference:
-    """A stand-in for a preview: the present reference's Taylor series."""
-    terms = derivatives_along(reference_rate, lambda same: same, reference, order=2)
-    return map_leaves(lambda x, dx, ddx: x + time * (dx + time / 2 * ddx), *terms)
+def _foreseen(now: Desired, time: Scalar, given: Reference, known: Scalar) -> Desired:
+    """Where no preview is `known`, the Taylor series stands in."""
+    terms = derivatives_along(Desired.rate, lambda same: same, now, order=2)
+    then = map_leaves(lambda x, dx, ddx: x + time * (dx + time / 2 * ddx), *terms)
+    return replace(then, reference=map_leaves(partial(where, known), given, then.reference))
 
 
 def _differences(span: Scalar, before: Array, now: Array, after: Array) -> tuple[Array, Array]:
@@ -69,15 +72,14 @@ def plans(
     span: Scalar,
     reference: Reference,
     preview: Preview,
-) -> tuple[Plan, ...]:
-    before, after = (
-        map_leaves(lambda a, b: where(preview.known, a, b), given, _continued(reference, time))
-        for given, time in ((preview.before, -span), (preview.after, span))
-    )
-    loads, result = Loads.of_team(team.count), []
+    formation: Formation | None,
+) -> tuple[Nominal, ...]:
+    now, loads, result = Desired(reference, formation), Loads.of_team(team.count), []
+    before = _foreseen(now, -span, preview.before, preview.known)
+    after = _foreseen(now, span, preview.after, preview.known)
     efforts = [
-        ideal_effort(team, allocation, loads, ref, gains[0].aligned_links)
-        for ref in (before, reference, after)
+        ideal_effort(team, allocation, loads, desired, gains[0].aligned_links)
+        for desired in (before, now, after)
     ]
     for i, (vehicle, own) in enumerate(zip(team.vehicles, gains, strict=True)):
         forces = [effort.forces[i] for effort in efforts]
@@ -89,9 +91,9 @@ def plans(
         turn = turn - own.hook_lead * across(b, efforts[1].pulls[i])
         acceleration = (forces[1] - efforts[1].pulls[i]) / vehicle.mass + team.g
         lead = own.thrust_lead * f_dot * b + f * turn
-        result.append(Plan(forces[1] + lead, lead, b_dot, acceleration - reference.acceleration))
+        result.append(Nominal(forces[1] + lead, lead, b_dot, acceleration - reference.acceleration))
     return tuple(result)
 
 
-def led_forces(plans: tuple[Plan, ...], forces: Array) -> Array:
+def led_forces(plans: tuple[Nominal, ...], forces: Array) -> Array:
     return forces + np.array([plan.lead for plan in plans])

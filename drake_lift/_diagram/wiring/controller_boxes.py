@@ -1,0 +1,117 @@
+"""Makes the boxes of a controller. `controller.py` says what each of them reads."""
+
+from pydrake.systems.framework import System
+
+from drake_lift._diagram.boxes.additions import (
+    Correction,
+    DelayCompensator,
+    ErrorLimiter,
+    Feedforward,
+    ForceObserver,
+    LagCompensator,
+)
+from drake_lift._diagram.boxes.attitude_controller import (
+    AttitudeCommander,
+    AttitudeController,
+    IdealAttitude,
+)
+from drake_lift._diagram.boxes.cable_guard import CableGuard
+from drake_lift._diagram.boxes.estimators import (
+    PayloadForceEstimator,
+    PayloadMomentEstimator,
+    VehicleForceEstimator,
+)
+from drake_lift._diagram.boxes.learning import Easing, LearnedLoads, ThrustCompensator
+from drake_lift._diagram.boxes.link_controller import LinkController
+from drake_lift._diagram.boxes.link_kinematics import LinkKinematics
+from drake_lift._diagram.boxes.payload_controller import PayloadController
+from drake_lift._diagram.boxes.saturation_monitor import SaturationMonitor
+from drake_lift._diagram.boxes.team_estimator import SettledEstimator, TeamEstimator
+from drake_lift._diagram.rig.parts import Rig
+from drake_lift._diagram.rig.structure import Structure
+from drake_lift._laws.paths.mission import Mission
+from drake_lift._model.gains import Gains
+
+
+def boxes_of(rig: Rig, gains: Gains, has: Structure, mission: Mission | None) -> dict[str, System]:
+    """By name, in the order in which the signals flow."""
+    team, allocation, period, control = rig.team, rig.allocation, rig.period, rig.control
+    ports = {"learns": has.team_estimator, "formation": has.formation, "attached": has.attached}
+    boxes: dict[str, System] = {}
+    if has.team_estimator:
+        boxes["team_estimator"] = _team_estimator(rig, gains, takeoff=mission is not None)
+        boxes["easing"] = Easing(team, gains, period=period)
+    if has.feedforward:
+        boxes["planner"] = Feedforward(team, gains, allocation, **ports)
+    if has.delay_compensator:
+        boxes["delay_compensator"] = DelayCompensator(team, gains, period=period)
+    boxes["link_kinematics"] = LinkKinematics(team)
+    if has.error_limiter:
+        boxes["error_limiter"] = ErrorLimiter(gains)
+    boxes["payload_controller"] = PayloadController(team, gains, allocation, **ports)
+    for i in range(team.count):
+        boxes[f"link_controller_{i + 1}"] = LinkController(team, gains, i)
+    if has.correction:
+        boxes["correction"] = Correction(team, gains, period=period, adaptive=control.adaptive)
+    if has.feedforward:
+        boxes["lag_compensator"] = LagCompensator(team)
+    if has.cable_guard:
+        boxes["cable_guard"] = CableGuard(
+            team, gains, allocation, mission, period=period, learns=has.team_estimator
+        )
+    for i in range(team.count):
+        boxes[f"attitude_controller_{i + 1}"] = _inner_loop(rig, gains, i, planned=has.correction)
+    if has.team_estimator:
+        boxes["thrust_compensator"] = ThrustCompensator(team)
+    if has.saturation_monitor:
+        boxes["saturation_monitor"] = SaturationMonitor(team, period=period)
+    if has.estimators:
+        boxes |= _estimators(rig, gains, are_idle=has.team_estimator)
+    if has.force_observer:
+        boxes["force_observer"] = ForceObserver(
+            team, gains, period=period, simplified=rig.simplified
+        )
+    if has.team_estimator:
+        boxes["learned_loads"] = LearnedLoads(team)
+    return boxes
+
+
+def _team_estimator(rig: Rig, gains: Gains, *, takeoff: bool) -> System:
+    if rig.period is None:
+        return SettledEstimator(rig.team)
+    return TeamEstimator(
+        rig.team,
+        rig.sensing.with_delays(gains.payload_delay, gains.vehicle_delay),
+        period=rig.period,
+        poses_only=rig.poses_only,
+        cables=rig.cables,
+        takeoff=takeoff,
+        simplified=rig.simplified,
+        by_rate=rig.by_rate,
+    )
+
+
+def _inner_loop(rig: Rig, gains: Gains, index: int, *, planned: bool) -> System:
+    if rig.simplified:
+        return IdealAttitude()
+    own = rig.team, gains, index
+    if rig.team.vehicles[index].autopilot is not None:
+        return AttitudeCommander(*own, period=rig.period, planned=planned, by_rate=rig.by_rate)
+    adaptive = rig.control.adaptive
+    return AttitudeController(*own, period=rig.period, planned=planned, adaptive=adaptive)
+
+
+def _estimators(rig: Rig, gains: Gains, *, are_idle: bool) -> dict[str, System]:
+    """The paper's. Beside the filter they are idle, or a disturbance would be cancelled twice."""
+    team, control, period = rig.team, rig.control, rig.period
+    gains = gains.replace(correction=0)  # They warn of a correction that might be missing.
+    gains = gains.replace(h_x0=0, h_R0=0, h_xi=0) if are_idle else gains
+    boxes: dict[str, System] = {
+        f"vehicle_force_estimator_{i + 1}": VehicleForceEstimator(
+            team, gains, i, control.vehicle_regressor, period=period
+        )
+        for i in range(team.count)
+    }
+    force = PayloadForceEstimator(team, gains, control.payload_regressor, period=period)
+    moment = PayloadMomentEstimator(team, gains, period=period)
+    return boxes | {"payload_force_estimator": force, "payload_moment_estimator": moment}

@@ -1,4 +1,3 @@
-import os
 import types
 
 import pytest
@@ -12,12 +11,13 @@ settings.load_profile("quick")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _private_environment(tmp_path_factory):
-    """Keeps the tests away from the user's cache and network settings."""
-    shared = tmp_path_factory.getbasetemp()
-    shared = shared.parent if os.environ.get("PYTEST_XDIST_WORKER") else shared
+def _private_environment(pytestconfig):
+    """Keeps the tests away from the user's cache and network settings.
+
+    Their own cache lasts from run to run, as all in it is kept by a digest of its source.
+    """
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str(shared / "cache"))
+        patch.setenv("XDG_CACHE_HOME", str(pytestconfig.cache.mkdir("xdg")))
         patch.delenv("LCM_DEFAULT_URL", raising=False)
         yield
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import functools
 import hashlib
 import os
 import tempfile
@@ -30,6 +31,13 @@ def private_folder(lock: str) -> Iterator[Path]:
 
 def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:32]
+
+
+@functools.cache
+def source_digest(*folders: Path) -> str:
+    """Of the Python and C files in these folders, at any depth."""
+    files = (path for folder in folders for path in sorted(folder.rglob("*")))
+    return digest(b"".join(p.read_bytes() for p in files if p.suffix in (".py", ".c", ".h")))
 
 
 def make_room(folder: Path, pattern: str) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from drake_lift._compile.c_cache import CompilerError, load_library
 from drake_lift._compile.c_writer import c_files
-from drake_lift._compile.cache import digest
+from drake_lift._compile.cache import source_digest
 from drake_lift._compile.graph import Graph
 from drake_lift._compile.kernel import Evaluator
 from drake_lift._compile.network import Network, size_of, step_function
@@ -34,16 +34,9 @@ class Stretch(NamedTuple):
 Stepper = Callable[[Sequence[Stretch]], list[Array]]
 
 
-@functools.cache
-def _writer_digest() -> str:
-    folder = Path(__file__).parent
-    paths = sorted([*folder.glob("*.py"), *folder.glob("c/*")])
-    return digest(b"".join(path.read_bytes() for path in paths))
-
-
 def _loop(network: Network, lanes: int) -> Callable[[Any, int], int]:
     """The function of c/loop.c."""
-    name, flags = _writer_digest() + network.digest, flags_for(lanes)
+    name, flags = source_digest(Path(__file__).parent) + network.digest, flags_for(lanes)
     loop = load_library(name, lambda: c_files(Graph(network)), flags, COMPILING.get()).fly
     loop.argtypes = ctypes.c_void_p, ctypes.c_long
     return loop

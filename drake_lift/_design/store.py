@@ -1,15 +1,16 @@
 """Designs that have been made, kept in memory and in the user's cache folder."""
 
 import contextlib
-import functools
 from collections.abc import Callable
 from pathlib import Path
 
-from drake_lift._compile.cache import digest, make_room, private_folder
+from drake_lift._compile.cache import digest, make_room, private_folder, source_digest
 from drake_lift._model.checked import Checked
 from drake_lift._model.gains import Gains
 
-_IN_MEMORY = 64
+_IN_MEMORY = 64  # Designs, of a few kilobytes each.
+# All that a design runs: it reads the whole diagram, and these packages import no others.
+_PACKAGES = ("_model", "_compile", "_laws", "_diagram", "_design")
 
 
 class Design(Checked):
@@ -20,16 +21,10 @@ class Design(Checked):
 _recent: dict[str, Design] = {}
 
 
-@functools.cache
-def _source_digest() -> str:
-    """A design reads the whole diagram, so any change to the package may change it."""
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return digest(b"".join(path.read_bytes() for path in files))
-
-
 def kept(request: str, make: Callable[[], Design]) -> Design:
     """The design for a request that states all it depends on. Processes wait for each other's."""
-    key = digest((_source_digest() + request).encode())
+    root = Path(__file__).parents[1]
+    key = digest((source_digest(*(root / name for name in _PACKAGES)) + request).encode())
     if key not in _recent:
         with private_folder(f"design-{key[:2]}.lock") as folder:
             path = folder / f"design-{key}.json"

@@ -7,14 +7,15 @@ from pathlib import Path
 from pydrake.systems.framework import Diagram
 
 from drake_lift._diagram.compiled.readout import Readout
+from drake_lift._diagram.rig.parts import initial_state
 from drake_lift._diagram.wiring.lifetime import dismantle
-from drake_lift._hardware.team import make_team
+from drake_lift._diagram.wiring.simulated_team import wire_simulated_team
 from drake_lift._model.columns import REQUIRED_PORTS
 from drake_lift._scenario.builds.builds import built
 from drake_lift._scenario.builds.diagrams import make_closed_loop
 from drake_lift._scenario.builds.gains import design_gains
 from drake_lift._scenario.overrides import parse_key, with_value
-from drake_lift._scenario.scenario import Scenario, with_keys_set
+from drake_lift._scenario.scenario import Scenario, take_apart, with_keys_set
 from drake_lift._studies.flight.compiled import CompiledFlight, read_out
 from drake_lift._studies.log.folder import TRAJECTORY_FILE
 from drake_lift._studies.log.recorder import Recorder
@@ -62,7 +63,9 @@ class Runs:
         """The last loop that was `read`, round a new team, if that will do."""
         if self._readout is None:
             return None
-        readout = self._readout.with_part(team := make_team(scenario))
+        rig, world, course = take_apart(scenario)
+        team = wire_simulated_team(rig, world, initial_state(rig, world.truth, course))
+        readout = self._readout.with_part(team)
         dismantle(team)
         if readout is None:
             return None

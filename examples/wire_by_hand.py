@@ -1,76 +1,82 @@
-"""Builds the closed loop box by box, with a plain LeafSystem in place of the trajectory."""
+"""Wires the loop of the paper's example box by box. Run this file, or give it to a verb:
 
-import numpy as np
-from pydrake.systems.framework import DiagramBuilder, LeafSystem
+drake-lift linearize figure_eight --build examples/wire_by_hand.py:build
+"""
+
+from pydrake.systems.framework import DiagramBuilder
 from pydrake.systems.primitives import ConstantVectorSource, Demultiplexer, Multiplexer
 
 import drake_lift as dl
 
 
-class Setpoint(LeafSystem):
-    """Asks the payload to be at one place."""
+class Builder(DiagramBuilder):
+    """Drake's builder, with four short cuts."""
 
-    def __init__(self, position):
-        super().__init__()
-        value = dl.Reference(position=np.array(position)).to_vector()
-        self.DeclareVectorOutputPort("reference", len(value), lambda _, y: y.SetFromVector(value))
+    def connect(self, system, **sources):
+        for name, source in sources.items():
+            self.Connect(source, system.GetInputPort(name))
+        return system
 
+    def add(self, system, **sources):
+        return self.connect(self.AddSystem(system), **sources)
 
-scenario = dl.load_scenario("figure_eight", {"duration": 8})
-team, gains, n = scenario.team, dl.design_gains(scenario), scenario.team.count
-builder = DiagramBuilder()
+    def split(self, port, count):
+        parts = self.add(Demultiplexer(port.size(), port.size() // count), u0=port)
+        return [parts.get_output_port(i) for i in range(count)]
 
-
-def connect(system, **sources):
-    for name, source in sources.items():
-        builder.Connect(source, system.GetInputPort(name))
-    return system
-
-
-def add(system, **sources):
-    return connect(builder.AddSystem(system), **sources)
+    def join(self, ports):
+        inputs = {f"u{i}": port for i, port in enumerate(ports)}
+        return self.add(Multiplexer([port.size() for port in ports]), **inputs).get_output_port()
 
 
-def split(port, count):
-    parts = add(Demultiplexer(port.size(), port.size() // count), u0=port)
-    return [parts.get_output_port(i) for i in range(count)]
+def build(scenario):
+    team, gains, n, b = scenario.team, dl.design_gains(scenario), scenario.team.count, Builder()
+
+    # The team, and what is measured of it.
+    loads = b.add(ConstantVectorSource(scenario.disturbance.loads(n).to_vector()))
+    plant = b.add(dl.Plant(team, scenario.initial_state), loads=loads.get_output_port())
+    state = plant.GetOutputPort("team_state")
+    payload, *vehicles = b.split(state, n + 1)
+    links = b.add(dl.LinkKinematics(team), team_state=state).get_output_port()
+
+    # The path. The limiter brings it within reach while the payload is far from it.
+    path = b.add(dl.ReferenceSource(scenario.motion)).get_output_port()
+    limiter = b.add(dl.ErrorLimiter(gains), payload_state=payload, reference=path)
+    reference = limiter.GetOutputPort("reference")
+    errors = {"payload_state": payload, "reference": limiter.GetOutputPort("for_learning")}
+
+    # The payload's controller, and its estimators.
+    force = b.add(dl.PayloadForceEstimator(team, gains), **errors)
+    moment = b.add(dl.PayloadMomentEstimator(team, gains), **errors)
+    outer = b.add(
+        dl.PayloadController(team, gains, scenario.allocation),
+        payload_state=payload,
+        link_states=links,
+        reference=reference,
+        force_estimate=force.GetOutputPort("estimate"),
+        moment_estimate=moment.GetOutputPort("estimate"),
+    )
+    demands = b.split(outer.get_output_port(), n)
+
+    # Each vehicle's estimator, link controller and attitude controller.
+    commands, estimates = [], []
+    for i, link in enumerate(b.split(links, n)):
+        own = {"link_state": link, "link_demand": demands[i]}
+        estimator = dl.VehicleForceEstimator(team, gains, i)
+        b.add(estimator, vehicle_state=vehicles[i], **own, **errors)
+        estimates.append(estimator.GetOutputPort("estimate"))
+        middle = b.add(dl.LinkController(team, gains, i), force_estimate=estimates[i], **own)
+        inner = dl.AttitudeController(team, gains, i)
+        b.add(inner, vehicle_state=vehicles[i], force=middle.get_output_port())
+        commands.append(inner.GetOutputPort("command"))
+
+    b.connect(outer, vehicle_force_estimates=b.join(estimates))
+    b.connect(plant, commands=b.join(commands))
+    b.ExportOutput(state, "team_state")
+    b.ExportOutput(path, "reference")
+    return b.Build()
 
 
-def join(ports):
-    inputs = {f"u{i}": port for i, port in enumerate(ports)}
-    return add(Multiplexer([port.size() for port in ports]), **inputs).get_output_port()
-
-
-loads = add(ConstantVectorSource(scenario.disturbance.loads(n).to_vector())).get_output_port()
-plant = add(dl.Plant(team, scenario.initial_state), loads=loads)
-state = plant.GetOutputPort("team_state")
-payload, *vehicles = split(state, n + 1)
-links = add(dl.LinkKinematics(team), team_state=state).get_output_port()
-reference = add(Setpoint([0.5, -4.5, 0.5])).get_output_port()
-
-tracking = {"payload_state": payload, "reference": reference}
-force = add(dl.PayloadForceEstimator(team, gains), **tracking).GetOutputPort("estimate")
-moment = add(dl.PayloadMomentEstimator(team, gains), **tracking).GetOutputPort("estimate")
-outer = add(dl.PayloadController(team, gains), link_states=links, **tracking)
-demands = outer.get_output_port()
-
-commands, estimates = [], []
-for i, (link, demand) in enumerate(zip(split(links, n), split(demands, n), strict=True)):
-    own = {"link_state": link, "link_demand": demand}
-    estimator = dl.VehicleForceEstimator(team, gains, i)
-    add(estimator, vehicle_state=vehicles[i], **own, **tracking)
-    estimates.append(estimator.GetOutputPort("estimate"))
-    middle = add(dl.LinkController(team, gains, i), force_estimate=estimates[i], **own)
-    inner = dl.AttitudeController(team, gains, i)
-    add(inner, vehicle_state=vehicles[i], force=middle.get_output_port())
-    commands.append(inner.GetOutputPort("command"))
-
-connect(
-    outer, force_estimate=force, moment_estimate=moment, vehicle_force_estimates=join(estimates)
-)
-connect(plant, commands=join(commands))
-builder.ExportOutput(state, "team_state")
-builder.ExportOutput(reference, "reference")
-
-log = dl.simulate(scenario, builder.Build())
-print(f"Final error: {1000 * log.position_error[-1]:.1f} mm")
+if __name__ == "__main__":
+    log = dl.simulate(dl.load_scenario("figure_eight"), build=build)
+    print(f"Final error: {1000 * log.position_error[-1]:.1f} mm")

@@ -63,11 +63,12 @@ def design_for(
     if given["filtered"] and rig.cables and gains.aligned_links:
         gains = gains.replace(least_pull=_LEAST_ON_CABLES)
     gains = gains.replace(**given)
-    if Structure.of(rig, gains) == Structure.designed(rig, gains):
-        return Design(gains=gains, stable=design.stable)
+    if design.fault or Structure.of(rig, gains) == Structure.designed(rig, gains):
+        return design.replace(gains=gains)
     from drake_lift._design.synthesis import is_stable  # SciPy is slow to import.
 
-    return Design(gains=gains, stable=is_stable(rig, gains, setup))
+    fault = "the loop is unstable without the boxes that control.boxes leaves out"
+    return Design(gains=gains, fault="" if is_stable(rig, gains, setup) else fault)
 
 
 def _on_the_model(rig: Rig, setup: Setup, progress: Progress) -> Design:

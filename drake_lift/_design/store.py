@@ -15,7 +15,11 @@ _PACKAGES = ("_model", "_compile", "_laws", "_diagram", "_design")
 
 class Design(Checked):
     gains: Gains
-    stable: bool = True  # At hover, on the rig as it is stated.
+    fault: str = ""  # Why it is not stable at hover, on the rig as it is stated.
+
+    @property
+    def stable(self) -> bool:
+        return not self.fault
 
 
 _recent: dict[str, Design] = {}

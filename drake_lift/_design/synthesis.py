@@ -53,7 +53,9 @@ def _synthesize(rig: Rig, setup: Setup, progress: Progress) -> Design:
     gains = rounded(placement.gains_to_correct(team, setup).replace(correction=correction[groups]))
     if stable and small is not rig:
         stable = is_stable(rig, gains, setup)
-    return Design(gains=gains, stable=stable)
+    return Design(
+        gains=gains, fault="" if stable else "no gains were found that keep this rig stable"
+    )
 
 
 def _as_predicted(sensing: Sensing, period: float) -> Sensing:

@@ -1,5 +1,6 @@
 """The closed loop about hover, as matrices that are read from its diagram."""
 
+import re
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -13,7 +14,7 @@ from drake_lift._design.hover.equilibrium import Hover, balanced_hover, settle
 from drake_lift._design.hover.filter import HoverFilter, all_learned
 from drake_lift._design.hover.linear import Lyapunov, StateSpace, change_by, stability_limit
 from drake_lift._design.hover.tangent import body_basis, tangent_at_rest
-from drake_lift._diagram.boxes.law_system import parts_of, systems_in
+from drake_lift._diagram.boxes.law_system import block_of, parts_of, systems_in
 from drake_lift._diagram.boxes.plant import Plant
 from drake_lift._diagram.boxes.team_estimator import SettledEstimator, TeamEstimator
 from drake_lift._diagram.compiled.probes import Probed
@@ -115,13 +116,18 @@ def _learned(rig: Rig, world: World, gains: Gains) -> dict[str, Array]:
     return learned
 
 
+def _role(system: System) -> str:
+    """The name that a stock box has in our own wiring, whatever a user has called it."""
+    block = block_of(system)
+    if block is None or block.is_users:
+        return system.get_name()
+    role = re.sub(r"(?<=.)(?=[A-Z])", "_", type(system).__name__).lower()
+    return f"{role}_{block.index + 1}" if role.startswith("vehicle") else role
+
+
 def _estimator_in(diagram: Diagram) -> System | None:
     kinds = TeamEstimator, SettledEstimator
     return next((system for system in systems_in(diagram) if isinstance(system, kinds)), None)
-
-
-def _is_an_estimator(system: System) -> bool:
-    return "estimator" in f"{system.get_name()} {type(system).__name__}".lower()
 
 
 def _probes(diagram: Diagram) -> dict[str, InputPort | OutputPort]:
@@ -173,9 +179,12 @@ class HoverLoop:
         diagram = _smooth_loop(rig, world, pose, gains, controller)
         estimator = _estimator_in(diagram)
         learned = all_learned(rig.team, world.truth, steady_loads(team, world))
+        guesses = _learned(rig, world, gains)
+        roles = {system.get_name(): _role(system) for system in systems_in(diagram)}
+        start = {name: guesses[role] for name, role in roles.items() if role in guesses}
         try:
             known = {estimator: learned.to_vector()} if estimator else {}
-            probed = Probed(diagram, _probes(diagram), _learned(rig, world, gains), known)
+            probed = Probed(diagram, _probes(diagram), start, known)
         finally:
             unpin(diagram)
         state = settle(probed) if settled else probed.initial_state
@@ -202,7 +211,7 @@ class HoverLoop:
             size = span.stop - span.start
             bases.append(tangent.basis if box == "plant" else np.eye(size))
             names += tangent.names if box == "plant" else [f"{box}_{k + 1}" for k in range(size)]
-        learners = {s.get_name() for s in systems_in(diagram) if _is_an_estimator(s)}
+        learners = {name for name, role in roles.items() if "estimator" in role}
         self._estimates = {name for name in names if name.rpartition("_")[0] in learners}
         self.names, n = tuple(names), len(state)
         whole = StateSpace(slopes[:n, :n], slopes[:n, n:], slopes[n:, :n], slopes[n:, n:])

@@ -122,10 +122,10 @@ class Schematic:
         self.boxes = {name: wiring.add(name, box) for name, box in boxes.items()}
         for name, addition in additions.items():
             self._add(name, addition)
-        for name in boxes:
-            self._feed(name)
         for name, addition in additions.items():
-            self._feed_addition(name, addition)
+            self._check(name, addition)
+        for name in self.boxes:
+            self._feed(name)
 
     def _add(self, name: str, addition: Addition) -> None:
         if name in self._rows or not name.isidentifier():
@@ -148,16 +148,18 @@ class Schematic:
         }
         self._wiring.offer(box, **sources)
 
-    def _feed_addition(self, name: str, addition: Addition) -> None:
+    def _check(self, name: str, addition: Addition) -> None:
+        ports = outputs(addition.system) | inputs(addition.system)
         for port, signal in addition.signals.items():
+            place, size = f"add: {name}.{port}", ports[port].size()
             try:
                 source = self.source(signal, name)
             except InputError as error:
-                raise InputError(f"add: {name}.{port}: {error}") from None
-            if source is None and (signal not in self._inputs or port in inputs(addition.system)):
-                cause = f"this controller has no {signal}, as that box is left out or has none"
-                raise InputError(f"add: {name}.{port}: {cause}")
-        self._feed(name)
+                raise InputError(f"{place}: {error}") from None
+            if source is None and signal not in self._inputs:
+                raise InputError(f"{place}: this controller has no {signal}")
+            if isinstance(source, OutputPort) and source.size() != size:
+                raise InputError(f"{place}: has {size} values, but {signal} has {source.size()}")
 
     def source(self, signal: str, reader: str = "") -> Source:
         """What a box gets when it reads a signal."""

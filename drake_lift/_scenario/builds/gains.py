@@ -24,9 +24,8 @@ def design_gains(scenario: Scenario, *, progress: Progress | None = None) -> Gai
 def gains_for(rig: Rig, course: Course, progress: Progress = silently) -> Gains:
     """See `design_gains`."""
     design = design_for(rig, course, progress=progress)
-    if not design.stable:
-        advice = "no gains were found that keep this rig stable. `check` says what to change"
-        warnings.warn(advice, InputWarning, stacklevel=3)
+    if design.fault:
+        warnings.warn(f"{design.fault}. `check` says what to change", InputWarning, stacklevel=3)
     if design.gains.corrects and not design.gains.h_x0 and rig.control.regressors[1:]:
         idle = "control.regressors has no effect, as this rig's correction does the learning"
         warnings.warn(idle, InputWarning, stacklevel=3)

@@ -21,15 +21,15 @@ from pathlib import Path
 
 import lcm
 import numpy as np
+from drake_lift._hardware.transport.writer import LogWriter
 from private_network import URL, is_isolated, isolated
 from rigs import random_rig
 
 import drake_lift as dl
 from drake_lift._diagram.compiled.fused import Fused
-from drake_lift._hardware.fly.announcer import Announcer
-from drake_lift._hardware.fly.station import Station
+from drake_lift._hardware.fly.control_loop import ControlLoop
+from drake_lift._hardware.fly.status import StatusPublisher
 from drake_lift._hardware.transport.channel import Channel
-from drake_lift._hardware.transport.journal import Journal
 from drake_lift._hardware.transport.program import Loop
 from drake_lift.lcmtypes import body_state_t, vehicle_command_t
 
@@ -109,13 +109,13 @@ def timed_fly(rig: str, folder: str) -> None:
         setattr(owner, name, timed)
 
     watch("decoding a state", Channel, "admit")
-    watch("the gate, the controller and the supervisor", Station, "judge")
+    watch("the gate, the controller and the supervisor", ControlLoop, "judge")
     watch("of which the controller, with the gate before it", Fused, "_calc_outputs")
-    watch("bounding, encoding and sending", Station, "send_commands")
-    watch("after the answer: the status", Announcer, "announce")
-    watch("after the answer: the log", Journal, "record")
+    watch("bounding, encoding and sending", ControlLoop, "send_commands")
+    watch("after the answer: the status", StatusPublisher, "announce")
+    watch("after the answer: the log", LogWriter, "record")
     watch("after the answer: the filter, and all other states", Loop, "advance")
-    watch("after the answer: the next reference", Station, "look_ahead")
+    watch("after the answer: the next reference", ControlLoop, "look_ahead")
     log = dl.fly(dl.load_scenario(rig), URL, folder=folder)
     print(f"  {log.status} {log.message}", *(note for note in log.notes if "behind" in note))
     for stage, seconds in spent.items():

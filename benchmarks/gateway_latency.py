@@ -23,7 +23,7 @@ import drake_lift as dl
 from drake_lift._hardware.simulated_autopilots.firmware import Airframe
 from drake_lift._hardware.simulated_autopilots.program import _firmware_for
 from drake_lift._hardware.transport.messages import message_of
-from drake_lift._hardware.transport.network import Network, command_channels
+from drake_lift._hardware.transport.network import LcmNetwork, command_channels
 from drake_lift.lcmtypes import vehicle_command_t
 
 _STAMP_OF_LAST_PACKET = 0x8907  # SIOCGSTAMPNS
@@ -57,7 +57,7 @@ def _is_setpoint(data: bytes) -> bool:
 
 
 def latencies(kind: str) -> np.ndarray:
-    scenario, network, arrivals, stand_ins = six(kind), Network(URL), {}, []
+    scenario, network, arrivals, stand_ins = six(kind), LcmNetwork(URL), {}, []
     (file := Path(tempfile.mkdtemp()) / "rig.yaml").write_text(scenario.to_yaml())
     for i, vehicle in enumerate(scenario.vehicles):
         airframe = Airframe(i + 1, vehicle, 0, 9.81, False, needs_poses=False, factory=False)

@@ -11,7 +11,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 
-from drake_lift._hardware.transport.network import Network
+from drake_lift._hardware.transport.network import LcmNetwork
 
 LATENCY = 0.001  # s, each way.
 _LONGEST = 100.0  # s. A program that is still running then would wait for ever.
@@ -23,7 +23,7 @@ class Killed(BaseException):
     """Ends a program wherever it is waiting."""
 
 
-class _Port(Network):
+class _Port(LcmNetwork):
     def __init__(self, world: "VirtualWorld") -> None:
         super().__init__("memq://")
         self._world, self.handlers, self.mail = world, defaultdict(list), []

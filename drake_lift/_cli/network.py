@@ -32,11 +32,11 @@ def _run(
     json: bool,
     **more: Any,
 ) -> None:
-    from drake_lift._hardware.transport.network import Network
+    from drake_lift._hardware.transport.network import LcmNetwork
 
     scenario = options.scenario_from(source, settings)
     scenario.control.required_period()
-    network = Network(lcm_url)
+    network = LcmNetwork(lcm_url)
     preflight(source, scenario, stock=more.get("build") is None)
     viewer = drake_lift.start_meshcat(port) if meshcat else None
     if viewer is not None:
@@ -115,7 +115,7 @@ def vehicles(
     """Run the simulated team on LCM, or behind stand-ins for its autopilots."""
     shared = source, settings, lcm_url, out, meshcat, port, report, json
     pilots = dict(map(_pilot, take_over or ()))
-    from drake_lift._hardware.fly.desk import Terminal
+    from drake_lift._hardware.fly.console import Terminal
 
     def program(scenario: Scenario, *arguments: Any, **more: Any) -> FlightLog:
         if scenario.has_connections and autopilots and not lockstep:
@@ -152,7 +152,7 @@ def gateway(
     ] = False,
 ) -> None:
     """Join LCM to PX4, ArduPilot or Crazyflie vehicles, and to motion capture."""
-    from drake_lift._hardware.fly.desk import Terminal
+    from drake_lift._hardware.fly.console import Terminal
 
     scenario = options.scenario_from(source, settings)
     with contextlib.closing(Terminal(keys=False)) as terminal:

@@ -20,11 +20,10 @@ from drake_lift._diagram.wiring.ports import output, outputs
 from drake_lift._diagram.wiring.simulated_team import wire_simulated_team
 from drake_lift._hardware.transport.decoding import decoded
 from drake_lift._hardware.transport.inbox import AGE, STATE_UTIME, VALID_FOR, VALUES, Inbox
-from drake_lift._hardware.transport.journal import Journal
 from drake_lift._hardware.transport.messages import message_of
 from drake_lift._hardware.transport.network import (
     SUPERVISOR_CHANNEL,
-    Network,
+    LcmNetwork,
     command_channels,
     network_of,
     report_channels,
@@ -37,7 +36,8 @@ from drake_lift._hardware.transport.program import (
     harmless,
     real_time,
 )
-from drake_lift._laws.safety.failsafe import Mode
+from drake_lift._hardware.transport.writer import LogWriter
+from drake_lift._laws.safety.failsafe import Fallback
 from drake_lift._model.algebra import Array, Scalar, maximum
 from drake_lift._model.signals import Command
 from drake_lift._scenario.builds.gains import design_gains
@@ -58,13 +58,13 @@ def _commands(rows: Array) -> Array:
     return rows[:, VALUES:]
 
 
-def _modes(always: Scalar, oldest: Scalar, now: Scalar, rows: Array) -> tuple[Mode, ...]:
+def _modes(always: Scalar, oldest: Scalar, now: Scalar, rows: Array) -> tuple[Fallback, ...]:
     """A vehicle follows the attitude once the moment rests on an old state, and holds its place
     once the command has expired.
     """
     late = [maximum(always, now - 1e-6 * row[STATE_UTIME] > oldest) for row in rows]
     return tuple(
-        Mode(k, 1.0 * (row[AGE] >= row[VALID_FOR])) for k, row in zip(late, rows, strict=True)
+        Fallback(k, 1.0 * (row[AGE] >= row[VALID_FOR])) for k, row in zip(late, rows, strict=True)
     )
 
 
@@ -83,7 +83,7 @@ def _watchdog(inbox: Inbox, options: LcmOptions, period: float) -> System:
 class StateSender:
     """Publishes a simulated team's states, as a laboratory would."""
 
-    def __init__(self, scenario: Scenario, network: Network) -> None:
+    def __init__(self, scenario: Scenario, network: LcmNetwork) -> None:
         self._network, self._has_velocities = network, not scenario.lcm.poses_only
         self._count, self._sequence = len(scenario.vehicles), 0
         self._channels = state_channels(self._count, payload=scenario.sensing.sees_payload)
@@ -102,7 +102,7 @@ class StateSender:
 
 class _Vehicles:
     def __init__(
-        self, scenario: Scenario, network: Network, lockstep: bool, meshcat: Meshcat | None
+        self, scenario: Scenario, network: LcmNetwork, lockstep: bool, meshcat: Meshcat | None
     ) -> None:
         rig, world, course = take_apart(scenario)
         n, period = rig.team.count, rig.control.required_period()
@@ -183,7 +183,7 @@ def simulate_vehicles(
     scenario = scenario.with_gains(design_gains(scenario))
     team = _Vehicles(scenario, network, lockstep, meshcat)
     notify = harmless(notify)
-    journal, channels = Journal(scenario, team.loop, folder, notify), team.inbox.channels
+    writer, channels = LogWriter(scenario, team.loop, folder, notify), team.inbox.channels
     step, last, latencies, expired = 0, round(scenario.duration / period), [], None
     notify("Waiting for commands")
 
@@ -211,7 +211,7 @@ def simulate_vehicles(
                 ):
                     notify("A command has expired. That vehicle holds its place")
                     expired = step * period
-                if not journal.record(step):
+                if not writer.record(step):
                     status = DIVERGED, "a value is no longer finite"
                 step += 1
                 team.loop.advance(step * period)
@@ -224,18 +224,18 @@ def simulate_vehicles(
                 network.wait(due - network.now())
 
     if status is not None:
-        journal.recorder.stop(status[0], step * period, status[1])
+        writer.recorder.stop(status[0], step * period, status[1])
     if expired is not None:
-        journal.recorder.notes.append(f"from t = {expired:.2f} s, a vehicle had no valid command")
+        writer.recorder.notes.append(f"from t = {expired:.2f} s, a vehicle had no valid command")
     # A state that was not answered within its period counts as late by a whole one.
     missed = max(step * len(channels) - len(latencies), 0)
     median, worst = np.percentile([*latencies, *[period] * missed] or [0.0], [50, 99]).tolist()
     dropped = dict(team.inbox.dropped)
-    return journal.finish({"dropped": dropped, "latency_median": median, "latency_p99": worst})
+    return writer.finish({"dropped": dropped, "latency_median": median, "latency_p99": worst})
 
 
 def _await_answers(
-    team: _Vehicles, network: Network, deadline: float, lockstep: bool, interrupts: list[int]
+    team: _Vehicles, network: LcmNetwork, deadline: float, lockstep: bool, interrupts: list[int]
 ) -> bool:
     last_sent = network.now()
     network.receive()

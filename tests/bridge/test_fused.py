@@ -13,7 +13,7 @@ from virtual_network import VirtualWorld
 
 import drake_lift as dl
 from drake_lift._hardware import simulated_vehicles
-from drake_lift._hardware.fly import station
+from drake_lift._hardware.fly import control_loop
 
 BUILD = f"{Path(__file__).parents[2] / 'examples' / 'own_box.py'}:build"
 
@@ -35,8 +35,10 @@ def flown(scenario, fault, build):
 )
 def test_it_flies_the_same_also_when_the_supervisor_overrules_it(name, keys, build, monkeypatch):
     scenario = ready_made(name, duration=1.5, lcm__hold_time=0.5, **keys)
-    made, fuse = [], station._fused
-    monkeypatch.setattr(station, "_fused", lambda *given: made.append(fuse(*given)) or made[-1])
+    made, fuse = [], control_loop._fused
+    monkeypatch.setattr(
+        control_loop, "_fused", lambda *given: made.append(fuse(*given)) or made[-1]
+    )
     fused = flown(scenario, Fault("silence", 2, 0.5), build)
     monkeypatch.setenv("CC", "no-such-compiler")
     plain = flown(scenario, Fault("silence", 2, 0.5), build)
@@ -55,4 +57,4 @@ def test_a_controller_with_a_plain_leaf_system_is_left_as_it_is():
             self.DeclareVectorOutputPort("force", 3, lambda context, output: None)
 
     controller = dl.make_controller(dl.load_scenario(), replace={"link_controller_2": Mine()})
-    assert station._fused(controller, 0.002) is None
+    assert control_loop._fused(controller, 0.002) is None

@@ -25,14 +25,14 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import drake_lift as dl
-from drake_lift._hardware.gateway.connection import Control
-from drake_lift._hardware.gateway.equipment import duties_of, open_link, open_source
+from drake_lift._hardware.gateway.connection import Authority
+from drake_lift._hardware.gateway.equipment import open_connection, open_source, setups_of
 from drake_lift._hardware.gateway.loopback import rehearsed_mocap
-from drake_lift._hardware.gateway.px4 import Px4Link
+from drake_lift._hardware.gateway.px4 import Px4Connection
 from drake_lift._hardware.simulated_autopilots.firmware import Airframe
 from drake_lift._hardware.simulated_autopilots.motive import Motive
 from drake_lift._hardware.simulated_autopilots.px4 import Px4
-from drake_lift._hardware.transport.network import Network
+from drake_lift._hardware.transport.network import LcmNetwork
 
 
 @pytest.fixture
@@ -43,7 +43,7 @@ def stack():
 
 @pytest.fixture
 def network():
-    return Network("memq://")
+    return LcmNetwork("memq://")
 
 
 def until(condition, network, *chores):
@@ -68,7 +68,7 @@ def quaternion(*degrees):
 
 def test_the_gateway_flies_a_vehicle_that_mavsdk_plays(stack, network):
     scenario = rig_with("px4", mocap=None, vehicle_defaults__autopilot__thrust_curve=0.5)
-    link = open_link(duties_of(scenario, rehearse=False)[0], network, stack)
+    peer = open_connection(setups_of(scenario, rehearse=False)[0], network, stack)
     vehicle = mavsdk_as(ComponentType.AUTOPILOT, "udpout://127.0.0.1:14540", stack)
     action, parameters = (kind(vehicle.server_component()) for kind in (ActionServer, ParamServer))
     action.set_armable(True, True)
@@ -76,18 +76,18 @@ def test_the_gateway_flies_a_vehicle_that_mavsdk_plays(stack, network):
     parameters.provide_param_int("COM_OBL_RC_ACT", 5)
     parameters.provide_param_float("MC_ROLL_P", 6.5)
 
-    until(lambda: len(link.settings()[0]) == 2, network, link.tick)
-    assert link.settings()[0] == {"COM_OBL_RC_ACT": 5, "MC_ROLL_P": 6.5}
-    until(lambda: link.mode == "Offboard", network, link.tick, lambda: link.ask_for(Control.OURS))
+    until(lambda: len(peer.settings()[0]) == 2, network, peer.tick)
+    assert peer.settings()[0] == {"COM_OBL_RC_ACT": 5, "MC_ROLL_P": 6.5}
+    until(lambda: peer.mode == "Offboard", network, peer.tick, lambda: peer.ask_for(Authority.OURS))
     action.set_allowable_flight_modes(AllowableFlightModes())
-    until(lambda: link.refusal, network, link.tick, lambda: link.ask_for(Control.HOLD))
-    until(lambda: link.is_armed, network, link.tick, lambda: link.arm(True))
+    until(lambda: peer.refusal, network, peer.tick, lambda: peer.ask_for(Authority.HOLD))
+    until(lambda: peer.is_armed, network, peer.tick, lambda: peer.arm(True))
 
-    until(vehicle.get_systems, network, link.tick)
+    until(vehicle.get_systems, network, peer.tick)
     heard, direct = [], MavlinkDirect(vehicle.get_systems()[0])
     direct.subscribe_message("SET_ATTITUDE_TARGET", lambda message, _: heard.append(message))
     command = dl.Command(12.0, quaternion=quaternion(10, 20, 30))
-    until(lambda: heard, network, lambda: link.follow(command))
+    until(lambda: heard, network, lambda: peer.follow(command))
     fields = json.loads(heard[0].fields_json)
     assert (fields["type_mask"], fields["thrust"]) == (7, pytest.approx(0.5))
     assert_allclose(fields["q"], quaternion(10, -20, -30), atol=1e-5)
@@ -104,7 +104,7 @@ def test_mavsdk_flies_the_stand_in_for_px4(stack, network):
     serving.start()
     stack.callback(serving.join)
     stack.callback(is_over.set)
-    idle = Network("memq://")
+    idle = LcmNetwork("memq://")
 
     system = mavsdk_as(ComponentType.GROUND_STATION, "udpin://127.0.0.1:14540", stack)
     system = system.first_autopilot(30)
@@ -126,9 +126,9 @@ def test_mavsdk_flies_the_stand_in_for_px4(stack, network):
     until(lambda: px4.command(0.01).thrust < 10, idle)
     assert_allclose(np.degrees(px4.command(0.01).angular_velocity), [10, -20, -30], atol=1e-4)
     Action(system).hold()
-    assert px4.mode == Px4Link.CONTROLS[Control.HOLD]
+    assert px4.mode == Px4Connection.MODE_FOR[Authority.HOLD]
     until(lambda: telemetry.flight_mode().name == "HOLD", idle)
-    px4._enter(Px4Link.CONTROLS[Control.LAND])
+    px4._enter(Px4Connection.MODE_FOR[Authority.LAND])
     until(lambda: telemetry.flight_mode().name == "LAND", idle)
 
 
@@ -140,10 +140,10 @@ class Spy:
 
 
 def capture_for(scenario, network, stack):
-    links = [Spy() for _ in scenario.vehicles]
-    source = open_source(scenario, links, network, rehearse=False)
+    peers = [Spy() for _ in scenario.vehicles]
+    source = open_source(scenario, peers, network, rehearse=False)
     stack.callback(source.close)
-    return source, links
+    return source, peers
 
 
 def test_poses_survive_a_y_up_server_with_turned_and_shifted_markers(stack, network):
@@ -154,12 +154,12 @@ def test_poses_survive_a_y_up_server_with_turned_and_shifted_markers(stack, netw
     stack.callback(motive.close)
     bodies = [dl.BodyState(np.array([i, 2.0, 3]), quaternion(10, 20, 30 * i)) for i in range(4)]
     bodies[3] = dl.BodyState(np.full(3, np.nan))  # It is occluded.
-    source, links = capture_for(scenario, network, stack)
-    until(lambda: links[1].pose, network, source.tick, lambda: motive.send(bodies))
-    for link, body in zip(links[:2], bodies[1:3], strict=True):
-        assert_allclose(link.pose.position, body.position, atol=1e-6)
-        assert abs(link.pose.quaternion @ body.quaternion) == pytest.approx(1)
-    assert links[2].pose is None
+    source, peers = capture_for(scenario, network, stack)
+    until(lambda: peers[1].pose, network, source.tick, lambda: motive.send(bodies))
+    for peer, body in zip(peers[:2], bodies[1:3], strict=True):
+        assert_allclose(peer.pose.position, body.position, atol=1e-6)
+        assert abs(peer.pose.quaternion @ body.quaternion) == pytest.approx(1)
+    assert peers[2].pose is None
 
 
 def test_a_missing_body_is_named_beside_those_that_are_there(stack, network):
@@ -168,9 +168,9 @@ def test_a_missing_body_is_named_beside_those_that_are_there(stack, network):
     scenario = rig_with("px4", mocap__type="mock", mocap__options=options)
     counts = Counter()
     network.subscribe("LIFT_VEHICLE_1_STATE", lambda data: counts.update(["red"]))
-    source, links = capture_for(scenario, network, stack)
+    source, peers = capture_for(scenario, network, stack)
     until(lambda: counts["red"] > 2, network, source.tick)
-    assert_allclose(links[0].pose.position, [1, -3, 2])
+    assert_allclose(peers[0].pose.position, [1, -3, 2])
     line = next(str(item) for item in source.judged(100) if "'blue'" in item.text)
     assert line.startswith("FAIL  the body 'blue' is missing. Correct mocap.vehicles[3].")
     assert "'bleu'" in line
@@ -178,15 +178,15 @@ def test_a_missing_body_is_named_beside_those_that_are_there(stack, network):
 
 def test_a_tcp_server_may_come_late_and_go_away(stack, network):
     scenario = rig_with("px4").with_keys({"vehicles[1].autopilot.connection": "tcp:127.0.0.1:5760"})
-    link = open_link(duties_of(scenario, rehearse=False)[0], network, stack)
-    until(lambda: "refused" in link.trouble, network, link.tick)
+    peer = open_connection(setups_of(scenario, rehearse=False)[0], network, stack)
+    until(lambda: "refused" in peer.trouble, network, peer.tick)
     vehicle = mavsdk_as(ComponentType.AUTOPILOT, "tcpin://127.0.0.1:5760", stack)
     ActionServer(vehicle.server_component())
-    until(lambda: link.is_heard, network, link.tick)
+    until(lambda: peer.is_heard, network, peer.tick)
     vehicle.destroy()
-    until(lambda: link.trouble, network, link.tick)
+    until(lambda: peer.trouble, network, peer.tick)
     with socket.create_server(("127.0.0.1", 5760)) as server:
         server.setblocking(False)
         accepted = []
         network.watch(server, lambda: accepted.append(stack.enter_context(server.accept()[0])))
-        until(lambda: accepted, network, link.tick)
+        until(lambda: accepted, network, peer.tick)

@@ -15,11 +15,11 @@ from pymavlink.dialects.v20 import common as mav
 from scipy.spatial.transform import Rotation
 
 import drake_lift as dl
-from drake_lift._hardware.gateway.connection import Duty
-from drake_lift._hardware.gateway.equipment import duties_of, open_link
+from drake_lift._hardware.gateway.connection import VehicleSetup
+from drake_lift._hardware.gateway.equipment import open_connection, setups_of
 from drake_lift._hardware.gateway.frames import Disagreement
 from drake_lift._hardware.gateway.preflight import _capacity, _timing
-from drake_lift._hardware.transport.network import Network
+from drake_lift._hardware.transport.network import LcmNetwork
 
 CONNECTION = "vehicles[1].autopilot.connection"
 
@@ -33,7 +33,7 @@ def test_a_throttle_gives_its_thrust(k, thrust):
         max_thrust=32,
         autopilot={"type": "px4", "thrust_curve": k},
     )
-    s = Duty(1, vehicle, 10, 15, 100, False, False, False).throttle(thrust)
+    s = VehicleSetup(1, vehicle, 10, 15, 100, False, False, False).throttle(thrust)
     assert 32 * (k * s * s + (1 - k) * s) == pytest.approx(np.clip(thrust, 0, 32), abs=1e-9)
 
 
@@ -52,19 +52,19 @@ def test_a_flip_of_the_markers_leaves_the_heading_alone_but_a_reset_is_followed(
 def test_a_serial_port_carries_setpoints_and_junk_does_no_harm():
     vehicle, port = pty.openpty()
     scenario = rig_with("ardupilot", "rate").with_keys({CONNECTION: f"{os.ttyname(port)},57600"})
-    network, codec = Network("memq://"), mav.MAVLink(None, 7, 1)
+    network, codec = LcmNetwork("memq://"), mav.MAVLink(None, 7, 1)
     beat = codec.heartbeat_encode(2, mav.MAV_AUTOPILOT_ARDUPILOTMEGA, 129, 4, 4).pack(codec)
     with contextlib.ExitStack() as stack:
         stack.callback(os.close, port)
         stack.callback(os.close, vehicle)
-        link = open_link(duties_of(scenario, rehearse=False)[0], network, stack)
+        peer = open_connection(setups_of(scenario, rehearse=False)[0], network, stack)
         rng, deadline = np.random.default_rng(0), time.monotonic() + 60
-        while not link.is_heard and time.monotonic() < deadline:
-            link.tick()
+        while not peer.is_heard and time.monotonic() < deadline:
+            peer.tick()
             os.write(vehicle, rng.bytes(20) + beat)
             network.wait(0.01)
-        assert (link.mode, link.is_armed) == ("GUIDED", True)
-        link.follow(dl.Command(8.0, angular_velocity=np.array([1.0, 2, 3])))
+        assert (peer.mode, peer.is_armed) == ("GUIDED", True)
+        peer.follow(dl.Command(8.0, angular_velocity=np.array([1.0, 2, 3])))
         codec.robust_parsing, found = True, []
         while not found:
             messages = codec.parse_buffer(os.read(vehicle, 4096)) or ()
@@ -72,7 +72,7 @@ def test_a_serial_port_carries_setpoints_and_junk_does_no_harm():
         sent = found[0]
         assert (sent.target_system, sent.type_mask, sent.thrust) == (7, 128, 0.25)
         assert (sent.body_roll_rate, sent.body_pitch_rate, sent.body_yaw_rate) == (1, -2, -3)
-        assert str(next(_capacity(link, [link]))).startswith(
+        assert str(next(_capacity(peer, [peer]))).startswith(
             "FAIL  the link needs 75000 of its 57600"
         )
 

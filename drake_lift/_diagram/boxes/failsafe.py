@@ -11,7 +11,7 @@ from drake_lift._model.team import Team
 class Failsafe(LawSystem):
     """For each vehicle: passes its command on, follows the commanded attitude, or holds its place.
 
-    Inputs:  commands (a Command a vehicle), team_state (TeamState), modes (a Mode a vehicle)
+    Inputs:  commands (a Command a vehicle), team_state (TeamState), modes (a Fallback a vehicle)
     Outputs: commands, within the rotors' limits
 
     Each vehicle uses its own state alone. One with an autopilot leaves the moment to that.
@@ -28,7 +28,7 @@ class Failsafe(LawSystem):
             inputs={
                 "commands": (Command(),) * n,
                 "team_state": TeamState.of_team(n),
-                "modes": (failsafe.Mode(),) * n,
+                "modes": (failsafe.Fallback(),) * n,
             },
             outputs={"commands": failsafe.piloted_commands},
             state=(failsafe.Trim(),) * n,

@@ -6,7 +6,7 @@ from drake_lift._compile.block import Block
 from drake_lift._diagram.boxes.law_system import LawSystem
 from drake_lift._diagram.rig.sensing import Sensing, Sensor
 from drake_lift._laws.safety.gating import screening
-from drake_lift._laws.safety.gating.track import Limits, Track, velocity_noise_gain
+from drake_lift._laws.safety.gating.track import SensorLimits, Track, velocity_noise_gain
 from drake_lift._model.errors import InputError, choices_for
 from drake_lift._model.signals import Command, Delivery, TeamState
 from drake_lift._model.team import Team
@@ -21,13 +21,13 @@ _IDLE, _LIFTING = 0.5, 1.3
 _LEVELS = ("moment", "attitude", "rate")
 
 
-def _limits(team: Team, sensor: Sensor, period: float, floor: float) -> Limits:
+def _limits(team: Team, sensor: Sensor, period: float, floor: float) -> SensorLimits:
     poses, velocities = _DEVIATIONS * sensor.deviations.reshape(2, 2)
     shortest, hold = min(v.link_length for v in team.vehicles), sensor.hold(period)
     near = np.sqrt(2) * poses + [_LEAST_JUMP + _LINKS * shortest, _LEAST_TURN]
     rough = np.maximum(velocities, poses * velocity_noise_gain(period + hold))
     idle = _IDLE if sensor.position_noise else _LIFTING
-    return Limits(near, velocities, rough, hold and hold + period, sensor.delay, floor, idle)
+    return SensorLimits(near, velocities, rough, hold and hold + period, sensor.delay, floor, idle)
 
 
 def floors_of(team: Team, *, ground: bool) -> list[float]:
@@ -80,7 +80,7 @@ class Gate(LawSystem):
         block = Block(
             parameters={
                 "team": team,
-                "setting": screening.Setting(limits, cables, level, formation),
+                "setting": screening.GateSetting(limits, cables, level, formation),
             },
             inputs={
                 "measured_state": TeamState.of_team(n),
@@ -94,7 +94,9 @@ class Gate(LawSystem):
                 "deliveries": screening.trusted_deliveries,
                 "refused": screening.refused,
             },
-            state=screening.Memory(tracks, lengths, np.zeros((n + 1, 2, 3)) if estimated else None),
+            state=screening.GateState(
+                tracks, lengths, np.zeros((n + 1, 2, 3)) if estimated else None
+            ),
             update=screening.remembered,
             period=period,
         )

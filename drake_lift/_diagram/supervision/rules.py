@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from drake_lift._diagram.rig.sections import LcmOptions
+from drake_lift._diagram.supervision.faults import Detection, Fault, FaultDetector, Observation
 from drake_lift._diagram.supervision.route import CLOCK, Kind, Leg, Route
 from drake_lift._diagram.supervision.verdict import (
     BY_THE_OPERATOR,
@@ -12,7 +13,6 @@ from drake_lift._diagram.supervision.verdict import (
     Verdict,
     Word,
 )
-from drake_lift._diagram.supervision.watch import Fault, Sight, Trouble, Watch
 from drake_lift._model.algebra import Array
 
 # The controller has the team again after this many seconds with no grave trouble and little speed.
@@ -49,7 +49,7 @@ class Rules:
     """
 
     route: Route
-    watch: Watch
+    detector: FaultDetector
     options: LcmOptions
     period: float
     duration: float
@@ -58,34 +58,34 @@ class Rules:
     taken_over: Leg | None
 
     def next(
-        self, last: Situation, time: float, word: Word, sight: Sight, sample: Array
+        self, last: Situation, time: float, word: Word, seen: Observation, sample: Array
     ) -> tuple[Situation, Verdict]:
         """`sample` is of the last situation's leg, at this time."""
         now, refusal = last, ""
         if last.mode == Mode.WAITING:
-            now, waiting = self._begun(time, word, sight)
+            now, waiting = self._begun(time, word, seen)
             if now.mode == Mode.WAITING:
                 return last, waiting
             word = Word.RESUME if word == Word.START and self.taken_over else word
         elif last.mode != Mode.FINISHED:
             is_flying = last.mode == Mode.FLYING
-            trouble = self.watch.trouble(sight, sample, is_flying=is_flying)
-            now = self._troubled(last, time, trouble, sight, sample)
+            trouble = self.detector.trouble(seen, sample, is_flying=is_flying)
+            now = self._troubled(last, time, trouble, seen, sample)
         if now.mode != Mode.FINISHED:
-            if word != Word.NONE and not (refusal := self._refusal(now, word, sight, sample)):
+            if word != Word.NONE and not (refusal := self._refusal(now, word, seen, sample)):
                 now = self._told(now, time, word)
-            now = self._in_time(now, time, sight, sample)
+            now = self._in_time(now, time, seen, sample)
         return now, self._verdict(now, refusal)
 
-    def _begun(self, time: float, word: Word, sight: Sight) -> tuple[Situation, Verdict]:
+    def _begun(self, time: float, word: Word, seen: Observation) -> tuple[Situation, Verdict]:
         if word == Word.STOP:
             return Situation(Mode.FINISHED, fault=Fault.INTERRUPTED, since=time), Verdict()
         is_mission, is_aloft = self.route.course.mission is not None, False
-        is_rescue = word == Word.LAND or bool(is_mission and self.watch.aloft(sight))
-        reason, body = self.watch.why_wait(sight, anywhere=is_rescue)
+        is_rescue = word == Word.LAND or bool(is_mission and self.detector.aloft(seen))
+        reason, body = self.detector.why_wait(seen, anywhere=is_rescue)
         if not reason and self.taken_over is not None:
             return Situation(Mode.HOLDING, self.taken_over, is_attended=1), Verdict()
-        if not reason and is_mission and (body := self.watch.aloft(sight)):
+        if not reason and is_mission and (body := self.detector.aloft(seen)):
             # A mission begins at idle thrust, which would drop a team that is in the air.
             reason = f"vehicle {body} is in the air, but a mission starts on the ground"
             reason, is_aloft = f"{reason}. The words hold and land take it over", True
@@ -95,7 +95,7 @@ class Rules:
         if not reason:
             return Situation(Mode.FLYING, Leg(since=time)), Verdict()
         refusal = f"the flight has not begun: {reason}" * (word != Word.NONE)
-        flags = {"is_silence": not self.watch.is_fresh(sight), "is_aloft": is_aloft}
+        flags = {"is_silence": not self.detector.is_fresh(seen), "is_aloft": is_aloft}
         return Situation(), Verdict(Mode.WAITING, reason, "", 0.0, body, refusal, "", **flags)
 
     def _faulted(self, now: Situation, time: float, fault: Fault, body: int = 0) -> Situation:
@@ -116,44 +116,44 @@ class Rules:
         )
 
     def _troubled(
-        self, now: Situation, time: float, trouble: Trouble, sight: Sight, sample: Array
+        self, now: Situation, time: float, trouble: Detection, seen: Observation, sample: Array
     ) -> Situation:
         route = self.route
         if trouble.fault == Fault.ROOM and self._is_ending(now):
             return now
-        if trouble.fault == Fault.SILENT and self._is_ending(now) and self._all_silent(sight):
+        if trouble.fault == Fault.SILENT and self._is_ending(now) and self._all_silent(seen):
             return replace(now, mode=Mode.FINISHED, since=time)  # Their program has ended too.
         if trouble.is_grave:
             until = _NEVER if trouble.is_lasting else time
             now = replace(now, is_alone=1, troubled_at=max(now.troubled_at, until))
         elif trouble.fault == Fault.FENCE:
-            now = replace(now, leg=route.stopped_at(sample, sight.payload, sight.velocity, time))
+            now = replace(now, leg=route.stopped_at(sample, seen.payload, seen.velocity, time))
         elif trouble.fault and now.mode == Mode.FLYING:
             now = replace(now, leg=route.braked(now.leg, time))
         if trouble.is_grave or (trouble.fault and not now.fault):
             now = self._faulted(now, time, trouble.fault, trouble.body)
-        return self._alone(now, time, sight, sample) if now.is_alone else now
+        return self._alone(now, time, seen, sample) if now.is_alone else now
 
-    def _alone(self, now: Situation, time: float, sight: Sight, sample: Array) -> Situation:
+    def _alone(self, now: Situation, time: float, seen: Observation, sample: Array) -> Situation:
         """The reference stays with the payload, ready to take over from there."""
-        stirred_at = now.stirred_at if self.watch.is_calm(sight) else time
+        stirred_at = now.stirred_at if self.detector.is_calm(seen) else time
         settled_at = min(stirred_at, now.troubled_at + _LONGEST_SETTLING)
         return replace(
             now,
-            leg=self.route.stopped_at(sample, sight.payload, sight.velocity, time),
+            leg=self.route.stopped_at(sample, seen.payload, seen.velocity, time),
             is_alone=float(time < max(now.troubled_at, settled_at) + _RECOVERY),
             stirred_at=stirred_at,
         )
 
-    def _all_silent(self, sight: Sight) -> bool:
-        return min(sight.ages[1:]) > self.options.stale_after / 2
+    def _all_silent(self, seen: Observation) -> bool:
+        return min(seen.ages[1:]) > self.options.stale_after / 2
 
     def _is_ending(self, now: Situation) -> bool:
         return now.mode == Mode.FLYING and now.leg.is_braked
 
-    def _refusal(self, now: Situation, word: Word, sight: Sight, sample: Array) -> str:
-        trouble = self.watch.trouble(sight, sample, is_flying=False)
-        why = self.watch.explained(trouble.fault, trouble.body)[1]
+    def _refusal(self, now: Situation, word: Word, seen: Observation, sample: Array) -> str:
+        trouble = self.detector.trouble(seen, sample, is_flying=False)
+        why = self.detector.explained(trouble.fault, trouble.body)[1]
         if word == Word.LAND:
             return self.no_landing or why * (trouble.is_lasting and trouble.fault != Fault.FENCE)
         if word == Word.START and now.mode != Mode.FLYING:
@@ -180,7 +180,7 @@ class Rules:
         leg = self.route.braked(now.leg, time)
         return replace(now, mode=Mode.HOLDING, leg=leg, wish=wish, is_attended=1)
 
-    def _in_time(self, now: Situation, time: float, sight: Sight, sample: Array) -> Situation:
+    def _in_time(self, now: Situation, time: float, seen: Observation, sample: Array) -> Situation:
         route, leg = self.route, now.leg
         is_resting = time >= leg.rests_from and not now.is_alone
         if now.mode == Mode.HOLDING:
@@ -200,7 +200,7 @@ class Rules:
             is_over = is_resting
         else:
             is_over = round(sample[0, CLOCK] / self.period) >= round(self.duration / self.period)
-            if is_over and (braked := route.ended(leg, time, sight.velocity)) is not None:
+            if is_over and (braked := route.ended(leg, time, seen.velocity)) is not None:
                 return replace(now, leg=braked)
         if not is_over:
             return now
@@ -208,9 +208,9 @@ class Rules:
 
     def _verdict(self, now: Situation, refusal: str) -> Verdict:
         mode, body = Mode(int(now.mode)), int(now.body)
-        fault, reason = self.watch.explained(Fault(int(now.fault)), body)
+        fault, reason = self.detector.explained(Fault(int(now.fault)), body)
         if now.later_fault:
-            later = self.watch.explained(Fault(int(now.later_fault)), int(now.later_body))[1]
+            later = self.detector.explained(Fault(int(now.later_fault)), int(now.later_body))[1]
             reason += f"; later {later}"
         has_landed = (
             mode == Mode.FINISHED and now.leg.kind == Kind.LANDING and not now.leg.is_braked

@@ -7,10 +7,10 @@ import numpy as np
 from pydrake.common.value import Value
 from pydrake.systems.framework import Context, LeafSystem, ValueProducer
 
+from drake_lift._diagram.supervision.faults import Fault, Observation
 from drake_lift._diagram.supervision.route import STAGES, WIDTH, Kind, Leg
 from drake_lift._diagram.supervision.rules import Rules, Situation
 from drake_lift._diagram.supervision.verdict import Mode, Verdict, Word
-from drake_lift._diagram.supervision.watch import Fault, Sight
 from drake_lift._laws.paths.curves import ORDERS
 from drake_lift._laws.safety.vitals import Vitals
 from drake_lift._model.algebra import Array
@@ -139,27 +139,27 @@ class Supervisor(LeafSystem):
     def _decide(self, context: Context, value: Any) -> None:
         names = "deliveries", "vitals", "commands", "reports"
         inputs = [self._read(context, name).copy() for name in names]
-        sight = Sight(self._best_state(context, inputs[0][:: Delivery.size()]), *inputs)
+        seen = Observation(self._best_state(context, inputs[0][:: Delivery.size()]), *inputs)
         word, sample = Word(int(self._read(context, "word")[0])), self._samples(context)[0]
-        step = self._rules.next(self._last(context), context.get_time(), word, sight, sample)
-        value.set_value((*step, sight))
+        step = self._rules.next(self._last(context), context.get_time(), word, seen, sample)
+        value.set_value((*step, seen))
 
     def _remember(self, context: Context, state: Any) -> None:
-        now, _, sight = self._step.Eval(context)
+        now, _, seen = self._step.Eval(context)
         if now is not self._last(context):
             state.set_value(0, values := flatten(now).astype(float))
             self._known = values.tobytes(), now
-        state.set_value(1, [float(max(sight.ages) > _BLIND)])
+        state.set_value(1, [float(max(seen.ages) > _BLIND)])
 
     def _mode(self, context: Context) -> list[float]:
         return [self._step.Eval(context)[0].mode]
 
     def _commanded(self, context: Context) -> list[float]:
         """The step in which a flight finishes still has its commands."""
-        (now, verdict, sight), last = self._step.Eval(context), self._last(context)
+        (now, verdict, seen), last = self._step.Eval(context), self._last(context)
         is_idle = now.mode == Mode.WAITING or last.mode == Mode.FINISHED
         is_on = not (is_idle or (last.mode == Mode.WAITING and verdict.fault))
-        return [float(is_on and age <= self._rules.options.stale_after) for age in sight.ages[1:]]
+        return [float(is_on and age <= self._rules.options.stale_after) for age in seen.ages[1:]]
 
     def _alone(self, context: Context) -> list[float]:
         now = self._step.Eval(context)[0]

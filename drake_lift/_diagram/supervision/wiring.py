@@ -102,8 +102,8 @@ def _monitor(rig: Rig, gains: Gains, *, sees_demands: bool) -> System:
         },
         optional_inputs={"reports": np.zeros(n), "learned": Learned.of_team(n)},
         outputs={"vitals": vitals.vitals, "ages": ages_of},
-        state=vitals.Watch(vitals.Vitals.of_team(n), *np.zeros((4, n, 3))),
-        update=vitals.next_watch,
+        state=vitals.VitalsState(vitals.Vitals.of_team(n), *np.zeros((4, n, 3))),
+        update=vitals.next_vitals,
         period=rig.period,
     )
     return LawSystem(block)

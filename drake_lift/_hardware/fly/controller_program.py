@@ -10,16 +10,16 @@ from pydrake.geometry import Meshcat
 from pydrake.lcm import DrakeLcm
 
 from drake_lift._diagram.supervision.verdict import Mode, Verdict, Word
-from drake_lift._hardware.fly.announcer import STATUS_PERIOD, Announcer, told
-from drake_lift._hardware.fly.desk import Desk
+from drake_lift._hardware.fly.console import Console
+from drake_lift._hardware.fly.control_loop import ControlLoop, from_where_it_is
 from drake_lift._hardware.fly.gains import gains_over_lcm
-from drake_lift._hardware.fly.listener import Listener, Request
+from drake_lift._hardware.fly.listener import Listener, OperatorRequest
 from drake_lift._hardware.fly.pacing import Steadiness, await_next_instant, await_states
-from drake_lift._hardware.fly.station import Station, from_where_it_is
-from drake_lift._hardware.transport.journal import Journal
-from drake_lift._hardware.transport.network import Network, network_of
+from drake_lift._hardware.fly.status import STATUS_PERIOD, StatusPublisher, told
+from drake_lift._hardware.transport.network import LcmNetwork, network_of
 from drake_lift._hardware.transport.program import LOCKSTEP_PATIENCE, harmless, real_time
 from drake_lift._hardware.transport.remote_team import state_inbox
+from drake_lift._hardware.transport.writer import LogWriter
 from drake_lift._model.errors import InputError
 from drake_lift._scenario.builds.builds import Build, as_build
 from drake_lift._scenario.builds.provenance import credited
@@ -35,27 +35,32 @@ _STALE_WORD, _TOO_LATE = 0.5, "the poses were not steady in time"  # s after tha
 _RIVAL = "another controller is running on this network"
 
 
-class _Flight:
+class _FlyProgram:
     """The program round a Station: it waits, flies, and keeps the log."""
 
     def __init__(
         self,
         scenario: Scenario,
         build: Build | None,
-        network: Network,
+        network: LcmNetwork,
         lockstep: bool,
         meshcat: Meshcat | None,
-        desk: Desk,
+        console: Console,
         notify: Callable[[str], None],
     ) -> None:
-        self._network, self._lockstep, self._desk, self._notify = network, lockstep, desk, notify
+        self._network, self._lockstep, self._console, self._notify = (
+            network,
+            lockstep,
+            console,
+            notify,
+        )
         self._period = scenario.control.required_period()
         self._inbox = inbox = state_inbox(network, take_apart(scenario)[0])
         self._listener = Listener(network, len(scenario.vehicles), scenario.lcm.stale_after)
-        self._station_for = functools.partial(Station, build, network, inbox, lockstep, meshcat)
-        self._station = self._station_for(scenario)
-        self._scenario = credited(scenario, self._station.label)
-        self._announcer = Announcer(self._scenario, network, inbox, self._listener, notify)
+        self._control_for = functools.partial(ControlLoop, build, network, inbox, lockstep, meshcat)
+        self._control = self._control_for(scenario)
+        self._scenario = credited(scenario, self._control.label)
+        self._publisher = StatusPublisher(self._scenario, network, inbox, self._listener, notify)
         self._steadiness = Steadiness(network, inbox)
         self._notes: list[str] = []
         self._interrupts: list[int] = []
@@ -65,32 +70,32 @@ class _Flight:
     def run(self, folder: str | Path | None, interrupts: list[int]) -> FlightLog:
         self._interrupts = interrupts
         verdict, request = self._begin()
-        with self._station.loop.hurried():
-            journal = Journal(self._scenario, self._station.loop, folder, self._notify)
+        with self._control.loop.hurried():
+            writer = LogWriter(self._scenario, self._control.loop, folder, self._notify)
             # Writing took time, in which the states have aged.
             if not verdict.fault:
                 verdict, request = self._await_arming(request)
-            self._announcer.answer(request, verdict.refusal)
+            self._publisher.answer(request, verdict.refusal)
             if verdict.mode == Mode.FINISHED and verdict.fault:
-                self._announcer.announce(verdict, self._station.loop)
+                self._publisher.announce(verdict, self._control.loop)
             else:
-                verdict = self._fly(verdict, journal)
-            return self._finish(verdict, journal)
+                verdict = self._fly(verdict, writer)
+            return self._finish(verdict, writer)
 
-    def _begin(self) -> tuple[Verdict, Request]:
+    def _begin(self) -> tuple[Verdict, OperatorRequest]:
         """Waits for the team, and builds anew if it is not where the scenario has it."""
         self._settle()
         verdict, request = self._await_team()
         if verdict.fault:
             return verdict, request
         if request.id:
-            self._announcer.postpone(request, arming=False)
-            self._announcer.send_vitals(Verdict(reason="getting ready"), self._station.loop)
+            self._publisher.postpone(request, arming=False)
+            self._publisher.send_vitals(Verdict(reason="getting ready"), self._control.loop)
         if verdict.is_aloft:
-            self._station = self._station_for(self._scenario, found_at=self._station.payload)
+            self._control = self._control_for(self._scenario, found_at=self._control.payload)
             self._notes.append("the mission was in the air, and was taken over")
-        elif moved := from_where_it_is(self._scenario, self._station.payload):
-            self._scenario, self._station = moved, self._station_for(moved)
+        elif moved := from_where_it_is(self._scenario, self._control.payload):
+            self._scenario, self._control = moved, self._control_for(moved)
             self._notes.append("the team was not at its initial pose, and was led in")
         else:
             return verdict, request
@@ -106,22 +111,22 @@ class _Flight:
         self._listener.hears_rival = False
         self._network.wait(_LISTENING)
 
-    def _next_request(self) -> Request:
+    def _next_request(self) -> OperatorRequest:
         if self._interrupts and not self._has_stopped:
             self._has_stopped = True
-            return Request(Word.STOP)
+            return OperatorRequest(Word.STOP)
         requests = self._listener.requests
-        requests.extend(map(Request, self._desk.words()))
-        return requests.popleft() if requests else Request()
+        requests.extend(map(OperatorRequest, self._console.words()))
+        return requests.popleft() if requests else OperatorRequest()
 
-    def _judge(self, request: Request) -> Verdict:
-        return self._station.judge(request.word, self._listener.reports(timed=not self._lockstep))
+    def _judge(self, request: OperatorRequest) -> Verdict:
+        return self._control.judge(request.word, self._listener.reports(timed=not self._lockstep))
 
     def _announce(self, verdict: Verdict) -> None:
-        self._announcer.announce(verdict, self._station.loop)
-        self._desk.show(self._announcer.vitals)
+        self._publisher.announce(verdict, self._control.loop)
+        self._console.show(self._publisher.vitals)
 
-    def _steady_moments(self) -> Iterator[Request]:
+    def _steady_moments(self) -> Iterator[OperatorRequest]:
         """The controller's clock stays at zero for as long as the supervisor waits."""
         while True:
             self._network.receive()
@@ -131,33 +136,33 @@ class _Flight:
             if self._lockstep or self._interrupts or self._steadiness.is_steady():
                 yield self._next_request()
             elif self._steadiness.jumps_about:
-                self._judge(Request())
-                self._announcer.vitals.arming = False
+                self._judge(OperatorRequest())
+                self._publisher.vitals.arming = False
                 self._announce(Verdict(reason="the poses jump about"))
 
-    def _unready(self, request: Request) -> Verdict | None:
+    def _unready(self, request: OperatorRequest) -> Verdict | None:
         """The wait that the vehicles' reports call for, if any."""
         why = self._listener.unready(must_report=self._has_gateway)
         return Verdict(reason=why, refusal=why * bool(request.word)) if why else None
 
-    def _await_team(self) -> tuple[Verdict, Request]:
+    def _await_team(self) -> tuple[Verdict, OperatorRequest]:
         """It gives the request that ends the wait. The word start does so before any arming."""
         options = self._scenario.lcm
         for request in self._steady_moments():
             verdict = self._judge(request)
             if verdict.is_aloft and not request.word:
                 lands = options.on_fault == "land" and options.start == "auto"
-                request = Request(Word.LAND if lands else Word.NONE)
+                request = OperatorRequest(Word.LAND if lands else Word.NONE)
             if verdict.mode != Mode.WAITING or (verdict.is_aloft and request.word):
                 unready = self._unready(request)
                 if unready is None or verdict.fault or request.word == Word.START:
                     break
                 verdict = unready
-            self._announcer.answer(request, verdict.refusal)
+            self._publisher.answer(request, verdict.refusal)
             self._announce(verdict)
         return verdict, request
 
-    def _await_arming(self, request: Request) -> tuple[Verdict, Request]:
+    def _await_arming(self, request: OperatorRequest) -> tuple[Verdict, OperatorRequest]:
         """Nothing slow is left to do, so the word start now has a gateway arm its vehicles."""
         deadline = self._network.now() + _ARMING
         for new in self._steady_moments():
@@ -171,23 +176,23 @@ class _Flight:
                     break
                 verdict = unready
             if request.word == Word.START and self._network.now() < deadline:
-                self._announcer.postpone(request, arming=unready is not None)
+                self._publisher.postpone(request, arming=unready is not None)
             elif new.word or request.word == Word.START:
-                self._announcer.answer(request, verdict.refusal)
-                request = Request()
+                self._publisher.answer(request, verdict.refusal)
+                request = OperatorRequest()
             self._announce(verdict)
         return verdict, request
 
-    def _fly(self, verdict: Verdict, journal: Journal) -> Verdict:
-        station, network, inbox, period = self._station, self._network, self._inbox, self._period
+    def _fly(self, verdict: Verdict, writer: LogWriter) -> Verdict:
+        control, network, inbox, period = self._control, self._network, self._inbox, self._period
         start, step, has_warned, was_ending = inbox.channels[0].arrival, 0, False, False
         self._listener.is_commanding = True
         while True:
             self._answer_states(verdict)
             self._announce(verdict)
             # Vehicles that stop with the scenario leave nothing to log of the braking.
-            if not (was_ending and station.loop.read("ages")[1:].min() > period):
-                journal.record(step)
+            if not (was_ending and control.loop.read("ages")[1:].min() > period):
+                writer.record(step)
             was_ending = verdict.is_ending
             if self._listener.hears_rival and not has_warned:
                 has_warned = True
@@ -200,12 +205,12 @@ class _Flight:
                 self._announce(verdict)
                 return verdict
             step += 1
-            station.loop.advance(step * period)
+            control.loop.advance(step * period)
             if not self._lockstep:
-                station.look_ahead()
+                control.look_ahead()
                 await_states(network, inbox, start + step * period, period)
             verdict = self._judge(request := self._next_request())
-            self._announcer.answer(request, verdict.refusal)
+            self._publisher.answer(request, verdict.refusal)
             if self._has_stopped and verdict.mode == Mode.FLYING:  # It has been resumed.
                 self._has_stopped = False
                 self._interrupts.clear()
@@ -214,9 +219,9 @@ class _Flight:
         return verdict if verdict.mode == Mode.FINISHED else self._abandoned(verdict)
 
     def _answer_states(self, verdict: Verdict) -> None:
-        self._station.send_commands()
-        if self._lockstep and not self._station.loop.read("commanded").all():
-            self._announcer.send_vitals(verdict, self._station.loop)
+        self._control.send_commands()
+        if self._lockstep and not self._control.loop.read("commanded").all():
+            self._publisher.send_vitals(verdict, self._control.loop)
 
     def _await_vehicles(self, verdict: Verdict) -> bool:
         def patience() -> float:
@@ -229,20 +234,20 @@ class _Flight:
         """The end of a flight that the supervisor has not finished."""
         if verdict.fault or verdict.is_ending:
             return replace(verdict, mode=Mode.FINISHED)
-        now = self._station.loop.context.get_time()
+        now = self._control.loop.context.get_time()
         if self._interrupts:
             return Verdict(Mode.FINISHED, "the flight was interrupted", INTERRUPTED, now)
         return Verdict(Mode.FINISHED, "the vehicles stopped answering", "stale", now)
 
-    def _finish(self, verdict: Verdict, journal: Journal) -> FlightLog:
-        recorder, events = journal.recorder, self._announcer.events
+    def _finish(self, verdict: Verdict, writer: LogWriter) -> FlightLog:
+        recorder, events = writer.recorder, self._publisher.events
         recorder.notes += self._notes
         # The status tells of one hold, between the start and the end. More need telling here.
         if len(events) > 2 + bool(verdict.fault):
             recorder.notes += events[1:-1]
         if verdict.fault or verdict.landing:
             recorder.stop(verdict.fault or LANDED, verdict.since, told(verdict))
-        return journal.finish({"dropped": self._announcer.dropped(self._station.loop)})
+        return writer.finish({"dropped": self._publisher.dropped(self._control.loop)})
 
 
 def fly(
@@ -273,12 +278,12 @@ def fly(
     (rig, _, course), network = take_apart(scenario), network_of(lcm)
     build = None if build is None else as_build(build)
     scenario = scenario.with_gains(gains_over_lcm(rig, course, scenario.lcm, lockstep))
-    with contextlib.closing(Desk(rig.team, meshcat, terminal=terminal)) as desk:
+    with contextlib.closing(Console(rig.team, meshcat, terminal=terminal)) as console:
 
         def say(text: str) -> None:
-            desk.say(text)
+            console.say(text)
             notify(text)
 
-        flight = _Flight(scenario, build, network, lockstep, meshcat, desk, harmless(say))
+        flight = _FlyProgram(scenario, build, network, lockstep, meshcat, console, harmless(say))
         with real_time() as interrupts:
             return flight.run(folder, interrupts)

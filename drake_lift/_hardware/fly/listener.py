@@ -9,7 +9,7 @@ from drake_lift._hardware.transport.decoding import decoded
 from drake_lift._hardware.transport.network import (
     OPERATOR_CHANNEL,
     STATUS_CHANNEL,
-    Network,
+    LcmNetwork,
     command_channels,
     report_channels,
 )
@@ -25,7 +25,7 @@ from drake_lift.lcmtypes import (
 _REPORT_LIFE = 0.5  # s
 
 
-class Request(NamedTuple):
+class OperatorRequest(NamedTuple):
     word: Word = Word.NONE
     id: int = 0  # Of its message, if it came in one.
 
@@ -33,9 +33,9 @@ class Request(NamedTuple):
 class Listener:
     """`requests` wait to be heeded. `hears_rival` is set by a controller other than this one."""
 
-    def __init__(self, network: Network, count: int, stale_after: float) -> None:
+    def __init__(self, network: LcmNetwork, count: int, stale_after: float) -> None:
         self._network, self._stale_after, self.id = network, stale_after, new_id()
-        self.requests: deque[Request] = deque(maxlen=20)
+        self.requests: deque[OperatorRequest] = deque(maxlen=20)
         self._heard_ids: deque[int] = deque(maxlen=100)
         self.own_statuses: deque[int] = deque(maxlen=500)  # By their utime.
         self.hears_rival = self.is_commanding = False
@@ -53,7 +53,7 @@ class Listener:
         if message and message.controller_id == self.id and message.id not in self._heard_ids:
             self._heard_ids.append(message.id)
             if message.word in WORDS.values():
-                self.requests.append(Request(Word(message.word), message.id))
+                self.requests.append(OperatorRequest(Word(message.word), message.id))
 
     def _on_status(self, data: bytes) -> None:
         status = decoded(controller_status_t, data)

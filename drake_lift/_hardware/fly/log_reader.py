@@ -10,7 +10,7 @@ from pydrake.systems.analysis import Simulator
 
 from drake_lift._diagram.supervision.verdict import BY_THE_OPERATOR, Mode
 from drake_lift._diagram.supervision.wiring import gate_for
-from drake_lift._hardware.fly.announcer import STATUS_PERIOD
+from drake_lift._hardware.fly.status import STATUS_PERIOD
 from drake_lift._hardware.transport.channel import DROP_CAUSES, Channel
 from drake_lift._hardware.transport.decoding import decoded
 from drake_lift._hardware.transport.log_file import LogFile

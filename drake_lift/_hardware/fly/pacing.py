@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from drake_lift._hardware.transport.inbox import Inbox
-from drake_lift._hardware.transport.network import Network
+from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._hardware.transport.program import RESEND_AFTER
 from drake_lift._model.algebra import Array
 
@@ -18,7 +18,7 @@ _GRACE = 0.02  # s, for a good state to come after one of the same instant that 
 class Steadiness:
     """The gate takes each body's first pose on trust, so a flight must not begin on a glitch."""
 
-    def __init__(self, network: Network, inbox: Inbox) -> None:
+    def __init__(self, network: LcmNetwork, inbox: Inbox) -> None:
         self._network, self._inbox = network, inbox
         self._poses: dict[int, Array] = {}
         self._looked = self._jumped = self._was_steady = -np.inf
@@ -47,7 +47,7 @@ class Steadiness:
         return self._looked > self._was_steady + 10 * _STEADY_FOR
 
 
-def await_states(network: Network, inbox: Inbox, due: float, period: float) -> None:
+def await_states(network: LcmNetwork, inbox: Inbox, due: float, period: float) -> None:
     """Returns within half a period of `due`: as soon as every body's state is new, if it is."""
     opens, closes = due - period / 2, due + period / 2
     network.receive()
@@ -56,7 +56,7 @@ def await_states(network: Network, inbox: Inbox, due: float, period: float) -> N
 
 
 def await_next_instant(
-    network: Network, inbox: Inbox, resend: Callable[[], None], patience: Callable[[], float]
+    network: LcmNetwork, inbox: Inbox, resend: Callable[[], None], patience: Callable[[], float]
 ) -> bool:
     """Whether every body has sent its state of one new instant, before `patience` ran out."""
     start = last_sent = network.now()

@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 from pymavlink.dialects.v20 import common as mav
 
 from drake_lift._hardware.gateway.checklist import Grade, Item, Settings, graded
-from drake_lift._hardware.gateway.connection import Control
-from drake_lift._hardware.gateway.mavlink import MavlinkLink
+from drake_lift._hardware.gateway.connection import Authority
+from drake_lift._hardware.gateway.mavlink import MavlinkConnection
 
 _DRAGS = "as a vehicle that flies home drags the others with it"
 
 
-class ArduPilotLink(MavlinkLink):
+class ArduPilotConnection(MavlinkConnection):
     NAME, FIRMWARE, EARTH_RADIUS = "ArduPilot", mav.MAV_AUTOPILOT_ARDUPILOTMEGA, 6_378_100.0
     SPOOL_UP = 2.5  # It idles for two seconds after arming.
     MODES: ClassVar = {
@@ -29,7 +29,7 @@ class ArduPilotLink(MavlinkLink):
         20: "GUIDED_NOGPS",
     }
     # LOITER would follow the pilot's throttle stick, which may be down. BRAKE ignores the sticks.
-    CONTROLS: ClassVar = {Control.OURS: 4, Control.HOLD: 17, Control.LAND: 9}
+    MODE_FOR: ClassVar = {Authority.OURS: 4, Authority.HOLD: 17, Authority.LAND: 9}
     PARAMETERS = (
         *("GUID_OPTIONS", "GUID_TIMEOUT", "ATC_ANGLE_BOOST", "ATC_RATE_FF_ENAB", "ATC_ANG_RLL_P"),
         *("ATC_ANG_PIT_P", "MOT_THST_EXPO", "MOT_THST_HOVER", "FS_THR_ENABLE", "FS_GCS_ENABLE"),
@@ -39,7 +39,7 @@ class ArduPilotLink(MavlinkLink):
 
     @property
     def _feeds_forward(self) -> bool:
-        return self.duty.autopilot.feedforward
+        return self.setup.autopilot.feedforward
 
     def _mode_arguments(self, custom_mode: int) -> tuple[float, ...]:
         return (custom_mode,)
@@ -48,7 +48,7 @@ class ArduPilotLink(MavlinkLink):
         return float(message.param_value)
 
     def judged(self, settings: Mapping[str, float]) -> Iterator[Item]:
-        own, duty = Settings(settings), self.duty
+        own, setup = Settings(settings), self.setup
         wanted = int(settings.get("GUID_OPTIONS", 0)) | 8
         advice = f"Set it to {wanted}, or the thrust is read as a climb rate"
         item = own.one_of("GUID_OPTIONS", [wanted], advice)
@@ -60,15 +60,15 @@ class ArduPilotLink(MavlinkLink):
             yield own.one_of("FS_THR_ENABLE", (0, 3, 7), advice.format(3))
         yield own.one_of("FS_GCS_ENABLE", (0, 5, 7), advice.format(5))
         yield own.one_of("BATT_FS_LOW_ACT", (0, 1), f"Set it to 0 (warn) or 1 (LAND), {_DRAGS}")
-        if not duty.by_rate:
+        if not setup.by_rate:
             advice = "Set it to 0, or each attitude is smoothed by ATC_INPUT_TC, which adds a lag"
             yield own.one_of("ATC_RATE_FF_ENAB", [0], advice)
-            yield from own.gains(("ATC_ANG_RLL_P", "ATC_ANG_PIT_P"), duty.autopilot.attitude_gain)
-        yield own.thrust_curve("MOT_THST_EXPO", duty.autopilot.thrust_curve)
+            yield from own.gains(("ATC_ANG_RLL_P", "ATC_ANG_PIT_P"), setup.autopilot.attitude_gain)
+        yield own.thrust_curve("MOT_THST_EXPO", setup.autopilot.thrust_curve)
         yield own.hover(
-            "MOT_THST_HOVER", *map(duty.throttle, (duty.own_weight, duty.loaded_weight))
+            "MOT_THST_HOVER", *map(setup.throttle, (setup.own_weight, setup.loaded_weight))
         )
-        if duty.gets_poses:
+        if setup.gets_poses:
             yield own.judge("VISO_TYPE", lambda kind: graded(kind != 0), "Set it to 1 (MAVLink)")
             advice = "Set it to 6 (ExternalNav), so that it uses motion capture"
             yield own.one_of("EK3_SRC1_POSXY", [6], advice)

@@ -18,7 +18,7 @@ from drake_lift._hardware.gateway.checklist import Grade, Item, graded
 from drake_lift._hardware.gateway.connection import FRESH
 from drake_lift._hardware.gateway.frames import from_y_up, inverse
 from drake_lift._hardware.gateway.states import States
-from drake_lift._hardware.transport.network import Network
+from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._laws.reference import attitude_of
 from drake_lift._model.algebra import Array, quaternion_product, rotation_matrix
 from drake_lift._model.errors import brief
@@ -51,7 +51,7 @@ class _Markers:
 class Capture:
     """A body that is occluded is not published, so that the controller sees a gap."""
 
-    def __init__(self, mocap: Mocap, sensing: Sensing, states: States, network: Network) -> None:
+    def __init__(self, mocap: Mocap, sensing: Sensing, states: States, network: LcmNetwork) -> None:
         self._mocap, self._states, self._network = mocap, states, network
         bodies = list(enumerate(mocap.bodies(states.count)))[0 if sensing.sees_payload else 1 :]
         self._bodies = {i: _Markers(body, y_up=mocap.frame == "y_up") for i, body in bodies}

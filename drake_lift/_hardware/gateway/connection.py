@@ -10,7 +10,7 @@ import numpy as np
 
 from drake_lift._hardware.gateway.checklist import Item
 from drake_lift._hardware.gateway.frames import Disagreement, Pose, about_z, heading_of
-from drake_lift._hardware.transport.network import Network
+from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._model.algebra import E3, Array, rotation_matrix
 from drake_lift._model.autopilot import Autopilot
 from drake_lift._model.signals import Command
@@ -22,14 +22,14 @@ _TURNS = 4
 _MEMORY = 0.5  # s, over which the force that balances a vehicle is averaged.
 
 
-class Control(enum.Enum):
+class Authority(enum.Enum):
     """Who flies a vehicle: our commands, its own hold or landing, or anybody else."""
 
     OURS, HOLD, LAND, OTHER = range(4)
 
 
 @dataclass(frozen=True)
-class Duty:
+class VehicleSetup:
     """What a scenario asks of one vehicle. Weights are in newtons."""
 
     number: int
@@ -57,21 +57,21 @@ class Duty:
         return part and 2 * part / (1 - k + math.sqrt((1 - k) ** 2 + 4 * k * part))
 
 
-class Link(abc.ABC):
+class AutopilotConnection(abc.ABC):
     """The attributes hold what the autopilot has last said. No method waits."""
 
     STREAM_FIRST = 1.0  # s of setpoints, before it is asked to follow them.
     SPOOL_UP = 0.0  # s, from arming until it gives thrust.
 
-    def __init__(self, duty: Duty, network: Network) -> None:
-        self.duty, self._network = duty, network
-        self.control, self.mode, self.battery = Control.OTHER, "", math.nan
+    def __init__(self, setup: VehicleSetup, network: LcmNetwork) -> None:
+        self.setup, self._network = setup, network
+        self.authority, self.mode, self.battery = Authority.OTHER, "", math.nan
         self.is_armed = self.is_aloft = False
         self.refusal = ""  # Of the latest request.
         self.trouble = ""  # Why it cannot be reached.
         self.pose: Pose | None = None
         self.disagreement = Disagreement()
-        self._trim, self._trimmed = duty.loaded_weight * E3, -math.inf
+        self._trim, self._trimmed = setup.loaded_weight * E3, -math.inf
         self._unremembered: Command | None = None
         self._heading, self._forward_due = 0.0, -math.inf
 
@@ -92,7 +92,7 @@ class Link(abc.ABC):
     @property
     def needs_gateway(self) -> bool:
         """Whether it can hold its place only while the gateway runs."""
-        return self.duty.gets_poses
+        return self.setup.gets_poses
 
     @property
     def fresh_pose(self) -> Pose | None:
@@ -100,9 +100,9 @@ class Link(abc.ABC):
 
     def see(self, pose: Pose) -> None:
         self.pose = pose
-        if self.duty.gets_poses and pose.time >= self._forward_due:
+        if self.setup.gets_poses and pose.time >= self._forward_due:
             # Vehicles take turns, so that no frame keeps the commands waiting for long.
-            turn = self.duty.number % _TURNS / _TURNS
+            turn = self.setup.number % _TURNS / _TURNS
             self._forward_due = (
                 math.floor(pose.time * FORWARD_RATE - turn) + 1 + turn
             ) / FORWARD_RATE
@@ -143,7 +143,7 @@ class Link(abc.ABC):
     def _forward(self, pose: Pose) -> None: ...
 
     @abc.abstractmethod
-    def ask_for(self, control: Control) -> None:
+    def ask_for(self, authority: Authority) -> None:
         """It may be repeated at any rate, as may `arm`."""
 
     @abc.abstractmethod

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from drake_lift._hardware.gateway.checklist import Grade, Item, Settings, graded
-from drake_lift._hardware.gateway.connection import Control, Duty, Link
+from drake_lift._hardware.gateway.connection import Authority, AutopilotConnection, VehicleSetup
 from drake_lift._hardware.gateway.frames import Pose, heading_of, wrapped
-from drake_lift._hardware.gateway.keeper import Keeper, Velocity
+from drake_lift._hardware.gateway.position_hold import PositionHold, Velocity
 from drake_lift._hardware.gateway.radio import ATTITUDE, BATTERY, SUPERVISOR, Radio
-from drake_lift._hardware.transport.network import Network
+from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._model.algebra import Array, rotation_matrix
 from drake_lift._model.signals import Command
 
@@ -22,24 +22,24 @@ _SILENCE, _AGAIN_AFTER = 1.0, 0.1  # s
 _FALLS_AFTER = 2.0  # s of silence. When it is heard again, it must not leap from the floor.
 _YAW_GAIN = 1 / 3  # Of its attitude gain, which lags the heading that it makes of a yaw rate.
 _MODES = {
-    Control.OURS: "its commands",
-    Control.HOLD: "the gateway's hold",
-    Control.LAND: "a landing",
+    Authority.OURS: "its commands",
+    Authority.HOLD: "the gateway's hold",
+    Authority.LAND: "a landing",
 }
 
 
-class CrazyflieLink(Link):
+class CrazyflieConnection(AutopilotConnection):
     """It counts as armed only once the gateway has armed it, whatever its firmware says."""
 
     STREAM_FIRST = 0.0
 
-    def __init__(self, duty: Duty, network: Network) -> None:
-        super().__init__(duty, network)
-        self._radio = Radio(duty.autopilot.connection or "", network.now)
-        self._velocity, self._keeper = Velocity(), Keeper(duty, self._trim, network.now())
+    def __init__(self, setup: VehicleSetup, network: LcmNetwork) -> None:
+        super().__init__(setup, network)
+        self._radio = Radio(setup.autopilot.connection or "", network.now)
+        self._velocity, self._hold = Velocity(), PositionHold(setup, self._trim, network.now())
         self._is_started, self._read, self._due = False, -math.inf, -math.inf
         self._own_heading: float | None = None
-        self.ask_for(Control.OURS)
+        self.ask_for(Authority.OURS)
 
     @property
     def is_heard(self) -> bool:
@@ -62,13 +62,13 @@ class CrazyflieLink(Link):
         self._radio.send(self._radio.cf.extpos.send_extpose, *pose.position, *xyz, w)
 
     def follow(self, command: Command) -> None:
-        if self.control == Control.OURS:
+        if self.authority == Authority.OURS:
             super().follow(command)
 
     def _send(self, command: Command) -> None:
-        if self.control != Control.OURS or not self.is_armed:
+        if self.authority != Authority.OURS or not self.is_armed:
             return
-        if not self.duty.by_rate:
+        if not self.setup.by_rate:
             axis = rotation_matrix(command.quaternion)[:, 2]
             self._point(command.thrust, axis, heading_of(command.quaternion))
             return
@@ -80,7 +80,7 @@ class CrazyflieLink(Link):
             self._radio.send(commander.send_setpoint_manual, *rates, percent, True)
 
     def _counts(self, thrust: float) -> int:
-        return min(round(_FULL * self.duty.throttle(thrust)), _MOST)
+        return min(round(_FULL * self.setup.throttle(thrust)), _MOST)
 
     def _point(self, thrust: float, axis: Array, heading: float) -> None:
         """It takes roll and pitch from wherever it faces, and a yaw rate that is inverted."""
@@ -88,14 +88,14 @@ class CrazyflieLink(Link):
         if pose := self.fresh_pose:
             facing = heading_of(pose.quaternion)
         roll, pitch = _roll_and_pitch(axis, facing)
-        turning = _YAW_GAIN * self.duty.autopilot.attitude_gain * wrapped(heading - facing)
+        turning = _YAW_GAIN * self.setup.autopilot.attitude_gain * wrapped(heading - facing)
         angles = map(math.degrees, (roll, pitch, -turning))
         self._radio.send(self._radio.cf.commander.send_setpoint, *angles, self._counts(thrust))
 
-    def ask_for(self, control: Control) -> None:
-        if self.control == Control.OURS:
-            self._keeper = Keeper(self.duty, self._trim, self._network.now())
-        self.control, self.mode = control, _MODES[control]
+    def ask_for(self, authority: Authority) -> None:
+        if self.authority == Authority.OURS:
+            self._hold = PositionHold(self.setup, self._trim, self._network.now())
+        self.authority, self.mode = authority, _MODES[authority]
 
     def arm(self, on: bool) -> None:
         if on != self._is_started and (on or not self.is_aloft):
@@ -109,7 +109,7 @@ class CrazyflieLink(Link):
         radio, now = self._radio, self._network.now()
         if self._unremembered is not None:
             super().tick()
-            self.is_aloft = self.is_armed and self._trim[2] > self.duty.own_weight / 2
+            self.is_aloft = self.is_armed and self._trim[2] > self.setup.own_weight / 2
         radio.tick()
         self.trouble = radio.trouble
         if radio.heard > self._read:
@@ -117,8 +117,8 @@ class CrazyflieLink(Link):
             self._on_logged(radio.logged)
         if self.is_armed and now > radio.heard + _FALLS_AFTER:
             self._is_started = self.is_armed = self.is_aloft = False
-        if self.is_armed and self.control != Control.OURS:
-            self._keep(now)
+        if self.is_armed and self.authority != Authority.OURS:
+            self._hold_or_land(now)
         elif not self.is_armed and now > self._due:
             self._due = now + _AGAIN_AFTER
             radio.send(radio.cf.commander.send_setpoint, 0, 0, 0, 0)
@@ -137,10 +137,10 @@ class CrazyflieLink(Link):
             self._on_attitude(attitude)
             self._own_heading = heading_of(attitude) - self.disagreement.heading
 
-    def _keep(self, now: float) -> None:
-        lands = self.control == Control.LAND or self.battery < _EMPTY
-        force = self._keeper.force(now, self.fresh_pose, self._velocity.value, lands=lands)
-        if self._keeper.is_down or not self.is_aloft:
+    def _hold_or_land(self, now: float) -> None:
+        lands = self.authority == Authority.LAND or self.battery < _EMPTY
+        force = self._hold.force(now, self.fresh_pose, self._velocity.value, lands=lands)
+        if self._hold.is_down or not self.is_aloft:
             self.is_aloft = False
             self.arm(False)
         else:
@@ -154,9 +154,9 @@ class CrazyflieLink(Link):
         return self._radio.settings(), self._radio.cf.param.is_updated
 
     def judged(self, settings: Mapping[str, float]) -> Iterator[Item]:
-        own, duty = Settings(settings), self.duty
+        own, setup = Settings(settings), self.setup
         yield own.one_of("stabilizer.controller", [1], "Set it to 1 (PID)")
-        if duty.gets_poses:
+        if setup.gets_poses:
             advice = "Set it to 2 (Kalman), so that it uses motion capture"
             yield own.one_of("stabilizer.estimator", [2], advice, Grade.WARN)
         for axis in ("Roll", "Pitch"):
@@ -164,13 +164,13 @@ class CrazyflieLink(Link):
         yield own.one_of("flightmode.stabModeYaw", [0], "Set it to 0 (rate)")
         for name in ("althold", "poshold", "posSet"):
             yield own.one_of(f"flightmode.{name}", [0], "Set it to 0, or thrust is not thrust")
-        if not duty.by_rate:
+        if not setup.by_rate:
             names = "pid_attitude.roll_kp", "pid_attitude.pitch_kp"
-            yield from own.gains(names, duty.autopilot.attitude_gain)
-            if duty.autopilot.feedforward:
+            yield from own.gains(names, setup.autopilot.attitude_gain)
+            if setup.autopilot.feedforward:
                 text = "a Crazyflie takes no rates beside an attitude"
                 yield Item(Grade.FAIL, text, "Set autopilot.feedforward to false")
-        most, curve = duty.vehicle.max_thrust or 0.0, duty.autopilot.thrust_curve
+        most, curve = setup.vehicle.max_thrust or 0.0, setup.autopilot.thrust_curve
         is_stock = any(math.isclose(most, full, rel_tol=0.1) for full in _FULL_THRUSTS)
         yield Item(
             graded(is_stock and not curve, Grade.WARN),

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from drake_lift._hardware.gateway.connection import Duty, Link
+from drake_lift._hardware.gateway.connection import AutopilotConnection, VehicleSetup
 from drake_lift._hardware.gateway.loopback import rehearsed_mocap, rehearsed_vehicles
-from drake_lift._hardware.gateway.preflight import Source
+from drake_lift._hardware.gateway.preflight import StateSource
 from drake_lift._hardware.gateway.states import States
-from drake_lift._hardware.transport.network import Network
+from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._model.errors import InputError, require
 from drake_lift._scenario.scenario import Scenario
 
@@ -30,11 +30,11 @@ def require_packages(scenario: Scenario, *, to_rehearse: bool = False) -> None:
         require("motioncapture", "mocap", "motion capture")
 
 
-def duties_of(scenario: Scenario, *, rehearse: bool) -> list[Duty]:
+def setups_of(scenario: Scenario, *, rehearse: bool) -> list[VehicleSetup]:
     vehicles = rehearsed_vehicles(scenario.vehicles) if rehearse else scenario.vehicles
     share, g = scenario.payload.mass / len(vehicles), scenario.gravity
     return [
-        Duty(
+        VehicleSetup(
             number=i + 1,
             vehicle=vehicle,
             own_weight=vehicle.mass * g,
@@ -48,27 +48,29 @@ def duties_of(scenario: Scenario, *, rehearse: bool) -> list[Duty]:
     ]
 
 
-def open_link(duty: Duty, network: Network, stack: contextlib.ExitStack) -> Link:
-    kind: type[Link]
-    if duty.autopilot.type == "crazyflie":
-        from drake_lift._hardware.gateway.crazyflie import CrazyflieLink as kind
-    elif duty.autopilot.type == "px4":
-        from drake_lift._hardware.gateway.px4 import Px4Link as kind
+def open_connection(
+    setup: VehicleSetup, network: LcmNetwork, stack: contextlib.ExitStack
+) -> AutopilotConnection:
+    kind: type[AutopilotConnection]
+    if setup.autopilot.type == "crazyflie":
+        from drake_lift._hardware.gateway.crazyflie import CrazyflieConnection as kind
+    elif setup.autopilot.type == "px4":
+        from drake_lift._hardware.gateway.px4 import Px4Connection as kind
     else:
-        from drake_lift._hardware.gateway.ardupilot import ArduPilotLink as kind
+        from drake_lift._hardware.gateway.ardupilot import ArduPilotConnection as kind
     try:
-        return stack.enter_context(contextlib.closing(kind(duty, network)))
+        return stack.enter_context(contextlib.closing(kind(setup, network)))
     except OSError as error:
-        key = f"vehicles[{duty.number}].autopilot.connection"
-        cause = f"{duty.autopilot.connection} cannot be opened: {error.strerror}"
+        key = f"vehicles[{setup.number}].autopilot.connection"
+        cause = f"{setup.autopilot.connection} cannot be opened: {error.strerror}"
         raise InputError(f"{key}: {cause}") from None
 
 
 def open_source(
-    scenario: Scenario, links: Sequence[Any], network: Network, *, rehearse: bool
-) -> Source | None:
+    scenario: Scenario, peers: Sequence[Any], network: LcmNetwork, *, rehearse: bool
+) -> StateSource | None:
     """With none, the states are somebody else's to publish."""
-    states = States(links, network)
+    states = States(peers, network)
     if scenario.mocap:
         from drake_lift._hardware.gateway.capture import Capture
 
@@ -78,6 +80,6 @@ def open_source(
         from drake_lift._hardware.gateway.gnss import Positions
 
         parked = np.array([body.position for body in scenario.initial_state.vehicles])
-        return Positions(scenario.gnss, links, parked, states)
+        return Positions(scenario.gnss, peers, parked, states)
     states.listen()
     return None

@@ -10,7 +10,7 @@ import numpy as np
 from drake_lift._diagram.rig.laboratory import Gnss
 from drake_lift._hardware.gateway.checklist import Grade, Item, graded
 from drake_lift._hardware.gateway.frames import about_z, flipped, wrapped
-from drake_lift._hardware.gateway.mavlink import MavlinkLink
+from drake_lift._hardware.gateway.mavlink import MavlinkConnection
 from drake_lift._hardware.gateway.states import States
 from drake_lift._model.algebra import Array, quaternion_product, rotation_matrix
 
@@ -35,25 +35,25 @@ class Positions:
     """Without a stated origin, it takes the vehicles to stand round their `parked` places."""
 
     def __init__(
-        self, gnss: Gnss, links: Sequence[MavlinkLink], parked: Array, states: States
+        self, gnss: Gnss, peers: Sequence[MavlinkConnection], parked: Array, states: States
     ) -> None:
-        self._links, self._parked, self._states = links, parked, states
+        self._peers, self._parked, self._states = peers, parked, states
         self._turn = about_z(math.radians(gnss.bearing_deg))  # From north-west-up to our world.
         self._rotation = rotation_matrix(self._turn)
         self._is_stated, self._origin = gnss.origin is not None, None
         if gnss.origin is not None:
             self._origin = np.array([*np.radians(gnss.origin[:2]), gnss.origin[2]])
         self._places: dict[int, Array] = {}
-        for i, link in enumerate(links):
-            link.on_position = functools.partial(self._on_position, i)
+        for i, peer in enumerate(peers):
+            peer.on_position = functools.partial(self._on_position, i)
 
     def _on_position(self, i: int, local: Any, attitude: Array, rates: Array) -> None:
-        own = self._links[i].origin
+        own = self._peers[i].origin
         start = np.array([*np.radians([own.latitude, own.longitude]) / 1e7, own.altitude / 1e3])
         offset, velocity = np.array([[local.x, local.y, local.z], [local.vx, local.vy, local.vz]])
         if not np.isfinite(offset).all():
             return
-        self._places[i] = _moved(start, offset, self._links[i].EARTH_RADIUS)
+        self._places[i] = _moved(start, offset, self._peers[i].EARTH_RADIUS)
         if self._origin is not None:
             position = self._rotation @ flipped(_between(self._origin, self._places[i]))
             quaternion = quaternion_product(self._turn, attitude)
@@ -61,8 +61,8 @@ class Positions:
             self._states.publish(i + 1, position, quaternion, velocity, rates)
 
     def tick(self) -> None:
-        is_parked = not any(link.is_armed for link in self._links)
-        if self._origin is None and is_parked and len(self._places) == len(self._links):
+        is_parked = not any(peer.is_armed for peer in self._peers)
+        if self._origin is None and is_parked and len(self._places) == len(self._peers):
             first = self._places[0]
             middle = np.mean([_between(first, place) for place in self._places.values()], axis=0)
             way = middle - flipped(self._parked.mean(axis=0) @ self._rotation)
@@ -73,8 +73,8 @@ class Positions:
         return all(self._states.poses[1:])
 
     def judged(self, rate: float) -> Iterator[Item]:
-        for i, link in enumerate(self._links):
-            text = f"{link.duty.name} gives {'its' if i in self._places else 'no'} position"
+        for i, peer in enumerate(self._peers):
+            text = f"{peer.setup.name} gives {'its' if i in self._places else 'no'} position"
             yield Item(graded(i in self._places), text, "Wait for its receiver's fix")
         if self._origin is None:
             advice = (
@@ -88,4 +88,4 @@ class Positions:
         yield Item(graded(self._is_stated, Grade.WARN), text, advice)
 
     def close(self) -> None:
-        """The links are not its own."""
+        """The connections are not its own."""

@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 from pymavlink.dialects.v20 import common as mav
 
-from drake_lift._hardware.gateway.connection import Control, Duty, Link
+from drake_lift._hardware.gateway.byte_stream import ByteStream
+from drake_lift._hardware.gateway.connection import Authority, AutopilotConnection, VehicleSetup
 from drake_lift._hardware.gateway.frames import Pose, flipped, turned_about_z
-from drake_lift._hardware.gateway.wire import Wire
-from drake_lift._hardware.transport.network import Network
+from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._laws.reference import angles_of, attitude_of
 from drake_lift._model.algebra import Array, rotation_matrix
 from drake_lift._model.signals import Command
@@ -34,7 +34,7 @@ def _printable(text: str) -> str:
     return "".join(filter(str.isprintable, text)).strip()
 
 
-class MavlinkLink(Link):
+class MavlinkConnection(AutopilotConnection):
     """`origin` is its GPS_GLOBAL_ORIGIN. `on_position` is given each LOCAL_POSITION_NED, with the
     latest attitude and body rates, which have z up. `round_trips` answer `ping`.
     """
@@ -43,13 +43,13 @@ class MavlinkLink(Link):
     FIRMWARE: ClassVar[int]  # As the heartbeat has it.
     EARTH_RADIUS: ClassVar[float]  # m, of the sphere on which it lays out its local frame.
     MODES: ClassVar[Mapping[int, str]]  # By the heartbeat's custom_mode.
-    CONTROLS: ClassVar[Mapping[Control, int]]
+    MODE_FOR: ClassVar[Mapping[Authority, int]]
     PARAMETERS: ClassVar[tuple[str, ...]]
 
-    def __init__(self, duty: Duty, network: Network) -> None:
-        super().__init__(duty, network)
-        self._wire = Wire(duty.autopilot.reached_by, network, self._on_data)
-        self._out = mav.MAVLink(self._wire, _SYSTEM, mav.MAV_COMP_ID_ONBOARD_COMPUTER)
+    def __init__(self, setup: VehicleSetup, network: LcmNetwork) -> None:
+        super().__init__(setup, network)
+        self._stream = ByteStream(setup.autopilot.reached_by, network, self._on_data)
+        self._out = mav.MAVLink(self._stream, _SYSTEM, mav.MAV_COMP_ID_ONBOARD_COMPUTER)
         self._in = mav.MAVLink(None)
         self._in.robust_parsing = True
         self._target: tuple[int, int] | None = None
@@ -89,7 +89,7 @@ class MavlinkLink(Link):
     def _send(self, command: Command) -> None:
         if self._target is None:
             return
-        by_rate, attitude, rates = self.duty.by_rate, [1.0, 0.0, 0.0, 0.0], [0.0] * 3
+        by_rate, attitude, rates = self.setup.by_rate, [1.0, 0.0, 0.0, 0.0], [0.0] * 3
         mask = _IGNORE_ATTITUDE if by_rate else 0 if self._feeds_forward else _IGNORE_RATES
         if mask != _IGNORE_ATTITUDE:
             attitude = flipped(
@@ -98,7 +98,7 @@ class MavlinkLink(Link):
         if mask != _IGNORE_RATES:
             rates = flipped(command.angular_velocity).tolist()
         stamp = round(1000 * (self._network.now() - self._began)) % 2**32
-        throttle = self.duty.throttle(command.thrust)
+        throttle = self.setup.throttle(command.thrust)
         self._out.set_attitude_target_send(stamp, *self._target, mask, attitude, *rates, throttle)
 
     def _forward(self, pose: Pose) -> None:
@@ -107,8 +107,8 @@ class MavlinkLink(Link):
         stamp = time.time_ns() // 1000
         self._out.vision_position_estimate_send(stamp, *flipped(pose.position), *angles, unknown)
 
-    def ask_for(self, control: Control) -> None:
-        arguments = self._mode_arguments(self.CONTROLS[control])
+    def ask_for(self, authority: Authority) -> None:
+        arguments = self._mode_arguments(self.MODE_FOR[authority])
         self._request(mav.MAV_CMD_DO_SET_MODE, mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, *arguments)
 
     def arm(self, on: bool) -> None:
@@ -142,8 +142,8 @@ class MavlinkLink(Link):
 
     def tick(self) -> None:
         super().tick()
-        self._wire.tick()
-        self.trouble = self._wire.trouble or self.trouble
+        self._stream.tick()
+        self.trouble = self._stream.trouble or self.trouble
         now = self._network.now()
         if self.is_armed and now > max(self._polled, self._latest["HEARTBEAT"]) + _POLLING:
             self._polled = now
@@ -157,8 +157,8 @@ class MavlinkLink(Link):
         if self._target is None:
             return
         streams: dict[str, float] = dict(_STREAMS)
-        if self.duty.gives_poses:
-            streams |= dict.fromkeys(("ATTITUDE_QUATERNION", "LOCAL_POSITION_NED"), self.duty.rate)
+        if self.setup.gives_poses:
+            streams |= dict.fromkeys(("ATTITUDE_QUATERNION", "LOCAL_POSITION_NED"), self.setup.rate)
         is_new = now < self._met + 2 * _CHORES  # It may have streams of its own, at other rates.
         if is_new or any(now > self._latest.get(name, -math.inf) + 2 * _CHORES for name in streams):
             for name, rate in streams.items():
@@ -167,16 +167,16 @@ class MavlinkLink(Link):
         self._see_to_origin()
 
     def _see_to_origin(self) -> None:
-        if self.origin is None and (self.duty.gets_poses or self.duty.gives_poses):
+        if self.origin is None and (self.setup.gets_poses or self.setup.gives_poses):
             assert self._target is not None
             has_asked = "origin" in self._latest
-            if has_asked and self.duty.gets_poses and not self.is_armed:
+            if has_asked and self.setup.gets_poses and not self.is_armed:
                 self._out.set_gps_global_origin_send(self._target[0], *_ANYWHERE)
             self._latest["origin"] = self._network.now()
             self._command(mav.MAV_CMD_REQUEST_MESSAGE, mav.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN)
 
     def close(self) -> None:
-        self._wire.close()
+        self._stream.close()
 
     def _on_data(self, data: bytes) -> bool:
         is_ours = False
@@ -205,7 +205,7 @@ class MavlinkLink(Link):
     def _on_HEARTBEAT(self, message: Any) -> None:
         number = message.custom_mode
         self.mode = self.MODES.get(number, f"mode {number}")
-        self.control = next((c for c, n in self.CONTROLS.items() if n == number), Control.OTHER)
+        self.authority = next((c for c, n in self.MODE_FOR.items() if n == number), Authority.OTHER)
         self.is_armed = bool(message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
         if not self.is_armed:
             self.is_aloft, self._was_disarmed = False, True

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 from pymavlink.dialects.v20 import common as mav
 
 from drake_lift._hardware.gateway.checklist import Grade, Item, Settings, graded
-from drake_lift._hardware.gateway.connection import Control
-from drake_lift._hardware.gateway.mavlink import MavlinkLink
+from drake_lift._hardware.gateway.connection import Authority
+from drake_lift._hardware.gateway.mavlink import MavlinkConnection
 
 _DRAGS = "as a vehicle that flies home drags the others with it"
 
@@ -17,7 +17,7 @@ def _mode(main: int, sub: int = 0) -> int:
     return main << 16 | sub << 24
 
 
-class Px4Link(MavlinkLink):
+class Px4Connection(MavlinkConnection):
     NAME, FIRMWARE, EARTH_RADIUS = "PX4", mav.MAV_AUTOPILOT_PX4, 6_371_000.0
     MODES: ClassVar = {
         _mode(1): "Manual",
@@ -31,10 +31,10 @@ class Px4Link(MavlinkLink):
         _mode(4, 5): "Return",
         _mode(4, 6): "Land",
     }
-    CONTROLS: ClassVar = {
-        Control.OURS: _mode(6),
-        Control.HOLD: _mode(4, 3),
-        Control.LAND: _mode(4, 6),
+    MODE_FOR: ClassVar = {
+        Authority.OURS: _mode(6),
+        Authority.HOLD: _mode(4, 3),
+        Authority.LAND: _mode(4, 6),
     }
     PARAMETERS = (
         *("COM_OF_LOSS_T", "COM_OBL_RC_ACT", "NAV_RCL_ACT", "COM_RCL_EXCEPT", "NAV_DLL_ACT"),
@@ -52,7 +52,7 @@ class Px4Link(MavlinkLink):
         return float(struct.unpack("<i", struct.pack("<f", message.param_value))[0])
 
     def judged(self, settings: Mapping[str, float]) -> Iterator[Item]:
-        own, duty = Settings(settings), self.duty
+        own, setup = Settings(settings), self.setup
         yield own.timeout("COM_OF_LOSS_T")
         yield own.judge(
             "COM_OBL_RC_ACT",
@@ -66,14 +66,16 @@ class Px4Link(MavlinkLink):
             yield own.one_of("NAV_RCL_ACT", (1, 3), advice)
         yield own.one_of("NAV_DLL_ACT", (0, 1, 3), f"Set it to 0 (off), 1 or 3, {_DRAGS}")
         yield own.one_of("COM_LOW_BAT_ACT", (0, 2), f"Set it to 0 (warn) or 2 (Land), {_DRAGS}")
-        if not duty.by_rate:
-            yield from own.gains(("MC_ROLL_P", "MC_PITCH_P"), duty.autopilot.attitude_gain)
-            if duty.autopilot.feedforward:
+        if not setup.by_rate:
+            yield from own.gains(("MC_ROLL_P", "MC_PITCH_P"), setup.autopilot.attitude_gain)
+            if setup.autopilot.feedforward:
                 text = "PX4 does not use the rates beside an attitude"
                 yield Item(Grade.FAIL, text, "Set autopilot.feedforward to false")
-        yield own.thrust_curve("THR_MDL_FAC", duty.autopilot.thrust_curve)
-        yield own.hover("MPC_THR_HOVER", *map(duty.throttle, (duty.own_weight, duty.loaded_weight)))
-        if duty.gets_poses:
+        yield own.thrust_curve("THR_MDL_FAC", setup.autopilot.thrust_curve)
+        yield own.hover(
+            "MPC_THR_HOVER", *map(setup.throttle, (setup.own_weight, setup.loaded_weight))
+        )
+        if setup.gets_poses:
             yield own.judge(
                 "EKF2_EV_CTRL",
                 lambda _: graded(own.has_bits("EKF2_EV_CTRL", 3)),

@@ -10,7 +10,7 @@ import cflib.crtp
 from cflib.crazyflie import Crazyflie
 from cflib.crazyflie.log import LogConfig
 
-from drake_lift._hardware.transport.outlet import Outlet
+from drake_lift._hardware.transport.background import BackgroundQueue
 
 ATTITUDE = tuple(f"stateEstimate.q{part}" for part in "wxyz")
 BATTERY, SUPERVISOR = "pm.vbat", "supervisor.info"
@@ -30,7 +30,7 @@ class Radio:
 
     def __init__(self, uri: str, clock: Callable[[], float]) -> None:
         _prepare()
-        self._uri, self._clock, self._outlet = uri, clock, Outlet(room=_BACKLOG)
+        self._uri, self._clock, self._queue = uri, clock, BackgroundQueue(room=_BACKLOG)
         self._due, self.heard = -math.inf, -math.inf
         self.logged: dict[str, float] = {}
         self.trouble, self.is_connected = "", False
@@ -44,19 +44,19 @@ class Radio:
     def tick(self) -> None:
         if self._clock() > self._due:
             self._due = math.inf
-            self._outlet.put(functools.partial(self.cf.open_link, self._uri))
+            self._queue.put(functools.partial(self.cf.open_link, self._uri))
 
     def send(self, method: Callable[..., None], *arguments: Any) -> None:
         if self.is_connected and self._is_clear():
             method(*arguments)
         elif self.is_connected:
-            self._outlet.put(functools.partial(method, *arguments))
+            self._queue.put(functools.partial(method, *arguments))
 
     def _is_clear(self) -> bool:
         """Whether a packet would leave at once, and overtake none. A radio's queue holds one."""
         queue = getattr(self.cf.link, "out_queue", None)
         has_room = self._uri.startswith("udp") or (queue is not None and not queue.full())
-        return has_room and self.cf.param.is_updated and self._outlet.is_idle
+        return has_room and self.cf.param.is_updated and self._queue.is_idle
 
     def settings(self) -> dict[str, float]:
         groups = dict(self.cf.param.values).items()
@@ -65,7 +65,7 @@ class Radio:
     def close(self) -> None:
         """It leaves out `close_link`, which sends zero thrust to a vehicle that may be flying."""
         self.is_connected = False
-        self._outlet.close()
+        self._queue.close()
         self.cf.incoming.stop()
         if (link := self.cf.link) is not None:
             self.cf.link = None
@@ -74,7 +74,7 @@ class Radio:
     def _on_connected(self, uri: str) -> None:
         # After an error it waits for its threads to end, in whichever one was sending.
         if on_error := getattr(self.cf.link, "link_error_callback", None):
-            self.cf.link.link_error_callback = lambda text: self._outlet.put(lambda: on_error(text))
+            self.cf.link.link_error_callback = lambda text: self._queue.put(lambda: on_error(text))
         block = LogConfig("gateway", _LOG_PERIOD)
         for name in (*ATTITUDE, BATTERY, SUPERVISOR):
             if self.cf.log.toc.get_element_by_complete_name(name):

@@ -5,20 +5,20 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 
-from drake_lift._hardware.gateway.connection import Link
+from drake_lift._hardware.gateway.connection import AutopilotConnection
 from drake_lift._hardware.gateway.frames import Pose
 from drake_lift._hardware.transport.channel import Channel
 from drake_lift._hardware.transport.messages import message_of
-from drake_lift._hardware.transport.network import Network, state_channels
+from drake_lift._hardware.transport.network import LcmNetwork, state_channels
 from drake_lift._model.algebra import Array
 from drake_lift.lcmtypes import body_state_t
 
 
 class States:
-    """Body 0 is the payload. Each vehicle's Link is shown its poses."""
+    """Body 0 is the payload. Each vehicle's connection is shown its poses."""
 
-    def __init__(self, links: Sequence[Link], network: Network) -> None:
-        self._links, self._network, self.count = links, network, len(links)
+    def __init__(self, peers: Sequence[AutopilotConnection], network: LcmNetwork) -> None:
+        self._peers, self._network, self.count = peers, network, len(peers)
         self._channels = state_channels(self.count)
         self._sequences = [0] * len(self._channels)
         # The wall clock may be set back, and a state's time must not be.
@@ -51,4 +51,4 @@ class States:
     def _see(self, body: int, position: Array, quaternion: Array) -> None:
         self.poses[body] = pose = Pose(self._network.now(), position, quaternion)
         if body:
-            self._links[body - 1].see(pose)
+            self._peers[body - 1].see(pose)

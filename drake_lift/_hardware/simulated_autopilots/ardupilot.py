@@ -7,7 +7,7 @@ import numpy as np
 from pymavlink.dialects.v20 import common as mav
 from scipy.spatial.transform import Rotation
 
-from drake_lift._hardware.simulated_autopilots.copter import Job, Setpoint
+from drake_lift._hardware.simulated_autopilots.copter import Setpoint, Task
 from drake_lift._hardware.simulated_autopilots.mavlink_copter import (
     MavlinkCopter,
     attitude_in,
@@ -25,10 +25,10 @@ class ArduPilot(MavlinkCopter):
     FIRMWARE, EARTH_RADIUS, DISARMS_AFTER = mav.MAV_AUTOPILOT_ARDUPILOTMEGA, 6_378_100.0, 2.0
     HOLD, PILOTS = _BRAKE, _LOITER
     MODES: ClassVar = {
-        _GUIDED: ("GUIDED", Job.FOLLOW),
-        _LOITER: ("LOITER", Job.HOLD),
-        _LAND: ("LAND", Job.LAND),
-        _BRAKE: ("BRAKE", Job.HOLD),
+        _GUIDED: ("GUIDED", Task.FOLLOW),
+        _LOITER: ("LOITER", Task.HOLD),
+        _LAND: ("LAND", Task.LAND),
+        _BRAKE: ("BRAKE", Task.HOLD),
     }
     _smoothed: Array | None = None
     _spooled = 0.0
@@ -93,7 +93,7 @@ class ArduPilot(MavlinkCopter):
             super()._enter(mode, why)
             self._smoothed = None
             if mode == _GUIDED:  # It holds its place until it has a setpoint.
-                self._begin(Job.HOLD)
+                self._begin(Task.HOLD)
 
     def _on_SET_ATTITUDE_TARGET(self, message: Any) -> None:
         if self.mode != _GUIDED:
@@ -103,17 +103,17 @@ class ArduPilot(MavlinkCopter):
         is_unit = abs(math.hypot(*message.q) - 1) < 1e-3
         is_whole = mask & 7 in (0, 7) and not mask & 64 and (is_unit if has_attitude else has_rates)
         if not (is_whole and math.isfinite(message.thrust + rates.sum())):
-            self._begin(Job.HOLD)
+            self._begin(Task.HOLD)
             return
         attitude = attitude_in(message) if has_attitude else None
         self._setpoint = Setpoint(attitude, rates if has_rates else None, message.thrust)
         self._setpoint_at = self._network.now()
-        self._begin(Job.FOLLOW)
+        self._begin(Task.FOLLOW)
 
     def talk(self) -> None:
         silence = self._network.now() - self._setpoint_at
-        if self.job == Job.FOLLOW and silence > max(self.parameters["GUID_TIMEOUT"], 0.1):
-            self._begin(Job.LEVEL)
+        if self.task == Task.FOLLOW and silence > max(self.parameters["GUID_TIMEOUT"], 0.1):
+            self._begin(Task.LEVEL)
             self._tell("has no setpoints, and holds its height but not its place")
         if self._pilot.attitude_gain != (gain := self.parameters["ATC_ANG_RLL_P"]) and gain > 0:
             self._pilot = self._pilot.replace(attitude_gain=gain)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from drake_lift._hardware.simulated_autopilots.firmware import Airframe, Firmware
-from drake_lift._hardware.transport.network import Network
+from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import BodyState, Command
 
@@ -23,7 +23,7 @@ _STILL, _TOUCHING = 0.25, 0.5  # m/s and s. So it has landed, if its thrust is l
 _NEAR, _BLIND_AFTER = 0.5, 5.0  # m, for a pose to be believed; and seconds without one.
 
 
-class Job(enum.Enum):
+class Task(enum.Enum):
     """What a mode has it do. To `LEVEL` is to hold its height alone."""
 
     FOLLOW, HOLD, LEVEL, LAND = range(4)
@@ -46,10 +46,14 @@ class Copter(Firmware):
     """`bearing` is that of the simulation's x axis. Its compass is off by `compass_error`."""
 
     def __init__(
-        self, airframe: Airframe, body: BodyState, network: Network, tell: Callable[[str], None]
+        self, airframe: Airframe, body: BodyState, network: LcmNetwork, tell: Callable[[str], None]
     ) -> None:
         super().__init__(airframe, body, network, tell)
-        self.job, self._setpoint, self._setpoint_at = Job.HOLD, Setpoint(None, None, 0.0), -math.inf
+        self.task, self._setpoint, self._setpoint_at = (
+            Task.HOLD,
+            Setpoint(None, None, 0.0),
+            -math.inf,
+        )
         self._curve = airframe.autopilot.thrust_curve or _USUAL_CURVE
         self._to_ned, self._error = _OVER, np.eye(3)
         self._place: Array | None = None
@@ -101,10 +105,10 @@ class Copter(Firmware):
                 turn = attitude @ (self._error.T @ self.attitude).T
                 self._error = _yawed(math.atan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1]))
 
-    def _begin(self, job: Job) -> None:
-        if job != self.job and self.job == Job.FOLLOW:
+    def _begin(self, task: Task) -> None:
+        if task != self.task and self.task == Task.FOLLOW:
             self._integral = np.zeros(3)
-        self.job, self._place = job, self._place if job == self.job else None
+        self.task, self._place = task, self._place if task == self.task else None
 
     def _arm(self, on: bool, why: str = "") -> None:
         if on != self.is_armed:
@@ -132,11 +136,11 @@ class Copter(Firmware):
         return self._at_rates(self._thrust(thrust), _OVER @ rates)
 
     def command(self, period: float) -> Command:
-        if not self.is_armed or (self.job != Job.FOLLOW and not self.is_flying):
+        if not self.is_armed or (self.task != Task.FOLLOW and not self.is_flying):
             return self._at_rates(0.0, np.zeros(3))
-        own = self._followed(period) if self.job == Job.FOLLOW else self._by_itself(period)
-        now, lands = self._network.now(), self.job == Job.LAND
-        if self.job == Job.FOLLOW and own.thrust > 0:
+        own = self._followed(period) if self.task == Task.FOLLOW else self._by_itself(period)
+        now, lands = self._network.now(), self.task == Task.LAND
+        if self.task == Task.FOLLOW and own.thrust > 0:
             self.followed_at = self._setpoint_at
         is_low = own.thrust < (0.7 if lands else 0.25) * self.airframe.weight
         if not is_low or (self.is_flying and abs(self.body.velocity[2]) > _STILL):
@@ -162,10 +166,12 @@ class Copter(Firmware):
             self._place = self.position + self.velocity / _VELOCITY_P
             self._facing = math.atan2(own[1, 0], own[0, 0])
         wanted = _P * (self._place - self.position)
-        wanted[2] = _SINKING if self.job == Job.LAND else wanted[2]
+        wanted[2] = _SINKING if self.task == Task.LAND else wanted[2]
         down = np.array([0, 0, self.airframe.gravity]) - self._acceleration(period, wanted)
         down[2] = max(down[2], 0.1 * self.airframe.gravity)
-        sideways = 0.0 if self.job == Job.LEVEL or not self.knows_its_place else _STEEPEST * down[2]
+        sideways = (
+            0.0 if self.task == Task.LEVEL or not self.knows_its_place else _STEEPEST * down[2]
+        )
         down[:2] *= min(1.0, sideways / (math.hypot(*down[:2]) + 1e-9))
         z = self._error @ down / (size := float(np.linalg.norm(down)))
         y = np.cross(z, [math.cos(self._facing), math.sin(self._facing), 0.0])

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from drake_lift._hardware.simulated_autopilots import crtp
 from drake_lift._hardware.simulated_autopilots.firmware import Airframe, Firmware, Socket
-from drake_lift._hardware.transport.network import Network
+from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._model.signals import BodyState, Command
 
 _LEVELS_AFTER, _STOPS_AFTER = 0.5, 2.0  # s of silence.
@@ -25,7 +25,7 @@ class Crazyflie(Firmware):
     """Its setpoint is roll, pitch and yaw rate in degrees, with the firmware's negated pitch."""
 
     def __init__(
-        self, airframe: Airframe, body: BodyState, network: Network, tell: Callable[[str], None]
+        self, airframe: Airframe, body: BodyState, network: LcmNetwork, tell: Callable[[str], None]
     ) -> None:
         super().__init__(airframe, body, network, tell)
         self._socket = Socket(airframe.autopilot.reached_by.number, network, self._on_data)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from drake_lift._hardware.transport.network import Network
+from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._laws.plant.autopilot import wanted_rates
 from drake_lift._model.algebra import Array, quaternion_of
 from drake_lift._model.autopilot import Autopilot
@@ -52,7 +52,12 @@ class Socket:
     """UDP on loopback. It listens on `port` and answers whoever spoke last, or else calls there."""
 
     def __init__(
-        self, port: int, network: Network, on_data: Callable[[bytes], None], *, listens: bool = True
+        self,
+        port: int,
+        network: LcmNetwork,
+        on_data: Callable[[bytes], None],
+        *,
+        listens: bool = True,
     ) -> None:
         self._socket, self._network = socket.socket(type=socket.SOCK_DGRAM), network
         self._on_data = on_data
@@ -84,7 +89,7 @@ class Firmware(abc.ABC):
     """`body` is its own state as the simulation has it, with z up. `tell` is given its events."""
 
     def __init__(
-        self, airframe: Airframe, body: BodyState, network: Network, tell: Callable[[str], None]
+        self, airframe: Airframe, body: BodyState, network: LcmNetwork, tell: Callable[[str], None]
     ) -> None:
         self.airframe, self.body, self._network = airframe, body, network
         self._tell = lambda text: tell(f"vehicle {airframe.number} {text}")

@@ -9,9 +9,9 @@ import numpy as np
 from pymavlink.dialects.v20 import common as mav
 from scipy.spatial.transform import Rotation
 
-from drake_lift._hardware.simulated_autopilots.copter import Copter, Job
+from drake_lift._hardware.simulated_autopilots.copter import Copter, Task
 from drake_lift._hardware.simulated_autopilots.firmware import Airframe, Socket
-from drake_lift._hardware.transport.network import Network
+from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import BodyState
 
@@ -24,14 +24,14 @@ class MavlinkCopter(Copter):
 
     FIRMWARE: ClassVar[int]
     EARTH_RADIUS: ClassVar[float]
-    MODES: ClassVar[Mapping[int, tuple[str, Job]]]  # By custom_mode.
+    MODES: ClassVar[Mapping[int, tuple[str, Task]]]  # By custom_mode.
     HOLD: ClassVar[int]
     PILOTS: ClassVar[int]
     FIXED_STREAMS: ClassVar[tuple[int, ...]] = ()
     DISARMS_AFTER: ClassVar[float]  # s from its landing.
 
     def __init__(
-        self, airframe: Airframe, body: BodyState, network: Network, tell: Callable[[str], None]
+        self, airframe: Airframe, body: BodyState, network: LcmNetwork, tell: Callable[[str], None]
     ) -> None:
         super().__init__(airframe, body, network, tell)
         way = airframe.autopilot.reached_by
@@ -86,19 +86,19 @@ class MavlinkCopter(Copter):
 
     def _enter(self, mode: int, why: str = "") -> None:
         if mode != self.mode:
-            self.mode, (name, job) = mode, self.MODES[mode]
-            self._begin(job)
+            self.mode, (name, task) = mode, self.MODES[mode]
+            self._begin(task)
             self._tell(f"is put in {name}{why}")
 
     def _try_mode(self, mode: int) -> str:
         """The reason why not, if it cannot."""
         if mode not in self.MODES:
             return "Unknown mode"
-        job = self.MODES[mode][1]
-        if job == Job.FOLLOW and not self._may_follow():
+        task = self.MODES[mode][1]
+        if task == Task.FOLLOW and not self._may_follow():
             return "No offboard signal"
         has_origin = self._origin is not None or not self.airframe.needs_poses
-        if job == Job.HOLD and not (self.knows_its_place and has_origin):
+        if task == Task.HOLD and not (self.knows_its_place and has_origin):
             return "No position estimate"
         self._enter(mode)
         return ""
@@ -116,8 +116,8 @@ class MavlinkCopter(Copter):
         patience = _NEVER_FLOWN if self._landed_at == self._armed_at else self.DISARMS_AFTER
         if self.is_armed and not self.is_flying and now > self._landed_at + patience:
             self._arm(False, " by itself")
-        if self.is_flying and self.job == Job.HOLD and self._is_lost():
-            self._enter(self._mode_of(Job.LAND), ", as it has lost its position")
+        if self.is_flying and self.task == Task.HOLD and self._is_lost():
+            self._enter(self._mode_of(Task.LAND), ", as it has lost its position")
         for number, interval in self._intervals.items():
             if now >= (due := self._due.get(number, now)):
                 self._due[number] = max(due + interval, now)
@@ -126,8 +126,8 @@ class MavlinkCopter(Copter):
     def _is_lost(self) -> bool:
         return self._posed_at > -math.inf and not self.knows_its_place
 
-    def _mode_of(self, job: Job) -> int:
-        return next(mode for mode, (_, own) in self.MODES.items() if own == job)
+    def _mode_of(self, task: Task) -> int:
+        return next(mode for mode, (_, own) in self.MODES.items() if own == task)
 
     def _send(self, number: int) -> bool:
         out, stamp = self._out, round(1000 * (self._network.now() - self._booted))

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from drake_lift._diagram.rig.laboratory import Mocap
 from drake_lift._hardware.simulated_autopilots.firmware import Socket
-from drake_lift._hardware.transport.network import Network
+from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._model.signals import BodyState
 
 _CONNECT, _SERVER_INFO, _REQUEST_MODELS, _MODELS, _FRAME = 0, 1, 4, 5, 7
@@ -24,7 +24,7 @@ def _message(kind: int, data: bytes) -> bytes:
 class Motive:
     """It sends its frames to the port after that of its commands. `first` is its first body."""
 
-    def __init__(self, mocap: Mocap, count: int, first: int, network: Network) -> None:
+    def __init__(self, mocap: Mocap, count: int, first: int, network: LcmNetwork) -> None:
         self._port, self._first, self._frames = int(mocap.options["port_command"]), first, 0
         self._bodies = mocap.bodies(count)[first:]
         self._offsets = np.array([body.offset for body in self._bodies])

@@ -21,9 +21,9 @@ from drake_lift._hardware.gateway.loopback import rehearsed_mocap, rehearsed_veh
 from drake_lift._hardware.simulated_autopilots.firmware import Airframe, Firmware
 from drake_lift._hardware.simulated_autopilots.motive import Motive
 from drake_lift._hardware.simulated_vehicles import StateSender
-from drake_lift._hardware.transport.journal import Journal
-from drake_lift._hardware.transport.network import Network, command_channels, network_of
+from drake_lift._hardware.transport.network import LcmNetwork, command_channels, network_of
 from drake_lift._hardware.transport.program import Loop, harmless, real_time
+from drake_lift._hardware.transport.writer import LogWriter
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import BodyState, Command
 from drake_lift._scenario.scenario import Scenario, take_apart
@@ -71,7 +71,7 @@ class _Laboratory:
     def __init__(
         self,
         scenario: Scenario,
-        network: Network,
+        network: LcmNetwork,
         meshcat: Meshcat | None,
         factory: bool,
         tell: Callable[[str], None],
@@ -154,7 +154,7 @@ def play_autopilots(
 
     with contextlib.ExitStack() as stack:
         lab = _Laboratory(scenario, network, meshcat, factory_settings, tell, stack)
-        journal, team = Journal(scenario, lab.loop, folder, notify), lab.stand_ins
+        writer, team = LogWriter(scenario, lab.loop, folder, notify), lab.stand_ins
         commanded: deque[float] = deque(maxlen=1)
         network.subscribe(command_channels(1)[0], lambda data: commanded.append(network.now()))
         notify("Playing the autopilots. Waiting for the gateway")
@@ -176,7 +176,7 @@ def play_autopilots(
                 for number in [n for n, time in pilots.items() if step * period >= time]:
                     team[number - 1].take_over()
                     del pilots[number]
-                if not journal.record(step):
+                if not writer.record(step):
                     status = DIVERGED, "a value is no longer finite"
                 flown_at = now if any(own.is_flying for own in team) else flown_at
                 is_over = step * period > scenario.duration and now > followed_at + _LEFT_ALONE
@@ -186,8 +186,8 @@ def play_autopilots(
                 lab.loop.advance(step * period)
             network.wait(due - network.now())
     if status is not None:
-        journal.recorder.stop(status[0], step * period, status[1])
-    journal.recorder.notes += events
+        writer.recorder.stop(status[0], step * period, status[1])
+    writer.recorder.notes += events
     if behind > _BEHIND:
-        journal.recorder.notes.append(f"the simulation fell {behind:.1f} s behind the wall clock")
-    return journal.finish({})
+        writer.recorder.notes.append(f"the simulation fell {behind:.1f} s behind the wall clock")
+    return writer.finish({})

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from pymavlink.dialects.v20 import common as mav
 
-from drake_lift._hardware.simulated_autopilots.copter import Job, Setpoint
+from drake_lift._hardware.simulated_autopilots.copter import Setpoint, Task
 from drake_lift._hardware.simulated_autopilots.mavlink_copter import (
     MavlinkCopter,
     attitude_in,
@@ -24,10 +24,10 @@ class Px4(MavlinkCopter):
     HOLD, PILOTS = _HOLD, _POSITION
     FIXED_STREAMS = (mav.MAVLINK_MSG_ID_HEARTBEAT,)
     MODES: ClassVar = {
-        _POSITION: ("Position", Job.HOLD),
-        _OFFBOARD: ("Offboard", Job.FOLLOW),
-        _HOLD: ("Hold", Job.HOLD),
-        _LAND: ("Land", Job.LAND),
+        _POSITION: ("Position", Task.HOLD),
+        _OFFBOARD: ("Offboard", Task.FOLLOW),
+        _HOLD: ("Hold", Task.HOLD),
+        _LAND: ("Land", Task.LAND),
     }
 
     def _defaults(self) -> dict[str, float]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from drake_lift._hardware.transport.channel import DROP_CAUSES, Channel
-from drake_lift._hardware.transport.network import Network
+from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._laws.safety.gating.track import NEVER
 from drake_lift._model.algebra import Array
 
@@ -19,7 +19,7 @@ AGE, COUNT, UTIME, STATE_UTIME, VALID_FOR, HAS_VELOCITY, HAS_RATES, VALUES = ran
 class Inbox:
     """A Channel for each name. Before its first message, one has the `default` and age NEVER."""
 
-    def __init__(self, network: Network, names: list[str], kind: Any, default: Array) -> None:
+    def __init__(self, network: LcmNetwork, names: list[str], kind: Any, default: Array) -> None:
         self.dropped = Counter(dict.fromkeys(DROP_CAUSES, 0))
         self.channels = [Channel(kind, self.dropped) for _ in names]
         self.names, self._network, self._is_open = names, network, True

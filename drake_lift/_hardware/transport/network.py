@@ -59,11 +59,11 @@ def _check_url(url: str) -> None:
         raise InputError(f"{url!r} is not an LCM URL: {error}. One that is: {_EXAMPLE}") from None
 
 
-def network_of(source: "Network | DrakeLcm | str | None") -> "Network":
-    return source if isinstance(source, Network) else Network(source)
+def network_of(source: "LcmNetwork | DrakeLcm | str | None") -> "LcmNetwork":
+    return source if isinstance(source, LcmNetwork) else LcmNetwork(source)
 
 
-class Network:
+class LcmNetwork:
     """An LCM network. Drake's publishers send on `drake`.
 
     Given a URL, it listens through LCM's own package. That reports a network it cannot use, where

@@ -29,7 +29,7 @@ from drake_lift._hardware.transport.inbox import (
     Inbox,
 )
 from drake_lift._hardware.transport.messages import RowSerializer, message_of, publisher
-from drake_lift._hardware.transport.network import Network, command_channels, state_channels
+from drake_lift._hardware.transport.network import LcmNetwork, command_channels, state_channels
 from drake_lift._laws.safety.gating.track import NEVER
 from drake_lift._model.algebra import Array, Scalar, maximum
 from drake_lift._model.signals import BodyState, Command, Delivery, Loads
@@ -87,7 +87,7 @@ class _CommandEncoder(LeafSystem):
 class _Subscribers(LeafSystem):
     """Inputs: a row from each of Drake's subscribers. Outputs: rows, as an Inbox has them."""
 
-    def __init__(self, serializer: RowSerializer, network: Network, count: int) -> None:
+    def __init__(self, serializer: RowSerializer, network: LcmNetwork, count: int) -> None:
         super().__init__()
         model, self._network = serializer.CreateDefaultValue(), network
         self._ports = [self.DeclareAbstractInputPort(f"row{i}", model) for i in range(count)]
@@ -107,7 +107,7 @@ class _Courier(LeafSystem):
     initialization until every body has been heard from.
     """
 
-    def __init__(self, network: Network, inbox: Inbox, period: float) -> None:
+    def __init__(self, network: LcmNetwork, inbox: Inbox, period: float) -> None:
         super().__init__()
         self._network, self._inbox, self.memory = network, inbox, DrakeLcm("memq://")
         self.DeclareInitializationUnrestrictedUpdateEvent(self._wait)
@@ -135,7 +135,7 @@ class _Courier(LeafSystem):
         self.memory.HandleSubscriptions(0)
 
 
-def state_inbox(network: Network, rig: Rig) -> Inbox:
+def state_inbox(network: LcmNetwork, rig: Rig) -> Inbox:
     channels = state_channels(rig.team.count, payload=rig.sensing.sees_payload)
     return Inbox(network, channels, body_state_t, BodyState().to_vector())
 
@@ -155,7 +155,7 @@ def receiver_for(rig: Rig, inbox: Inbox, start: BodyState, *, lockstep: bool) ->
     return LawSystem(block)
 
 
-def _subscribe(wiring: Wiring, network: Network, inbox: Inbox, period: float) -> OutputPort:
+def _subscribe(wiring: Wiring, network: LcmNetwork, inbox: Inbox, period: float) -> OutputPort:
     courier, silence = _Courier(network, inbox, period), inbox.rows()[0].copy()
     wiring.add("courier", courier)
     silence[AGE] = -np.inf
@@ -169,7 +169,9 @@ def _subscribe(wiring: Wiring, network: Network, inbox: Inbox, period: float) ->
     return output(wiring.add("inbox", _Subscribers(serializer, network, len(rows)), **rows), "rows")
 
 
-def wire_remote_team(rig: Rig, options: LcmOptions, network: Network, start: BodyState) -> Diagram:
+def wire_remote_team(
+    rig: Rig, options: LcmOptions, network: LcmNetwork, start: BodyState
+) -> Diagram:
     """See `make_team`."""
     wiring = Wiring("team", inputs=("commands", "commanded"))
     n, period, inbox = rig.team.count, rig.control.required_period(), state_inbox(network, rig)

@@ -33,7 +33,7 @@ _LEASH = 2.0
 
 
 @dataclass(frozen=True)
-class Mode:
+class Fallback:
     """Flags, 0 or 1. With neither set, the commanded moment is used."""
 
     follow_attitude: Scalar = 0.0
@@ -72,7 +72,7 @@ def _own_command(
     gains: Gains,
     by_rate: bool,
     trim: Trim,
-    mode: Mode,
+    mode: Fallback,
     body: BodyState,
     command: Command,
 ) -> Command:
@@ -90,7 +90,7 @@ def _own_command(
     return Command(thrust, moment, quaternion_of(target.rotation), target.angular_velocity)
 
 
-def _on_its_own(mode: Mode) -> Scalar:
+def _on_its_own(mode: Fallback) -> Scalar:
     return mode.follow_attitude + mode.hold > 0.5
 
 
@@ -99,7 +99,7 @@ def piloted_commands(
     gains: tuple[Gains, ...],
     by_rate: bool,
     state: tuple[Trim, ...],
-    modes: tuple[Mode, ...],
+    modes: tuple[Fallback, ...],
     team_state: TeamState,
     commands: tuple[Command, ...],
 ) -> tuple[Command, ...]:
@@ -120,7 +120,7 @@ def next_trims(
     by_rate: bool,
     period: Scalar,
     state: tuple[Trim, ...],
-    modes: tuple[Mode, ...],
+    modes: tuple[Fallback, ...],
     team_state: TeamState,
     commands: tuple[Command, ...],
 ) -> tuple[Trim, ...]:

@@ -32,12 +32,12 @@ _SMOOTHING, _AVERAGING = 0.1, 0.3  # s. For what is measured, and for a vehicle'
 _QUICKEST = 0.1  # s. No vehicle is expected to follow a tilt in less.
 # An autopilot's idea of level is good to a few degrees. One that is off by this many radians for
 # this many of its time constants, in which any transient has died away, is not listening.
-_ASKEW, _SETTLING = 0.15, 5.0
+_TILT_ERROR, _SETTLING = 0.15, 5.0
 # If its link is also this far from where it should be, it is being left behind, and there is no
 # time to wait. A start far from the path looks the same, for up to this many seconds. So does a
 # squall, so a vehicle that reports that it is following is always given the full time.
 _LEFT_BEHIND, _START = 0.35, 2.0
-_DISOWNED_FOR = 0.25  # s. One that says so itself is given time for a command to reach it.
+_REPORTED_FOR = 0.25  # s. One that says so itself is given time for a command to reach it.
 _SLACK = 0.05  # Of a cable's length.
 
 
@@ -46,8 +46,8 @@ class VehicleVitals(Signal):
     tension: Scalar = 0.0  # N
     thrust: Scalar = 0.0  # N, as it is commanded.
     # It is not following its commands if either reaches 1: by its tilt, or by its own report.
-    askew: Scalar = 0.0
-    disowned: Scalar = 0.0
+    tilt_fault: Scalar = 0.0
+    report_fault: Scalar = 0.0
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Vitals(Signal):
 
 
 @dataclass(frozen=True)
-class Watch:
+class VitalsState:
     """Smoothed values, with a row a vehicle."""
 
     vitals: Vitals
@@ -71,7 +71,7 @@ class Watch:
     errors: Array
 
 
-def vitals(state: Watch) -> Vitals:
+def vitals(state: VitalsState) -> Vitals:
     return state.vitals
 
 
@@ -80,21 +80,21 @@ def _off_segment(point: Array, start: Array, end: Array) -> Array:
     return point - start - side * clip((point - start) @ side / (side @ side + 1e-12), 0.0, 1.0)
 
 
-def next_watch(
+def next_vitals(
     team: Team,
     responses: Array,
     floors: Array,
     cables: bool,
     period: Scalar,
     time: Scalar,
-    state: Watch,
+    state: VitalsState,
     team_state: TeamState,
     deliveries: tuple[Delivery, ...],
     commands: tuple[Command, ...],
     reports: Array,
     learned: Learned,
     link_demands: tuple[LinkDemand, ...] | None,
-) -> Watch:
+) -> VitalsState:
     """`responses` are the time constants of the vehicles' attitude loops."""
 
     def toward(old: Array, new: Array, seconds: Scalar = _SMOOTHING) -> Array:
@@ -129,16 +129,16 @@ def next_watch(
             is_behind = (norm(up + link_demands[i].direction) > _LEFT_BEHIND) * (time > _START)
             is_behind = is_behind * (reports[i] < FOLLOWING)
         rates = (
-            (norm(error) > _ASKEW) / where(is_behind, _QUICKEST, _SETTLING * lag),
+            (norm(error) > _TILT_ERROR) / where(is_behind, _QUICKEST, _SETTLING * lag),
             is_heard
-            * maximum((reports[i] > FOLLOWING) / _DISOWNED_FOR, (reports[i] > ON_ITS_OWN) / period),
+            * maximum((reports[i] > FOLLOWING) / _REPORTED_FOR, (reports[i] > ON_ITS_OWN) / period),
         )
         doubts = (
             (rate > 0.0) * minimum(old + period * rate, 1.0)
-            for old, rate in zip((last.askew, last.disowned), rates, strict=True)
+            for old, rate in zip((last.tilt_fault, last.report_fault), rates, strict=True)
         )
         tension, thrust = toward(last.tension, pull), toward(last.thrust, command.thrust)
         own.append(VehicleVitals(tension, thrust, *doubts))
         rows.append([force, velocity, tilt, error])
     smooth = toward(state.vitals.velocity, team_state.payload.velocity)
-    return Watch(Vitals(smooth, tuple(own)), *np.array(rows).transpose(1, 0, 2))
+    return VitalsState(Vitals(smooth, tuple(own)), *np.array(rows).transpose(1, 0, 2))

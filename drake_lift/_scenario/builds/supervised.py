@@ -7,9 +7,9 @@ from drake_lift._diagram.boxes.gate import floors_of
 from drake_lift._diagram.rig.parts import Course, Parts, Rig
 from drake_lift._diagram.rig.room import Walls
 from drake_lift._diagram.rig.structure import Structure
+from drake_lift._diagram.supervision.faults import FaultDetector
 from drake_lift._diagram.supervision.route import Route
 from drake_lift._diagram.supervision.rules import Rules
-from drake_lift._diagram.supervision.watch import Watch
 from drake_lift._diagram.supervision.wiring import wire_supervised
 from drake_lift._diagram.wiring.controller import wire_controller
 from drake_lift._laws.paths.braking import Brakes
@@ -47,8 +47,8 @@ def supervised(
     if found_at is not None:
         is_down = found_at.position[2] < floors_of(team, ground=True)[0]
         first = route.taken_over(found_at, is_down=is_down)
-    watch = Watch(rig, options, walls, route, infers=infers)
-    rules = Rules(route, watch, options, period, duration, rig.cables, no_landing, first)
+    detector = FaultDetector(rig, options, walls, route, infers=infers)
+    rules = Rules(route, detector, options, period, duration, rig.cables, no_landing, first)
     return wire_supervised(rig, gains, rules, controller)
 
 

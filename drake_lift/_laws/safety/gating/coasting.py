@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from drake_lift._laws.plant.autopilot import wanted_rates
-from drake_lift._laws.safety.gating.track import Limits, Track, carried_on, chosen
+from drake_lift._laws.safety.gating.track import SensorLimits, Track, carried_on, chosen
 from drake_lift._model.algebra import (
     E1,
     E3,
@@ -55,7 +55,7 @@ def _turning(vehicle: Vehicle, level: str, period: Scalar, track: Track, command
     return (1 - np.exp(-gain * period)) * (wanted - body.angular_velocity)
 
 
-def _steadied(limits: Limits, period: Scalar, old: Track, track: Track) -> Track:
+def _steadied(limits: SensorLimits, period: Scalar, old: Track, track: Track) -> Track:
     """Rates that come of noisy poses are weighed against the model's. One bad sample would
     otherwise turn the body for as long as a gap lasts, and its controller would fight that.
     """
@@ -70,7 +70,7 @@ def _steadied(limits: Limits, period: Scalar, old: Track, track: Track) -> Track
 
 def coasted(
     team: Team,
-    limits: tuple[Limits, ...],
+    limits: tuple[SensorLimits, ...],
     level: str,
     period: Scalar,
     before: tuple[Track, ...],
@@ -100,7 +100,9 @@ def coasted(
     return tuple(result)
 
 
-def beneath(formation: TeamState, limits: tuple[Limits, ...], measured: TeamState) -> BodyState:
+def beneath(
+    formation: TeamState, limits: tuple[SensorLimits, ...], measured: TeamState
+) -> BodyState:
     """A first guess at a payload that has no sensor: as it is given, unless the vehicles are in
     the air somewhere else. `formation` has it level at the origin.
     """

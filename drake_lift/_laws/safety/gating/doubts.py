@@ -7,7 +7,7 @@ import numpy as np
 from drake_lift._laws.safety.gating.track import (
     JUMPED,
     LONG_SILENCE,
-    Limits,
+    SensorLimits,
     Track,
     carried_on,
     change,
@@ -48,7 +48,7 @@ def repeats(track: Track, body: BodyState, seconds: Scalar) -> Array:
 
 
 def is_frozen(
-    limits: Limits, track: Track, body: BodyState, repeated: Array, fastest: Scalar
+    limits: SensorLimits, track: Track, body: BodyState, repeated: Array, fastest: Scalar
 ) -> Scalar:
     """A pose may truly stay the same: on the ground, or with no noise while the team is at rest.
 
@@ -61,7 +61,7 @@ def is_frozen(
 
 
 def liveliness(
-    limits: Limits, track: Track, body: BodyState, repeated: Array, seconds: Scalar
+    limits: SensorLimits, track: Track, body: BodyState, repeated: Array, seconds: Scalar
 ) -> Array:
     """It is left as it is while a pose repeats, so that a freeze is not forgotten."""
     parts = track.lively, sizes(change(track.latest, body)), track.repeated + seconds, repeated
@@ -79,7 +79,7 @@ def _any_over(values: Array, limits: Array) -> Scalar:
 
 
 def has_jumped(
-    limits: Limits, track: Track, body: BodyState, seconds: Scalar, expected: Array | None
+    limits: SensorLimits, track: Track, body: BodyState, seconds: Scalar, expected: Array | None
 ) -> tuple[Scalar, BodyState]:
     """Whether a pose is too far from its prediction, and from what an estimator `expected`: a
     position and a velocity.
@@ -138,7 +138,7 @@ def are_mistaken(places: Array, positions: Array) -> list[Scalar]:
     return result
 
 
-def is_sudden(limits: Limits, track: Track, given: Array, seconds: Scalar) -> Array:
+def is_sudden(limits: SensorLimits, track: Track, given: Array, seconds: Scalar) -> Array:
     """For each of two velocities: whether neither the last one nor the poses bear it out."""
     allowed = _SUDDEN + limits.rough + _HARDEST * seconds
     steps, misses = (

@@ -13,7 +13,7 @@ from drake_lift._laws.safety.gating.track import (
     LONG_SILENCE,
     MISFIT,
     NEVER,
-    Limits,
+    SensorLimits,
     Track,
     carried_on,
     change,
@@ -33,15 +33,15 @@ _CLOCK_STEP = 0.5  # s. A stamp that leaps further ahead than this comes of a cl
 
 
 @dataclass(frozen=True)
-class Setting:
-    limits: tuple[Limits, ...]
+class GateSetting:
+    limits: tuple[SensorLimits, ...]
     cables: bool
     level: str  # What the vehicles follow: moment, attitude or rate.
     formation: TeamState | None  # The team at rest, if the payload has no sensor.
 
 
 @dataclass(frozen=True)
-class Memory:
+class GateState:
     tracks: tuple[Track, ...]
     lengths: Array  # As the links have been measured.
     expected: Array | None  # The estimator's position and velocity for each next measurement.
@@ -73,7 +73,7 @@ def _message(period: Scalar, track: Track, body: BodyState, delivery: Delivery) 
 
 
 def _own_faults(
-    setting: Setting, state: Memory, messages: list[_Message]
+    setting: GateSetting, state: GateState, messages: list[_Message]
 ) -> list[tuple[Scalar, BodyState]]:
     """Of each body by itself, and among the other vehicles; and the sum of its jumps."""
     tracks = state.tracks
@@ -93,7 +93,7 @@ def _own_faults(
     return faults
 
 
-def _spans(team: Team, setting: Setting, bodies: list[BodyState], ages: list[Scalar]) -> Array:
+def _spans(team: Team, setting: GateSetting, bodies: list[BodyState], ages: list[Scalar]) -> Array:
     """The distance between the ends of each link, with all bodies brought to one instant."""
     parts = zip(bodies, ages, setting.limits, strict=True)
     payload, *vehicles = (carried_on(body, age + own.delay, 0.0) for body, age, own in parts)
@@ -104,7 +104,11 @@ def _spans(team: Team, setting: Setting, bodies: list[BodyState], ages: list[Sca
 
 
 def _misfits(
-    team: Team, setting: Setting, state: Memory, messages: list[_Message], faults: list[Scalar]
+    team: Team,
+    setting: GateSetting,
+    state: GateState,
+    messages: list[_Message],
+    faults: list[Scalar],
 ) -> list[Scalar]:
     """A link of the wrong length tells against its vehicle, and all of them against the payload."""
     if setting.formation is not None:
@@ -127,7 +131,7 @@ def _misfits(
     return [is_payloads, *((1 - is_payloads) * misfit for misfit in misfits)]
 
 
-def _believed(limits: Limits, track: Track, m: _Message) -> Track:
+def _believed(limits: SensorLimits, track: Track, m: _Message) -> Track:
     """The track after a message that is right. One that repeats a sample is no news."""
     gap, is_news = track.since_good + m.seconds, minimum(*m.repeated) <= 0.0
     moved = (1 - m.is_first) * change(track.good, m.body)
@@ -155,7 +159,7 @@ def _believed(limits: Limits, track: Track, m: _Message) -> Track:
 
 
 def _next_track(
-    limits: Limits, track: Track, m: _Message, fault: Scalar, offset: BodyState
+    limits: SensorLimits, track: Track, m: _Message, fault: Scalar, offset: BodyState
 ) -> Track:
     refused = replace(
         track,
@@ -177,9 +181,9 @@ def _next_track(
 
 def screened(
     team: Team,
-    setting: Setting,
+    setting: GateSetting,
     period: Scalar,
-    state: Memory,
+    state: GateState,
     measured_state: TeamState,
     deliveries: tuple[Delivery, ...],
 ) -> list[Track]:
@@ -209,12 +213,12 @@ def trusted_deliveries(tracks: list[Track]) -> tuple[Delivery, ...]:
     )
 
 
-def refused(state: Memory) -> Scalar:
+def refused(state: GateState) -> Scalar:
     return sum(track.refused for track in state.tracks)
 
 
 def _next_lengths(
-    team: Team, setting: Setting, period: Scalar, state: Memory, tracks: list[Track]
+    team: Team, setting: GateSetting, period: Scalar, state: GateState, tracks: list[Track]
 ) -> Array:
     """A cable may be slack, and so is never taken to have grown shorter."""
     spans = _spans(team, setting, list(map(now_of, tracks)), [0.0] * len(tracks))
@@ -233,20 +237,20 @@ def _next_lengths(
 
 def remembered(
     team: Team,
-    setting: Setting,
+    setting: GateSetting,
     period: Scalar,
-    state: Memory,
+    state: GateState,
     tracks: list[Track],
     commands: tuple[Command, ...],
     estimated_state: TeamState | None,
-) -> Memory:
+) -> GateState:
     expected = None
     if estimated_state is not None:
         parts = zip(estimated_state.bodies, setting.limits, strict=True)
         expected = np.array(
             [[b.position + (period - own.delay) * b.velocity, b.velocity] for b, own in parts]
         )
-    return Memory(
+    return GateState(
         coasted(team, setting.limits, setting.level, period, state.tracks, tracks, commands),
         _next_lengths(team, setting, period, state, tracks),
         expected,

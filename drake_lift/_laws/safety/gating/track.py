@@ -21,7 +21,7 @@ _TRACKING = 200.0  # rad/s. The bandwidth of the velocity estimates.
 
 
 @dataclass(frozen=True)
-class Limits:
+class SensorLimits:
     """What is known of one body and its sensor."""
 
     near: Array  # How far a measurement may lie from its prediction, at rest.

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from drake_lift._hardware.gateway.connection import Duty
+from drake_lift._hardware.gateway.connection import VehicleSetup
 from drake_lift._hardware.gateway.frames import Pose
 from drake_lift._model.algebra import E3, Array, into_ball
 
 _DESCENT = 0.3  # m/s
 _STOPPING = 0.3  # s. It holds the place that it would reach in this time.
-_LEASH = 0.3  # m. A place that is further off is dragged along, so that the pull stays gentle.
+_FURTHEST = 0.3  # m. A place that is further off is dragged along, so that the pull stays gentle.
 _STEEPEST = math.tan(math.radians(30))
 # Without poses it sinks by giving up this much of its weight each second, after this many seconds.
 _FADING, _BLIND_PATIENCE = 0.05, 0.3
@@ -31,15 +31,15 @@ class Velocity:
         self._last = pose
 
 
-class Keeper:
+class PositionHold:
     """A PID law on one vehicle's position, which starts from the `force` that has balanced it.
 
     Its poles are together at a quarter of the speed of the attitude loop and the motors.
     """
 
-    def __init__(self, duty: Duty, force: Array, now: float) -> None:
-        self._duty, self._integral, self._time, self._seen = duty, force.copy(), now, now
-        self._w = 0.25 / (1 / duty.autopilot.attitude_gain + duty.vehicle.motor_lag)
+    def __init__(self, setup: VehicleSetup, force: Array, now: float) -> None:
+        self._setup, self._integral, self._time, self._seen = setup, force.copy(), now, now
+        self._w = 0.25 / (1 / setup.autopilot.attitude_gain + setup.vehicle.motor_lag)
         self._place: Array | None = None
         self._carried, self.is_down = now, False
 
@@ -47,15 +47,15 @@ class Keeper:
         step, self._time = now - self._time, now
         if pose is None:
             self._place, lands = None, now > self._seen + _BLIND_PATIENCE
-            self._integral[2] -= lands * step * _FADING * self._duty.loaded_weight
+            self._integral[2] -= lands * step * _FADING * self._setup.loaded_weight
             force = self._integral[2] * E3
         else:
             self._seen, force = now, self._feedback(step, pose.position, velocity, lands)
         is_sinking = pose is not None and abs(velocity[2]) > _DESCENT / 2
-        if not lands or is_sinking or force[2] > _DOWN * self._duty.own_weight:
+        if not lands or is_sinking or force[2] > _DOWN * self._setup.own_weight:
             self._carried = now
         self.is_down = now > self._carried + _DOWN_FOR
-        upward = max(force[2], 0.1 * self._duty.own_weight)
+        upward = max(force[2], 0.1 * self._setup.own_weight)
         return np.array([*into_ball(force[:2], _STEEPEST * upward), upward])
 
     def _feedback(self, step: float, position: Array, velocity: Array, lands: bool) -> Array:
@@ -63,9 +63,14 @@ class Keeper:
             self._place = position + _STOPPING * velocity
         sinking = -_DESCENT * lands * E3
         offset = self._place + step * sinking - position
-        error = np.array([*into_ball(offset[:2], _LEASH), np.clip(offset[2], -_LEASH, _LEASH)])
+        error = np.array(
+            [*into_ball(offset[:2], _FURTHEST), np.clip(offset[2], -_FURTHEST, _FURTHEST)]
+        )
         self._place = position + error
-        w, mass = self._w * np.array([1, 1, 2]), self._duty.vehicle.mass  # Thrust needs no tilting.
+        w, mass = (
+            self._w * np.array([1, 1, 2]),
+            self._setup.vehicle.mass,
+        )  # Thrust needs no tilting.
         self._integral += step * mass * w**3 * error
-        self._integral = into_ball(self._integral, 2 * self._duty.loaded_weight)
+        self._integral = into_ball(self._integral, 2 * self._setup.loaded_weight)
         return self._integral + mass * (3 * w * w * error + 3 * w * (sinking - velocity))

@@ -13,7 +13,7 @@ from typing import Any
 
 import serial
 
-from drake_lift._hardware.transport.network import Network
+from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._model.connection import Connection
 
 _AGAIN_AFTER = 1.0  # s
@@ -38,13 +38,15 @@ def _opened(way: Connection) -> Any:
     return own
 
 
-class Wire:
+class ByteStream:
     """It raises OSError if a UDP port cannot be had. A cable or a TCP server may come and go.
 
     `on_data` says whether the bytes were the vehicle's. Answers go to where those came from.
     """
 
-    def __init__(self, way: Connection, network: Network, on_data: Callable[[bytes], bool]) -> None:
+    def __init__(
+        self, way: Connection, network: LcmNetwork, on_data: Callable[[bytes], bool]
+    ) -> None:
         self._way, self._network, self._on_data = way, network, on_data
         self._port: Any = None
         self._peer: Any = None

@@ -5,10 +5,10 @@ import types
 import pytest
 
 import drake_lift as dl
-from drake_lift._hardware.gateway.authority import Custody, Phase, Wish
-from drake_lift._hardware.gateway.connection import Control
+from drake_lift._hardware.gateway.arbiter import Arbiter, Intent, Phase
+from drake_lift._hardware.gateway.connection import Authority
 
-WAITING, FLYING = Wish(True, True, True), Wish(True, True)
+WAITING, FLYING = Intent(True, True, True), Intent(True, True)
 ARMING = WAITING._replace(arms=True)
 
 
@@ -16,24 +16,24 @@ class Vehicle:
     """It does as it is asked after `delay` seconds."""
 
     STREAM_FIRST, SPOOL_UP = 1.0, 2.5
-    duty = types.SimpleNamespace(name="vehicle 1", own_weight=10.0)
+    setup = types.SimpleNamespace(name="vehicle 1", own_weight=10.0)
     is_heard = is_sure = True
     needs_no_arming, refusal = False, ""
 
-    def __init__(self, control, *, flying, delay=0.02):
-        self.control, self.is_armed, self.is_aloft = control, flying, flying
+    def __init__(self, authority, *, flying, delay=0.02):
+        self.authority, self.is_armed, self.is_aloft = authority, flying, flying
         self.now, self.asked, self.idles = 0.0, [], []
         self._delay, self._coming = delay, []
-        self.custody = Custody(self, Control.HOLD, print)
+        self.arbiter = Arbiter(self, Authority.HOLD, print)
 
-    mode = property(lambda self: self.control.name)
+    mode = property(lambda self: self.authority.name)
 
     def _later(self, name, value):
         self.asked.append(value)
         self._coming.append((self.now + self._delay, name, value))
 
-    def ask_for(self, control):
-        self._later("control", control)
+    def ask_for(self, authority):
+        self._later("authority", authority)
 
     def arm(self, on):
         self._later("is_armed", on)
@@ -48,60 +48,60 @@ class Vehicle:
         while self._coming and self._coming[0][0] <= self.now:
             setattr(self, *self._coming.pop(0)[1:])
 
-    def run(self, seconds, wish, *, commanded=False):
+    def run(self, seconds, intent, *, commanded=False):
         self.asked.clear()
         for _ in range(round(100 * seconds)):
             self.now += 0.01
             if commanded:
-                self.custody.obey(dl.Command(12.0), 0.2, self.now)
-            self.custody.tick(wish, self.now)
+                self.arbiter.obey(dl.Command(12.0), 0.2, self.now)
+            self.arbiter.tick(intent, self.now)
         return self.asked
 
 
 @pytest.mark.parametrize("gap", [0.22, 0.4, 0.9])
 def test_its_own_late_answer_is_not_taken_for_a_pilot(gap):
-    vehicle = Vehicle(Control.OURS, flying=True, delay=0.3)
+    vehicle = Vehicle(Authority.OURS, flying=True, delay=0.3)
     vehicle.run(2, FLYING, commanded=True)
-    assert Control.HOLD in vehicle.run(gap, FLYING)
+    assert Authority.HOLD in vehicle.run(gap, FLYING)
     vehicle.run(4, FLYING, commanded=True)
-    assert (vehicle.custody.phase, vehicle.control) == (Phase.FOLLOWING, Control.OURS)
+    assert (vehicle.arbiter.phase, vehicle.authority) == (Phase.FOLLOWING, Authority.OURS)
 
 
 def test_nothing_is_armed_without_the_word_and_an_unused_arming_is_undone():
-    vehicle = Vehicle(Control.OTHER, flying=False)
+    vehicle = Vehicle(Authority.OTHER, flying=False)
     assert vehicle.run(2, FLYING, commanded=True) + vehicle.run(3, WAITING) == []
     vehicle.run(1, ARMING)
-    assert (vehicle.is_armed, vehicle.control, all(vehicle.idles)) == (True, Control.OURS, True)
+    assert (vehicle.is_armed, vehicle.authority, all(vehicle.idles)) == (True, Authority.OURS, True)
     vehicle.run(2, WAITING)
     assert not vehicle.is_armed
 
 
-@pytest.mark.parametrize("abort", [("control", Control.OTHER), ("is_armed", False)])
+@pytest.mark.parametrize("abort", [("authority", Authority.OTHER), ("is_armed", False)])
 def test_a_pilot_can_abort_the_arming(abort):
-    vehicle = Vehicle(Control.OTHER, flying=False)
+    vehicle = Vehicle(Authority.OTHER, flying=False)
     vehicle.run(2, ARMING)
     setattr(vehicle, *abort)
     assert vehicle.run(3, ARMING) + vehicle.run(1, FLYING, commanded=True) == []
 
 
 def test_a_pilots_vehicle_is_taken_only_on_a_word_that_is_fresh():
-    vehicle = Vehicle(Control.OTHER, flying=True)
+    vehicle = Vehicle(Authority.OTHER, flying=True)
     vehicle.run(0.1, ARMING)
     vehicle.run(2, WAITING)
     assert vehicle.run(2, FLYING, commanded=True) == []
     vehicle.run(0.1, ARMING)
     vehicle.run(1, FLYING, commanded=True)
-    assert (vehicle.custody.phase, any(vehicle.idles)) == (Phase.FOLLOWING, False)
+    assert (vehicle.arbiter.phase, any(vehicle.idles)) == (Phase.FOLLOWING, False)
 
 
 def test_a_vehicle_that_will_not_hold_is_landed():
-    vehicle = Vehicle(Control.OURS, flying=True, delay=9)
+    vehicle = Vehicle(Authority.OURS, flying=True, delay=9)
     vehicle.run(1, FLYING, commanded=True)
     asked = vehicle.run(2, FLYING)
-    assert (asked[0], asked[-1], vehicle.idles) == (Control.HOLD, Control.LAND, [False])
+    assert (asked[0], asked[-1], vehicle.idles) == (Authority.HOLD, Authority.LAND, [False])
 
 
 def test_no_thrust_is_guessed_before_it_is_known_to_be_on_the_ground():
-    vehicle = Vehicle(Control.OURS, flying=True)
+    vehicle = Vehicle(Authority.OURS, flying=True)
     vehicle.is_sure = vehicle.is_aloft = False
     assert vehicle.run(1, WAITING) + vehicle.idles == []

@@ -51,7 +51,7 @@ _FAULTS = {
 
 
 @dataclass(frozen=True)
-class Sight:
+class Observation:
     """The supervisor's inputs in one step, as their ports give them."""
 
     team_state: Array
@@ -78,14 +78,14 @@ class Sight:
 
 
 @dataclass(frozen=True)
-class Trouble:
+class Detection:
     fault: Fault = Fault.NONE
     body: int = 0
     is_grave: bool = False  # The controller cannot be trusted with the team.
     is_lasting: bool = False  # Nothing will show that it is over.
 
 
-class Watch:
+class FaultDetector:
     """If the controller `infers` the payload's pose, the team can stop and land without it."""
 
     def __init__(
@@ -98,21 +98,21 @@ class Watch:
         word, text = _FAULTS[fault]
         return word, text.format(body=body_name(body), options=self._options)
 
-    def is_fresh(self, sight: Sight) -> bool:
-        return max(sight.ages) <= min(_FRESH, self._options.stale_after)
+    def is_fresh(self, seen: Observation) -> bool:
+        return max(seen.ages) <= min(_FRESH, self._options.stale_after)
 
-    def is_calm(self, sight: Sight) -> bool:
+    def is_calm(self, seen: Observation) -> bool:
         longest = max(vehicle.link_length for vehicle in self._rig.team.vehicles)
-        return math.hypot(*sight.velocity) < _CALM * math.sqrt(self._rig.team.gravity * longest)
+        return math.hypot(*seen.velocity) < _CALM * math.sqrt(self._rig.team.gravity * longest)
 
-    def why_wait(self, sight: Sight, *, anywhere: bool) -> tuple[str, int]:
+    def why_wait(self, seen: Observation, *, anywhere: bool) -> tuple[str, int]:
         """And the body that it is about. A team that is to be rescued may be `anywhere`."""
-        ages, rig = sight.ages, self._rig
-        if not self.is_fresh(sight):
+        ages, rig = seen.ages, self._rig
+        if not self.is_fresh(seen):
             age = max(ages)
             how = "has not been heard from" if age >= NEVER else "has gone silent"
             return f"{body_name(ages.index(age))} {how}", ages.index(age)
-        state = TeamState.from_vector(sight.team_state)
+        state = TeamState.from_vector(seen.team_state)
         for i, (vehicle, body) in enumerate(zip(rig.team.vehicles, state.vehicles, strict=True), 1):
             attachment = point_motion(state.payload, vehicle.attachment)[0]
             span = math.dist(hook_motion(vehicle, body)[0], attachment)
@@ -124,7 +124,7 @@ class Watch:
                 return f"vehicle {i} is upside down. States must have z up", i
         if pair := self._swapped(state):
             return f"vehicles {pair[0]} and {pair[1]} seem to have each other's identities", pair[0]
-        if not anywhere and (outside := self._outside(sight)) is not None:
+        if not anywhere and (outside := self._outside(seen)) is not None:
             return f"{body_name(outside)} is outside the room", outside
         return "", 0
 
@@ -141,45 +141,47 @@ class Watch:
                 return int(i) + 1, int(j) + 1
         return None
 
-    def aloft(self, sight: Sight) -> int:
+    def aloft(self, seen: Observation) -> int:
         """The first vehicle that is higher than it could stand, or 0."""
         sizes = 2 * self._rig.team.resting_heights
-        is_up = sight.bodies[1:, 2] > sizes[0] + sizes[1:] + _GROUND_TOLERANCE
+        is_up = seen.bodies[1:, 2] > sizes[0] + sizes[1:] + _GROUND_TOLERANCE
         return int(is_up.argmax() + 1) if is_up.any() else 0
 
-    def _outside(self, sight: Sight, *shifts: Array) -> int | None:
+    def _outside(self, seen: Observation, *shifts: Array) -> int | None:
         if self._walls is None:
             return None
-        positions = np.array([sight.bodies[:, :3] + shift for shift in (0.0, *shifts)])
-        excess = self._walls.excess(positions, sight.payload.rotation).max(axis=(0, 2))
+        positions = np.array([seen.bodies[:, :3] + shift for shift in (0.0, *shifts)])
+        excess = self._walls.excess(positions, seen.payload.rotation).max(axis=(0, 2))
         return int(excess.argmax()) if excess.max() > 0 else None
 
-    def trouble(self, sight: Sight, sample: Array, *, is_flying: bool) -> Trouble:
+    def trouble(self, seen: Observation, sample: Array, *, is_flying: bool) -> Detection:
         """The gravest. The room counts only while the team `is_flying` its course."""
-        ages, limit = sight.ages, self._options.stale_after
+        ages, limit = seen.ages, self._options.stale_after
         if max(ages[1:]) > limit or (ages[0] > limit and not self._infers):
-            return self._stale(sight, ages.index(max(ages)), is_grave=True)
-        if not math.isfinite(sum(sight.commands.tolist())):
-            return Trouble(Fault.NOT_FINITE, is_grave=True, is_lasting=True)
-        own = sight.vitals[Vitals.size() :].reshape(len(sight.reports), -1)[:, -2:].tolist()
-        turns = sight.bodies[1:, 4:6].tolist()
-        for i, ((askew, disowned), (x, y), report) in enumerate(
-            zip(own, turns, sight.reports, strict=True)
+            return self._stale(seen, ages.index(max(ages)), is_grave=True)
+        if not math.isfinite(sum(seen.commands.tolist())):
+            return Detection(Fault.NOT_FINITE, is_grave=True, is_lasting=True)
+        own = seen.vitals[Vitals.size() :].reshape(len(seen.reports), -1)[:, -2:].tolist()
+        turns = seen.bodies[1:, 4:6].tolist()
+        for i, ((tilt_fault, report_fault), (x, y), report) in enumerate(
+            zip(own, turns, seen.reports, strict=True)
         ):
-            if max(askew, disowned) >= 1:
+            if max(tilt_fault, report_fault) >= 1:
                 fault = Fault.PILOTED if report == PILOTED else Fault.DEAF
-                return Trouble(fault, i + 1, True, is_lasting=askew >= 1 or report == PILOTED)
+                return Detection(
+                    fault, i + 1, True, is_lasting=tilt_fault >= 1 or report == PILOTED
+                )
             if x * x + y * y > 0.5:
-                return Trouble(Fault.UPSET, i + 1, is_grave=True, is_lasting=True)
-        if math.dist(sight.bodies[0, :3], sample[0, SHOWN][:3]) > self._options.fence:
-            return Trouble(Fault.FENCE, is_grave=not is_flying, is_lasting=True)
+                return Detection(Fault.UPSET, i + 1, is_grave=True, is_lasting=True)
+        if math.dist(seen.bodies[0, :3], sample[0, SHOWN][:3]) > self._options.fence:
+            return Detection(Fault.FENCE, is_grave=not is_flying, is_lasting=True)
         if ages[0] > limit:
-            return self._stale(sight, 0, is_grave=False)
+            return self._stale(seen, 0, is_grave=False)
         if is_flying and self._walls is not None:
-            body = self._outside(sight, *self._route.run_outs(sample, sight.velocity))
-            return Trouble() if body is None else Trouble(Fault.ROOM, body)
-        return Trouble()
+            body = self._outside(seen, *self._route.run_outs(sample, seen.velocity))
+            return Detection() if body is None else Detection(Fault.ROOM, body)
+        return Detection()
 
-    def _stale(self, sight: Sight, body: int, *, is_grave: bool) -> Trouble:
-        refusal = sight.deliveries.reshape(-1, Delivery.size())[body, _REFUSAL]
-        return Trouble(Fault(Fault.SILENT + int(refusal)), body, is_grave)
+    def _stale(self, seen: Observation, body: int, *, is_grave: bool) -> Detection:
+        refusal = seen.deliveries.reshape(-1, Delivery.size())[body, _REFUSAL]
+        return Detection(Fault(Fault.SILENT + int(refusal)), body, is_grave)

@@ -6,13 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from drake_lift._diagram.supervision.verdict import Mode, Verdict, Word
-from drake_lift._hardware.fly.listener import Listener, Request
+from drake_lift._hardware.fly.listener import Listener, OperatorRequest
 from drake_lift._hardware.transport.inbox import Inbox
 from drake_lift._hardware.transport.network import (
     SCENARIO_CHANNEL,
     STATUS_CHANNEL,
     SUPERVISOR_CHANNEL,
-    Network,
+    LcmNetwork,
 )
 from drake_lift._hardware.transport.program import Loop
 from drake_lift._laws.safety.bounds import most_thrust
@@ -28,7 +28,7 @@ def told(verdict: Verdict) -> str:
     return ", and ".join(filter(None, (verdict.reason, verdict.landing)))
 
 
-class Announcer:
+class StatusPublisher:
     """Sends the statuses, at once when they change, and now and then the scenario.
 
     `vitals` is the latest supervisor_status_t, and `events` has what happened in the air.
@@ -37,7 +37,7 @@ class Announcer:
     def __init__(
         self,
         scenario: Scenario,
-        network: Network,
+        network: LcmNetwork,
         inbox: Inbox,
         listener: Listener,
         notify: Callable[[str], None],
@@ -55,16 +55,16 @@ class Announcer:
         self._last: tuple[Mode, str] | None = None
         self._status_due = self._vitals_due = self._scenario_due = self._said = -np.inf
 
-    def answer(self, request: Request, refusal: str) -> None:
+    def answer(self, request: OperatorRequest, refusal: str) -> None:
         if request.word:
-            self.postpone(Request(), arming=False)
+            self.postpone(OperatorRequest(), arming=False)
         if request.id:
             self.vitals.answered_id, self.vitals.refusal = request.id, refusal
             self._vitals_due = -np.inf
         if refusal and request.word != Word.STOP:
             self._notify(f"{request.word.name.capitalize()} is refused: {refusal}")
 
-    def postpone(self, request: Request, *, arming: bool) -> None:
+    def postpone(self, request: OperatorRequest, *, arming: bool) -> None:
         """Tells of a word that will be answered later. With an empty request, there is none."""
         if (request.id, arming) != (self.vitals.pending_id, self.vitals.arming):
             self.vitals.pending_id, self.vitals.arming = request.id, arming

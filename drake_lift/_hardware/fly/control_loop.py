@@ -19,7 +19,7 @@ from drake_lift._diagram.wiring.guest import Guest, controller_in
 from drake_lift._diagram.wiring.ports import outputs
 from drake_lift._hardware.transport.inbox import Inbox
 from drake_lift._hardware.transport.messages import message_of
-from drake_lift._hardware.transport.network import Network, command_channels
+from drake_lift._hardware.transport.network import LcmNetwork, command_channels
 from drake_lift._hardware.transport.program import Loop
 from drake_lift._hardware.transport.remote_team import receiver_for
 from drake_lift._laws.reference import angles_of
@@ -63,13 +63,13 @@ def _fused(controller: System, period: float) -> System | None:
     return None
 
 
-class Station:
+class ControlLoop:
     """`found_at` is the payload of a mission that is taken over in the air."""
 
     def __init__(
         self,
         build: Build | None,
-        network: Network,
+        network: LcmNetwork,
         inbox: Inbox,
         lockstep: bool,
         meshcat: Meshcat | None,

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from drake_lift._hardware.transport.outlet import Outlet
+from drake_lift._hardware.transport.background import BackgroundQueue
 from drake_lift._hardware.transport.program import Loop
 from drake_lift._model.algebra import Array
 from drake_lift._scenario.scenario import Scenario
@@ -26,18 +26,18 @@ from drake_lift._studies.log.recorder import Recorder, log_times
 _RESERVE = 64_000  # Bytes, set aside so that a full disk still takes the summary.
 
 
-class _Table:
+class _CsvWriter:
     """Appends to log.csv. After a failure it keeps its rows, and tries again at the end."""
 
     def __init__(self, folder: Path) -> None:
-        self._file, self._outlet = (folder / "log.csv").open("ab", buffering=0), Outlet()
+        self._file, self._queue = (folder / "log.csv").open("ab", buffering=0), BackgroundQueue()
         self._reserve, self._size = folder / ".reserve", self._file.tell()
         self._reserve.write_bytes(bytes(_RESERVE))
         self._waiting: list[bytes] = []
         self.rows, self.failure = 0, ""
 
     def append(self, row: Array) -> None:
-        self._outlet.put(functools.partial(self._write, csv_row(row).encode()))
+        self._queue.put(functools.partial(self._write, csv_row(row).encode()))
 
     def _write(self, line: bytes) -> None:
         try:
@@ -54,7 +54,7 @@ class _Table:
             self.rows, self._size = self.rows + 1, self._size + len(line)
 
     def close(self) -> None:
-        self._outlet.close(patience=None)
+        self._queue.close(patience=None)
         waiting, self._waiting, self.failure = self._waiting, [], ""
         for line in waiting:
             self._write(line)
@@ -63,7 +63,7 @@ class _Table:
             self._reserve.unlink()
 
 
-class Journal:
+class LogWriter:
     """Nothing that goes wrong with its folder stops the flight. `notify` is told of it."""
 
     def __init__(
@@ -86,7 +86,7 @@ class Journal:
                 write_data(
                     replace(self.recorder.finish(), status=CUT_SHORT, message=why), self._folder
                 )
-                self._table = _Table(self._folder)
+                self._table = _CsvWriter(self._folder)
             except OSError as error:  # The team may be in the air, and waiting.
                 notify(f"The log cannot be written: {error.strerror}. The flight goes on")
                 self.recorder.notes.append(f"{folder} holds no log: {error.strerror}")

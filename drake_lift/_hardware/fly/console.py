@@ -1,4 +1,4 @@
-"""The operator's desk in `fly`: keys and a line of status, and the same in Meshcat."""
+"""The operator's console in `fly`: keys and a line of status, and the same in Meshcat."""
 
 import contextlib
 import functools
@@ -12,8 +12,8 @@ from typing import Any
 from pydrake.geometry import Meshcat
 
 from drake_lift._diagram.supervision.verdict import Mode, Word
+from drake_lift._hardware.transport.background import BackgroundQueue
 from drake_lift._hardware.transport.operator import WORDS
-from drake_lift._hardware.transport.outlet import Outlet
 from drake_lift._laws.safety.gating.track import NEVER
 from drake_lift._model.team import Team
 
@@ -46,7 +46,7 @@ class Terminal:
     """Prints without ever waiting. With `keys`, it reads those as they are pressed."""
 
     def __init__(self, *, keys: bool) -> None:
-        self._outlet, self._is_live = Outlet(room=100), keys and _is_ours(_SCREEN)
+        self._queue, self._is_live = BackgroundQueue(room=100), keys and _is_ours(_SCREEN)
         self._settings = None
         if keys and _is_ours(_KEYBOARD):
             self._settings = termios.tcgetattr(_KEYBOARD)
@@ -55,7 +55,7 @@ class Terminal:
 
     def _print(self, text: str) -> None:
         data = (_CLEAR_LINE * self._is_live + text).encode()
-        self._outlet.put(functools.partial(os.write, _SCREEN, data))
+        self._queue.put(functools.partial(os.write, _SCREEN, data))
 
     def say(self, text: str) -> None:
         self._print(text + "\n")
@@ -74,7 +74,7 @@ class Terminal:
 
     def close(self) -> None:
         self._print("")
-        self._outlet.close()
+        self._queue.close()
         if self._settings:
             with contextlib.suppress(termios.error):
                 termios.tcsetattr(_KEYBOARD, termios.TCSANOW, self._settings)
@@ -120,7 +120,7 @@ class _Panel:
             self._meshcat.DeleteSlider(name)
 
 
-class Desk:
+class Console:
     """Whichever of a Terminal and Meshcat's controls there are."""
 
     def __init__(self, team: Team, meshcat: Meshcat | None, *, terminal: bool) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 _PATIENCE = 2.0  # s
 
 
-class Outlet:
+class BackgroundQueue:
     """Does its jobs in order, on a thread of its own. With `room`, it drops those beyond that."""
 
     def __init__(self, room: int = 0) -> None:

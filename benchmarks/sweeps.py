@@ -19,7 +19,7 @@ from drake_lift._compile.c_cache import load_library
 from drake_lift._compile.graph import Graph
 from drake_lift._compile.processor import flags_for, most_lanes
 from drake_lift._compile.stepper import make_stepper
-from drake_lift._studies.sweep.runs import watched
+from drake_lift._studies.sweep.worker import watched
 
 WRONG = {"truth.payload_mass_scale": (0.8, 1.2), "disturbance.payload_force.x": (-1, 1)}
 CABLES = {"plant.links": "cable"}

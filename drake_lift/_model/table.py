@@ -27,6 +27,10 @@ _MOST_SHOWN = 12  # Rows, in a notebook.
 SUFFIXES = {"markdown": "md", "csv": "csv", "latex": "tex"}
 
 
+def scaled(value: float | None, scale: float) -> float | None:
+    return None if value is None else value * scale
+
+
 def number_text(value: float | None, scale: float = 1.0) -> str:
     """To three digits."""
     return "–" if value is None else f"{float(f'{value * scale:.3g}'):g}"
@@ -69,9 +73,8 @@ class Table:
         return "".join(map(csv_line, [self.header, *self.rows]))
 
     def _is_numeric(self) -> list[bool]:
-        return [
-            not any(isinstance(row[k], str) for row in self.rows) for k in range(len(self.header))
-        ]
+        columns = range(len(self.header))
+        return [not any(isinstance(row[k], str) for row in self.rows) for k in columns]
 
     def _markdown(self) -> str:
         def line(cells: Sequence[Any]) -> str:
@@ -127,3 +130,8 @@ class Tabular:
             advice = "Install drake-lift with its pandas extra"
             raise InputError(f"to_dataframe needs pandas. {advice}") from None
         return pandas.DataFrame(dict(self._columns()))
+
+
+def table_of(result: Tabular) -> Table:
+    """For the command line. It is no method, as a result's methods are public."""
+    return result._table()

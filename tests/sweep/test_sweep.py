@@ -19,8 +19,7 @@ from helpers import paper
 import drake_lift as dl
 from drake_lift._diagram.boxes.law_system import LawSystem
 from drake_lift._scenario.scenario import given_keys
-from drake_lift._studies.sweep.job import FIGURES, Job
-from drake_lift._studies.sweep.plan import Plan
+from drake_lift._studies.sweep.campaign import FIGURES, Campaign, Variations
 from drake_lift._studies.sweep.worker import fly_runs
 
 SHORT = paper(duration=2)
@@ -77,6 +76,19 @@ def test_a_killed_sweep_resumes_to_the_same_table(plain, cli):
     assert table("a") == table(plain.folder)
     result = cli(*COMMAND[:-1], 4, "--out", "a")
     assert (result.status, "holds another sweep" in result.err) == (2, True)
+
+
+def test_a_sweep_resumes_from_the_keys_that_a_copy_used_to_state(tmp_path):
+    path = {"type": "waypoints", "points": [[0, 0, 1], [0.1, 0, 1]], "times": [0, 1]}
+    base = dl.load_scenario("triangle_circle")
+    scenario = dl.Scenario(payload=base.payload, vehicles=base.vehicles, trajectory=path)
+    options = {"grid": {"trajectory.time_scale": [1, 2]}, "workers": 1, "report": False}
+    pinned = scenario.with_keys({"duration": 1.0, "plant.links": "rigid"})
+    dl.sweep(pinned, tmp_path, runs=1, **options)
+    resumed = dl.sweep(scenario.replace(seed=0), tmp_path, runs=2, **options)
+    assert resumed["duration"].tolist() == [1, 1]
+    with pytest.raises(dl.InputError, match="holds another sweep"):
+        dl.sweep(scenario.with_keys({"duration": 2}), tmp_path, runs=2, **options)
 
 
 def test_a_killed_worker_loses_nothing(plain, tmp_path):
@@ -160,11 +172,13 @@ def test_a_grid_among_objects_uses_the_simulator_and_says_so(cli):
 def test_a_run_is_the_same_whatever_shares_its_pass_and_as_it_is_alone(vary):
     keys = {"duration": 1, "sensing.position_noise": 1e-4, "control.estimator": "none"}
     scenario = paper(**keys).with_gains(dl.design_gains(paper()))
-    job = Job(given_keys(scenario), None, Plan.checked(scenario, vary, {}, 5), "compiled", None)
-    together = fly_runs(job, list(range(1, 10)))
-    assert fly_runs(job, [9, 4, 2]) == [together[8], together[3], together[1]]
+    campaign = Campaign(
+        given_keys(scenario), None, Variations.checked(scenario, vary, {}, 5), "compiled", None
+    )
+    together = fly_runs(campaign, list(range(1, 10)))
+    assert fly_runs(campaign, [9, 4, 2]) == [together[8], together[3], together[1]]
     for row in together[::4]:
-        alone = dl.simulate(scenario.with_keys(job.plan.changes(row["run"])))
+        alone = dl.simulate(scenario.with_keys(campaign.variations.changes(row["run"])))
         assert row["status"] == alone.status
         assert [row[k] for k in FIGURES] == pytest.approx([alone.summary[k] for k in FIGURES])
 
@@ -175,7 +189,7 @@ def test_a_run_leaves_no_system_behind():
         return sum(type(item).__mro__.count(LawSystem) for item in gc.get_objects())
 
     before = systems()
-    fly_runs(Job(given_keys(SHORT), None, Plan({}, {}, 0), "compiled", None), [1, 2])
+    fly_runs(Campaign(given_keys(SHORT), None, Variations({}, {}, 0), "compiled", None), [1, 2])
     assert systems() <= before
 
 

@@ -1,5 +1,6 @@
 """Searches for better gains by flying the scenario."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,12 +8,13 @@ import numpy as np
 
 from drake_lift._design.hover.equilibrium import NoEquilibrium
 from drake_lift._design.hover.loop import HoverLoop
+from drake_lift._diagram.rig.parts import Parts
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
-from drake_lift._model.gains import CORRECTED_ERRORS, Gains, rounded
+from drake_lift._model.gains import Gains, rounded
 from drake_lift._model.progress import Progress
-from drake_lift._model.table import Table, Tabular
-from drake_lift._scenario.builds.gains import design_gains
+from drake_lift._model.table import Table, Tabular, scaled
+from drake_lift._scenario.builds.gains import gains_for
 from drake_lift._scenario.builds.provenance import credited
 from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.analysis.linearize import linearize
@@ -20,8 +22,11 @@ from drake_lift._studies.flight.simulate import fastest_engine, simulate
 from drake_lift._studies.log.flight_log import COMPLETED
 
 
-def _columns(start: int, stop: int) -> dict[str, Array]:
-    return {"correction": 1.0 * np.isin(np.arange(CORRECTED_ERRORS), np.arange(start, stop))}
+def _correction_knobs() -> Iterator[dict[str, Array]]:
+    """One for each group of its errors, in the order in which `correction.errors` has them."""
+    sizes = {"position": 6, "attitude": 6, "integrals": 4, "swing": 4, "tilt": 4}
+    groups = np.repeat(list(sizes), list(sizes.values()))
+    return ({"correction": np.where(groups == name, 1.0, 0.0)} for name in sizes)
 
 
 # Each knob scales some gains, by these powers of one factor. One on zeros is passed over.
@@ -39,14 +44,23 @@ _KNOBS: tuple[dict[str, Any], ...] = (
     {"filter_bandwidth": 1},
     {"observer_bandwidth": 1},
     {"tilt_lead": 1, "tilt_curvature": 1},
-    # The correction's gains on position, attitude, their integrals, swing and tilt.
-    *(_columns(*span) for span in ((0, 6), (6, 12), (12, 16), (16, 20), (20, 24))),
+    *_correction_knobs(),
 )
 _IDLE_UNDER_THE_FILTER = {"h_x0", "h_R0", "h_xi", "observer_bandwidth"}
-_FIRST_STEP, _LAST_STEP = 0.3, 0.02
-_SEEDS = 3
+# Steps of a knob's logarithm: from a third of a gain, down to 2%. One that fails is turned back
+# and shrunk, so that it is halved by the time that both directions have failed.
+_FIRST_STEP, _LAST_STEP, _TURN_BACK = 0.3, 0.02, -0.7
+_SEEDS = 3  # The search's own, and two that it has not met. Each costs two flights.
 _SMALL_MARGIN = "the delay margin is too small"
 _NOISIEST = 0.25  # The moments' jitter, as a fraction of a vehicle's weight times its arm.
+_FATAL = 10.0  # The size of a fault that ends a flight, which outweighs any limit that is broken.
+_FIGURES = (
+    ("Settled position RMSE (mm)", "settled_position_rmse", 1000),
+    ("Settled attitude RMSE (°)", "settled_attitude_rmse_deg", 1),
+    ("Whole-flight position RMSE (mm)", "position_rmse", 1000),
+    ("Greatest thrust (N)", "greatest_thrust", 1),
+    ("Delay margin (ms)", "delay_margin", 1000),
+)
 
 
 @dataclass(frozen=True)
@@ -78,24 +92,16 @@ class Tuning(Tabular):
         return self.after is not self.before
 
     def _table(self) -> Table:
-        def both(name: str, scale: float) -> list[float | None]:
-            values = getattr(self.before, name), getattr(self.after, name)
-            return [None if value is None else value * scale for value in values]
-
         rows = [
-            ["Settled position RMSE (mm)", *both("settled_position_rmse", 1000)],
-            ["Settled attitude RMSE (°)", *both("settled_attitude_rmse_deg", 1)],
-            ["Whole-flight position RMSE (mm)", *both("position_rmse", 1000)],
-            ["Greatest thrust (N)", *both("greatest_thrust", 1)],
-            ["Delay margin (ms)", *both("delay_margin", 1000)],
+            [label, *(scaled(getattr(trial, name), scale) for trial in (self.before, self.after))]
+            for label, name, scale in _FIGURES
         ]
         return Table(["figure", "before", "after"], rows)
 
 
 @dataclass(frozen=True)
-class _Flight:
-    summary: dict[str, float | None]
-    status: str
+class _Outcome:
+    summary: dict[str, Any]
     thrust: float | None
     faults: dict[str, float]  # By how much, as a fraction, each limit is broken.
     error: float
@@ -105,42 +111,36 @@ class _Flight:
         return sum(self.faults.values()), self.error
 
 
-def _fly(scenario: Scenario) -> _Flight:
+def _fly(scenario: Scenario) -> _Outcome:
     log = simulate(scenario, engine=fastest_engine(scenario))
     s, vehicles = log.summary, scenario.vehicles
     if log.status != COMPLETED:
         left = 1 - (s["duration"] or 0) / scenario.duration
-        return _Flight(s, log.status, s["max_thrust"], {f"the flight {log.status}": 10 + left}, 1.0)
+        fault = {f"the flight {log.status}": _FATAL + left}
+        return _Outcome(s, s["max_thrust"], fault, 1.0)
     thrust = np.array([log[f"vehicle{i + 1}_command_thrust"].max() for i in range(len(vehicles))])
     jitter = np.diff(log.moment[len(log.time) // 2 - 1 :], axis=0).std(axis=0).max(axis=1)
+    jitter /= [v.mass * scenario.gravity * v.arm for v in vehicles]
     faults = {
         "thrust exceeds max_thrust": max(thrust / [v.max_thrust or np.inf for v in vehicles]) - 1,
         "a link pushes": -s["min_tension"] / max(s["max_tension"], 1e-9),
-        "the moments chatter": max(jitter / [v.mass * scenario.gravity * v.arm for v in vehicles])
-        / _NOISIEST
-        - 1,
+        "the moments chatter": max(jitter) / _NOISIEST - 1,
     }
     reach = np.linalg.norm(scenario.team.attachments, axis=1).max()
     error = s["settled_position_rmse"] + reach * np.radians(s["settled_attitude_rmse_deg"]) / 2
-    error += 0.01 * s["position_rmse"]
+    error += 0.01 * s["position_rmse"]  # Or else an exact second half would excuse any start.
     broken = {fault: size for fault, size in faults.items() if size > 0}
-    return _Flight(s, log.status, float(thrust.max()), broken, error)
+    return _Outcome(s, float(thrust.max()), broken, error)
 
 
-def _growth(scenario: Scenario, margin: float) -> float:
-    """The rate at which the worst mode grows under the extra delay, or zero if none does."""
-    rig, world, course = take_apart(scenario)
+def _with_margin(flight: _Outcome, parts: Parts, gains: Gains, margin: float) -> _Outcome:
+    """With one more fault if a mode grows under the extra delay. Its size is the rate of that."""
+    rig, world, course = parts
     try:
-        loop = HoverLoop(rig, world, course.first_pose, design_gains(scenario))
+        growth = HoverLoop(rig, world, course.first_pose, gains).eigenvalues(margin)[0].real
     except NoEquilibrium:
-        return 10.0
-    return max(loop.eigenvalues(margin)[0].real, 0.0)
-
-
-def _judged(scenario: Scenario, margin: float, flight: _Flight | None = None) -> _Flight:
-    """A flight, with a delay margin that is too small as one more fault."""
-    flight, growth = flight or _fly(scenario), _growth(scenario, margin)
-    return replace(flight, faults=flight.faults | {_SMALL_MARGIN: growth}) if growth else flight
+        growth = _FATAL
+    return replace(flight, faults=flight.faults | {_SMALL_MARGIN: growth}) if growth > 0 else flight
 
 
 def _trial(scenario: Scenario, gains: Gains, margin: float) -> Trial:
@@ -150,30 +150,32 @@ def _trial(scenario: Scenario, gains: Gains, margin: float) -> Trial:
     except NoEquilibrium:
         found = None
     short = [_SMALL_MARGIN] if found is None or found < 0.99 * margin else []
-    names = ("settled_position_rmse", "settled_attitude_rmse_deg", "position_rmse")
-    a, b, c = (flight.summary[name] for name in names)
-    return Trial(gains, flight.status, a, b, c, flight.thrust, found, (*flight.faults, *short))
+    names = "status", "settled_position_rmse", "settled_attitude_rmse_deg", "position_rmse"
+    figures, faults = {name: flight.summary[name] for name in names}, (*flight.faults, *short)
+    return Trial(gains, **figures, greatest_thrust=flight.thrust, delay_margin=found, faults=faults)
 
 
-def _is_better(new: _Flight, old: _Flight) -> bool:
+def _is_better(new: _Outcome, old: _Outcome) -> bool:
     """It mends a flight that broke a limit, or else tracks better and breaks no limit by more."""
-    if new.status != COMPLETED or old.status != COMPLETED:
-        return new.status == COMPLETED
+    if new.summary["status"] != COMPLETED or old.summary["status"] != COMPLETED:
+        return new.summary["status"] == COMPLETED
     if old.faults and not new.faults:
         return True
-    settled = [flight.summary["settled_position_rmse"] or 0.0 for flight in (new, old)]
+    now, before = (flight.summary["settled_position_rmse"] or 0.0 for flight in (new, old))
     within = all(size <= old.faults.get(fault, 0.0) for fault, size in new.faults.items())
-    return within and new.error <= old.error and settled[0] <= settled[1]
+    return within and new.error <= old.error and now <= before
 
 
-def _holds_up(scenario: Scenario, new: Gains, old: Gains, margin: float) -> bool:
+def _holds_up(scenario: Scenario, parts: Parts, new: Gains, old: Gains, margin: float) -> bool:
     """A search fits the noise and the gusts that it meets, so other seeds have to agree."""
+
+    def flown(gains: Gains, seed: int) -> _Outcome:
+        flight = _fly(scenario.replace(seed=seed).with_gains(gains))
+        return _with_margin(flight, parts, gains, margin)
+
     is_random = scenario.sensing.is_sampled or (scenario.wind and scenario.wind.gust)
-    for seed in range(scenario.seed, scenario.seed + (_SEEDS if is_random else 1)):
-        world = scenario.replace(seed=seed)
-        if not _is_better(*(_judged(world.with_gains(gains), margin) for gains in (new, old))):
-            return False
-    return True
+    seeds = range(scenario.seed, scenario.seed + (_SEEDS if is_random else 1))
+    return all(_is_better(flown(new, seed), flown(old, seed)) for seed in seeds)
 
 
 def tune(
@@ -191,7 +193,8 @@ def tune(
     """
     if not (0 <= margin <= 0.5 and flights >= 1):
         raise InputError("tune: the margin must be from 0 to 0.5 s, and flights at least 1")
-    scenario, start = credited(scenario, None), design_gains(scenario)
+    parts = take_apart(scenario)
+    scenario, start = credited(scenario, None), gains_for(parts.rig, parts.course)
     fixed = set(scenario.control.given_gains) if scenario.control.is_designed else set()
     idle = fixed | (_IDLE_UNDER_THE_FILTER if start.filtered else set())
     knobs = [k for k in _KNOBS if any(np.any(getattr(start, name)) for name in k.keys() - idle)]
@@ -203,10 +206,9 @@ def tune(
         return rounded(Gains(**values)).replace(**{name: getattr(start, name) for name in fixed})
 
     def score(x: Array, to_beat: tuple[float, float]) -> tuple[float, float]:
-        candidate = scenario.with_gains(gains_at(x))
-        flight = _fly(candidate)
+        flight = _fly(scenario.with_gains(gains := gains_at(x)))
         if flight.score < to_beat:  # Only then is the margin worth its linearization.
-            flight = _judged(candidate, margin, flight)
+            flight = _with_margin(flight, parts, gains, margin)
         return flight.score
 
     x, steps = np.zeros(len(knobs)), np.full(len(knobs), _FIRST_STEP)
@@ -219,10 +221,10 @@ def tune(
         if (result := score(moved, best)) < best:
             x, best = moved, result
         else:
-            steps[i] *= -0.7
+            steps[i] *= _TURN_BACK
         if progress:
             progress(count + 2)
     before = _trial(scenario, start, margin)
-    if x.any() and _holds_up(scenario, gains_at(x), start, margin):
+    if x.any() and _holds_up(scenario, parts, gains_at(x), start, margin):
         return Tuning(before, _trial(scenario, gains_at(x), margin))
     return Tuning(before, before)

@@ -1,6 +1,5 @@
 """A flight's data on disk: log.csv, summary.json and scenario.yaml."""
 
-import contextlib
 import json
 import os
 from pathlib import Path
@@ -19,7 +18,7 @@ from drake_lift._studies.log.flight_log import VERSION, FlightLog
 
 TRAJECTORY_FILE = "trajectory.txt"
 CUT_SHORT = "cut short"
-_MAX_LOG_SIZE = 2_000_000_000
+MAX_TABLE_SIZE = 2_000_000_000  # Bytes: the 100 million values that a log may hold, at 20 each.
 
 
 def claim_folder(folder: Path) -> Path:
@@ -27,9 +26,8 @@ def claim_folder(folder: Path) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if any(folder.iterdir()):
-            raise InputError(
-                f"{folder}: is not empty, and is not overwritten. Choose another folder"
-            )
+            cause = "is not empty, and is not overwritten. Choose another folder"
+            raise InputError(f"{folder}: {cause}")
         if not os.access(folder, os.W_OK):
             raise InputError(f"{folder}: cannot be written: Permission denied")
     except OSError as error:
@@ -102,8 +100,11 @@ def _read_columns(text: str, path: Path, count: int) -> dict[str, Array]:
     known = {"t", *(name for names in port_columns(count).values() for name in names)}
     columns: dict[str, Array] = {}
     for i, name in enumerate(table.names):
-        with contextlib.suppress(*[InputError] * (name not in known)):  # It is somebody's remarks.
+        try:
             columns |= {name: table.column(i)} if name else {}
+        except InputError:
+            if name in known:  # Any other may be somebody's remarks.
+                raise
     table.require_increasing(columns["t"])
     return columns
 
@@ -122,7 +123,7 @@ def load_flight(folder: str | Path) -> FlightLog:
             raise InputError(f"{folder}: is not a whole flight folder: it has no {name}")
     summary = _read_summary(folder / "summary.json")
     scenario = load_scenario(folder / "scenario.yaml")
-    text, notes = read_text(folder / "log.csv", _MAX_LOG_SIZE), summary.get("notes", [])
+    text, notes = read_text(folder / "log.csv", MAX_TABLE_SIZE), summary.get("notes", [])
     if summary["status"] == CUT_SHORT and not summary.get("duration"):  # Its writer died.
         whole, _, torn = text.rpartition("\n")
         if whole and torn.strip():

@@ -14,11 +14,12 @@ from drake_lift._studies.log.flight_log import COMPLETED, FlightLog
 DIVERGED = "diverged"
 INTERRUPTED = "interrupted"
 
-_HUGE = 1e12
-_FASTEST_SPIN = 200.0  # rad/s
-_FAR, _FAR_BETWEEN = 1.5, (0.5, 5.0)  # In links; and within these, in metres.
+_HUGE = 1e12  # No quantity of a flight comes near it, and its square is still finite.
+_FASTEST_SPIN = 200.0  # rad/s: several times what a vehicle's gyroscope can measure.
+# A flight that ends this far off has failed, whatever its swing: in links, but within these metres.
+_FAR, _FAR_BETWEEN = 1.5, (0.5, 5.0)
 _APPROACH = 5.0  # s. A shorter flight has had no time to make up for a far start.
-_LOST_LINK = np.radians(120)
+_LOST_LINK = np.radians(120)  # Well past 90°, beyond which its controller's pull only weakens.
 
 
 def log_times(scenario: Scenario) -> Array:
@@ -85,14 +86,13 @@ class Recorder:
 
     def judge_the_end(self) -> None:
         """A flight that ends far from its path has not completed it."""
-        errors = self.finish().position_error
+        if not len(errors := self.finish().position_error):
+            return
         links = _FAR * max(vehicle.link_length for vehicle in self._scenario.vehicles)
-        if len(errors) and errors[-1] > np.clip(links, *_FAR_BETWEEN) + errors[0] * (
-            self.time < _APPROACH
-        ):
-            self.stop(
-                DIVERGED, self.time, f"the payload ends {errors[-1]:.3g} m from its reference"
-            )
+        excused = errors[0] if self.time < _APPROACH else 0.0
+        if errors[-1] > np.clip(links, *_FAR_BETWEEN) + excused:
+            why = f"the payload ends {errors[-1]:.3g} m from its reference"
+            self.stop(DIVERGED, self.time, why)
 
     def _log(self, table: Array) -> FlightLog:
         columns = dict(zip(self.names, table, strict=True))

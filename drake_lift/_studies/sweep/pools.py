@@ -13,7 +13,7 @@ from concurrent.futures.process import BrokenProcessPool
 import loky
 
 from drake_lift._model.errors import InputError, InputWarning
-from drake_lift._studies.sweep.job import Job, Row
+from drake_lift._studies.sweep.campaign import Campaign, Row
 from drake_lift._studies.sweep.worker import fly_runs
 
 _RUNS_A_TASK = 8  # They fill the widest vector registers.
@@ -62,11 +62,8 @@ def dask_pool(address: str) -> Pool:
         logger.setLevel(logging.CRITICAL)
         try:
             if not client.nthreads():
-                warnings.warn(
-                    f"the Dask scheduler at {address} has no workers yet. Waiting for one",
-                    InputWarning,
-                    stacklevel=2,
-                )
+                idle = f"the Dask scheduler at {address} has no workers yet. Waiting for one"
+                warnings.warn(idle, InputWarning, stacklevel=2)
             yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 2)
         except Exception as error:
             if client.status == "running" and not isinstance(error, CancelledError | OSError):
@@ -80,10 +77,10 @@ def dask_pool(address: str) -> Pool:
     return pool
 
 
-def results(pool: Pool, job: Job, runs: Iterable[int], count: int) -> Iterator[Row]:
+def results(pool: Pool, campaign: Campaign, runs: Iterable[int], count: int) -> Iterator[Row]:
     """A row for each of some `count` runs, in any order. Only a few tasks are under way at once."""
     fresh, retries, losses = iter(runs), list[int](), Counter[int]()
-    most = _RUNS_A_TASK if job.engine == "compiled" else 1
+    most = _RUNS_A_TASK if campaign.engine == "compiled" else 1
     while True:
         with pool() as (executor, workers):
             under_way: dict[Future[list[Row]], list[int]] = {}
@@ -95,7 +92,7 @@ def results(pool: Pool, job: Job, runs: Iterable[int], count: int) -> Iterator[R
                     task = [retries.pop()] if retries else list(itertools.islice(fresh, size))
                     if not task:
                         break
-                    under_way[_submit(executor, job, task)] = task
+                    under_way[_submit(executor, campaign, task)] = task
                     if losses[task[0]] > 1:
                         break
                 if not under_way:
@@ -111,12 +108,12 @@ def results(pool: Pool, job: Job, runs: Iterable[int], count: int) -> Iterator[R
             if losses[run] < _MOST_LOSSES:
                 retries.append(run)
             else:
-                yield job.row(run, "crashed", "its worker died each time")
+                yield campaign.row(run, "crashed", "its worker died each time")
 
 
-def _submit(executor: Executor, job: Job, runs: list[int]) -> Future[list[Row]]:
+def _submit(executor: Executor, campaign: Campaign, runs: list[int]) -> Future[list[Row]]:
     try:
-        return executor.submit(fly_runs, job, runs)
+        return executor.submit(fly_runs, campaign, runs)
     except BrokenProcessPool as error:
         future = Future[list[Row]]()
         future.set_exception(error)

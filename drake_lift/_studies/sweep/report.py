@@ -16,7 +16,7 @@ from drake_lift._studies.views.style import (
 )
 
 _ERROR = "settled RMSE (mm)"
-_BINS = 10
+_BINS = 10  # Of a key that takes many values. The default 100 runs then put ten in each.
 
 
 def _outcome(sweep: Sweep, key: str) -> Figure:
@@ -30,13 +30,8 @@ def _outcome(sweep: Sweep, key: str) -> Figure:
     if bins.max() >= 2 * _BINS:
         bins = np.digitize(x, np.linspace(x.min(), x.max(), _BINS + 1)[1:-1])
     groups = [bins == k for k in np.unique(bins)]
-    rate.plot(
-        [x[g].mean() for g in groups],
-        [100 * good[g].mean() for g in groups],
-        "o-",
-        color=ACTUAL,
-        ms=3,
-    )
+    middles = [x[group].mean() for group in groups]
+    rate.plot(middles, [100 * good[group].mean() for group in groups], "o-", color=ACTUAL, ms=3)
     rate.set(xlabel=key, ylim=(-20, 108))
     rate.set_yticks([0, 50, 100])
     rate.margins(x=0.03)
@@ -57,17 +52,11 @@ def _distribution(sweep: Sweep) -> Figure:
 def write_sweep_report(sweep: Sweep) -> Path:
     s = sweep.summary
     figures = {f"outcome_{i + 1}": _outcome(sweep, key) for i, key in enumerate(sweep.keys)}
+    figures["errors"] = _distribution(sweep)
+    worst = f"The worst run: number {s['worst_run']}"
     sections = [
-        Section(
-            f"The worst run: number {s['worst_run']}",
-            "Watch it again with:",
-            listing=s["worst_command"],
-        ),
-        Section(
-            "Outcomes",
-            "Settled errors are of each flight's second half.",
-            figures | {"errors": _distribution(sweep)},
-        ),
+        Section(worst, "Watch it again with:", listing=s["worst_command"]),
+        Section("Outcomes", "Settled errors are of each flight's second half.", figures),
         Section("Scenario", listing=(sweep.folder / "scenario.yaml").read_text("utf-8")),
     ]
     return write_page(

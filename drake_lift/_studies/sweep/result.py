@@ -1,7 +1,8 @@
 """What a sweep found."""
 
 import shlex
-from dataclasses import astuple, dataclass
+from collections import defaultdict
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,9 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
 from drake_lift._model.table import Table, Tabular, length_text
 from drake_lift._studies.log.flight_log import COMPLETED, STOCK
-from drake_lift._studies.sweep.store import Controller, read_controller, read_plan, read_rows
+from drake_lift._studies.sweep.store import FlownBy, read_controller, read_plan, read_rows
 
-_PERCENTILES = (50, 90, 99, 100)
+_PERCENTILES = {"50": "median", "90": "90th percentile", "99": "99th percentile", "100": "worst"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class Sweep(Tabular):
     keys: tuple[str, ...]
     columns: dict[str, Array]
     notes: tuple[str, ...]
-    _controller: Controller | None = None
+    _controller: FlownBy | None = None
 
     def __getitem__(self, column: str) -> Array:
         return self.columns[column]
@@ -52,21 +53,19 @@ class Sweep(Tabular):
         flown = np.nan_to_num(self["duration"], nan=np.inf)
         order = np.where(self.completed, -np.nan_to_num(self["settled_position_rmse"]), flown)
         worst = int(np.lexsort((order, self.completed))[0])
-        settings = [
-            f"{key}={self[key][worst].item()!r}" for key in dict.fromkeys([*self.keys, "seed"])
-        ]
         command = ["drake-lift", "run", str(self.folder / "scenario.yaml")]
-        command += [word for setting in settings for word in ("--set", setting)]
-        label, option = astuple(self._controller) if self._controller else (None, None)
-        command += ["--build", option or "FILE.py:FUNCTION"] * bool(label)
+        for key in dict.fromkeys([*self.keys, "seed"]):
+            command += ["--set", f"{key}={self[key][worst].item()!r}"]
+        if self._controller and self._controller.label:
+            command += ["--build", self._controller.option or "FILE.py:FUNCTION"]
         statuses, counts = np.unique(self["status"], return_counts=True)
 
         def spread(name: str) -> dict[str, float]:
             values = self[name][self.completed]
-            return {str(p): float(np.percentile(values, p)) for p in _PERCENTILES if good}
+            return {p: float(np.percentile(values, int(p))) for p in _PERCENTILES if good}
 
         return {
-            "controller": self._controller and (label or STOCK),
+            "controller": self._controller and (self._controller.label or STOCK),
             "runs": runs,
             "statuses": dict(zip(statuses.tolist(), counts.tolist(), strict=True)),
             "success_rate": good / runs,
@@ -90,17 +89,12 @@ def verdict(sweep: Sweep) -> str:
 
 
 def headline(sweep: Sweep) -> list[tuple[str, str]]:
-    s, names = (
-        sweep.summary,
-        {"50": "median", "90": "90th percentile", "99": "99th percentile", "100": "worst"},
-    )
+    s = sweep.summary
     rows = [
-        (f"Settled RMSE when completed, {names[p]}", length_text(x))
+        (f"Settled RMSE when completed, {_PERCENTILES[p]}", length_text(x))
         for p, x in s["settled_position_rmse_percentiles"].items()
     ]
-    rows += [
-        (f"Runs {status}", str(n)) for status, n in s["statuses"].items() if status != "completed"
-    ]
+    rows += [(f"Runs {k}", str(count)) for k, count in s["statuses"].items() if k != COMPLETED]
     if s["controller"] not in (None, STOCK):
         rows.insert(0, ("Controller", s["controller"]))
     return [*rows, ("Completed, but a link pushed", str(s["runs_with_pushing_links"]))]
@@ -108,15 +102,12 @@ def headline(sweep: Sweep) -> list[tuple[str, str]]:
 
 def load_sweep(folder: str | Path) -> Sweep:
     """Reads a sweep's folder, finished or not."""
-    plan, notes = read_plan(folder := Path(folder))
-    columns: dict[str, list[Any]] = {}
-    for row in read_rows(folder, plan):
+    variations, notes = read_plan(folder := Path(folder))
+    columns = defaultdict(list)
+    for row in read_rows(folder, variations):
         for name, value in row.items():
-            columns.setdefault(name, []).append(value)
+            columns[name].append(value)
     if not columns:
         raise InputError(f"{folder / 'runs.csv'}: has no runs yet")
-    arrays = {
-        name: np.array(values, dtype=object if name == "message" else None)
-        for name, values in columns.items()
-    }
-    return Sweep(folder, tuple(plan.keys), arrays, tuple(notes), read_controller(folder))
+    arrays = {k: np.array(v, dtype=object if k == "message" else None) for k, v in columns.items()}
+    return Sweep(folder, tuple(variations.keys), arrays, tuple(notes), read_controller(folder))

@@ -10,9 +10,9 @@ from typing import Any
 from drake_lift._model.errors import InputError
 from drake_lift._model.table import csv_line
 from drake_lift._scenario.recordings.text import read_text
-from drake_lift._studies.sweep.job import Row
+from drake_lift._studies.log.folder import MAX_TABLE_SIZE
+from drake_lift._studies.sweep.campaign import Row
 
-_LARGEST = 2_000_000_000  # Bytes
 _COMMENT = ("#", "//")
 
 
@@ -42,21 +42,21 @@ def _header(lines: list[str], columns: list[str], path: Path) -> tuple[int, str,
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    return next(
-        csv.reader([line[: csv.field_size_limit()]], delimiter=delimiter, skipinitialspace=True), []
-    )
+    line = line[: csv.field_size_limit()]
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 
 def rows_in(path: Path, columns: list[str]) -> Iterator[Row]:
     """Other columns are passed over, as is a last line that a killed sweep left unfinished."""
-    lines = read_text(path, _LARGEST).split("\n")
+    lines = read_text(path, MAX_TABLE_SIZE).split("\n")
     first, delimiter, names = _header(lines, columns, path)
     places = {name: names.index(name.lower()) for name in columns}
     for number, line in enumerate(lines[first + 1 :], start=first + 2):
         if not line.strip(' \t,;|"') or line.lstrip(' "').startswith(_COMMENT):
             continue
         cells, is_last = _cells(line, delimiter), number == len(lines)
-        cells += [""] * (len(cells) == places["message"] and not is_last)
+        if len(cells) == places["message"] and not is_last:  # A spreadsheet drops an empty end.
+            cells.append("")
         try:
             yield {name: _parsed(name, cells[place]) for name, place in places.items()}
         except (ValueError, IndexError):

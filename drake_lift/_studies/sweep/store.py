@@ -6,8 +6,9 @@ import json
 import shutil
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from drake_lift._model.errors import InputError, InputWarning
 from drake_lift._scenario.builds.provenance import is_same_controller
@@ -16,48 +17,47 @@ from drake_lift._scenario.overrides import with_value
 from drake_lift._scenario.recordings.text import decoded, read_text
 from drake_lift._scenario.yaml_document import parse_yaml, yaml_text
 from drake_lift._studies.log.folder import TRAJECTORY_FILE, claim_folder, read_json
-from drake_lift._studies.sweep.job import FIGURES, Job, Row
-from drake_lift._studies.sweep.plan import Plan
+from drake_lift._studies.sweep.campaign import FIGURES, Campaign, Row, Variations
 from drake_lift._studies.sweep.rows import line_of, rows_in
 
 VERSION = 1
-_UNBINDING = ("flown_by", "version")
+_UNBINDING = ("flown_by", "version")  # They may differ when a sweep is resumed.
 _DESIGN = 2  # It rises when the same scenario gets other gains. The first design wrote none.
 
 
 @dataclass(frozen=True)
-class Controller:
-    """Which one flew a sweep. Both are text for people, and nothing runs what they name."""
+class FlownBy:
+    """Which controller flew a sweep. Both are text for people, and nothing runs what they name."""
 
     label: str | None  # None for the stock one.
     option: str | None  # What was given to --build.
 
 
-def _columns(plan: Plan) -> list[str]:
-    return list(dict.fromkeys(["run", *plan.keys, "status", *FIGURES, "seed", "message"]))
+def _columns(variations: Variations) -> list[str]:
+    return list(dict.fromkeys(["run", *variations.keys, "status", *FIGURES, "seed", "message"]))
 
 
-def read_plan(folder: Path) -> tuple[Plan, list[str]]:
-    """The plan, and the sweep's notes."""
+def read_plan(folder: Path) -> tuple[Variations, list[str]]:
+    """What is varied, and the sweep's notes."""
     path = folder / "sweep.json"
     stored = read_json(path, VERSION)
     try:
-        return Plan(**stored["plan"]), list(map(str, stored["notes"]))
+        return Variations(**stored["plan"]), list(map(str, stored["notes"]))
     except (KeyError, TypeError):
         raise InputError(f"{path}: is not a sweep's plan") from None
 
 
-def read_controller(folder: Path) -> Controller | None:
+def read_controller(folder: Path) -> FlownBy | None:
     """None for a sweep from before controllers were recorded."""
     path = folder / "sweep.json"
     if (stored := read_json(path, VERSION).get("controller")) is None:
         return None
     if not (isinstance(stored, dict) and all(isinstance(v, str | None) for v in stored.values())):
         raise InputError(f"{path}: controller: must hold the texts label and option")
-    return Controller(stored.get("label"), stored.get("option"))
+    return FlownBy(stored.get("label"), stored.get("option"))
 
 
-def _check_controller(folder: Path, own: Controller) -> None:
+def _check_controller(folder: Path, own: FlownBy) -> None:
     if (stored := read_controller(folder)) is None:
         if own.label:
             cause = "does not say which controller flew its runs. See that it was this one"
@@ -76,8 +76,28 @@ def had_other_gains(folder: Path) -> bool:
     return path.is_file() and read_json(path, VERSION).get("design") != _DESIGN
 
 
-def read_rows(folder: Path, plan: Plan) -> Iterator[Row]:
-    return rows_in(folder / "runs.csv", _columns(plan))
+def as_begun(folder: Path, campaign: Campaign) -> Campaign:
+    """With the keys that the runs in a folder were flown from, if those spell the same scenario.
+
+    A copy of a scenario used to state values that are now derived, such as its duration.
+    """
+
+    def spelt_out(one: Campaign) -> dict[str, Any]:
+        whole = one.scenario({}).model_dump(exclude={"flown_by"})
+        return with_value(whole, ("trajectory", "path"), None)
+
+    first_paths = {"version": 1} if had_other_gains(folder) else {}
+    campaign = replace(campaign, keys=first_paths | campaign.keys)
+    with contextlib.suppress(InputError):  # There is no sweep there, or it is another.
+        keys = parse_yaml(read_text(folder / "scenario.yaml", MAX_FILE_SIZE), "").data
+        if isinstance(keys, dict) and keys != campaign.keys:
+            stored = replace(campaign, keys=first_paths | keys)
+            return stored if spelt_out(stored) == spelt_out(campaign) else campaign
+    return campaign
+
+
+def read_rows(folder: Path, variations: Variations) -> Iterator[Row]:
+    return rows_in(folder / "runs.csv", _columns(variations))
 
 
 def _holds(path: Path, data: bytes) -> bool:
@@ -92,51 +112,49 @@ def _holds(path: Path, data: bytes) -> bool:
     return first == second
 
 
-def _rewrite(path: Path, plan: Plan) -> set[int]:
+def _rewrite(path: Path, variations: Variations) -> set[int]:
     """In order, and in the form that rows are added in. It gives the runs that are there."""
-    columns, rows = _columns(plan), sorted(read_rows(path.parent, plan), key=lambda row: row["run"])
+    columns = _columns(variations)
+    rows = sorted(read_rows(path.parent, variations), key=lambda row: row["run"])
     lines = (line_of([None if row[k] != row[k] else row[k] for k in columns]) for row in rows)
     (scratch := path.with_suffix(".tmp")).write_bytes(b"".join([line_of(columns), *lines]))
     scratch.replace(path)
     return {row["run"] for row in rows}
 
 
-def _prepare(folder: Path, job: Job, notes: list[str], controller: Controller) -> None:
+def _prepare(folder: Path, campaign: Campaign, notes: list[str], controller: FlownBy) -> None:
     """Starts a folder, or makes sure that it holds this same sweep."""
-    keys, files = {k: v for k, v in job.keys.items() if k.lower() != "flown_by"}, {}
+    keys, files = {k: v for k, v in campaign.keys.items() if k.lower() != "flown_by"}, {}
     if controller.label:
         keys["flown_by"] = controller.label
-    if job.trajectory_file is not None:
+    if campaign.trajectory_file is not None:
         keys = with_value(keys, ("trajectory", "path"), TRAJECTORY_FILE)
-        files[TRAJECTORY_FILE] = job.trajectory_file
+        files[TRAJECTORY_FILE] = campaign.trajectory_file
     files["scenario.yaml"] = yaml_text(keys).encode()
     if (folder / "sweep.json").is_file():
         stored = read_plan(folder)[0]
         _check_controller(folder, controller)
-        same = stored == job.plan and stored.keys == job.plan.keys
+        same = stored == campaign.variations and stored.keys == campaign.variations.keys
         if not (same and all(_holds(folder / name, data) for name, data in files.items())):
-            raise InputError(
-                f"{folder}: holds another sweep, and is not overwritten. Choose another folder"
-            )
+            cause = "holds another sweep, and is not overwritten. Choose another folder"
+            raise InputError(f"{folder}: {cause}")
         return
     claim_folder(folder)
-    plan = {"version": VERSION, "plan": asdict(job.plan), "notes": notes, "design": _DESIGN}
-    plan["controller"] = asdict(controller)
-    files |= {
-        "runs.csv": line_of(_columns(job.plan)),
-        "sweep.json": json.dumps(plan, indent=2).encode(),
-    }
+    plan = {"version": VERSION, "plan": asdict(campaign.variations), "notes": notes}
+    plan |= {"design": _DESIGN, "controller": asdict(controller)}
+    files["runs.csv"] = line_of(_columns(campaign.variations))
+    files["sweep.json"] = json.dumps(plan, indent=2).encode()
     for name, data in files.items():
         (folder / name).write_bytes(data)
 
 
 @contextlib.contextmanager
 def recording(
-    folder: Path, job: Job, notes: list[str], controller: Controller
-) -> Iterator[tuple[set[int], Callable[[Row], None]]]:
+    folder: Path, campaign: Campaign, notes: list[str], controller: FlownBy
+) -> Iterator[tuple[set[int], Callable[[Row], object]]]:
     """Gives the runs that are done, and a function that stores one more at once."""
-    _prepare(folder, job, notes, controller)
-    path, columns = folder / "runs.csv", _columns(job.plan)
+    _prepare(folder, campaign, notes, controller)
+    path, columns = folder / "runs.csv", _columns(campaign.variations)
     with (folder / "sweep.json").open() as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -144,11 +162,7 @@ def recording(
             raise InputError(f"{folder}: another sweep is writing there now") from None
         if not path.read_bytes().startswith(line_of(columns)):  # It may hold a user's own columns.
             shutil.copy(path, path.with_name("runs as saved.csv"))
-        done = _rewrite(path, job.plan)
+        done = _rewrite(path, campaign.variations)
         with path.open("ab", buffering=0) as file:
-
-            def store(row: Row) -> None:
-                file.write(line_of([row.get(name) for name in columns]))
-
-            yield done, store
-        _rewrite(path, job.plan)
+            yield done, lambda row: file.write(line_of([row.get(name) for name in columns]))
+        _rewrite(path, campaign.variations)

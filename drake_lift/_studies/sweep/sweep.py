@@ -9,7 +9,6 @@ from pathlib import Path
 from pydrake.systems.framework import Diagram
 
 from drake_lift._compile.c_cache import CompilerError
-from drake_lift._compile.network import Network
 from drake_lift._compile.processor import most_lanes
 from drake_lift._compile.stepper import compiled_stepper
 from drake_lift._diagram.compiled.netlist import NotCompilable
@@ -20,28 +19,22 @@ from drake_lift._scenario.builds.gains import design_gains
 from drake_lift._scenario.builds.provenance import flown_by, warn_if_flown_by_another
 from drake_lift._scenario.scenario import Scenario, given_keys
 from drake_lift._studies.flight.simulate import Engine
-from drake_lift._studies.sweep.job import Job
+from drake_lift._studies.sweep.campaign import Campaign, Variations
 from drake_lift._studies.sweep.packing import packed
-from drake_lift._studies.sweep.plan import Plan
 from drake_lift._studies.sweep.pools import dask_pool, local_pool, results
 from drake_lift._studies.sweep.result import Sweep, load_sweep
-from drake_lift._studies.sweep.runs import Runs, watched
-from drake_lift._studies.sweep.store import Controller, had_other_gains, recording
+from drake_lift._studies.sweep.store import FlownBy, as_begun, had_other_gains, recording
+from drake_lift._studies.sweep.worker import Runs, watched
 
 
-def _first_network(job: Job, scenario: Scenario, loop: Diagram) -> Network:
-    """A varied key may add a box, such as the wind, that the scenario's own loop lacks."""
-    if job.build is None:
-        with contextlib.suppress(InputError):
-            runs = Runs(job)
-            loop = runs.loop(scenario := runs.scenario(1))
-    return watched(scenario, loop).network
-
-
-def _engine(job: Job, scenario: Scenario, loop: Diagram) -> tuple[Engine, list[str]]:
+def _engine(campaign: Campaign, scenario: Scenario, loop: Diagram) -> tuple[Engine, list[str]]:
     """It leaves the step function in the cache, where local workers find it."""
+    if campaign.build is None:  # A varied key may add a box, such as the wind, to the loop.
+        with contextlib.suppress(InputError):
+            runs = Runs(campaign)
+            loop = runs.loop(scenario := runs.scenario(1))
     try:
-        compiled_stepper(_first_network(job, scenario, loop), most_lanes())
+        compiled_stepper(watched(scenario, loop).network, most_lanes())
     except NotCompilable as error:
         return "drake", [f"{error}. So the sweep uses Drake's Simulator, which is slower"]
     except CompilerError as error:
@@ -73,8 +66,8 @@ def sweep(
 
     The same call on the same folder resumes, or adds runs. Another controller is refused there.
     """
-    plan, folder = Plan.checked(scenario, vary or {}, grid or {}, seed), Path(folder)
-    total = plan.run_count(runs)
+    variations, folder = Variations.checked(scenario, vary or {}, grid or {}, seed), Path(folder)
+    total = variations.run_count(runs)
     pool = local_pool(workers) if scheduler is None else dask_pool(scheduler)
     build = None if build is None else as_build(build)
     parcel = None if build is None else packed(build)
@@ -85,20 +78,18 @@ def sweep(
     if scenario.control.is_designed and had_other_gains(folder):
         mixed = "its runs had gains from an earlier design, and any that are added will have others"
         warnings.warn(f"{folder}: {mixed}", InputWarning, stacklevel=2)
-    first_paths = {"version": 1} if had_other_gains(folder) else {}  # So that its runs share one.
-    keys = first_paths | given_keys(scenario)
-    job = Job(keys, scenario.trajectory.source, plan, "compiled", parcel)
-    engine, notes = _engine(job, complete, loop)
-    job = replace(job, engine=engine)
+    keys, path_file = given_keys(scenario), scenario.trajectory.source
+    campaign = as_begun(folder, Campaign(keys, path_file, variations, "compiled", parcel))
+    engine, notes = _engine(campaign, complete, loop)
+    campaign = replace(campaign, engine=engine)
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=2)
-    own = Controller(label, f"{build.path}:{build.name}" if isinstance(build, FileBuild) else None)
+    own = FlownBy(label, f"{build.path}:{build.name}" if isinstance(build, FileBuild) else None)
     has_failed = False
-    with recording(folder, job, notes, own) as (done, store):
+    with recording(folder, campaign, notes, own) as (done, store):
         left = (run for run in range(1, total + 1) if run not in done)
-        for count, row in enumerate(
-            results(pool, job, left, total - len(done)), start=len(done) + 1
-        ):
+        rows = results(pool, campaign, left, total - len(done))
+        for count, row in enumerate(rows, start=len(done) + 1):
             store(row)
             if "traceback" in row and not has_failed:
                 has_failed, first = True, f"run {row['run']} is the first to end in an error"
@@ -106,10 +97,8 @@ def sweep(
             if progress is not None:
                 progress(count, total)
     result = load_sweep(folder)
-    if report:
-        from drake_lift._studies.sweep.report import (
-            write_sweep_report,  # Matplotlib is slow to import.
-        )
+    if report:  # Matplotlib is slow to import.
+        from drake_lift._studies.sweep.report import write_sweep_report
 
         write_sweep_report(result)
     return result

@@ -1,4 +1,4 @@
-"""Flies some runs of a sweep, in whichever process it finds itself."""
+"""Flies some runs of a sweep in whichever process it finds itself, building no more than is new."""
 
 import functools
 import pickle
@@ -6,58 +6,119 @@ import threading
 import traceback
 import warnings
 
+from pydrake.systems.framework import Diagram
 from threadpoolctl import threadpool_limits
 
 from drake_lift._compile.processor import most_lanes
+from drake_lift._diagram.compiled.readout import Readout
+from drake_lift._diagram.rig.parts import initial_state
 from drake_lift._diagram.wiring.lifetime import dismantle
+from drake_lift._diagram.wiring.simulated_team import wire_simulated_team
+from drake_lift._model.columns import REQUIRED_PORTS
 from drake_lift._model.errors import InputError, InputWarning
-from drake_lift._studies.flight.compiled import CompiledFlight, fly_side_by_side
+from drake_lift._scenario.builds.builds import built
+from drake_lift._scenario.builds.diagrams import make_closed_loop
+from drake_lift._scenario.builds.gains import design_gains
+from drake_lift._scenario.overrides import parse_key
+from drake_lift._scenario.scenario import Scenario, take_apart
+from drake_lift._studies.flight.compiled import CompiledFlight, fly_side_by_side, read_out
 from drake_lift._studies.flight.simulate import fly_loop
 from drake_lift._studies.log.flight_log import FlightLog
-from drake_lift._studies.sweep.job import FIGURES, Job, Row
-from drake_lift._studies.sweep.runs import Runs
+from drake_lift._studies.log.recorder import Recorder
+from drake_lift._studies.sweep.campaign import FIGURES, Campaign, Row
+from drake_lift._studies.sweep.packing import unpacked
 
+# All that the figures and the signs of divergence are made from.
+_WATCHED = (*REQUIRED_PORTS, "applied", "tensions", "link_demands")
+_OF_THE_WORLD = ("truth", "disturbance", "wind")  # The controller is told nothing of these.
 # CasADi must not be traced from two threads, as those of a Dask worker would.
 _ONE_AT_A_TIME = threading.Lock()
 
 
+def watched(scenario: Scenario, loop: Diagram) -> CompiledFlight:
+    recorder = Recorder(scenario, filter(loop.HasOutputPort, _WATCHED))
+    return CompiledFlight(read_out(scenario, loop, recorder), scenario, recorder)
+
+
+class Runs:
+    """Building a loop takes longer than flying it, and a path through waypoints can take seconds.
+
+    So each run takes what it can from the last. It comes out the same as if it had not.
+    """
+
+    def __init__(self, campaign: Campaign) -> None:
+        self._campaign = campaign
+        sections = {str(parse_key(key)[0]).lower() for key in campaign.variations.keys}
+        self._share_a_controller = campaign.build is None and sections <= set(_OF_THE_WORLD)
+        self._sibling: Scenario | None = None
+        self._readout: Readout | None = None
+
+    def scenario(self, run: int) -> Scenario:
+        changes = self._campaign.variations.changes(run)
+        self._sibling = self._campaign.scenario(changes, self._sibling)
+        return self._sibling
+
+    def loop(self, scenario: Scenario) -> Diagram:
+        build = make_closed_loop if self._campaign.build is None else unpacked(self._campaign.build)
+        return built(build, scenario.with_gains(design_gains(scenario)))
+
+    def from_the_last(self, scenario: Scenario) -> CompiledFlight | None:
+        """The last loop that was `read`, round a new team, if that will do."""
+        if self._readout is None:
+            return None
+        rig, world, course = take_apart(scenario)
+        team = wire_simulated_team(rig, world, initial_state(rig, world.truth, course))
+        readout = self._readout.with_part(team)
+        dismantle(team)
+        if readout is None:
+            return None
+        return CompiledFlight(readout, scenario, Recorder(scenario, _WATCHED))
+
+    def read(self, scenario: Scenario, loop: Diagram) -> CompiledFlight:
+        flight = watched(scenario, loop)
+        self._readout = flight.readout if self._share_a_controller else None
+        return flight
+
+
 @functools.lru_cache(maxsize=1)
-def _runs_of(job: bytes) -> Runs:
+def _runs_of(campaign: bytes) -> Runs:
     """It lasts from one task to the next."""
-    return Runs(pickle.loads(job))
+    return Runs(pickle.loads(campaign))
 
 
-def fly_runs(job: Job, numbers: list[int]) -> list[Row]:
+def fly_runs(campaign: Campaign, numbers: list[int]) -> list[Row]:
     with _ONE_AT_A_TIME, warnings.catch_warnings(), threadpool_limits(1):
         warnings.simplefilter("ignore", InputWarning)  # The sender has had them all.
-        runs = _runs_of(pickle.dumps(job))
-        begun = {run: _begin(job, runs, run) for run in numbers}
+        runs = _runs_of(pickle.dumps(campaign))
+        begun = {run: _begin(campaign, runs, run) for run in numbers}
         flights = [own for own in begun.values() if isinstance(own, CompiledFlight)]
         fly_side_by_side(flights, most_lanes())
         return [
-            _row_of(job, run, own.finish()) if isinstance(own, CompiledFlight) else own
+            _row_of(campaign, run, own.finish()) if isinstance(own, CompiledFlight) else own
             for run, own in begun.items()
         ]
 
 
-def _begin(job: Job, runs: Runs, run: int) -> Row | CompiledFlight:
+def _begin(campaign: Campaign, runs: Runs, run: int) -> Row | CompiledFlight:
     """A flight that is ready for its pass, or the row of a run that needs none."""
     try:
         if flight := runs.from_the_last(scenario := runs.scenario(run)):
             return flight
         loop = runs.loop(scenario)
     except InputError as error:
-        return job.row(run, "invalid", str(error))
+        return campaign.row(run, "invalid", str(error))
     try:
-        if job.engine == "compiled":
+        if campaign.engine == "compiled":
             return runs.read(scenario, loop)
-        return _row_of(job, run, fly_loop(scenario, loop, job.engine))
+        return _row_of(campaign, run, fly_loop(scenario, loop, campaign.engine))
     except (RuntimeError, SystemExit) as error:  # Drake's solvers give up in these two ways.
-        row = job.row(run, "error", str(error).partition("\n")[0])
+        row = campaign.row(run, "error", str(error).partition("\n")[0])
         return row | {"traceback": traceback.format_exc()}
     finally:
         dismantle(loop)
 
 
-def _row_of(job: Job, run: int, log: FlightLog) -> Row:
-    return job.row(run, log.status, log.message) | {name: log.summary[name] for name in FIGURES}
+def _row_of(campaign: Campaign, run: int, log: FlightLog) -> Row:
+    return campaign.row(run, log.status, log.message) | {
+        name: log.summary[name] for name in FIGURES
+    }

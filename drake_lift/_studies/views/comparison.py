@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError, brief
-from drake_lift._model.table import SUFFIXES, Table, Tabular
+from drake_lift._model.table import SUFFIXES, Table, Tabular, scaled
 from drake_lift._studies.log.flight_log import AS_ASKED, FlightLog, verdict
 from drake_lift._studies.log.folder import claim_folder, load_flight
 from drake_lift._studies.views.page import Section, write_page
@@ -83,8 +83,7 @@ class Comparison(Tabular):
 
     def _table(self) -> Table:
         def figures(log: FlightLog) -> list[float | None]:
-            values = ((log.summary[key], scale) for key, scale in _COLUMNS.values())
-            return [None if value is None else value * scale for value, scale in values]
+            return [scaled(log.summary[key], scale) for key, scale in _COLUMNS.values()]
 
         rows = [[label, log.status, *figures(log)] for label, log in self.flights.items()]
         return Table(["Flight", "Status", *_COLUMNS], rows)

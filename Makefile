@@ -1,17 +1,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 # Each test process keeps to one core.
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: run test lint pictures reference lcmtypes
+.PHONY: run test test-slow lint pictures reference lcmtypes
 
 run: $(VENV)/installed
 	$(BIN)/drake-lift run figure_eight
 
-# Tests on the wall clock run by themselves.
 test: $(VENV)/installed
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not alone"
+	$(PYTEST) -m "not slow and not alone"
+
+# Tests on the wall clock run by themselves.
+test-slow: $(VENV)/installed
+	$(PYTEST) -m "slow and not alone"
 	$(BIN)/pytest -q -m alone
 
 lint: $(VENV)/installed

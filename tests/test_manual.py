@@ -18,10 +18,13 @@ from PIL import Image
 from ruamel.yaml import YAML
 
 import drake_lift as dl
+from drake_lift._diagram.wiring.controller import CONTROLLER, OUTPUTS, UNFED
+from drake_lift._diagram.wiring.ports import INPUTS
+from drake_lift._diagram.wiring.schematic import Reads
 from drake_lift._scenario.files import ready_made
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 SCHEMA = json.loads((ROOT / "docs/scenario.schema.json").read_text("utf-8"))
 
 
@@ -65,19 +68,30 @@ def test_the_notebook_runs_and_shows_its_tables_and_figures(tmp_path, monkeypatc
         output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())
     ]
     tables = [data["text/html"] for data in shown if "<table" in data.get("text/html", "")]
-    assert (len(tables), sum("image/png" in data for data in shown)) == (4, 10)
+    assert len(tables) == 4
+    assert sum("image/png" in data for data in shown) == 10
     assert "Stable" in tables[2]
     assert tables[3].count("completed") == 2
     assert (tmp_path / "errors.pdf").is_file()
 
 
-@pytest.mark.parametrize("index", [1, 2])
-def test_each_box_of_the_python_page_flies(index):
+@pytest.mark.parametrize("index", [1, 2, 3, 4, 5])
+def test_each_build_of_the_python_page_flies(index):
     page, names = blocks(ROOT / "docs/python.md", "python"), {"dl": dl}
     exec("".join(page[1 : index + 1]), names)
     scenario = dl.load_scenario("triangle_circle", {"duration": 6})
-    log = dl.simulate(scenario, build=names["build"], engine="compiled")
-    assert (log.summary["controller"] != "stock", log.position_error.max() < 0.02) == (True, True)
+    log = dl.simulate(scenario, build=names["build"])
+    assert log.summary["controller"] != "stock"
+    assert log.position_error.max() < 0.02
+
+
+def test_the_signals_that_the_architecture_lists_are_the_controllers():
+    page = (ROOT / "docs/architecture.md").read_text("utf-8").partition("| Signal |")[2]
+    cells = re.findall(r"(?m)^\| (`.*?) \|", page.partition("\n\n")[0])
+    read = {*INPUTS, *UNFED, *OUTPUTS.values()}
+    for row in CONTROLLER.values():
+        read.update(row.signals.values() if isinstance(row, Reads) else [row.signal])
+    assert set(re.findall(r"`(.*?)`", " ".join(cells))) <= read
 
 
 def test_the_reference_is_fresh(cli):
@@ -123,7 +137,12 @@ def test_every_link_leads_somewhere():
     for page in PAGES:
         for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             target = page.parent / file if file else page
-            assert target.exists() and (not anchor or anchor in anchors(target)), (
+            assert target.exists(), (
+                page,
+                file,
+                anchor,
+            )
+            assert not anchor or anchor in anchors(target), (
                 page,
                 file,
                 anchor,
@@ -132,4 +151,5 @@ def test_every_link_leads_somewhere():
 
 def test_the_readmes_picture_moves_and_is_small():
     picture = ROOT / "docs/flight.gif"
-    assert (Image.open(picture).n_frames > 50, picture.stat().st_size < 3e6) == (True, True)
+    assert Image.open(picture).n_frames > 50
+    assert picture.stat().st_size < 3e6

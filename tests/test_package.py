@@ -4,6 +4,7 @@ import ast
 import subprocess
 import sys
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 import drake_lift as dl
@@ -32,6 +33,33 @@ def test_layers_import_only_downward():
                 assert LAYERS.index(rest[0]) <= LAYERS.index(layer), path
             assert top != "casadi" or layer == "_compile", path
             assert top != "pydrake" or layer not in ("_model", "_laws", "_compile"), path
+
+
+def test_the_papers_laws_import_no_addition():
+    for path in (ROOT / "drake_lift/_laws/paper").glob("*.py"):
+        for parts in imports(path):
+            if parts[:2] == ["drake_lift", "_laws"]:
+                assert parts[2] in ("paper", "reference", "rigid_body"), path
+
+
+def definitions(kind):
+    for path in sorted((ROOT / "drake_lift").glob("_*/**/*.py")):
+        tree = ast.parse(path.read_text("utf-8"))
+        yield from ((path, node) for node in ast.walk(tree) if isinstance(node, kind))
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(node.name.lstrip("_") for _, node in definitions(ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_a_scenario_is_taken_apart_once_by_the_function_that_is_given_it():
+    """The others make a new scenario from the one that they are given, and take that apart."""
+    makers = {"_mends", "_own_loop"}
+    for path, function in definitions(ast.FunctionDef):
+        calls = ast.unparse(function.body).count("take_apart(")
+        is_public = function.name in dl.__all__ or "_cli" in path.parts
+        assert calls <= (is_public or function.name in makers), f"{path.name}: {function.name}"
 
 
 def test_every_public_name_is_documented():

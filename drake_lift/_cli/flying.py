@@ -55,13 +55,12 @@ def preflight(source: str, scenario: Scenario, *, stock: bool) -> None:
 
     For the `stock` controller it also warns of a loop that is unstable.
     """
-    rig, world, course = take_apart(scenario)
+    rig, world, course = parts = take_apart(scenario)
     if reason := why_it_cannot_hover(rig, world, course.first_pose):
         raise InputError(f"{source}: {reason}")
     aligned = options.design(scenario).aligned_links
-    feasibility = check_path(rig, world, course, scenario.trajectory, scenario.duration, aligned)
-    room, seconds = scenario.room, scenario.duration
-    walls = room_problems(room, rig, world, course, seconds, aligned) if room else []
+    feasibility = check_path(parts, scenario.trajectory, aligned)
+    walls = room_problems(parts, aligned)
     for warning in (*feasibility.problems, *walls, *feasibility.warnings):
         say_warning(warning)
     if stock and not scenario.flown_by and (rig.control.given_gains or not is_ideal(rig, course)):

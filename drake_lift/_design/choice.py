@@ -11,11 +11,8 @@ def _would_gain(rig: Rig) -> bool:
     control = rig.control
     imperfect = rig.poses_only or not rig.sensing.is_ideal
     imperfect |= any(v.motor_lag or v.autopilot or v.hook is not None for v in rig.team.vehicles)
-    own = control.regressors != ("constant",) or control.given_gains.keys() & {
-        "h_x0",
-        "h_R0",
-        "h_xi",
-    }
+    has_own_rates = not control.given_gains.keys().isdisjoint(("h_x0", "h_R0", "h_xi"))
+    own = control.regressors != ("constant",) or has_own_rates
     return imperfect and control.adaptive and rig.period is not None and not own
 
 

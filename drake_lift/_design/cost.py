@@ -65,11 +65,8 @@ def _pushes(team: Team, loads: Array) -> Array:
 
 def _costs(team: Team, loop: HoverLoop, outputs: dict[str, Array]) -> Array:
     """The rows that take the model's outputs to z, whose mean square is the cost."""
-    n, true, at = (
-        team.count,
-        outputs["true"],
-        TeamState.from_vector(np.arange(len(outputs["true"]))),
-    )
+    n, true = team.count, outputs["true"]
+    at = TeamState.from_vector(np.arange(len(true)))
     l, tau = _scales(team)
     rim = max(np.linalg.norm(team.attachments, axis=1).max(), _LEAST_RIM * l)
     turning = rim * team.controlled_axes

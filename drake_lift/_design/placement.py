@@ -39,6 +39,13 @@ _LINK_DAMPING, _LAGGING_LINK_DAMPING = 0.707, 0.55
 _ROCKING = 5.0  # rad/s. A load that rocks faster than this on its attachments needs a stiffer hold.
 _PROMPT = 0.03  # s. Ω̇_c magnifies noise, so a vehicle that answers more slowly gets less of it.
 
+# Where the correction's optimiser starts. It feeds back the same errors, so it can undo any of
+# these, and they need only give it a loop that is slow and well damped. Their last digits have no
+# deeper reason, and stay so that a rig keeps the gains that it had.
+_START_LINK, _START_LAG = 1.5, 0.55  # Swings, a little quicker than a free link; and rad, at most.
+# Stiffness over ω², and damping over ω. They give damping ratios of 0.65, 0.55 and 0.67.
+_START_POSITION, _START_ATTITUDE, _START_LINK_RATE = (2.4, 2.0), (1.6, 1.4), 1.34
+
 
 def _common(team: Team, setup: Setup, *, linear: bool) -> tuple[dict[str, Any], float]:
     """The gains that do not depend on the pace, and the seconds that a vehicle takes to answer."""
@@ -161,7 +168,7 @@ def papers_gains(team: Team, allocation: Array, setup: Setup) -> Gains:
         attitude_feedforward=min(_PROMPT / response, 1.0),
         # At the end of these limits, feedback asks for a few tenths of g.
         **_error_limits(setup, 1.25 * length, 0.55 * length, 0.5),
-        least_pull=0.05,
+        least_pull=0.05,  # Just enough to keep q_d defined, so it seldom acts.
     )
 
 
@@ -190,16 +197,17 @@ def gains_to_correct(team: Team, setup: Setup) -> Gains:
     gains, response = _common(team, setup, linear=True)
     l = _longest_link(team)
     swing = np.sqrt(team.gravity / l)
-    w_q, w_x = min(1.5 * swing, 0.55 / response), min(swing, 1 / response) / 2
+    w_q = min(_START_LINK * swing, _START_LAG / response)
+    w_x = min(swing, 1 / response) / 2  # An octave below the slower of the swing and the vehicles.
     w_R = w_x * np.array([2.0, 2.0, 1.0])  # Tilt follows thrust, and need not wait for the links.
     return Gains(
         **gains,
-        k_x=2.4 * w_x**2,
-        k_v=2 * w_x,
-        k_R0=_on_inertia(team, 1.6 * w_R**2),
-        k_Omega0=_on_inertia(team, 1.4 * w_R),
+        k_x=_START_POSITION[0] * w_x**2,
+        k_v=_START_POSITION[1] * w_x,
+        k_R0=_on_inertia(team, _START_ATTITUDE[0] * w_R**2),
+        k_Omega0=_on_inertia(team, _START_ATTITUDE[1] * w_R),
         k_q=w_q**2,
-        k_omega=1.34 * w_q,
+        k_omega=_START_LINK_RATE * w_q,
         **dict.fromkeys(("h_x0", "h_R0", "h_xi", "c_q", "w_x", "w_R"), 0),
         **dict.fromkeys(("c_x", "c_R"), 4.0),  # 1/s. The integrals are then a little spring too.
         prediction=1,
@@ -210,5 +218,5 @@ def gains_to_correct(team: Team, setup: Setup) -> Gains:
         gentle_start=True,
         # Beyond these, the loop is too far from the linear one that the correction is made for.
         **_error_limits(setup, 0.4 * l, 0.15 * l, 0.4),
-        least_pull=0.1,
+        least_pull=0.1,  # Twice the paper's rig's, as lagging thrust undershoots what is asked.
     )

@@ -43,7 +43,8 @@ def test_a_failing_condition_is_named(cli):
     scenario = paper(**HOVER, **IDEAL, control__gains=GAINS | LINKS | {"c_x": 2.1})
     assert next(c.name for c in dl.certify(scenario).conditions if not c.holds) == "P_x0"
     result = cli("certify")
-    assert (result.status, "Stable at hover, but not certified" in result.out) == (1, True)
+    assert result.status == 1
+    assert "Stable at hover, but not certified" in result.out
 
 
 def test_settling_times_need_the_switching_gain_to_exceed_the_disturbance():

@@ -19,7 +19,8 @@ def test_a_vertical_bounce_matches_the_closed_form():
     peak = (2 * np.pi * 0.25) ** 2
     assert_allclose(result.least_tension, np.array([0.75, 0.375, 0.375]) * (9.81 - peak))
     assert result.thrust_margin[0] == pytest.approx(20 - (0.75 + 0.755) * (9.81 + peak))
-    assert (result.closest_approach, result.closest_vehicles) == (pytest.approx(0.8), (2, 3))
+    assert result.closest_approach == pytest.approx(0.8)
+    assert result.closest_vehicles == (2, 3)
     assert result.feasible
 
 
@@ -50,10 +51,8 @@ def test_run_warns_of_a_path_and_refuses_a_team_that_cannot_hover(cli):
     assert cli("check").status == 0
     fast = ("--set", "trajectory={type: sinusoid, amplitude: [0,0,1], frequency: [0,0,0.6]}")
     result = cli("check", *fast, "--json")
-    assert (result.status, "would have to push" in str(json.loads(result.out)["problems"])) == (
-        1,
-        True,
-    )
+    assert result.status == 1
+    assert "would have to push" in str(json.loads(result.out)["problems"])
     assert "times as long" in cli("run", *fast, "--set", "duration=1.5", "--no-report").err
 
     result = cli("run", "--set", "vehicle_defaults.max_thrust=12")
@@ -66,7 +65,8 @@ def test_the_margins_and_the_noises_error_are_those_of_a_flight(estimator, durat
     keys = {"trajectory": {"type": "hover"}, "control__estimator": estimator}
     scenario = ready_made("narrow_crate", duration=duration, **keys)
     result, scenario = dl.check(scenario), scenario.with_gains(dl.design_gains(scenario))
-    assert (result.feasible, result.stable) == (True, True)
+    assert result.feasible
+    assert result.stable
 
     def error(**keys):
         log = dl.simulate(scenario.with_keys(keys), engine="compiled")
@@ -75,7 +75,8 @@ def test_the_margins_and_the_noises_error_are_those_of_a_flight(estimator, durat
     assert error() == pytest.approx(result.noise_error, rel=0.2)
     late = [0.015 + fraction * result.delay_margin for fraction in (0.7, 1.4)]
     assert error(**{"sensing.delay": late[0]}) < 0.02 < error(**{"sensing.delay": late[1]})
-    assert result.gain_margins[0] < 0.85 and result.gain_margins[1] > 1.15
+    assert result.gain_margins[0] < 0.85
+    assert result.gain_margins[1] > 1.15
 
 
 def test_a_rig_that_no_gains_suit_is_refused_with_what_to_change(cli):
@@ -91,5 +92,7 @@ def test_a_rig_that_no_gains_suit_is_refused_with_what_to_change(cli):
 def test_a_users_own_unstable_gains_are_named(cli):
     result = cli("check", "--set", "control.gains.c_x=30", "--json")
     report = json.loads(result.out)
-    assert (result.status, report["stable"], report["delay_margin"]) == (1, False, None)
+    assert result.status == 1
+    assert report["stable"] is False
+    assert report["delay_margin"] is None
     assert "leave out control.gains" in report["problems"][-1]

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from rigs import random_rig
 from teams import allowed_error, random_team
 
 import drake_lift as dl
+from drake_lift._compile.cache import source_digest
 from drake_lift._design import store
 
 
@@ -62,16 +65,46 @@ def test_tuned_gains_are_better_keep_their_margin_and_load(cli):
     np.testing.assert_allclose(log.position_rmse(6), after["settled_position_rmse"])
 
 
-def test_tune_keeps_the_gains_that_it_cannot_better():
-    scenario = ready_made("narrow_crate", duration=4)
-    tuning = dl.tune(scenario, flights=6)
-    assert tuning.after.settled_position_rmse <= tuning.before.settled_position_rmse
-    for seed in (1, 2):
-        before, after = (
-            fly(scenario.with_gains(trial.gains).with_keys({"seed": seed})).position_rmse(2)
-            for trial in (tuning.before, tuning.after)
-        )
-        assert after <= before
+@pytest.fixture(scope="module")
+def too_soft():
+    keys = {"sensing__position_noise": 1e-4, "control__estimator": "none", "duration": 3}
+    scenario = paper(**HOVER, **keys).with_keys({"disturbance.payload_force": [1, 0, 0]})
+    gains = dl.design_gains(scenario)
+    return scenario.with_gains(gains.replace(k_x=gains.k_x / 4, h_x0=gains.h_x0 / 4))
+
+
+def test_tuned_gains_are_better_on_a_seed_that_tune_never_flew(too_soft):
+    tuning, unseen = dl.tune(too_soft, flights=4), too_soft.replace(seed=99)
+    before, after = (fly(unseen.with_gains(t.gains)) for t in (tuning.before, tuning.after))
+    assert after.position_rmse(1.5) < 0.95 * before.position_rmse(1.5)
+
+
+def test_tune_drops_gains_that_are_better_only_on_the_seed_of_its_search(too_soft, monkeypatch):
+    def unlucky(scenario, **options):
+        if scenario.seed != too_soft.seed and scenario.control != too_soft.control:
+            scenario = scenario.with_keys({"disturbance.payload_force": [5, 0, 0]})
+        return dl.simulate(scenario, **options)
+
+    monkeypatch.setattr(sys.modules[dl.tune.__module__], "simulate", unlucky)
+    assert dl.tune(too_soft, flights=4).after.gains == dl.design_gains(too_soft)
+
+
+def test_the_designs_digest_covers_every_source_file_at_any_depth(tmp_path):
+    digests = []
+    for folder in ("before", "after"):
+        (path := tmp_path / folder / "estimation" / "filter.py").parent.mkdir(parents=True)
+        path.write_text(f"# {folder}")
+        digests.append(source_digest(tmp_path / folder))
+    assert digests[0] != digests[1]
+
+
+def test_the_designs_digest_covers_every_package_that_a_design_imports():
+    program = (
+        "import sys, drake_lift._design.design, drake_lift._design.synthesis; print(*sys.modules)"
+    )
+    modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    packages = {name.split(".")[1] for name in modules if name.startswith("drake_lift.")}
+    assert packages == set(store._PACKAGES)
 
 
 def test_the_design_is_kept_and_a_damaged_one_is_made_again(tmp_path, monkeypatch):
@@ -85,7 +118,8 @@ def test_the_design_is_kept_and_a_damaged_one_is_made_again(tmp_path, monkeypatc
         return dl.design_gains(scenario, progress=steps.append), bool(steps)
 
     gains, worked = designed(scenario)
-    assert worked and gains.corrects
+    assert worked
+    assert gains.corrects
     world = {"truth.thrust_scale": 0.9, "wind.velocity": [3, 0, 0], "trajectory.ramp": 2}
     assert designed(scenario.with_keys(world)) == (gains, False)
     (path,) = tmp_path.glob("drake_lift/design-*.json")
@@ -103,7 +137,8 @@ def test_a_corrected_flight_is_repeated_by_its_folder(tmp_path):
 def test_a_large_team_gets_the_correction_of_a_small_one():
     scenario = random_rig(1, count=9).with_keys({"duration": 6, "plant.links": "rigid"})
     correction = dl.design_gains(scenario).correction
-    assert (len(correction), len(np.unique(correction, axis=0))) == (9, 6)
+    assert len(correction) == 9
+    assert len(np.unique(correction, axis=0)) == 6
     log = dl.simulate(scenario)
     assert log.tension.min() > 0
     assert log.position_rmse(3) < 0.05

@@ -67,7 +67,8 @@ def test_closed_loop_poles_agree_with_finite_differences_of_the_diagram():
     slow = linear.eigenvalues[np.abs(linear.eigenvalues) < 15]
     assert len(slow) > 30
     assert np.abs(slow[:, None] - np.linalg.eigvals(A)).min(axis=1).max() < 2e-3
-    assert (linear.stable, linear.unidentifiable) == (True, 3)
+    assert linear.stable
+    assert linear.unidentifiable == 3
 
 
 @pytest.mark.parametrize(("fraction", "settles"), [(0.8, True), (1.2, False)])
@@ -88,7 +89,8 @@ def test_the_command_exits_1_when_unstable(cli):
     assert stable.status == 0
     assert max(real for real, _ in json.loads(stable.out)["eigenvalues"]) < 0
     unstable = cli("linearize", "--set", "control.gains.c_x=30", "--json")
-    assert (unstable.status, json.loads(unstable.out)["stable"]) == (1, False)
+    assert unstable.status == 1
+    assert json.loads(unstable.out)["stable"] is False
     assert "Delay margin" in cli("linearize", "imperfect").out
 
 

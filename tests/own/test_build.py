@@ -24,7 +24,8 @@ def test_a_flight_records_its_controller_and_warns_without_it(cli):
     own = cli("run", *SHORT, "--build", BUILD, "--out", "a", "--json")
     assert json.loads(own.out)["controller"].startswith("own_box.py:build")
     again = cli("run", "a", "--build", BUILD, "--out", "b", "--no-report")
-    assert ("warning" in again.err, again.status) == (False, 0)
+    assert "warning" not in again.err
+    assert again.status == 0
     assert Path("a/log.csv").read_text() == Path("b/log.csv").read_text()
 
     assert "check judges the stock controller" in cli("check", "a").err
@@ -53,7 +54,8 @@ def test_a_sweep_resumes_only_with_its_own_controller(cli):
     table = Path("sweep/runs.csv").read_text()
 
     stock = cli("sweep", *SWEEP, "--runs", 2)
-    assert (stock.status, "were flown by mine.py:build" in stock.err) == (2, True)
+    assert stock.status == 2
+    assert "were flown by mine.py:build" in stock.err
     mine.write_text(EXAMPLE.read_text().replace("60.0", "50.0"))
     assert cli("sweep", *SWEEP, "--build", "mine.py:build", "--runs", 2).status == 2
     assert Path("sweep/runs.csv").read_text() == table
@@ -111,7 +113,9 @@ def test_a_class_of_the_script_sweeps_and_its_error_has_a_traceback(tmp_path):
 def test_a_bad_build_leaves_no_folder(cli, text, option, message):
     Path("mine.py").write_text(text)
     result = cli("run", *SHORT, "--build", option, "--out", "a")
-    assert (result.status, message in result.err, Path("a").exists()) == (2, True, False)
+    assert result.status == 2
+    assert message in result.err
+    assert not Path("a").exists()
 
 
 def test_the_picture_shows_the_users_box(cli):

@@ -36,11 +36,8 @@ def wire_simulated_team(
     rig: Rig, world: World, initial: TeamState, replacements: Replacements | None = None
 ) -> Diagram:
     """See `make_team`."""
-    wiring, team, period = (
-        Wiring("team", replacements),
-        true_team(rig.team, world.truth),
-        rig.period,
-    )
+    wiring, team = Wiring("team", replacements), true_team(rig.team, world.truth)
+    period = rig.period
 
     commands, autopilots = "commands", None
     if any(vehicle.autopilot for vehicle in team.vehicles):

@@ -9,9 +9,10 @@ from drake_lift._model.team import Team
 
 _CLEARANCE = 1.5  # Widths between the centres of vehicles that would otherwise touch.
 _RESERVE = 1.2  # On a separation, for the links' swing and the formation's tilt.
-_STRAINED = 0.7  # Of a vehicle's spare thrust.
-_STEEPEST = np.radians(50)
-_LEAST_SHARE = 0.05  # Of an even share of the weight, which every link keeps.
+_STRAINED = 0.7  # Of a vehicle's spare thrust. The rest is for the path and for feedback.
+_STEEPEST = np.radians(50)  # A link that leans so far already pulls half as hard again.
+_LEAST_SHARE = 0.05  # Of an even share of the weight, which every link keeps so as to stay taut.
+_WORTHWHILE = 0.95  # Of the worst strain. For a smaller gain, the paper's allocation stays.
 
 
 def outward(team: Team) -> Array:
@@ -26,9 +27,8 @@ def outward(team: Team) -> Array:
 def _gaps(team: Team, pulls: Array) -> Array:
     """The horizontal distance between each pair of vehicles at hover."""
     lengths = np.array([[vehicle.link_length] for vehicle in team.vehicles])
-    places = team.attachments + lengths * pulls / (
-        np.linalg.norm(pulls, axis=1, keepdims=True) + 1e-12
-    )
+    sizes = np.linalg.norm(pulls, axis=1, keepdims=True) + 1e-12
+    places = team.attachments + lengths * pulls / sizes
     i, j = np.triu_indices(team.count, 1)
     return np.linalg.norm((places[i] - places[j])[:, :2], axis=1)
 
@@ -64,11 +64,9 @@ def _best_pulls(team: Team, start: Array, spare: Array, needed: Array) -> Array 
         gaps = _gaps(team, mu)[needed > 0] / needed[needed > 0] - 1
         return np.concatenate([lean, mu[:, 2] - _LEAST_SHARE, gaps])
 
-    guess = (
-        null.T
-        @ outward(team).ravel()
-        * (0.2 if (margins(np.zeros(null.shape[1])) < 0).any() else 0)
-    )
+    # Upright links are a saddle of the gaps, so a crowded team starts by leaning outward.
+    is_crowded = (margins(np.zeros(null.shape[1])) < 0).any()
+    guess = null.T @ outward(team).ravel() * (0.2 if is_crowded else 0)
     result = minimize(cost, guess, method="SLSQP", constraints={"type": "ineq", "fun": margins})
     return pulls(result.x) if margins(result.x).min() > -1e-4 else None
 
@@ -97,11 +95,8 @@ def safe_allocation(team: Team, separation: float | None = None) -> Array | None
         pulls = _best_pulls(team, hover_pulls(allocation), spare, factor * least)
         if pulls is not None:
             allocation[:, :, 2] = pulls
-            return (
-                allocation
-                if crowded or _strain(team, pulls) < 0.95 * _strain(team, plain)
-                else None
-            )
+            is_better = crowded or _strain(team, pulls) < _WORTHWHILE * _strain(team, plain)
+            return allocation if is_better else None
     if separation is not None and (_gaps(team, plain) < least).any():
         cause = f"{separation:g} m is out of reach of links that lean by up to 50°"
         raise FieldError(("min_separation",), f"{cause}. Lower it, or lengthen the links")

@@ -20,9 +20,12 @@ CARRYING = np.outer([1.0, 0.0, 0.0], np.ones(4))
 # Fractions of a cable's length. Sensor noise must not look like slack.
 _TAUT, _SLACK = 0.005, 0.015
 _LOOSE = 0.1  # How much slack a vehicle keeps while it rises.
-_APPROACH_SPEED, _APPROACH_RATE, _APPROACH_GAIN = 0.25, 3.0, 12.0  # m/s, 1/s and 1/s.
-_CLEAR = 0.005  # m. Higher than this, a payload is off the ground.
-_IDLE = 0.01
+# A slack cable is taken up at a speed that falls to this one, at which its snap is gentle.
+_APPROACH_SPEED = 0.25  # m/s
+_APPROACH_RATE, _APPROACH_GAIN = 3.0, 12.0  # 1/s. Four to one makes the approach critically damped.
+_MOST_BRAKING = 0.3  # Of a vehicle's weight, so that it keeps the thrust to control its attitude.
+_CLEAR = 0.005  # m. Higher than this, a payload is off the ground, whatever the poses' noise.
+_IDLE = 0.01  # Of a vehicle's weight. It keeps the force's direction defined, and lifts nothing.
 
 
 def _slackness(team: Team, tolerance: Scalar, team_state: TeamState) -> list[Scalar]:
@@ -55,10 +58,9 @@ def guarded_forces(
         strict=True,
     ):
         pull = up @ demand.pull
-        approach = (
-            vehicle.mass * _APPROACH_GAIN * (_APPROACH_SPEED - _APPROACH_RATE * stretch - rate)
-        )
-        gentle = clip(approach, -0.3 * vehicle.mass * team.gravity, pull)
+        speed = _APPROACH_SPEED - _APPROACH_RATE * stretch
+        approach = vehicle.mass * _APPROACH_GAIN * (speed - rate)
+        gentle = clip(approach, -_MOST_BRAKING * vehicle.mass * team.gravity, pull)
         result.append(force + slack * (gentle - pull) * up)
     return np.array(result)
 
@@ -112,11 +114,8 @@ def mission_forces(
     """Each vehicle flies by itself between the ground and the end of its cable. The `load` stage
     fades from that to the paper's law, and so raises the tension from zero.
     """
-    carrying, R, result = (
-        guarded_forces(team, tolerance, team_state, link_demands, forces),
-        reference.body.rotation,
-        [],
-    )
+    carrying = guarded_forces(team, tolerance, team_state, link_demands, forces)
+    R, result = reference.body.rotation, []
     for i, (vehicle, body) in enumerate(zip(team.vehicles, team_state.vehicles, strict=True)):
         above, parked = vehicle.link_length * unit(hover_pulls(allocation)[i]), state.offsets[i]
 
@@ -126,14 +125,10 @@ def mission_forces(
             return R @ (parked + (end - parked) * np.array([s * s, s * s, s * (2 - s)]))
 
         x, v, a = derivatives_along(lambda y: np.vstack([y[1:], 0 * y[0]]), offset, stages, order=2)
-        error = (
-            hook_motion(vehicle, body)[0]
-            - point_motion(team_state.payload, vehicle.attachment)[0]
-            - x
-        )
-        alone = vehicle.mass * (a - team.g) + station_force(
-            vehicle, gains[i], error, body.velocity - v
-        )
+        attachment, _ = point_motion(team_state.payload, vehicle.attachment)
+        error = hook_motion(vehicle, body)[0] - attachment - x
+        feedback = station_force(vehicle, gains[i], error, body.velocity - v)
+        alone = vehicle.mass * (a - team.g) + feedback
         force = where(stages[0, LOAD], carrying[i], alone)
         result.append(where(stages[0, POWER], force, _IDLE * vehicle.mass * team.gravity * E3))
     return np.array(result)

@@ -135,7 +135,7 @@ class PayloadLaw:
         return a, angular_acceleration(team.payload.J, w, moment)
 
     def attachment_accelerations(self, loop: LoopState) -> list[Array]:
-        """a_i (eq. ai)."""
+        """a_i (eq. ai0)."""
         return self._at_attachments(loop, *self.accelerations(loop))
 
     def _at_attachments(self, loop: LoopState, a: Array, alpha: Array) -> list[Array]:

@@ -107,9 +107,10 @@ def set_parameter(diagram: System, context: Context, key: str, value: Any) -> No
     if isinstance(context, Context) and not all(map(_is_number, np.array(value, object).flat)):
         raise InputError(f"{key}: such a value needs the Context of diagram.ToAutoDiffXd()")
     for full, places in table.items():
-        for place in places * (stem_of(full) in changes):
-            number = changes[stem_of(full)][full[len(stem_of(full)) :]]
-            _vector(place.system, diagram, context).SetAtIndex(place.slot, number)
+        if (stem := stem_of(full)) in changes:
+            for place in places:
+                vector = _vector(place.system, diagram, context)
+                vector.SetAtIndex(place.slot, changes[stem][full[len(stem) :]])
     for plant in on_cables:
         from drake_lift._diagram.boxes.cable_plant import follow_parameters  # It is slow to import.
 

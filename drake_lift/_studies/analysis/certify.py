@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drake_lift._diagram.rig.parts import Course, Rig, World, initial_state
+from drake_lift._diagram.rig.structure import Structure
 from drake_lift._diagram.wiring.controller import wire_controller
 from drake_lift._laws.paper import attitude
 from drake_lift._laws.paper.payload import nominal_wrench
@@ -16,7 +17,7 @@ from drake_lift._model.gains import Gains
 from drake_lift._model.signals import Command, Loads, TeamState
 from drake_lift._model.table import Table, Tabular
 from drake_lift._model.truth import Truth
-from drake_lift._scenario.builds.gains import design_gains
+from drake_lift._scenario.builds.gains import gains_for
 from drake_lift._scenario.scenario import Scenario, take_apart
 
 _PSI_R0 = 0.1  # The domain's bound on the payload's attitude error, which is then 26°.
@@ -78,8 +79,8 @@ def _least(a: float, b: float, d: float) -> float:
     return float(np.linalg.eigvalsh([[a, -b], [-b, d]])[0])
 
 
-def _path_bounds(rig: Rig, course: Course, duration: float, gains: Gains) -> _PathBounds:
-    team, times = rig.team, np.linspace(0, duration, 200)
+def _path_bounds(rig: Rig, course: Course, gains: Gains) -> _PathBounds:
+    team, times = rig.team, np.linspace(0, course.duration, 200)
     poses, J = course.motion.sample(times), np.linalg.eigvalsh(rig.team.payload.J)
     references = [reference_from(pose) for pose in poses]
     force = max(np.linalg.norm(nominal_wrench(team, np.eye(3), r).force) for r in references)
@@ -168,16 +169,11 @@ def _proposition_2(
         s = attitude.sliding_surface(k, body, target)
         W, J_high, power = s @ J @ s / 2, np.linalg.eigvalsh(J)[2], (k.r + 1) / 2
         # While reaching, Ψ̇ ≤ ‖s‖² / 4k_R and ∫‖s‖² ≤ W / k_s.
-        psi = max(np.trace(np.eye(3) - target.rotation.T @ body.rotation) / 2, 0) + W / (
-            4 * k.k_R * k.k_s
-        )
+        psi = max(np.trace(np.eye(3) - target.rotation.T @ body.rotation) / 2, 0)
+        psi += W / (4 * k.k_R * k.k_s)
+        spare, remedy = float(k.B_delta - delta), "raise B_delta to the moment disturbance"
         conditions = [
-            Condition(
-                f"B_delta{i + 1}",
-                bool(k.B_delta >= delta),
-                float(k.B_delta - delta),
-                "raise B_delta to the moment disturbance",
-            ),
+            Condition(f"B_delta{i + 1}", spare >= 0, spare, remedy),
             _condition(f"psi_R{i + 1}", 2 - psi, "start nearer to the path, or raise k_s"),
             _condition(f"finite_time{i + 1}", min(k.l_s, k.l_R), "make l_s and l_R positive"),
         ]
@@ -196,15 +192,11 @@ def _unproven(rig: Rig, world: World, gains: Gains, position_error: float) -> It
         yield "motor lag and thrust limits"
     if any(v.autopilot or v.hook is not None for v in rig.team.vehicles):
         yield "autopilots and hooks"
-    if any(0 < leash < position_error for leash in (gains.max_error, gains.max_height_error)):
-        yield "the leashes, which are shorter than its domain"
-    if (
-        gains.corrects
-        or gains.compensates_lag
-        or gains.compensates_delay
-        or gains.observer_bandwidth
-        or gains.filtered
-    ):
+    has, limits = Structure.of(rig, gains), (gains.max_error, gains.max_height_error)
+    if has.error_limiter and any(0 < limit < position_error for limit in limits):
+        yield "the error limits, which are tighter than its domain"
+    added = has.correction, has.feedforward, has.delay_compensator, has.force_observer
+    if has.team_estimator or any(added):
         yield "the boxes that are added for real hardware"
     if rig.cables or world.wind:
         yield "cables, the ground and wind"
@@ -240,19 +232,18 @@ def certify(scenario: Scenario) -> Certificate:
 
     They are sufficient and very conservative: most loops that fly well are not certified.
     """
-    gains, (rig, world, course) = design_gains(scenario), take_apart(scenario)
-    bounds = _path_bounds(rig, course, scenario.duration, gains)
+    rig, world, course = take_apart(scenario)
+    gains = gains_for(rig, course)
+    bounds = _path_bounds(rig, course, gains)
     for alpha in _LINK_ERRORS:
         conditions = list(_proposition_1(rig, gains, bounds, alpha))
         if all(condition.holds for condition in conditions):
             break
-    rank = 6 - len(rig.team.free_axes)
-    conditions.insert(
-        0,
-        Condition(
-            "rank_P", rank == 6, rank - 6.0, "the proof is for a rigid body on three or more links"
-        ),
+    missing, remedy = (
+        len(rig.team.free_axes),
+        "the proof is for a rigid body on three or more links",
     )
+    conditions.insert(0, Condition("rank_P", not missing, float(-missing), remedy))
     conditions += _estimates(rig, world, gains)
     attitudes = list(_proposition_2(rig, world, course, gains)) if not rig.simplified else []
     conditions += [condition for own, _ in attitudes for condition in own]

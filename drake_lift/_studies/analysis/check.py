@@ -21,25 +21,20 @@ def check(scenario: Scenario, *, progress: Progress | None = None) -> Feasibilit
     transient from `initial`, and gusts. For a loop that will not do, it tries changes to the rig,
     which takes a few seconds each. `progress` is called with the fraction that is done.
     """
-    report, (rig, world, course) = progress or silently, take_apart(scenario)
-    if scenario.flown_by:
-        cause = (
-            f"this scenario was flown by {scenario.flown_by}, but check judges the stock controller"
-        )
-        warnings.warn(
-            f"{cause}. For yours, use linearize with its build", InputWarning, stacklevel=2
-        )
-    route = scenario.trajectory, scenario.duration
+    rig, world, course = parts = take_apart(scenario)
+    report = progress or silently
+    if other := scenario.flown_by:
+        cause = f"this scenario was flown by {other}, but check judges the stock controller"
+        advice = "For yours, use linearize with its build"
+        warnings.warn(f"{cause}. {advice}", InputWarning, stacklevel=2)
     if why_it_cannot_hover(rig, world, course.first_pose):
-        return check_path(rig, world, course, *route, aligned_links=False)
+        return check_path(parts, scenario.trajectory, aligned_links=False)
     gains = design_for(rig, course, progress=lambda done: report(done / 3)).gains
-    path = check_path(rig, world, course, *route, gains.aligned_links)
-    if scenario.room is not None:
-        walls = room_problems(scenario.room, rig, world, course, route[1], gains.aligned_links)
-        path = replace(path, problems=(*path.problems, *walls))
+    path = check_path(parts, scenario.trajectory, gains.aligned_links)
+    walls = room_problems(parts, gains.aligned_links)
     loop = LoopCheck(rig, world, course.first_pose, gains)
     report(1 / 2)
-    problems, doubts = (*path.problems, *loop.unobserved), (*path.warnings, *loop.warnings)
+    problems, doubts = (*path.problems, *walls, *loop.unobserved), (*path.warnings, *loop.warnings)
     if loop.stable and not rig.control.is_designed:  # A thin margin is its designer's affair.
         doubts += tuple(loop.faults)
     elif loop.faults and not loop.unobserved:

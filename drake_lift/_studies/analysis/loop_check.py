@@ -63,7 +63,7 @@ class LoopCheck:
 
     def _growth(self) -> str:
         pole = self._loop.eigenvalues()[0]
-        swinging = f", and swings at {abs(pole.imag) / (2 * np.pi):.2g} Hz" * bool(pole.imag)
+        swinging = f", and swings at {abs(pole.imag) / (2 * np.pi):.2g} Hz" if pole.imag else ""
         return f"the loop is unstable at hover: a mode grows at {pole.real:.2g}/s{swinging}"
 
     def _thin_margins(self) -> list[str]:

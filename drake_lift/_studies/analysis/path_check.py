@@ -7,14 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drake_lift._design.hover.balance import demands_of, why_it_cannot_hover
-from drake_lift._diagram.rig.parts import Course, Rig, World
+from drake_lift._diagram.rig.parts import Parts
 from drake_lift._laws.paths.demands import least_slowdown, slowed
 from drake_lift._laws.paths.motion import Motion
 from drake_lift._model.algebra import Array
 from drake_lift._model.table import Table, Tabular, number_text
 from drake_lift._scenario.trajectories import TrajectorySpec
 
-_RATE, _MOST_SAMPLES = 50, 20_000
+_RATE = 50  # Hz. Many samples for each swing of the shortest link, which takes about a second.
+_ABRUPT = 0.2  # m/s. From this, a stop overshoots by centimetres.
+_MOST_SAMPLES = 20_000  # So that a path of hours is still checked in a second or two.
 
 
 @dataclass(frozen=True)
@@ -43,18 +45,13 @@ class Feasibility(Tabular):
     noise_error: float | None = None  # The payload's RMS error from the sensors' noise alone.
 
     def _table(self) -> Table:
-        columns = (
-            self.least_tension,
-            self.greatest_thrust,
-            self.thrust_margin,
-            self.greatest_tilt_deg,
-        )
+        columns = self.least_tension, self.greatest_thrust, self.thrust_margin
+        rows = zip(*columns, self.greatest_tilt_deg, strict=True)
+        verdict = "Feasible" if self.feasible else "Not feasible"
         return Table(
             ["vehicle", "least tension (N)", "most thrust (N)", "margin (N)", "most tilt (°)"],
-            [[i + 1, *row] for i, row in enumerate(zip(*columns, strict=True))],
-            ". ".join(
-                [*self._findings(), "Feasible" if self.feasible else "Not feasible", *self.problems]
-            ),
+            [[i + 1, *row] for i, row in enumerate(rows)],
+            ". ".join([*self._findings(), verdict, *self.problems]),
         )
 
     def _findings(self) -> Iterator[str]:
@@ -69,18 +66,13 @@ class Feasibility(Tabular):
             yield f"Error to expect from the noise: {number_text(self.noise_error, 1000)} mm RMS"
 
 
-def check_path(
-    rig: Rig,
-    world: World,
-    course: Course,
-    path: TrajectorySpec,
-    duration: float,
-    aligned_links: bool,
-) -> Feasibility:
+def check_path(parts: Parts, path: TrajectorySpec, aligned_links: bool) -> Feasibility:
     """Follows the path without simulating, with the true mass and the constant disturbances.
 
     It leaves out the transient from `initial`, gusts, and the thrust that feedback needs.
     """
+    rig, world, course = parts
+    duration = course.duration
     count = min(math.ceil(duration * _RATE) + 1, _MOST_SAMPLES)
     times = np.linspace(0, duration, count)
     motion, poses = course.motion, course.motion.sample(times)
@@ -135,15 +127,11 @@ def _slower(motion: Motion, duration: float, poses: Array, factor: float) -> Arr
     return motion.sample(np.concatenate([np.linspace(0, start, int(start * _RATE) + 2), on_path]))
 
 
-def _abrupt_end(motion: Motion, duration: float) -> list[str]:
-    end = motion.end
-    if end < duration - 0.02:
+def _abrupt_end(motion: Motion, duration: float) -> Iterator[str]:
+    if (end := motion.end) < duration - 1 / _RATE:
         speed = np.linalg.norm(motion.sample(np.array([end - 1e-6]))[0, 1, :3])
-        if speed > 0.2:
-            return [
-                f"the path ends at t = {end:.2f} s at {speed:.2g} m/s: the payload will overshoot"
-            ]
-    return []
+        if speed > _ABRUPT:
+            yield f"the path ends at t = {end:.2f} s at {speed:.2g} m/s: the payload will overshoot"
 
 
 def _advice(path: TrajectorySpec, slowdown: float) -> str:

@@ -78,13 +78,18 @@ def _mends(scenario: Scenario, *changes: _Change) -> bool:
 
 
 def remedy(scenario: Scenario, progress: Progress) -> str:
+    if scenario.control.boxes:
+        scenario = scenario.replace(control=scenario.control.replace(boxes=None))
+        if _mends(scenario):
+            return "leave out control.boxes: the gains were designed for other boxes"
     if scenario.control.given_gains:
         scenario = scenario.replace(control=scenario.control.replace(gains={}))
         if _mends(scenario):
             return "leave out control.gains: the designed gains would do"
     changes, enough = dict(_changes(scenario, 2)), []
     for k, (text, change) in enumerate(changes.items(), start=1):
-        enough += [text] * _mends(scenario, change)
+        if _mends(scenario, change):
+            enough.append(text)
         progress(k / (len(changes) + 2))
     if enough:
         return f"no gains will do. Any one of these would be enough: {'; '.join(enough)}"

@@ -3,8 +3,8 @@
 import numpy as np
 
 from drake_lift._design.hover.balance import demands_of
-from drake_lift._diagram.rig.parts import Course, Rig, World, initial_state
-from drake_lift._diagram.rig.room import Room, Walls
+from drake_lift._diagram.rig.parts import Parts, initial_state
+from drake_lift._diagram.rig.room import Walls
 from drake_lift._diagram.rig.start import parked
 from drake_lift._laws.paths.braking import TO_SPARE, Brakes, checked_times
 from drake_lift._laws.reference import attitude_of
@@ -25,11 +25,12 @@ def _worst(excess: Array, verb: str) -> str:
     )
 
 
-def room_problems(
-    room: Room, rig: Rig, world: World, course: Course, duration: float, aligned_links: bool
-) -> list[str]:
+def room_problems(parts: Parts, aligned_links: bool) -> list[str]:
     """The team brakes along its path, also at the end. After some faults it stops straight on."""
-    walls = Walls(room, rig.team, ground=world.ground or rig.cables)
+    rig, world, course = parts
+    if rig.room is None:
+        return []
+    walls, duration = Walls(rig.room, rig.team, ground=world.ground or rig.cables), course.duration
     brakes = Brakes.of(rig.team, rig.allocation, course.motion, duration)
     beyond = brakes.along(course.motion.sample, np.array([duration]))[0] / 2
     times = checked_times(duration + beyond)

@@ -6,9 +6,8 @@ a tape. `kernel.py` holds that tape, and everything else is made from it:
     block.py     Which laws a system has, and how they make a step or a derivative.
     kernel.py    The tape: evaluated, differentiated, or played on Drake's expressions.
     calculus.py  Derivatives within a law, which go on the same tape.
-    kalman.py    A Kalman filter's step: two tapes, with matrix algebra between them.
-             kalman_in_blas.py runs the same step more quickly, outside a network.
-    native.py    One tape as C, for Drake's Simulator.
+    kalman.py    A Kalman filter's step: two tapes, with the algebra of matrices.py between them.
     network.py   The tapes of a whole diagram joined, with their value and their Jacobian.
-    stepper.py   That network as C, in a loop over time.
+    stepper.py   That network as C, in a loop over time. graph.py and c_writer.py write it.
+    native.py    One tape as such a network, for Drake's Simulator.
 """

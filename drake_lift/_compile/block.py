@@ -145,7 +145,7 @@ class Block:
     longest_step: float | None = None  # Of Runge–Kutta. None: Euler's method is enough.
     # A Kalman filter also has a covariance. Its `update` then gives a Transition.
     covariance: Array | None = None
-    compare: Law | None = None  # Gives its Comparison.
+    compare: Law | None = None  # Gives its Residuals.
     smooth: "Block | None" = None  # Its continuous form, if that is not simply its `rates`.
     is_users: bool = False  # Its laws are then traced anew for each system.
 

@@ -8,16 +8,16 @@ import math
 from collections.abc import Iterable, Iterator
 from importlib.resources import files
 
-from drake_lift._compile.graph import Graph
+from drake_lift._compile.graph import Graph, Phases
 
 # A compiler's time grows faster than a function's length, so the work is cut into parts this long.
 _PART = 1000
 _PARTS_A_FILE = 8  # Files are compiled side by side.
-_PHASES = "prepare", "step", "report"
 _FORMS = {
     "add": "{} + {}",
     "sub": "{} - {}",
     "mul": "{} * {}",
+    "div": "{} / {}",
     "neg": "-{}",
     "sq": "{0} * {0}",
     "twice": "{0} + {0}",
@@ -43,9 +43,7 @@ class _Writer:
         self._graph, self._nodes = graph, graph.nodes
         phases = graph.phases()
         self.parts = [
-            (phase, part)
-            for phase, own in zip(_PHASES, phases, strict=True)
-            for part in self._cut(own)
+            (phase, part) for phase, own in phases._asdict().items() for part in self._cut(own)
         ]
         home = {k: p for p, (_, part) in enumerate(self.parts) for k in part}
         last_read = {
@@ -54,7 +52,7 @@ class _Writer:
         lasting = [*graph.next_state, *graph.outputs]
         lasting += [
             i
-            for k in (*phases[1], *phases[2])
+            for k in (*phases.step, *phases.report)
             for i in self._nodes[k].reads
             if i in home and self.parts[home[i]][0] == "prepare"
         ]
@@ -69,7 +67,7 @@ class _Writer:
             for k in part:
                 name, reads, detail = self._nodes[k]
                 if name == "routine":
-                    self._places[k] = self._reserve(detail.results + detail.scratch)
+                    self._places[k] = self._reserve(detail.results)
                 elif name == "result":
                     self._places[k] = self._places[reads[0]] + detail
                 elif last_read.get(k, p) > p:
@@ -82,14 +80,15 @@ class _Writer:
         return self.size - count
 
     def _cut(self, phase: list[int]) -> Iterator[list[int]]:
-        """A routine is a part by itself, as it finds its arguments in `m`."""
+        """A routine begins a part, as it finds its arguments in `m`. Its results need no code."""
         part: list[int] = []
+        lines = 0
         for k in phase:
-            alone = "routine" in (self._nodes[k].name, part and self._nodes[part[0]].name)
-            if part and (alone or len(part) == _PART):
+            if part and (self._nodes[k].name == "routine" or lines == _PART):
                 yield part
-                part = []
+                part, lines = [], 0
             part.append(k)
+            lines += self._nodes[k].name != "result"
         yield part
 
     def function(self, index: int) -> str:
@@ -98,9 +97,9 @@ class _Writer:
             name, reads, detail = self._nodes[k]
             if name == "routine":
                 lines += [
-                    _table("pattern", detail.pattern),
+                    _table("sizes", detail.sizes),
                     _table("at", (self._places[i] for i in reads)),
-                    f"{detail.name}(m + {detail.matrix}, pattern, m, at, m + {self._places[k]});",
+                    f"{detail.name}(sizes, m, at, m + {self._places[k]});",
                 ]
             elif name != "result":
                 operands = [names.get(i) or f"m[{self._places[i]}]" for i in reads]
@@ -115,8 +114,10 @@ class _Writer:
         graph, (parameters, states, feeds) = self._graph, self._graph.sizes
         moves = [(parameters + i, self._places[k]) for i, k in enumerate(graph.next_state)]
         moves = [(target, source) for target, source in moves if target != source]
+        shifts = [(target, source) for target, source in moves if source < sum(graph.sizes)]
+        moves = list(dict.fromkeys([*shifts, *moves]))
         sizes = {"PARAMETERS": parameters, "STATES": states, "FEEDS": feeds, "MEMORY": self.size}
-        sizes |= {"OUTPUTS": len(graph.outputs), "MOVES": len(moves)}
+        sizes |= {"OUTPUTS": len(graph.outputs), "MOVES": len(moves), "SHIFTS": len(shifts)}
         lines = [f"enum {{ {', '.join(f'{name} = {size}' for name, size in sizes.items())} }};"]
         lines += [
             _table("targets", (target for target, _ in moves)),
@@ -124,7 +125,7 @@ class _Writer:
             _table("outputs", (self._places[k] for k in graph.outputs)),
             *(f"void part_{p}(number*);" for p in range(len(self.parts))),
         ]
-        for name in _PHASES:
+        for name in Phases._fields:
             calls = (f"part_{p}(m);" for p, (phase, _) in enumerate(self.parts) if phase == name)
             lines.append(f"static void {name}(number* m) {{ {' '.join(calls)} }}")
         return "\n".join([*lines, ""])
@@ -135,6 +136,7 @@ def c_files(graph: Graph) -> list[str]:
     functions = [writer.function(p) for p in range(len(writer.parts))]
     starts = range(0, len(functions), _PARTS_A_FILE)
     bodies = ["".join(functions[start : start + _PARTS_A_FILE]) for start in starts]
-    has_routines = any(node.name == "routine" for node in graph.nodes)
-    bodies += [writer.layout() + _own_c("loop.c"), *[_own_c("kalman.c")] * has_routines]
+    bodies.append(writer.layout() + _own_c("loop.c"))
+    if any(node.name == "routine" for node in graph.nodes):
+        bodies.append(_own_c("matrices.c"))
     return [header + body for body in bodies]

@@ -1,7 +1,7 @@
 """A whole network as one list of scalar operations, in which nothing is worked out twice."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from drake_lift._compile.network import PARAMETERS, Network, Wire
@@ -26,20 +26,29 @@ class Node(NamedTuple):
 
 
 class Routine(NamedTuple):
-    """A function of c/kalman.c. It changes a square matrix of the state, in place."""
+    """A call of a function of c/matrices.c."""
 
     name: str
-    matrix: int  # The place of its first entry.
-    pattern: tuple[int, ...]  # The sizes and the sparsity that the function asks for.
+    sizes: tuple[int, ...]  # And the sparsity, as that function asks for them.
     results: int
-    scratch: int
+
+
+class Phases(NamedTuple):
+    """The nodes that are needed, by when they are worked out."""
+
+    prepare: list[int]  # Once a flight. They depend on the parameters alone, as an inverse inertia.
+    step: list[int]
+    report: list[int]  # Only when a step is logged.
 
 
 class Graph:
-    """The first nodes are the inputs, and each node comes after those that it reads."""
+    """The first nodes are the inputs, and each node comes after those that it reads.
 
-    def __init__(self, network: Network) -> None:
-        self.sizes = network.sizes
+    An `exact` one rounds as the interpreter does.
+    """
+
+    def __init__(self, network: Network, *, exact: bool = False) -> None:
+        self.sizes, self._exact = network.sizes, exact
         self.nodes = [Node("input", (), place) for place in range(sum(self.sizes))]
         self._numbers: dict[Node, int] = {}
         values: list[Sequence[Operand]] = [
@@ -52,7 +61,7 @@ class Graph:
         needed = {span.source for span in network.needed}
         for kernel, wires in network.calls:
             is_needed = len(values) in needed
-            values.append(kernel.added_to(self, *map(gather, wires)) if is_needed else ())
+            values.append(kernel.played(self, *map(gather, wires)) if is_needed else ())
         self.next_state, self.outputs = gather(network.next_state), gather(network.outputs)
 
     def _add(self, node: Node) -> int:
@@ -69,30 +78,28 @@ class Graph:
         return functools.partial(self._operate, name)
 
     def _operate(self, name: str, *operands: Operand) -> int:
-        if name == "div":  # A division is slow, and most divisors serve several.
+        if name == "div" and not self._exact:  # It is slow, and most divisors serve several.
             return self._operate("mul", operands[0], self._operate("inv", operands[1]))
         reads = map(self._number, operands)
         return self._add(Node(name, tuple(sorted(reads) if name in _COMMUTING else reads)))
 
-    def call(self, routine: Routine, arguments: Sequence[Operand]) -> list[int]:
-        """Its results. Routines run in the order in which they are called."""
+    def call(
+        self, name: str, sizes: Iterable[int], arguments: Iterable[Operand], results: int
+    ) -> list[int]:
+        """The results of a Routine."""
+        routine = Routine(name, tuple(sizes), results)
         call = self._add(Node("routine", tuple(map(self._number, arguments)), routine))
-        return [self._add(Node("result", (call,), k)) for k in range(routine.results)]
+        return [self._add(Node("result", (call,), k)) for k in range(results)]
 
-    def phases(self) -> tuple[list[int], list[int], list[int]]:
-        """The nodes that are needed: once a flight, at every step, and only when a step is logged.
-
-        The first depend on the parameters alone, as the inverse of an inertia does.
-        """
-        routines = [k for k, node in enumerate(self.nodes) if node.name == "routine"]
-        stepping = self._needed_for([*self.next_state, *routines])
-        needed = stepping | self._needed_for(self.outputs)
+    def phases(self) -> Phases:
+        stepping, logged = self._needed_for(self.next_state), self._needed_for(self.outputs)
         varies = [k >= self.sizes[PARAMETERS] for k in range(sum(self.sizes))]
-        phases: tuple[list[int], list[int], list[int]] = [], [], []
+        phases = Phases([], [], [])
         for k, node in enumerate(self.nodes[len(varies) :], start=len(varies)):
-            varies.append(node.name == "routine" or any(varies[i] for i in node.reads))
-            if k in needed:
-                phases[0 if not varies[k] else 1 if k in stepping else 2].append(k)
+            varies.append(any(varies[i] for i in node.reads))
+            if k in stepping or k in logged:
+                phase = phases.step if k in stepping else phases.report
+                (phase if varies[k] else phases.prepare).append(k)
         return phases
 
     def _needed_for(self, wanted: Sequence[int]) -> set[int]:

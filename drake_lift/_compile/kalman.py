@@ -1,27 +1,25 @@
 """One step of an extended Kalman filter: two traced laws, with its matrix algebra between them."""
 
-import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
 
-from drake_lift._compile.graph import Graph, Routine
-from drake_lift._compile.kernel import Evaluator, Kernel, Program, Scope, play
-from drake_lift._compile.symbol import Symbol, expression_of, symbols
+from drake_lift._compile.graph import Graph
+from drake_lift._compile.kernel import Evaluator, Kernel, Program
+from drake_lift._compile.matrices import OnArrays, OnExpressions, OnNodes
+from drake_lift._compile.symbol import Symbol
 from drake_lift._model.algebra import Array
-from drake_lift._model.tree import flatten, unflatten
-
-_BLOCK = 8  # As in c/kalman.c.
+from drake_lift._model.tree import flatten
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Residuals:
     """Measurements against the state, with a row for each. Their noises are independent."""
 
-    residuals: Array  # Measured, less predicted.
+    values: Array  # Measured, less predicted.
     H: Array  # The predictions' slopes by the state's error.
     variances: Array
     weights: Array  # 1, or 0 for a measurement that has not come.
@@ -34,7 +32,7 @@ class Update:
     error: Array  # To add to the state.
     variances: Array  # Of the error that is left.
     innovations: Array  # Each given those before it, and over its deviation: unit normals.
-    residuals: Array
+    residuals: Array  # 0 for a measurement that has not come.
     weights: Array
 
 
@@ -49,35 +47,34 @@ class Transition:
 
 @dataclass(frozen=True)
 class KalmanStep:
-    compare: Program  # Gives a Comparison.
+    compare: Program  # Gives Residuals.
     advance: Program  # Is also told the `update`, and gives a Transition.
 
 
-def _sparse(matrix: Array) -> casadi.SX:
-    columns, rows = np.nonzero([[isinstance(x, Symbol) or x != 0 for x in c] for c in matrix.T])
-    pattern = casadi.Sparsity.triplet(*matrix.shape, rows.tolist(), columns.tolist())
-    return casadi.SX(pattern, expression_of(matrix[rows, columns]))
+class _Matrix(NamedTuple):
+    shape: tuple[int, int]
+    places: Array  # Of the entries that are not always zero.
+    part: slice  # Of the kernel's result, which has those.
 
 
-def _updated(
-    P: casadi.MX, residuals: casadi.MX, H: casadi.MX, variances: casadi.MX, weights: casadi.MX
-) -> tuple[casadi.MX, casadi.MX]:
-    """The covariance, and the values of an Update. One measurement at a time needs no inverse."""
-    error, innovations = casadi.MX.zeros(P.size1()), []
-    rows = map(casadi.vertsplit, (residuals, H, variances, weights))
-    for residual, h, variance, weight in zip(*rows, strict=True):
-        Ph = casadi.densify(P @ h.T)
-        precision, news = weight / (h @ Ph + variance), residual - h @ error
-        error = error + precision * news * Ph
-        P = casadi.rank1(P, -precision, Ph, Ph)
-        innovations.append(news * weight / casadi.sqrt(h @ Ph + variance))
-    return P, casadi.vertcat(error, casadi.diag(P), *innovations, residuals, weights)
+class _MatrixKernel(Kernel):
+    """Of a program that gives matrices."""
 
+    def __init__(
+        self, program: Program, parameters: Mapping[str, Any], signals: Mapping[str, Any]
+    ) -> None:
+        self.matrices: list[_Matrix] = []
 
-def _by_rows(pattern: casadi.Sparsity, entries: list[Any]) -> tuple[tuple[int, ...], list[Any]]:
-    """A sparse matrix as c/kalman.c takes it: its pattern, and its entries."""
-    turned, order = pattern.transpose()
-    return (pattern.size1(), *turned.colind(), *turned.row()), [entries[k] for k in order]
+        def entries(scope: Mapping[str, Any]) -> list[Any]:
+            result: list[Any] = []
+            for matrix in program(scope):
+                places = np.flatnonzero([isinstance(x, Symbol) or x != 0 for x in matrix.flat])
+                part = slice(len(result), len(result) + len(places))
+                self.matrices.append(_Matrix(matrix.shape, places, part))
+                result.extend(matrix.flat[places])
+            return result
+
+        super().__init__(entries, parameters, signals)
 
 
 class KalmanKernel(Kernel):
@@ -86,57 +83,77 @@ class KalmanKernel(Kernel):
     def __init__(
         self, program: KalmanStep, parameters: Mapping[str, Any], signals: Mapping[str, Any]
     ) -> None:
-        scope = Scope(parameters, signals)
-        seen: Comparison = program.compare(scope.nests)
-        count, size = seen.H.shape
-        like = Update(*np.zeros((2, size)), *np.zeros((3, count)))
-        update, values = symbols("update", len(flatten(like)))
-        step: Transition = program.advance(scope.nests | {"update": unflatten(like, values)})
-        residuals, variances, weights = map(
-            expression_of, (seen.residuals, seen.variances, seen.weights)
-        )
-        before = casadi.cse([residuals, _sparse(seen.H), variances, weights])
-        after = casadi.cse([expression_of(flatten(step.state)), *map(_sparse, (step.Q, *step.F))])
+        def compare(scope: Mapping[str, Any]) -> tuple[Array, ...]:
+            seen: Residuals = program.compare(scope)
+            weights = seen.weights[:, None]
+            return (
+                weights * seen.H,
+                np.diag(seen.variances),
+                weights * seen.values[:, None],
+                weights,
+            )
 
-        everything = casadi.vertcat(*(x.nz[:] for x in (*before, *after)))
-        read = scope.read_by(everything)
-        self.reads, self.uses, self.echoes = (*read, "covariance"), scope.used_by(everything), None
-        compare = casadi.Function("compare", [scope.constants, *read.values()], before)
-        advance = casadi.Function("advance", [scope.constants, *read.values(), update], after)
+        def advance(scope: Mapping[str, Any]) -> tuple[Array, ...]:
+            step: Transition = program.advance(scope)
+            return flatten(step.state)[:, None], step.Q, *step.F
 
-        arguments, covariance = compare.mx_in(), casadi.MX.sym("covariance", size * size)
-        P, news = _updated(covariance.reshape((size, size)), *compare(*arguments))
-        state, Q, *factors = advance(*arguments, news)
-        for _ in range(2):  # F P Fᵀ, as twice (P Fᵀ)ᵀ.
-            P = functools.reduce(lambda P, F: P @ F.T, factors, P).T
-        P = P + Q
-        result = casadi.vertcat(state, casadi.vec(casadi.densify(P + P.T) / 2))
-        self.function = casadi.Function("lift_law", [*arguments, covariance], [result])
+        self._compare = _MatrixKernel(compare, parameters, signals)
+        H, *_ = self._compare.matrices
+        count, size = H.shape
+        update = Update(*np.zeros((2, size)), *np.zeros((3, count)))
+        self._advance = _MatrixKernel(advance, parameters, {**signals, "update": update})
+        self.laws, self._errors = (self._compare, self._advance), size
+
+        read = [name for name in signals if any(name in law.reads for law in self.laws)]
+        self.reads, self.echoes = (*read, "covariance"), None
+        self.uses = self._compare.uses | self._advance.uses
+        sizes = len(self.uses), *(len(flatten(signals[name])) for name in read), size * size
+        arguments = [casadi.MX.sym("argument", own) for own in sizes]
+        result = self.step(OnExpressions(), lambda law, *x: law.function(*x), *arguments)
+        self.function = casadi.Function("lift_law", arguments, [result])
         self.size = result.numel()
-        self.instructions = compare.n_instructions() + advance.n_instructions()
-        self._tapes = compare, advance
+        self.instructions = sum(law.instructions for law in self.laws)
 
-    @property
-    def tape(self) -> casadi.Function:
-        return self._tapes[1]
+    def step(self, algebra: OnArrays, run: Callable[..., Any], parameters: Any, *read: Any) -> Any:
+        """The filter's equations, on any kind of value. `run` gives a kernel's result on those.
 
-    def added_to(self, graph: Graph, *arguments: Sequence[int]) -> list[Any]:
-        (compare, advance), (*signals, covariance) = self._tapes, arguments
-        (count, n), P = compare.size_out(1), covariance[0]
-        residuals, H, variances, weights = play(compare, graph, *signals)
-        pattern, H = _by_rows(compare.sparsity_out(1), H)
-        update = Routine("kalman_update", P, (n, *pattern), 2 * n + count, count * (n + _BLOCK))
-        news = graph.call(update, [*H, *residuals, *variances, *weights])
-        state, *matrices = play(advance, graph, *signals, [*news, *residuals, *weights])
-        Q, *F = (_by_rows(advance.sparsity_out(k), own) for k, own in enumerate(matrices, start=1))
-        patterns, entries = zip(*F, Q, strict=True)
-        tallest = max(pattern[0] for pattern in patterns)
-        sizes, scratch = (n, tallest, len(F)), n * n + 2 * tallest * _BLOCK
-        predict = Routine("kalman_predict", P, sum(patterns, sizes), 0, scratch)
-        graph.call(predict, [x for own in entries for x in own])
-        return [*state, *covariance]
+        With L Lᵀ = H P Hᵀ + R and W = L⁻¹ H P, Kalman's gain is Wᵀ L⁻¹.
+        """
+        signals = dict(zip(self.reads, read, strict=True))
+
+        def matrices_of(law: _MatrixKernel) -> list[Any]:
+            result = run(law, parameters, *(signals[name] for name in law.reads))
+            return [algebra.sparse(own.shape, own.places, result[own.part]) for own in law.matrices]
+
+        P = algebra.symmetric(self._errors, signals["covariance"])
+        H, R, residuals, weights = matrices_of(self._compare)
+        HP = H @ P
+        L_inverse = algebra.inverse_root(H @ HP.T + R)
+        W, innovations = L_inverse @ HP, L_inverse @ residuals
+        error, P = (innovations.T @ W).T, algebra.less_gram(P, W)
+        variances = algebra.diagonal(P)
+        signals["update"] = algebra.joined(error, variances, innovations, residuals, weights)
+        state, Q, *F = matrices_of(self._advance)
+        return algebra.joined(state, algebra.congruent(F, P) + Q)
+
+    def played(self, operations: Graph, *arguments: Any) -> list[Any]:
+        """Only on a Graph, as no other kind of scalar has matrices."""
+        algebra = OnNodes(operations)
+        return list(self.step(algebra, lambda law, *x: law.played(operations, *x), *arguments))
 
     def evaluator(self) -> Evaluator:
-        from drake_lift._compile.kalman_in_blas import InBlas  # SciPy is slow to import.
+        return _KalmanEvaluator(self)
 
-        return InBlas(*self._tapes)
+
+class _KalmanEvaluator(Evaluator):
+    """Runs the step on NumPy's matrices."""
+
+    def __init__(self, kernel: KalmanKernel) -> None:
+        super().__init__(kernel.function)
+        laws = {law: law.evaluator() for law in kernel.laws}
+        arguments, result = self.arguments, self.result
+
+        def run() -> None:
+            result[:] = kernel.step(OnArrays(), lambda law, *x: laws[law](*x), *arguments)
+
+        self.bind(run)

@@ -24,20 +24,18 @@ class Evaluator:
     """Runs a function on arrays that are allocated once. They are scratch, and hold no state."""
 
     def __init__(self, function: casadi.Function) -> None:
-        self.arguments = [np.zeros(function.numel_in(i)) for i in range(function.n_in())]
-        self.results = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
-        self.result = self.results[0]
-        self.bind(function)
-
-    def bind(self, function: casadi.Function) -> None:
-        """From now on runs this function, which must take and give the same as the last."""
-        self._function = function
+        *starts, end = np.cumsum([function.numel_in(i) for i in range(function.n_in())])
+        self.inputs, self.result = np.zeros(end), np.zeros(function.numel_out(0))
+        self.arguments = np.split(self.inputs, starts)
         self._buffer, self.run = function.buffer()
         for i, array in enumerate(self.arguments):
             if array.size:
                 self._buffer.set_arg(i, array.data)
-        for i, array in enumerate(self.results):
-            self._buffer.set_res(i, array.data)
+        self._buffer.set_res(0, self.result.data)
+
+    def bind(self, run: Callable[[], None]) -> None:
+        """From now on uses this quicker way to fill `result` from `inputs`."""
+        self.run = run
 
     def __call__(self, *values: Any) -> Array:
         """The result, in an array that the next call overwrites."""
@@ -47,40 +45,28 @@ class Evaluator:
         return self.result
 
 
-class Scope:
-    """Symbols for the parameters and the signals: as CasADi vectors, and as nests by name."""
-
-    def __init__(self, parameters: Mapping[str, Any], signals: Mapping[str, Any]) -> None:
-        self.constants, values = symbols("parameters", len(flatten(parameters)))
-        self.nests, self.unknowns = dict(unflatten(parameters, values)), {}
-        for name, like in signals.items():
-            self.unknowns[name], values = symbols(name, len(flatten(like)))
-            self.nests[name] = unflatten(like, values)
-
-    def read_by(self, result: casadi.SX) -> dict[str, casadi.SX]:
-        return {name: x for name, x in self.unknowns.items() if casadi.depends_on(result, x)}
-
-    def used_by(self, result: casadi.SX) -> Array:
-        """Which of the parameters a result depends on."""
-        return np.array(casadi.which_depends(result, self.constants, 1, False), dtype=bool)
-
-
 class Kernel:
     """A program as a function of flat vectors: the parameters, then each signal that it reads."""
 
     def __init__(
         self, program: Program, parameters: Mapping[str, Any], signals: Mapping[str, Any]
     ) -> None:
-        scope = Scope(parameters, signals)
-        result = casadi.cse(expression_of(flatten(program(scope.nests))))
-        read = scope.read_by(result)
-        self.reads, self.uses = tuple(read), scope.used_by(result)
+        constants, values = symbols("parameters", len(flatten(parameters)))
+        scope, unknowns = dict(unflatten(parameters, values)), {}
+        for name, like in signals.items():
+            unknowns[name], values = symbols(name, len(flatten(like)))
+            scope[name] = unflatten(like, values)
+        result = casadi.cse(expression_of(flatten(program(scope))))
+        read = {name: x for name, x in unknowns.items() if casadi.depends_on(result, x)}
+        self.reads = tuple(read)
+        # Which of the parameters the result depends on.
+        self.uses = np.array(casadi.which_depends(result, constants, 1, False), dtype=bool)
         # The signal that the program merely passes on, if there is one.
         self.echoes = next(
             (k for k, x in read.items() if x.shape == result.shape and casadi.is_equal(x, result)),
             None,
         )
-        self.function = casadi.Function("lift_law", [scope.constants, *read.values()], [result])
+        self.function = casadi.Function("lift_law", [constants, *read.values()], [result])
         self.size: int = result.numel()
         self.instructions: int = self.function.n_instructions()
 
@@ -98,11 +84,6 @@ class Kernel:
         """The quickest, for many calls."""
         return Evaluator(self.function)
 
-    @property
-    def tape(self) -> casadi.Function:
-        """What its `evaluator` can be bound to in compiled form."""
-        return self.function
-
     def value(self, *arguments: Array) -> Array:
         return Evaluator(self.function)(*arguments)
 
@@ -117,7 +98,7 @@ class Kernel:
         moving = np.flatnonzero(directions.any(axis=1))
         if len(moving) == 0:
             return np.zeros((self.size, directions.shape[1]))
-        along = Evaluator(self._along(by_parameters=moving[0] < len(self.uses)))
+        along = Evaluator(_directional_derivative(self, bool(moving[0] < len(self.uses))))
         point, direction = along.arguments
         point[:] = np.concatenate(arguments)
         # One run for each column, or for each argument that moves, whichever is fewer.
@@ -130,34 +111,25 @@ class Kernel:
             row[:] = along.result
         return result.T @ directions[moving] if few else result.T
 
-    def _along(self, *, by_parameters: bool) -> casadi.Function:
-        return _directional_derivative(self, bool(by_parameters))
+    def played(self, operations: Any, *arguments: Any) -> list[Any]:
+        """The result for another kind of scalar, given its operations by CasADi's names.
 
-    def played(self, operations: Mapping[str, Callable[..., Any]], *arguments: Any) -> list[Any]:
-        """The result for another kind of scalar, given its operations by CasADi's names."""
-        return play(self.function, operations, *arguments)[0]
-
-    def added_to(self, graph: Any, *arguments: Sequence[int]) -> list[Any]:
-        """The result, as nodes of a Graph."""
-        return self.played(graph, *arguments)
-
-
-def play(tape: casadi.Function, operations: Any, *arguments: Any) -> list[list[Any]]:
-    """The entries of each of a tape's results. Those that are constant come as floats."""
-    results = [[0.0] * tape.nnz_out(i) for i in range(tape.n_out())]
-    work: dict[int, Any] = {}
-    for k in range(tape.n_instructions()):
-        name = _OPERATIONS[tape.instruction_id(k)]
-        sources, targets = tape.instruction_input(k), tape.instruction_output(k)
-        if name == "output":
-            results[targets[0]][targets[1]] = work[sources[0]]
-        elif name == "input":
-            work[targets[0]] = arguments[sources[0]][sources[1]]
-        elif name == "const":
-            work[targets[0]] = tape.instruction_constant(k)
-        else:
-            work[targets[0]] = operations[name](*(work[i] for i in sources))
-    return results
+        Entries that are constant come as floats.
+        """
+        tape, result = self.function, [0.0] * self.size
+        work: dict[int, Any] = {}
+        for k in range(tape.n_instructions()):
+            name = _OPERATIONS[tape.instruction_id(k)]
+            sources, targets = tape.instruction_input(k), tape.instruction_output(k)
+            if name == "output":
+                result[targets[1]] = work[sources[0]]
+            elif name == "input":
+                work[targets[0]] = arguments[sources[0]][sources[1]]
+            elif name == "const":
+                work[targets[0]] = tape.instruction_constant(k)
+            else:
+                work[targets[0]] = operations[name](*(work[i] for i in sources))
+        return result
 
 
 @functools.lru_cache(maxsize=128)

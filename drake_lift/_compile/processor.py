@@ -27,9 +27,10 @@ def most_lanes() -> int:
 
 
 def flags_for(lanes: int) -> tuple[str, ...]:
-    flags = ("-O2", f"-DLANES={lanes}", *(_FUSED if "fma" in _features() else EXACT))
-    if lanes not in _VECTORS:
-        return flags
-    need, prefix = _VECTORS[lanes]
-    has_libmvec = platform.libc_ver()[0] == "glibc"  # Its libm brings that library with it.
-    return (*flags, f"-m{need}", *[f"-DLIBMVEC={prefix}"] * has_libmvec)
+    flags = ["-O2", *(_FUSED if "fma" in _features() else EXACT)]
+    if lanes in _VECTORS:
+        need, prefix = _VECTORS[lanes]
+        flags.append(f"-m{need}")
+        if platform.libc_ver()[0] == "glibc":  # Its libm brings libmvec with it.
+            flags.append(f"-DLIBMVEC={prefix}")
+    return tuple(flags)

@@ -5,7 +5,7 @@ import functools
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from drake_lift._compile.cache import source_digest
 from drake_lift._compile.graph import Graph
 from drake_lift._compile.kernel import Evaluator
 from drake_lift._compile.network import Network, size_of, step_function
-from drake_lift._compile.processor import flags_for
+from drake_lift._compile.processor import EXACT, flags_for
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputWarning
 from drake_lift._model.progress import COMPILING
@@ -34,12 +34,43 @@ class Stretch(NamedTuple):
 Stepper = Callable[[Sequence[Stretch]], list[Array]]
 
 
-def _loop(network: Network, lanes: int) -> Callable[[Any, int], int]:
-    """The function of c/loop.c."""
-    name, flags = source_digest(Path(__file__).parent) + network.digest, flags_for(lanes)
-    loop = load_library(name, lambda: c_files(Graph(network)), flags, COMPILING.get()).fly
-    loop.argtypes = ctypes.c_void_p, ctypes.c_long
-    return loop
+class Loop:
+    """A network as C, within c/loop.c. Raises CompilerError.
+
+    An `exact` one rounds as the interpreter does, and takes less time to compile.
+    """
+
+    def __init__(self, network: Network, lanes: int = 1, *, exact: bool = False) -> None:
+        self.sizes, self.outputs, self.lanes = network.sizes, size_of(network.outputs), lanes
+        name = source_digest(Path(__file__).parent) + network.digest
+        flags = f"-DLANES={lanes}", *(EXACT if exact else flags_for(lanes))
+        library = load_library(
+            name, lambda: c_files(Graph(network, exact=exact)), flags, COMPILING.get()
+        )
+        self.fly, self.scratch = library.fly, ctypes.c_long.in_dll(library, "scratch_bytes").value
+
+
+class Pass:
+    """A Loop with a stretch for each lane, and the `rows` that its outputs go into.
+
+    It can be run many times, and reads those arrays anew each time.
+    """
+
+    def __init__(self, loop: Loop, stretches: Sequence[Stretch], rows: Sequence[Array]) -> None:
+        steps, (parameters, states, feeds) = len(stretches[0].logged), loop.sizes
+        self._fly, self._arrays = loop.fly, list[Array]()
+        for own, table in zip(stretches, rows, strict=True):  # C would not notice a misfit.
+            assert [x.shape for x in own] == [(parameters,), (states,), (steps, feeds), (steps,)]
+            assert [x.dtype for x in own] == [float, float, float, bool]
+            assert table.shape == (np.count_nonzero(own.logged), loop.outputs)
+            self._arrays += (*own, table)
+        assert len(stretches) == loop.lanes
+        assert all(x.flags.c_contiguous for x in self._arrays)
+        flights = (ctypes.c_void_p * len(self._arrays))(*(x.ctypes.data for x in self._arrays))
+        self._arguments = flights, ctypes.c_long(steps), ctypes.create_string_buffer(loop.scratch)
+
+    def run(self) -> None:
+        self._fly(*self._arguments)
 
 
 def _interpreted(network: Network) -> Stepper:
@@ -60,7 +91,7 @@ def _interpreted(network: Network) -> Stepper:
 def compiled_stepper(network: Network, lanes: int) -> Stepper:
     """Raises CompilerError."""
     try:
-        loop, width = _loop(network, lanes), size_of(network.outputs)
+        loop = Loop(network, lanes)
     except CompilerError:
         if lanes == 1:
             raise
@@ -70,20 +101,8 @@ def compiled_stepper(network: Network, lanes: int) -> Stepper:
         first = stretches[0]
         idle = first._replace(state=first.state.copy(), logged=np.zeros_like(first.logged))
         stretches = [*stretches, *[idle] * (lanes - (count := len(stretches)))]
-        steps, (parameters, states, feeds) = len(first.logged), network.sizes
-        wanted = [
-            ((parameters,), float),
-            ((states,), float),
-            ((steps, feeds), float),
-            ((steps,), bool),
-        ]
-        assert all([(x.shape, x.dtype) for x in own] == wanted for own in stretches)
-        assert all(x.flags.c_contiguous for own in stretches for x in own)
-        rows = [np.empty((np.count_nonzero(own.logged), width)) for own in stretches]
-        arrays = (x for own, table in zip(stretches, rows, strict=True) for x in (*own, table))
-        pointers = np.array([x.ctypes.data for x in arrays], np.uintp)
-        if loop(pointers.ctypes.data, steps):
-            raise MemoryError
+        rows = [np.empty((np.count_nonzero(own.logged), loop.outputs)) for own in stretches]
+        Pass(loop, stretches, rows).run()
         return rows[:count]
 
     def passes(stretches: Sequence[Stretch]) -> list[Array]:
@@ -97,16 +116,10 @@ class OneStep:
     """A compiled step for a clock that somebody else keeps: fill `state` and `feed`, and `run`."""
 
     def __init__(self, network: Network, parameters: Array) -> None:
-        self._loop, (_, states, feeds) = _loop(network, 1), network.sizes
-        self.state, self.feed, self.outputs = map(
-            np.zeros, (states, feeds, size_of(network.outputs))
-        )
-        self._arrays = parameters.copy(), self.state, self.feed, np.ones(1, bool), self.outputs
-        self._flight = (ctypes.c_void_p * 5)(*(x.ctypes.data for x in self._arrays))
-
-    def run(self) -> None:
-        if self._loop(self._flight, 1):
-            raise MemoryError
+        loop, (_, states, feeds) = Loop(network), network.sizes
+        self.state, self.feed, self.outputs = map(np.zeros, (states, feeds, loop.outputs))
+        once = Stretch(parameters.copy(), self.state, self.feed[None], np.ones(1, bool))
+        self.run = Pass(loop, [once], [self.outputs[None]]).run
 
 
 @functools.lru_cache(maxsize=16)

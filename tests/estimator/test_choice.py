@@ -65,4 +65,5 @@ def test_the_sensors_never_show_an_unseen_payload():
     true, measured = (
         team.GetOutputPort(k).Eval(context)[0] for k in ("team_state", "measured_state")
     )
-    assert (true, measured) == (7.0, scenario.initial_state.payload.position[0])
+    assert true == 7.0
+    assert measured == scenario.initial_state.payload.position[0]

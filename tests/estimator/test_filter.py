@@ -1,5 +1,6 @@
 """The filter by itself: against textbook algebra, and against flights whose truth is known."""
 
+import functools
 import re
 
 import numpy as np
@@ -7,39 +8,81 @@ import pytest
 from helpers import context_with, paper, ready_made
 from laboratory import LIMITS, SETTLED, laboratory
 from numpy.testing import assert_allclose
+from pydrake.autodiffutils import ExtractGradient, ExtractValue, InitializeAutoDiff
 from pydrake.systems.analysis import Simulator
 from scipy.stats import chi2
 
 import drake_lift as dl
 from drake_lift._compile.block import Block
-from drake_lift._compile.kalman import Comparison, Transition
+from drake_lift._compile.kalman import Residuals, Transition
+from drake_lift._compile.processor import most_lanes
+from drake_lift._compile.stepper import Stretch, make_stepper
 from drake_lift._diagram.boxes.law_system import LawSystem
+from drake_lift._diagram.compiled.netlist import Netlist
+from drake_lift._diagram.wiring.builder import Wiring
 
 
-def test_a_step_is_the_textbook_kalman_filter():
+def by_the_simulator(system):
+    after = system.EvalUniquePeriodicDiscreteUpdate(system.CreateDefaultContext())
+    return np.concatenate([after.value(0), after.value(1)])
+
+
+def by_the_stepper(system, **options):
+    wiring = Wiring("alone")
+    wiring.add("filter", system)
+    netlist = Netlist(wiring.build(), [])
+    once = Stretch(netlist.parameters, netlist.initial_state, np.zeros((1, 1)), np.zeros(1, bool))
+    make_stepper(netlist.network, **options)([once])
+    return once.state
+
+
+def linear_filter(size, count):
+    """A filter whose last measurement has not come, and its next step as a textbook has it."""
     rng = np.random.default_rng(0)
-    (F, G, root), H = rng.normal(size=(3, 4, 4)), rng.normal(size=(3, 4))
-    P, Q, R, x, y = (
-        root @ root.T,
-        np.diag([1.0, 2, 3, 4]),
-        np.array([0.5, 1, 2]),
-        *rng.normal(size=(2, 4)),
-    )
+    root, H = rng.normal(size=(size, size)), rng.normal(size=(count, size))
+    x, y, R = rng.normal(size=size), rng.normal(size=count), rng.uniform(0.5, 2, count)
+    P, Q = root @ root.T, np.diag(np.arange(size)) + 0.1
+    widening = np.vstack([np.eye(size), rng.normal(size=(2, size))])
+    narrowing = rng.normal(size=(size, size + 2)) * (rng.random((size, size + 2)) < 0.6)
+    narrowing[1] = np.eye(size + 2)[1]
+    F, factors = narrowing @ widening, (widening, narrowing)
     block = Block(
         outputs={},
         state=x,
         covariance=P,
-        compare=lambda state: Comparison(y[:3] - H @ state, H, R, np.array([1.0, 1, 0])),
-        update=lambda state, update: Transition(G @ F @ (state + update.error), (F, G), Q),
+        compare=lambda state: Residuals(y - H @ state, H, R, np.append(np.ones(count - 1), 0)),
+        update=lambda state, update: Transition(F @ (state + update.error), factors, Q),
         period=0.1,
     )
-    system = LawSystem(block)
-    after = system.EvalUniquePeriodicDiscreteUpdate(system.CreateDefaultContext())
-    K = P @ H[:2].T @ np.linalg.inv(H[:2] @ P @ H[:2].T + np.diag(R[:2]))
-    assert_allclose(after.value(0), G @ F @ (x + K @ (y[:2] - H[:2] @ x)))
-    assert_allclose(after.value(1).reshape(4, 4), G @ F @ (P - K @ H[:2] @ P) @ F.T @ G.T + Q)
-    graph = block.state_kernel.value(block.parameter_vector, x, P.ravel())
-    assert_allclose(graph, np.concatenate([after.value(0), after.value(1)]))
+    seen = H[:-1]
+    K = P @ seen.T @ np.linalg.inv(seen @ P @ seen.T + np.diag(R[:-1]))
+    state, covariance = F @ (x + K @ (y[:-1] - seen @ x)), F @ (P - K @ seen @ P) @ F.T + Q
+    slopes = F @ (np.eye(size) - K @ seen)
+    return LawSystem(block), np.concatenate([state, covariance.ravel()]), slopes
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        by_the_simulator,
+        functools.partial(by_the_stepper, compiled=False),
+        functools.partial(by_the_stepper, lanes=most_lanes()),
+    ],
+    ids=["numpy", "casadi", "c"],
+)
+@pytest.mark.parametrize(("size", "count"), [(4, 3), (17, 9)])  # C takes columns eight at a time.
+def test_a_step_is_the_textbook_kalman_filter(step, size, count):
+    system, wanted, _ = linear_filter(size, count)
+    assert_allclose(step(system), wanted, rtol=1e-9, atol=1e-9)
+
+
+def test_a_step_has_the_textbooks_derivative():
+    system, _, wanted = linear_filter(4, 3)
+    context = (system := system.ToAutoDiffXd()).CreateDefaultContext()
+    state = ExtractValue(context.get_discrete_state(0).CopyToVector())
+    context.SetDiscreteState(0, InitializeAutoDiff(state).ravel())
+    after = system.EvalUniquePeriodicDiscreteUpdate(context)
+    assert_allclose(ExtractGradient(after.get_vector(0).CopyToVector()), wanted, atol=1e-12)
 
 
 def test_it_predicts_a_free_fall_through_its_delay_and_through_a_gap():
@@ -107,10 +150,8 @@ def test_the_report_draws_what_was_learned(crate):
 def test_identify_recovers_the_planted_rig(crate, cli):
     dl.save_flight(crate, "flight", report=False)
     result = cli("identify", "flight", "--out", "found.yaml")
-    assert (
-        result.status,
-        "could not tell these, which stay as stated: sensing.delay" in result.out,
-    ) == (0, True)
+    assert result.status == 0
+    assert "could not tell these, which stay as stated: sensing.delay" in result.out
     found, true = dl.load_scenario("found.yaml").true_team, crate.scenario.true_team
     weighed = np.mean(crate.scenario.truth.vehicle_mass_scale)
     assert_allclose(found.thrust_scales * weighed, true.thrust_scales, rtol=0.02)

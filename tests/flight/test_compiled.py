@@ -10,7 +10,7 @@ from pydrake.trajectories import PiecewisePolynomial
 import drake_lift as dl
 from drake_lift._compile import c_cache, cache
 from drake_lift._compile.native import Upgrade
-from drake_lift._compile.stepper import make_stepper
+from drake_lift._compile.stepper import Pass, make_stepper
 from drake_lift._diagram.boxes.law_system import evaluators_of
 
 
@@ -20,7 +20,9 @@ def answering(number):
 
 
 def assert_same_flight(a, b, tolerance=1e-7):
-    assert (a.status, a.message, list(a.columns)) == (b.status, b.message, list(b.columns))
+    assert a.status == b.status
+    assert a.message == b.message
+    assert list(a.columns) == list(b.columns)
     np.testing.assert_allclose(list(a.columns.values()), list(b.columns.values()), atol=tolerance)
 
 
@@ -53,7 +55,7 @@ def test_the_simulator_gives_the_same_bits_once_its_kernels_are_compiled():
     scenario = paper(duration=0.5)
     interpreted, native = dl.make_closed_loop(scenario), dl.make_closed_loop(scenario)
     Upgrade(uses := evaluators_of(native), steps=np.inf).apply(wait=True)
-    assert any(evaluator._function is not kernel.function for kernel, evaluator in uses)
+    assert any(isinstance(getattr(own.run, "__self__", None), Pass) for _, own in uses)
     states = []
     for simulator in map(Simulator, (interpreted, native)):
         simulator.AdvanceTo(0.5)
@@ -98,7 +100,8 @@ def test_what_cannot_be_compiled_is_named(cli):
         dl.simulate(paper(), diagram, engine="compiled")
     Path("table.urdf").write_text('<robot name="table"><link name="top"/></robot>')
     result = cli("run", "--engine", "compiled", "--set", "plant.objects=[{path: table.urdf}]")
-    assert (result.status, "MultibodyPlant" in result.err) == (2, True)
+    assert result.status == 2
+    assert "MultibodyPlant" in result.err
 
 
 def test_the_cache_rebuilds_what_is_damaged_and_shuns_a_shared_folder(tmp_path, monkeypatch):

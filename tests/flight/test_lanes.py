@@ -9,7 +9,7 @@ from helpers import paper, ready_made
 import drake_lift as dl
 from drake_lift._compile import cache, processor, stepper
 from drake_lift._compile.graph import Graph
-from drake_lift._compile.stepper import Stretch, compiled_stepper, make_stepper
+from drake_lift._compile.stepper import Loop, Pass, Stretch, compiled_stepper, make_stepper
 from drake_lift._diagram.compiled.netlist import Netlist
 from drake_lift._diagram.compiled.readout import Readout
 from drake_lift._diagram.wiring.builder import Wiring
@@ -20,7 +20,7 @@ FUNCTIONS = np.sin, np.cos, np.tan, np.tanh, np.exp, np.arcsin, np.arccos, np.ar
 
 def everything(x, scale):
     a, b = x
-    pairs = np.arctan2(a, b), abs(a) ** b, a**2, abs(a) ** 1.5, a / b, 1.0 * (a < b), 1.0 * (a <= 0)
+    pairs = np.arctan2(a, b), abs(a) ** b, a**2, abs(a) ** 1.5, a / b, 1.0 * (a < b), 1.0 * (a <= b)
     others = np.sqrt(abs(a)), np.log(b * b), -a, a * np.exp(scale), 3.0
     return np.array([*(f(a) for f in FUNCTIONS), *pairs, *others])
 
@@ -37,28 +37,46 @@ def stretches_for(netlist, inputs):
     return [Stretch(netlist.parameters, np.zeros(0), x, np.ones(len(x), bool)) for x in feeds]
 
 
+def in_one_pass(netlist, inputs):
+    """A lane for each of the inputs. A stepper would fall back on one lane, and hide a failure."""
+    loop = Loop(netlist.network, lanes=len(inputs))
+    rows = np.empty((*inputs.shape[:2], loop.outputs))
+    Pass(loop, stretches_for(netlist, inputs), rows).run()
+    return rows
+
+
 @pytest.mark.parametrize("compiler", ["cc", "clang"])
 @pytest.mark.parametrize("lanes", WIDTHS)
 def test_every_operation_is_numpys_in_every_lane(lanes, compiler, monkeypatch):
-    monkeypatch.setenv("CC", shutil.which(compiler) or "cc")
-    netlist, inputs = network_of_everything(), np.random.default_rng(0).uniform(-1, 1, (9, 50, 2))
-    rows = compiled_stepper(netlist.network, lanes)(stretches_for(netlist, inputs))
+    if shutil.which(compiler) is None:
+        pytest.skip(f"needs {compiler}")
+    monkeypatch.setenv("CC", compiler)
+    inputs = np.random.default_rng(0).uniform(-1, 1, (lanes, 50, 2))
+    inputs[:, 0] = 0.5, 0.5  # Where < and <= differ.
+    wanted = [[everything(x, 0.5) for x in own] for own in inputs]
+    np.testing.assert_allclose(in_one_pass(network_of_everything(), inputs), wanted, rtol=1e-14)
+
+
+def test_flights_beyond_the_lanes_take_further_passes():
+    netlist, inputs = network_of_everything(), np.random.default_rng(0).uniform(-1, 1, (3, 50, 2))
+    rows = compiled_stepper(netlist.network, 2)(stretches_for(netlist, inputs))
     wanted = [[everything(x, 0.5) for x in own] for own in inputs]
     np.testing.assert_allclose(rows, wanted, rtol=1e-14)
 
 
-def test_a_lane_that_is_not_finite_or_is_huge_leaves_its_neighbours_bits_alone():
-    netlist, inputs = network_of_everything(), np.random.default_rng(1).uniform(-1, 1, (4, 50, 2))
-    run = compiled_stepper(netlist.network, processor.most_lanes())
-    (alone,) = run(stretches_for(netlist, inputs[2:3]))
-    inputs[0], inputs[1], inputs[3] = np.nan, 1e300, np.inf
-    np.testing.assert_array_equal(run(stretches_for(netlist, inputs))[2], alone)
+@pytest.mark.parametrize("neighbour", [np.nan, 1e300, np.inf])
+def test_a_lane_that_is_not_finite_or_is_huge_leaves_its_neighbours_bits_alone(neighbour):
+    inputs = np.random.default_rng(1).uniform(-1, 1, (processor.most_lanes(), 50, 2))
+    before = in_one_pass(network_of_everything(), inputs)
+    inputs[1:] = neighbour
+    np.testing.assert_array_equal(in_one_pass(network_of_everything(), inputs)[0], before[0])
 
 
 def test_what_follows_from_parameters_alone_is_worked_out_once():
     graph = Graph(network_of_everything().network)
     once, _, logged = ([graph.nodes[k].name for k in phase] for phase in graph.phases())
-    assert (once.count("exp"), logged.count("exp")) == (1, 1)
+    assert once.count("exp") == 1
+    assert logged.count("exp") == 1
 
 
 def test_a_compiler_that_refuses_vectors_still_gives_plain_c(monkeypatch):
@@ -99,4 +117,5 @@ def test_the_first_run_tells_of_its_compiling_and_the_second_does_not(cli, monke
     for _ in range(2):
         make_stepper.cache_clear()
         said.append(cli("run", "short.yaml", "--engine", "compiled", "--no-report").err)
-    assert ["Compiling" in text for text in said] == [True, False]
+    assert "Compiling" in said[0]
+    assert "Compiling" not in said[1]

@@ -58,7 +58,8 @@ def test_presets_fill_what_is_left_out_and_defaults_merge_by_key():
     ]
     shared = {"type": "px4", "rate_gain": 18}
     first, second, third = paper(vehicle_defaults__autopilot=shared, vehicles=vehicles).vehicles
-    assert (first.autopilot.attitude_gain, first.autopilot.feedforward) == (4, False)
+    assert first.autopilot.attitude_gain == 4
+    assert not first.autopilot.feedforward
     assert second.autopilot == dl.Autopilot(
         type="ardupilot", attitude_gain=4.5, rate_gain=18, rate_integral=0, feedforward=True
     )

@@ -60,7 +60,7 @@ def on_the_ground(height=0.0, tilt=0.0, push=0.0):
     return theirs.payload, ours.payload
 
 
-def test_a_load_that_is_dropped_askew_comes_to_rest_in_the_same_place():
+def test_a_load_that_is_dropped_tilted_comes_to_rest_in_the_same_place():
     theirs, ours = on_the_ground(height=0.1, tilt=0.1)
     np.testing.assert_allclose(ours.position, theirs.position, atol=0.003)
     np.testing.assert_allclose(ours.position[-1], theirs.position[-1], atol=0.001)

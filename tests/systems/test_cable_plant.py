@@ -97,7 +97,8 @@ def test_the_payload_rests_on_a_users_object(cli, tmp_path):
     assert meshcat.HasPath("scenery/objects")
     (tmp_path / "table.urdf").write_text("<robot>")
     result = cli("run", "--set", "plant.objects=[{path: table.urdf}]")
-    assert (result.status, "plant.objects[1]" in result.err) == (2, True)
+    assert result.status == 2
+    assert "plant.objects[1]" in result.err
 
 
 def test_a_slack_cable_is_drawn_sagging_at_its_length():

@@ -66,6 +66,6 @@ INLINE number lift_sqrt(number x) {
 BY_LANE(sqrt, number x)
 #endif
 
-/* See kalman.c. */
-typedef void routine(number* P, const int* pattern, const number* m, const int* at, number* result);
-routine kalman_update, kalman_predict;
+/* See matrices.c. */
+typedef void routine(const int* sizes, const number* m, const int* at, number* result);
+routine product, less_gram, inverse_root;

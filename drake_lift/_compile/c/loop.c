@@ -1,7 +1,5 @@
 /* Flies LANES flights. The sizes, the tables and the three phases are written before this. */
 
-#include <stdlib.h>
-
 typedef struct {
   const double* parameters;
   double* state;       /* It is advanced in place. */
@@ -10,15 +8,17 @@ typedef struct {
   double* rows;        /* The outputs at each logged step. */
 } flight;
 
+/* The first SHIFTS moves are from the state itself, so all of those are read before any is made. */
 static void advance(number* m, number* spare) {
-  for (int i = 0; i < MOVES; ++i) spare[i] = m[sources[i]];
-  for (int i = 0; i < MOVES; ++i) m[targets[i]] = spare[i];
+  for (int i = 0; i < SHIFTS; ++i) spare[i] = m[sources[i]];
+  for (int i = 0; i < SHIFTS; ++i) m[targets[i]] = spare[i];
+  for (int i = SHIFTS; i < MOVES; ++i) m[targets[i]] = m[sources[i]];
 }
 
-/* Gives 1 if there is no memory. */
-int fly(const flight* flights, long steps) {
-  number* m = aligned_alloc(sizeof(number), sizeof(number) * (MEMORY + MOVES));
-  if (!m) return 1;
+const long scratch_bytes = sizeof(number) * (MEMORY + SHIFTS + 1); /* One more, to align them. */
+
+void fly(const flight* flights, long steps, char* scratch) {
+  number* m = (number*)(scratch + -(unsigned long)scratch % sizeof(number));
   number *state = m + PARAMETERS, *feed = state + STATES;
   double* rows[LANES];
   for (int lane = 0; lane < LANES; ++lane) {
@@ -43,6 +43,4 @@ int fly(const flight* flights, long steps) {
   }
   for (int lane = 0; lane < LANES; ++lane)
     for (int i = 0; i < STATES; ++i) flights[lane].state[i] = LANE(state[i], lane);
-  free(m);
-  return 0;
 }

@@ -76,7 +76,7 @@ def _next_touch(
 ) -> Touch:
     """A taut link is at its length in the belief, so only the measurements can show it slack."""
     assert state.touch is not None
-    belief, misses = state.belief, by_body(setting, team.count, update.residuals * update.weights)
+    belief, misses = state.belief, by_body(setting, team.count, update.residuals)
     measured = spans(team, belief.bodies, push.hooks) + misses[1:, 0] - misses[0, 0]
     lengths, unsure = (
         np.array(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from drake_lift._compile.calculus import slopes_at_zero
-from drake_lift._compile.kalman import Comparison
+from drake_lift._compile.kalman import Residuals
 from drake_lift._laws.estimation.belief import (
     Belief,
     Bodies,
@@ -70,7 +70,7 @@ def compare(
     state: Memory,
     measured_state: TeamState,
     deliveries: tuple[Delivery, ...],
-) -> Comparison:
+) -> Residuals:
     rows = is_measured(setting, team.count)
 
     def residuals(belief: Belief) -> Array:
@@ -92,7 +92,7 @@ def compare(
         has = np.array([1.0, 1.0, own.has_velocity, own.has_angular_velocity])
         weights.append(np.outer(is_new[k] * has, np.ones(3)))
     R, given = (np.array(values)[rows].ravel() for values in (variances, weights))
-    return Comparison(residuals(state.belief), H, R, given)
+    return Residuals(residuals(state.belief), H, R, given)
 
 
 def by_body(setting: Setting, count: int, values: Array) -> Array:

@@ -1,0 +1,176 @@
+"""General matrix operations on three kinds of value, so that a formula is written once for all.
+
+Matrices of each kind have `@`, `+` and `.T`. The rest is in these classes, which have the same
+methods: OnArrays is for Drake's Simulator, OnExpressions for derivatives and for the interpreter,
+and OnNodes for C.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import casadi
+import numpy as np
+import scipy  # It imports `linalg`, which is slow, only when that is first used.
+
+from drake_lift._compile.graph import Graph, Operand
+from drake_lift._model.algebra import Array
+
+_BLOCK = 8  # As in c/matrices.c.
+
+
+class OnArrays:
+    """NumPy's matrices, which are several times quicker than CasADi's loops."""
+
+    def sparse(self, shape: tuple[int, int], places: Array, entries: Any) -> Any:
+        """Zero but for these entries, whose places are counted row by row."""
+        matrix = np.zeros(shape)
+        matrix.ravel()[places] = entries
+        return matrix
+
+    def symmetric(self, size: int, entries: Any) -> Any:
+        return entries.reshape((size, size))
+
+    def joined(self, *matrices: Any) -> Any:
+        """Columns, or symmetric matrices, end to end as one vector."""
+        return np.concatenate(matrices, axis=None)
+
+    def diagonal(self, P: Any) -> Any:
+        return P.diagonal()
+
+    def inverse_root(self, S: Any) -> Any:
+        """L⁻¹, where L Lᵀ = S and L is a lower triangle."""
+        L, _ = scipy.linalg.lapack.dpotrf(S, lower=True)
+        L_inverse, _ = scipy.linalg.lapack.dtrtri(L, lower=True)
+        return L_inverse
+
+    def less_gram(self, P: Any, W: Any) -> Any:
+        """P − WᵀW, for a symmetric P."""
+        return P - W.T @ W
+
+    def congruent(self, factors: Sequence[Any], P: Any) -> Any:
+        """F P Fᵀ, symmetric to the bit. The factors of F are in the order in which they act."""
+        F = functools.reduce(lambda first, then: then @ first, factors)
+        P = F @ P @ F.T
+        return (P + P.T) / 2
+
+
+class OnExpressions(OnArrays):
+    """CasADi's sparse matrices of expressions."""
+
+    def sparse(self, shape: tuple[int, int], places: Array, entries: Any) -> Any:
+        rows, columns = (own.tolist() for own in np.unravel_index(places, shape))
+        return casadi.MX(casadi.Sparsity.triplet(*shape[::-1], columns, rows), entries).T
+
+    def joined(self, *matrices: Any) -> Any:
+        return casadi.vertcat(*(casadi.vec(casadi.densify(matrix)) for matrix in matrices))
+
+    def diagonal(self, P: Any) -> Any:
+        return casadi.diag(P)
+
+    def inverse_root(self, S: Any) -> Any:
+        """CasADi factors only matrices of scalar expressions."""
+        X = casadi.SX.sym("S", *S.shape)
+        root = casadi.solve(casadi.chol(X).T, casadi.SX.eye(S.size1()))
+        return casadi.Function("inverse_root", [X], [root])(S)
+
+    def congruent(self, factors: Sequence[Any], P: Any) -> Any:
+        for _ in range(2):  # Twice (P Fᵀ)ᵀ, since the product of the factors is no longer sparse.
+            P = functools.reduce(lambda P, F: P @ F.T, factors, P).T
+        return (P + P.T) / 2
+
+
+def _is_constant(entries: Array, value: float) -> Array:
+    return np.vectorize(lambda x: isinstance(x, float) and x == value)(entries)
+
+
+def _mirrored(triangle: Sequence[Operand] | Array, size: int) -> Array:
+    entries, lower = np.empty((size, size), object), np.tril_indices(size)
+    entries[lower] = entries.T[lower] = triangle
+    return entries
+
+
+@dataclass(frozen=True)
+class _Nodes:
+    """A matrix of a Graph's operands. Its products are calls of c/matrices.c."""
+
+    graph: Graph
+    entries: Array
+
+    @property
+    def T(self) -> "_Nodes":
+        return _Nodes(self.graph, self.entries.T)
+
+    @property
+    def triangle(self) -> Array:
+        return self.entries[np.tril_indices(len(self.entries))]
+
+    @property
+    def padded(self) -> Array:
+        """With columns of zeros, up to a whole number of blocks."""
+        rows, columns = self.entries.shape
+        return np.hstack([self.entries, np.full((rows, -columns % _BLOCK), 0.0, object)])
+
+    def __add__(self, other: "_Nodes") -> "_Nodes":
+        entries, added = self.entries.copy(), ~_is_constant(other.entries, 0.0)
+        entries[added] = list(map(self.graph["add"], entries[added], other.entries[added]))
+        return _Nodes(self.graph, entries)
+
+    def __matmul__(self, other: "_Nodes") -> "_Nodes":
+        """It costs as much as this matrix has entries that are not zero."""
+        A, B = self.entries, other.padded
+        rows, columns = np.nonzero(~_is_constant(A, 0.0))
+        starts = np.searchsorted(rows, np.arange(len(A) + 1))
+        sizes, shape = (len(A), *B.shape, *starts, *columns), (len(A), len(B.T))
+        results = self.graph.call("product", sizes, [*B.flat, *A[rows, columns]], math.prod(shape))
+        padded = np.array(results, object).reshape(shape)
+        return _Nodes(self.graph, padded[:, : other.entries.shape[1]])
+
+
+class OnNodes(OnArrays):
+    """A Graph's nodes. Of a symmetric matrix, only one triangle is worked out."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+
+    def sparse(self, shape: tuple[int, int], places: Array, entries: Any) -> Any:
+        matrix = np.full(shape, 0.0, object)
+        matrix.ravel()[places] = entries
+        return _Nodes(self._graph, matrix)
+
+    def symmetric(self, size: int, entries: Any) -> Any:
+        return _Nodes(self._graph, np.array(entries, object).reshape(size, size))
+
+    def joined(self, *matrices: Any) -> Any:
+        return [entry for matrix in matrices for entry in matrix.entries.flat]
+
+    def diagonal(self, P: Any) -> Any:
+        return _Nodes(self._graph, P.entries.diagonal())
+
+    def inverse_root(self, S: Any) -> Any:
+        shape = S.entries.shape
+        results = self._graph.call("inverse_root", shape, S.triangle, len(S.triangle))
+        return self.sparse(shape, np.flatnonzero(np.tri(*shape)), results)
+
+    def less_gram(self, P: Any, W: Any) -> Any:
+        sizes, arguments = (*W.padded.shape, len(P.entries)), [*W.padded.flat, *P.triangle]
+        results = self._graph.call("less_gram", sizes, arguments, len(P.triangle))
+        return _Nodes(self._graph, _mirrored(results, len(P.entries)))
+
+    def congruent(self, factors: Sequence[Any], P: Any) -> Any:
+        """A factor's rows that are those of the identity cost nothing."""
+        for F in factors:
+            zero, one = (_is_constant(F.entries, value) for value in (0.0, 1.0))
+            is_unit = np.where(np.eye(*zero.shape), one, zero).all(axis=1) & one.any(axis=1)
+            kept, new = np.flatnonzero(is_unit), np.flatnonzero(~is_unit)
+            rows = _Nodes(self._graph, F.entries[new])
+            FP = (rows @ P).entries
+            entries = np.empty((len(zero), len(zero)), object)
+            entries[np.ix_(kept, kept)] = P.entries[np.ix_(kept, kept)]
+            entries[np.ix_(new, kept)] = entries.T[np.ix_(new, kept)] = FP[:, kept]
+            corner = rows @ _Nodes(self._graph, FP.T)
+            entries[np.ix_(new, new)] = _mirrored(corner.triangle, len(new))
+            P = _Nodes(self._graph, entries)
+        return P

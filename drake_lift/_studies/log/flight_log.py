@@ -192,6 +192,10 @@ class FlightLog(Tabular):
                 )
 
 
+def nearest_rows(log: FlightLog, times: Array) -> Array:
+    return np.round(np.interp(times, log.time, np.arange(len(log.time)))).astype(int)
+
+
 def verdict(log: FlightLog) -> str:
     if log.message:
         return f"{log.status} {log.message}"

@@ -7,22 +7,17 @@ from matplotlib.figure import Figure
 
 from drake_lift._studies.sweep.result import Sweep, headline, verdict
 from drake_lift._studies.views.page import Section, write_page
-from drake_lift._studies.views.style import (
-    ACTUAL,
-    DESIRED,
-    add_legend,
-    make_logarithmic,
-    time_figure,
-)
+from drake_lift._studies.views.style import ACTUAL, DESIRED, make_logarithmic, time_figure
 
 _ERROR = "settled RMSE (mm)"
 _BINS = 10  # Of a key that takes many values. The default 100 runs then put ten in each.
 
 
 def _outcome(sweep: Sweep, key: str) -> Figure:
-    figure, (error, rate) = time_figure(f"Against {key}", [_ERROR, "completed (%)"])
+    legend = [("completed runs", ACTUAL, ":"), ("failed runs", DESIRED, ":")]
+    figure, (error, rate) = time_figure(f"Against {key}", [_ERROR, "completed (%)"], legend)
     x, good = sweep[key], sweep.completed
-    errors = np.maximum(1000 * sweep["settled_position_rmse"][good], 1e-9)
+    errors = 1000 * sweep["settled_position_rmse"][good]
     error.plot(x[good], errors, ".", color=ACTUAL, markersize=4, alpha=0.6)
     make_logarithmic(error, lowest_quantile=0)
     rate.plot(x[~good], np.full(np.sum(~good), -12), "x", color=DESIRED, markersize=4)
@@ -32,17 +27,15 @@ def _outcome(sweep: Sweep, key: str) -> Figure:
     groups = [bins == k for k in np.unique(bins)]
     middles = [x[group].mean() for group in groups]
     rate.plot(middles, [100 * good[group].mean() for group in groups], "o-", color=ACTUAL, ms=3)
-    rate.set(xlabel=key, ylim=(-20, 108))
-    rate.set_yticks([0, 50, 100])
+    rate.set(xlabel=key, ylim=(-20, 108), yticks=[0, 50, 100])
     rate.margins(x=0.03)
     error.margins(x=0.03)
-    add_legend(figure, [("completed runs", ACTUAL, ":"), ("failed runs", DESIRED, ":")])
     return figure
 
 
 def _distribution(sweep: Sweep) -> Figure:
     figure, (axes,) = time_figure("Errors of the completed runs", [_ERROR])
-    errors = np.sort(np.maximum(1000 * sweep["settled_position_rmse"][sweep.completed], 1e-9))
+    errors = np.sort(1000 * sweep["settled_position_rmse"][sweep.completed])
     axes.plot(np.linspace(0, 100, len(errors)), errors, ".-", color=ACTUAL, markersize=3)
     axes.set_xlabel("percentile")
     make_logarithmic(axes, lowest_quantile=0)

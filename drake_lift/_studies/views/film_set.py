@@ -7,27 +7,9 @@ import sys
 from typing import Any
 
 import numpy as np
+from pydrake import geometry
 from pydrake.common import MemoryFile
-from pydrake.geometry import (
-    Box,
-    ClippingRange,
-    ColorRenderCamera,
-    Cylinder,
-    FramePoseVector,
-    GeometryFrame,
-    GeometryId,
-    GeometryInstance,
-    InMemoryMesh,
-    LightParameter,
-    MakeRenderEngineVtk,
-    Mesh,
-    PerceptionProperties,
-    RenderCameraCore,
-    RenderEngineVtkParams,
-    RenderLabel,
-    Rgba,
-    SceneGraph,
-)
+from pydrake.geometry import Cylinder, Rgba
 from pydrake.math import RigidTransform, RotationMatrix
 from pydrake.systems.sensors import CameraInfo
 from scipy.ndimage import gaussian_filter1d
@@ -54,38 +36,43 @@ engine.RenderColorImage(ColorRenderCamera(core), ImageRgba8U(8, 8))
 """
 
 
-def _check_renderer() -> None:
-    """In another process, since Drake crashes where it finds no OpenGL."""
+def _engine(back: Array) -> Any:
+    """A renderer, lit from above, from a camera that is toward `back`, and from both sides."""
+    # It is tried in another process first, since Drake crashes where it finds no OpenGL.
     if subprocess.run([sys.executable, "-c", _PROBE], capture_output=True).returncode:
         raise InputError(
             "Drake's renderer cannot start. It needs no screen and no graphics card, but it does"
             " need EGL. On Debian or Ubuntu: sudo apt install libegl1 libgl1-mesa-dri"
         )
+    sideways = np.cross(E3, back)
+    lamps = ([-0.3, 0.2, -1.0], 0.8), (-back, 0.55), (sideways, 0.3), (-sideways, 0.15)
+    lights = [
+        geometry.LightParameter(frame="world", direction=unit(np.array(way)), intensity=strength)
+        for way, strength in lamps
+    ]
+    options = geometry.RenderEngineVtkParams(backend="EGL", default_clear_color=_SKY, lights=lights)
+    return geometry.MakeRenderEngineVtk(options)
 
 
-def _part(shape: Any, pose: RigidTransform, color: Rgba) -> GeometryInstance:
+def _part(shape: Any, pose: RigidTransform, color: Rgba) -> geometry.GeometryInstance:
     """It is opaque, as transparency would take most of the time."""
-    part, properties = (
-        GeometryInstance(pose, shape, str(GeometryId.get_new_id())),
-        PerceptionProperties(),
-    )
+    part = geometry.GeometryInstance(pose, shape, str(geometry.GeometryId.get_new_id()))
+    properties = geometry.PerceptionProperties()
     properties.AddProperty("phong", "diffuse", Rgba(color.r(), color.g(), color.b()))
-    properties.AddProperty("label", "id", RenderLabel.kDontCare)
+    properties.AddProperty("label", "id", geometry.RenderLabel.kDontCare)
     part.set_perception_properties(properties)
     return part
 
 
-def _mesh(vertices: Array, faces: Array) -> Mesh:
-    return Mesh(
-        InMemoryMesh(mesh_file=MemoryFile(meshes.obj_text(vertices, faces), ".obj", "mesh"))
-    )
+def _mesh(vertices: Array, faces: Array) -> geometry.Mesh:
+    file = MemoryFile(meshes.obj_text(vertices, faces), ".obj", "mesh")
+    return geometry.Mesh(geometry.InMemoryMesh(mesh_file=file))
 
 
 class FilmSet:
     """`rows` are those of the log that will be filmed, a `step` of seconds apart."""
 
     def __init__(self, log: FlightLog, rows: Array, step: float, size: tuple[int, int]) -> None:
-        _check_renderer()
         self._team, self._ground = log.scenario.true_team, log.scenario.has_ground
         self._positions = np.hstack([log.payload.position[:, None], log.vehicles.position])[rows]
         self._rotations = np.hstack([log.payload.rotation[:, None], log.vehicles.rotation])[rows]
@@ -94,11 +81,11 @@ class FilmSet:
         low, high = shapes.bounds(shapes.stage_of(log.scenario), log.reference.position)
         if not self._ground:  # A team that falls must not pass through a floor that is only drawn.
             low[2] = min(low[2], self._positions[..., 2].min())
-        self._floor, self._back = shapes.floor_height(low, high), shapes.viewpoint(low, high)
+        self._floor, back = shapes.floor_height(low, high), shapes.viewpoint(low, high)
 
         middles = (self._positions.min(axis=1) + self._positions.max(axis=1)) / 2
         # Room for the team as it usually is. One that flies apart may leave the picture.
-        ahead, right = -unit(self._back), unit(np.cross(E3, self._back))
+        ahead, right = -unit(back), unit(np.cross(E3, back))
         self._R_WC = np.column_stack([right, np.cross(ahead, right), ahead])
         seen = np.abs((self._positions - middles[:, None]) @ self._R_WC[:, :2])
         reach = (seen * [size[1] / size[0], 1]).max(axis=(1, 2))
@@ -111,22 +98,14 @@ class FilmSet:
         if not (self._ground or log.scenario.cones):  # So that the load is seen to be in the air.
             self._floor = min(self._floor, low[2] - radius / 4)
 
-        sideways = np.cross(E3, self._back)
-        lamps = ([-0.3, 0.2, -1.0], 0.8), (-self._back, 0.55), (sideways, 0.3), (-sideways, 0.15)
-        lights = [
-            LightParameter(frame="world", direction=unit(np.array(way)), intensity=strength)
-            for way, strength in lamps
-        ]
-        options = RenderEngineVtkParams(backend="EGL", default_clear_color=_SKY, lights=lights)
-        self._graph = SceneGraph()
-        self._graph.AddRenderer("film", MakeRenderEngineVtk(options))
+        self._graph = geometry.SceneGraph()
+        self._graph.AddRenderer("film", _engine(back))
         self._source, self._world = self._graph.RegisterSource(), self._graph.world_frame_id()
-        clipping = ClippingRange(self._distance / 10, self._distance * 40)
-        lens = RenderCameraCore(
-            "film", CameraInfo(*size, _FIELD_OF_VIEW), clipping, RigidTransform()
-        )
-        self._camera = ColorRenderCamera(lens)
-        self._passing: list[GeometryId] = []
+        clipping = geometry.ClippingRange(self._distance / 10, self._distance * 40)
+        image = CameraInfo(*size, _FIELD_OF_VIEW)
+        lens = geometry.RenderCameraCore("film", image, clipping, RigidTransform())
+        self._camera = geometry.ColorRenderCamera(lens)
+        self._passing: list[geometry.GeometryId] = []
         self._add_scenery(log, radius)
         self._frames = self._add_bodies()
         self._context = self._graph.CreateDefaultContext()
@@ -141,8 +120,8 @@ class FilmSet:
         for color, tiles in zip(_TILES, meshes.checkers(*corners, 2 * radius), strict=True):
             self._add(_mesh(*tiles), RigidTransform(self._floor * E3), rgba(color))
         if np.ptp(path, axis=0).max() > 1e-3:
-            vertices, faces = shapes.tube(shapes.thinned(path), 0.7 * path_radius(self._team))
-            self._add(_mesh(vertices.T, faces.T), here, rgba(DESIRED))
+            tube = meshes.tube(path, 0.7 * path_radius(self._team))
+            self._add(_mesh(*tube), here, rgba(DESIRED))
         for cone in log.scenario.cones:
             shape = _mesh(*meshes.cone(cone.radius, cone.height))
             self._add(shape, RigidTransform(cone.position), rgba(shapes.CONE_COLOR))
@@ -154,19 +133,18 @@ class FilmSet:
         for vehicle, color in zip(team.vehicles, vehicle_colors(team.count), strict=True):
             parts = quadrotor_parts(vehicle, color).items()
             bodies.append([part for name, part in parts if not name.startswith("blade")])
-        frames = []
-        for k, parts_of_one in enumerate(bodies):
-            frames.append(self._graph.RegisterFrame(self._source, GeometryFrame(f"body{k}")))
+        frames = [geometry.GeometryFrame(f"body{k}") for k in range(len(bodies))]
+        for frame, parts_of_one in zip(frames, bodies, strict=True):
+            self._graph.RegisterFrame(self._source, frame)
             for part in parts_of_one:
-                self._add(*part, frames[-1])
-        return frames
+                self._add(*part, frame.id())
+        return [frame.id() for frame in frames]
 
     def _add_passing(self, frame: int) -> None:
         """The cables and the shadows. The renderer cannot change a colour or a size."""
         team, parts = self._team, []
-        for vehicle, ends, color in zip(
-            team.vehicles, self._ends[frame], self._colors[frame], strict=True
-        ):
+        cables = zip(team.vehicles, self._ends[frame], self._colors[frame], strict=True)
+        for vehicle, ends, color in cables:
             cable = ends[0], ends[1], vehicle.link_length
             is_taut = shapes.looks_taut(*cable)
             points = ends if is_taut else shapes.cable_points(*cable, ground=self._ground)
@@ -175,25 +153,21 @@ class FilmSet:
                 parts.append((rod, rod_pose(a, b), Rgba(*color)))
         lift, R = 2e-4 * self._distance, self._rotations[frame, 0]
         turn = RotationMatrix.MakeZRotation(np.arctan2(R[1, 0], R[0, 0]))
-        shadows = [
-            Box(*team.payload.size[:2], lift),
-            *(Cylinder(v.width / 2.6, lift) for v in team.vehicles),
-        ]
+        shadows = [geometry.Box(*team.payload.size[:2], lift)]
+        shadows += [Cylinder(vehicle.width / 2.6, lift) for vehicle in team.vehicles]
         for shadow, (x, y, _) in zip(shadows, self._positions[frame], strict=True):
             parts.append((shadow, RigidTransform(turn, [x, y, self._floor]), rgba(_SHADOW)))
         owner = self._context, self._source
         for name in self._passing:
             self._graph.RemoveGeometry(*owner, name)
-        self._passing = [
-            self._graph.RegisterGeometry(*owner, self._world, _part(*p)) for p in parts
-        ]
+        register = self._graph.RegisterGeometry
+        self._passing = [register(*owner, self._world, _part(*part)) for part in parts]
 
     def frame(self, frame: int) -> Array:
         """Rows of red, green and blue."""
-        poses = FramePoseVector()
-        for name, R, p in zip(
-            self._frames, self._rotations[frame], self._positions[frame], strict=True
-        ):
+        poses = geometry.FramePoseVector()
+        bodies = zip(self._frames, self._rotations[frame], self._positions[frame], strict=True)
+        for name, R, p in bodies:
             poses.set_value(name, RigidTransform(RotationMatrix(R), p))
         self._graph.get_source_pose_port(self._source).FixValue(self._context, poses)
         self._add_passing(frame)

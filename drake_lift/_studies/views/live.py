@@ -21,9 +21,9 @@ from drake_lift._studies.views.style import ACTUAL, tension_colors
 from drake_lift._studies.views.team_geometry import TeamGeometry
 
 PREFIX = "team"
-_FRAME_PERIOD = 1 / 32
-_FRAMES_A_STRETCH = 4
-_MOST_STRETCHES = 1000
+_FRAME_PERIOD = 1 / 32  # s: smooth to the eye, and exact as a float.
+# The trail grows by a stretch at a time, and keeps the last two minutes, which bounds its memory.
+_FRAMES_A_STRETCH, _MOST_STRETCHES = 4, 1000
 
 
 def add_team(
@@ -83,18 +83,15 @@ def add_meshcat(
     `reference` adds a ghost of the desired pose, and `tensions` colours the links.
     """
     rig, world, course = take_apart(scenario)
-    desired = course.motion.sample(np.linspace(0, scenario.duration, 1500))[:, 0, :3]
+    desired = course.motion.sample(np.linspace(0, course.duration, 1500))[:, 0, :3]
     draw_scenery(meshcat, stage_of(scenario), desired, course.start[:3])
     wiring = Wiring("meshcat")
     geometry = add_team(wiring, rig, world, meshcat, ghost=reference is not None)
     annotator = _Annotator(rig.team, meshcat, geometry.link_parts)
     wiring.add("annotator", annotator, team_state="team_state", tensions="tensions")
     view = builder.AddSystem(wiring.build())
-    for name, port in {
-        "team_state": team_state,
-        "reference": reference,
-        "tensions": tensions,
-    }.items():
+    sources = {"team_state": team_state, "reference": reference, "tensions": tensions}
+    for name, port in sources.items():
         if port is not None:
             builder.Connect(port, view.GetInputPort(name))
     return view

@@ -1,11 +1,13 @@
-"""Triangle meshes, as rows of vertices and rows of their indices, for Drake's renderer."""
+"""Triangle meshes, as rows of vertices and rows of their indices."""
 
 import numpy as np
 
-from drake_lift._model.algebra import E3, Array
+from drake_lift._model.algebra import E1, E3, Array
 from drake_lift._studies.views.shapes import circle
 
+# These bound the time to draw a floor or a path, however far a flight goes.
 _MOST_TILES = 150  # Along a side.
+_MOST_POINTS = 1500  # Of a path.
 
 
 def obj_text(vertices: Array, faces: Array) -> str:
@@ -35,3 +37,18 @@ def cone(radius: float, height: float) -> tuple[Array, Array]:
     rim = np.arange(32)
     faces = np.column_stack([rim, np.roll(rim, -1), np.full_like(rim, len(rim))])
     return np.vstack([radius * circle(len(rim)), height * E3]), faces
+
+
+def tube(path: Array, radius: float) -> tuple[Array, Array]:
+    """Along a path, as browsers draw lines only one pixel wide."""
+    points = path[np.linspace(0, len(path) - 1, min(len(path), _MOST_POINTS)).astype(int)]
+    steps = np.gradient(points, axis=0) + 1e-12 * E1
+    steps /= np.linalg.norm(steps, axis=1, keepdims=True)
+    side = np.cross(steps, [0.013, 0.021, 1.0])  # Not quite upright, as a path may well be.
+    side /= np.linalg.norm(side, axis=1, keepdims=True) + 1e-12
+    ring, sides = circle(5)[:, :2], 5
+    vertices = points[:, None] + radius * ring @ np.stack([side, np.cross(steps, side)], axis=1)
+    here = np.arange(sides * (len(points) - 1))
+    beside = here - here % sides + (here + 1) % sides
+    faces = np.hstack([[here, beside, here + sides], [beside, beside + sides, here + sides]])
+    return vertices.reshape(-1, 3), faces.T

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from drake_lift._model.table import Table
 
-_WIDE = 9.0  # Inches.
+_WIDE = 9.0  # Inches: between a figure of one column of panels and one of two.
 
 
 @dataclass(frozen=True)
@@ -23,24 +23,15 @@ class Section:
     table: Table | None = None
 
 
-def _image(name: str, figure: Figure, folder: Path) -> dict[str, Any]:
-    folder.mkdir(exist_ok=True)
-    path = folder / f"{name}.png"
-    figure.savefig(path, dpi=130, pil_kwargs={"compress_level": 3})
-    data = base64.b64encode(path.read_bytes()).decode()
-    return {"name": name.replace("_", " "), "data": data, "wide": figure.get_figwidth() > _WIDE}
-
-
 def write_page(folder: Path, sections: Sequence[Section], **header: Any) -> Path:
     """Writes report.html, and each of its figures into figures/ as well."""
-    source = Path(__file__).with_name("page.html").read_text("utf-8")
-    filled = [
-        vars(section)
-        | {"images": [_image(*f, folder / "figures") for f in section.figures.items()]}
-        for section in sections
-    ]
-    path = folder / "report.html"
-    path.write_text(
-        jinja2.Template(source, autoescape=True).render(sections=filled, **header), "utf-8"
-    )
+
+    def saved(name: str, figure: Figure) -> str:
+        (image := folder / "figures" / f"{name}.png").parent.mkdir(exist_ok=True)
+        figure.savefig(image, dpi=130, pil_kwargs={"compress_level": 3})
+        return base64.b64encode(image.read_bytes()).decode()
+
+    source, path = Path(__file__).with_name("page.html").read_text("utf-8"), folder / "report.html"
+    template = jinja2.Template(source, autoescape=True)
+    path.write_text(template.render(sections=sections, saved=saved, wide=_WIDE, **header), "utf-8")
     return path

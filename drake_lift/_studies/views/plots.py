@@ -1,47 +1,39 @@
-"""Plots of a flight against time: the paper's six, and the estimates."""
+"""A flight against time, as the paper has it, and its loop's poles."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from drake_lift._model.algebra import Array
-from drake_lift._model.columns import vehicle_names
+from drake_lift._studies.analysis.linearize import Linearization
 from drake_lift._studies.log.flight_log import FlightLog
-from drake_lift._studies.views.style import (
-    ACTUAL,
-    DESIRED,
-    LEAST_ERROR,
-    add_legend,
-    draw,
-    draw_vehicles,
-    make_logarithmic,
-    time_figure,
-    vehicle_colors,
-    vehicle_entries,
-)
+from drake_lift._studies.views import style
+from drake_lift._studies.views.style import ACTUAL, DESIRED, draw, draw_vehicles, time_figure
+
+_SLOW_POLES = 8.0  # 1/s. A mode that decays faster is gone within half a second.
+
+
+def _vehicles(log: FlightLog) -> style.Legend:
+    return style.vehicle_entries(len(log.scenario.vehicles))
 
 
 def position(log: FlightLog) -> Figure:
-    figure, panels = time_figure("Payload position", ["x (m)", "y (m)", "z (m)", "error (m)"])
-    for i, axes in enumerate(panels[:3]):
-        draw(axes, log.time, log.payload.position[:, i], color=ACTUAL)
+    labels = ["x (m)", "y (m)", "z (m)", "error (m)"]
+    figure, (*panels, error) = time_figure("Payload position", labels, style.FLOWN_AND_DESIRED)
+    for i, axes in enumerate(panels):
+        draw(axes, log.time, log.payload.position[:, i])
         draw(axes, log.time, log.reference.position[:, i], color=DESIRED, linestyle="--")
-    draw(panels[3], log.time, np.maximum(log.position_error, LEAST_ERROR), color=ACTUAL)
-    make_logarithmic(panels[3])
-    add_legend(figure, [("flown", ACTUAL, "-"), ("desired", DESIRED, "--")])
+    draw(error, log.time, log.position_error)
+    style.make_logarithmic(error)
     return figure
 
 
 def _error_figure(log: FlightLog, title: str, function: str, psi: Array, angle: Array) -> Figure:
     """The paper's error function, above the same error as an angle on a logarithmic axis."""
-    figure, (top, bottom) = time_figure(title, [f"{function} (–)", "angle (°)"])
-    for axes, values in ((top, psi), (bottom, np.maximum(np.degrees(angle), LEAST_ERROR))):
-        if values.ndim == 1:
-            draw(axes, log.time, values, color=ACTUAL)
-        else:
-            draw_vehicles(axes, log.time, values)
-    make_logarithmic(bottom)
-    if angle.ndim > 1:
-        add_legend(figure, vehicle_entries(angle.shape[1]))
+    plot, legend = (draw, ()) if angle.ndim == 1 else (draw_vehicles, _vehicles(log))
+    figure, (top, bottom) = time_figure(title, [f"{function} (–)", "angle (°)"], legend)
+    plot(top, log.time, psi)
+    plot(bottom, log.time, np.degrees(angle))
+    style.make_logarithmic(bottom)
     return figure
 
 
@@ -61,60 +53,35 @@ def vehicle_attitude_error(log: FlightLog) -> Figure:
 
 
 def tension(log: FlightLog) -> Figure:
-    figure, (axes,) = time_figure("Link tension", ["tension (N)"])
+    figure, (axes,) = time_figure("Link tension", ["tension (N)"], _vehicles(log))
     axes.axhline(0, color="black", linewidth=0.8)
     draw_vehicles(axes, log.time, log.tension)
-    add_legend(figure, vehicle_entries(len(log.scenario.vehicles)))
     return figure
 
 
 def control_inputs(log: FlightLog) -> Figure:
     labels = ["thrust (N)", "Mx (N·m)", "My (N·m)", "Mz (N·m)"]
-    figure, panels = time_figure("Thrust and moments", labels)
+    figure, panels = time_figure("Thrust and moments", labels, _vehicles(log))
     for axes, values in zip(panels, [log.thrust, *np.moveaxis(log.moment, 2, 0)], strict=True):
         draw_vehicles(axes, log.time, values)
-    add_legend(figure, vehicle_entries(len(log.scenario.vehicles)))
     return figure
 
 
-def _against_truth(log: FlightLog, title: str, bodies: list[str], colors: list[str]) -> Figure:
-    units = {"force": "N", "moment": "N·m"}
-    panels = [(kind, axis) for kind in units for axis in "xyz"]
-    labels = [f"{kind} {axis} ({units[kind]})" for kind, axis in panels]
-    figure, grid = time_figure(title, labels, columns=2)
-    absent = np.zeros_like(log.time)
-    for axes, (kind, axis) in zip(grid, panels, strict=True):
-        for body, color in zip(bodies, colors, strict=True):
-            estimate = log.columns.get(f"{body}_{kind}_estimate_{axis}", absent)
-            draw(axes, log.time, estimate, color=color)
-        truths = [_true_load(log, body, kind, axis) for body in bodies]
-        for truth in {truth.tobytes(): truth for truth in truths}.values():
-            draw(axes, log.time, truth, color="black", linestyle="--", linewidth=0.9)
-    return figure
-
-
-def _true_load(log: FlightLog, body: str, kind: str, axis: str) -> Array:
-    """A disturbance. On the payload, a mass that the controller does not learn is one too."""
-    load = log.columns.get(f"{body}_{kind}_{axis}", np.full_like(log.time, np.nan))
-    is_learned = "learned_payload_mass_scale" in log.columns
-    if (body, kind) != ("payload", "force") or len(log.time) < 2:
-        return load
-    scenario = log.scenario
-    unstated = scenario.payload.mass * (scenario.truth.payload_mass_scale - 1)
-    extra = unstated * (not is_learned) + log.columns.get("payload_added_mass", 0.0)
-    acceleration = np.gradient(log[f"reference_v{axis}"], log.time)
-    return load - extra * (acceleration + scenario.gravity * (axis == "z"))
-
-
-def payload_estimates(log: FlightLog) -> Figure:
-    figure = _against_truth(log, "Disturbances on the payload", ["payload"], [ACTUAL])
-    add_legend(figure, [("estimate", ACTUAL, "-"), ("true", "black", "--")])
-    return figure
-
-
-def vehicle_estimates(log: FlightLog) -> Figure:
-    count = len(log.scenario.vehicles)
-    title = "Disturbances on the vehicles"
-    figure = _against_truth(log, title, vehicle_names(count), vehicle_colors(count))
-    add_legend(figure, [*vehicle_entries(count), ("true", "black", "--")])
+def poles(linear: Linearization) -> Figure:
+    """The slow poles, which shape the flight, beside all of them on logarithmic axes."""
+    label = "imaginary part (1/s)"
+    figure, (near, whole) = time_figure("Poles at hover", [label, label], columns=2, share=False)
+    values = linear.eigenvalues
+    slow = values[values.real > -_SLOW_POLES]
+    for axes, shown in ((near, slow), (whole, values)):
+        axes.axvline(0, color="black", linewidth=0.8)
+        colors = np.where(shown.real > 1e-5, DESIRED, ACTUAL)
+        axes.scatter(shown.real, shown.imag, c=colors, marker="x", s=22, linewidths=1)
+        axes.set_xlabel("real part (1/s)")
+        axes.margins(0.05)
+    whole.set(xscale="symlog", yscale="symlog")
+    for axis in (whole.xaxis, whole.yaxis):
+        axis.set_major_formatter("{x:g}")
+    whole.minorticks_off()
+    whole.set_xlim(3 * min(values.real.min(), -1), 3 * max(values.real.max(), 0.1))
     return figure

@@ -11,13 +11,13 @@ from matplotlib.ticker import MaxNLocator
 
 from drake_lift._model.checked import argument, between
 from drake_lift._model.errors import InputError, brief, suggest
-from drake_lift._studies.views.style import Picture
+from drake_lift._studies.views.style import TIGHT_LEGEND, Picture
 
 COLUMN = 3.5  # Inches, in IEEE's journals and conferences.
 _FORMATS = (".pdf", ".svg", ".png")
-_TYPE_SIZE = 7  # Points.
+_TYPE_SIZE = 7  # Points: just under the 8 of IEEE's captions.
 _PANEL, _LEAST_PANEL = 0.28, 0.75  # A panel's height, in widths; and in inches.
-_CHARACTERS_AN_INCH = 17
+_CHARACTERS_AN_INCH = 17  # At that size, where a character is some 0.6 of it wide.
 
 
 def checked_width(width: float) -> float:
@@ -27,18 +27,14 @@ def checked_width(width: float) -> float:
 def _move_legend(figure: Figure, width: float) -> None:
     """Above the panels, in as many rows as it needs."""
     for old in list(figure.legends):
-        labels, handles = (
-            [text.get_text() for text in old.get_texts()],
-            list(filter(None, old.legend_handles)),
-        )
+        labels = [text.get_text() for text in old.get_texts()]
+        handles = list(filter(None, old.legend_handles))
         old.remove()
-        each = sum(map(len, labels)) / len(labels) + 5
+        each = sum(map(len, labels)) / len(labels) + 5  # In characters, with its line.
         columns = max(int(width * _CHARACTERS_AN_INCH / each), 1)
-        style: dict[str, Any] = {"handlelength": 1.8, "handletextpad": 0.4, "columnspacing": 0.8}
-        place: dict[str, Any] = {"loc": "outside upper center", "ncols": columns, "frameon": False}
-        for line in figure.legend(
-            handles, labels, fontsize=_TYPE_SIZE, **place, **style
-        ).get_lines():
+        style: dict[str, Any] = TIGHT_LEGEND | {"loc": "outside upper center", "handlelength": 1.8}
+        legend = figure.legend(handles, labels, ncols=columns, fontsize=_TYPE_SIZE, **style)
+        for line in legend.get_lines():
             line.set_linewidth(1.0)
 
 
@@ -63,9 +59,8 @@ def _for_print(original: Figure, width: float) -> Figure:
             _shrink(axes)
             continue
         if len(label := axes.get_ylabel()) > _CHARACTERS_AN_INCH * _LEAST_PANEL:
-            axes.set_ylabel(
-                label.replace(" = ", " =\n") if " = " in label else label.replace(" (", "\n(")
-            )
+            old, new = (" = ", " =\n") if " = " in label else (" (", "\n(")
+            axes.set_ylabel(label.replace(old, new))
         if axes.get_xscale() == "symlog":
             axes.set_xticks([x for x in axes.get_xticks()[::-1][::2] if x >= axes.get_xlim()[0]])
         for line in axes.lines:

@@ -7,14 +7,14 @@ from drake_lift._diagram.wiring.builder import Wiring
 from drake_lift._model.signals import BodyState, Reference
 from drake_lift._model.tree import flatten, map_leaves
 from drake_lift._scenario.scenario import take_apart
-from drake_lift._studies.log.flight_log import FlightLog
+from drake_lift._studies.log.flight_log import FlightLog, nearest_rows
 from drake_lift._studies.views.live import PREFIX, add_team
 from drake_lift._studies.views.scenery import draw_path, draw_scenery, path_radius
 from drake_lift._studies.views.server import start_meshcat
 from drake_lift._studies.views.shapes import stage_of
 from drake_lift._studies.views.style import ACTUAL, tension_colors, tensions_of
 
-_FRAME_RATE = 30.0
+_FRAME_RATE = 30.0  # Hz, as in a video.
 _MOST_KEYS = 36_000  # Poses and colours. At about 125 bytes each, they bound the page's size.
 
 
@@ -39,7 +39,7 @@ def show_flight(log: FlightLog, meshcat: Meshcat) -> None:
     duration = max(log.time[-1] - log.time[0], 1e-3)
     rate = min(_FRAME_RATE, _MOST_KEYS / keys_a_frame / duration)
     times = np.arange(int(duration * rate) + 1) / rate
-    rows = np.round(np.interp(log.time[0] + times, log.time, np.arange(len(log.time)))).astype(int)
+    rows = nearest_rows(log, log.time[0] + times)
     colors = tension_colors(team, tensions_of(log)[rows]).tolist()
 
     def show(frame: int) -> None:
@@ -60,9 +60,8 @@ def show_flight(log: FlightLog, meshcat: Meshcat) -> None:
         show(frame)
         for link, color in zip(parts, colors[frame], strict=True):
             for part in link:
-                animation.SetProperty(
-                    frame, f"{PREFIX}/{part}/<object>", "material.color", color[:3]
-                )
+                path = f"{PREFIX}/{part}/<object>"
+                animation.SetProperty(frame, path, "material.color", color[:3])
     meshcat.StopRecording()
     meshcat.PublishRecording()
 

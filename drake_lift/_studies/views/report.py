@@ -6,15 +6,15 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from drake_lift._design.hover.equilibrium import NoEquilibrium
+from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.analysis.linearize import linearize
 from drake_lift._studies.log.flight_log import COMPLETED, FlightLog, headline_figures, verdict
 from drake_lift._studies.views import estimator_plots, plots, snapshots
 from drake_lift._studies.views.page import Section, write_page
-from drake_lift._studies.views.poles import poles
 from drake_lift._studies.views.replay import recording_html
 from drake_lift._studies.views.style import Figures
 
-_LARGEST_LINEARIZED = 12
+_LARGEST_LINEARIZED = 12  # Vehicles. The eigenvalues take time as the cube of their number.
 _ESTIMATES = (
     "Only the tracking errors must converge. A force along a link can be told from one on the"
     " payload only while the link moves, so the estimates may settle on another split of the load."
@@ -37,38 +37,34 @@ def _sections(log: FlightLog) -> list[Section]:
         *(plots.position, plots.control_inputs, plots.payload_attitude_error),
         *(plots.link_error, plots.vehicle_attitude_error, plots.tension),
     )
-    estimates = drawn(plots.payload_estimates, plots.vehicle_estimates)
-    filtered = []
-    if {"learned_payload_mass_scale", "innovation_count"} <= log.columns.keys():
-        figures = drawn(estimator_plots.learned_rig, estimator_plots.innovations)
-        filtered = [Section("The estimator", _ESTIMATOR, figures)]
-    return [
+    estimates = drawn(estimator_plots.payload_estimates, estimator_plots.vehicle_estimates)
+    sections = [
         Section("The flight", figures=views),
         Section("Tracking and effort", figures=results),
         Section("Estimates", _ESTIMATES, estimates),
-        *filtered,
-        _stability(log),
     ]
+    if {"learned_payload_mass_scale", "innovation_count"} <= log.columns.keys():
+        figures = drawn(estimator_plots.learned_rig, estimator_plots.innovations)
+        sections.append(Section("The estimator", _ESTIMATOR, figures))
+    return [*sections, Section("Stability", *_stability(log.scenario))]
 
 
-def _stability(log: FlightLog) -> Section:
-    title = "Stability"
-    if log.scenario.flown_by:
-        return Section(title, "For the poles of your controller, use drake-lift linearize --build.")
-    if len(log.scenario.vehicles) > _LARGEST_LINEARIZED:
-        return Section(
-            title, "This team is too large to analyse quickly. Use drake-lift linearize."
-        )
+def _stability(scenario: Scenario) -> tuple[str, dict[str, Figure]]:
+    """A text, and the figure of the poles if there is one."""
+    if scenario.flown_by:
+        return "For the poles of your controller, use drake-lift linearize --build.", {}
+    if len(scenario.vehicles) > _LARGEST_LINEARIZED:
+        return "This team is too large to analyse quickly. Use drake-lift linearize.", {}
     try:
-        linear = linearize(log.scenario)
+        linear = linearize(scenario)
     except NoEquilibrium as error:
-        return Section(title, f"There are no poles to show: {error}.")
+        return f"There are no poles to show: {error}.", {}
     text = (
         f"About hover, the scenario's own loop is {'stable' if linear.stable else 'unstable'}. Its"
         f" least damping is {linear.damping.min():.2f}. Left out are {linear.unidentifiable} poles"
         " at the origin: combinations of estimates that hover cannot identify."
     )
-    return Section(title, text, {"poles": poles(linear)})
+    return text, {"poles": plots.poles(linear)}
 
 
 def draw_figures(log: FlightLog) -> dict[str, Figure]:

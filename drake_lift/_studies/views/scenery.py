@@ -9,7 +9,7 @@ from pydrake.systems.framework import DiagramBuilder
 from drake_lift._diagram.rig.sections import WorldObject
 from drake_lift._model.algebra import E3, Array
 from drake_lift._model.team import Team
-from drake_lift._studies.views import shapes
+from drake_lift._studies.views import meshes, shapes
 from drake_lift._studies.views.style import DESIRED
 
 _FIELD_OF_VIEW = 35.0  # Degrees, vertically.
@@ -25,9 +25,9 @@ def path_radius(team: Team) -> float:
 
 
 def draw_path(meshcat: Meshcat, name: str, points: Array, radius: float, color: str) -> None:
-    points = shapes.thinned(points)
     if len(points) > 1:
-        meshcat.SetTriangleMesh(f"scenery/{name}", *shapes.tube(points, radius), rgba(color))
+        vertices, faces = meshes.tube(points, radius)
+        meshcat.SetTriangleMesh(f"scenery/{name}", vertices.T, faces.T, rgba(color))
 
 
 def _aim_camera(meshcat: Meshcat, low: Array, high: Array) -> None:
@@ -36,9 +36,8 @@ def _aim_camera(meshcat: Meshcat, low: Array, high: Array) -> None:
     back = shapes.viewpoint(low, high)
     right = np.cross(E3, back) / np.linalg.norm(back[:2])
     corners = (np.indices((2, 2, 2)).reshape(3, -1).T - 0.5) * size
-    sideways = np.maximum(
-        np.abs(corners @ right) / _ASPECT, np.abs(corners @ np.cross(back, right))
-    )
+    up = np.cross(back, right)
+    sideways = np.maximum(np.abs(corners @ right) / _ASPECT, np.abs(corners @ up))
     distance = np.max(corners @ back + sideways / np.tan(np.radians(_FIELD_OF_VIEW / 2)))
     lens = Meshcat.PerspectiveCamera(fov=_FIELD_OF_VIEW, near=distance / 500, far=distance * 50)
     meshcat.SetCamera(lens)

@@ -11,9 +11,8 @@ from drake_lift._model.team import Team, Vehicle
 from drake_lift._scenario.scenario import Scenario
 
 PAYLOAD_COLOR, CONE_COLOR = "#d9a441", "#f08a4b"
-CABLE_PIECES = 8
-ROTOR_RADIUS = 0.55  # Of the arm.
-_MOST_POINTS = 1500  # Of a path.
+CABLE_PIECES = 8  # Enough for an arc. Each is a pose in every frame of a recording.
+ROTOR_RADIUS = 0.55  # Of the arm. Neighbours in an X would touch at 0.71.
 
 
 def looks_taut(start: Array, end: Array, length: float) -> bool:
@@ -68,10 +67,8 @@ def bounds(stage: Stage, path: Array) -> tuple[Array, Array]:
     """The corners of a box that holds the team all along a path of the payload, and the cones."""
     team, box, start = stage.team, stage.team.payload.size, stage.start
     offsets = [(body.position - start.payload.position)[:2] for body in start.vehicles]
-    reach = max(
-        np.linalg.norm(x) + v.width / 2 for x, v in zip(offsets, team.vehicles, strict=True)
-    )
-    reach = max(reach, np.linalg.norm(box[:2]) / 2)
+    reaches = [np.linalg.norm(x) + v.width / 2 for x, v in zip(offsets, team.vehicles, strict=True)]
+    reach = max(*reaches, np.linalg.norm(box[:2]) / 2)
     above = max(v.attachment[2] + v.link_length + v.width / 6 for v in team.vehicles)
     corners = [path.min(axis=0) - [reach, reach, box[2] / 2]]
     corners.append(path.max(axis=0) + np.array([reach, reach, above]))
@@ -90,21 +87,3 @@ def viewpoint(low: Array, high: Array) -> Array:
     """The direction from which a camera looks across the longer side of a box."""
     size = high - low
     return np.array([0.84, -0.32, 0.44] if size[1] > size[0] else [0.32, -0.84, 0.44])
-
-
-def thinned(points: Array) -> Array:
-    return points[np.linspace(0, len(points) - 1, min(len(points), _MOST_POINTS)).astype(int)]
-
-
-def tube(points: Array, radius: float) -> tuple[Array, Array]:
-    """The vertices and triangles of a tube along a path. Browsers draw lines one pixel wide."""
-    steps = np.gradient(points, axis=0) + 1e-12 * E1
-    steps /= np.linalg.norm(steps, axis=1, keepdims=True)
-    side = np.cross(steps, [0.013, 0.021, 1.0])
-    side /= np.linalg.norm(side, axis=1, keepdims=True) + 1e-12
-    ring, sides = circle(5)[:, :2], 5
-    vertices = points[:, None] + radius * ring @ np.stack([side, np.cross(steps, side)], axis=1)
-    here = np.arange(sides * (len(points) - 1))
-    beside = here - here % sides + (here + 1) % sides
-    faces = np.hstack([[here, beside, here + sides], [beside, beside + sides, here + sides]])
-    return vertices.reshape(-1, 3).T, faces

@@ -12,17 +12,9 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
 from drake_lift._model.algebra import E3, Array
 from drake_lift._studies.log.flight_log import FlightLog
-from drake_lift._studies.views import shapes
-from drake_lift._studies.views.style import (
-    ACTUAL,
-    DESIRED,
-    Picture,
-    add_legend,
-    vehicle_colors,
-    vehicle_entries,
-)
+from drake_lift._studies.views import shapes, style
 
-_MOMENTS = 7
+_MOMENTS = 7  # At which the team is drawn. More would crowd a page's width.
 _LIGHT = np.array([0.35, -0.25, 0.9])
 _CUBE = np.array(list(itertools.product([-0.5, 0.5], repeat=3)))
 _FACES = [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
@@ -46,9 +38,9 @@ def _rows(log: FlightLog) -> list[int]:
     nearest = max(0.4 * np.linalg.norm(log.scenario.payload.size), 0.45 * link)
     rows: list[int] = []
     moving = np.flatnonzero(np.linalg.norm(log.reference.velocity, axis=1) > 0.05)
-    first, last = (
-        moving[[0, -1]] if log.scenario.takeoff and len(moving) else (0, len(log.time) - 1)
-    )
+    first, last = 0, len(log.time) - 1
+    if log.scenario.takeoff and len(moving):
+        first, last = moving[[0, -1]]
     for row in [0, *np.linspace(first, last, _MOMENTS).astype(int)]:
         apart = np.linalg.norm(log.payload.position[rows] - log.payload.position[row], axis=1)
         if (apart > nearest).all():
@@ -63,20 +55,15 @@ def _drawing(log: FlightLog) -> _Drawing:
         for edge in zip(rim, np.roll(rim, 1, axis=0), strict=True):
             drawing.add_lit(np.array([*edge, cone.position + cone.height * E3]), shapes.CONE_COLOR)
     R_0, R, attachments = log.payload.rotation, log.vehicles.rotation, log.attachments
-    hooks = log.hooks
+    hooks, ground = log.hooks, log.scenario.has_ground
     for row in _rows(log):
         corners = log.payload.position[row] + (_CUBE * team.payload.size) @ R_0[row].T
         for face in _FACES:
             drawing.add_lit(corners[face], shapes.PAYLOAD_COLOR)
-        for i, color in enumerate(vehicle_colors(team.count)):
+        for i, color in enumerate(style.vehicle_colors(team.count)):
             centre, vehicle = log.vehicles.position[row, i], team.vehicles[i]
-            link = shapes.cable_points(
-                attachments[row, i],
-                hooks[row, i],
-                vehicle.link_length,
-                ground=log.scenario.has_ground,
-            )
-            drawing.lines.append((link, "#777777"))
+            cable = attachments[row, i], hooks[row, i], vehicle.link_length
+            drawing.lines.append((shapes.cable_points(*cable, ground=ground), "#777777"))
             disc = shapes.circle(16) * shapes.drawn_arm(vehicle) * shapes.ROTOR_RADIUS
             for rotor in shapes.rotor_centres(vehicle):
                 blade = centre + (rotor + disc) @ R[row, i].T
@@ -87,34 +74,31 @@ def _drawing(log: FlightLog) -> _Drawing:
 
 
 def _frame(log: FlightLog, title: str, height: float) -> Figure:
-    figure = Picture(figsize=(12.8, height))
-    figure.suptitle(title, x=0.008, y=1 - 0.08 / height, ha="left", size=11, weight="bold")
-    paths = [("flown", ACTUAL, "-"), ("desired", DESIRED, "--")]
-    add_legend(figure, [*paths, *vehicle_entries(len(log.scenario.vehicles))])
-    return figure
+    legend = [*style.FLOWN_AND_DESIRED, *style.vehicle_entries(len(log.scenario.vehicles))]
+    return style.titled(title, legend, 12.8, height)
 
 
 def _draw_paths(axes: Any, log: FlightLog, shown: list[int]) -> None:
-    stride = len(log.time) // 3000 + 1
-    axes.plot(*log.payload.position[::stride, shown].T, color=ACTUAL, linewidth=1.6, zorder=1)
-    axes.plot(*log.reference.position[::stride, shown].T, "--", color=DESIRED, lw=1.1, zorder=2)
+    rows = slice(None, None, len(log.time) // 3000 + 1)
+    axes.plot(*log.payload.position[rows, shown].T, color=style.ACTUAL, lw=1.6, zorder=1)
+    axes.plot(*log.reference.position[rows, shown].T, "--", color=style.DESIRED, lw=1.1, zorder=2)
 
 
-def _bounds(log: FlightLog) -> tuple[Array, Array, list[int]]:
-    """The box to show, and the horizontal axes with the longer first."""
-    low, high = shapes.bounds(
-        shapes.stage_of(log.scenario), np.vstack([log.payload.position, log.reference.position])
-    )
+def _bounds(log: FlightLog) -> tuple[Array, Array]:
+    """The corners of the box to show."""
+    paths = np.vstack([log.payload.position, log.reference.position])
+    low, high = shapes.bounds(shapes.stage_of(log.scenario), paths)
     bodies = log.vehicles.position.reshape(-1, 3)
     low, high = np.minimum(low, bodies.min(axis=0)), np.maximum(high, bodies.max(axis=0))
     margin = 0.02 * (high - low).max()
-    return low - margin, high + margin, [0, 1] if (high - low)[0] >= (high - low)[1] else [1, 0]
+    return low - margin, high + margin
 
 
 def perspective(log: FlightLog) -> Figure:
     figure, drawing = _frame(log, "Snapshots", 6.2), _drawing(log)
-    low, high, (longer, _) = _bounds(log)
+    low, high = _bounds(log)
     size = high - low
+    longer = size[:2].argmax()
     zoom = np.interp(size[longer] / np.sort(size)[1], [1, 2.5], [0.92, 1.75])
     grid = figure.add_gridspec(left=0, right=1, bottom=0.04, top=0.96)
     axes: Any = figure.add_subplot(grid[0], projection="3d", computed_zorder=False)
@@ -122,10 +106,8 @@ def perspective(log: FlightLog) -> Figure:
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
     axes.set_box_aspect(size, zoom=zoom)
     _draw_paths(axes, log, [0, 1, 2])
-    (faces, fills), (lines, colors) = (
-        zip(*drawing.faces, strict=True),
-        zip(*drawing.lines, strict=True),
-    )
+    faces, fills = zip(*drawing.faces, strict=True)
+    lines, colors = zip(*drawing.lines, strict=True)
     axes.add_collection3d(Poly3DCollection(faces, facecolors=fills, zorder=3), autolim=False)
     axes.add_collection3d(Line3DCollection(lines, colors=colors, lw=0.9, zorder=4), autolim=False)
     for artist in (*axes.collections, *axes.lines):
@@ -139,8 +121,11 @@ def perspective(log: FlightLog) -> Figure:
     return figure
 
 
-def _flat(log: FlightLog, title: str, shown: list[int]) -> Figure:
-    low, high, _ = _bounds(log)
+def _flat(log: FlightLog, title: str, *, from_above: bool) -> Figure:
+    """The longer of the horizontal axes runs across the page."""
+    low, high = _bounds(log)
+    longer = int((high - low)[:2].argmax())
+    shown = [longer, 1 - longer if from_above else 2]
     size = (high - low)[shown]
     height = min(11.6 * size[1] / size[0], 6.0) + 1.3
     figure, drawing = _frame(log, title, height), _drawing(log)
@@ -150,18 +135,16 @@ def _flat(log: FlightLog, title: str, shown: list[int]) -> Figure:
     # With y across the page, x must point down it for the view to be from above.
     if toward_viewer[2] < 0:
         toward_viewer, (low[0], high[0]) = E3, (high[0], low[0])
-    faces, fills = zip(
-        *sorted(drawing.faces, key=lambda face: face[0].mean(axis=0) @ toward_viewer), strict=True
-    )
+    drawing.faces.sort(key=lambda face: face[0].mean(axis=0) @ toward_viewer)
+    faces, fills = zip(*drawing.faces, strict=True)
     lines, colors = zip(*drawing.lines, strict=True)
     _draw_paths(axes, log, shown)
     for line in axes.lines:  # A large payload would hide a short path.
         line.set_zorder(line.get_zorder() + 2.2)
     outlines = [face[:, shown] for face in faces]
     axes.add_collection(PolyCollection(outlines, facecolors=fills, edgecolors=fills, zorder=3))
-    axes.add_collection(
-        LineCollection([s[:, shown] for s in lines], colors=colors, lw=0.9, zorder=4)
-    )
+    strokes = [line[:, shown] for line in lines]
+    axes.add_collection(LineCollection(strokes, colors=colors, lw=0.9, zorder=4))
     placed: list[Array] = []
     for position, text in drawing.labels:
         if any(np.linalg.norm(position[shown] - other) < 0.05 * size.max() for other in placed):
@@ -179,8 +162,8 @@ def _flat(log: FlightLog, title: str, shown: list[int]) -> Figure:
 
 
 def top_view(log: FlightLog) -> Figure:
-    return _flat(log, "From the top", _bounds(log)[2])
+    return _flat(log, "From the top", from_above=True)
 
 
 def side_view(log: FlightLog) -> Figure:
-    return _flat(log, "From the side", [_bounds(log)[2][0], 2])
+    return _flat(log, "From the side", from_above=False)

@@ -23,12 +23,16 @@ _TWELVE = (
     *("#1f77b4", "#2ca02c", "#d62728", "#ff7f0e", "#9467bd", "#17becf"),
     *("#8c564b", "#e377c2", "#bcbd22", "#555555", "#0b2a6b", "#7fd6a8"),
 )
-_MOST_POINTS = 2000
-_LEAST_SPAN = 1e-6
-LEAST_ERROR = 1e-9  # The bottom of a logarithmic axis.
+FLOWN_AND_DESIRED = ("flown", ACTUAL, "-"), ("desired", DESIRED, "--")
+TIGHT_LEGEND: dict[str, Any] = {"frameon": False, "handletextpad": 0.4, "columnspacing": 0.8}
+_MOST_POINTS = 2000  # Of a line: more than a panel has pixels across.
+_LEAST_SPAN = 1e-6  # Of a linear axis. Or else rounding errors would fill it.
+_LEAST_ERROR = 1e-9  # The bottom of a logarithmic axis, which cannot show zero.
 _TENSION = LinearSegmentedColormap.from_list(
     "tension", ["#3b6fe0", "#2fa866", "#f0b400", "#d62020"]
 )
+
+Legend = Sequence[tuple[str, str, Any]]  # The label, colour and line style of each entry.
 
 
 class Picture(Figure):
@@ -43,10 +47,8 @@ class Figures(dict[str, Any]):
     """Pictures by name, which a notebook shows one after another."""
 
     def _repr_html_(self) -> str:
-        images = {name: base64.b64encode(own._repr_png_()).decode() for name, own in self.items()}
-        return "".join(
-            f'<img alt="{k}" src="data:image/png;base64,{v}">' for k, v in images.items()
-        )
+        image = '<img alt="{}" src="data:image/png;base64,{}">'.format
+        return "".join(image(k, base64.b64encode(v._repr_png_()).decode()) for k, v in self.items())
 
 
 def even_share(team: Team) -> float:
@@ -77,7 +79,7 @@ def vehicle_colors(count: int) -> list[str]:
     return [to_hex(color) for color in colormaps["turbo"](np.linspace(0.03, 0.97, count))]
 
 
-def draw(axes: Axes, time: Array, values: Array, **style: object) -> None:
+def draw(axes: Axes, time: Array, values: Array, **style: Any) -> None:
     """Plots a line. A long one is thinned to the least and greatest of each stretch."""
     if len(time) > _MOST_POINTS + 1:
         stretch = -(-2 * len(time) // _MOST_POINTS)
@@ -85,27 +87,39 @@ def draw(axes: Axes, time: Array, values: Array, **style: object) -> None:
         picks = np.array([blocks.argmin(axis=1), blocks.argmax(axis=1)])
         keep = np.union1d(picks + stretch * np.arange(len(blocks)), [0, len(time) - 1])
         time, values = time[keep], values[keep]
-    axes.plot(time, values, **{"linewidth": 1.2, **style})  # type: ignore[arg-type]
-    if len(time) and np.isfinite(values[0]):  # Or else rounding errors would fill the axes.
+    axes.plot(time, values, **{"color": ACTUAL, "linewidth": 1.2, **style})
+    if len(time) and np.isfinite(values[0]):
         axes.update_datalim([(time[0], values[0] + side * _LEAST_SPAN) for side in (-0.5, 0.5)])
 
 
-def draw_vehicles(axes: Axes, time: Array, values: Array, **style: object) -> None:
+def draw_vehicles(axes: Axes, time: Array, values: Array) -> None:
     for column, color in zip(values.T, vehicle_colors(values.shape[1]), strict=True):
-        draw(axes, time, column, color=color, **style)
+        draw(axes, time, column, color=color)
+
+
+def titled(title: str, legend: Legend, width: float, height: float) -> Figure:
+    """An empty figure of so many inches, with its legend under its title."""
+    figure = Picture(figsize=(width, height))
+    figure.suptitle(title, x=0.1 / width, y=1 - 0.08 / height, ha="left", size=11, weight="bold")
+    if legend:
+        lines = [Line2D([], [], label=text, color=c, linestyle=s, lw=2) for text, c, s in legend]
+        each = np.mean([len(text) for text, _, _ in legend]) + 6  # In characters, with its line.
+        style: dict[str, Any] = {"fontsize": 8, "handlelength": 1.5, "labelspacing": 0.2}
+        style |= TIGHT_LEGEND | {"loc": "upper right", "bbox_to_anchor": (0.99, 1 - 0.28 / height)}
+        figure.legend(handles=lines, ncols=max(int(width * 16 / each), 1), **style)
+    return figure
 
 
 def time_figure(
-    title: str, labels: Sequence[str], *, columns: int = 1, share: bool = True
+    title: str, labels: Sequence[str], legend: Legend = (), *, columns: int = 1, share: bool = True
 ) -> tuple[Figure, list[Axes]]:
     """Panels that share a time axis, filled column by column. Margins are fixed, for speed."""
     rows = len(labels) // columns
     width, height = 6.4 * columns, max(4.2, 1.2 * rows + 1.2)
-    figure = Picture(figsize=(width, height))
+    figure = titled(title, legend, width, height)
     margins = {"left": 0.85 / width, "right": 1 - 0.2 / width, "wspace": 0.2, "hspace": 0.15}
     margins |= {"top": 1 - 0.75 / height, "bottom": 0.5 / height}
     grid = figure.subplots(rows, columns, sharex=share, squeeze=False, gridspec_kw=margins)
-    figure.suptitle(title, x=0.1 / width, y=1 - 0.08 / height, ha="left", size=11, weight="bold")
     for axes, label in zip(grid.T.flat, labels, strict=True):
         axes.set_ylabel(label, size=9)
         axes.grid(color="#e6e6e6", linewidth=0.6)
@@ -120,6 +134,8 @@ def time_figure(
 
 def make_logarithmic(axes: Axes, lowest_quantile: float = 0.01) -> None:
     """With plain labels and no minor ticks, which would take most of the drawing time."""
+    for line in axes.lines:
+        line.set_ydata(np.maximum(line.get_ydata(), _LEAST_ERROR))
     values = np.concatenate([np.ravel(line.get_ydata()) for line in axes.lines])
     values = values[np.isfinite(values)]
     if values.size:
@@ -128,24 +144,6 @@ def make_logarithmic(axes: Axes, lowest_quantile: float = 0.01) -> None:
         axes.set_yticks(10 ** np.arange(high, low - 1, -np.ceil((high - low) / 4)))
         axes.yaxis.set_major_formatter("{x:g}")
         axes.minorticks_off()
-
-
-def add_legend(figure: Figure, entries: Sequence[tuple[str, str, Any]]) -> None:
-    """A legend under the title, of (label, colour, line style)."""
-    handles = [Line2D([], [], label=text, color=c, linestyle=s, lw=2) for text, c, s in entries]
-    top = 1 - 0.28 / figure.get_figheight()
-    figure.legend(
-        handles=handles,
-        loc="upper right",
-        bbox_to_anchor=(0.99, top),
-        ncols=max(int(figure.get_figwidth() * 16 / (np.mean([len(e[0]) for e in entries]) + 6)), 1),
-        fontsize=8,
-        frameon=False,
-        handlelength=1.5,
-        handletextpad=0.4,
-        columnspacing=0.8,
-        labelspacing=0.2,
-    )
 
 
 def vehicle_entries(count: int) -> list[tuple[str, str, str]]:

@@ -4,18 +4,10 @@ import itertools
 from typing import Any
 
 import numpy as np
+from pydrake import geometry
 from pydrake.common.eigen_geometry import Quaternion
 from pydrake.common.value import Value
-from pydrake.geometry import (
-    Box,
-    Cylinder,
-    Ellipsoid,
-    FramePoseVector,
-    GeometryFrame,
-    GeometryInstance,
-    MakePhongIllustrationProperties,
-    SceneGraph,
-)
+from pydrake.geometry import Box, Cylinder, Ellipsoid, FramePoseVector, SceneGraph
 from pydrake.math import RigidTransform, RotationMatrix
 from pydrake.systems.framework import LeafSystem
 
@@ -48,13 +40,10 @@ def quadrotor_parts(vehicle: Vehicle, color: str) -> dict[str, _Part]:
     for i, rotor in enumerate(shapes.rotor_centres(vehicle)):
         mount, radius = rotor * [1, 1, 0], shapes.ROTOR_RADIUS * a
         blade = RigidTransform(RotationMatrix.MakeZRotation(0.5 + 1.1 * i), rotor)
+        motor = RigidTransform(mount * 0.7 + rotor * 0.3)
         parts |= {
             f"arm{i}": (Cylinder(0.05 * a, a), rod_pose(np.zeros(3), mount), dark),
-            f"motor{i}": (
-                Cylinder(0.1 * a, 0.26 * a),
-                RigidTransform(mount * 0.7 + rotor * 0.3),
-                dark,
-            ),
+            f"motor{i}": (Cylinder(0.1 * a, 0.26 * a), motor, dark),
             f"blade{i}": (Ellipsoid(radius, 0.07 * a, 0.015 * a), blade, dark),
             f"disc{i}": (Cylinder(radius, 0.01 * a), RigidTransform(rotor), rgba(color, 0.5)),
         }
@@ -85,11 +74,8 @@ class TeamGeometry(LeafSystem):
         self._scene_graph, self.source_id = scene_graph, scene_graph.RegisterSource("team")
         box, here = payload_shape(team.payload), RigidTransform()
         self._payload = self._add("payload", box=(box, here, rgba(shapes.PAYLOAD_COLOR)))
-        self._ghost = None
-        if ghost:
-            self._ghost = self._add(
-                "ghost", box=(payload_shape(team.payload, 1.04), here, rgba(DESIRED, 0.18))
-            )
+        shell = payload_shape(team.payload, 1.04), here, rgba(DESIRED, 0.18)
+        self._ghost = self._add("ghost", box=shell) if ghost else None
         self._vehicles, self._links, self.link_parts = [], [], []
         for i, color in enumerate(vehicle_colors(team.count)):
             vehicle = team.vehicles[i]
@@ -106,11 +92,12 @@ class TeamGeometry(LeafSystem):
         self.DeclareAbstractOutputPort("poses", lambda: Value(FramePoseVector()), self._calc_poses)
 
     def _add(self, name: str, **parts: _Part) -> Any:
-        frame = self._scene_graph.RegisterFrame(self.source_id, GeometryFrame(name))
+        frame = self._scene_graph.RegisterFrame(self.source_id, geometry.GeometryFrame(name))
         for part, (shape, pose, color) in parts.items():
-            geometry = GeometryInstance(pose, shape, part)
-            geometry.set_illustration_properties(MakePhongIllustrationProperties(color.rgba))
-            self._scene_graph.RegisterGeometry(self.source_id, frame, geometry)
+            instance = geometry.GeometryInstance(pose, shape, part)
+            paint = geometry.MakePhongIllustrationProperties(color.rgba)
+            instance.set_illustration_properties(paint)
+            self._scene_graph.RegisterGeometry(self.source_id, frame, instance)
         return frame
 
     def _calc_poses(self, context: Any, output: Any) -> None:
@@ -121,9 +108,8 @@ class TeamGeometry(LeafSystem):
         X_WP = _pose(state.payload)
         poses.set_value(self._payload, X_WP)
         if self._ghost is not None:
-            poses.set_value(
-                self._ghost, _pose(Reference.from_vector(self._reference.Eval(context)).body)
-            )
+            desired = Reference.from_vector(self._reference.Eval(context))
+            poses.set_value(self._ghost, _pose(desired.body))
         for i, body in enumerate(state.vehicles):
             poses.set_value(self._vehicles[i], _pose(body))
             attachment = X_WP @ self._team.vehicles[i].attachment

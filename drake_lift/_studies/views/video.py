@@ -1,5 +1,6 @@
 """A flight as a GIF or an MP4."""
 
+import contextlib
 import itertools
 import math
 import shutil
@@ -17,7 +18,7 @@ from drake_lift._model.errors import InputError, suggest
 from drake_lift._model.progress import Progress, silently
 from drake_lift._model.table import number_text
 from drake_lift._model.team import Team
-from drake_lift._studies.log.flight_log import FlightLog
+from drake_lift._studies.log.flight_log import FlightLog, nearest_rows
 from drake_lift._studies.log.folder import load_flight
 from drake_lift._studies.views.film_set import FilmSet
 from drake_lift._studies.views.style import even_share, tension_colors, tensions_of
@@ -27,27 +28,27 @@ _KINDS = {".gif": (640, 12.5), ".mp4": (960, 20.0)}
 _USUAL_LENGTH, _LONGEST = 60.0, 180.0  # s of video. A GIF is held in memory until it is whole.
 _LEAST_DRAWN = 960, 540  # A smaller frame is reduced from this, which smooths its edges.
 _INK = "#1c2430"
+_Size = tuple[int, int]  # Width and height, in pixels.
 
 
-def _captioner(log: FlightLog, size: tuple[int, int], speed: float) -> Callable[..., None]:
+def _captioner(log: FlightLog, size: _Size, speed: float) -> Callable[..., None]:
     """It writes the time on a frame, and the scale of the cables' colours."""
     unit, (width, height), team = max(size[1] / 30, 10), size, log.scenario.true_team
     font = ImageFont.truetype(findfont("DejaVu Sans"), round(unit))
     most, has_tensions = 2 * even_share(team), np.isfinite(tensions_of(log)).any()
     colors = 255 * tension_colors(team, np.linspace(0, most, round(8 * unit)))
     bar = Image.fromarray(np.tile(colors[:, :3], (round(unit / 2), 1, 1)).astype(np.uint8))
+    greatest = f"{number_text(most)} N"
     left, top = round(width - 9 * unit), round(height - 1.3 * unit)
 
     def caption(frame: Image.Image, time: float) -> None:
         draw = ImageDraw.Draw(frame)
-        clock = f"t = {time:.1f} s" + f"   {speed:.3g}× speed" * (speed != 1)
+        clock = f"t = {time:.1f} s" + (f"   {speed:.3g}× speed" if speed != 1 else "")
         draw.text((unit, top + bar.height), clock, _INK, font, "ls")
         if has_tensions:
             frame.paste(bar, (left, top))
             draw.text((left, top - unit / 3), "0", _INK, font, "ls")
-            draw.text(
-                (left + bar.width, top - unit / 3), f"{number_text(most)} N", _INK, font, "rs"
-            )
+            draw.text((left + bar.width, top - unit / 3), greatest, _INK, font, "rs")
             draw.text((left - unit / 2, top + bar.height), "tension", _INK, font, "rs")
 
     return caption
@@ -80,9 +81,7 @@ def _ffmpeg() -> str:
     return str(imageio_ffmpeg.get_ffmpeg_exe())
 
 
-def _write_mp4(
-    frames: Iterable[Image.Image], path: Path, rate: float, size: tuple[int, int]
-) -> None:
+def _write_mp4(frames: Iterable[Image.Image], path: Path, rate: float, size: _Size) -> None:
     source = ["-f", "rawvideo", "-pix_fmt", "rgb24", "-s", "{}x{}".format(*size), "-r", str(rate)]
     # This is the H.264 that browsers and slides play.
     target = ["-c:v", "libx264", "-preset", "veryfast", "-crf", "20", "-pix_fmt", "yuv420p"]
@@ -91,12 +90,9 @@ def _write_mp4(
     with tempfile.TemporaryFile() as said:
         encoder = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=said, bufsize=0)
         assert encoder.stdin is not None
-        try:
-            with encoder:
-                for frame in frames:
-                    encoder.stdin.write(frame.tobytes())
-        except BrokenPipeError:
-            pass  # What it said tells why.
+        with contextlib.suppress(BrokenPipeError), encoder:  # What it said then tells why.
+            for frame in frames:
+                encoder.stdin.write(frame.tobytes())
         if encoder.returncode != 0:
             said.seek(0)
             raise InputError(f"ffmpeg failed: {said.read(300).decode(errors='replace').strip()}")
@@ -135,15 +131,14 @@ def save_video(
     if (end - start) / (speed := argument("speed", speed, between(0.01, 1e5))) > _LONGEST:
         raise InputError(f"the video would last over {_LONGEST:g} s. Raise speed, or set end")
     times = start + np.arange(math.floor((end - start) * rate / speed + 1e-6) + 1) * speed / rate
-    rows = np.round(np.interp(times, log.time, np.arange(len(log.time)))).astype(int)
+    rows = nearest_rows(log, times)
 
     def frames() -> Iterator[Image.Image]:
         drawn = max(size, _LEAST_DRAWN)
         film, caption = FilmSet(log, rows, speed / rate, drawn), _captioner(log, size, speed)
         for k, time in enumerate(times):
-            caption(
-                frame := Image.fromarray(film.frame(k)).resize(size, Image.Resampling.HAMMING), time
-            )
+            frame = Image.fromarray(film.frame(k)).resize(size, Image.Resampling.HAMMING)
+            caption(frame, time)
             yield frame
             report((k + 1) / len(times))
 

@@ -5,6 +5,7 @@ import itertools
 import re
 import shutil
 import subprocess
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -53,19 +54,13 @@ def _tinted(node: re.Match[str]) -> str:
 
 def _every_port(diagram: Diagram) -> str:
     """Drake's Graphviz text, tinted, with node names that are the same on every run."""
-    numbers, names = itertools.count(1), dict[str, str]()
-
-    def renamed(match: re.Match[str]) -> str:
-        return names.get(match[0]) or names.setdefault(match[0], f"s{next(numbers)}")
-
-    text = re.sub(
-        r"(?:^|(?<=cluster)|(?<=-> ))s\d+", renamed, diagram.GetGraphvizString(), flags=re.M
-    )
+    numbers = defaultdict[str, int](itertools.count(1).__next__)
+    node = re.compile(r"(?:^|(?<=cluster)|(?<=-> ))s\d+", re.MULTILINE)
+    text = node.sub(lambda match: f"s{numbers[match[0]]}", diagram.GetGraphvizString())
     text = re.sub(r"<B>(?:\w+\.)+", "<B>", text).replace(">name=", ">")
-    text = text.replace("color=green", 'color="#8fbf9a"').replace("color=blue", 'color="#7d9fd6"')
-    text = text.replace('COLOR="green"', 'COLOR="#8fbf9a"').replace(
-        'COLOR="blue"', 'COLOR="#7d9fd6"'
-    )
+    for loud, soft in (("green", '"#8fbf9a"'), ("blue", '"#7d9fd6"')):
+        text = text.replace(f"color={loud}", f"color={soft}")
+        text = text.replace(f'COLOR="{loud}"', f"COLOR={soft}")
     text = re.sub(r"(?s)<TABLE .*?</TABLE>", _tinted, text)
     return text.partition("{")[2].rstrip().removesuffix("}")
 

@@ -21,7 +21,6 @@ from pathlib import Path
 
 import lcm
 import numpy as np
-from drake_lift._hardware.transport.writer import LogWriter
 from private_network import URL, is_isolated, isolated
 from rigs import random_rig
 
@@ -30,6 +29,7 @@ from drake_lift._diagram.compiled.fused import Fused
 from drake_lift._hardware.fly.control_loop import ControlLoop
 from drake_lift._hardware.fly.status import StatusPublisher
 from drake_lift._hardware.transport.channel import Channel
+from drake_lift._hardware.transport.log_writer import LogWriter
 from drake_lift._hardware.transport.program import Loop
 from drake_lift.lcmtypes import body_state_t, vehicle_command_t
 

@@ -20,6 +20,7 @@ from drake_lift._diagram.wiring.ports import output, outputs
 from drake_lift._diagram.wiring.simulated_team import wire_simulated_team
 from drake_lift._hardware.transport.decoding import decoded
 from drake_lift._hardware.transport.inbox import AGE, STATE_UTIME, VALID_FOR, VALUES, Inbox
+from drake_lift._hardware.transport.log_writer import LogWriter
 from drake_lift._hardware.transport.messages import message_of
 from drake_lift._hardware.transport.network import (
     SUPERVISOR_CHANNEL,
@@ -36,7 +37,6 @@ from drake_lift._hardware.transport.program import (
     harmless,
     real_time,
 )
-from drake_lift._hardware.transport.writer import LogWriter
 from drake_lift._laws.safety.failsafe import Fallback
 from drake_lift._model.algebra import Array, Scalar, maximum
 from drake_lift._model.signals import Command

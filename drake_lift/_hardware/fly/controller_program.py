@@ -16,10 +16,10 @@ from drake_lift._hardware.fly.gains import gains_over_lcm
 from drake_lift._hardware.fly.listener import Listener, OperatorRequest
 from drake_lift._hardware.fly.pacing import Steadiness, await_next_instant, await_states
 from drake_lift._hardware.fly.status import STATUS_PERIOD, StatusPublisher, told
+from drake_lift._hardware.transport.log_writer import LogWriter
 from drake_lift._hardware.transport.network import LcmNetwork, network_of
 from drake_lift._hardware.transport.program import LOCKSTEP_PATIENCE, harmless, real_time
 from drake_lift._hardware.transport.remote_team import state_inbox
-from drake_lift._hardware.transport.writer import LogWriter
 from drake_lift._model.errors import InputError
 from drake_lift._scenario.builds.builds import Build, as_build
 from drake_lift._scenario.builds.provenance import credited

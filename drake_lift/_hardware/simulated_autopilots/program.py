@@ -21,9 +21,9 @@ from drake_lift._hardware.gateway.loopback import rehearsed_mocap, rehearsed_veh
 from drake_lift._hardware.simulated_autopilots.firmware import Airframe, Firmware
 from drake_lift._hardware.simulated_autopilots.motive import Motive
 from drake_lift._hardware.simulated_vehicles import StateSender
+from drake_lift._hardware.transport.log_writer import LogWriter
 from drake_lift._hardware.transport.network import LcmNetwork, command_channels, network_of
 from drake_lift._hardware.transport.program import Loop, harmless, real_time
-from drake_lift._hardware.transport.writer import LogWriter
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import BodyState, Command
 from drake_lift._scenario.scenario import Scenario, take_apart

@@ -46,16 +46,13 @@ def _inertia(key: Key, body: Payload | Vehicle, largest: float) -> Doubts:
 
 def _of_the_payload(keys: Keys) -> Doubts:
     payload, carriers = keys.payload, sum(vehicle.mass for vehicle in keys.vehicles)
-    if payload.mass > _HEAVIEST_LOAD * carriers or payload.mass > _HEAVIEST_VEHICLE * len(
-        keys.vehicles
-    ):
+    if payload.mass > min(_HEAVIEST_LOAD * carriers, _HEAVIEST_VEHICLE * len(keys.vehicles)):
         yield ("payload", "mass"), _unlikely(payload.mass, "kg", "grams")
     yield from _length(("payload", "box"), payload.box, _LARGEST_LOAD)
     yield from _inertia(("payload", "inertia"), payload, _LARGEST_LOAD / 2)
     reach = max(2 * np.abs([vehicle.attachment for vehicle in keys.vehicles]).max(), 1.0)
-    yield from _length(
-        ("truth", "payload_center_of_mass"), keys.truth.payload_center_of_mass, reach
-    )
+    center = keys.truth.payload_center_of_mass
+    yield from _length(("truth", "payload_center_of_mass"), center, reach)
 
 
 def _of_a_vehicle(keys: Keys, key: Key, vehicle: Vehicle) -> Doubts:
@@ -90,11 +87,9 @@ def _of_the_path(keys: Keys, motion: Motion) -> Doubts:
     reach, speed = np.linalg.norm(samples, axis=-1).max(axis=0)
     height = np.abs(samples[:, 0, 2]).max()
     if reach > _FURTHEST or speed > _FASTEST or height > _HIGHEST:
-        is_file = keys.trajectory.source is not None
-        text = (
-            f"reaches {reach:.4g} m from the origin, a height of {height:.4g} m and {speed:.3g} m/s"
-        )
-        advice = " Then set trajectory.length_unit: mm" * is_file
+        text = f"reaches {reach:.4g} m from the origin, a height of {height:.4g} m"
+        text += f" and {speed:.3g} m/s"
+        advice = "" if keys.trajectory.source is None else " Then set trajectory.length_unit: mm"
         yield ("trajectory",), f"{text}, which is implausible. Is it in millimetres?{advice}"
     if keys.room:
         yield from _length(("room", "max"), keys.room.max, _FURTHEST)

@@ -16,7 +16,7 @@ from drake_lift._scenario.recordings.text import read_text
 from drake_lift._scenario.scenario import Scenario, without_warnings
 from drake_lift._scenario.yaml_document import Document, parse_yaml
 
-MAX_FILE_SIZE = 1_000_000
+MAX_FILE_SIZE = 1_000_000  # Bytes. YAML is slow to parse, and a long path belongs in its own file.
 
 
 def ready_made() -> dict[str, Path]:

@@ -6,8 +6,9 @@ from typing import Annotated, Literal
 import numpy as np
 
 from drake_lift._laws.paths.curves import Constant, Sinusoid
+from drake_lift._laws.paths.demands import Margin
 from drake_lift._laws.paths.heading import tangent_heading
-from drake_lift._laws.paths.motion import MarginTest, Motion
+from drake_lift._laws.paths.motion import Motion
 from drake_lift._model.algebra import E3
 from drake_lift._model.checked import (
     ANY_CASE,
@@ -49,10 +50,10 @@ class TrajectorySpec(Checked):
         """The content of the file that the path was read from."""
         return None
 
-    def _path(self, has_margin: MarginTest) -> Motion:
+    def _path(self, has_margin: Margin) -> Motion:
         raise NotImplementedError
 
-    def motion(self, horizon: float, has_margin: MarginTest) -> Motion:
+    def motion(self, horizon: float, has_margin: Margin) -> Motion:
         """The motion, which must be good for `horizon` seconds if the path has no end."""
         path = self._path(has_margin)
         path = replace(path, offset=self.offset, ramp=self.ramp, time_scale=self.time_scale)
@@ -78,7 +79,7 @@ class SinusoidSpec(TrajectorySpec):
 
     _DIRECTED = ("heading_deg", "offset", "center", "amplitude")
 
-    def _path(self, has_margin: MarginTest) -> Motion:
+    def _path(self, has_margin: Margin) -> Motion:
         phase = np.radians(self.phase_deg)
         return Motion(Sinusoid(self.center, self.amplitude, self.frequency, phase), _LEVEL)
 
@@ -89,5 +90,5 @@ class HoverSpec(TrajectorySpec):
 
     _DIRECTED = ("heading_deg", "offset", "position")
 
-    def _path(self, has_margin: MarginTest) -> Motion:
+    def _path(self, has_margin: Margin) -> Motion:
         return Motion(Constant(self.position), _LEVEL)

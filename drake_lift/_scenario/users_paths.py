@@ -1,7 +1,7 @@
 """The trajectories that users bring: waypoints, and files."""
 
 import os
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
 
-from drake_lift._laws.paths.motion import MarginTest, Motion
+from drake_lift._laws.paths.demands import Margin
+from drake_lift._laws.paths.motion import Motion
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import (
     ANY_CASE,
@@ -31,7 +32,7 @@ from drake_lift._scenario.trajectories import TrajectorySpec
 if TYPE_CHECKING:
     from drake_lift._laws.paths.waypoints import Waypoints
 
-_LEAST_STEP = 1e-3  # s, between waypoints.
+_LEAST_STEP = 1e-3  # s, between waypoints. Any that are closer are taken to be at one time.
 
 
 class Waypoint(Checked):
@@ -57,6 +58,14 @@ def _as_list(value: Any) -> Any:
     return list(value) if is_list(value) else value
 
 
+def _as_text(value: Any) -> str | None:
+    return None if value is None else str(value)
+
+
+def _as_times(value: Any) -> Array:
+    return vector(value, len(value) if is_list(value) else 2)
+
+
 class FileSpec(TrajectorySpec):
     """docs/trajectories.md describes the formats and these keys."""
 
@@ -74,9 +83,7 @@ class FileSpec(TrajectorySpec):
     """By default, it follows from the header or the stamps."""
     length_unit: Annotated[Literal["m", "cm", "mm"] | None, ANY_CASE] = None
     """By default, the header's, or else metres."""
-    body: Annotated[
-        str | None, BeforeValidator(lambda value: value if value is None else str(value))
-    ] = None
+    body: Annotated[str | None, BeforeValidator(_as_text)] = None
     """Which body or topic, if the file has several. Part of its name will do."""
     positions_only: bool = False
     """Ignores the file's attitudes. One that is tilted by over 75° is otherwise refused."""
@@ -112,39 +119,26 @@ class FileSpec(TrajectorySpec):
         path = path / "log.csv" if os.path.isfile(path / "log.csv") else path
         return extracted(path, self.body) or read_bytes(path, MAX_FILE_SIZE)
 
-    def motion(self, horizon: float, has_margin: MarginTest) -> Motion:
+    def motion(self, horizon: float, has_margin: Margin) -> Motion:
         motion = super().motion(horizon, has_margin)
         places = motion.position(np.linspace(0, motion.last, 5001)) + self.offset
-        spans = (
-            f"{a} from {x.min():z.2f} to {x.max():z.2f}"
-            for a, x in zip("xyz", places.T, strict=True)
-        )
+        ends = zip("xyz", places.min(axis=0), places.max(axis=0), strict=True)
+        spans = (f"{axis} from {low:z.2f} to {high:z.2f}" for axis, low, high in ends)
         extent = f"the path lasts {motion.end:.4g} s, and its extent is {', '.join(spans)} m"
         old = "the path is made as in version 1. For today's, set trajectory.legacy: false"
-        return replace(motion, origin=(*motion.origin, extent, *[old] * bool(self.legacy)))
+        return replace(motion, origin=(*motion.origin, extent, *([old] if self.legacy else [])))
 
-    def _path(self, has_margin: MarginTest) -> Motion:
+    def _path(self, has_margin: Margin) -> Motion:
         from drake_lift._scenario.recordings.files import read_path
         from drake_lift._scenario.recordings.reading import Reading
 
         if self.path is None:
             raise FieldError(("path",), "is required, but missing")
-        reading = Reading(
-            format=self.format or ("waypoints" if self.type == "waypoints" else None),
-            columns=self.columns,
-            body=self.body,
-            time_unit=self.time_unit,
-            length_unit=self.length_unit,
-            positions_only=self.positions_only
-            or self.heading is not None
-            or self.heading_deg is not None,
-            frame=self.frame,
-            smoothing=self.smoothing,
-            max_gap=self.max_gap,
-            legacy=bool(self.legacy),
-        )
+        keys = {field.name: getattr(self, field.name) for field in fields(Reading)}
+        keys["format"] = self.format or ("waypoints" if self.type == "waypoints" else None)
+        keys["positions_only"] |= self.heading is not None or self.heading_deg is not None
         try:
-            content, account = read_path(self.source, Path(self.path), reading)
+            content, account = read_path(self.source, Path(self.path), Reading(**keys))
         except InputError as error:
             raise FieldError(("path",), str(error)) from None
         if isinstance(content, Motion):
@@ -152,7 +146,7 @@ class FileSpec(TrajectorySpec):
             if self.corridor is not None:
                 raise FieldError(("corridor",), "is for waypoints, and this file has none")
         motion = content if isinstance(content, Motion) else self._through(content, has_margin)
-        origin = account.facts[0], "; ".join(account.facts[1:])
+        origin = account.headline, "; ".join(account.facts)
         doubts = (f"{self.path}: {doubt}" for doubt in account.doubts)
         return replace(motion, origin=origin, doubts=tuple(doubts))
 
@@ -161,11 +155,11 @@ class FileSpec(TrajectorySpec):
             if getattr(self, key) != FileSpec.model_fields[key].default:
                 raise FieldError((key,), "is for waypoints without times. Use time_scale instead")
 
-    def _through(self, points: "Waypoints", has_margin: MarginTest) -> Motion:
-        from drake_lift._laws.paths.minimum_snap import Limits, chosen_times, minimum_snap
+    def _through(self, points: "Waypoints", has_margin: Margin) -> Motion:
+        from drake_lift._laws.paths.minimum_snap import PathLimits, chosen_times, minimum_snap
         from drake_lift._laws.paths.waypoints import path_through
 
-        limits, times = Limits(self.max_speed, self.max_acceleration), points.times
+        limits, times = PathLimits(self.max_speed, self.max_acceleration), points.times
         waits = np.zeros(len(points.poses)) if points.waits is None else points.waits
         if (waits < 0).any():
             raise FieldError((), f"the wait of waypoint {(waits < 0).argmax() + 1} is negative")
@@ -173,7 +167,8 @@ class FileSpec(TrajectorySpec):
             self._refuse_limits()
             for i in np.flatnonzero(np.diff(times) - waits[:-1] < _LEAST_STEP)[:1]:
                 cause = f"the time of waypoint {i + 2} must be after that of the one before"
-                raise FieldError((), cause + f", and its wait of {waits[i]:g} s" * bool(waits[i]))
+                wait = f", and its wait of {waits[i]:g} s" if waits[i] else ""
+                raise FieldError((), cause + wait)
         if not self.legacy:
             return path_through(points, self.corridor, limits, has_margin)
         if waits.any() or self.corridor is not None:
@@ -188,13 +183,10 @@ class WaypointsSpec(FileSpec):
         BeforeValidator(_as_list),
     ] = Field(None, min_length=2, max_length=10_000)
     """Each is a position, or has the keys below."""
-    times: (
-        Annotated[Any, PlainValidator(lambda v: vector(v, len(v) if is_list(v) else 2)), AS_LIST]
-        | None
-    ) = None
+    times: Annotated[Any, PlainValidator(_as_times), AS_LIST] | None = None
     """Of arrival at each point, in seconds."""
 
-    def _path(self, has_margin: MarginTest) -> Motion:
+    def _path(self, has_margin: Margin) -> Motion:
         from drake_lift._laws.paths.waypoints import Waypoints
 
         if (self.points is None) == (self.path is None):
@@ -210,9 +202,8 @@ class WaypointsSpec(FileSpec):
     def _times(self, points: tuple[Waypoint, ...]) -> Array | None:
         timed = [point.time is not None for point in points]
         if self.times is not None and (any(timed) or len(self.times) != len(points)):
-            raise FieldError(
-                ("times",), f"must have {len(points)} numbers, for points without times"
-            )
+            cause = f"must have {len(points)} numbers, for points without times"
+            raise FieldError(("times",), cause)
         if any(timed) and not all(timed):
             raise FieldError(("points", timed.index(False)), "has no time. Time all points or none")
         return np.array([point.time for point in points]) if any(timed) else self.times

@@ -12,6 +12,7 @@ from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 from drake_lift._model.checked import Key, key_text
 from drake_lift._model.errors import InputError
 
+# Far beyond any real scenario. They keep a small file from using up the stack or the memory.
 MAX_DEPTH = 20
 MAX_ALIASES = 1000
 MAX_VALUES = 200_000  # With every alias written out.

@@ -19,7 +19,10 @@ _PEAK_DECELERATION, _PEAK_SNAP = 35 / 16, 52.5  # Its greatest first and third d
 _SHORTEST = 1.5  # s. An autopilot follows a change over this long.
 _LAGS = 10  # Slow rotors add this many of their time constants, as the attitude loop waits on them.
 TO_SPARE = 1.2  # A stop is given this much more room than it should need.
-_GENTLEST, _HARDEST = 0.1, 0.5  # g
+_GENTLEST, _HARDEST = (
+    0.1,
+    0.5,
+)  # g: leans of 6° and 27°. They trade the room to stop against the tilt.
 _OF_THE_PATH = 0.75  # At the hardest of the braking, a path's turns ask a quarter of their usual.
 
 
@@ -68,10 +71,8 @@ class Brakes:
         """To stop from a speed. The swing may ask half as much of the vehicles as the braking."""
         least = speed / self.deceleration
         swinging = np.cbrt(2 * _PEAK_SNAP * self.swing * least)
-        return (
-            np.maximum(np.maximum(_PEAK_DECELERATION * least, swinging), _SHORTEST)
-            + _LAGS * self.lag
-        )
+        braking = np.maximum(_PEAK_DECELERATION * least, swinging)
+        return np.maximum(braking, _SHORTEST) + _LAGS * self.lag
 
     def speed(self, rates: Array) -> Scalar:
         """Of the fastest attachment at most, from the rates of x, y, z, roll, pitch and yaw."""

@@ -9,11 +9,14 @@ from drake_lift._laws.paths.curves import ORDERS
 from drake_lift._laws.paths.pieces import least_snap, probed
 from drake_lift._model.algebra import E3, Array
 
-SAME = 1e-9  # m or rad.
+SAME = 1e-9  # m or rad. Poses that are closer differ only by rounding.
 _SHARE, _WIDEST = 0.1, 0.5  # The corridor: of the shorter adjoining leg, and in metres.
 _OVERTURN = np.radians(5)  # By which an angle may pass those of its leg's ends.
 _UNSEEN = 0.97  # The probes can miss a peak by a little.
-_SINKING = 1e-6  # m
+_SINKING = 1e-6  # m: the least that counts as straying, well above the solver's rounding.
+# A round slows a corner by a factor within these: not far past what it needs, nor by so little
+# that the rounds drag on.
+_SLOWING = 0.6, 0.93
 _STOP = 0.2  # A corner that must be taken this much slower than is natural becomes a stop.
 
 
@@ -32,6 +35,11 @@ class Legs:
     @cached_property
     def directions(self) -> Array:
         return np.diff(self.poses[:, :3], axis=0) / np.maximum(self.lengths, SAME)[:, None]
+
+    @cached_property
+    def is_moving(self) -> Array:
+        """Whether each leg goes anywhere or turns, as a wait does not."""
+        return np.asarray(np.abs(np.diff(self.poses, axis=0)).max(axis=1) > SAME)
 
     @cached_property
     def widths(self) -> Array:
@@ -67,7 +75,7 @@ class Legs:
         ends = self.poses[legs, None], self.poses[legs + 1, None]
         beyond = np.maximum(np.minimum(*ends) - poses, poses - np.maximum(*ends))
         under = np.maximum(-off @ E3, np.minimum(*ends)[..., 2] - poses[..., 2]).max(axis=1)
-        sinks = 2.0 * (self.has_floor[legs] & (under > _SINKING))
+        sinks = np.where(self.has_floor[legs] & (under > _SINKING), 2.0, 0.0)
         return np.asarray(np.max([aside, beyond[..., 3:].max(axis=(1, 2)) / _OVERTURN, sinks], 0))
 
 
@@ -79,6 +87,11 @@ class Chain:
     is_free: Array
     durations: Array
     legs: Array
+
+    @property
+    def firsts(self) -> Array:
+        """The first piece of each leg."""
+        return np.flatnonzero(np.diff(self.legs, prepend=-1))
 
     def probed(self, k: int, pieces: Array | None = None) -> Array:
         i = np.arange(len(self.legs)) if pieces is None else pieces
@@ -100,7 +113,7 @@ def kept_within(legs: Legs, chain: Chain) -> Chain:
             excess = legs.excess(chain.legs[pieces], result.probed(0, pieces)) / _UNSEEN
             factors = np.ones(len(best))
             for nodes in (pieces, pieces + 1):
-                slower = np.where(excess > 1, np.clip(1 / (excess + SAME), 0.6, 0.93), 1.0)
+                slower = np.where(excess > 1, np.clip(1 / (excess + SAME), *_SLOWING), 1.0)
                 factors[nodes] = np.minimum(factors[nodes], slower)
             changed = (factors < 1) & is_free & (pace > 0)
             pace[changed] *= factors[changed] * (pace[changed] * factors[changed] > _STOP)

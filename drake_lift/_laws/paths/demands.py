@@ -15,8 +15,8 @@ from drake_lift._model.signals import Loads
 from drake_lift._model.team import Team
 from drake_lift._model.tree import flatten, unflatten
 
-_USED, _MORE_TILT_DEG = 0.6, 35.0
-_SLOWEST = 1000.0
+_USED, _MORE_TILT_DEG = 0.6, 35.0  # See `Margin`. What is left over is for feedback.
+_SLOWEST = 1000.0  # It leaves a millionth of the acceleration, which is as good as rest.
 
 
 def _effort_at(
@@ -45,12 +45,8 @@ class Demands:
         aligned_links: bool = False,
     ) -> "Demands":
         """`poses` are samples of a Motion."""
-        parameters = {
-            "team": team,
-            "allocation": allocation,
-            "loads": loads,
-            "aligned_links": aligned_links,
-        }
+        parameters = {"team": team, "allocation": allocation, "loads": loads}
+        parameters["aligned_links"] = aligned_links
         kernel = trace(Call(_effort_at), parameters, {"pose": poses[0]})
         rows = kernel.evaluate_rows(flatten(parameters), poses.reshape(len(poses), -1))
         return cls(team, unflatten(Effort(*np.zeros((3, team.count, 3))), rows), separation)
@@ -146,6 +142,7 @@ class Margin:
 
     @property
     def swing(self) -> float:
+        """Gravity over the longest link, in 1/s²."""
         return float(self.team.gravity / max(v.link_length for v in self.team.vehicles))
 
     def __call__(self, poses: Array, /) -> bool:

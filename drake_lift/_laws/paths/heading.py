@@ -8,15 +8,15 @@ import numpy as np
 from drake_lift._laws.paths.curves import Constant, Curve
 from drake_lift._model.algebra import E3, Array
 
-_PROBE_STEP = 0.02  # s
-_AT_REST = 1e-6  # m/s, horizontally
+_PROBE_STEP = 0.02  # s. At the fastest turn that is 3°, so no turn is missed.
+_AT_REST = 1e-6  # m/s, horizontally: no more than rounding.
 _SLOW = 0.1  # Of the greatest speed. Below it, the direction of travel says little.
-_FASTEST_TURN = 3.0  # rad/s
-_CUTOFF = 2.0  # rad/s
+_FASTEST_TURN = 3.0  # rad/s. A path that turns about within a second is taken to reverse.
+_CUTOFF = 2.0  # rad/s, of the fit. A higher one follows more closely, and turns more sharply.
 
 
 @dataclass(frozen=True)
-class _Tangent:
+class _AlongThePath:
     """Level, with yaw = arg(z) for z = ẋ + iẏ. Its derivatives follow from ż = z · (log z)˙."""
 
     position: Curve
@@ -45,7 +45,7 @@ def tangent_heading(position: Curve, start: float, end: float, time_scale: float
     moving = speed > _SLOW * speed.max()
     yaw = np.unwrap(np.arctan2(velocity[moving, 1], velocity[moving, 0]))
     if moving.all() and np.abs(np.gradient(yaw, times)).max() < _FASTEST_TURN * time_scale:
-        return _Tangent(position)
+        return _AlongThePath(position)
 
     from drake_lift._laws.paths.smoothing import smoothed  # SciPy is slow to import.
 

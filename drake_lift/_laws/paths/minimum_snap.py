@@ -5,19 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from drake_lift._laws.paths.demands import slowdown_for
-from drake_lift._laws.paths.motion import MarginTest, Motion
+from drake_lift._laws.paths.demands import Margin, slowdown_for
+from drake_lift._laws.paths.motion import Motion
 from drake_lift._model.algebra import Array
 
+# None of these can change, or the stored scenarios of version 1 would get other paths.
 _PROBES = 24  # On each segment.
 _SHORTEST = 0.2  # s
-FASTEST_TURN, SHARPEST_TURN = 1.0, 1.0  # rad/s and rad/s².
-_MOST_UNEVEN, _APART = 2.5, 30.0  # A ratio; and the logarithm of one that never binds.
 _REFINEMENTS = 8
+FASTEST_TURN, SHARPEST_TURN = 1.0, 1.0  # rad/s and rad/s², as for any gentle move.
+UNSEEN = 1.01  # The probes can miss a peak by a little.
+_MOST_UNEVEN, _APART = 2.5, 30.0  # A ratio; and the logarithm of one that never binds.
 
 
 @dataclass(frozen=True)
-class Limits:
+class PathLimits:
     speed: float
     acceleration: float
     snap: float = np.inf  # Over the acceleration, in 1/s².
@@ -43,14 +45,13 @@ def _probed(durations: Array, poses: Array) -> Array:
     return minimum_snap(times, poses).sample(probes.ravel()).reshape(*probes.shape, -1, 6)
 
 
-def _haste(samples: Array, limits: Limits) -> Array:
+def _haste(samples: Array, limits: PathLimits) -> Array:
     """By what factor each segment is too quick for the limits."""
-    linear, angular = (
-        np.linalg.norm(x, axis=-1).max(axis=1).T for x in np.split(samples, 2, axis=-1)
-    )
+    peaks = np.linalg.norm(samples.reshape(*samples.shape[:-1], 2, 3), axis=-1).max(axis=1)
+    linear, angular = peaks.T
     rates = [linear[1] / limits.speed, angular[1] / FASTEST_TURN]
     changes = np.sqrt([linear[2] / limits.acceleration, angular[2] / SHARPEST_TURN])
-    return 1.01 * np.max([*rates, *changes], axis=0)  # The probes can miss a peak by a little.
+    return UNSEEN * np.max([*rates, *changes], axis=0)
 
 
 def evened(durations: Array, joined: Array | bool = True) -> Array:
@@ -61,14 +62,11 @@ def evened(durations: Array, joined: Array | bool = True) -> Array:
     return np.exp(np.maximum.accumulate((logs - steps)[::-1])[::-1] + steps)
 
 
-def chosen_times(poses: Array, limits: Limits, has_margin: MarginTest) -> Array:
+def chosen_times(poses: Array, limits: PathLimits, has_margin: Margin) -> Array:
     """Times for waypoints that keep within the limits, and within the team's margins if any do."""
     distance, angle = (np.linalg.norm(x, axis=1) for x in np.hsplit(np.diff(poses, axis=0), 2))
-    estimates = [
-        distance / limits.speed,
-        2 * np.sqrt(distance / limits.acceleration),
-        2 * np.sqrt(angle),
-    ]
+    accelerating = 2 * np.sqrt(distance / limits.acceleration)
+    estimates = [distance / limits.speed, accelerating, 2 * np.sqrt(angle)]
     durations = np.maximum(np.max(estimates, axis=0), _SHORTEST)
     durations[[0, -1]] *= 1.5  # Starting and stopping take longer.
 
@@ -79,10 +77,8 @@ def chosen_times(poses: Array, limits: Limits, has_margin: MarginTest) -> Array:
         if best is None or durations.sum() * haste.max() < best.sum():
             best = durations * haste.max()
         # A segment's pace is bound to its neighbours', so they are changed together.
-        shared = np.convolve(
-            np.pad(np.log(np.clip(haste, 0.5, 2)), 1, mode="edge"), [0.25, 0.5, 0.25], "valid"
-        )
-        durations = durations * np.exp(0.6 * shared)
+        logs = np.pad(np.log(np.clip(haste, 0.5, 2)), 1, mode="edge")
+        durations = durations * np.exp(0.6 * np.convolve(logs, [0.25, 0.5, 0.25], "valid"))
     assert best is not None
 
     samples = _probed(best, poses).reshape(len(best) * _PROBES, -1, 6)

@@ -9,9 +9,11 @@ from drake_lift._laws.paths.motion import Motion, faded, gentle_time, smooth_ste
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import zeros
 
-# Seconds, in the order in which they happen. The landing has the same stages, in reverse.
+# Seconds, in the order in which they happen. The landing has the same stages, in reverse. Each
+# trades a mission's length against the jolt at the cables.
 _SPIN_UP, _RISE, _TAKE_UP, _LOAD = 0.5, 3.0, 1.5, 1.5
-_STOP, _SETTLE = 4.0, 2.0
+_STOP = 4.0  # s, to come to rest from a path that is still moving.
+_SETTLE = 2.0  # s, before the descent: one swing of a cable of a metre.
 _SLOW_DESCENT = 1.3  # The descent takes this much longer than an ordinary gentle move.
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -18,17 +18,6 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import zeros
 
-
-class MarginTest(Protocol):
-    """Whether a team could follow some samples of a motion with room to spare."""
-
-    @property
-    def swing(self) -> float:
-        """Gravity over the longest link, in 1/s²."""
-
-    def __call__(self, samples: Array, /) -> bool: ...
-
-
 _STEP = [SMOOTH_STEP.deriv(k) for k in range(ORDERS)]
 _RAMP = [SMOOTH_STEP.integ().deriv(k) for k in range(ORDERS)]
 
@@ -36,6 +25,7 @@ _RAMP = [SMOOTH_STEP.integ().deriv(k) for k in range(ORDERS)]
 def gentle_time(change: Array) -> float:
     """How long a smooth step of a pose takes, at about 1 m/s² or rad/s², and 2 m/s."""
     distance, angle = np.linalg.norm(change[:3]), np.abs(change[3:]).max()
+    # A step of size d has the peaks 9.4 d / T² and 2.46 d / T. The least time bounds its snap.
     return float(max(3.1 * np.sqrt(max(distance, angle)), 1.25 * distance, 2.0))
 
 
@@ -46,13 +36,10 @@ def still(pose: Array, count: int) -> Array:
 
 def smooth_step(times: Array, duration: float) -> Array:
     """An array [time, k]: k-th derivatives of a rise from 0 at time zero to 1 at `duration`."""
-    steps, rising = (
-        np.outer(times >= duration, np.arange(ORDERS) == 0) * 1.0,
-        (times > 0) & (times < duration),
-    )
-    steps[rising] = np.transpose(
-        [p(times[rising] / duration) / duration**k for k, p in enumerate(_STEP)]
-    )
+    steps = np.outer(times >= duration, np.arange(ORDERS) == 0).astype(float)
+    rising = (times > 0) & (times < duration)
+    fraction = times[rising] / duration
+    steps[rising] = np.transpose([p(fraction) / duration**k for k, p in enumerate(_STEP)])
     return steps
 
 

@@ -14,7 +14,7 @@ from drake_lift._laws.paths.motion import Motion
 from drake_lift._model.algebra import Array
 
 _POWERS, _FREE = np.arange(2 * ORDERS), ORDERS - 1
-_PROBES = np.linspace(0, 1, 33)
+_PROBES = np.linspace(0, 1, 33)  # Of a piece: some four between the turns of a degree of nine.
 _ROUNDING = 1e-12  # Of a diagonal. It keeps pieces of very unlike durations solvable.
 
 

@@ -7,8 +7,8 @@ from scipy.sparse.linalg import spsolve
 
 from drake_lift._model.algebra import Array
 
-_DEGREE = 7
-_KNOTS_PER_RADIAN = 1.5
+_DEGREE = 7  # So that the snap, and the two derivatives after it, are continuous.
+_KNOTS_PER_RADIAN = 1.5  # Nine a period at the cutoff, so that the penalty does the smoothing.
 _TIED = 5  # Equal coefficients at an end of a clamped spline make four derivatives zero.
 
 
@@ -35,7 +35,7 @@ def smoothed(
     nodes = np.linspace(start, end, 8 * pieces + 1)
     roughness = BSpline.design_matrix(nodes, lower, degree) @ third / cutoff**3
 
-    spare = (_TIED - 1) * from_rest
+    spare = _TIED - 1 if from_rest else 0
     free = np.clip(np.arange(size), spare, size - 1 - spare) - spare
     tie = sparse.csr_array((np.ones(size), (np.arange(size), free)))
     fit, rough = BSpline.design_matrix(times, knots, _DEGREE) @ tie, roughness @ tie

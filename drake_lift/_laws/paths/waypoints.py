@@ -6,21 +6,38 @@ import numpy as np
 
 from drake_lift._laws.paths.corridor import SAME, Chain, Legs, kept_within
 from drake_lift._laws.paths.curves import ORDERS
-from drake_lift._laws.paths.demands import slowdown_for
-from drake_lift._laws.paths.minimum_snap import FASTEST_TURN, SHARPEST_TURN, Limits, evened
-from drake_lift._laws.paths.motion import MarginTest, Motion
+from drake_lift._laws.paths.demands import Margin, slowdown_for
+from drake_lift._laws.paths.minimum_snap import (
+    FASTEST_TURN,
+    SHARPEST_TURN,
+    UNSEEN,
+    PathLimits,
+    evened,
+)
+from drake_lift._laws.paths.motion import Motion
 from drake_lift._laws.paths.pieces import motion_through
 from drake_lift._model.algebra import Array
 
-_SHORTEST = 0.1  # s, of a leg.
+# A stored scenario holds its waypoints and not its path, so a change to any of these moves that.
+_SHORTEST = 0.1  # s, of a leg. Its snap grows as the inverse fourth power of its duration.
 # A vehicle leads its load, with an acceleration of snap × link / g. That may be this much of the
 # load's own limit. No link counts as shorter than a metre, as the vehicle must also tilt in time.
 _LEAD, _QUICKEST_SWING = 0.5, 9.81
 # From rest, a piece that reaches the speed v has these peaks: of v / T, and of v / T³.
 _RAMP_ACCELERATION, _RAMP_SNAP = 2.19, 52.5
-_QUICKENING, _EASING = 6, 6  # Rounds that seek the limits, and then rounds that only keep to them.
+# A cruise needs some length between its ramps, or its piece would have no duration. A leg gets one
+# if it is as long as this many ramps, and each may then grow to this share of it.
+_ROOM_TO_CRUISE, _LONGEST_RAMP = 2.05, 0.49
 _HARDEST = 60  # Samples. No leg is much harder than the rest, as all are at their limits.
-_UNSEEN = 1.01  # The probes can miss a peak by a little.
+# The timing is a fixed-point iteration. Its steps trade the time to load against the path's
+# duration, but not against its limits, as whatever a round finds is slowed until it keeps them.
+_QUICKENING, _EASING = 6, 6  # Rounds that seek the limits, and then rounds that only keep to them.
+# The most that a round changes a leg's duration by, and a cruise's haste: further off, a leg's
+# haste says little of what it will be once its neighbours have changed too.
+_LEG_STEP, _CRUISE_STEP = 2.0, 1.5
+# The share of its step that a leg takes. Under 1, neighbours do not overshoot in turn. Over 1, the
+# easing ends inside the limits, and does not only creep up to them.
+_UNDER_RELAXED, _OVER_RELAXED = 0.7, 1.1
 
 
 @dataclass(frozen=True)
@@ -54,7 +71,7 @@ def _at_rest(poses: Array) -> Array:
     return poses[:, None] * (np.arange(ORDERS) == 0)[:, None]
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Timing:
     """Each leg's `durations`. A leg with `ramps`, in metres, cruises between them at `speeds`.
 
@@ -68,7 +85,7 @@ class _Timing:
 
     def chain(self, legs: Legs) -> Chain:
         cruises = self.ramps > 0
-        counts = 1 + 2 * cruises
+        counts = np.where(cruises, 3, 1)
         of_piece, first = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - counts
         states = _at_rest(legs.poses[[*of_piece, -1]])
         is_free, durations = np.zeros(len(states), dtype=bool), self.durations[of_piece]
@@ -85,97 +102,95 @@ class _Timing:
         return Chain(states, is_free, durations, of_piece)
 
 
-def _first_timing(legs: Legs, given: Array, limits: Limits) -> _Timing:
+def _first_timing(legs: Legs, given: Array, limits: PathLimits) -> _Timing:
     length, turn = legs.lengths, np.linalg.norm(np.diff(legs.poses[:, 3:], axis=0), axis=1)
-    speeds = np.minimum(limits.speed, FASTEST_TURN * length / (turn + SAME) + SAME) / _UNSEEN
+    speeds = np.minimum(limits.speed, FASTEST_TURN * length / (turn + SAME) + SAME) / UNSEEN
     change = speeds / limits.acceleration
-    ramps = (
-        speeds
-        / 2
-        * np.maximum(_RAMP_ACCELERATION * change, np.cbrt(_RAMP_SNAP * change / limits.snap))
-    )
-    ramps *= (length > 2.05 * ramps) & (length > SAME)
+    seconds = np.maximum(_RAMP_ACCELERATION * change, np.cbrt(_RAMP_SNAP * change / limits.snap))
+    ramps = speeds / 2 * seconds
+    ramps = np.where((length > _ROOM_TO_CRUISE * ramps) & (length > SAME), ramps, 0.0)
+    # A smooth step from rest to rest takes 3 √(length / acceleration). A leg between corners is
+    # guessed to take half of that, and each stop to add a half. A turn takes 2 √turn at the least.
     estimates = [length / limits.speed, 1.5 * np.sqrt(length / limits.acceleration), 2 * turn**0.5]
-    durations = np.maximum(np.max(estimates, axis=0), _SHORTEST)
-    durations *= 1 + 0.5 * legs.stops[:-1] + 0.5 * legs.stops[1:]
-    passing = 0.5 * ~np.column_stack([legs.stops[:-1], legs.stops[1:]])
+    stops = np.column_stack([legs.stops[:-1], legs.stops[1:]])
+    durations = np.maximum(np.max(estimates, axis=0), _SHORTEST) * (1 + stops.sum(axis=1) / 2)
+    passing = np.where(stops, 0.0, 0.5)  # Halfway, until the first round has measured it.
     return _Timing(np.where(np.isnan(given), durations, given), speeds, ramps, passing)
 
 
-def _haste(chain: Chain, limits: Limits) -> tuple[Array, Array]:
+def _haste(chain: Chain, limits: PathLimits) -> tuple[Array, Array]:
     """By what factor each leg is too quick: for its speed, and for the changes in that."""
 
     def peaks(k: int) -> Array:
         squares = chain.probed(k) ** 2
         own = np.sqrt(squares.reshape(*squares.shape[:2], 2, 3).sum(axis=-1).max(axis=1))
-        return np.maximum.reduceat(own, np.flatnonzero(np.diff(chain.legs, prepend=-1)))
+        return np.maximum.reduceat(own, chain.firsts)
 
     rates = (peaks(1) / [limits.speed, FASTEST_TURN]).max(axis=1)
     sharpest = np.array([limits.acceleration, SHARPEST_TURN])
-    changes = np.maximum(
-        (peaks(2) / sharpest) ** 0.5, (peaks(4) / (limits.snap * sharpest)) ** 0.25
-    )
-    return _UNSEEN * rates, _UNSEEN * changes.max(axis=1)
+    # The k-th derivative falls as the k-th power of the duration.
+    accelerating, snapping = peaks(2) / sharpest, peaks(4) / (limits.snap * sharpest)
+    changes = np.maximum(accelerating**0.5, snapping**0.25)
+    return UNSEEN * rates, UNSEEN * changes.max(axis=1)
 
 
-def _retime(timing: _Timing, legs: Legs, chain: Chain, limits: Limits, least: float) -> Array:
-    """Moves each leg toward its limits, by a factor of no less than `least`. Gives its haste."""
+def _retimed(
+    timing: _Timing, legs: Legs, chain: Chain, limits: PathLimits, *, quickens: bool
+) -> tuple[_Timing, Array]:
+    """With each leg nearer to its limits, but none quicker unless it `quickens`; and its haste."""
     rates, changes = _haste(chain, limits)
     haste, cruises = np.maximum(rates, changes), timing.ramps > 0
-    corners = chain.states[[*np.flatnonzero(np.diff(chain.legs, prepend=-1)), -1], 1, :3]
-    along = np.column_stack(
-        [(v * legs.directions).sum(axis=1) for v in (corners[:-1], corners[1:])]
-    )
-    timing.passing = np.clip(along / timing.speeds[:, None], 0, 1)
+    corners = chain.states[[*chain.firsts, -1], 1, :3]
+    along = [(v * legs.directions).sum(axis=1) for v in (corners[:-1], corners[1:])]
+    passing = np.clip(np.column_stack(along) / timing.speeds[:, None], 0, 1)
 
-    # A cruise keeps its speed for as long as its ramps can be drawn out instead.
-    wanted = timing.ramps * np.clip(changes, 1, 1.5) ** 2
-    timing.ramps = np.minimum(wanted, 0.49 * legs.lengths)
-    timing.speeds = timing.speeds / np.sqrt(np.maximum(wanted / (timing.ramps + SAME), 1))
-    if least == 1:
-        timing.speeds = timing.speeds / np.clip(rates, 1, 1.5)
+    # A cruise keeps its speed for as long as its ramps can be drawn out instead. A ramp's
+    # acceleration goes as speed² / length, and its haste as the root of that.
+    wanted = timing.ramps * np.clip(changes, 1, _CRUISE_STEP) ** 2
+    ramps = np.minimum(wanted, _LONGEST_RAMP * legs.lengths)
+    speeds = timing.speeds / np.sqrt(np.maximum(wanted / (ramps + SAME), 1))
+    if not quickens:
+        speeds = speeds / np.clip(rates, 1, _CRUISE_STEP)
 
     # The pace of any other is bound to its neighbours', so they are changed together.
-    logs = np.log(np.clip(haste, least, 2)) * ~cruises
-    before, after = np.roll(logs, 1), np.roll(logs, -1)
-    before, after = np.where(legs.stops[:-1], logs, before), np.where(legs.stops[1:], logs, after)
+    logs = np.log(np.clip(haste, 1 / _LEG_STEP if quickens else 1.0, _LEG_STEP)) * ~cruises
+    before = np.where(legs.stops[:-1], logs, np.roll(logs, 1))
+    after = np.where(legs.stops[1:], logs, np.roll(logs, -1))
     shared = logs / 2 + (before + after) / 4
-    shared = 0.7 * shared if least < 1 else 1.1 * np.maximum(logs, shared)
-    is_moving = np.abs(np.diff(legs.poses, axis=0)).max(axis=1) > SAME
-    timing.durations = timing.durations * np.exp(is_moving * shared)
-    timing.durations = np.maximum(timing.durations, _SHORTEST * is_moving)
-    is_tied = is_moving & ~cruises
+    shared = _UNDER_RELAXED * shared if quickens else _OVER_RELAXED * np.maximum(logs, shared)
+    moved = np.maximum(timing.durations * np.exp(shared), _SHORTEST)
+    is_tied = legs.is_moving & ~cruises
     joined = is_tied[:-1] & is_tied[1:] & ~legs.stops[1:-1]
-    timing.durations = evened(timing.durations, joined)
-    return haste
+    durations = evened(np.where(legs.is_moving, moved, timing.durations), joined)
+    return _Timing(durations, speeds, ramps, passing), haste
 
 
 def _slowed(chain: Chain, legs: Legs, factors: Array) -> Chain:
     """Each stretch from rest to rest is slowed as a whole, by its legs' greatest factor."""
     stretch = np.cumsum(legs.stops[:-1]) - 1
     own = np.maximum.reduceat(factors, np.flatnonzero(legs.stops[:-1]))[stretch]
-    is_moving = np.abs(np.diff(legs.poses, axis=0)).max(axis=1) > SAME
-    own = np.where(is_moving, own, 1.0)[chain.legs]
+    own = np.where(legs.is_moving, own, 1.0)[chain.legs]
     states = chain.states * np.append(own, 1.0)[:, None, None] ** -np.arange(ORDERS)[:, None]
     return replace(chain, states=states, durations=chain.durations * own)
 
 
-def _quickest(legs: Legs, given: Array, limits: Limits, has_margin: MarginTest) -> Chain:
+def _quickest(legs: Legs, given: Array, limits: PathLimits, has_margin: Margin) -> Chain:
     limits = replace(limits, snap=_LEAD * min(has_margin.swing, _QUICKEST_SWING))
-    timing, found = _first_timing(legs, given, limits), []
-    for least in (*[0.5] * _QUICKENING, *[1.0] * _EASING):
+    timing, found = _first_timing(legs, given, limits), dict[float, Chain]()
+    for count in range(_QUICKENING + _EASING):
         chain = kept_within(legs, timing.chain(legs))
-        lawful = _slowed(chain, legs, _retime(timing, legs, chain, limits, least))
+        timing, haste = _retimed(timing, legs, chain, limits, quickens=count < _QUICKENING)
+        lawful = _slowed(chain, legs, haste)
         # Time that is lost by slowing a whole stretch counts twice, as it slows the cruises too.
         lost = abs(lawful.durations.sum() - chain.durations.sum())
-        found.append((lawful.durations.sum() + lost, lawful))
-    best = min(found, key=lambda entry: entry[0])[1]
+        found.setdefault(lawful.durations.sum() + lost, lawful)
+    best = found[min(found)]
     samples = np.stack([best.probed(k) for k in range(ORDERS)], axis=2).reshape(-1, ORDERS, 6)
     return _slowed(best, legs, np.full(len(given), slowdown_for(samples, has_margin, _HARDEST)))
 
 
 def path_through(
-    points: Waypoints, corridor: float | None, limits: Limits, has_margin: MarginTest
+    points: Waypoints, corridor: float | None, limits: PathLimits, has_margin: Margin
 ) -> Motion:
     legs, durations = _legs(points, corridor)
     if points.times is None:

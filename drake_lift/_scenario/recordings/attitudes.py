@@ -14,6 +14,7 @@ _SPINNING = 4.0  # rad/s. No load is turned this fast for long.
 
 
 def _is_upright(wxyz: Array, up: int) -> bool:
+    """Whether it is mostly tilted by less than 60°, of which sin²(θ/2) is a quarter."""
     others = [part for part in (1, 2, 3) if part != up + 1]
     return bool(np.nanmedian(np.sum(wxyz[:, others] ** 2, axis=1)) < 0.25)
 
@@ -58,13 +59,13 @@ def _three_turns(columns: Columns, account: Account) -> Array | None:
             if sorted(order := order or "xyz") != list("xyz"):
                 raise columns.refuse(f"the rotation type {order} is not known")
             known, degrees = np.nan_to_num(values)[:, list(map("xyz".index, order))], unit == "deg"
-            turns = (
-                Rotation.from_rotvec(known, degrees)
-                if kind == "r"
-                else Rotation.from_euler(order.upper(), known, degrees)
-            )
+            if kind == "r":
+                turns = Rotation.from_rotvec(known, degrees)
+            else:
+                turns = Rotation.from_euler(order.upper(), known, degrees)
             account.facts.append(f"attitude from {columns.named(*roles)}")
-            return np.asarray(np.roll(turns.as_quat(), 1, axis=1) + 0 * values.sum(axis=1)[:, None])
+            is_gap = np.isnan(values).any(axis=1, keepdims=True)
+            return np.where(is_gap, np.nan, turns.as_quat(scalar_first=True))
     return None
 
 
@@ -96,8 +97,8 @@ def angles_in(
         return angles_of(BodyState(quaternion=wxyz).rotation)
     if not set(_ANGLES) & set(columns.found):
         return None
-    level = np.zeros(len(columns.table.cells))
-    own = (
-        _angle(columns, r, times, account, gaps) if r in columns.found else level for r in _ANGLES
-    )
-    return np.column_stack(list(own))
+    angles = np.zeros((len(columns.table.cells), 3))
+    for k, role in enumerate(_ANGLES):
+        if role in columns.found:
+            angles[:, k] = _angle(columns, role, times, account, gaps)
+    return angles

@@ -13,7 +13,7 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError, brief
 from drake_lift._scenario.recordings.names import Meaning, body_named, meaning_of, words_of
 from drake_lift._scenario.recordings.reading import listed
-from drake_lift._scenario.recordings.table import Table
+from drake_lift._scenario.recordings.table import Sheet
 
 _LENGTHS = {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001}
 _NAMING = re.compile(r"(rigid )?(body|subject|object|segment)( name| id)?|name|.*child frame id")
@@ -35,7 +35,7 @@ def chosen_body(bodies: Mapping[str, str], wanted: str | None, path: Path) -> st
     raise InputError(f"{path}: {fault}. Set trajectory.body to one of: {choices}")
 
 
-def rows_of_one_body(table: Table, wanted: str | None) -> tuple[Table, str]:
+def rows_of_one_body(table: Sheet, wanted: str | None) -> tuple[Sheet, str]:
     """Some tables have a row for each body, and a column that names it."""
     is_timed = any(meaning_of(name).role == "t" for name in table.names)
     for i, name in enumerate(table.names if is_timed else ()):
@@ -46,7 +46,7 @@ def rows_of_one_body(table: Table, wanted: str | None) -> tuple[Table, str]:
             if all(cells) and (takes_turns or wanted in cells):
                 bodies = {cell: body_named(cell) for cell in dict.fromkeys(cells)}
                 body = chosen_body(bodies, wanted, table.path)
-                return table.rows([k for k, cell in enumerate(cells) if cell == body]), body
+                return table.rows(np.array([cell == body for cell in cells])), body
     return table, ""
 
 
@@ -54,7 +54,7 @@ def rows_of_one_body(table: Table, wanted: str | None) -> tuple[Table, str]:
 class Columns:
     """`found` has the column of each role, and `times` those that may be the time."""
 
-    table: Table
+    table: Sheet
     names: tuple[str, ...]
     meanings: tuple[Meaning, ...]
     found: dict[str, int] = field(default_factory=dict)
@@ -64,19 +64,14 @@ class Columns:
 
     def of_body(self, wanted: str | None, usual: str = "") -> "Columns":
         groups: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-        for index, (role, _, body, _) in enumerate(self.meanings):
-            if role not in (None, "t"):
-                groups[body][role or ""].append(index)
+        for index, meaning in enumerate(self.meanings):
+            if meaning.role and meaning.role != "t":
+                groups[meaning.body][meaning.role].append(index)
         for own in groups.values():
-            if (
-                len(
-                    numbered := sorted(role for role in own if role[0] == "p" and role[1].isdigit())
-                )
-                == 3
-            ):
-                own.update(
-                    {a: own.pop(r) for a, r in zip("xyz", numbered, strict=True) if a not in own}
-                )
+            numbered = sorted(role for role in own if re.match(r"p\d", role))
+            if len(numbered) == 3:
+                pairs = zip("xyz", numbered, strict=True)
+                own.update({axis: own.pop(role) for axis, role in pairs if axis not in own})
         bodies = {name: name for name, own in groups.items() if {"x", "y", "z"} <= set(own)}
         body = usual if usual in bodies else ""
         if bodies and (wanted is not None or body not in bodies):
@@ -88,8 +83,8 @@ class Columns:
             roles = dict(groups[name]) | roles
         for role, (first, *others) in roles.items():
             if others:
-                names = self.names[first], self.names[others[0]]
-                raise self.refuse(f"both {names[0]} and {names[1]} could be {role}")
+                both = f"both {self.names[first]} and {self.names[others[0]]}"
+                raise self.refuse(f"{both} could be {role}")
         found = {role: own[0] for role, own in roles.items()}
         if bodies and self.meanings[found["x"]].is_ned and not self.meanings[found["z"]].is_ned:
             found["x"], found["y"] = found["y"], found["x"]  # East, north and up.

@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from drake_lift._model.errors import InputError
-from drake_lift._scenario.recordings.table import Table
+from drake_lift._scenario.recordings.table import Sheet
 
 ULOG, EXTRACTED = "a ULog", "# Extracted from "
 _HEAD = 12  # Lines, in which Motive's header ends.
 _VICON_HEADER = re.compile(
     r'^[ "]*frame[ "]*([,;\t])[ "]*sub.?frame[ "]*\1.*\bt?x\b.*$', re.I | re.M
 )
+_OF_PX4 = {"timestamp_sample", "xy_valid", "yawspeed", "position[0]"}
 _VICON = {"x": "x", "y": "y", "z": "z", "tx": "x", "ty": "y", "tz": "z"}
 
 
@@ -37,8 +38,7 @@ def _plain(name: str) -> str:
 
 
 def _with_header(lines: list[str], names: list[str], delimiter: str, rows: slice) -> str:
-    start = rows.start
-    return "\n".join([*[""] * (start - 1), delimiter.join(names), *lines[rows]])
+    return "\n".join([*[""] * (rows.start - 1), delimiter.join(names), *lines[rows]])
 
 
 def _motive(lines: list[str], first: int, path: Path) -> Export:
@@ -51,18 +51,16 @@ def _motive(lines: list[str], first: int, path: Path) -> Export:
     # Between the names and the quantities, the rows differ from one version to the next.
     kinds, bodies, *_, quantities = titles
     rotation = settings.get("rotation type", "quaternion")
-    turn = (
-        "quaternion/{}" if rotation == "quaternion" else f"eulerxyz/{{}} [deg {_plain(rotation)}]"
-    )
+    euler = f"eulerxyz/{{}} [deg {_plain(rotation)}]"
+    turn = "quaternion/{}" if rotation == "quaternion" else euler
     forms = {"position": f"position/{{}} [{settings.get('length units', '')}]", "rotation": turn}
     has_bodies, names = "rigid body" in map(str.lower, kinds), ["frame", "time [s]"]
     columns = zip_longest(kinds, bodies, quantities, rows[last], fillvalue="")
     for kind, name, what, axis in list(columns)[2:]:
         is_wanted = kind.lower() == "rigid body" or not has_bodies
         form = forms.get(what.lower()) if is_wanted else None
-        names.append(
-            f"{_plain(name)}/{form.format(axis)}" if form else _plain(f"{name} {kind}") + "_"
-        )
+        unused = _plain(f"{name} {kind}") + "_"
+        names.append(f"{_plain(name)}/{form.format(axis)}" if form else unused)
     start = first + last + 1
     return Export(_with_header(lines, names, delimiter, slice(start, None)), "Motive's CSV")
 
@@ -97,9 +95,8 @@ def _vicon(lines: list[str], header: int, delimiter: str, path: Path) -> Export:
 def export_in(text: str, path: Path) -> Export:
     """Raises InputError for a kind of file that is known, and is not read."""
     head = text[:2000].lstrip()
-    if head.startswith("QGC WPL") or (
-        head.startswith("{") and re.search(r'"(mission|fileType)"', text)
-    ):
+    is_plan = head.startswith("{") and re.search(r'"(mission|fileType)"', text)
+    if is_plan or head.startswith("QGC WPL"):
         raise InputError(
             f"{path}:1: is a QGroundControl or Mission Planner mission, which is not read: it has"
             " one vehicle's latitudes and longitudes. Give the load's waypoints, in metres"
@@ -119,24 +116,19 @@ def export_in(text: str, path: Path) -> Export:
     return Export(text)
 
 
-def tool_of(table: Table) -> str:
+def tool_of(table: Sheet) -> str:
     """By the names of its columns. It is empty for a table like any other."""
     names = {re.sub("[ -]", "_", name) for name in table.names}
     if "__time" in names:
         return "PlotJuggler's CSV"
     if any(name.startswith("field.") for name in names):
         return "rostopic's CSV"
-    if "timestamp" in names and names & {
-        "timestamp_sample",
-        "xy_valid",
-        "yawspeed",
-        "position[0]",
-    }:
+    if "timestamp" in names and names & _OF_PX4:
         return "ulog2csv's CSV"
     return "a flight's log" if {"payload_x", "reference_x"} <= names else ""
 
 
-def refuse_kitti(table: Table) -> None:
+def refuse_kitti(table: Sheet) -> None:
     if table.width == 12 and not table.names:
         R = np.array([table.column(i, gaps=True)[0] for i in range(12)]).reshape(3, 4)[:, :3]
         if np.allclose(np.clip(R, -9, 9) @ np.clip(R, -9, 9).T, np.eye(3), atol=0.01):

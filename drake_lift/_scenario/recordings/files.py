@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
@@ -20,6 +21,7 @@ from drake_lift._scenario.recordings.names import (
     LIKE_A_TIME,
     LIKE_AN_ATTITUDE,
     UNITS,
+    Meaning,
     legacy_meaning_of,
     meaning_of,
 )
@@ -29,51 +31,45 @@ from drake_lift._scenario.recordings.reading import (
     LONGEST,
     Account,
     Reading,
-    lines_named,
     listed,
 )
 from drake_lift._scenario.recordings.samples import SPARSE, Samples, mended, smooth_path
-from drake_lift._scenario.recordings.table import Table, parse_table
+from drake_lift._scenario.recordings.table import Sheet, parse_table
 from drake_lift._scenario.recordings.text import decoded
 from drake_lift._scenario.recordings.times import times_in, waits_in
 
+# These bound the time and the memory of loading. The rows are over an hour's at 100 Hz.
 MAX_FILE_SIZE = 100_000_000
 MAX_ROWS = 500_000
 MAX_WAYPOINTS = 10_000
 
 _TUM = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
-_STEEPEST_DEG = 75.0
+_STEEPEST_DEG = 75.0  # Steeper is far likelier a misread attitude. At 90° the angles are singular.
 _PX4_TOPIC = re.compile(r"vehicle_(local_position|\w*odometry)|trajectory_setpoint|/fmu/")
 _TICKS = {ULOG: "us", "ulog2csv's CSV": "us", "rostopic's CSV": "ns"}  # Each one's unit of time.
 _FROM_PX4 = (ULOG, "ulog2csv's CSV")
 
 
-def _without_placeholders(table: Table, account: Account) -> Table:
+def _without_placeholders(table: Sheet, account: Account) -> Sheet:
     """pandas numbers the columns that have no names, and its rows. MATLAB calls them Var1 on."""
     if table.names and all(re.fullmatch(r"var\d+", name) for name in table.names):
         return replace(table, names=())
     first = [cell.strip() for cell in table.cells[0]]
     has_index = first[:1] == [""]
     numbers = list(map(str, range(table.width - has_index)))
-    if (
-        table.names
-        or table.delimiter == " "
-        or first[has_index:] != numbers
-        or len(table.cells) < 2
-    ):
+    is_numbered = first[has_index:] == numbers and len(table.cells) > 1
+    if table.names or table.delimiter == " " or not is_numbered:
         return table
-    if not has_index and any(
-        re.fullmatch(r"\s*-?\d+\s*", c) for row in table.cells[1:] for c in row
-    ):
-        account.doubts.append(
-            f"line {table.lines[0]} is taken for pandas' header. If not, add a header x,y,z"
-        )
+    is_whole = (re.fullmatch(r"\s*-?\d+\s*", cell) for row in table.cells[1:] for cell in row)
+    if not has_index and any(is_whole):
+        advice = "If not, add a header x,y,z"
+        account.doubts.append(f"line {table.lines[0]} is taken for pandas' header. {advice}")
     account.facts.append("pandas' numbers for its header")
     cells = [row[has_index:] for row in table.cells[1:]]
     return replace(table, cells=cells, lines=table.lines[1:])
 
 
-def _with_units(table: Table) -> Table:
+def _with_units(table: Sheet) -> Sheet:
     """From a row of them under the header."""
     if not set(table.subtitles) & UNITS:
         return table
@@ -81,7 +77,7 @@ def _with_units(table: Table) -> Table:
     return replace(table, names=tuple(f"{n} [{unit}]" if unit in UNITS else n for n, unit in pairs))
 
 
-def _columns(table: Table, reading: Reading) -> Columns:
+def _columns(table: Sheet, reading: Reading, meaning: Callable[[str], Meaning]) -> Columns:
     unnamed = {3: ("x", "y", "z"), 33: ("duration", *COEFFICIENTS)}
     if table.delimiter in " \t" or reading.format == "tum":
         unnamed[8] = _TUM
@@ -91,12 +87,9 @@ def _columns(table: Table, reading: Reading) -> Columns:
     if not names:
         refuse_kitti(table)
         doubt = "the order of the quaternion" if table.width in (7, 8) else "what they hold"
-        raise Columns(table, (), ()).refuse(
-            f"has {table.width} columns and no header, so {doubt} is unclear"
-        )
-    return Columns(
-        table, names, tuple(map(legacy_meaning_of if reading.legacy else meaning_of, names))
-    )
+        cause = f"has {table.width} columns and no header, so {doubt} is unclear"
+        raise Columns(table, (), ()).refuse(cause)
+    return Columns(table, names, tuple(map(meaning, names)))
 
 
 def _frame(columns: Columns, heights: Array, tool: str, reading: Reading, account: Account) -> str:
@@ -125,7 +118,7 @@ def _poses(columns: Columns, positions: Array, angles: Array | None, frame: str)
     return np.asarray(poses * (np.tile(MIRROR, 2) if frame == "z_down" else 1))
 
 
-def _refuse_steep(table: Table, poses: Array) -> None:
+def _refuse_steep(table: Sheet, poses: Array) -> None:
     tilt = np.degrees(np.arccos(np.cos(poses[:, 3]) * np.cos(poses[:, 4])))
     for row in np.flatnonzero(tilt > _STEEPEST_DEG)[:1]:
         raise table.refuse(
@@ -136,44 +129,35 @@ def _refuse_steep(table: Table, poses: Array) -> None:
         )
 
 
-def _tell_of_the_rest(
-    columns: Columns, account: Account, *, is_timed: bool, is_turned: bool
-) -> None:
-    rest = [
-        name for i, name in enumerate(columns.names) if i not in columns.used and name.strip("_ ")
-    ]
+def _tell_of_the_rest(columns: Columns, account: Account, *, timed: bool, turned: bool) -> None:
+    unused = (name for i, name in enumerate(columns.names) if i not in columns.used)
+    rest = [name for name in unused if name.strip("_ ")]
     if rest:
         account.facts.append(f"ignored: {listed([name.rstrip('_') for name in rest])}")
     pairs = zip(columns.names, columns.meanings, strict=True)
     others = {name for name, own in pairs if own.role != "t" and own.body in columns.others}
     advice = "To use it, name every column in trajectory.columns"
-    for pattern, what, is_used in (
-        (LIKE_A_TIME, "a time", is_timed),
-        (LIKE_AN_ATTITUDE, "an attitude", is_turned),
-    ):
+    kinds = (LIKE_A_TIME, "a time", timed), (LIKE_AN_ATTITUDE, "an attitude", turned)
+    for pattern, what, is_used in kinds:
         if not is_used and (like := [n for n in rest if pattern.search(n) and n not in others]):
             account.doubts.append(f"{listed(like)} may be {what}, but is not used. {advice}")
 
 
 def _without_blanks(columns: Columns, positions: Array) -> tuple[Columns, Array]:
-    is_there = np.isfinite(positions).all(axis=1)
-    table = (
-        columns.table if is_there.all() else columns.table.rows(np.flatnonzero(is_there).tolist())
-    )
+    is_there = np.asarray(np.isfinite(positions).all(axis=1))
+    table = columns.table.rows(is_there)
     if not table.cells:
         raise InputError(f"{table.path}: has no row with a position")
     return replace(columns, table=table), positions[is_there]
 
 
-def _tell_of_blanks(whole: Table, samples: Samples, tool: str, account: Account) -> None:
+def _tell_of_blanks(whole: Sheet, samples: Samples, tool: str, account: Account) -> None:
     """PlotJuggler leaves blanks in the rows of its other topics."""
-    lines, steps = np.array(whole.lines), np.diff(samples.times)
-    blanks = np.flatnonzero(~np.isin(lines, samples.table.lines))
+    is_blank, steps = ~np.isin(whole.lines, samples.table.lines), np.diff(samples.times)
     if "PlotJuggler" in tool:
         is_gap = np.pad(steps > 1.5 * np.median(steps), 1)
-        blanks = blanks[is_gap[np.searchsorted(samples.table.lines, lines[blanks])]]
-    if len(blanks):
-        account.doubts.append(f"the position is missing at {lines_named(lines, blanks)}. Bridged")
+        is_blank &= is_gap[np.searchsorted(samples.table.lines, whole.lines)]
+    account.tell_of(whole.lines, np.flatnonzero(is_blank), "the position is missing at {}. Bridged")
 
 
 def _path_in(
@@ -202,7 +186,7 @@ def _path_in(
     waits = None if is_sampled else waits_in(columns)
     has_tilt = {"roll", "pitch", "qw", "q1", "rx", "ex"} & set(columns.found)
     is_turned = (angles is not None and bool(has_tilt)) or reading.positions_only
-    _tell_of_the_rest(columns, account, is_timed=times is not None, is_turned=is_turned)
+    _tell_of_the_rest(columns, account, timed=times is not None, turned=is_turned)
     if not (is_sampled and gaps):
         poses[:, 3:] = np.unwrap(poses[:, 3:], axis=0)
         _refuse_steep(table, poses)
@@ -221,9 +205,8 @@ def _path_in(
                 _refuse_steep(samples.table, samples.poses)
             return smooth_path(samples, reading)
     if len(poses) > MAX_WAYPOINTS:
-        raise InputError(
-            f"{table.path}: has {len(poses)} waypoints, over the limit of {MAX_WAYPOINTS}"
-        )
+        cause = f"has {len(poses)} waypoints, over the limit of {MAX_WAYPOINTS}"
+        raise InputError(f"{table.path}: {cause}")
     return Waypoints(poses, times, waits)
 
 
@@ -239,12 +222,11 @@ def read_path(data: bytes, path: Path, reading: Reading) -> tuple[Motion | Waypo
     if not table.cells:
         raise InputError(f"{path}: has no rows of numbers")
     if not reading.legacy:
-        table, body = rows_of_one_body(
-            _without_placeholders(_with_units(table), account), reading.body
-        )
+        table = _without_placeholders(_with_units(table), account)
+        table, body = rows_of_one_body(table, reading.body)
         export = replace(export, tool=export.tool or tool_of(table))
-    usual = "payload" * ("payload_x" in table.names)
-    columns = _columns(table, reading).of_body(None if body else reading.body, usual)
+    usual = "payload" if "payload_x" in table.names else ""
+    columns = _columns(table, reading, meaning).of_body(None if body else reading.body, usual)
     content: Motion | Waypoints
     if reading.format == "polynomial" or "x^0" in columns.found:
         content, kind = polynomial_in(columns, reading), "polynomial pieces"
@@ -252,7 +234,7 @@ def read_path(data: bytes, path: Path, reading: Reading) -> tuple[Motion | Waypo
     else:
         content = _path_in(columns, export, reading, account)
         kind = "waypoints" if isinstance(content, Waypoints) else "samples"
-    tool = export.tool or "the TUM format" * (columns.names == _TUM) or "a table"
-    whose = f" of {listed([body or columns.body])}" * bool(body or columns.body)
-    account.facts.insert(0, f"{listed([path.name])} is read as {tool}, with {kind}{whose}")
-    return content, account
+    tool = export.tool or ("the TUM format" if columns.names == _TUM else "a table")
+    whose = f" of {listed([body or columns.body])}" if body or columns.body else ""
+    headline = f"{listed([path.name])} is read as {tool}, with {kind}{whose}"
+    return content, replace(account, headline=headline)

@@ -6,7 +6,7 @@ from scipy.ndimage import median_filter
 from drake_lift._model.algebra import Array
 
 _SUDDEN = 5.0  # A jump is this many times the steps round it.
-_WINDOW = 11  # Steps
+_WINDOW = 11  # Steps. Their median withstands five that jump.
 _FRESH = 0.08  # If fewer samples than this differ from the last, the body is still.
 _AT_AN_END = 3  # Samples. So few before a jump, or after one, are the wrong ones.
 

@@ -65,7 +65,7 @@ def _words_and_unit(name: str) -> tuple[list[str], str]:
     if len(words) > 1 and words[-1] in UNITS:
         return words[:-1], words[-1]
     if words and (glued := re.fullmatch(r"(time|timestamp)(\w+)", words[-1])) and glued[2] in UNITS:
-        return [*words[:-1], glued[1]], glued[2] * (glued[2] != "s")
+        return [*words[:-1], glued[1]], "" if glued[2] == "s" else glued[2]  # That is a plural.
     return words, ""
 
 
@@ -74,8 +74,7 @@ def _part_of_a_pose(words: list[str]) -> tuple[str, list[str]] | None:
     for count in (1, 2, 3, 4):
         for pattern, kind in _KINDS.items():
             if match := re.fullmatch(f"(?:{pattern})0?([wxyz0-4])", "".join(words[-count:])):
-                is_numbered = match[1].isdecimal()
-                return (kind or "p" * is_numbered) + match[1], words[:-count]
+                return (kind or ("p" if match[1].isdecimal() else "")) + match[1], words[:-count]
     if words[-1] in ("x", "y", "z", *_ANGLES, *_COMPASS):
         is_angle, wrapper = words[-1] in _ANGLES, f"{_QUATERNIONS}|euler|rpy"
         rest = [word for word in words[:-1] if not (is_angle and re.fullmatch(wrapper, word))]
@@ -100,15 +99,13 @@ def meaning_of(name: str) -> Meaning:
         is_bare = len(rest) == len(words) - 1  # As in vel_x, and not in a/position/x.
         if is_bare and rest and _NOT_A_POSE.fullmatch(rest[-1]):
             return Meaning(None)
-        return Meaning(
-            role, unit, body_named(" ".join(rest)), words[-1] in _COMPASS and words[-1] != "up"
-        )
+        is_ned = words[-1] in _COMPASS and words[-1] != "up"
+        return Meaning(role, unit, body_named(" ".join(rest)), is_ned)
     if re.search(r"(^|stamp.)(nsecs?|nanosec)$", bare):
         return Meaning("nanoseconds")
     if any(map(_TIME.fullmatch, words)):
-        return Meaning(
-            "t", unit or "s" * (words[-1] in ("sec", "secs", "seconds")), " ".join(words)
-        )
+        implied = "s" if words[-1] in ("sec", "secs", "seconds") else ""
+        return Meaning("t", unit or implied, " ".join(words))
     return Meaning(None)
 
 
@@ -129,7 +126,7 @@ def legacy_meaning_of(name: str) -> Meaning:
     if match := _FIRST_UNIT.search(name := name.lower()):
         name, unit = name[: match.start()], (match[1] or match[2] or "").strip()
     bare = re.sub(r"[\s_.\-]", "", name)
-    roles = (
-        m.expand(r) for pattern, r in _FIRST_ROLES.items() if (m := re.fullmatch(pattern, bare))
-    )
-    return Meaning(next(roles, None), _SPELLINGS.get(unit, unit))
+    for pattern, role in _FIRST_ROLES.items():
+        if match := re.fullmatch(pattern, bare):
+            return Meaning(match.expand(role), _SPELLINGS.get(unit, unit))
+    return Meaning(None, _SPELLINGS.get(unit, unit))

@@ -19,7 +19,8 @@ def polynomial_in(columns: Columns, reading: Reading) -> Motion:
         raise table.refuse(row, f"{cause}, but this one is {durations[row]:g}")
     # Indexed by piece, coordinate and ascending power.
     pieces = columns.values(*COEFFICIENTS).reshape(-1, 4, 8)
-    pieces[:, 3] *= not reading.positions_only
+    if reading.positions_only:
+        pieces[:, 3] = 0.0
     terms = np.clip(pieces, -1e30, 1e30) * durations[:, None, None] ** np.arange(8)
     for row in np.flatnonzero(np.abs(terms).max(axis=(1, 2)) > FARTHEST)[:1]:
         raise table.refuse(row, f"this piece reaches beyond {FARTHEST:g} m")
@@ -30,13 +31,10 @@ def polynomial_in(columns: Columns, reading: Reading) -> Motion:
     jumps = np.linalg.norm(gaps[:, :3], axis=1), np.linalg.norm(kinks, axis=1), turns
     for sizes, (what, tolerance, unit) in zip(jumps, _JOINT_TOLERANCES, strict=True):
         if len(joints := np.flatnonzero(sizes > tolerance)):
-            later = ", ".join(
-                f"line {table.lines[j + 1]} ({sizes[j]:.2g} {unit})" for j in joints[1:6]
-            )
-            cause = (
-                f"the {what} jumps by {sizes[joints[0]]:.2g} {unit} where this row's piece begins"
-            )
-            raise table.refuse(joints[0] + 1, cause + (f", and again at {later}" if later else ""))
+            first, *rest = joints[:6]
+            cause = f"the {what} jumps by {sizes[first]:.2g} {unit} where this row's piece begins"
+            later = ", ".join(f"line {table.lines[j + 1]} ({sizes[j]:.2g} {unit})" for j in rest)
+            raise table.refuse(first + 1, cause + (f", and again at {later}" if later else ""))
 
     pieces[:, 1:] *= -1 if reading.frame == "z_down" else 1
     if reading.frame == "y_up":

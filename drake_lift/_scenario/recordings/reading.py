@@ -2,9 +2,14 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from drake_lift._model.algebra import Array
 
-LONGEST, FARTHEST = 86_400.0, 1e7  # s and m, of any path.
+LONGEST, FARTHEST = (
+    86_400.0,
+    1e7,
+)  # s and m, of any path: a day, and a quarter of the Earth's girth.
 
 
 @dataclass(frozen=True)
@@ -20,29 +25,26 @@ class Reading:
     frame: str | None
     smoothing: float
     max_gap: float | None
-    legacy: bool
+    legacy: bool | None
 
 
 @dataclass
 class Account:
-    """`facts` say how a file was read. `doubts` are warnings."""
+    """`headline` and `facts` say how a file was read. `doubts` are warnings."""
 
+    headline: str = ""
     facts: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
+    def tell_of(self, lines: list[int], rows: Array, doubt: str) -> None:
+        """If there are any `rows`, as rising indices into `lines`. `{}` becomes "lines 4–6, 9"."""
+        if len(rows):
+            runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)
+            spans = [f"{lines[a]}–{lines[z[-1]]}" if z else f"{lines[a]}" for a, *z in runs]
+            word = "lines" if len(rows) > 1 else "line"
+            self.doubts.append(doubt.format(f"{word} {listed(spans, 12)}"))
+
 
 def listed(words: list[str], most: int = 8) -> str:
-    rest = f" and {len(words) - most} more" * (len(words) > most)
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join("".join(filter(str.isprintable, word[:60])) for word in words[:most]) + rest
-
-
-def lines_named(lines: Array, rows: Array) -> str:
-    """As in "lines 4–6, 9", for the rising indices `rows` into `lines`."""
-    runs: list[list[int]] = []
-    for row in rows.tolist():
-        if runs and row == runs[-1][1] + 1:
-            runs[-1][1] = row
-        else:
-            runs.append([row, row])
-    spans = [f"{lines[a]}" if a == b else f"{lines[a]}–{lines[b]}" for a, b in runs]
-    return f"line{'s' * (len(rows) > 1)} {listed(spans, 12)}"

@@ -43,10 +43,8 @@ def _poses_in(message: Any, topic: str, arrival: int) -> Iterator[tuple[str, tup
         name = own.child_frame_id if own is not message else topic
         stamp = getattr(getattr(own, "header", None), "stamp", None)
         time = (stamp and stamp.sec * 10**9 + stamp.nanosec) or arrival
-        while inner := next(
-            (getattr(own, k) for k in ("pose", "transform", "point") if hasattr(own, k)), None
-        ):
-            own = inner
+        while key := next((k for k in ("pose", "transform", "point") if hasattr(own, k)), None):
+            own = getattr(own, key)
         p = getattr(own, "position", getattr(own, "translation", own))
         q = getattr(own, "orientation", getattr(own, "rotation", None))
         yield name, (time, p.x, p.y, p.z, *((q.w, q.x, q.y, q.z) if q else ()))
@@ -74,7 +72,7 @@ def _from_ulog(path: Path, body: str | None) -> tuple[str, list[str], Rows]:
     with contextlib.redirect_stdout(io.StringIO()):  # It prints what it finds damaged.
         topics = ULog(str(path)).data_list
     found = {
-        own.name + f"_{own.multi_id}" * bool(own.multi_id): own.data
+        f"{own.name}_{own.multi_id}" if own.multi_id else own.name: own.data
         for own in topics
         if {"x", "y", "z"} <= set(own.data) or "position[2]" in own.data
         if not own.name.startswith(("sensor", "vehicle_mag", "vehicle_imu"))

@@ -10,10 +10,11 @@ from drake_lift._laws.paths.smoothing import smoothed
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
 from drake_lift._scenario.recordings.glitches import excursions, zeroed
-from drake_lift._scenario.recordings.reading import Account, Reading, lines_named
-from drake_lift._scenario.recordings.table import Table
+from drake_lift._scenario.recordings.reading import Account, Reading
+from drake_lift._scenario.recordings.table import Sheet
 
 SPARSE = 0.5  # s. Timed rows that are further apart are waypoints, not samples.
+# The least that counts as a glitch, far above the noise of motion capture.
 _JUMP, _FLIP = 0.03, 0.5  # m; and between rotation matrices, which is 20°.
 _LONGEST_FLIP = 3.0  # s. Markers can stay confused for long, but the position is good meanwhile.
 
@@ -22,16 +23,12 @@ _LONGEST_FLIP = 3.0  # s. Markers can stay confused for long, but the position i
 class Samples:
     """A row of `poses` for each of the table's. Its angles may be NaN."""
 
-    table: Table
+    table: Sheet
     times: Array
     poses: Array
 
     def rows(self, are_kept: Array) -> "Samples":
-        table = self.table.rows(np.flatnonzero(are_kept).tolist())
-        return Samples(table, self.times[are_kept], self.poses[are_kept])
-
-    def lines(self, are_meant: Array) -> str:
-        return lines_named(np.array(self.table.lines), np.flatnonzero(are_meant))
+        return Samples(self.table.rows(are_kept), self.times[are_kept], self.poses[are_kept])
 
     def longest_gap(self, reading: Reading) -> float:
         return reading.max_gap or max(SPARSE, 10 * float(np.median(np.diff(self.times))))
@@ -41,58 +38,44 @@ class Samples:
             raise InputError(f"{self.table.path}: needs at least 4 samples, over at least 0.1 s")
 
 
-def _positions_mended(samples: Samples, reading: Reading, account: Account) -> Samples:
-    if (is_zero := zeroed(samples.poses[:, :3])).any():
-        account.doubts.append(f"the position is all zeros at {samples.lines(is_zero)}. Bridged")
-        samples = samples.rows(~is_zero)
-    samples.require_enough()
-    times, longest = samples.times, samples.longest_gap(reading)
-    is_wrong, lasting = excursions(times, samples.poses[:, :3], _JUMP, longest)
-    if is_wrong.any():
-        account.doubts.append(f"the position jumps away at {samples.lines(is_wrong)}. Bridged")
-    if len(lasting):
-        where = lines_named(np.array(samples.table.lines), lasting)
-        account.doubts.append(f"the position jumps for good at {where}. The path follows it")
-    return samples.rows(~is_wrong) if is_wrong.any() else samples
+def _without(samples: Samples, is_wrong: Array, fault: str, account: Account) -> Samples:
+    account.tell_of(samples.table.lines, np.flatnonzero(is_wrong), fault + " at {}. Bridged")
+    (samples := samples.rows(~is_wrong)).require_enough()
+    return samples
 
 
 def mended(samples: Samples, reading: Reading, account: Account) -> Samples:
     """Without the positions that are wrong, and with such attitudes filled in."""
     samples.require_enough()
-    samples = _positions_mended(samples, reading, account)
-    samples.require_enough()
-    times, angles = samples.times, samples.poses[:, 3:]
+    samples = _without(samples, zeroed(samples.poses[:, :3]), "the position is all zeros", account)
+    lines, longest = samples.table.lines, samples.longest_gap(reading)
+    is_wrong, lasting = excursions(samples.times, samples.poses[:, :3], _JUMP, longest)
+    samples = _without(samples, is_wrong, "the position jumps away", account)
+    account.tell_of(lines, lasting, "the position jumps for good at {}. The path follows it")
+
+    times, angles, lines = samples.times, samples.poses[:, 3:], samples.table.lines
     is_known = np.isfinite(angles.sum(axis=1))
     if is_known.sum() < 4:
         raise InputError(f"{samples.table.path}: has no attitudes. Set trajectory.positions_only")
-    if not is_known.all():
-        account.doubts.append(f"the attitude is missing at {samples.lines(~is_known)}. Bridged")
+    account.tell_of(lines, np.flatnonzero(~is_known), "the attitude is missing at {}. Bridged")
     rows = np.flatnonzero(is_known)
     matrices = Rotation.from_euler("xyz", angles[rows]).as_matrix().reshape(-1, 9)
     longest = max(samples.longest_gap(reading), _LONGEST_FLIP)
     is_wrong, lasting = excursions(times[rows], matrices, _FLIP, longest)
-    lines = np.array(samples.table.lines)
-    if is_wrong.any():
-        account.doubts.append(
-            f"the attitude flips at {lines_named(lines, rows[is_wrong])}. Bridged"
-        )
-    if len(lasting):
-        where = lines_named(lines, rows[lasting])
-        account.doubts.append(f"the attitude jumps for good at {where}. The path follows it")
+    account.tell_of(lines, rows[is_wrong], "the attitude flips at {}. Bridged")
+    account.tell_of(lines, rows[lasting], "the attitude jumps for good at {}. The path follows it")
     rows = rows[~is_wrong]
     filled = [np.interp(times, times[rows], own) for own in np.unwrap(angles[rows], axis=0).T]
-    return Samples(
-        samples.table, times - times[0], np.column_stack([samples.poses[:, :3], *filled])
-    )
+    poses = np.column_stack([samples.poses[:, :3], *filled])
+    return Samples(samples.table, times - times[0], poses)
 
 
 def _across_gaps(times: Array, poses: Array, least: float, step: float) -> tuple[Array, Array]:
     """With more samples, on the straight line across each gap that is longer than `least`."""
     gaps = np.flatnonzero(np.diff(times) > least)
     counts = np.ceil((times[gaps + 1] - times[gaps]) / step).astype(int)
-    more = (
-        np.linspace(times[i], times[i + 1], n + 2)[1:-1] for i, n in zip(gaps, counts, strict=True)
-    )
+    spans = zip(times[gaps], times[gaps + 1], counts, strict=True)
+    more = (np.linspace(start, end, count + 2)[1:-1] for start, end, count in spans)
     filled = np.sort(np.concatenate([times, *more]))
     return filled, np.column_stack([np.interp(filled, times, own) for own in poses.T])
 
@@ -108,10 +91,8 @@ def smooth_path(samples: Samples, reading: Reading) -> Motion:
     times, poses = samples.times[keep], samples.poses[keep]
     usual = float(np.median(np.diff(times)))
     cutoff = min(2 * np.pi * reading.smoothing, 2 / usual)
-    step, long = (
-        max(usual, 0.2 / cutoff),
-        np.inf if reading.legacy else max(3 / cutoff, 2.5 * usual),
-    )
+    step = max(usual, 0.2 / cutoff)
+    long = np.inf if reading.legacy else max(3 / cutoff, 2.5 * usual)  # Half the cutoff's period.
     when, values = _across_gaps(times, poses, long, step)
     position, angles = (
         smoothed(when, own, np.ones(len(when)), cutoff, from_rest=False)
@@ -126,5 +107,6 @@ def smooth_path(samples: Samples, reading: Reading) -> Motion:
         f" RMS from its {len(times)} samples, and at most {round(most, 3):.3g} mm"
         f" and {round(turn, 3):.2g}°"
     )
-    note += ", also from the straight lines across its gaps" * (len(when) > len(times))
+    if len(when) > len(times):
+        note += ", also from the straight lines across its gaps"
     return Motion(position, angles, last=times[-1], notes=(note,))

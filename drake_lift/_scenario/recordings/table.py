@@ -1,9 +1,11 @@
 """Reads tables of numbers as people and spreadsheets save them."""
 
+import contextlib
 import csv
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +19,11 @@ _TRAILING_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[-+]?[0-9]+)?|[-+]?(nan|inf)", re.I)
 _SPACES = {0xA0: " ", 0x202F: " ", 0x2212: "-", 0x200B: None, 0xFEFF: None}
 _NOTHING = {"", "nan", "-nan", "+nan", "-nan(ind)", "na", "n/a", "#n/a", "null", "none"}
-_LONGEST_PREAMBLE = 100
+_LONGEST_PREAMBLE = 100  # Lines. It bounds the search for a header in a file that has none.
 
 
 @dataclass(frozen=True)
-class Table:
+class Sheet:
     """Rows of cells, all of one length. A cell becomes a number when its column is asked for."""
 
     path: Path
@@ -40,10 +42,9 @@ class Table:
     def refuse(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.path}:{self.lines[row]}: {cause}")
 
-    def rows(self, kept: list[int]) -> "Table":
-        return replace(
-            self, cells=[self.cells[i] for i in kept], lines=[self.lines[i] for i in kept]
-        )
+    def rows(self, are_kept: Array) -> "Sheet":
+        cells = list(compress(self.cells, are_kept))
+        return replace(self, cells=cells, lines=list(compress(self.lines, are_kept)))
 
     def texts(self, index: int) -> list[str]:
         texts = [row[index] for row in self.cells]
@@ -54,14 +55,11 @@ class Table:
         texts = self.texts(index)
         if gaps:
             texts = ["nan" if text.strip().lower() in _NOTHING else text for text in texts]
-        try:
+        with contextlib.suppress(ValueError):
             values = np.array(texts, dtype=float)
-            if (np.isfinite(values) | (gaps & np.isnan(values))).all() and "_" not in "".join(
-                texts
-            ):
+            is_allowed = np.isfinite(values) | (gaps & np.isnan(values))
+            if is_allowed.all() and "_" not in "".join(texts):  # Python would read 1_000.
                 return values
-        except ValueError:
-            pass
         row = next(i for i, t in enumerate(texts) if not (_is_finite(t) or (gaps and t == "nan")))
         name = self.names[index] if self.names else index + 1
         cell = self.cells[row][index].strip()
@@ -122,7 +120,7 @@ def _names(line: str) -> list[str]:
     return [name.strip().lower() for name in _split(line, delimiter)]
 
 
-def parse_table(text: str, path: Path, knows: Callable[[str], bool]) -> Table:
+def parse_table(text: str, path: Path, knows: Callable[[str], bool]) -> Sheet:
     """Skips comments, blank rows and titles, and takes the separator from the first row of numbers.
 
     The header is the nearest line above that row in which the caller `knows` two of the names.
@@ -140,7 +138,7 @@ def _header(lines: list[tuple[int, str]], knows: Callable[[str], bool]) -> tuple
     return next((entry for entry in candidates if sum(map(knows, entry[1])) >= 2), (0, []))
 
 
-def _table(path: Path, lines: list[tuple[int, str]], knows: Callable[[str], bool]) -> Table:
+def _table(path: Path, lines: list[tuple[int, str]], knows: Callable[[str], bool]) -> Sheet:
     start = next((i for i, (_, s) in enumerate(lines[:_LONGEST_PREAMBLE]) if _is_data(s)), None)
     header_line, names = _header(lines[: _LONGEST_PREAMBLE if start is None else start], knows)
     if start is None and names:  # A body may be out of sight for long, at first.
@@ -148,16 +146,12 @@ def _table(path: Path, lines: list[tuple[int, str]], knows: Callable[[str], bool
     if start is None:
         if not names or lines[-1][0] != header_line:
             raise InputError(f"{path}: has no rows of numbers")
-        return Table(path, tuple(names), header_line, ",", [], [], False)
+        return Sheet(path, tuple(names), header_line, ",", [], [], False)
 
     delimiter = _delimiter(lines[start][1])
     if names and delimiter != " ":
-        firsts = (
-            i
-            for i, (n, s) in enumerate(lines[:start])
-            if n > header_line and _begins_a_row(s, delimiter)
-        )
-        start = next(firsts, start)
+        below = ((i, line) for i, (n, line) in enumerate(lines[:start]) if n > header_line)
+        start = next((i for i, line in below if _begins_a_row(line, delimiter)), start)
     body = [(n, _TRAILING_COMMENT.sub("", s)) for n, s in lines[start:] if not _COMMENT.match(s)]
     rows, numbers = [_split(line, delimiter) for _, line in body], [number for number, _ in body]
     usual = int(np.bincount([len(row) for row in rows]).argmax())
@@ -169,30 +163,22 @@ def _table(path: Path, lines: list[tuple[int, str]], knows: Callable[[str], bool
         if number > header_line and not _COMMENT.match(line):
             cells = _split(line, delimiter)
             if cells and _NUMBER.fullmatch(cells[0].strip()):
-                raise InputError(
-                    f"{path}:{number}: has missing cells, or cells that are not numbers"
-                )
+                cause = "has missing cells, or cells that are not numbers"
+                raise InputError(f"{path}:{number}: {cause}")
             if not names and delimiter != " " and len(cells) == width:
                 header_line, names = number, _names(line)
     for row, number in zip(rows, numbers, strict=True):
-        if (
-            names
-            and len(row) > width
-            and not any(_NUMBER.fullmatch(c.strip()) for c in row[width:])
-        ):
+        if names and row[width:] and not any(_NUMBER.fullmatch(c.strip()) for c in row[width:]):
             del row[width:]  # Somebody's remarks.
         if len(row) > width or (len(row) < width and (not names or delimiter == " ")):
             raise InputError(f"{path}:{number}: has {len(row)} cells, but the table has {width}")
         row.extend([""] * (width - len(row)))
 
     # A comma in a cell is a decimal mark, unless points are too: then it might group thousands.
-    commas = any("," in line for _, line in body) and (
-        delimiter != "," or any('"' in s for _, s in body)
-    )
+    has_room = delimiter != "," or any('"' in line for _, line in body)
+    commas = has_room and any("," in line for _, line in body)
     commas = commas and not any("." in c for r in rows for c in r if _NUMBER.fullmatch(c.strip()))
-    below = [line for number, line in lines[:start] if names and number > header_line]
-    subtitles = tuple(
-        cell.strip(" []()#").lower() for s in below[:1] for cell in _split(s, delimiter)
-    )
+    between = next((line for number, line in lines[:start] if names and number > header_line), "")
+    subtitles = tuple(cell.strip(" []()#").lower() for cell in _split(between, delimiter))
     first = header_line or numbers[0]
-    return Table(path, tuple(names), first, delimiter, rows, numbers, commas, subtitles)
+    return Sheet(path, tuple(names), first, delimiter, rows, numbers, commas, subtitles)

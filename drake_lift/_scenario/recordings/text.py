@@ -29,9 +29,8 @@ def _encodings(data: bytes) -> tuple[str, ...]:
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(
-                limit + 1 if not path.is_file() else min(limit, path.stat().st_size) + 1
-            )
+            size = path.stat().st_size if path.is_file() else limit  # A pipe has none.
+            data = file.read(min(size, limit) + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
     if len(data) > limit:

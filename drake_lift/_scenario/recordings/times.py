@@ -26,11 +26,10 @@ def _spelt_out(text: str) -> Decimal:
     if match := _SECONDS.fullmatch(text := text.strip()):
         return Decimal(match[1])
     if match := _CLOCK.fullmatch(text):
-        return ((int(match[1] or 0) * 24 + int(match[2])) * 60 + int(match[3])) * 60 + Decimal(
-            match[4]
-        )
+        days, hours, minutes, seconds = map(Decimal, match.groups("0"))
+        return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
     if re.match(r"\d\d-[A-Za-z]{3}-\d{4} ", text):
-        text = str(datetime.strptime(text, "%d-%b-%Y %H:%M:%S" + ".%f" * ("." in text)))
+        text = str(datetime.strptime(text, "%d-%b-%Y %H:%M:%S" + (".%f" if "." in text else "")))
     if not re.match(r"\d{4}-\d\d-\d\d", text):
         raise ValueError(text)
     moment = datetime.fromisoformat(text)
@@ -59,7 +58,7 @@ def _chosen(columns: Columns) -> int | None:
     plain = [i for i in indices if columns.meanings[i].body in _PLAIN]
     own = set(words_of(columns.body))
     stamps = [i for i in indices if {"header", "stamp", *own} <= set(words_of(columns.names[i]))]
-    unnamed = [0] * (columns.names[0] in _INDEX)
+    unnamed = [0] if columns.names[0] in _INDEX else []
     for index in stamps[:1] + (plain[:1] or indices + unnamed):
         with contextlib.suppress(InputError):
             values = _stamps(columns, index)[0]

@@ -6,7 +6,8 @@ from drake_lift._model.signals import Estimate, Reference, TeamState
 
 XYZ = ("x", "y", "z")
 QUATERNION = ("qw", "qx", "qy", "qz")
-BODY = (*XYZ, *QUATERNION, "vx", "vy", "vz", "wx", "wy", "wz")
+_TURN, _VELOCITY, _RATES = ("rx", "ry", "rz"), ("vx", "vy", "vz"), ("wx", "wy", "wz")
+BODY = (*XYZ, *QUATERNION, *_VELOCITY, *_RATES)
 MOMENT = ("mx", "my", "mz")
 
 REQUIRED_PORTS = ("team_state", "reference")
@@ -42,30 +43,29 @@ def port_columns(count: int) -> dict[str, _Names]:
         *("payload_drag", "vehicle_drag", "attitude_delay"),
         *each("thrust_scale", "link_length_scale", *named("force", XYZ)),
     ]
-    errors = (*XYZ, "rx", "ry", "rz", "vx", "vy", "vz", "wx", "wy", "wz")
-    seen = named("innovation", errors)
+    unlogged = [None] * 3
     return {
         "team_state": [*named("payload", BODY), *each(*BODY)],
         "reference": _padded(named("reference", BODY), Reference.size()),
         "applied": each("thrust", *MOMENT, *[None] * 7),
         "tensions": each("tension"),
-        "commands": each(*named("command", ("thrust", *MOMENT, *QUATERNION, *BODY[-3:]))),
-        "link_demands": each(*[None] * 3, *named("desired_link", XYZ), *[None] * 9),
+        "commands": each(*named("command", ("thrust", *MOMENT, *QUATERNION, *_RATES))),
+        "link_demands": each(*unlogged, *named("desired_link", XYZ), *[None] * 9),
         "loads": [*named("payload", wrench), "payload_added_mass", *each(*wrench)],
         "force_estimate": _padded(named("payload_force_estimate", XYZ), Estimate.size()),
         "moment_estimate": _padded(named("payload_moment_estimate", XYZ), Estimate.size()),
         "vehicle_force_estimates": each(*named("force_estimate", XYZ)),
         "vehicle_moment_estimates": each(*named("moment_estimate", XYZ)),
         "estimated_state": _padded(named("estimated_payload", BODY), TeamState.size(count)),
-        "pose_uncertainty": [*named("deviation_payload", errors[:6])],
+        "pose_uncertainty": [*named("deviation_payload", (*XYZ, *_TURN))],
         "learned": [f"learned_{name}" for name in learned],
         "uncertainty": [f"deviation_{name}" for name in learned],
         "innovations": [
-            *named("payload", seen),
-            *each(*seen[:3], *[None] * 3, *seen[6:9], *[None] * 3),
+            *named("payload_innovation", (*XYZ, *_TURN, *_VELOCITY, *_RATES)),
+            *each(*named("innovation", XYZ), *unlogged, *named("innovation", _VELOCITY), *unlogged),
         ],
         "consistency": ["innovation_chi_square", "innovation_count"],
         "mode": ["mode"],
         "ages": ["payload_age", *each("age")],
-        "vitals": [*[None] * 3, *each("estimated_tension", None, None, None)],
+        "vitals": [*unlogged, *each("estimated_tension", *unlogged)],
     }

@@ -21,10 +21,15 @@ from drake_lift._model.checked import (
     vector,
 )
 
-MAX_VEHICLES = 64
+MAX_VEHICLES = 64  # It bounds the time and the memory that a file can ask for.
 # Published inertias break the triangle inequality by a per cent or so, through rounding.
 _TRIANGLE_SLACK = 0.05
 _SLENDER = 0.15  # A rod's inertia about its length is less than this fraction of its greatest.
+# Two rules of thumb for an arm. Each comes within a millimetre of the Crazyflie's 46 mm, and within
+# a third of every arm that a ready-made scenario states, from 34 g to 20 kg.
+_ARM_A_GYRATION = 1.6  # Over the radius of gyration in yaw.
+_ARM_AT_ONE_KG, _ARM_POWER = 0.19, 0.42  # m, and the power of the mass.
+_WIDTH = 3.0  # Arms: two, and at each end a rotor whose radius is half of one.
 
 
 def triangle_excess(inertia: Array) -> float:
@@ -77,7 +82,7 @@ class Payload(Checked):
             return np.full(3, np.cbrt(self.mass / 1000))
         moments = np.diag(self.inertia) / self.mass
         sides = np.sqrt(6 * np.maximum(moments.sum() - 2 * moments, 0))
-        return np.maximum(sides, 0.04 * sides.max())
+        return np.maximum(sides, 0.04 * sides.max())  # A plate needs a thickness, to stand on.
 
     @property
     def J(self) -> Array:
@@ -133,17 +138,18 @@ class Vehicle(Checked):
         """From the centre to a rotor. Unless given, 1.6 times the radius of gyration in yaw."""
         if self.arm_length is not None:
             return self.arm_length
-        return 1.6 * np.sqrt(self.inertia[2, 2] / self.mass)
+        return _ARM_A_GYRATION * np.sqrt(self.inertia[2, 2] / self.mass)
 
     @property
     def width(self) -> float:
         """From rotor tip to rotor tip. A guessed arm counts for no more than the mass suggests."""
-        return 3.0 * (self.arm_length or min(self.arm, 0.19 * self.mass**0.42))
+        # The paper's vehicle of 755 g has the inertia of one that is 2 m wide.
+        return _WIDTH * (self.arm_length or min(self.arm, _ARM_AT_ONE_KG * self.mass**_ARM_POWER))
 
     @property
     def size(self) -> Array:
         """The box that stands on the ground."""
-        return self.width * np.array([0.6, 0.6, 0.15])
+        return self.width * np.array([0.6, 0.6, 0.15])  # A flat frame, a little past its motors.
 
 
 SomeVehicle = all_optional(Vehicle)
@@ -209,13 +215,9 @@ class Team(Checked):
         """A sentence on what is not controlled, if anything."""
         if self.payload.is_point:
             return ("the payload is a point mass, so it has no attitude to control",)
-        axes = [
-            np.round(axis * np.sign(axis[np.abs(axis).argmax()]), 2) + 0.0
-            for axis in self.free_axes
-        ]
-        return tuple(
-            f"the payload's turn about its axis {axis.tolist()} is left free" for axis in axes
-        )
+        signed = (axis * np.sign(axis[np.abs(axis).argmax()]) for axis in self.free_axes)
+        axes = ((np.round(axis, 2) + 0.0).tolist() for axis in signed)
+        return tuple(f"the payload's turn about its axis {axis} is left free" for axis in axes)
 
     @model_validator(mode="after")
     def _can_turn_the_payload(self) -> Self:

@@ -65,7 +65,12 @@ class TrueTeam(Team):
     payload_center: Vector3 = ZERO
     thrust_scale: Annotated[Array, PlainValidator(frozen), AS_LIST]
 
-    _origin: tuple[Team, Truth] | None = PrivateAttr(None)
+    _origin: tuple[Team, Truth] | None = PrivateAttr(None)  # As a field, it would be traced.
+
+    @property
+    def origin(self) -> tuple[Team, Truth] | None:
+        """What `true_team` made it from."""
+        return self._origin
 
     @property
     def center_of_mass(self) -> Array:
@@ -93,15 +98,14 @@ def true_team(stated: Team, truth: Truth) -> TrueTeam:
         )
     )
     center = truth.payload_center_of_mass
-    team = TrueTeam.model_construct(
+    return TrueTeam.model_construct(
         payload=stated.payload.scaled(truth.payload_mass_scale),
         vehicles=vehicles,
         gravity=stated.gravity,
         payload_center=ZERO if center is None else center,
         thrust_scale=truth.thrust_scale,
+        _origin=(stated, truth),
     )
-    team._origin = stated, truth
-    return team
 
 
 def learned_team(team: Team, learned: Learned) -> TrueTeam:
@@ -117,8 +121,8 @@ def learned_team(team: Team, learned: Learned) -> TrueTeam:
 
 def origin_of(team: Team) -> dict[str, Any]:
     """The arguments from which `true_team` makes this team."""
-    if isinstance(team, TrueTeam) and team._origin is not None:
-        stated, truth = team._origin
+    if isinstance(team, TrueTeam) and team.origin is not None:
+        stated, truth = team.origin
     else:
         stated = Team.model_construct(**{name: getattr(team, name) for name in Team.model_fields})
         center = None if team.payload.is_point else team.center_of_mass

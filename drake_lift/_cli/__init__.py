@@ -10,7 +10,7 @@ import warnings
 import typer
 from threadpoolctl import threadpool_limits
 
-from drake_lift._cli import analysis, flying, identifying, network, pictures, scenarios, sweeping
+from drake_lift._cli import analysis, flying, network, pictures, scenarios
 from drake_lift._cli.output import BAD_INPUT, say_error, show_warning, telling_of_compiling
 from drake_lift._model.errors import InputError, InputWarning
 
@@ -21,25 +21,14 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.command()(flying.run)
-app.command("list")(scenarios.list_scenarios)
-app.command()(scenarios.init)
-app.command()(scenarios.schema)
-app.command()(pictures.report)
-app.command()(pictures.video)
-app.command()(pictures.compare)
-app.command()(pictures.diagram)
-app.command()(analysis.check)
-app.command()(analysis.linearize)
-app.command()(analysis.certify)
-app.command()(analysis.tune)
-app.command()(identifying.identify)
-app.command()(sweeping.sweep)
-app.command()(network.fly)
-app.command()(network.command)
-app.command()(network.gateway)
-app.command()(network.vehicles)
-app.command()(network.replay)
+for _verb in (
+    *(flying.run, scenarios.list_scenarios, scenarios.init, scenarios.schema),
+    *(pictures.report, pictures.video, pictures.compare, pictures.diagram),
+    *(analysis.check, analysis.linearize, analysis.certify, analysis.tune, analysis.identify),
+    flying.sweep,
+    *(network.fly, network.command, network.gateway, network.vehicles, network.replay),
+):
+    app.command(_verb.__name__.removesuffix("_scenarios"))(_verb)
 
 
 def main(arguments: list[str] | None = None) -> None:

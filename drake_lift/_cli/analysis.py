@@ -1,4 +1,4 @@
-"""The verbs that judge a scenario before it flies."""
+"""The verbs that judge a scenario before it flies, or correct it after."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -8,16 +8,14 @@ import numpy as np
 import typer
 
 import drake_lift
-from drake_lift._cli import options
+from drake_lift._cli import options, output
 from drake_lift._cli.output import (
-    FAILED,
     finish,
+    finish_with_json,
     progress_bar,
     say,
     say_aside,
-    say_json,
     say_result,
-    say_warning,
 )
 from drake_lift._model.errors import InputError
 from drake_lift._scenario.yaml_document import yaml_text
@@ -35,13 +33,12 @@ def check(
     for note in scenario.notes:
         say_aside(note)
     if json:
-        say_json(asdict(result))
-        raise typer.Exit(0 if result.feasible else FAILED)
+        finish_with_json(result.feasible, asdict(result))
     say_result(result)
     for finding in result._findings():
         say(finding)
     for warning in result.warnings:
-        say_warning(warning)
+        output.say_warning(warning)
     finish(result.feasible, "Feasible", "\n  ".join(["Not feasible:", *result.problems]))
 
 
@@ -75,13 +72,11 @@ def linearize(
         linear = drake_lift.linearize(scenario, open_loop=open_loop, build=build)
     except drake_lift.NoEquilibrium as error:
         if json:
-            say_json({"stable": False, "eigenvalues": [], "message": str(error)})
-        else:
-            say(f"Cannot hover: {error}", "red")
-        raise typer.Exit(FAILED) from None
+            finish_with_json(False, {"stable": False, "eigenvalues": [], "message": str(error)})
+        finish(False, "", f"Cannot hover: {error}")
     if json:
-        say_json(_linear_json(linear) | {"left_free": scenario.team.left_free})
-        raise typer.Exit(0 if linear.stable else FAILED)
+        left_free = {"left_free": scenario.team.left_free}
+        finish_with_json(linear.stable, _linear_json(linear) | left_free)
 
     say(f"{len(linear.state_names)} states. The slowest poles to decay:")
     say_result(linear)
@@ -116,8 +111,7 @@ def certify(
     except drake_lift.NoEquilibrium:
         stable = False
     if json:
-        say_json(asdict(result) | {"stable": stable})
-        raise typer.Exit(0 if result.certified and stable else FAILED)
+        finish_with_json(result.certified and stable, asdict(result) | {"stable": stable})
     say_result(result)
     say(
         f"Domain: ‖e_x‖ < {result.max_position_error:.3g} m, Ψ_R0 < {result.max_attitude_error:g},"
@@ -132,43 +126,66 @@ def certify(
     finish(result.certified and stable, "Certified", failure)
 
 
+def _require_new(path: Path, advice: str = "") -> None:
+    if path.exists() or not path.parent.is_dir():
+        raise InputError(f"{path}: must be a new file, in a folder that exists{advice}")
+
+
 def tune(
     source: options.Source = options.DEFAULT_SCENARIO,
     settings: options.Settings = None,
     margin: Annotated[float, typer.Option(help="The delay margin to keep, in seconds.")] = 0.01,
     flights: Annotated[int, typer.Option(help="How many flights to try.")] = 100,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the gains here.")] = None,
+    out: Annotated[Path | None, options.file("Write the gains here.")] = None,
     json: options.Json = False,
 ) -> None:
     """Search for better gains, within the thrust limits and a delay margin."""
     scenario = options.scenario_from(source, settings)
-    if out is not None and (out.exists() or not out.parent.is_dir()):
-        raise InputError(f"{out}: must be a new file, in a folder that exists")
+    if out is not None:
+        _require_new(out)
     options.design(scenario)
     with progress_bar("Tuning", flights, "flights") as progress:
         result = drake_lift.tune(scenario, margin=margin, flights=flights, progress=progress)
-    before, after = result.before, result.after
-    gains = scenario.in_given_frame(after.gains).model_dump()
+    trials = {
+        name: vars(trial) | {"gains": scenario.in_given_frame(trial.gains).model_dump()}
+        for name, trial in (("before", result.before), ("after", result.after))
+    }
+    text, faults = yaml_text({"control": {"gains": trials["after"]["gains"]}}), result.after.faults
     if out is not None:
-        out.write_text(yaml_text({"control": {"gains": gains}}), "utf-8")
+        out.write_text(text, "utf-8")
     if json:
-        both = {"before": before, "after": after}
-        say_json(
-            {
-                k: vars(t) | {"gains": scenario.in_given_frame(t.gains).model_dump()}
-                for k, t in both.items()
-            }
-        )
-        raise typer.Exit(FAILED if after.faults else 0)
+        finish_with_json(not faults, trials)
     say_result(result)
     if not result.improved:
-        say("No better gains were found" + f", so {out} has those that it began with" * bool(out))
+        written = f", so {out} has those that it began with" if out else ""
+        say(f"No better gains were found{written}")
     elif out is None:
-        say("\n" + yaml_text({"control": {"gains": gains}}))
+        say("\n" + text)
     else:
         say(f"Wrote {out}. Paste it into the scenario, or use --set control.gains={out}")
-    finish(
-        not after.faults,
-        "Within the limits",
-        f"No gains were found within the limits: {'; '.join(after.faults)}",
-    )
+    failure = f"No gains were found within the limits: {'; '.join(faults)}"
+    finish(not faults, "Within the limits", failure)
+
+
+def identify(
+    folder: options.Flight,
+    out: Annotated[Path | None, options.file("By default, identified.yaml in the folder.")] = None,
+    json: options.Json = False,
+) -> None:
+    """Fit the rig to a flight, and write the corrected scenario."""
+    log, path = drake_lift.load_flight(folder.absolute()), out or folder / "identified.yaml"
+    _require_new(path, ". Name one with --out")
+    try:
+        result = drake_lift.identify(log)
+    except InputError as error:
+        raise InputError(f"{folder}: {error}") from None
+    path.write_text(result.scenario.to_yaml(), "utf-8")
+    for note in result.notes:
+        say_aside(f"note: {note}")
+    if json:
+        output.say_json({"findings": list(map(asdict, result.findings)), "path": str(path)})
+        return
+    say_result(result)
+    if untold := [finding.key for finding in result.findings if not finding.told]:
+        say(f"This flight could not tell these, which stay as stated: {', '.join(untold)}")
+    say(f"Wrote {path}")

@@ -1,23 +1,16 @@
-"""The verbs that simulate a flight."""
+"""The verbs that simulate a flight, or many."""
 
 import contextlib
 import enum
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 import drake_lift
-from drake_lift._cli import options
-from drake_lift._cli.output import (
-    FAILED,
-    progress_bar,
-    say,
-    say_aside,
-    say_json,
-    say_table,
-    say_warning,
-)
+from drake_lift._cli import options, output
+from drake_lift._cli.output import FAILED, progress_bar, say, say_aside, say_json, say_warning
 from drake_lift._cli.pictures import await_browser, stay_open
 from drake_lift._design.design import is_ideal
 from drake_lift._design.hover.balance import why_it_cannot_hover
@@ -26,6 +19,10 @@ from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.analysis.path_check import check_path
 from drake_lift._studies.analysis.room_check import room_problems
 from drake_lift._studies.log.flight_log import AS_ASKED, FlightLog, headline_figures, verdict
+
+_Values = dict[str, list[float]]
+_FORMS = "KEY=LOW:HIGH at random, KEY=LOW:HIGH:COUNT on a grid, or KEY=A,B,C"
+_ENGINES = "Drake's Simulator, or one step function."
 
 
 class _Engine(enum.Enum):
@@ -42,7 +39,7 @@ def print_flight(log: FlightLog, folder: Path, json: bool) -> None:
         say_json(log.summary | {"folder": str(folder)})
         return
     say(f"{log.scenario.name}: {verdict(log)}", "green" if log.status in AS_ASKED else "red")
-    say_table(headline_figures(log))
+    output.say_table(headline_figures(log))
     say(f"Saved in {folder}")
 
 
@@ -74,9 +71,7 @@ def run(
     settings: options.Settings = None,
     build: options.Build = None,
     out: options.Out = None,
-    engine: Annotated[
-        _Engine, typer.Option(help="Drake's Simulator, or one step function.")
-    ] = _Engine.drake,
+    engine: Annotated[_Engine, typer.Option(help=_ENGINES)] = _Engine.drake,
     meshcat: options.Watch = False,
     port: options.Port = None,
     report: options.Report = True,
@@ -105,3 +100,74 @@ def run(
     print_flight(log, folder, json)
     stay_open(viewer)
     raise exit_status(log)
+
+
+def _parse(variations: list[str]) -> tuple[_Values, _Values]:
+    ranges: _Values = {}
+    grid: _Values = {}
+    for text in variations:
+        key, _, values = text.partition("=")
+        if key in ranges | grid:
+            raise InputError(f"--vary {key}: is given twice")
+        try:
+            match values.split(":"):
+                case [low, high]:
+                    ranges[key] = [float(low), float(high)]
+                case [low, high, count] if 1 <= int(count) <= 10_000:
+                    points = np.linspace(float(low), float(high), int(count))
+                    grid[key] = [float(f"{x:.12g}") for x in points]
+                case _:
+                    grid[key] = [float(value) for value in values.split(",")]
+        except ValueError:
+            raise InputError(f"--vary {text}: must be {_FORMS}") from None
+    return ranges, grid
+
+
+def sweep(
+    source: options.Source = options.DEFAULT_SCENARIO,
+    settings: options.Settings = None,
+    build: options.Build = None,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=LOW:HIGH", help=f"{_FORMS}.")
+    ] = None,
+    runs: Annotated[int | None, typer.Option(help="By default the whole grid, or 100.")] = None,
+    seed: Annotated[int, typer.Option(help="The results depend on this alone.")] = 0,
+    workers: Annotated[int | None, typer.Option(help="By default, one a core.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster.")
+    ] = None,
+    out: options.Out = None,
+    report: options.Report = True,
+    json: options.Json = False,
+) -> None:
+    """Fly a scenario many times, with some of its numbers varied. The same command resumes."""
+    scenario, (ranges, grid) = options.scenario_from(source, settings), _parse(vary or [])
+    folder = out or options.new_folder_name(f"{scenario.name} sweep")
+    options.design(scenario)
+    try:
+        with progress_bar("Sweeping", runs or 1, "runs") as progress:
+            result = drake_lift.sweep(
+                scenario,
+                folder,
+                vary=ranges,
+                grid=grid,
+                runs=runs,
+                seed=seed,
+                workers=workers,
+                scheduler=scheduler,
+                build=build,
+                report=report,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        say_aside(f"Interrupted. To resume, give the same command with --out {folder}")
+        raise typer.Exit(FAILED) from None
+    if json:
+        say_json(result.summary | {"folder": str(folder)})
+        return
+
+    from drake_lift._studies.sweep.result import headline, verdict
+
+    say(verdict(result))
+    output.say_table(headline(result))
+    say(f"Watch the worst run with:\n  {result.summary['worst_command']}\nSaved in {folder}")

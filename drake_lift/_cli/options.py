@@ -30,6 +30,7 @@ Build = Annotated[
     str | None,
     typer.Option(metavar="FILE.py:FUNCTION", help="Makes your own closed loop from the scenario."),
 ]
+Flight = Annotated[Path, typer.Argument(metavar="FLIGHT", help="A flight's folder.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")]
 Out = Annotated[
     Path | None,
@@ -42,18 +43,18 @@ Port = Annotated[
 ]
 
 
-def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+def file(help: str) -> Any:
+    return typer.Option(metavar="FILE", help=help)
+
+
+def scenario_from(source: str, settings: list[str] | None) -> Scenario:
     overrides = {}
     for setting in settings or []:
         key, equals, value = setting.partition("=")
         if not equals:
             raise InputError(f"--set {setting}: must be KEY=VALUE, as in payload.mass=2")
         overrides[key] = parse_yaml(value, f"--set {key}").data
-    return overrides
-
-
-def scenario_from(source: str, settings: list[str] | None) -> Scenario:
-    return load_scenario(source, parse_settings(settings))
+    return load_scenario(source, overrides)
 
 
 def build_from(option: str | None) -> Any:
@@ -75,7 +76,7 @@ def file_stem(name: str) -> str:
 def new_folder_name(name: str) -> Path:
     """Under flights/, for the name and the time."""
     stem = file_stem(name) + datetime.now().strftime("-%Y%m%d-%H%M%S")
-    folders = (Path("flights", stem + f"-{k}" * (k > 1)) for k in itertools.count(1))
+    folders = (Path("flights", f"{stem}-{k}" if k > 1 else stem) for k in itertools.count(1))
     return next(folder for folder in folders if not folder.exists())
 
 

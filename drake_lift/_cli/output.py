@@ -12,10 +12,10 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
 from drake_lift._model.progress import COMPILING
-from drake_lift._model.table import Tabular, cell_text
+from drake_lift._model.table import Tabular, cell_text, table_of
 
 FAILED, BAD_INPUT = 1, 2
-_BETWEEN_LINES = 5.0  # s
+_BETWEEN_LINES = 5.0  # s: often enough to show life, and seldom enough for a log.
 
 # No markup, so that users' text stays text.
 _PLAIN: dict[str, Any] = {"markup": False, "highlight": False, "emoji": False}
@@ -52,6 +52,11 @@ def say_json(result: Any) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
 
 
+def finish_with_json(passed: bool, result: Any) -> NoReturn:
+    say_json(result)
+    raise typer.Exit(0 if passed else FAILED)
+
+
 def say_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None:
     table = Table(*header, box=None, show_header=bool(header))
     for row in rows:
@@ -61,7 +66,7 @@ def say_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None
 
 def say_result(result: Tabular) -> None:
     """The table that a notebook shows of it."""
-    table = result._table()
+    table = table_of(result)
     say_table((list(map(cell_text, row)) for row in table.rows), table.header)
 
 
@@ -86,9 +91,8 @@ def telling_of_compiling() -> Iterator[None]:
 @contextmanager
 def progress_bar(label: str, total: float = 1.0, unit: str = "") -> Iterator[Callable[..., None]]:
     """Gives the function that moves a bar. Without a terminal, it prints a line now and then."""
-    count = (
-        f"{{task.completed:.0f}} of {{task.total:.0f}} {unit}" if unit else "{task.percentage:.0f}%"
-    )
+    so_many = f"{{task.completed:.0f}} of {{task.total:.0f}} {unit}"
+    count = so_many if unit else "{task.percentage:.0f}%"
     columns = TextColumn(label), BarColumn(), TextColumn(count), TimeRemainingColumn()
     options = {"transient": True, "refresh_per_second": 4, "disable": not err.is_terminal}
     with Progress(*columns, console=err, **options) as progress:  # type: ignore[arg-type]

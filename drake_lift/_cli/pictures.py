@@ -13,7 +13,7 @@ from drake_lift._cli import options
 from drake_lift._cli.output import err, progress_bar, say, say_aside, say_json, say_warning
 from drake_lift._model.errors import InputError
 
-_PATIENCE = 30.0  # s
+_PATIENCE = 30.0  # s: time to click a link, and not for ever if nobody does.
 _COLUMN = 3.5  # As `save_figure` has it. Matplotlib is too slow to import for the help.
 _Width = Annotated[float, typer.Option(help="Of the PDF figures, in inches.")]
 
@@ -64,25 +64,23 @@ def report(
         (folder / "figures").mkdir(exist_ok=True)
         for name, figure in figures.items():
             drake_lift.save_figure(figure, folder / "figures" / f"{name}.pdf", width=width)
-        _say_written(folder / "figures", json)
-        return
-    if (folder / "sweep.json").is_file():
+        path = folder / "figures"
+    elif (folder / "sweep.json").is_file():
         from drake_lift._studies.sweep.report import write_sweep_report
 
-        _say_written(write_sweep_report(drake_lift.load_sweep(folder)), json)
-        return
-    log = drake_lift.load_flight(folder)
+        path = write_sweep_report(drake_lift.load_sweep(folder))
+    else:
+        log = drake_lift.load_flight(folder)
+        from drake_lift._studies.views.report import write_report
 
-    from drake_lift._studies.views.report import write_report
-
-    _say_written(write_report(log, folder), json)
+        path = write_report(log, folder)
+    _say_written(path, json)
 
 
 def video(
-    folder: Annotated[Path, typer.Argument(metavar="FLIGHT", help="A flight's folder.")],
+    folder: options.Flight,
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A .gif or .mp4. By default, FLIGHT/flight.gif."),
+        Path | None, options.file("A .gif or .mp4. By default, FLIGHT/flight.gif.")
     ] = None,
     start: Annotated[float, typer.Option(help="In the flight's seconds.")] = 0.0,
     end: Annotated[float | None, typer.Option(help="Likewise.")] = None,
@@ -92,10 +90,9 @@ def video(
 ) -> None:
     """Film a saved flight. It needs no screen."""
     given: dict[str, Any] = {"start": start, "end": end, "speed": speed, "width": width}
+    path = out or folder / "flight.gif"
     with progress_bar("Filming") as progress:
-        path = drake_lift.save_video(
-            folder, out or folder / "flight.gif", progress=progress, **given
-        )
+        path = drake_lift.save_video(folder, path, progress=progress, **given)
     _say_written(path, json)
 
 
@@ -113,15 +110,13 @@ def compare(
 ) -> None:
     """Draw several flights on shared axes, and put their figures in one table."""
     if label and not len(label) == len(set(label)) == len(folders):
-        raise InputError(
-            f"--label: must be given once for each of the {len(folders)} flights, and differ"
-        )
+        cause = f"must be given once for each of the {len(folders)} flights, and differ"
+        raise InputError(f"--label: {cause}")
     result = drake_lift.compare(dict(zip(label, folders, strict=True)) if label else folders)
     path = result.save(out or options.new_folder_name("comparison"), width=width)
     if json:
-        say_json(
-            {"flights": {k: log.summary for k, log in result.flights.items()}, "path": str(path)}
-        )
+        summaries = {name: log.summary for name, log in result.flights.items()}
+        say_json({"flights": summaries, "path": str(path)})
         return
     print(result.table(format.value), end="")
     say_aside(f"Wrote {path}, with the tables and the PDF figures beside it")
@@ -131,18 +126,16 @@ def diagram(
     source: options.Source = options.DEFAULT_SCENARIO,
     settings: options.Settings = None,
     build: options.Build = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A .svg, .png, .pdf or .dot file.")
-    ] = None,
+    out: Annotated[Path | None, options.file("A .svg, .png, .pdf or .dot file.")] = None,
     ports: Annotated[bool, typer.Option("--ports", help="Show every port and wire.")] = False,
     json: options.Json = False,
 ) -> None:
     """Draw a scenario's block diagram."""
-    from drake_lift._scenario.builds.builds import as_build, built
+    from drake_lift._scenario.builds.builds import built
 
     scenario = options.scenario_from(source, settings)
     wanted = out or Path(f"{options.file_stem(scenario.name)}.svg")
-    own = drake_lift.make_closed_loop if build is None else as_build(build)
+    own = options.build_from(build) or drake_lift.make_closed_loop
     loop = built(own, scenario.with_gains(options.design(scenario)))
     path = drake_lift.draw_diagram(loop, wanted, scenario.name, ports=ports)
     if path != wanted:

@@ -45,9 +45,8 @@ def init(
         with path.open("xb") as file:
             file.write(scenarios[name].read_bytes())
     except FileExistsError:
-        raise InputError(
-            f"{path}: exists, and is not overwritten. Name another with --out"
-        ) from None
+        cause = "exists, and is not overwritten. Name another with --out"
+        raise InputError(f"{path}: {cause}") from None
     if json:
         say_json({"path": str(path)})
     else:

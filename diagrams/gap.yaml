@@ -1,4 +1,6 @@
-description: "Waypoints that roll the payload by 35°, as through a slanted gap"
+# Nothing stands in the way here: there is no wall, and no gap to pass through. The scenario shows
+# how waypoints set the payload's attitude and its heading.
+description: "Waypoints with attitudes: the payload rolls by 35°, levels, and turns by 90°"
 
 payload: {mass: 1.5, box: [1.0, 0.8, 0.1]}
 

@@ -60,8 +60,8 @@ def _row(key: str, schema: Schema, *, required: bool) -> str:
     words = [word for one in schema.get("anyOf", [schema]) for word in one.get("enum", ())]
     default = json.dumps(schema["default"]).strip('"') if "default" in schema else ""
     default = re.sub(r"\.0\b", "", default).replace('"', "")
-    default = "Required" if required else f"`{default}`" * bool(default)
-    choices = f" Words: {', '.join(f'`{word}`' for word in words)}." * bool(words)
+    default = "Required" if required else f"`{default}`" if default else ""
+    choices = f" Words: {', '.join(f'`{word}`' for word in words)}." if words else ""
     return f"| `{key}` | {default} | {schema['description']}{choices} |"
 
 
@@ -78,7 +78,7 @@ def _section(title: str, record: Schema, known: Schema) -> Iterator[str]:
             continue
         is_list = any("items" in one for one in key.get("anyOf", [key]))
         if len(records) == 1:
-            yield from _section(f"`{path}{'[]' * is_list}`", records[0], {})
+            yield from _section(f"`{path}[]`" if is_list else f"`{path}`", records[0], {})
             continue
         by_type = {one["title"]: one for one in records}
         first = records[0]["properties"]
@@ -88,7 +88,7 @@ def _section(title: str, record: Schema, known: Schema) -> Iterator[str]:
         for kind in ("sinusoid", "hover", "file", "waypoints"):
             one = by_type[kind]
             listed = by_type["file"]["properties"] if kind == "waypoints" else shared
-            also = ", beside those of a file" * (kind == "waypoints")
+            also = ", beside those of a file" if kind == "waypoints" else ""
             listed = listed | {"type": one["properties"]["type"]}
             yield from _section(f"`{path}` of type {kind}{also}", one, listed)
 
@@ -139,7 +139,7 @@ def _members(kind: type) -> Iterator[str]:
                     is_value = any("property" in ast.unparse(x) for x in node.decorator_list)
                     text = name if is_value else _signature(name, node)
                     about = " ".join((ast.get_docstring(node) or "").split("\n\n")[0].split())
-                    text += f"  # {about}" * bool(about)
+                    text = f"{text}  # {about}" if about else text
                 case _:
                     continue
             if not name.startswith(("_", "model_")) and name not in seen:
@@ -182,7 +182,7 @@ def api_page() -> str:
         thing = getattr(dl.algebra, name)
         about = " ".join((inspect.getdoc(thing) or "").split()) if inspect.isfunction(thing) else ""
         head = _signature(name, _definition(thing)) if inspect.isfunction(thing) else name
-        lines.append(head + f"  # {about}" * bool(about))
+        lines.append(f"{head}  # {about}" if about else head)
     return "\n".join([*lines, "```", ""])
 
 

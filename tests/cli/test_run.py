@@ -19,7 +19,8 @@ def test_run_writes_a_folder_whose_scenario_repeats_the_flight(cli):
 
     table = np.genfromtxt("a/log.csv", delimiter=",", names=True)
     assert len(table) == 51
-    assert (table["payload_y"][0], table["vehicle2_z"][0]) == (-4.8, 1.1)
+    assert table["payload_y"][0] == -4.8
+    assert table["vehicle2_z"][0] == 1.1
     assert {"reference_wz", "vehicle3_mz", "vehicle1_tension"} < set(table.dtype.names)
 
 
@@ -27,12 +28,14 @@ def test_run_never_overwrites(cli):
     assert [cli("run", *SHORT).status for _ in range(2)] == [0, 0]
     first, _ = Path("flights").iterdir()
     result = cli("run", *SHORT, "--out", first)
-    assert (result.status, "is not empty" in result.err) == (2, True)
+    assert result.status == 2
+    assert "is not empty" in result.err
 
 
 def test_a_failed_flight_exits_1_with_its_log(cli):
     result = cli("run", "--set", "truth.payload_mass_scale=40", "--out", "a")
-    assert (result.status, "diverged at t =" in result.out) == (1, True)
+    assert result.status == 1
+    assert "diverged at t =" in result.out
     assert json.loads(Path("a/summary.json").read_text())["status"] == "diverged"
     assert Path("a/figures/tension.png").read_bytes().startswith(b"\x89PNG")
 

@@ -104,7 +104,8 @@ def test_a_long_leg_cruises_and_leaves_a_short_one_its_pace():
     samples = sampled(scenario)
     x, z = samples[:, 0, 0], samples[:, 0, 2]
     assert samples[(x > 5) & (x < 25), 1, 0].min() > 0.85 * 2
-    assert (z.min(), z.max()) == (pytest.approx(0, abs=1e-9), pytest.approx(2.1, abs=0.1))
+    assert z.min() == pytest.approx(0, abs=1e-9)
+    assert z.max() == pytest.approx(2.1, abs=0.1)
     assert np.linspace(0, scenario.duration, len(z))[np.argmax(z > 1.99)] < 4
     assert "greatest distance from its straight legs is 0.1" in scenario.notes[-1]
 
@@ -125,7 +126,8 @@ def test_version_1_keeps_its_path_when_it_is_stored_again(tmp_path):
             scenario.motion.sample(old.time)[:, 0, :3], old.reference.position, atol=1e-9
         )
     new = dl.load_scenario(stored, {"trajectory.legacy": False})
-    assert old["reference_z"].max() > 3 > sampled(new)[:, 0, 2].max()
+    assert old["reference_z"].max() > 3
+    assert sampled(new)[:, 0, 2].max() < 3
 
 
 def test_chosen_times_respect_a_weak_team():
@@ -138,7 +140,7 @@ def test_chosen_times_respect_a_weak_team():
     )
 
 
-def test_the_payload_rolls_through_the_gap():
+def test_the_payload_rolls_as_its_waypoint_asks():
     log = dl.simulate(dl.load_scenario("gap"), engine="compiled")
     row = np.argmin(np.abs(log["payload_x"] - 3))
     assert np.degrees(np.arccos(log.payload.rotation[row, 2, 2])) == pytest.approx(35, abs=0.5)

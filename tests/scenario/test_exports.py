@@ -286,7 +286,8 @@ def test_the_stated_error_holds_inside_a_long_gap(tmp_path):
     line = np.column_stack([np.interp(inside, t, own) for own in x.T])
     off = np.linalg.norm(scenario.motion.sample(inside)[:, 0, :3] - line, axis=1).max()
     stated = float(re.search(r"at most ([\d.]+) mm", scenario.notes[-1])[1])
-    assert 1000 * off < 1.01 * stated < 100
+    assert 1000 * off < 1.01 * stated
+    assert 1.01 * stated < 100
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -392,4 +393,5 @@ def test_no_ready_made_scenario_is_doubted_for_its_units():
 def test_a_flight_that_ends_far_from_its_path_is_no_success(cli):
     keys = "control.adaptive=false", "disturbance.payload_force=[3,0,0]", "duration=6"
     result = cli("run", "triangle_circle", "--no-report", *(f"--set={key}" for key in keys))
-    assert (result.status, "at t = 6.00 s, the payload ends" in result.out) == (1, True)
+    assert result.status == 1
+    assert "at t = 6.00 s, the payload ends" in result.out

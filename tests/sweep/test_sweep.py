@@ -75,7 +75,8 @@ def test_a_killed_sweep_resumes_to_the_same_table(plain, cli):
     assert cli(*COMMAND, "--runs", 24, "--workers", 2, "--out", "a", "--no-report").status == 0
     assert table("a") == table(plain.folder)
     result = cli(*COMMAND[:-1], 4, "--out", "a")
-    assert (result.status, "holds another sweep" in result.err) == (2, True)
+    assert result.status == 2
+    assert "holds another sweep" in result.err
 
 
 def test_a_sweep_resumes_from_the_keys_that_a_copy_used_to_state(tmp_path):
@@ -154,7 +155,8 @@ def test_a_grid_among_objects_uses_the_simulator_and_says_so(cli):
     result = cli(
         "sweep", *keys, "--vary", "payload.mass=1:2:2", "--vary", "gravity=-1,9,10", "--out", "a"
     )
-    assert (result.status, "uses Drake's Simulator" in result.err) == (0, True)
+    assert result.status == 0
+    assert "uses Drake's Simulator" in result.err
     sweep = dl.load_sweep("a")
     assert list(zip(sweep["payload.mass"], sweep["gravity"], strict=True)) == [
         (m, g) for m in (1, 2) for g in (-1, 9, 10)
@@ -203,4 +205,6 @@ def test_a_run_leaves_no_system_behind():
 )
 def test_a_bad_variation_exits_2(cli, vary, message):
     result = cli("sweep", "--vary", vary, "--out", "a")
-    assert (result.status, message in result.err, Path("a").exists()) == (2, True, False)
+    assert result.status == 2
+    assert message in result.err
+    assert not Path("a").exists()

@@ -44,7 +44,8 @@ def test_the_camera_follows_and_cables_take_the_colour_of_their_tension(paper_fl
     pulling, pushing = film.frame(0), film.frame(1)
     assert np.linalg.norm(np.diff(paper_flight.payload.position[[900, 1900]], axis=0)) > 5
     assert min(share(frame, [217, 164, 65]) for frame in (pulling, pushing)) > 0.01
-    assert share(pulling, [255, 0, 255]) == 0 < share(pushing, [255, 0, 255])
+    assert share(pulling, [255, 0, 255]) == 0
+    assert share(pushing, [255, 0, 255]) > 0
 
 
 def test_a_video_lasts_as_long_as_its_flight_even_a_failed_one(cli, flights):
@@ -53,7 +54,9 @@ def test_a_video_lasts_as_long_as_its_flight_even_a_failed_one(cli, flights):
     assert imageio_ffmpeg.count_frames_and_secs("a.MP4")[0] == 21
     failed = flights[HOSTILE]
     gif = Image.open(dl.save_video(failed, "b.gif", speed=failed.time[-1] / 0.8, width=200))
-    assert (gif.size, gif.n_frames, gif.info["duration"]) == ((200, 112), 11, 80)
+    assert gif.size == (200, 112)
+    assert gif.n_frames == 11
+    assert gif.info["duration"] == 80
 
 
 @pytest.mark.parametrize(
@@ -69,7 +72,8 @@ def test_a_video_lasts_as_long_as_its_flight_even_a_failed_one(cli, flights):
 def test_a_bad_wish_for_a_video_is_explained(cli, flights, options, message):
     dl.save_flight(flights["light"], "a", report=False)
     result = cli("video", "a", *options)
-    assert (result.status, message in result.err) == (2, True)
+    assert result.status == 2
+    assert message in result.err
 
 
 def test_without_opengl_or_ffmpeg_it_says_so_and_keeps_the_old_video(
@@ -96,16 +100,16 @@ def test_a_comparison_has_each_flights_figures_and_keeps_its_label_text(cli, fli
         flights["light"].payload.position - flights["light"].reference.position, axis=1
     )
     assert float(light["RMSE (mm)"]) == pytest.approx(1000 * np.sqrt(np.mean(errors**2)))
-    assert (heavy["Flight"], heavy["Status"], heavy["Settled RMSE (mm)"]) == (
-        f"'{HOSTILE}",
-        "diverged",
-        "",
-    )
+    assert heavy["Flight"] == f"'{HOSTILE}"
+    assert heavy["Status"] == "diverged"
+    assert heavy["Settled RMSE (mm)"] == ""
     assert "<b>" not in Path("c/report.html").read_text() + Path("c/table.md").read_text()
     assert r"\$\textbackslash{}x\$ 50\% a\_b \& \{c\}" in Path("c/table.tex").read_text()
     (page,) = pypdf.PdfReader("c/figures/errors.pdf").pages
-    assert (page.mediabox.width, HOSTILE in page.extract_text()) == (3.5 * 72, True)
-    assert cli("compare", "a", "b", "--out", "c").status == cli("compare", "a").status == 2
+    assert page.mediabox.width == 3.5 * 72
+    assert HOSTILE in page.extract_text()
+    assert cli("compare", "a", "b", "--out", "c").status == 2
+    assert cli("compare", "a").status == 2
 
 
 def test_flights_of_one_name_are_told_apart(flights):
@@ -118,13 +122,14 @@ def test_flights_of_one_name_are_told_apart(flights):
 @pytest.mark.filterwarnings("error")
 def test_every_figure_prints_at_any_width_and_stays_as_it_was(flights, tmp_path):
     for name, figure in flights["light"].figures().items():
-        before = figure.get_size_inches().tolist(), figure.get_suptitle()
+        size, title = figure.get_size_inches().tolist(), figure.get_suptitle()
         (page,) = pypdf.PdfReader(dl.save_figure(figure, tmp_path / f"{name}.pdf", width=3)).pages
         assert page.mediabox.width == 216
         assert "/Type3" not in str(
             [font.get_object() for font in page["/Resources"]["/Font"].values()]
         )
-        assert (figure.get_size_inches().tolist(), figure.get_suptitle()) == before
+        assert figure.get_size_inches().tolist() == size
+        assert figure.get_suptitle() == title
 
 
 def test_a_figure_of_ones_own_is_resized_and_a_slip_is_explained(flights, tmp_path):
@@ -156,7 +161,8 @@ def test_each_result_is_a_short_table_and_a_dataframe(flights, tmp_path):
     ]
     for result, rows in results:
         table = ElementTree.fromstring(result._repr_html_())
-        assert (1 < len(table.findall("tr")) < 15, table.find(".//b")) == (True, None)
+        assert 1 < len(table.findall("tr")) < 15
+        assert table.find(".//b") is None
         assert len(result.to_dataframe()) == rows
     np.testing.assert_array_equal(log.to_dataframe()["payload_x"], log["payload_x"])
 
@@ -170,7 +176,9 @@ def test_the_wiring_is_no_larger_for_twelve_and_shows_the_estimator_and_the_supe
         return float(root.get("height")[:-2]), {text.strip() for text in root.itertext()}
 
     (small, _), (large, texts) = (drawn(ring(count, 1)) for count in (3, 12))
-    assert (large, "link_controller_1 … 12" in texts) == (small, True)
+    assert large == small
+    assert "link_controller_1 … 12" in texts
     assert {"TeamEstimator", "Supervisor", "Gate"} < drawn(ready_made("narrow_crate"))[1]
     every = " ".join(drawn(paper(), ports=True)[1])
-    assert ("link_controller_2" in every, "Demultiplexer" in every) == (True, True)
+    assert "link_controller_2" in every
+    assert "Demultiplexer" in every

@@ -30,7 +30,8 @@ def test_a_name_stays_text_in_the_diagram(cli):
 def test_without_graphviz_the_text_is_written(cli, monkeypatch):
     monkeypatch.setenv("PATH", "")
     result = cli("diagram")
-    assert (result.status, "not installed" in result.err) == (0, True)
+    assert result.status == 0
+    assert "not installed" in result.err
     assert "link_controller_3" in Path("figure_eight.dot").read_text()
 
 
@@ -73,11 +74,13 @@ def test_a_damaged_folder_is_explained(cli, name, damage, message):
     path = dl.save_flight(dl.simulate(paper(duration=0.1)), "a", report=False) / name
     path.write_text(damage(path.read_text()))
     result = cli("report", "a")
-    assert (result.status, message in result.err) == (2, True)
+    assert result.status == 2
+    assert message in result.err
 
 
 def test_a_busy_port_is_explained(cli):
     with socket.create_server(("127.0.0.1", 0)) as holder:
         port = holder.getsockname()[1]
         result = cli("run", "--meshcat", "--port", port)
-    assert (result.status, f"cannot listen on port {port}" in result.err) == (2, True)
+    assert result.status == 2
+    assert f"cannot listen on port {port}" in result.err

@@ -19,6 +19,7 @@ from drake_lift._cli.output import (
 )
 from drake_lift._model.errors import InputError
 from drake_lift._scenario.yaml_document import yaml_text
+from drake_lift._studies.analysis.path_check import findings_of
 
 
 def check(
@@ -35,7 +36,7 @@ def check(
     if json:
         finish_with_json(result.feasible, asdict(result))
     say_result(result)
-    for finding in result._findings():
+    for finding in findings_of(result):
         say(finding)
     for warning in result.warnings:
         output.say_warning(warning)

@@ -14,7 +14,7 @@ from rich.table import Table
 from drake_lift._model.progress import COMPILING
 from drake_lift._model.table import Tabular, cell_text, table_of
 
-FAILED, BAD_INPUT = 1, 2
+FAILED, BAD_INPUT = 1, 2  # Exit statuses. The second is also Typer's, for a wrong argument.
 _BETWEEN_LINES = 5.0  # s: often enough to show life, and seldom enough for a log.
 
 # No markup, so that users' text stays text.

@@ -19,10 +19,8 @@ _PEAK_DECELERATION, _PEAK_SNAP = 35 / 16, 52.5  # Its greatest first and third d
 _SHORTEST = 1.5  # s. An autopilot follows a change over this long.
 _LAGS = 10  # Slow rotors add this many of their time constants, as the attitude loop waits on them.
 TO_SPARE = 1.2  # A stop is given this much more room than it should need.
-_GENTLEST, _HARDEST = (
-    0.1,
-    0.5,
-)  # g: leans of 6° and 27°. They trade the room to stop against the tilt.
+# In g: leans of 6° and 27°. They trade the room that a stop needs against the tilt.
+_GENTLEST, _HARDEST = 0.1, 0.5
 _OF_THE_PATH = 0.75  # At the hardest of the braking, a path's turns ask a quarter of their usual.
 
 

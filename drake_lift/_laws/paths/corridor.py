@@ -116,7 +116,8 @@ def kept_within(legs: Legs, chain: Chain) -> Chain:
                 slower = np.where(excess > 1, np.clip(1 / (excess + SAME), *_SLOWING), 1.0)
                 factors[nodes] = np.minimum(factors[nodes], slower)
             changed = (factors < 1) & is_free & (pace > 0)
-            pace[changed] *= factors[changed] * (pace[changed] * factors[changed] > _STOP)
+            pace[changed] *= factors[changed]
+            pace[pace <= _STOP] = 0.0
             slowing = pace[changed, None, None] ** np.arange(ORDERS)[:, None]
             result.states[changed] = best[changed] * slowing
             pieces = np.flatnonzero(changed[:-1] | changed[1:])

@@ -39,7 +39,7 @@ class Sinusoid:
     def __call__(self, times: Array, nu: int = 0) -> Array:
         w = 2 * np.pi * self.frequency
         wave = _waves(times.tobytes(), w.tobytes(), self.phase.tobytes())[nu % 2]
-        return (-1) ** (nu // 2) * self.amplitude * w**nu * wave + (nu == 0) * self.center
+        return (-1) ** (nu // 2) * self.amplitude * w**nu * wave + (0.0 if nu else self.center)
 
 
 @functools.lru_cache(maxsize=1)

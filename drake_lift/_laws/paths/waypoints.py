@@ -153,7 +153,8 @@ def _retimed(
         speeds = speeds / np.clip(rates, 1, _CRUISE_STEP)
 
     # The pace of any other is bound to its neighbours', so they are changed together.
-    logs = np.log(np.clip(haste, 1 / _LEG_STEP if quickens else 1.0, _LEG_STEP)) * ~cruises
+    least = 1 / _LEG_STEP if quickens else 1.0
+    logs = np.where(cruises, 0.0, np.log(np.clip(haste, least, _LEG_STEP)))
     before = np.where(legs.stops[:-1], logs, np.roll(logs, 1))
     after = np.where(legs.stops[1:], logs, np.roll(logs, -1))
     shared = logs / 2 + (before + after) / 4

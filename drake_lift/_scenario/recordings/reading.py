@@ -6,10 +6,7 @@ import numpy as np
 
 from drake_lift._model.algebra import Array
 
-LONGEST, FARTHEST = (
-    86_400.0,
-    1e7,
-)  # s and m, of any path: a day, and a quarter of the Earth's girth.
+LONGEST, FARTHEST = 86_400.0, 1e7  # s and m, of any path: a day, and from pole to equator.
 
 
 @dataclass(frozen=True)

@@ -51,19 +51,20 @@ class Feasibility(Tabular):
         return Table(
             ["vehicle", "least tension (N)", "most thrust (N)", "margin (N)", "most tilt (°)"],
             [[i + 1, *row] for i, row in enumerate(rows)],
-            ". ".join([*self._findings(), verdict, *self.problems]),
+            ". ".join([*findings_of(self), verdict, *self.problems]),
         )
 
-    def _findings(self) -> Iterator[str]:
-        if pair := self.closest_vehicles:
-            yield f"Vehicles {pair[0]} and {pair[1]} come closest: {self.closest_approach:.3g} m"
-        if self.gain_margins is not None:
-            least, greatest = self.gain_margins
-            yield f"Stable at hover, with a least damping ratio of {self.least_damping:.2f}"
-            margin = number_text(self.delay_margin, 1000)
-            yield f"Delay margin: {margin} ms, on top of sensing.delay"
-            yield f"Gain margins: from {least:.2f} to {greatest:.2f} times the thrust"
-            yield f"Error to expect from the noise: {number_text(self.noise_error, 1000)} mm RMS"
+
+def findings_of(result: Feasibility) -> Iterator[str]:
+    if pair := result.closest_vehicles:
+        yield f"Vehicles {pair[0]} and {pair[1]} come closest: {result.closest_approach:.3g} m"
+    if result.gain_margins is not None:
+        least, greatest = result.gain_margins
+        yield f"Stable at hover, with a least damping ratio of {result.least_damping:.2f}"
+        margin = number_text(result.delay_margin, 1000)
+        yield f"Delay margin: {margin} ms, on top of sensing.delay"
+        yield f"Gain margins: from {least:.2f} to {greatest:.2f} times the thrust"
+        yield f"Error to expect from the noise: {number_text(result.noise_error, 1000)} mm RMS"
 
 
 def check_path(parts: Parts, path: TrajectorySpec, aligned_links: bool) -> Feasibility:

@@ -20,7 +20,7 @@ from drake_lift._studies.log.folder import TRAJECTORY_FILE, claim_folder, read_j
 from drake_lift._studies.sweep.campaign import FIGURES, Campaign, Row, Variations
 from drake_lift._studies.sweep.rows import line_of, rows_in
 
-VERSION = 1
+VERSION = 1  # Of the sweep's folder.
 _UNBINDING = ("flown_by", "version")  # They may differ when a sweep is resumed.
 _DESIGN = 2  # It rises when the same scenario gets other gains. The first design wrote none.
 

@@ -22,7 +22,7 @@ from drake_lift._studies.views.scenery import path_radius, rgba
 from drake_lift._studies.views.style import DESIRED, tension_colors, tensions_of, vehicle_colors
 from drake_lift._studies.views.team_geometry import payload_shape, quadrotor_parts, rod_pose
 
-_FIELD_OF_VIEW = np.radians(32)
+_FIELD_OF_VIEW = np.radians(32)  # Narrow, so that near and far vehicles look alike in size.
 _LAG = 0.6  # s, over which the camera's motion is smoothed, so that the team is seen to move.
 _LEEWAY = 0.25  # Of the team's size, by which it may get ahead of the camera.
 _SKY, _TILES, _SHADOW = (0.91, 0.94, 0.98), ("#e3e7ec", "#d3d9e1"), "#bcc3cd"

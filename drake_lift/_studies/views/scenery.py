@@ -12,7 +12,7 @@ from drake_lift._model.team import Team
 from drake_lift._studies.views import meshes, shapes
 from drake_lift._studies.views.style import DESIRED
 
-_FIELD_OF_VIEW = 35.0  # Degrees, vertically.
+_FIELD_OF_VIEW = 35.0  # Degrees, vertically. Narrow, so that near and far look alike in size.
 _ASPECT = 1.45  # The narrowest window in which everything must fit.
 
 

@@ -86,7 +86,7 @@ def test_a_sweep_resumes_from_the_keys_that_a_copy_used_to_state(tmp_path):
     options = {"grid": {"trajectory.time_scale": [1, 2]}, "workers": 1, "report": False}
     pinned = scenario.with_keys({"duration": 1.0, "plant.links": "rigid"})
     dl.sweep(pinned, tmp_path, runs=1, **options)
-    resumed = dl.sweep(scenario.replace(seed=0), tmp_path, runs=2, **options)
+    resumed = dl.sweep(scenario.replace(description="In other words"), tmp_path, runs=2, **options)
     assert resumed["duration"].tolist() == [1, 1]
     with pytest.raises(dl.InputError, match="holds another sweep"):
         dl.sweep(scenario.with_keys({"duration": 2}), tmp_path, runs=2, **options)

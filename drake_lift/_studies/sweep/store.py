@@ -79,11 +79,12 @@ def had_other_gains(folder: Path) -> bool:
 def as_begun(folder: Path, campaign: Campaign) -> Campaign:
     """With the keys that the runs in a folder were flown from, if those spell the same scenario.
 
-    A copy of a scenario used to state values that are now derived, such as its duration.
+    A release may have stated a value that is now derived, such as a copy's duration, or have
+    described a ready-made scenario in other words.
     """
 
     def spelt_out(one: Campaign) -> dict[str, Any]:
-        whole = one.scenario({}).model_dump(exclude={"flown_by"})
+        whole = one.scenario({}).model_dump(exclude={"flown_by", "description"})
         return with_value(whole, ("trajectory", "path"), None)
 
     first_paths = {"version": 1} if had_other_gains(folder) else {}

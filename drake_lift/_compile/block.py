@@ -19,6 +19,7 @@ from drake_lift._model.tree import flatten, map_leaves
 Law = Callable[..., Any]
 
 # The rate, in 1/s, at which a continuous state that the integrator has let stray is drawn back.
+# It is no quicker than the vehicles' attitude loops, so it does not shorten the integrator's steps.
 _RETURN_RATE = 20.0
 
 
@@ -140,6 +141,8 @@ class Block:
     state: Any = None  # Its initial value.
     rates: Law | None = None  # The state's time derivative.
     update: Law | None = None  # The next state; when sampled, it is used in place of `rates`.
+    # A change of state before every system's update, which sees it. Only a Netlist makes it.
+    early_update: Law | None = None
     project: Law | None = None  # The nearest valid state.
     start: Law | None = None  # The state as the inputs set it at time zero, else unchanged.
     longest_step: float | None = None  # Of Runge–Kutta. None: Euler's method is enough.
@@ -183,9 +186,8 @@ class Block:
         return _Deriving((*self.amendments, *self.derived.items()), program)
 
     def _trace(self, program: Program) -> Kernel:
-        return (trace_anew if self.is_users else trace)(
-            self._deriving(program), self.all_parameters, self.signals
-        )
+        tracer = trace_anew if self.is_users else trace
+        return tracer(self._deriving(program), self.all_parameters, self.signals)
 
     def law_kernel(self, law: Law) -> Kernel:
         return self._trace(Call(law))
@@ -225,8 +227,3 @@ class Block:
         longest = self.longest_step
         substeps = 0 if longest is None else math.ceil(self.period / longest - 1e-9)
         return self._trace(_Step(self.rates, self.start, self.project, substeps))
-
-    @cached_property
-    def start_kernel(self) -> Kernel:
-        assert self.start is not None
-        return self.law_kernel(self.start)

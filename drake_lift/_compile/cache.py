@@ -11,7 +11,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-_KEPT = 256  # Files of each kind.
+_KEPT = 256  # Files of each kind. That is many rigs' worth, and bounds what the folder takes.
 
 
 @contextlib.contextmanager

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from drake_lift._compile.network import PARAMETERS, Network, Wire
+from drake_lift._compile.network import Network, Wire
 
 Operand: TypeAlias = int | float  # An int is a node's number, and a float is a constant.
 
@@ -56,7 +56,7 @@ class Graph:
         ]
 
         def gather(wire: Wire) -> list[int]:
-            return [self._number(x) for s, start, stop in wire for x in values[s][start:stop]]
+            return [self._number(x) for span in wire for x in values[span.source][span.part]]
 
         needed = {span.source for span in network.needed}
         for kernel, wires in network.calls:
@@ -93,7 +93,7 @@ class Graph:
 
     def phases(self) -> Phases:
         stepping, logged = self._needed_for(self.next_state), self._needed_for(self.outputs)
-        varies = [k >= self.sizes[PARAMETERS] for k in range(sum(self.sizes))]
+        varies = [k >= self.sizes.parameters for k in range(sum(self.sizes))]
         phases = Phases([], [], [])
         for k, node in enumerate(self.nodes[len(varies) :], start=len(varies)):
             varies.append(any(varies[i] for i in node.reads))

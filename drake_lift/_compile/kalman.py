@@ -85,13 +85,8 @@ class KalmanKernel(Kernel):
     ) -> None:
         def compare(scope: Mapping[str, Any]) -> tuple[Array, ...]:
             seen: Residuals = program.compare(scope)
-            weights = seen.weights[:, None]
-            return (
-                weights * seen.H,
-                np.diag(seen.variances),
-                weights * seen.values[:, None],
-                weights,
-            )
+            weights, residuals = seen.weights[:, None], seen.values[:, None]
+            return weights * seen.H, np.diag(seen.variances), weights * residuals, weights
 
         def advance(scope: Mapping[str, Any]) -> tuple[Array, ...]:
             step: Transition = program.advance(scope)

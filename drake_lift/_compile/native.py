@@ -12,15 +12,15 @@ import numpy as np
 
 from drake_lift._compile.c_cache import CompilerError
 from drake_lift._compile.kernel import Evaluator, Kernel
-from drake_lift._compile.network import FIRST_CALL, PARAMETERS, Network, Span
-from drake_lift._compile.stepper import Loop, Pass, Stretch
+from drake_lift._compile.network import FIRST_CALL, PARAMETERS, Network, Sizes, Span
+from drake_lift._compile.stepper import CompiledLoop, Pass, Stretch
 from drake_lift._model.progress import COMPILING
 
 _SMALLEST = 100  # Instructions. The interpreter is as quick for fewer.
 _INSTRUCTIONS_A_STEP = 4  # Compiling this many takes about as long as simulating one step.
 _A_MOMENT = 0.5  # s. A library that is in the cache takes less.
 
-_loops = weakref.WeakKeyDictionary[Kernel, Future[Loop]]()
+_loops = weakref.WeakKeyDictionary[Kernel, Future[CompiledLoop]]()
 
 
 def _alone(kernel: Kernel) -> Network:
@@ -28,7 +28,8 @@ def _alone(kernel: Kernel) -> Network:
     spans, end = [], 0
     for size in map(kernel.function.numel_in, range(kernel.function.n_in())):
         spans.append((Span(PARAMETERS, end, end := end + size),))
-    return Network((end, 0, 0), ((kernel, tuple(spans)),), (), (Span(FIRST_CALL, 0, kernel.size),))
+    result = (Span(FIRST_CALL, 0, kernel.size),)
+    return Network(Sizes(end, 0, 0), ((kernel, tuple(spans)),), (), result)
 
 
 class Upgrade:
@@ -45,7 +46,7 @@ class Upgrade:
         compiler = ThreadPoolExecutor(1)
         for kernel in new:
             _ = kernel.digest  # Here, as CasADi's expressions must be touched by one thread only.
-            _loops[kernel] = compiler.submit(Loop, _alone(kernel), exact=True)
+            _loops[kernel] = compiler.submit(CompiledLoop, _alone(kernel), exact=True)
         compiler.shutdown(wait=False)
 
     def apply(self, *, wait: bool = False) -> None:

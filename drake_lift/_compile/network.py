@@ -13,10 +13,20 @@ from drake_lift._model.algebra import Array
 PARAMETERS, STATE, FEED, FIRST_CALL = range(4)
 
 
+class Sizes(NamedTuple):
+    parameters: int
+    state: int
+    feed: int
+
+
 class Span(NamedTuple):
     source: int
     start: int
     stop: int
+
+    @property
+    def part(self) -> slice:
+        return slice(self.start, self.stop)
 
 
 Wire: TypeAlias = tuple[Span, ...]  # A vector, made of spans end to end.
@@ -44,7 +54,7 @@ class Network:
     will do.
     """
 
-    sizes: tuple[int, int, int]
+    sizes: Sizes
     calls: tuple[tuple[Any, tuple[Wire, ...]], ...]
     next_state: Wire
     outputs: Wire
@@ -82,7 +92,7 @@ def step_function(network: Network) -> casadi.Function:
     values = list(arguments)
 
     def gather(wire: Wire) -> casadi.MX:
-        return casadi.vertcat(casadi.MX(0, 1), *(values[s.source][s.start : s.stop] for s in wire))
+        return casadi.vertcat(casadi.MX(0, 1), *(values[s.source][s.part] for s in wire))
 
     for kernel, wires in network.calls:
         values.append(kernel.function(*map(gather, wires)))
@@ -91,7 +101,7 @@ def step_function(network: Network) -> casadi.Function:
 
 
 def _gather(sources: list[Array], wire: Wire) -> Array:
-    return np.concatenate([sources[0][:0], *(sources[s][start:stop] for s, start, stop in wire)])
+    return np.concatenate([sources[0][:0], *(sources[s.source][s.part] for s in wire)])
 
 
 def _values(network: Network, arguments: tuple[Array, Array, Array]) -> list[Array]:
@@ -110,7 +120,7 @@ def slopes_of(network: Network, arguments: tuple[Array, Array, Array]) -> Array:
     """The derivative of that by the state, and then by the feed, by the chain rule."""
     values, (_, states, feeds) = _values(network, arguments), network.sizes
     identity = np.eye(states + feeds)
-    constant = np.broadcast_to(0.0, (network.sizes[0], states + feeds))
+    constant = np.broadcast_to(0.0, (network.sizes.parameters, states + feeds))
     slopes = [constant, identity[:states], identity[states:]]
     for kernel, wires in network.calls:
         point = [_gather(values, wire) for wire in wires]

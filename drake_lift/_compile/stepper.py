@@ -34,7 +34,7 @@ class Stretch(NamedTuple):
 Stepper = Callable[[Sequence[Stretch]], list[Array]]
 
 
-class Loop:
+class CompiledLoop:
     """A network as C, within c/loop.c. Raises CompilerError.
 
     An `exact` one rounds as the interpreter does, and takes less time to compile.
@@ -44,19 +44,20 @@ class Loop:
         self.sizes, self.outputs, self.lanes = network.sizes, size_of(network.outputs), lanes
         name = source_digest(Path(__file__).parent) + network.digest
         flags = f"-DLANES={lanes}", *(EXACT if exact else flags_for(lanes))
-        library = load_library(
-            name, lambda: c_files(Graph(network, exact=exact)), flags, COMPILING.get()
-        )
+        progress = COMPILING.get()
+        library = load_library(name, lambda: c_files(Graph(network, exact=exact)), flags, progress)
         self.fly, self.scratch = library.fly, ctypes.c_long.in_dll(library, "scratch_bytes").value
 
 
 class Pass:
-    """A Loop with a stretch for each lane, and the `rows` that its outputs go into.
+    """A CompiledLoop with a stretch for each lane, and the `rows` that its outputs go into.
 
     It can be run many times, and reads those arrays anew each time.
     """
 
-    def __init__(self, loop: Loop, stretches: Sequence[Stretch], rows: Sequence[Array]) -> None:
+    def __init__(
+        self, loop: CompiledLoop, stretches: Sequence[Stretch], rows: Sequence[Array]
+    ) -> None:
         steps, (parameters, states, feeds) = len(stretches[0].logged), loop.sizes
         self._fly, self._arrays = loop.fly, list[Array]()
         for own, table in zip(stretches, rows, strict=True):  # C would not notice a misfit.
@@ -91,7 +92,7 @@ def _interpreted(network: Network) -> Stepper:
 def compiled_stepper(network: Network, lanes: int) -> Stepper:
     """Raises CompilerError."""
     try:
-        loop = Loop(network, lanes)
+        loop = CompiledLoop(network, lanes)
     except CompilerError:
         if lanes == 1:
             raise
@@ -116,7 +117,7 @@ class OneStep:
     """A compiled step for a clock that somebody else keeps: fill `state` and `feed`, and `run`."""
 
     def __init__(self, network: Network, parameters: Array) -> None:
-        loop, (_, states, feeds) = Loop(network), network.sizes
+        loop, (_, states, feeds) = CompiledLoop(network), network.sizes
         self.state, self.feed, self.outputs = map(np.zeros, (states, feeds, loop.outputs))
         once = Stretch(parameters.copy(), self.state, self.feed[None], np.ones(1, bool))
         self.run = Pass(loop, [once], [self.outputs[None]]).run

@@ -177,8 +177,10 @@ def test_identify_finds_what_the_scenario_misstates(crate):
     assert found[2].motor_lag == pytest.approx(0.04, abs=0.005)
 
 
-def test_identify_finds_the_delay_of_measured_poses(crate):
-    """The poses are made 30 ms late and noisy, as motion capture would log them."""
+def identified_from_measured_poses(crate, lag):
+    """The poses are made 30 ms late and noisy, as motion capture would log them. The motors lag by
+    40 ms, but the scenario states this `lag`. Gives the findings of the delay and of the lag.
+    """
     rng, columns = np.random.default_rng(0), {}
     for name, values in crate.columns.items():
         if re.fullmatch(r"(payload|vehicle\d)_(q?[xyzw])", name):
@@ -187,10 +189,24 @@ def test_identify_finds_the_delay_of_measured_poses(crate):
             )
         if "tension" not in name:
             columns[name] = values[3:1200]
-    found = dl.identify(dl.FlightLog(crate.scenario, columns))
-    delay, lag = found["sensing.delay"], found["vehicles[1].motor_lag"]
-    assert (delay.told, delay.value) == (True, pytest.approx(0.03, abs=0.006))
-    assert (lag.told, lag.value) == (False, 0.04)
+    stated = crate.scenario.with_keys({f"vehicles[{i}].motor_lag": lag for i in (1, 2, 3)})
+    found = dl.identify(dl.FlightLog(stated, columns))
+    return found["sensing.delay"], found["vehicles[1].motor_lag"]
+
+
+def test_identify_finds_the_delay_of_measured_poses_and_leaves_a_right_lag_alone(crate):
+    delay, lag = identified_from_measured_poses(crate, lag=0.04)
+    assert delay.told
+    assert delay.value == pytest.approx(0.03, abs=3 * delay.deviation)
+    assert delay.value == pytest.approx(0.03, rel=0.2)
+    assert not lag.told
+
+
+def test_identify_tells_a_lag_that_is_plainly_wrong_from_the_delay(crate):
+    delay, lag = identified_from_measured_poses(crate, lag=0.08)
+    for finding, planted in ((delay, 0.03), (lag, 0.04)):
+        assert finding.told
+        assert finding.value == pytest.approx(planted, abs=3 * finding.deviation)
 
 
 def test_a_hover_tells_neither_mass_nor_attachments():
@@ -212,9 +228,18 @@ def test_an_unseen_payload_is_lifted_after_the_thrusts_are_learned():
     assert log.position_error.max() < LIMITS["unseen"]
     # Cables that bounce as they are taken up move the estimate by chance, within the three
     # deviations of 2% of a link by which the filter doubts the start.
-    errors = np.abs(log.vector("estimated_payload") - log.payload.position).max(axis=1)
-    assert errors.max() < 3 * 0.02 * scenario.vehicles[0].link_length
-    assert errors[log["payload_z"] > 0.16].max() < 0.05
+    errors = np.abs(log.vector("estimated_payload") - log.payload.position)
+    team, length = scenario.true_team, scenario.vehicles[0].link_length
+    assert errors.max() < 3 * 0.02 * length
+    # The load lifts with what is left of that, which the filter must know of.
+    aloft = log["payload_z"] > 0.16
+    assert (errors < 3 * log.vector("deviation_payload"))[aloft, :2].all()
+    # A quarter of a swing later, the links' directions show where it is. Noise in a vehicle's tilt
+    # turns its whole thrust, which passes for a turn of its pull, and the vehicles' noises average.
+    # So even one sample would place the load to within three of these deviations, or 21 mm.
+    hanging = aloft & (log.time > log.time[aloft][0] + np.pi / 2 * np.sqrt(length / team.gravity))
+    turn = scenario.sensing.attitude_noise * team.weight / (team.payload.mass * team.gravity)
+    assert errors[hanging].max() < 3 * turn * length / np.sqrt(team.count)
 
 
 def test_the_papers_example_with_the_filter():

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import drake_lift as dl
 from drake_lift._laws.paper.allocation import minimum_norm, wrench_matrix
+from drake_lift._laws.plant.cables import cables_for
 from drake_lift._laws.plant.wind import Gusts, wind_velocity
 
 
@@ -39,7 +40,19 @@ def test_pick_up_carry_and_set_down():
     compiled = dl.simulate(log.scenario, engine="compiled")
     assert_allclose(compiled.payload.position, log.payload.position, atol=5e-4)
     assert_allclose(compiled.vehicles.position, log.vehicles.position, atol=5e-4)
-    assert_allclose(compiled.tension.max(axis=0), log.tension.max(axis=0), rtol=0.02)
+    down = aloft[0] + np.flatnonzero(log["payload_z"][aloft[0] :] <= 0.101)[0]
+    ours, theirs = (own.tension[: down - 1] for own in (compiled, log))
+    assert_allclose(ours.max(axis=0), theirs.max(axis=0), rtol=0.01)
+    # Each engine has a contact law of its own, and may stop the load a step before the other. The
+    # way that it goes in that step is then the difference in the stretch of a cable.
+    scenario = log.scenario
+    plant = dl.CablePlant(scenario.true_team, scenario.initial_state).GetSubsystemByName(
+        "multibody"
+    )
+    way = abs(log["payload_vz"][down - 1]) * plant.time_step()
+    ours, theirs = (own.tension[down - 1 :] for own in (compiled, log))
+    bound = way * cables_for(scenario.true_team).stiffness.max()
+    assert_allclose(ours.max(axis=0), theirs.max(axis=0), rtol=0, atol=bound)
 
 
 def test_a_mission_on_a_formula_stops_smoothly_and_reads_back(tmp_path):

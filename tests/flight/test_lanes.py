@@ -9,7 +9,7 @@ from helpers import paper, ready_made
 import drake_lift as dl
 from drake_lift._compile import cache, processor, stepper
 from drake_lift._compile.graph import Graph
-from drake_lift._compile.stepper import Loop, Pass, Stretch, compiled_stepper, make_stepper
+from drake_lift._compile.stepper import CompiledLoop, Pass, Stretch, compiled_stepper, make_stepper
 from drake_lift._diagram.compiled.netlist import Netlist
 from drake_lift._diagram.compiled.readout import Readout
 from drake_lift._diagram.wiring.builder import Wiring
@@ -39,7 +39,7 @@ def stretches_for(netlist, inputs):
 
 def in_one_pass(netlist, inputs):
     """A lane for each of the inputs. A stepper would fall back on one lane, and hide a failure."""
-    loop = Loop(netlist.network, lanes=len(inputs))
+    loop = CompiledLoop(netlist.network, lanes=len(inputs))
     rows = np.empty((*inputs.shape[:2], loop.outputs))
     Pass(loop, stretches_for(netlist, inputs), rows).run()
     return rows

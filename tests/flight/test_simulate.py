@@ -8,6 +8,7 @@ from pydrake.systems.framework import LeafSystem, System
 from pydrake.systems.primitives import ConstantVectorSource
 
 import drake_lift as dl
+from drake_lift._scenario.builds.diagrams import ClosedLoop
 
 
 def test_the_papers_example(paper_flight):
@@ -115,13 +116,28 @@ def test_log_rows_fall_on_control_steps():
     assert_allclose(log["payload_x"], every_step["payload_x"][np.round(log.time * 333).astype(int)])
 
 
+def count_systems(kinds=System):
+    gc.collect()
+    return sum(isinstance(item, kinds) for item in gc.get_objects())
+
+
 @pytest.mark.parametrize("links", ["rigid", "cable"])
 def test_a_flight_leaves_no_system_behind(links):
-    def systems():
-        gc.collect()
-        return sum(isinstance(item, System) for item in gc.get_objects())
-
-    scenario, before = paper(duration=0.01, plant__links=links), systems()
+    scenario, before = paper(duration=0.01, plant__links=links), count_systems()
     dl.simulate(scenario)
     dl.simulate(scenario, dl.make_closed_loop(scenario))
-    assert systems() <= before
+    assert count_systems() <= before
+
+
+def test_a_closed_loop_is_freed_though_nothing_is_set_on_a_users_box():
+    class Mine(LeafSystem):
+        def __init__(self):
+            super().__init__()
+            self.DeclareVectorOutputPort("force", 3, lambda context, output: None)
+
+    before, box = count_systems(ClosedLoop), Mine()
+    loop = dl.make_closed_loop(paper(), replace={"link_controller_1": box})
+    assert [name for name in vars(box) if not name.startswith("_pydrake")] == []
+    del loop, box
+    assert count_systems(ClosedLoop) <= before
+    assert count_systems(Mine) == 0

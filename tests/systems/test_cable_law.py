@@ -1,6 +1,7 @@
 """The law that the compiled engine flies for a CablePlant, against MultibodyPlant."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -100,3 +101,29 @@ def test_a_real_rig_flies_alike_with_several_steps_in_a_period():
     theirs, ours = (dl.simulate(scenario, engine=engine) for engine in ("drake", "compiled"))
     np.testing.assert_allclose(ours.vehicles.position, theirs.vehicles.position, atol=1e-9)
     np.testing.assert_allclose(ours.tension, theirs.tension, atol=1e-6)
+
+
+# The order of updates is in the network, which these tests interpret, as that takes less time.
+without_a_compiler = pytest.mark.filterwarnings("ignore:no C compiler")
+
+
+@without_a_compiler
+def test_a_version_1_flight_on_cables_repeats_by_the_law_and_in_a_sweep(tmp_path, interpreted):
+    stored = dl.load_flight(Path(__file__).parents[1] / "stored/v1_cables")
+    again = dl.simulate(stored.scenario, engine="compiled")
+    np.testing.assert_allclose(again.vehicles.position, stored.vehicles.position, atol=1e-9)
+    swept = dl.sweep(stored.scenario, tmp_path / "sweep", runs=1, workers=1, report=False)
+    assert swept["position_rmse"][0] == pytest.approx(stored.summary["position_rmse"], abs=1e-9)
+
+
+@without_a_compiler
+@pytest.mark.parametrize("rate", [100, 2000], ids=["several steps a period", "one"])
+def test_legacy_updates_see_the_plant_a_step_ahead_in_both_engines(rate, interpreted):
+    """Motors, autopilots and late sensors all have states, which that order of updates changes."""
+    keys = {"plant__links": "cable", "control__estimator": "none", "control__rate": rate}
+    gains = dl.design_gains(ready_made("fast_crate", **keys | {"control__rate": 100}))
+    scenario = ready_made("fast_crate", truth=WRONG, duration=0.3, **keys).with_gains(gains)
+    legacy = scenario.with_keys({"plant.legacy": True})
+    theirs, ours = (dl.simulate(legacy, engine=engine) for engine in ("drake", "compiled"))
+    np.testing.assert_allclose(ours.vehicles.position, theirs.vehicles.position, atol=1e-10)
+    assert np.abs(dl.simulate(scenario).vehicles.position - theirs.vehicles.position).max() > 1e-7

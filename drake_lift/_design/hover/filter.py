@@ -4,26 +4,30 @@ The rig's parameters change too slowly to matter to the loop's stability, and ar
 that drift remain states.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.linalg import block_diag, expm, solve_continuous_are
 
 from drake_lift._compile.calculus import slopes_at_zero
 from drake_lift._design.hover.equilibrium import Hover
 from drake_lift._design.hover.linear import StateSpace, change_by
-from drake_lift._design.hover.tangent import body_basis
+from drake_lift._design.hover.tangent import attitude_basis, body_basis
 from drake_lift._diagram.boxes.team_estimator import setting_of
 from drake_lift._diagram.rig.parts import Rig
-from drake_lift._laws.estimation.belief import Belief, as_error, difference, moved, no_error
-from drake_lift._laws.estimation.gust_level import Weather
+from drake_lift._laws.estimation.belief import (
+    Belief,
+    Bodies,
+    as_error,
+    difference,
+    error_size,
+    moved,
+)
+from drake_lift._laws.estimation.gust_level import GustLevel
 from drake_lift._laws.estimation.measurement import is_measured
-from drake_lift._laws.estimation.memory import bodies_of
 from drake_lift._laws.estimation.motion import Push, pushed
 from drake_lift._laws.estimation.transition import process_noise
-from drake_lift._model.algebra import Array, hat, rotation_matrix
+from drake_lift._model.algebra import Array, hat
 from drake_lift._model.checked import ZERO
-from drake_lift._model.signals import Command, Learned, LearnedVehicle, Loads, TeamState
+from drake_lift._model.signals import BodyState, Command, Learned, LearnedVehicle, Loads, TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.tree import flatten
 from drake_lift._model.truth import Truth
@@ -52,7 +56,13 @@ class HoverFilter:
     def __init__(self, rig: Rig, hover: Hover, learned: Learned, gusts: float) -> None:
         assert rig.period is not None
         team, n, state = rig.team, rig.team.count, hover.team_state
-        self._rig, self._hover = rig, hover
+        self._rig = rig
+        aims = hover.commands if rig.simplified else state.vehicles
+        self._aims = [BodyState(quaternion=aim.quaternion) for aim in aims]
+        self._R = np.array([aim.rotation for aim in self._aims])
+        self._thrusts = np.array([[command.thrust] for command in hover.commands]) * self._R[..., 2]
+        hooks = [ZERO if vehicle.hook is None else vehicle.hook for vehicle in team.vehicles]
+        self._hooks = np.array(list(map(np.matmul, self._R, hooks)))
         steps, setting = setting_of(
             rig.sensing,
             rig.period,
@@ -60,11 +70,9 @@ class HoverFilter:
             simplified=rig.simplified,
             by_rate=rig.by_rate,
         )
-        A, B = self._motion(Belief(bodies_of(state), learned))
-        Q = (
-            process_noise(team, setting, rig.period, None, Weather(np.zeros((n + 1, 3)), gusts))
-            / rig.period
-        )
+        A, B = self._motion(Belief(Bodies.of(state), learned))
+        gust_level = GustLevel(np.zeros((n + 1, 3)), gusts)
+        Q = process_noise(team, setting, rig.period, None, gust_level) / rig.period
         kept = self._kept(Q)
         A, B, Q = kept.T @ A @ kept, kept.T @ B, kept.T @ Q @ kept
 
@@ -93,46 +101,28 @@ class HoverFilter:
         pushes = self._pushes(seen[1:, 1])
         late, halfway = (pushes.then(change_by(d, len(B.T)).plus_input()) for d in (D, D / 2))
         inputs = np.eye(len(basis), len(pushes.B.T))
+        of_state, of_pushes = np.hsplit(outputs, [len(A)])
+        less_measured = -np.eye(len(outputs), len(basis)) @ replaced
         own = StateSpace(
             A - _LEAK * np.eye(len(A)) - K @ H,
             np.hstack([K @ measured, B, np.zeros(B.shape)]),
-            outputs[:, : len(A)],
-            np.hstack(
-                [
-                    -np.eye(len(outputs), len(basis)) @ replaced,
-                    0 * outputs[:, len(A) :],
-                    outputs[:, len(A) :],
-                ]
-            ),
+            of_state,
+            np.hstack([less_measured, np.zeros(of_pushes.shape), of_pushes]),
         )
         self.system = StateSpace.stacked(StateSpace.gain(inputs), late, halfway).then(own).pruned()
 
     def _motion(self, belief: Belief) -> tuple[Array, Array]:
         """A, and B for the vehicles' thrusts and then their hooks."""
-        team, size = self._rig.team, len(flatten(no_error(self._rig.team.count)))
-        thrusts, hooks = self._at_rest()
+        team, size = self._rig.team, error_size(self._rig.team.count)
 
         def error_after(values: Array) -> Belief:
             more, further = values[size:].reshape(2, -1, 3)
-            push = Push(_INSTANT, thrusts + more, 0 * more, hooks + further)
+            push = Push(_INSTANT, self._thrusts + more, 0 * more, self._hooks + further)
             start = moved(belief, as_error(team.count, values[:size]))
             return difference(pushed(team, start, push, None), belief)
 
-        slopes = slopes_at_zero(error_after, size + 2 * thrusts.size)
+        slopes = slopes_at_zero(error_after, size + 2 * self._thrusts.size)
         return (slopes[:, :size] - np.eye(size)) / _INSTANT, slopes[:, size:] / _INSTANT
-
-    def _rotations(self) -> list[Array]:
-        aims = self._hover.commands if self._rig.simplified else self._hover.team_state.vehicles
-        return [rotation_matrix(aim.quaternion) for aim in aims]
-
-    def _at_rest(self) -> tuple[Array, Array]:
-        parts = list(
-            zip(self._rig.team.vehicles, self._hover.commands, self._rotations(), strict=True)
-        )
-        return (
-            np.array([command.thrust * R[:, 2] for _, command, R in parts]),
-            np.array([ZERO if v.hook is None else R @ v.hook for v, _, R in parts]),
-        )
 
     def _kept(self, Q: Array) -> Array:
         """Orthonormal columns: the bodies' errors, and the combinations of forces that drift."""
@@ -145,29 +135,16 @@ class HoverFilter:
 
     def _pushes(self, turns: Array) -> StateSpace:
         """From the system's inputs to the thrusts and the hooks. `turns` reads each attitude."""
-        rig, n, (thrusts, hooks) = self._rig, self._rig.team.count, self._at_rest()
-        sent = np.eye(TeamState.size(n) + n * Command.size())[TeamState.size(n) :]
-        sent, turns = (
-            sent.reshape(n, Command.size(), -1),
-            np.pad(turns, ((0, 0), (0, 0), (0, len(sent)))),
-        )
+        rig, n = self._rig, self._rig.team.count
+        inputs = np.eye(TeamState.size(n) + n * Command.size())
+        sent = [Command.from_vector(own.T) for own in np.split(inputs[TeamState.size(n) :], n)]
+        turns = np.pad(turns, ((0, 0), (0, 0), (0, n * Command.size())))
         if rig.simplified:
-            aims = (
-                replace(TeamState().payload, quaternion=c.quaternion) for c in self._hover.commands
-            )
-            turns = np.array(
-                [
-                    np.linalg.pinv(body_basis(aim))[3:6, 3:7] @ own[4:8]
-                    for aim, own in zip(aims, sent, strict=True)
-                ]
-            )
-        turns = np.array(self._rotations()) @ turns
-        rates = 1 / np.array([v.motor_lag + (rig.period or 0) / 2 for v in rig.team.vehicles])
-        ups = block_diag(*(R[:, 2:] for R in self._rotations()))
-        swung = [-hat(x) @ turn for x, turn in zip([*thrusts, *hooks], [*turns] * 2, strict=True)]
-        return StateSpace(
-            -np.diag(rates),
-            rates[:, None] * sent[:, 0],
-            np.vstack([ups, 0 * ups]),
-            np.vstack(swung),
-        )
+            readers = (np.linalg.pinv(attitude_basis(aim.quaternion)) for aim in self._aims)
+            turns = np.array([X @ own.quaternion.T for X, own in zip(readers, sent, strict=True)])
+        arms = zip([*self._thrusts, *self._hooks], [*self._R @ turns] * 2, strict=True)
+        rates = np.diag([1 / (v.motor_lag + (rig.period or 0) / 2) for v in rig.team.vehicles])
+        ups = block_diag(*self._R[..., 2:])
+        swung = np.vstack([-hat(arm) @ turn for arm, turn in arms])
+        thrusts = np.array([own.thrust for own in sent])
+        return StateSpace(-rates, rates @ thrusts, np.vstack([ups, 0 * ups]), swung)

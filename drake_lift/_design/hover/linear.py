@@ -12,7 +12,7 @@ from drake_lift._laws.plant.sensing import pade
 from drake_lift._model.algebra import Array
 
 _SHORT_DELAY = 0.01  # s. Below it, first order is right to 0.3% in phase up to 20 rad/s.
-_MOST_DOUBLINGS = 24
+_MOST_DOUBLINGS = 24  # Enough for a pole a million times slower or faster than the centre.
 
 
 @dataclass(frozen=True)
@@ -103,18 +103,17 @@ class Lyapunov:
         """It is quickest if the `centre`, in 1/s, is midway between the extreme poles."""
         self._centre = centre
         self._inverse = np.linalg.inv(A - centre * np.eye(len(A)))
-        self._powers: list[Array] = [
-            (np.eye(len(A)) + 2 * centre * self._inverse).astype(precision)
-        ]
+        image = np.eye(len(A)) + 2 * centre * self._inverse
+        self._powers: list[Array] = [image.astype(precision)]
         self.stable = False
         while len(self._powers) < _MOST_DOUBLINGS and not self.stable:
             square = self._powers[-1] @ self._powers[-1]
-            if not (size := np.abs(square).max()) < 1e9:
+            if not (size := np.abs(square).max()) < 1e9:  # It grows without end.
                 break
             # What is left of the series goes as the square of this size.
-            if not (stable := size < 1e-3):
+            self.stable = bool(size < 1e-3)
+            if not self.stable:
                 self._powers.append(square)
-            self.stable = bool(stable)
 
     def covariance(self, B: Array) -> Array:
         """Of the state of ẋ = A x + B w, for unit white noise w."""

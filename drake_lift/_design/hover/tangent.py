@@ -21,13 +21,14 @@ class Tangent:
     names: tuple[str, ...]
 
 
-def _turn(quaternion: Array) -> Array:
+def attitude_basis(quaternion: Array) -> Array:
+    """From a small turn in the body frame, to the change in a quaternion."""
     return np.column_stack([quaternion_rate(quaternion, axis) for axis in np.eye(3)])
 
 
 def body_basis(body: BodyState) -> Array:
     """From changes of position, attitude, velocity and rate, to those of a BodyState."""
-    return np.asarray(block_diag(np.eye(3), _turn(body.quaternion), np.eye(6)))
+    return np.asarray(block_diag(np.eye(3), attitude_basis(body.quaternion), np.eye(6)))
 
 
 def tangent_at_rest(state: PlantState, *, point_mass: bool) -> Tangent:
@@ -42,7 +43,7 @@ def tangent_at_rest(state: PlantState, *, point_mass: bool) -> Tangent:
         blocks += [swing, hat(link.direction) @ swing]
         names += named(f"link{i + 1}", ["swing_x", "swing_y", "swing_rate_x", "swing_rate_y"])
     for vehicle, own in zip(vehicle_names(len(state.attitudes)), state.attitudes, strict=True):
-        blocks += [_turn(own.quaternion), np.eye(3)]
+        blocks += [attitude_basis(own.quaternion), np.eye(3)]
         names += named(vehicle, turning)
     kept = [not (point_mass and name.startswith(("payload_angle", "payload_w"))) for name in names]
     return Tangent(block_diag(*blocks)[:, kept], tuple(itertools.compress(names, kept)))

@@ -1,7 +1,5 @@
 """The vehicles' stock autopilots."""
 
-import numpy as np
-
 from drake_lift._compile.block import Block
 from drake_lift._diagram.boxes.law_system import LawSystem
 from drake_lift._laws.plant import autopilot
@@ -25,7 +23,7 @@ class Autopilots(LawSystem):
             parameters={"team": team, "by_rate": by_rate},
             inputs={"commands": (Command(),) * n, "team_state": TeamState.of_team(n)},
             outputs={"commands": autopilot.motor_commands},
-            state=tuple(None if v.autopilot is None else np.zeros(3) for v in team.vehicles),
+            state=autopilot.no_integrals(team),
             rates=autopilot.integral_rates,
             project=autopilot.within_limits,
             period=period,

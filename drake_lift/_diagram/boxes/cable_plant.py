@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,26 +11,42 @@ from pydrake.math import RigidTransform, RollPitchYaw
 from pydrake.multibody.parsing import Parser
 from pydrake.multibody.plant import CoulombFriction, MultibodyPlant
 from pydrake.multibody.tree import RotationalInertia_, SpatialInertia_
-from pydrake.systems.framework import Diagram, DiagramBuilder
+from pydrake.systems.framework import DiagramBuilder
 from pydrake.systems.primitives import ZeroOrderHold
 
-from drake_lift._compile.block import Block
-from drake_lift._diagram.boxes.cable_law import cable_law
-from drake_lift._diagram.boxes.law_system import LawSystem, block_of
+from drake_lift._compile.block import Block, Law
+from drake_lift._diagram.boxes.law_system import DiagramWithLaw, LawSystem
 from drake_lift._diagram.boxes.scalar_types import number_of
 from drake_lift._diagram.rig.sections import WorldObject
 from drake_lift._laws.plant import cables
+from drake_lift._laws.plant.free_bodies import OnCables, after_a_period, after_a_step
 from drake_lift._laws.plant.ground import FRICTION, Feet
 from drake_lift._model.algebra import Array, Scalar
 from drake_lift._model.checked import ZERO
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import Command, Loads, TeamState
 from drake_lift._model.team import Team, triangle_excess
-from drake_lift._model.tree import unflatten
+from drake_lift._model.tree import flatten, unflatten
 from drake_lift._model.truth import origin_of, true_team
 
-_LONGEST_STEP = 0.002
+_LONGEST_STEP = 0.002  # s, the usual period. Contact needs short steps even where cables do not.
 _FRICTION = CoulombFriction(FRICTION, FRICTION)
+
+
+def _on_cables(team: Team, parameters: dict[str, Any], derived: dict[str, Law]) -> Block:
+    """What CableForces and a CablePlant's law have in common."""
+    return Block(
+        parameters={**origin_of(team), "share": cables.greatest_share(team), **parameters},
+        derived={"team": true_team, "cables": cables.cables_for, **derived},
+        inputs={"commands": (Command(),) * team.count},
+        optional_inputs={"loads": Loads.of_team(team.count)},
+        outputs={"team_state": cables.team_state_of, "tensions": cables.cable_tensions},
+    )
+
+
+def _generalized_forces(others: tuple[Array, Array], wrenches: list[cables.Spatial]) -> Any:
+    before, after = others
+    return before, wrenches, after
 
 
 class CableForces(LawSystem):
@@ -37,32 +54,42 @@ class CableForces(LawSystem):
 
     Inputs:  bodies (MultibodyPlant's state of the team), commands, loads (none if unconnected)
     Outputs: generalized_forces, team_state (TeamState), tensions (N)
+
+    `others` counts the plant's velocities before the team's and after them, which get no force.
     """
 
     def __init__(self, team: Team, others: tuple[int, int], *, pulling: bool = True) -> None:
-        n = team.count
-        block = Block(
-            parameters={
-                **origin_of(team),
-                "share": cables.greatest_share(team),
-                "others": tuple(map(np.zeros, others)),
-            },
-            derived={
-                "team": true_team,
-                "cables": cables.cables_for if pulling else cables.no_cables,
-            },
-            inputs={
-                "bodies": cables.free_bodies(TeamState.of_team(n)),
-                "commands": (Command(),) * n,
-            },
-            optional_inputs={"loads": Loads.of_team(n)},
-            outputs={
-                "generalized_forces": cables.generalized_forces,
-                "team_state": cables.team_state_of,
-                "tensions": cables.cable_tensions,
-            },
-        )
-        super().__init__(block)
+        derived: dict[str, Law] = {
+            "cables": cables.cables_for if pulling else cables.no_cables,
+            "wrenches": cables.wrenches_on,
+        }
+        block = _on_cables(team, {"others": tuple(map(np.zeros, others))}, derived)
+        inputs = {"bodies": cables.free_bodies(TeamState.of_team(team.count)), **block.inputs}
+        outputs = {"generalized_forces": _generalized_forces, **block.outputs}
+        super().__init__(replace(block, inputs=inputs, outputs=outputs))
+
+
+def _bodies(state: OnCables) -> cables.FreeBodies:
+    return state.bodies
+
+
+def _law(
+    team: Team, initial: TeamState, period: float, steps: int, *, ground: bool, legacy: bool
+) -> Block:
+    """A CablePlant that makes `steps` in each period, for the compiled engine."""
+    feet = tuple(map(Feet.of_box, [team.payload.size, *(v.size for v in team.vehicles)]))
+    parameters = {"feet": feet if ground else None, "steps": (None,) * steps, "legacy": legacy}
+    return replace(
+        _on_cables(team, parameters, {"bodies": _bodies}),
+        state=OnCables(
+            cables.free_bodies(initial),
+            impulses=np.zeros((team.count + 1, 4, 3)) if ground else None,
+            held=(Command(),) * team.count if steps > 1 else None,
+        ),
+        early_update=after_a_step if legacy else None,
+        update=after_a_period,
+        period=period,
+    )
 
 
 def add_objects(plant: MultibodyPlant, objects: Iterable[WorldObject]) -> None:
@@ -104,16 +131,11 @@ def _inertias(team: Team, T: type = float) -> dict[str, Any]:
 def follow_parameters(cable_plant: Any, context: Any) -> None:
     """Gives the bodies of a CablePlant the masses that are among its cables' parameters."""
     plant, forces = map(cable_plant.GetSubsystemByName, ("multibody", "cables"))
-    block = block_of(forces)
-    values = (
-        cable_plant.GetSubsystemContext(forces, context).get_numeric_parameter(0).CopyToVector()
-    )
-    assert block is not None
-    now = unflatten(dict(block.parameters), values)
-    team, own = (
-        true_team(now["stated"], now["truth"]),
-        cable_plant.GetMutableSubsystemContext(plant, context),
-    )
+    of_forces = cable_plant.GetSubsystemContext(forces, context)
+    values = of_forces.get_numeric_parameter(0).CopyToVector()
+    now = unflatten(dict(forces.law_block.parameters), values)
+    team = true_team(now["stated"], now["truth"])
+    own = cable_plant.GetMutableSubsystemContext(plant, context)
     for name, inertia in _inertias(team, type(values.tolist()[0])).items():
         body = plant.GetBodyByName(name, plant.GetModelInstanceByName("team"))
         body.SetSpatialInertiaInBodyFrame(own, inertia)
@@ -135,16 +157,14 @@ def export_ports(
 
 def _add_body(plant: MultibodyPlant, model: Any, name: str, inertia: Any, size: Array) -> Any:
     body, feet = plant.AddRigidBody(name, model, inertia), Feet.of_box(size)
-    radius = feet.radius
-    plant.RegisterCollisionGeometry(
-        body, RigidTransform(), Box(size - radius / 2), "hull", _FRICTION
-    )
+    hull = Box(size - feet.radius / 2)  # It clears the ground while the feet stand on that.
+    plant.RegisterCollisionGeometry(body, RigidTransform(), hull, "hull", _FRICTION)
     for k, foot in enumerate(map(RigidTransform, feet.centers)):
-        plant.RegisterCollisionGeometry(body, foot, Sphere(radius), f"foot{k}", _FRICTION)
+        plant.RegisterCollisionGeometry(body, foot, Sphere(feet.radius), f"foot{k}", _FRICTION)
     return body
 
 
-class CablePlant(Diagram):
+class CablePlant(DiagramWithLaw):
     """A payload under quadrotors on cables, which go slack and snap pulling.
 
     Inputs:  commands (a Command a vehicle), loads (Loads; none if unconnected)
@@ -157,7 +177,7 @@ class CablePlant(Diagram):
 
     The compiled engine flies a law in its place, which knows no contact but with the ground.
     With `legacy`, as in scenarios of version 1, other systems are updated from the state one step
-    ahead of their time. The law does not do that.
+    ahead of their time.
     """
 
     def __init__(
@@ -171,13 +191,9 @@ class CablePlant(Diagram):
         legacy: bool = False,
     ) -> None:
         super().__init__()
-        longest = min(cables.longest_stable_step(team, cables.cables_for(team)), _LONGEST_STEP)
-        # Halving is exact, so the plant's steps fall on the controller's.
-        step = (
-            longest
-            if period is None
-            else period / 2 ** max(math.ceil(math.log2(period / longest)), 0)
-        )
+        step = min(cables.longest_stable_step(team, cables.cables_for(team)), _LONGEST_STEP)
+        if period is not None:  # Halving is exact, so the plant's steps fall on the controller's.
+            step = period / 2 ** max(math.ceil(math.log2(period / step)), 0)
         builder = DiagramBuilder()
         # AddMultibodyPlantSceneGraph would do this, but what it makes is never freed.
         plant = builder.AddNamedSystem("multibody", MultibodyPlant(step))
@@ -193,32 +209,25 @@ class CablePlant(Diagram):
         parts = zip(_inertias(team).items(), sizes, strict=True)
         bodies = [_add_body(plant, model, name, inertia, size) for (name, inertia), size in parts]
         vehicles = plant.CollectRegisteredGeometries(bodies[1:])
-        scene_graph.collision_filter_manager().Apply(
-            CollisionFilterDeclaration().ExcludeWithin(vehicles)
-        )
-        if ground:
-            plant.RegisterCollisionGeometry(
-                plant.world_body(),
-                RigidTransform([0, 0, -5]),
-                Box(2e4, 2e4, 10),
-                "ground",
-                _FRICTION,
-            )
+        apart = CollisionFilterDeclaration().ExcludeWithin(vehicles)
+        scene_graph.collision_filter_manager().Apply(apart)
+        if ground:  # A slab that no flight leaves, with its top at z = 0.
+            X_WG, slab = RigidTransform([0, 0, -5]), Box(2e4, 2e4, 10)
+            plant.RegisterCollisionGeometry(plant.world_body(), X_WG, slab, "ground", _FRICTION)
         add_objects(plant, objects := tuple(objects))
         plant.Finalize()
-        plant.SetDefaultPositions(model, cables.free_bodies(initial).poses.ravel())
+        plant.SetDefaultPositions(model, flatten(cables.free_bodies(initial).poses))
 
         starts = [body.floating_velocities_start_in_v() for body in bodies]
         assert starts == list(range(starts[0], starts[-1] + 1, 6)), "the team's bodies are in order"
         others = starts[0], plant.num_velocities() - starts[-1] - 6
         forces = builder.AddNamedSystem("cables", CableForces(team, others))
         builder.Connect(plant.get_state_output_port(model), forces.GetInputPort("bodies"))
-        builder.Connect(
-            forces.GetOutputPort("generalized_forces"),
-            plant.get_applied_generalized_force_input_port(),
-        )
+        applied = plant.get_applied_generalized_force_input_port()
+        builder.Connect(forces.GetOutputPort("generalized_forces"), applied)
         export_ports(builder, forces, step, period)
         builder.ExportOutput(forces.GetOutputPort("tensions"), "tensions")
         builder.BuildInto(self)
         if period is not None and not objects:
-            self._stand_in = cable_law(team, initial, period, round(period / step), ground=ground)
+            steps = round(period / step)
+            self.law_block = _law(team, initial, period, steps, ground=ground, legacy=legacy)

@@ -26,7 +26,7 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.checked import key_text
 from drake_lift._model.tree import flatten, keys_of
 
-_FEED_BATCH = 500
+_FEED_BATCH = 500  # Steps. NumPy's cost for each call is then small beside that of the rows.
 
 
 def _feed_reader(feed: Feed, period: float | None) -> Callable[[float], Array]:
@@ -88,7 +88,7 @@ def LawSystem_(T: type) -> type:
 
         def _construct(self, block: Block, converter: Any = None) -> None:
             LeafSystem_[T].__init__(self, converter)
-            self._block = block
+            self.law_block = block
             self._callbacks: list[OnFloats] = []
             self._readers: dict[str, Reader] = {"time": lambda context: context.get_time()}
             self._readers["parameters"] = lambda c: values(c.get_numeric_parameter(0))
@@ -107,14 +107,29 @@ def LawSystem_(T: type) -> type:
                 self._declare_output(name, kernel)
 
         def _construct_copy(self, other: Any, converter: Any = None) -> None:
-            Impl._construct(self, other._block, converter)
-            kind: Any = getattr(other, "_on_floats", type(other))
+            Impl._construct(self, other.law_block, converter)
+            kind: Any = getattr(other, "class_on_floats", type(other))
             self.__class__ = _on_scalars(kind, T)
 
         @property
         def parameter_names(self) -> tuple[str, ...]:
             """Of each entry of its numeric parameter, as `get_parameter` takes them."""
-            return tuple(map(key_text, keys_of(self._block.all_parameters)))
+            return tuple(map(key_text, keys_of(self.law_block.all_parameters)))
+
+        def law_evaluators(self) -> list[tuple[Kernel, Evaluator]]:
+            return [(callback.kernel, callback.evaluator) for callback in self._callbacks]
+
+        def take_shortcuts(self, context: Any) -> None:
+            """Reads this Context of its own as `shortcuts` says. None ends that."""
+            readers = dict(self._readers)
+            if context is not None:
+                readers["parameters"] = _always(readers["parameters"](context))
+                if context.num_discrete_state_groups():
+                    readers["state"] = _always(readers["state"](context))
+                ports = map(self.get_input_port, range(self.num_input_ports()))
+                readers |= {port.get_name(): port.Eval for port in ports if port.HasValue(context)}
+            for callback in self._callbacks:
+                callback.shortcut(context, _readers_for(callback.kernel, readers))
 
         def _callback(self, kernel: Kernel, write: Callback) -> Callback:
             readers = _readers_for(kernel, self._readers)
@@ -127,12 +142,12 @@ def LawSystem_(T: type) -> type:
 
         def _declare_input(self, name: str, like: Array) -> None:
             port = self.DeclareVectorInputPort(name, len(like))
-            default = like if name in self._block.optional_inputs else None
+            default = like if name in self.law_block.optional_inputs else None
             self._tickets[name] = port.ticket()
             self._readers[name] = _input_reader(self, int(port.get_index()), default, values)
 
         def _declare_state(self, initial: Any) -> None:
-            block = self._block
+            block = self.law_block
             if block.period is not None:
                 self._state_index = self.DeclareDiscreteState(initial)
                 self._tickets["state"] = self.xd_ticket()
@@ -150,7 +165,8 @@ def LawSystem_(T: type) -> type:
             self._readers["state"] = lambda c: c.get_continuous_state_vector().CopyToVector()
             self._rates = self._callback(block.state_kernel, _set_finite_rates)
             if block.start is not None:
-                start = self._callback(block.start_kernel, lambda xc, x: xc.SetFromVector(x))
+                kernel = block.law_kernel(block.start)
+                start = self._callback(kernel, lambda xc, x: xc.SetFromVector(x))
 
                 def initialize(context: Any, state: Any) -> Any:
                     start(context, state.get_mutable_continuous_state())
@@ -176,6 +192,7 @@ def LawSystem_(T: type) -> type:
 
 
 LawSystem: Any = LawSystem_[float]
+_ON_ANY_SCALAR = LawSystem, LawSystem_[AutoDiffXd], LawSystem_[Expression]
 
 
 @functools.cache
@@ -183,14 +200,24 @@ def _on_scalars(kind: type, T: type) -> type:
     """The class of a converted box, named as Drake names its own: `Plant_[AutoDiffXd]`."""
     if T is float:
         return kind
-    members = {"_on_floats": kind, "__doc__": kind.__doc__, "__module__": kind.__module__}
+    members = {"class_on_floats": kind, "__doc__": kind.__doc__, "__module__": kind.__module__}
     return type(f"{kind.__name__}_[{T.__name__}]", (LawSystem_[T],), members)
+
+
+class DiagramWithLaw(Diagram):
+    """A Diagram that may offer the compiled engine a Block, in place of systems that have none."""
+
+    law_block: Block | None = None
 
 
 def block_of(system: Any) -> Block | None:
     """The Block that a system runs, or None if it runs none."""
-    block = getattr(system, "_block", None)
-    return block if isinstance(block, Block) else None
+    return system.law_block if isinstance(system, _ON_ANY_SCALAR) else None
+
+
+def laws_of(system: Any) -> Block | None:
+    """That, or the Block that it offers."""
+    return system.law_block if isinstance(system, DiagramWithLaw) else block_of(system)
 
 
 def parts_of(system: Any) -> list[Any]:
@@ -207,8 +234,7 @@ def systems_in(system: Any, *, owned: bool = False) -> Iterator[Any]:
 
 def evaluators_of(system: Any) -> list[tuple[Kernel, Evaluator]]:
     """Every kernel in a system or a diagram, with what runs it."""
-    callbacks = (c for part in systems_in(system) if block_of(part) for c in part._callbacks)
-    return [(callback.kernel, callback.evaluator) for callback in callbacks]
+    return [use for part in systems_in(system) if block_of(part) for use in part.law_evaluators()]
 
 
 @contextmanager
@@ -218,20 +244,11 @@ def shortcuts(diagram: Any, context: Any) -> Iterator[None]:
     That saves a third of a step. It cannot be the rule, since a system is not told when a Context
     is destroyed, and one that keeps its ports is never freed.
     """
-    callbacks = []
-    for system in filter(block_of, systems_in(diagram, owned=True)):
-        own, readers = system.GetMyContextFromRoot(context), dict(system._readers)
-        readers["parameters"] = _always(readers["parameters"](own))
-        if own.num_discrete_state_groups():
-            readers["state"] = _always(readers["state"](own))
-        for port in map(system.get_input_port, range(system.num_input_ports())):
-            if port.HasValue(own):
-                readers[port.get_name()] = port.Eval
-        for callback in system._callbacks:
-            callback.shortcut(own, _readers_for(callback.kernel, readers))
-        callbacks += system._callbacks
+    systems = list(filter(block_of, systems_in(diagram, owned=True)))
+    for system in systems:
+        system.take_shortcuts(system.GetMyContextFromRoot(context))
     try:
         yield
     finally:
-        for callback in callbacks:
-            callback.shortcut(None, ())
+        for system in systems:
+            system.take_shortcuts(None)

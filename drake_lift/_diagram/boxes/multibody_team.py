@@ -14,7 +14,13 @@ from pydrake.multibody.tree import BodyIndex, RigidBody
 from pydrake.systems.framework import Context, Diagram, DiagramBuilder, LeafSystem
 
 from drake_lift._diagram.boxes.cable_plant import CableForces, export_ports
-from drake_lift._laws.plant.cables import FreeBodies, cables_for, longest_stable_step
+from drake_lift._laws.plant.cables import (
+    FreeBodies,
+    FreePose,
+    Spatial,
+    cables_for,
+    longest_stable_step,
+)
 from drake_lift._model.errors import InputError, choices_for
 from drake_lift._model.signals import TeamState
 from drake_lift._model.team import Team
@@ -32,13 +38,11 @@ class _BodyStates(LeafSystem):
         self.DeclareVectorOutputPort("bodies", 13 * len(bodies), self._calc)
 
     def _calc(self, context: Context, output: Any) -> None:
-        X_WB, V_WB = (self.get_input_port(k).Eval(context) for k in range(2))
-        poses = [
-            [*X_WB[i].rotation().ToQuaternion().wxyz(), *X_WB[i].translation()]
-            for i in self._indices
-        ]
-        twists = [V_WB[i].get_coeffs() for i in self._indices]
-        output.SetFromVector(flatten(FreeBodies(np.array(poses), np.array(twists))))
+        of_all = (self.get_input_port(k).Eval(context) for k in range(2))
+        X_WB, V_WB = ([values[i] for i in self._indices] for values in of_all)
+        poses = tuple(FreePose(X.rotation().ToQuaternion().wxyz(), X.translation()) for X in X_WB)
+        twists = tuple(Spatial(V.rotational(), V.translational()) for V in V_WB)
+        output.SetFromVector(flatten(FreeBodies(poses, twists)))
 
 
 class _AppliedForces(LeafSystem):

@@ -10,6 +10,7 @@ from drake_lift._model.signals import Command, LinkState, Loads, TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.truth import origin_of, true_team
 
+# s. A vehicle that turns at 10 rad/s goes 0.05 rad, of which Runge–Kutta errs by the fifth power.
 _LONGEST_STEP = 0.005
 
 
@@ -37,15 +38,14 @@ class Plant(LawSystem):
             initial = dynamics.team_state(team, hanging)
         if len(initial.vehicles) != team.count or not np.isfinite(initial.to_vector()).all():
             raise InputError(f"initial: must be a finite state of {team.count} vehicles")
+        state = dynamics.plant_state(team, initial, simplified=simplified)
         block = Block(
             parameters=origin_of(team),
             derived={"team": true_team},
             inputs={"commands": (Command(),) * team.count},
             optional_inputs={"loads": Loads.of_team(team.count)},
             outputs={"team_state": dynamics.team_state, "tensions": dynamics.tensions},
-            state=dynamics.onto_manifold(
-                dynamics.plant_state(team, initial, simplified=simplified)
-            ),
+            state=dynamics.onto_manifold(state),
             rates=dynamics.plant_rates,
             project=dynamics.onto_manifold,
             period=period,

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from pydrake import symbolic
 from pydrake.autodiffutils import AutoDiffXd, ExtractGradient, ExtractValue, InitializeAutoDiff
 
 from drake_lift._compile.kernel import Evaluator, Kernel
@@ -22,17 +23,16 @@ class OnFloats:
 
     def __init__(self, kernel: Kernel, readers: Sequence[Reader | None], write: Callback) -> None:
         self.kernel, self.evaluator, self._write = kernel, kernel.evaluator(), write
-        self._usual = self._pairs(readers)
-        self.shortcut(None, ())
+        self._usual = self._quick = self._pairs(readers)
+        self._context = None
 
     def _pairs(self, readers: Sequence[Reader | None]) -> list[tuple[Array, Reader]]:
-        return [
-            (x, read) for x, read in zip(self.evaluator.arguments, readers, strict=True) if read
-        ]
+        pairs = zip(self.evaluator.arguments, readers, strict=True)
+        return [(argument, read) for argument, read in pairs if read]
 
     def shortcut(self, context: Any, readers: Sequence[Reader | None]) -> None:
         """Uses quicker readers for this one Context."""
-        self._context, self._quick = context, self._pairs(readers) if context else []
+        self._context, self._quick = context, self._pairs(readers)
 
     def call(self, context: Any, target: Any) -> None:
         for argument, read in self._quick if context is self._context else self._usual:
@@ -62,8 +62,6 @@ def on_autodiff(kernel: Kernel, readers: Sequence[Reader | None], write: Callbac
 
 
 def _symbolic_operations() -> dict[str, Callable[..., Any]]:
-    from pydrake import symbolic
-
     def flag(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
         return lambda a, b: symbolic.if_then_else(compare(symbolic.Expression(a), b), 1.0, 0.0)
 

@@ -22,7 +22,7 @@ from drake_lift._model.signals import BodyState, TeamState
 
 # Delay lines come in a few lengths, so that a change of delay seldom needs a new kernel.
 _SHORTEST_LINE = 16
-_DRAWS_A_BLOCK = 250
+_DRAWS_A_BLOCK = 250  # Steps that share a generator. A change would change every seed's noise.
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class _Chance:
 
 
 @dataclass(frozen=True)
-class _Memory:
+class _Past:
     line: Array | None  # The remote values of past steps, newest first. None without a delay.
     held: Array | None  # Those of the latest measurement. None without a rate.
 
@@ -59,7 +59,7 @@ def _measured(
     taps: Array,
     deviations: Array,
     unseen: BodyState | None,
-    state: _Memory,
+    state: _Past,
     team_state: TeamState,
     feed: _Chance,
 ) -> TeamState:
@@ -75,20 +75,16 @@ def _measured(
     return with_remote_values(measured, where(due, remote_values(measured), state.held))
 
 
-def _remember(
-    taps: Array,
-    deviations: Array,
-    unseen: BodyState | None,
-    state: _Memory,
-    team_state: TeamState,
-    feed: _Chance,
-) -> _Memory:
+def _remember(state: _Past, team_state: TeamState, measured: TeamState) -> _Past:
     if state.held is not None:
-        held = remote_values(_measured(taps, deviations, unseen, state, team_state, feed))
-        state = replace(state, held=held)
+        state = replace(state, held=remote_values(measured))
     if state.line is not None:
         state = replace(state, line=np.vstack([remote_values(team_state), state.line[:-1]]))
     return state
+
+
+def _as_measured(measured: TeamState) -> TeamState:
+    return measured
 
 
 def _sampled(sensing: Sensing, initial: TeamState, seed: int, period: float) -> Block:
@@ -97,7 +93,7 @@ def _sampled(sensing: Sensing, initial: TeamState, seed: int, period: float) -> 
     steps = [sensor.delay / period for sensor in sensors]
     length = 2 ** math.ceil(math.log2(max(*steps, _SHORTEST_LINE))) if any(steps) else 0
     held = any(sensor.hold(period) for sensor in sensors)
-    memory = _Memory(np.tile(first, (length, 1)) if length else None, first if held else None)
+    memory = _Past(np.tile(first, (length, 1)) if length else None, first if held else None)
     return Block(
         parameters={
             "taps": np.array([delay_taps(own, length + 1) for own in steps]),
@@ -106,7 +102,8 @@ def _sampled(sensing: Sensing, initial: TeamState, seed: int, period: float) -> 
         },
         inputs={"team_state": initial},
         feed=_chance(seed, period, 1 + count, [sensor.rate or 1 / period for sensor in sensors]),
-        outputs={"measured_state": _measured},
+        derived={"measured": _measured},
+        outputs={"measured_state": _as_measured},
         state=memory,
         update=_remember,
         period=period,
@@ -118,15 +115,15 @@ def _is_late(delays: Array) -> Array:
 
 
 def _pade_output(delays: Array, state: Array, team_state: TeamState) -> TeamState:
-    late = _is_late(delays) * (pade(1.0)[2] @ state)
+    *_, C = pade(1.0)
+    late = _is_late(delays) * (C @ state)
     return with_remote_values(team_state, late + remote_values(team_state))
 
 
 def _pade_rates(delays: Array, state: Array, team_state: TeamState) -> Array:
     A, B, _ = pade(1.0)
-    return (A @ state + np.outer(B, remote_values(team_state))) / where(
-        _is_late(delays), delays, 1.0
-    )
+    divisors = where(_is_late(delays), delays, 1.0)
+    return (A @ state + np.outer(B, remote_values(team_state))) / divisors
 
 
 def _exact(team_state: TeamState) -> TeamState:
@@ -162,8 +159,7 @@ class Sensors(LawSystem):
     def __init__(
         self, sensing: Sensing, initial: TeamState, *, seed: int = 0, period: float | None = 0.002
     ) -> None:
-        super().__init__(
-            _continuous(sensing, initial)
-            if period is None
-            else _sampled(sensing, initial, seed, period)
-        )
+        if period is None:
+            super().__init__(_continuous(sensing, initial))
+        else:
+            super().__init__(_sampled(sensing, initial, seed, period))

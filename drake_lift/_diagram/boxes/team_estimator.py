@@ -4,24 +4,23 @@ import math
 
 import numpy as np
 
-from drake_lift._compile.block import Block
+from drake_lift._compile.block import Block, Law
 from drake_lift._diagram.boxes.law_system import LawSystem
 from drake_lift._diagram.rig.sensing import Sensing
 from drake_lift._laws.estimation.belief import Belief, Bodies, as_error, first_covariance
-from drake_lift._laws.estimation.contact import first_touch
+from drake_lift._laws.estimation.contact import first_contact_state
 from drake_lift._laws.estimation.filter import advance
-from drake_lift._laws.estimation.gust_level import Weather
+from drake_lift._laws.estimation.gust_level import GustLevel
 from drake_lift._laws.estimation.measurement import compare
-from drake_lift._laws.estimation.memory import (
-    Memory,
-    Setting,
-    bodies_of,
+from drake_lift._laws.estimation.motion import Push
+from drake_lift._laws.estimation.state import (
+    FilterSetting,
+    FilterState,
     estimated_state,
     leaps,
     start,
 )
-from drake_lift._laws.estimation.motion import Push
-from drake_lift._laws.estimation.vehicle_models import twins_at_rest
+from drake_lift._laws.estimation.vehicle_models import models_at_rest
 from drake_lift._model.algebra import E3, Array
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import (
@@ -45,47 +44,47 @@ _FIRST_SPEED = 0.1  # m/s and rad/s. A team starts nearly at rest.
 _UNSEEN = 0.02  # Links, and radians. How well a payload that nobody measures is known at first.
 
 
-def _learned(state: Memory) -> Learned:
-    return state.belief.learned
-
-
-def _uncertainty(state: Memory) -> Learned:
-    return state.deviations.learned
-
-
-def _pose_uncertainty(state: Memory) -> tuple[Array, Array]:
+def _pose_uncertainty(state: FilterState) -> tuple[Array, Array]:
     return state.deviations.bodies.payload.position, state.deviations.bodies.payload.quaternion
 
 
-def _innovations(state: Memory) -> Array:
-    return state.innovations
+# These are made once, since a law is traced anew whenever it is another function.
+_OUTPUTS: dict[str, Law] = {
+    "estimated_state": estimated_state,
+    "learned": lambda state: state.belief.learned,
+    "uncertainty": lambda state: state.deviations.learned,
+    "pose_uncertainty": _pose_uncertainty,
+    "innovations": lambda state: state.innovations,
+    "consistency": lambda state: (np.sum(state.innovations * state.innovations), state.measured),
+}
+_SETTLED_OUTPUTS: dict[str, Law] = {
+    "estimated_state": lambda measured_state: measured_state,
+    "learned": lambda learned: learned,
+}
 
 
-def _consistency(state: Memory) -> Array:
-    return np.array([np.sum(state.innovations * state.innovations), state.measured])
-
-
-def _first_deviations(team: Team, setting: Setting, takeoff: bool) -> Bodies:
-    (position, attitude, *_), n = setting.deviations[0], team.count
+def _first_deviations(team: Team, setting: FilterSetting, takeoff: bool) -> Bodies:
+    position, of_vehicles = setting.position_noises
+    attitude, _ = setting.attitude_noises
     if not setting.sees_payload:
         position, attitude = _UNSEEN * team.vehicles[0].link_length, _UNSEEN
     payload = BodyState(*np.outer([position, attitude, _FIRST_SPEED, _FIRST_SPEED], np.ones(3)))
     if takeoff and not setting.sees_payload:  # It stands still on level ground.
         payload = BodyState(position * np.array([1, 1, 0]), attitude * E3)
-    return Bodies(payload, np.full((n, 3), setting.deviations[1, 0]), np.full((n, 3), _FIRST_SPEED))
+    return Bodies(payload, *(np.full((team.count, 3), own) for own in (of_vehicles, _FIRST_SPEED)))
 
 
 def setting_of(
     sensing: Sensing, period: float, *, poses_only: bool, simplified: bool, by_rate: bool
-) -> tuple[int, Setting]:
+) -> tuple[int, FilterSetting]:
     """The steps by which the filter runs behind the present, and what it is told of its sensors."""
-    sensors = sensing.sensors
+    _, of_vehicles = sensors = sensing.sensors
     steps = math.ceil(max(sensor.delay for sensor in sensors) / period - 1e-6)
-    return steps, Setting(
+    return steps, FilterSetting(
         np.maximum([sensor.deviations for sensor in sensors], _LEAST_NOISE),
         np.array([steps * period - sensor.delay for sensor in sensors]),
         np.array([sensor.hold(period) for sensor in sensors]),
-        sensors[1].delay,
+        of_vehicles.delay,
         sensing.sees_payload,
         not poses_only,
         simplified,
@@ -93,19 +92,11 @@ def setting_of(
     )
 
 
-def _as_measured(measured_state: TeamState) -> TeamState:
-    return measured_state
-
-
-def _as_given(learned: Learned) -> Learned:
-    return learned
-
-
 def _settled(count: int) -> Block:
     return Block(
         parameters={"learned": Learned.of_team(count)},
         inputs={"measured_state": TeamState.of_team(count)},
-        outputs={"estimated_state": _as_measured, "learned": _as_given},
+        outputs=_SETTLED_OUTPUTS,
     )
 
 
@@ -156,15 +147,15 @@ class TeamEstimator(LawSystem):
         covariance = first_covariance(
             team, unknown, breadth, setting.vehicle_delay, sees_payload=setting.sees_payload
         )
-        bodies, nothing = bodies_of(TeamState.of_team(n)), Push(0.0, *np.zeros((3, n, 3)))
-        memory = Memory(
+        bodies, nothing = Bodies.of(TeamState.of_team(n)), Push(0.0, *np.zeros((3, n, 3)))
+        first = FilterState(
             Belief(bodies, Learned.of_team(n)),
             history=tuple((nothing,) * length for length in leaps(steps, period)),
-            twins=twins_at_rest(team, steps),
+            models=models_at_rest(team, steps),
             last_seen=np.zeros((n + 1, 3)),
             held_for=np.zeros(n + 1),
-            touch=first_touch(team.resting_heights, takeoff=takeoff) if cables else None,
-            weather=Weather(np.zeros((n + 1, 3))),
+            contact=first_contact_state(team.resting_heights, takeoff=takeoff) if cables else None,
+            gust_level=GustLevel(np.zeros((n + 1, 3))),
             acceleration=map_leaves(np.zeros_like, bodies),
             present=bodies,
             deviations=as_error(n, np.sqrt(np.diag(covariance))),
@@ -180,15 +171,8 @@ class TeamEstimator(LawSystem):
                 "orders": Stages() if cables else None,
                 "overruling": Overruling.of_team(n),
             },
-            outputs={
-                "estimated_state": estimated_state,
-                "learned": _learned,
-                "uncertainty": _uncertainty,
-                "pose_uncertainty": _pose_uncertainty,
-                "innovations": _innovations,
-                "consistency": _consistency,
-            },
-            state=memory,
+            outputs=_OUTPUTS,
+            state=first,
             covariance=covariance,
             start=start,
             compare=compare,

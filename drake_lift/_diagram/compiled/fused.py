@@ -9,7 +9,6 @@ from pydrake.systems.framework import Context, Diagram, LeafSystem, ValueProduce
 from drake_lift._compile.network import STATE, Span, Wire
 from drake_lift._compile.stepper import OneStep
 from drake_lift._diagram.compiled.netlist import Netlist, NotCompilable
-from drake_lift._diagram.compiled.readout import Readout
 from drake_lift._diagram.wiring.ports import LATE_INPUT, inputs, outputs
 
 
@@ -22,21 +21,21 @@ class Fused(LeafSystem):
     def __init__(self, controller: Diagram, period: float) -> None:
         super().__init__()
         netlist = Netlist(controller, list(outputs(controller)), fed=True)
-        readout, network = Readout.of(controller, netlist), netlist.network
-        whole_state: Wire = (Span(STATE, 0, network.sizes[STATE]),)
+        network = netlist.network
+        whole_state: Wire = (Span(STATE, 0, network.sizes.state),)
         answering = replace(network, next_state=whole_state)
-        if netlist.periods - {period} or any(block.feed for _, block, _ in netlist.boxes()):
+        if netlist.periods - {period} or any(block.feed for _, block in netlist.boxes()):
             raise NotCompilable("the controller has a clock or data of its own")
         if LATE_INPUT in netlist.fed and answering.reads(netlist.fed[LATE_INPUT]):
             raise NotCompilable(f"the controller's outputs depend on {LATE_INPUT}")
-        self._answer = OneStep(answering, readout.parameters)
-        self._advance = OneStep(replace(network, outputs=()), readout.parameters)
+        self._answer = OneStep(answering, netlist.parameters)
+        self._advance = OneStep(replace(network, outputs=()), netlist.parameters)
 
         self._inputs = {
-            name: (self.DeclareVectorInputPort(name, port.size()), slice(*netlist.fed[name][1:]))
+            name: (self.DeclareVectorInputPort(name, port.size()), netlist.fed[name].part)
             for name, port in inputs(controller).items()
         }
-        self.DeclareDiscreteState(readout.initial_state)
+        self.DeclareDiscreteState(netlist.initial_state)
         self.DeclarePeriodicDiscreteUpdateEvent(period, 0.0, self._update)
         early = {port.ticket() for name, (port, _) in self._inputs.items() if name != LATE_INPUT}
         self._outputs = self.DeclareCacheEntry(

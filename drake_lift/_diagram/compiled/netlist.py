@@ -1,7 +1,7 @@
 """Reads a built Diagram's own systems and connections into one step function."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydrake.systems.framework import (
@@ -22,11 +22,12 @@ from drake_lift._compile.network import (
     PARAMETERS,
     STATE,
     Network,
+    Sizes,
     Span,
     Wire,
     part_of,
 )
-from drake_lift._diagram.boxes.law_system import block_of
+from drake_lift._diagram.boxes.law_system import laws_of
 from drake_lift._diagram.wiring.excerpt import Excerpt, Port, connections_of
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
@@ -47,11 +48,6 @@ def is_router(system: System) -> bool:
 
 def is_plumbing(system: System) -> bool:
     return is_router(system) or isinstance(system, ConstantVectorSource)
-
-
-def laws_of(system: System) -> Block | None:
-    """Its own, or those that a Diagram offers in place of systems that cannot be read."""
-    return block_of(system) or getattr(system, "_stand_in", None)
 
 
 def leaves_of(system: System) -> Iterator[System]:
@@ -76,6 +72,13 @@ def sources_in(diagram: Diagram | Excerpt, outer: dict[int, Port]) -> dict[Port,
         if isinstance(child, Diagram | Excerpt):
             direct |= sources_in(child, {i: port for (s, i), port in direct.items() if s is child})
     return direct
+
+
+class Places(NamedTuple):
+    """Where a system's own numbers are, among those of a network."""
+
+    parameters: slice
+    state: slice
 
 
 class Netlist:
@@ -103,11 +106,12 @@ class Netlist:
     def _read(self, diagram: Diagram, *, fed: bool = False) -> None:
         outer = {k: (None, k) for k in range(diagram.num_input_ports() * fed)}
         self._sources = sources_in(diagram, outer)
-        self._pieces: list[list[Array]] = [[], [], [np.zeros(1)]]  # The feed begins with the time.
-        self._sizes = [0, 0, 1]
+        self._stored: dict[int, list[float]] = {PARAMETERS: [], STATE: [], FEED: []}
+        self._time = self._store(FEED, np.zeros(1))
         self._calls: list[tuple[Any, tuple[Wire, ...]]] = []
         self._wires: dict[Port, Wire] = {}
         self._own: dict[System, dict[str, Wire]] = {}
+        self.places: dict[System, Places] = {}
         self.fed: dict[str, Span] = {}
         for index, source in outer.items():
             port = diagram.get_input_port(index)
@@ -115,21 +119,41 @@ class Netlist:
             self.fed[port.get_name()] = self._wires[source][0]
 
         blocks = self._blocks = {system: self._block(system) for system in self._leaves(diagram)}
-        self.periods = {block.period for block in blocks.values() if block} - {None}
+        self.periods = {block.period for _, block in self.boxes() if block.period}
         self.state_spans: dict[str, slice] = {}
         for system, block in blocks.items():
             self._declare(system, block)
-        self._next_state: Wire = sum((self._next(*box) for box in blocks.items()), ())
+        self._next_state = self._stepped()
+
+    def _stepped(self) -> Wire:
+        """The next state. Updates see the diagram as it is after the early ones."""
+        early = {
+            system: self._call(system, block, block.law_kernel(block.early_update))
+            for system, block in self.boxes()
+            if block.early_update
+        }
+        present = self._wires, self._own
+        if early:
+            self._wires = {port: wire for port, wire in self._wires.items() if port[0] is None}
+            self._own = {
+                system: {name: own[name] for name in own if not system.HasInputPort(name)}
+                for system, own in self._own.items()
+            }
+            for system, state in early.items():
+                self._own[system]["state"] = state
+        next_state = sum((self._next(*box) for box in self._blocks.items()), ())
+        self._wires, self._own = present
+        return next_state
 
     def _finish(self, outputs: Wire) -> None:
-        sizes = (self._sizes[PARAMETERS], self._sizes[STATE], self._sizes[FEED])
+        sizes = Sizes(*map(len, self._stored.values()))
         self.network = Network(sizes, tuple(self._calls), self._next_state, outputs)
-        self.parameters = flatten(self._pieces[PARAMETERS])
-        self.initial_state = flatten(self._pieces[STATE])
+        self.parameters = np.array(self._stored[PARAMETERS], float)
+        self.initial_state = np.array(self._stored[STATE], float)
 
-    def boxes(self) -> Iterator[tuple[System, Block, dict[str, Wire]]]:
-        """Each system that has laws, with its own wires, in the order of their feeds."""
-        return ((s, block, self._own[s]) for s, block in self._blocks.items() if block)
+    def boxes(self) -> Iterator[tuple[System, Block]]:
+        """Each system that has laws, in the order of their feeds."""
+        return ((system, block) for system, block in self._blocks.items() if block)
 
     def _leaves(self, diagram: Diagram) -> Iterator[System]:
         return leaves_of(diagram)
@@ -146,16 +170,15 @@ class Netlist:
         raise NotCompilable(f"{name} ({type(system).__name__}) cannot be compiled{cause}")
 
     def _store(self, source: int, values: Array) -> Wire:
-        start = self._sizes[source]
-        self._pieces[source].append(values)
-        self._sizes[source] += len(values)
-        return (Span(source, start, self._sizes[source]),)
+        stored = self._stored[source]
+        stored.extend(values.tolist())
+        return (Span(source, len(stored) - len(values), len(stored)),)
 
     def _store_state(self, system: System, values: Array) -> Wire:
         wire, name = self._store(STATE, values), system.get_name()
         if len(values):
             name = system.GetSystemPathname() if name in self.state_spans else name
-            self.state_spans[name] = slice(*wire[0][1:])
+            self.state_spans[name] = wire[0].part
         return wire
 
     def _append(self, kernel: Any, wires: tuple[Wire, ...]) -> Wire:
@@ -165,9 +188,10 @@ class Netlist:
     def _declare(self, system: System, block: Block | None) -> None:
         if block is None:
             return
-        own = self._own[system] = {"time": (Span(FEED, 0, 1),)}
+        own = self._own[system] = {"time": self._time}
         own["parameters"] = self._store(PARAMETERS, block.parameter_vector)
         own["state"] = self._store_state(system, flatten(block.state))
+        self.places[system] = Places(own["parameters"][0].part, own["state"][0].part)
         if block.covariance is not None:
             own["covariance"] = self._store(STATE, block.covariance.ravel())
         if block.feed is not None:

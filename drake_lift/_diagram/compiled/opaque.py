@@ -34,14 +34,14 @@ class Opaque:
         name = f"{self._system.get_name()} ({type(self._system).__name__})"
         return InputError(f"{name} cannot be linearized, as it {cause}")
 
-    def output(self, index: int, inputs: Sequence[int]) -> "Function":
+    def output(self, index: int, inputs: Sequence[int]) -> "Differenced":
         port = self._system.get_output_port(index)
         if port.get_data_type() != PortDataType.kVectorValued:
             raise self._refusal("has a port that is not a vector")
-        return Function(self._evaluator(port.Eval, inputs), port.size())
+        return Differenced(self._evaluator(port.Eval, inputs), port.size())
 
-    def rates(self, inputs: Sequence[int]) -> "Function":
-        return Function(self._evaluator(self._rates, inputs), len(self.initial_state))
+    def rates(self, inputs: Sequence[int]) -> "Differenced":
+        return Differenced(self._evaluator(self._rates, inputs), len(self.initial_state))
 
     def _rates(self, context: Context) -> Array:
         rates = [self._system.EvalTimeDerivatives(context).CopyToVector()]
@@ -67,7 +67,7 @@ class Opaque:
         return evaluate
 
 
-class Function:
+class Differenced:
     """Of the state and of some inputs. It stands in for a Kernel in a Network."""
 
     def __init__(self, value: Callable[..., Array], size: int) -> None:

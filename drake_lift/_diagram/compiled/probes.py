@@ -49,8 +49,8 @@ class Probed(Netlist):
                 self._output(port)
         self._finish(sum(self._readings.values(), ()))
         for system, values in (parameters or {}).items():
-            self.parameters[slice(*self._own[system]["parameters"][0][1:])] = values
-        assert not any(block.feed for _, block, _ in self.boxes()), "at rest, nothing needs time"
+            self.parameters[self.places[system].parameters] = values
+        assert not any(block.feed for _, block in self.boxes()), "at rest, nothing needs time"
         self._start(start)
 
         count = len(self.initial_state)
@@ -66,13 +66,12 @@ class Probed(Netlist):
             own = self.initial_state[self.state_spans[name]]
             if len(start[name]) <= len(own):
                 own[: len(start[name])] = start[name]
-        starting = {s: block for s, block in self._blocks.items() if block and block.start}
-        started = sum((self._call(s, b, b.start_kernel) for s, b in starting.items()), ())
-        network = Network(self.network.sizes, tuple(self._calls), started, ())
-        values = iter(value_of(network, self._arguments(self.initial_state)))
-        for system in starting:
-            _, first, last = self._own[system]["state"][0]
-            self.initial_state[first:last] = [next(values) for _ in range(first, last)]
+        first = self._arguments(self.initial_state.copy())
+        for system, block in self.boxes():
+            if block.start:
+                started = self._call(system, block, block.law_kernel(block.start))
+                network = Network(self.network.sizes, tuple(self._calls), started, ())
+                self.initial_state[self.places[system].state] = value_of(network, first)
 
     def value(self, state: Array) -> Array:
         return value_of(self.network, self._arguments(state))
@@ -81,10 +80,10 @@ class Probed(Netlist):
         return slopes_of(self.network, self._arguments(state))
 
     def _arguments(self, state: Array) -> tuple[Array, Array, Array]:
-        return self.parameters, state, np.zeros(self.network.sizes[FEED])
+        return self.parameters, state, np.zeros(self.network.sizes.feed)
 
     def _leaves(self, diagram: Diagram) -> Iterator[System]:
-        """A Diagram's stand-in is stepped, and has no continuous form."""
+        """The law that a Diagram offers is stepped, and has no continuous form."""
         return (s for s in systems_in(diagram) if not isinstance(s, Diagram | Excerpt))
 
     def _block(self, system: System) -> Block | None:

@@ -1,6 +1,6 @@
 """What the compiled engine keeps of a diagram: its network and its numbers, and no system."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +8,17 @@ from pydrake.systems.framework import Diagram, System
 
 from drake_lift._compile.block import Block, Feed
 from drake_lift._compile.kernel import Kernel
-from drake_lift._compile.network import Network, Wire
-from drake_lift._diagram.compiled.netlist import Netlist, laws_of, leaves_of
+from drake_lift._compile.network import Network
+from drake_lift._diagram.boxes.law_system import laws_of
+from drake_lift._diagram.compiled.netlist import Netlist, Places, leaves_of
 from drake_lift._model.algebra import Array
 from drake_lift._model.tree import flatten
 
 
-class _Box(NamedTuple):
+class _Placed(NamedTuple):
     kernels: list[Kernel]
-    own: dict[str, Wire]  # Where its parameters and its state are.
-    feed: int  # Which of the feeds is its own, if it has one.
+    places: Places
+    feed: Feed | None
 
 
 def _path(system: System, root: Diagram) -> tuple[str, ...]:
@@ -27,22 +28,25 @@ def _path(system: System, root: Diagram) -> tuple[str, ...]:
 @dataclass(frozen=True)
 class Readout:
     network: Network
+    periods: set[float]
     parameters: Array
     initial_state: Array
-    _feeds: tuple[Feed, ...]
-    _boxes: dict[tuple[str, ...], _Box]
+    _boxes: dict[tuple[str, ...], _Placed]
 
     @classmethod
     def of(cls, diagram: Diagram, netlist: Netlist) -> "Readout":
-        feeds, boxes = list[Feed](), {}
-        for system, block, own in netlist.boxes():
-            boxes[_path(system, diagram)] = _Box(block.kernels, own, len(feeds))
-            feeds += [block.feed] if block.feed else []
-        return cls(netlist.network, netlist.parameters, netlist.initial_state, tuple(feeds), boxes)
+        boxes = {
+            _path(system, diagram): _Placed(block.kernels, netlist.places[system], block.feed)
+            for system, block in netlist.boxes()
+        }
+        return cls(
+            netlist.network, netlist.periods, netlist.parameters, netlist.initial_state, boxes
+        )
 
     def feeds(self, times: Array) -> Array:
         """The step function's third argument, a row for each time."""
-        return np.column_stack([times, *(feed.sample(times) for feed in self._feeds)])
+        feeds = (box.feed.sample(times) for box in self._boxes.values() if box.feed)
+        return np.column_stack([times, *feeds])
 
     def with_part(self, part: Diagram) -> "Readout | None":
         """With the numbers of `part` for those of the subdiagram of its name, which must have been
@@ -57,11 +61,10 @@ class Readout:
         own = {path: box.kernels for path, box in self._boxes.items() if path[0] == name}
         if own != {path: block.kernels for path, block in blocks.items()}:
             return None
-        parameters, state, feeds = self.parameters.copy(), self.initial_state.copy(), [*self._feeds]
+        parameters, state = self.parameters.copy(), self.initial_state.copy()
+        boxes = dict(self._boxes)
         for path, block in blocks.items():
-            _, wires, feed = self._boxes[path]
-            parameters[slice(*wires["parameters"][0][1:])] = block.parameter_vector
-            state[slice(*wires["state"][0][1:])] = flatten(block.state)
-            if block.feed is not None:
-                feeds[feed] = block.feed
-        return replace(self, parameters=parameters, initial_state=state, _feeds=tuple(feeds))
+            box = boxes[path] = boxes[path]._replace(feed=block.feed)
+            parameters[box.places.parameters] = block.parameter_vector
+            state[box.places.state] = flatten(block.state)
+        return Readout(self.network, self.periods, parameters, state, boxes)

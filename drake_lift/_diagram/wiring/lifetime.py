@@ -7,19 +7,28 @@ which then takes it to be in use.
 """
 
 import gc
+import weakref
 
 import numpy as np
 from pydrake.systems.framework import InputPort, OutputPort, System
 
 from drake_lift._diagram.boxes.law_system import systems_in
+from drake_lift._model.algebra import Array
+
+# A second reference to each `__dict__` that is reported twice. The collector does not look into an
+# array, so it then finds as many references as reports. It counts again after it has cleared the
+# weak references, so a WeakKeyDictionary would let go too soon.
+_second_references: dict[weakref.ref[System], Array] = {}
 
 
 def unpin(diagram: System) -> None:
     """Mends both. The diagram is as usable as before."""
+    for freed in [key for key in list(_second_references) if key() is None]:
+        _second_references.pop(freed, None)
     for system in systems_in(diagram):
         own = getattr(system, "__dict__", {})
-        if system is not diagram and sum(x is own for x in gc.get_referents(system)) > 1:
-            own["_reported_twice"] = np.array([own])  # A second reference, and an unreported one.
+        if sum(x is own for x in gc.get_referents(system)) > 1:
+            _second_references[weakref.ref(system)] = np.array([own])
         for held in own.values():
             if isinstance(held, set):
                 held -= {item for item in held if isinstance(item, InputPort | OutputPort)}

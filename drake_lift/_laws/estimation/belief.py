@@ -14,7 +14,7 @@ from drake_lift._model.algebra import (
     turn_between,
     unit,
 )
-from drake_lift._model.signals import BodyState, Learned, LearnedVehicle, Wrench
+from drake_lift._model.signals import BodyState, Learned, LearnedVehicle, TeamState, Wrench
 from drake_lift._model.team import Team
 from drake_lift._model.tree import flatten, map_leaves, unflatten
 
@@ -29,7 +29,7 @@ _UNSEEN_FORCE = 0.02  # An unseen payload could be anywhere that a larger one wo
 
 # What each of those wanders by in a second. A battery sags by a few per cent in ten minutes.
 _THRUST_DRIFT, _MASS_DRIFT, _LENGTH_DRIFT = 1e-3, 1e-4, 1e-4
-_OWN_DRIFT, _TWIST_DRIFT = 0.3, 0.1  # Of the wind's, which `weather.py` finds.
+_OWN_DRIFT, _TWIST_DRIFT = 0.3, 0.1  # Of the wind's, which `gust_level.py` finds.
 
 # Beyond these, the rig is not the one that was described.
 _SCALES, _MASSES, _LENGTHS, _MOST_DRAG = (0.5, 2.0), (0.2, 5.0), (0.75, 1.25), 2.0
@@ -42,6 +42,18 @@ class Bodies:
     payload: BodyState
     positions: Array
     velocities: Array
+
+    @classmethod
+    def of(cls, team_state: TeamState) -> "Bodies":
+        positions = np.array([vehicle.position for vehicle in team_state.vehicles])
+        velocities = np.array([vehicle.velocity for vehicle in team_state.vehicles])
+        return cls(team_state.payload, positions, velocities)
+
+    @property
+    def states(self) -> tuple[BodyState, ...]:
+        """The payload, and then the vehicles as if they were level."""
+        pairs = zip(self.positions, self.velocities, strict=True)
+        return self.payload, *(BodyState(x, velocity=v) for x, v in pairs)
 
 
 @dataclass(frozen=True)
@@ -56,6 +68,10 @@ def no_error(count: int) -> Belief:
     payload = BodyState(quaternion=np.zeros(3))
     like = Belief(Bodies(payload, *np.zeros((2, count, 3))), Learned.of_team(count))
     return map_leaves(lambda x: 0.0 * x, like)
+
+
+def error_size(count: int) -> int:
+    return len(flatten(no_error(count)))
 
 
 def as_error(count: int, values: Array) -> Belief:
@@ -83,6 +99,11 @@ def difference(belief: Belief, origin: Belief) -> Belief:
 def reach_of(team: Team) -> Scalar:
     """From the payload's origin to its attachments, as a root mean square."""
     return np.sqrt(np.sum(team.attachments * team.attachments) / team.count + 1e-18)
+
+
+def link_lengths(team: Team, learned: Learned) -> Array:
+    pairs = zip(team.vehicles, learned.vehicles, strict=True)
+    return np.array([vehicle.link_length * own.link_length_scale for vehicle, own in pairs])
 
 
 def within_bounds(team: Team, belief: Belief, longest_delay: Scalar) -> Belief:
@@ -152,8 +173,8 @@ def drift(team: Team, bodies: Bodies, gusts: Scalar, *, sees_payload: bool) -> A
     """The covariance that a second adds. `bodies` has deviations. `gusts` is the wind's."""
     reach, n = reach_of(team), team.count
     own = gusts * _OWN_DRIFT * (np.ones(3) if sees_payload else E3)
-    twist = np.full(3, gusts * _TWIST_DRIFT * team.payload.mass * reach * sees_payload)
-    vehicles = (LearnedVehicle(_THRUST_DRIFT, _LENGTH_DRIFT * sees_payload),) * n
+    twist = np.full(3, gusts * _TWIST_DRIFT * team.payload.mass * reach if sees_payload else 0.0)
+    vehicles = (LearnedVehicle(_THRUST_DRIFT, _LENGTH_DRIFT if sees_payload else 0.0),) * n
     learned = Learned(_MASS_DRIFT, np.zeros(3), Wrench(moment=twist), np.zeros(2), 0.0, vehicles)
     learned = _forces(team, learned, own * [1, 1, 0])
     learned = replace(learned, payload=Wrench(team.payload.mass * own, twist))

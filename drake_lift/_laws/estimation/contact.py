@@ -1,13 +1,15 @@
 """Tells when a cable is slack or a body is on the ground, and when nobody can tell."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from drake_lift._laws.estimation.belief import Belief
-from drake_lift._laws.estimation.motion import Contact
-from drake_lift._model.algebra import Array, Scalar, maximum, minimum, norm
-from drake_lift._model.signals import BodyState
+from drake_lift._compile.kalman import Update
+from drake_lift._laws.estimation.belief import link_lengths
+from drake_lift._laws.estimation.measurement import by_body
+from drake_lift._laws.estimation.motion import Contact, Push, link_tensions, spans
+from drake_lift._laws.estimation.state import ContactState, FilterSetting, FilterState
+from drake_lift._model.algebra import Array, Scalar, maximum, minimum, norm, where
 from drake_lift._model.team import Team
 
 # A cable is taut once its pull would have carried a free vehicle this many lengths outward.
@@ -16,36 +18,25 @@ _GIVE = 0.005  # Of a cable's length. It shortens by about this much as it is un
 _CLEAR = 0.01  # m. Higher than this, and than its noise, a body is off the ground.
 
 
-@dataclass(frozen=True)
-class Touch:
-    """What is remembered of each cable, and of the ground."""
-
-    is_near: Array  # 1 if it may be at its length.
-    speeds: Array  # Lengths a second, at which its pull would have had a free vehicle move,
-    travels: Array  # and the lengths that it would have gone.
-    floors: Array  # The height at which each body stands.
-    has_ground: Scalar  # 1 on a mission, and in a landing.
-    takeoff: bool
-
-
-def first_touch(heights: Array, *, takeoff: bool) -> Touch:
+def first_contact_state(heights: Array, *, takeoff: bool) -> ContactState:
     """A team that does not start on the ground starts with taut cables."""
     hangs = np.full(len(heights) - 1, float(not takeoff))
-    return Touch(hangs, hangs, hangs, heights, float(takeoff), takeoff)
+    return ContactState(hangs, hangs, hangs, heights, float(takeoff), takeoff)
 
 
-def contact_of(touch: Touch, belief: Belief, noise: Array, sees_payload: bool) -> Contact:
-    """`noise` is of the payload's position and of the vehicles'."""
-    taut = np.array([1.0 * (travel > _TAKEN_UP) for travel in touch.travels])
-    heights = np.array([belief.bodies.payload.position[2], *belief.bodies.positions[:, 2]])
+def contact_of(setting: FilterSetting, state: FilterState) -> Contact:
+    contact = state.contact
+    assert contact is not None
+    taut = np.array([1.0 * (travel > _TAKEN_UP) for travel in contact.travels])
+    heights = np.array([body.position[2] for body in state.belief.bodies.states])
     is_low, *parked = (
-        touch.has_ground * (height < _CLEAR + 3 * noise[min(k, 1)])
-        for k, height in enumerate(heights - touch.floors)
+        contact.has_ground * (height < _CLEAR + 3 * setting.position_noises[min(k, 1)])
+        for k, height in enumerate(heights - contact.floors)
     )
-    if sees_payload:
-        return Contact(touch.is_near, taut, np.array(parked), is_low, is_low, 0.0)
+    if setting.sees_payload:
+        return Contact(contact.is_near, taut, np.array(parked), is_low, is_low, 0.0)
     pinned = is_low * (1 - minimum(*taut))  # Once every cable is taut, they show its pose.
-    return Contact(touch.is_near, taut, np.array(parked), is_low, pinned, pinned)
+    return Contact(contact.is_near, taut, np.array(parked), is_low, pinned, pinned)
 
 
 def doubt_of(contact: Contact) -> Scalar:
@@ -54,30 +45,37 @@ def doubt_of(contact: Contact) -> Scalar:
     return maximum(*unknown, *contact.parked)
 
 
-def next_touch(
+def next_contact_state(
     team: Team,
+    setting: FilterSetting,
     period: Scalar,
-    touch: Touch,
-    payload: BodyState,
-    lengths: Array,
-    deviations: Array,
-    spans: Array,
-    tensions: Array,
-    sees_payload: bool,
-) -> Touch:
-    """`spans` are as measured, and `deviations` are of their difference from the `lengths`."""
+    state: FilterState,
+    update: Update,
+    push: Push,
+) -> ContactState:
+    """A taut link is at its length in the belief, so only the measurements can show it slack."""
+    contact, belief, payload = state.contact, state.belief, state.belief.bodies.payload
+    assert contact is not None
+    misses = by_body(setting, team.count, update.residuals)[:, 0]  # Of the positions.
+    measured = spans(team, belief.bodies, push.hooks) + misses[1:] - misses[0]
+    lengths, unsure = (link_lengths(team, of.learned) for of in (belief, state.deviations))
+    # Noise is drawn in every step, and so is given more deviations than the length's one error.
+    deviations = 2.5 * unsure + 5 * norm(setting.position_noises)
+    tensions = link_tensions(team, belief, push, contact_of(setting, state))
+    tensions = where(push.seconds > 0.0, tensions, 1e-9)  # Before any push, a near cable pulls.
     rows, is_down = [], 0.0
-    if not sees_payload:  # It seems to sink once it has been set down.
-        is_under = touch.has_ground * (payload.position[2] < touch.floors[0] - _CLEAR)
+    if not setting.sees_payload:  # It seems to sink once it has been set down.
+        is_under = contact.has_ground * (payload.position[2] < contact.floors[0] - _CLEAR)
         is_down = is_under * (payload.velocity[2] < 0.0)
     for i, vehicle in enumerate(team.vehicles):
-        excess, margin = norm(spans[i]) - lengths[i], _GIVE * lengths[i] + deviations[i]
-        is_near, was_taut = 1.0 * (excess > -margin), touch.travels[i] > _TAKEN_UP
+        excess, margin = norm(measured[i]) - lengths[i], _GIVE * lengths[i] + deviations[i]
+        is_near, was_taut = 1.0 * (excess > -margin), contact.travels[i] > _TAKEN_UP
         # One that is longer than it was taken to be has its length measured again.
-        pulls = is_near * (tensions[i] > 0.0) * (1 - was_taut * (excess > margin) * sees_payload)
-        pulls = pulls * (1 - is_down)
-        speed = touch.speeds[i] + period * tensions[i] / (vehicle.mass * lengths[i])
-        travel = touch.travels[i] + period * speed
+        is_longer = was_taut * (excess > margin) if setting.sees_payload else 0.0
+        pulls = is_near * (tensions[i] > 0.0) * (1 - is_longer) * (1 - is_down)
+        speed = contact.speeds[i] + period * tensions[i] / (vehicle.mass * lengths[i])
+        travel = contact.travels[i] + period * speed
+        # The caps only keep both from growing without end, long after the cable counts as taut.
         rows.append([is_near, pulls * minimum(speed, 10.0), pulls * minimum(travel, 1.0)])
     is_near, speeds, travels = np.array(rows).T
-    return replace(touch, is_near=is_near, speeds=speeds, travels=travels)
+    return replace(contact, is_near=is_near, speeds=speeds, travels=travels)

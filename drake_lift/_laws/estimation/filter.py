@@ -10,24 +10,19 @@ from dataclasses import replace
 import numpy as np
 
 from drake_lift._compile.kalman import Transition, Update
-from drake_lift._laws.estimation.belief import (
-    as_error,
-    moved,
-    within_bounds,
-)
-from drake_lift._laws.estimation.contact import Touch, contact_of, doubt_of, next_touch
-from drake_lift._laws.estimation.gust_level import next_weather
+from drake_lift._laws.estimation.belief import as_error, moved, within_bounds
+from drake_lift._laws.estimation.contact import contact_of, doubt_of, next_contact_state
+from drake_lift._laws.estimation.gust_level import next_gust_level
 from drake_lift._laws.estimation.measurement import by_body, which_are_new
-from drake_lift._laws.estimation.memory import Memory, Setting
-from drake_lift._laws.estimation.motion import Contact, Push, link_tensions, pushed, spans
+from drake_lift._laws.estimation.motion import Push, pushed
+from drake_lift._laws.estimation.state import FilterSetting, FilterState
 from drake_lift._laws.estimation.transition import gated, learnable, process_noise, stepped
-from drake_lift._laws.estimation.vehicle_models import Twins, mean_rates, next_twins
+from drake_lift._laws.estimation.vehicle_models import VehicleModels, mean_rates, next_models
 from drake_lift._model.algebra import (
     E3,
     Scalar,
     cross,
     maximum,
-    norm,
     rotation_matrix,
     turned,
     where,
@@ -39,13 +34,13 @@ from drake_lift._model.tree import map_leaves
 
 def _latest_push(
     team: Team,
-    setting: Setting,
+    setting: FilterSetting,
     period: Scalar,
-    twins: Twins,
+    models: VehicleModels,
     measured: TeamState,
     made: tuple[Command, ...],
 ) -> Push:
-    rows, rates = [], mean_rates(team, twins, measured)
+    rows, rates = [], mean_rates(team, models, measured)
     for vehicle, body, rate, command in zip(
         team.vehicles, measured.vehicles, rates, made, strict=True
     ):
@@ -65,43 +60,12 @@ def _as_one(pushes: tuple[Push, ...]) -> Push:
     return Push(seconds, thrusts, turning, pushes[-1].hooks)
 
 
-def _next_touch(
-    team: Team,
-    setting: Setting,
-    period: Scalar,
-    state: Memory,
-    update: Update,
-    push: Push,
-    contact: Contact,
-) -> Touch:
-    """A taut link is at its length in the belief, so only the measurements can show it slack."""
-    assert state.touch is not None
-    belief, misses = state.belief, by_body(setting, team.count, update.residuals)
-    measured = spans(team, belief.bodies, push.hooks) + misses[1:, 0] - misses[0, 0]
-    lengths, unsure = (
-        np.array(
-            [
-                v.link_length * own.link_length_scale
-                for v, own in zip(team.vehicles, of.learned.vehicles, strict=True)
-            ]
-        )
-        for of in (belief, state.deviations)
-    )
-    # Noise is drawn in every step, and so is given more deviations than the length's one error.
-    margins = 2.5 * unsure + 5 * norm(setting.deviations[:, 0])
-    pulls = where(push.seconds > 0.0, link_tensions(team, belief, push, contact), 1e-9)
-    cables = lengths, margins, measured, pulls
-    return next_touch(
-        team, period, state.touch, belief.bodies.payload, *cables, setting.sees_payload
-    )
-
-
 def advance(
     team: Team,
-    setting: Setting,
+    setting: FilterSetting,
     period: Scalar,
     time: Scalar,
-    state: Memory,
+    state: FilterState,
     update: Update,
     measured_state: TeamState,
     deliveries: tuple[Delivery, ...],
@@ -113,29 +77,26 @@ def advance(
     """Corrects the belief, moves it on by the oldest push, and predicts through the others."""
     commands = map_leaves(lambda a, b: where(overruling.given, a, b), overruling.commands, commands)
     n, inputs = team.count, (measured_state, commands)
-    twins, made = next_twins(team, setting.by_rate, period, time, state.twins, *inputs)
-    newest = _latest_push(team, setting, period, twins, measured_state, made)
+    models, made = next_models(team, setting.by_rate, period, time, state.models, *inputs)
+    newest = _latest_push(team, setting, period, models, measured_state, made)
     earlier = (push for run in state.history for push in run)
-    oldest, *rest = (
-        *(replace(p, hooks=where(time <= 0.0, newest.hooks, p.hooks)) for p in earlier),
-        newest,
-    )
+    earlier = (replace(p, hooks=where(time <= 0.0, newest.hooks, p.hooks)) for p in earlier)
+    oldest, *rest = *earlier, newest
     history = tuple(tuple(rest.pop(0) for _ in run) for run in state.history)
 
-    touch, contact, learning, became_taut = state.touch, None, adaptation, np.zeros(n)
-    if touch is not None and orders is not None:
-        sensors = setting.deviations[:, 0], setting.sees_payload
-        before = contact_of(touch, state.belief, *sensors)
-        touch = _next_touch(team, setting, period, state, update, oldest, before)
-        touch = replace(touch, has_ground=maximum(touch.has_ground, orders.given))
-        contact = contact_of(touch, state.belief, *sensors)
-        learning, became_taut = (
-            adaptation * (1 - doubt_of(contact)),
-            contact.taut * (1 - before.taut),
-        )
+    contact, learning, became_taut = None, adaptation, np.zeros(n)
+    if state.contact is not None and orders is not None:
+        before = contact_of(setting, state)
+        after = next_contact_state(team, setting, period, state, update, oldest)
+        after = replace(after, has_ground=maximum(after.has_ground, orders.given))
+        state = replace(state, contact=after)
+        contact = contact_of(setting, state)
+        learning = adaptation * (1 - doubt_of(contact))
+        became_taut = contact.taut * (1 - before.taut)
 
-    flags = learnable(n, learning, state.weather.is_telling)
+    flags = learnable(n, learning, state.gust_level.is_telling)
     belief = moved(state.belief, gated(as_error(n, update.error), flags))
+    # Attitudes are no later than positions. Half as much again leaves the estimate some room.
     belief = within_bounds(team, belief, 1.5 * setting.vehicle_delay)
     prior, F = stepped(team, belief, oldest, contact, became_taut, flags)
     present = prior
@@ -143,19 +104,19 @@ def advance(
         present = pushed(team, present, _as_one(run), contact)
 
     is_new = which_are_new(setting, period, state, measured_state, deliveries)
-    memory = Memory(
+    following = FilterState(
         belief=prior,
         history=history,
-        twins=twins,
+        models=models,
         last_seen=np.array([body.velocity for body in measured_state.bodies]),
         held_for=(1 - is_new) * (state.held_for + period),
-        touch=touch,
-        weather=next_weather(team, period, state.weather, belief, update),
+        contact=state.contact,
+        gust_level=next_gust_level(team, period, state.gust_level, belief, update),
         acceleration=map_leaves(lambda a, b: (a - b) / period, prior.bodies, belief.bodies),
         present=present.bodies,
         deviations=as_error(n, np.array([np.sqrt(abs(x) + 1e-30) for x in update.variances])),
         innovations=by_body(setting, n, update.innovations),
         measured=update.weights.sum(),
     )
-    Q = process_noise(team, setting, oldest.seconds, contact, memory.weather)
-    return Transition(memory, F, Q)
+    Q = process_noise(team, setting, oldest.seconds, contact, following.gust_level)
+    return Transition(following, F, Q)

@@ -26,7 +26,7 @@ _STIRRED, _SETTLED = 0.1, 20.0
 
 
 @dataclass(frozen=True)
-class Weather:
+class GustLevel:
     lately: Array  # Each body's force over its mass, a moment ago.
     gusts: Scalar = USUAL  # The drift of those.
     surprise: Scalar = 1.0
@@ -39,23 +39,23 @@ class Weather:
         return 1.0 * (self.still_for < _SETTLED)
 
 
-def next_weather(
-    team: Team, period: Scalar, weather: Weather, belief: Belief, update: Update
-) -> Weather:
+def next_gust_level(
+    team: Team, period: Scalar, gust_level: GustLevel, belief: Belief, update: Update
+) -> GustLevel:
     """A random walk of drift q strays from its mean over τ by q² τ / 2 along each level axis."""
-    learned, stir = belief.learned, belief.bodies.payload.velocity - weather.velocity
+    learned, stir = belief.learned, belief.bodies.payload.velocity - gust_level.velocity
     own = (
         k.force / vehicle.mass for vehicle, k in zip(team.vehicles, learned.vehicles, strict=True)
     )
-    change = np.array([learned.payload.force / team.payload.mass, *own]) - weather.lately
+    change = np.array([learned.payload.force / team.payload.mass, *own]) - gust_level.lately
     seen = minimum(np.sum(change * change) / len(change) / _BRIEF, 4 * GUSTY**2)
-    square = weather.gusts**2 + period / _LASTING * (seen - weather.gusts**2)
+    square = gust_level.gusts**2 + period / _LASTING * (seen - gust_level.gusts**2)
     misfit = update.innovations @ update.innovations / maximum(update.weights.sum(), 1.0)
-    faded = 1 + (weather.surprise - 1) * np.exp(-period / _FADING)
-    return Weather(
-        weather.lately + period / _BRIEF * change,
+    faded = 1 + (gust_level.surprise - 1) * np.exp(-period / _FADING)
+    return GustLevel(
+        gust_level.lately + period / _BRIEF * change,
         clip(np.sqrt(square), CALM, GUSTY),
         maximum(faded, minimum(misfit / _SURPRISING, _GREATEST)),
-        weather.velocity + period / _BRIEF * stir,
-        (stir @ stir < _STIRRED**2) * (weather.still_for + period),
+        gust_level.velocity + period / _BRIEF * stir,
+        (stir @ stir < _STIRRED**2) * (gust_level.still_for + period),
     )

@@ -4,28 +4,17 @@ import numpy as np
 
 from drake_lift._compile.calculus import slopes_at_zero
 from drake_lift._compile.kalman import Residuals
-from drake_lift._laws.estimation.belief import (
-    Belief,
-    Bodies,
-    as_error,
-    moved,
-    no_error,
-)
-from drake_lift._laws.estimation.memory import Memory, Setting
-from drake_lift._model.algebra import (
-    Array,
-    Scalar,
-    turn_between,
-)
-from drake_lift._model.signals import BodyState, Delivery, TeamState
+from drake_lift._laws.estimation.belief import Belief, Bodies, as_error, error_size, moved
+from drake_lift._laws.estimation.state import FilterSetting, FilterState
+from drake_lift._model.algebra import Array, Scalar, turn_between
+from drake_lift._model.signals import Delivery, TeamState
 from drake_lift._model.team import Team
-from drake_lift._model.tree import flatten
 
 
 def which_are_new(
-    setting: Setting,
+    setting: FilterSetting,
     period: Scalar,
-    state: Memory,
+    state: FilterState,
     measured_state: TeamState,
     deliveries: tuple[Delivery, ...],
 ) -> Array:
@@ -38,21 +27,17 @@ def which_are_new(
     return np.array(flags) * [setting.sees_payload, *[1.0] * (len(flags) - 1)]
 
 
-def is_measured(setting: Setting, count: int) -> Array:
+def is_measured(setting: FilterSetting, count: int) -> Array:
     """Which of a body's position, attitude, velocity and rate are compared, with a row a body."""
     kinds = np.array([True, True, setting.has_velocities, setting.has_velocities])
     return kinds & np.array([[setting.sees_payload] * 4, *[[True, False, True, False]] * count])
 
 
-def residuals_of(setting: Setting, bodies: Bodies, rates: Bodies, measured: TeamState) -> Array:
+def residuals_of(
+    setting: FilterSetting, bodies: Bodies, rates: Bodies, measured: TeamState
+) -> Array:
     """Four rows a body. Each is first carried on to the instant of its measurement."""
-    vehicles, accelerations = (
-        [BodyState(x, velocity=v) for x, v in zip(b.positions, b.velocities, strict=True)]
-        for b in (bodies, rates)
-    )
-    parts = zip(
-        [bodies.payload, *vehicles], [rates.payload, *accelerations], measured.bodies, strict=True
-    )
+    parts = zip(bodies.states, rates.states, measured.bodies, strict=True)
     result = []
     for k, (body, rate, seen) in enumerate(parts):
         h = setting.leads[min(k, 1)]
@@ -65,26 +50,21 @@ def residuals_of(setting: Setting, bodies: Bodies, rates: Bodies, measured: Team
 
 def compare(
     team: Team,
-    setting: Setting,
+    setting: FilterSetting,
     period: Scalar,
-    state: Memory,
+    state: FilterState,
     measured_state: TeamState,
     deliveries: tuple[Delivery, ...],
 ) -> Residuals:
-    rows = is_measured(setting, team.count)
+    n, rows = team.count, is_measured(setting, team.count)
 
     def residuals(belief: Belief) -> Array:
-        return residuals_of(setting, belief.bodies, state.acceleration, measured_state)[
-            rows
-        ].ravel()
+        of_all = residuals_of(setting, belief.bodies, state.acceleration, measured_state)
+        return of_all[rows].ravel()
 
-    size = len(flatten(no_error(team.count)))
-    H = slopes_at_zero(lambda e: -residuals(moved(state.belief, as_error(team.count, e))), size)
-    is_new, variances, weights = (
-        which_are_new(setting, period, state, measured_state, deliveries),
-        [],
-        [],
-    )
+    H = slopes_at_zero(lambda e: -residuals(moved(state.belief, as_error(n, e))), error_size(n))
+    is_new = which_are_new(setting, period, state, measured_state, deliveries)
+    variances, weights = [], []
     for k, (body, own) in enumerate(zip(measured_state.bodies, deliveries, strict=True)):
         mistimed = own.jitter * np.array([body.velocity, body.angular_velocity, *np.zeros((2, 3))])
         deviations = setting.deviations[min(k, 1), :, None]
@@ -95,7 +75,7 @@ def compare(
     return Residuals(residuals(state.belief), H, R, given)
 
 
-def by_body(setting: Setting, count: int, values: Array) -> Array:
+def by_body(setting: FilterSetting, count: int, values: Array) -> Array:
     result = np.zeros((count + 1, 4, 3), dtype=values.dtype)
     result[is_measured(setting, count)] = values.reshape(-1, 3)
     return result

@@ -9,21 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drake_lift._laws.estimation.belief import Belief, Bodies
+from drake_lift._laws.estimation.belief import Belief, Bodies, link_lengths
 from drake_lift._laws.paper import dynamics
 from drake_lift._laws.paper.link import link_states
 from drake_lift._laws.rigid_body import angular_acceleration, point_acceleration, point_motion
-from drake_lift._model.algebra import (
-    Array,
-    Scalar,
-    along,
-    cross,
-    maximum,
-    norm,
-    turned,
-    unit,
-)
-from drake_lift._model.signals import BodyState, Command, Learned, Loads, TeamState, Wrench
+from drake_lift._model.algebra import Array, Scalar, along, cross, maximum, norm, turned, unit
+from drake_lift._model.signals import Command, Learned, Loads, TeamState, Wrench
 from drake_lift._model.team import Team
 from drake_lift._model.truth import learned_team
 
@@ -54,9 +45,10 @@ class Contact:
 
 def loads_on(team: Team, learned: Learned, payload_velocity: Array, velocities: Array) -> Loads:
     """What has been learned of the forces on bodies that move like this."""
-    drag = learned.drag[0] * team.payload.mass * payload_velocity
+    of_payload, of_vehicles = learned.drag
+    drag = of_payload * team.payload.mass * payload_velocity
     vehicles = (
-        Wrench(own.force - learned.drag[1] * vehicle.mass * velocity)
+        Wrench(own.force - of_vehicles * vehicle.mass * velocity)
         for vehicle, own, velocity in zip(team.vehicles, learned.vehicles, velocities, strict=True)
     )
     return Loads(replace(learned.payload, force=learned.payload.force - drag), 0.0, (*vehicles,))
@@ -82,12 +74,8 @@ def _forces(team: Team, belief: Belief, push: Push) -> Loads:
     """All but gravity and the links."""
     bodies, learned = belief.bodies, belief.learned
     loads = loads_on(team, learned, bodies.payload.velocity, bodies.velocities)
-    parts = zip(
-        loads.vehicles,
-        learned.vehicles,
-        push.thrusts + learned.attitude_delay * push.turning,
-        strict=True,
-    )
+    thrusts = push.thrusts + learned.attitude_delay * push.turning
+    parts = zip(loads.vehicles, learned.vehicles, thrusts, strict=True)
     return replace(loads, vehicles=tuple(Wrench(w.force + k.thrust_scale * u) for w, k, u in parts))
 
 
@@ -97,20 +85,16 @@ def link_tensions(team: Team, belief: Belief, push: Push, contact: Contact | Non
     real, bodies = learned_team(team, belief.learned), belief.bodies
     points = tuple(vehicle.model_copy(update={"hook": None}) for vehicle in real.vehicles)
     real = real.model_copy(update={"vehicles": points})
-    ends = zip(bodies.positions + push.hooks, bodies.velocities, strict=True)
-    hooks = TeamState(bodies.payload, tuple(BodyState(x, velocity=v) for x, v in ends))
-    state, idle = (
-        dynamics.PlantState(bodies.payload, link_states(real, hooks), ()),
-        (Command(),) * team.count,
-    )
+    payload, *hooks = replace(bodies, positions=bodies.positions + push.hooks).states
+    state = dynamics.PlantState(payload, link_states(real, TeamState(payload, tuple(hooks))), ())
+    idle = (Command(),) * team.count
     loads = _forces(team, belief, push)
     if contact is None:
         return dynamics.tensions(real, state, idle, loads)
     held = real.payload.scaled(1 + _IMMOVABLE * contact.resting)  # The ground bears its weight too.
-    support = Wrench(
-        loads.payload.force - contact.resting * held.mass * team.g, loads.payload.moment
-    )
-    real, loads = real.model_copy(update={"payload": held}), replace(loads, payload=support)
+    force = loads.payload.force - contact.resting * held.mass * team.g
+    real = real.model_copy(update={"payload": held})
+    loads = replace(loads, payload=replace(loads.payload, force=force))
     pulls = dynamics.tensions(real, state, idle, loads, contact.holds)
     return np.array([maximum(pull, 0.0) for pull in pulls])
 
@@ -118,11 +102,8 @@ def link_tensions(team: Team, belief: Belief, push: Push, contact: Contact | Non
 def _kicked(
     team: Team, belief: Belief, push: Push, contact: Contact | None, tensions: Array
 ) -> Bodies:
-    real, bodies, loads = (
-        learned_team(team, belief.learned),
-        belief.bodies,
-        _forces(team, belief, push),
-    )
+    real, bodies = learned_team(team, belief.learned), belief.bodies
+    loads = _forces(team, belief, push)
     ups = np.array([unit(span) for span in spans(team, bodies, push.hooks)])
     pulls = tensions[:, None] * ups
     payload, c = bodies.payload, real.center_of_mass
@@ -146,13 +127,14 @@ def _kicked(
 def tethered(team: Team, belief: Belief, hooks: Array, contact: Contact | None) -> Belief:
     """With each taut link put back at its length."""
     taut = np.ones(team.count) if contact is None else contact.taut
-    bodies, positions, velocities = belief.bodies, [], []
+    bodies, lengths = belief.bodies, link_lengths(team, belief.learned)
+    positions, velocities = [], []
     for i, span in enumerate(spans(team, bodies, hooks)):
-        vehicle, up = team.vehicles[i], unit(span)
-        length = vehicle.link_length * belief.learned.vehicles[i].link_length_scale
-        relative = bodies.velocities[i] - point_motion(bodies.payload, vehicle.attachment)[1]
-        positions.append(bodies.positions[i] + taut[i] * (length - norm(span)) * up)
-        velocities.append(bodies.velocities[i] - taut[i] * along(up, relative))
+        up, (_, velocity) = unit(span), point_motion(bodies.payload, team.attachments[i])
+        positions.append(bodies.positions[i] + taut[i] * (lengths[i] - norm(span)) * up)
+        velocities.append(
+            bodies.velocities[i] - taut[i] * along(up, bodies.velocities[i] - velocity)
+        )
     return replace(belief, bodies=Bodies(bodies.payload, np.array(positions), np.array(velocities)))
 
 

@@ -11,13 +11,12 @@ from drake_lift._laws.estimation.belief import (
     as_error,
     difference,
     drift,
+    error_size,
     moved,
-    no_error,
     reach_of,
 )
 from drake_lift._laws.estimation.contact import doubt_of
-from drake_lift._laws.estimation.gust_level import USUAL, Weather
-from drake_lift._laws.estimation.memory import Setting
+from drake_lift._laws.estimation.gust_level import USUAL, GustLevel
 from drake_lift._laws.estimation.motion import (
     Contact,
     Push,
@@ -26,16 +25,11 @@ from drake_lift._laws.estimation.motion import (
     spans,
     tethered,
 )
-from drake_lift._model.algebra import (
-    Array,
-    Scalar,
-    maximum,
-    norm,
-    where,
-)
+from drake_lift._laws.estimation.state import FilterSetting
+from drake_lift._model.algebra import Array, Scalar, maximum, norm, where
 from drake_lift._model.signals import BodyState, Learned, LearnedVehicle, Wrench
 from drake_lift._model.team import Team
-from drake_lift._model.tree import flatten, map_leaves
+from drake_lift._model.tree import map_leaves
 
 # White noise on each body stands for what the model lacks, in m/s² √s: in free flight; and while a
 # force is unknown, which is then about a cable's tension for a tenth of a second.
@@ -55,13 +49,8 @@ def gated(error: Belief, learning: Learned) -> Belief:
 
 
 def _with_lengths_as_they_are(team: Team, belief: Belief, hooks: Array, which: Array) -> Belief:
-    parts = zip(
-        team.vehicles,
-        belief.learned.vehicles,
-        spans(team, belief.bodies, hooks),
-        which,
-        strict=True,
-    )
+    found = spans(team, belief.bodies, hooks)
+    parts = zip(team.vehicles, belief.learned.vehicles, found, which, strict=True)
     vehicles = tuple(
         replace(own, link_length_scale=where(k, norm(span) / v.link_length, own.link_length_scale))
         for v, own, span, k in parts
@@ -82,7 +71,7 @@ def stepped(
     Every body feels every other, but only through the tensions. So F is far cheaper in three
     factors: one finds the tensions' errors, one moves each body, and one restores the lengths.
     """
-    n, size = team.count, len(flatten(no_error(team.count)))
+    n, size = team.count, error_size(team.count)
     tensions = link_tensions(team, belief, push, contact)
 
     def step(start: Belief, tensions: Array) -> Belief:
@@ -112,19 +101,25 @@ def stepped(
 
 
 def process_noise(
-    team: Team, setting: Setting, seconds: Scalar, contact: Contact | None, weather: Weather
+    team: Team,
+    setting: FilterSetting,
+    seconds: Scalar,
+    contact: Contact | None,
+    gust_level: GustLevel,
 ) -> Array:
     """Q."""
     doubt, pinned = (0.0, 0.0) if contact is None else (doubt_of(contact), contact.pinned)
-    knocks = _KNOCKS * weather.surprise + _JOLTS * doubt
+    knocks = _KNOCKS * gust_level.surprise + _JOLTS * doubt
     shaken = turning = np.full(3, knocks)
     if not setting.sees_payload:  # The cables show its height and tilt. The rest would wander off.
         shaken = (1 - pinned) * np.array([_KNOCKS, _KNOCKS, knocks])
         turning = (1 - pinned) * np.array([knocks, knocks, _KNOCKS])
+    # The centimetre keeps this finite for a point mass, which has no reach.
     payload = BodyState(np.zeros(3), np.zeros(3), shaken, turning / (reach_of(team) + 0.01))
     # An error in a measured attitude pushes its vehicle sideways.
-    tipped = setting.deviations[1, 1] * team.gravity * np.sqrt(seconds + 1e-18)
+    _, attitude_noise = setting.attitude_noises
+    tipped = attitude_noise * team.gravity * np.sqrt(seconds + 1e-18)
     own = np.tile(knocks + tipped * np.array([1, 1, 0]), (team.count, 1))
     bodies = Bodies(payload, np.zeros(own.shape), own)
-    gusts = maximum(weather.gusts, USUAL * (weather.surprise - 1))
+    gusts = maximum(gust_level.gusts, USUAL * (gust_level.surprise - 1))
     return seconds * drift(team, bodies, gusts, sees_payload=setting.sees_payload)

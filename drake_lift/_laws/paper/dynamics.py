@@ -57,7 +57,7 @@ class _Response:
 
 
 @dataclass(frozen=True)
-class _Motion:
+class _Accelerations:
     payload_acceleration: Array
     payload_angular_acceleration: Array
     link_accelerations: list[Array]
@@ -88,7 +88,7 @@ def _motion(
     commands: tuple[Command, ...],
     loads: Loads,
     taut: Array | None = None,
-) -> _Motion:
+) -> _Accelerations:
     """Solves eqs. ddotx0, dotW0, dotwi and dotWi, about the payload's centre of mass.
 
     A link passes force along itself only. With b = [q; ρ × R₀ᵀq], its wrench on the payload is
@@ -129,7 +129,7 @@ def _motion(
         swings.append(cross(link.direction, relative) / vehicle.link_length)
         turns.append(response.free_turning + T * response.turning_per_newton)
     origin = point_acceleration(R, w, a + team.g, alpha, -team.center_of_mass)
-    return _Motion(origin, alpha, swings, turns, tensions)
+    return _Accelerations(origin, alpha, swings, turns, tensions)
 
 
 def plant_rates(

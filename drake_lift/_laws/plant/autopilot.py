@@ -16,6 +16,10 @@ _MOST_INTEGRAL = _FASTEST / 2  # So that a wound-up integral can always be overr
 Integrals = tuple[Array | None, ...]  # In rad/s, like the error; None for a vehicle without.
 
 
+def no_integrals(team: Team) -> Integrals:
+    return tuple(None if v.autopilot is None else np.zeros(3) for v in team.vehicles)
+
+
 def wanted_rates(autopilot: Autopilot, body: BodyState, command: Command) -> Array:
     """The turn to the commanded attitude is split, so that an error in yaw leaves tilt alone."""
     error = quaternion_product(body.quaternion * [1, -1, -1, -1], command.quaternion)

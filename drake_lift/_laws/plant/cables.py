@@ -6,12 +6,26 @@ import numpy as np
 
 from drake_lift._laws.paper.allocation import hover_pulls, minimum_norm
 from drake_lift._laws.rigid_body import hook_motion, point_motion
-from drake_lift._model.algebra import Array, Scalar, cross, hat, maximum, norm, unit, where
+from drake_lift._model.algebra import (
+    Array,
+    Scalar,
+    cross,
+    hat,
+    maximum,
+    norm,
+    rotation_matrix,
+    unit,
+)
 from drake_lift._model.signals import BodyState, Command, Loads, TeamState
 from drake_lift._model.team import Team
 
-_HOVER_STRAIN = 0.003  # Of the most loaded cable.
-_DAMPING_RATIO = 0.35  # Of the payload's bounce.
+# Of the most loaded cable. A stiffer one is nearer to the paper's rigid link, but needs shorter
+# steps: a quarter of the strain would halve them. This is 3 mm in a metre.
+_HOVER_STRAIN = 0.003
+_DAMPING_RATIO = 0.35  # Of the payload's bounce. Each bounce is then a tenth of the last.
+# A step h of a spring ẍ = −ω² (x + τ ẋ) is stable while (ω h)² + 2 ω² τ h < 4. These bounds on the
+# two terms leave room: a bounce takes nine steps, and no step of the damper reverses a velocity.
+_MOST_PHASE, _MOST_DAMPING = 0.7, 0.9
 
 
 @dataclass(frozen=True)
@@ -21,11 +35,25 @@ class Cables:
 
 
 @dataclass(frozen=True)
-class FreeBodies:
-    """MultibodyPlant's state of floating bodies, with a row a body."""
+class FreePose:
+    quaternion: Array
+    position: Array
 
-    poses: Array  # Quaternion, position.
-    twists: Array  # Angular velocity and velocity, both in the world frame.
+
+@dataclass(frozen=True)
+class Spatial:
+    """A body's angular velocity and velocity, or a moment and a force, in the world frame."""
+
+    rotational: Array
+    translational: Array
+
+
+@dataclass(frozen=True)
+class FreeBodies:
+    """MultibodyPlant's state of floating bodies."""
+
+    poses: tuple[FreePose, ...]
+    twists: tuple[Spatial, ...]
 
 
 def greatest_share(team: Team) -> float:
@@ -58,23 +86,21 @@ def longest_stable_step(team: Team, cables: Cables) -> float:
     below = [_yielding(m_0, J_0, rho) for rho in team.attachments - team.center_of_mass]
     above = [_yielding(v.mass, v.inertia, v.hook) for v in team.vehicles]
     fastest = cables.stiffness @ below + max(cables.stiffness * above)
-    return float(min(0.7 / np.sqrt(fastest), 0.9 / (cables.relaxation * fastest)))
+    return float(min(_MOST_PHASE / np.sqrt(fastest), _MOST_DAMPING / (cables.relaxation * fastest)))
 
 
 def team_state_of(bodies: FreeBodies) -> TeamState:
     states = []
     for pose, twist in zip(bodies.poses, bodies.twists, strict=True):
-        R = BodyState(quaternion=pose[:4]).rotation
-        states.append(BodyState(pose[4:], unit(pose[:4]), twist[3:], R.T @ twist[:3]))
+        w_B = rotation_matrix(pose.quaternion).T @ twist.rotational
+        states.append(BodyState(pose.position, unit(pose.quaternion), twist.translational, w_B))
     return TeamState(states[0], tuple(states[1:]))
 
 
 def free_bodies(team_state: TeamState) -> FreeBodies:
-    states = [team_state.payload, *team_state.vehicles]
-    return FreeBodies(
-        np.array([[*body.quaternion, *body.position] for body in states]),
-        np.array([[*body.rotation @ body.angular_velocity, *body.velocity] for body in states]),
-    )
+    poses = tuple(FreePose(body.quaternion, body.position) for body in team_state.bodies)
+    twists = (Spatial(b.rotation @ b.angular_velocity, b.velocity) for b in team_state.bodies)
+    return FreeBodies(poses, tuple(twists))
 
 
 def stretches(team: Team, team_state: TeamState) -> list[tuple[Array, Scalar, Scalar]]:
@@ -91,23 +117,14 @@ def stretches(team: Team, team_state: TeamState) -> list[tuple[Array, Scalar, Sc
 def cable_tensions(team: Team, cables: Cables, bodies: FreeBodies) -> Array:
     """A spring and damper while stretched, and never below zero."""
     parts = zip(cables.stiffness, stretches(team, team_state_of(bodies)), strict=True)
-    return np.array(
-        [
-            abs(where(x > 0.0, k * maximum(x + cables.relaxation * v, 0.0), 0.0))
-            for k, (_, x, v) in parts
-        ]
-    )
+    pulls = (k * maximum(x + cables.relaxation * v, 0.0) * (x > 0.0) for k, (_, x, v) in parts)
+    return np.array([abs(pull) for pull in pulls])  # A slack cable could otherwise show −0.
 
 
-def generalized_forces(
-    team: Team,
-    cables: Cables,
-    others: tuple[Array, Array],
-    bodies: FreeBodies,
-    commands: tuple[Command, ...],
-    loads: Loads,
-) -> Array:
-    """Each body's moment about its origin and its force, between the zeros of the `others`."""
+def wrenches_on(
+    team: Team, cables: Cables, bodies: FreeBodies, commands: tuple[Command, ...], loads: Loads
+) -> list[Spatial]:
+    """Each body's moment about its origin, and its force."""
     state = team_state_of(bodies)
     R_0, tensions = state.payload.rotation, cable_tensions(team, cables, bodies)
     pulls = [T * up for T, (up, _, _) in zip(tensions, stretches(team, state), strict=True)]
@@ -121,5 +138,5 @@ def generalized_forces(
         turning = R @ (command.moment + load.moment)
         if vehicle.hook is not None:
             turning = turning - cross(R @ vehicle.hook, pull)
-        wrenches += [turning, command.thrust * R[:, 2] + load.force - pull]
-    return np.concatenate([others[0], moment, force, *wrenches, others[1]])
+        wrenches.append(Spatial(turning, command.thrust * R[:, 2] + load.force - pull))
+    return [Spatial(moment, force), *wrenches]

@@ -7,11 +7,11 @@ import numpy as np
 
 from drake_lift._model.algebra import E3, Array, Scalar, cross, hat, into_ball, maximum, where
 
-FRICTION = 0.9
+FRICTION = 0.9  # About that of rubber feet on a dry floor.
 # The impulses start from the last step's. One sweep would leave some of an impact's as a bounce.
 _SWEEPS = 2
 _RISING_TIME = 0.05  # s, for a foot that starts below the ground. Quicker would throw its body up.
-_NOTHING = 1e-12  # N·s
+_NOTHING = 1e-12  # N·s. It keeps the friction's limit from dividing zero by zero.
 
 
 @dataclass(frozen=True)
@@ -32,17 +32,18 @@ def held_up(
     J_inverse: Array,
     height: Scalar,
     arms: Array,
-    twist: Array,
+    w: Array,
+    v: Array,
     impulses: Array,
     h: Scalar,
-) -> tuple[Array, Array]:
-    """The twist with which no foot passes the ground within a step, and the impulses that give it.
+) -> tuple[Array, Array, Array]:
+    """The ω and v with which no foot passes the ground within a step, and the impulses for them.
 
     All is in the world frame, and of the centre of mass, from which `arms` lead to each sole. The
     impulses are found foot by foot, by the projected Gauss–Seidel method.
     """
     turning = [J_inverse @ hat(r) for r in arms]  # The change of ω for each unit of impulse.
-    w, v, found = twist[:3], twist[3:], list(impulses)
+    found = list(impulses)
     for A, impulse in zip(turning, found, strict=True):
         w, v = w + A @ impulse, v + impulse / mass
     for _ in range(_SWEEPS):
@@ -55,4 +56,4 @@ def held_up(
             impulse = np.array([*into_ball(grip, FRICTION * push + _NOTHING), 0.0]) + push * E3
             change, found[k] = impulse - found[k], impulse
             w, v = w + A @ change, v + change / mass
-    return np.array([*w, *v]), np.array(found)
+    return w, v, np.array(found)

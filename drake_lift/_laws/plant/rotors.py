@@ -11,8 +11,8 @@ from drake_lift._model.team import Team, Vehicle
 # How each rotor's thrust turns the vehicle about x, y and z.
 _SIGNS = np.array([[1.0, -1, -1, 1], [-1, -1, 1, 1], [-1, 1, -1, 1]])
 _YAW_LEVER = 0.15  # A rotor's drag moment over its thrust, as a fraction of the arm.
-_IDLE = 0.1  # Of full thrust.
-_INSTANT = 1e-9  # s
+_IDLE = 0.1  # Of full thrust. A rotor may be raised this far, so that tilt is never lost.
+_INSTANT = 1e-9  # s. It is added to a lag, which may be zero and is divided by.
 
 Spin = tuple[Array | None, ...]  # Each vehicle's four thrusts; None where they have no lag.
 

@@ -8,7 +8,7 @@ from drake_lift._model.algebra import Array, Scalar, norm
 from drake_lift._model.signals import Loads, TeamState, Wrench
 from drake_lift._model.team import Team
 
-_WAVES = 12
+_WAVES = 12  # On each axis. Their sum is then nearly Gaussian, and each costs a sine a step.
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Gusts:
     def drawn(cls, seed: int) -> "Gusts":
         """Each wave stands for an equal share of the spectrum's power."""
         rng = np.random.default_rng([seed, 2**32])
+        # The last 5% of the power is left out, as its frequencies have no bound.
         quantiles = 0.95 * (np.arange(_WAVES) + rng.random((3, _WAVES))) / _WAVES
         return cls(np.tan(np.pi / 2 * quantiles), rng.uniform(0, 2 * np.pi, (3, _WAVES)))
 
@@ -44,7 +45,7 @@ def gusty_air(steady: Array, gust: Scalar, gust_time: Scalar, gusts: Gusts, drag
 
 
 def usual_drag(team: Team) -> Array:
-    """That of each body's side, as a bluff plate at sea level."""
+    """That of each body's side, as a bluff plate at sea level: ½ ρ C_d is 0.65 kg/m³."""
     sizes = [team.payload.size, *(vehicle.size for vehicle in team.vehicles)]
     return np.array([0.65 * size[2] * size[:2].mean() for size in sizes])
 
@@ -56,8 +57,8 @@ def wind_velocity(air: Air, time: Scalar) -> Array:
 def with_drag(air: Air, time: Scalar, team_state: TeamState, loads: Loads) -> Loads:
     """Adds c ‖w − v‖ (w − v) at each body's centre of mass."""
     wind, wrenches = wind_velocity(air, time), []
-    bodies = [team_state.payload, *team_state.vehicles]
-    for c, body, load in zip(air.drag, bodies, [loads.payload, *loads.vehicles], strict=True):
+    given = loads.payload, *loads.vehicles
+    for c, body, load in zip(air.drag, team_state.bodies, given, strict=True):
         relative = wind - body.velocity
         wrenches.append(Wrench(load.force + c * norm(relative) * relative, load.moment))
     return replace(loads, payload=wrenches[0], vehicles=tuple(wrenches[1:]))

@@ -11,29 +11,29 @@ from drake_lift._diagram.compiled.netlist import Netlist, NotCompilable
 from drake_lift._diagram.compiled.readout import Readout
 from drake_lift._model.algebra import Array
 from drake_lift._model.progress import Progress, silently
-from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.log.flight_log import FlightLog
-from drake_lift._studies.log.recorder import Recorder, log_times
+from drake_lift._studies.log.recorder import Recorder
 
-_STEPS_A_BATCH = 12_000
+_STEPS_A_BATCH = 12_000  # A usual flight is one batch, and a long one's feeds need little memory.
 _STEPS_TO_REPAY_MATRICES = 15_000  # A filter takes some 10 s to compile, to save 0.7 ms a step.
 
 
-def read_out(scenario: Scenario, diagram: Diagram, recorder: Recorder) -> Readout:
+def read_out(diagram: Diagram, recorder: Recorder, period: float | None) -> Readout:
     """Its outputs are those that the recorder takes."""
     netlist = Netlist(diagram, list(recorder.ports), recorder.kept)
-    if netlist.periods != {scenario.control.period}:
+    if netlist.periods != {period}:
         raise NotCompilable("only a diagram that is sampled at control.rate can be compiled")
     return Readout.of(diagram, netlist)
 
 
 class CompiledFlight:
-    """A flight that goes into `recorder`."""
+    """A flight that goes into `recorder`, at these `times`."""
 
-    def __init__(self, readout: Readout, scenario: Scenario, recorder: Recorder) -> None:
+    def __init__(self, readout: Readout, recorder: Recorder, times: Array) -> None:
         self.readout, self.network, self.recorder = readout, readout.network, recorder
-        self.period, self._state = scenario.control.required_period(), readout.initial_state.copy()
-        self._logged = np.round(log_times(scenario) / self.period).astype(int)
+        (self.period,) = readout.periods
+        self._state = readout.initial_state.copy()
+        self._logged = np.round(times / self.period).astype(int)
         self.last_step = int(self._logged[-1])
 
     def stretch(self, steps: Array) -> Stretch:

@@ -152,7 +152,8 @@ def fly_loop(
     recorder = Recorder(scenario, outputs(diagram))
     try:
         if engine == "compiled":
-            CompiledFlight(read_out(scenario, diagram, recorder), scenario, recorder).fly(progress)
+            readout = read_out(diagram, recorder, scenario.control.period)
+            CompiledFlight(readout, recorder, log_times(scenario)).fly(progress)
         else:
             simulator = make_simulator(diagram)
             simulator.set_target_realtime_rate(float(real_time))

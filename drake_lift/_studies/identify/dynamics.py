@@ -15,7 +15,7 @@ from drake_lift._laws.plant.autopilot import wanted_rates
 from drake_lift._model.algebra import Array
 from drake_lift._model.autopilot import Autopilot
 from drake_lift._model.signals import BodyState, Command
-from drake_lift._studies.identify.fitting import Equations, Fit, Values, fit
+from drake_lift._studies.identify.fitting import Equations, Fit, Prior, Values, fit
 from drake_lift._studies.identify.geometry import spans_of
 from drake_lift._studies.identify.record import Record
 
@@ -37,7 +37,7 @@ _FLOOR, _ANGLE_FLOOR = 1e-3, 1e-4  # m/s² and rad. The filters are no more exac
 
 
 @dataclass(frozen=True)
-class Stretches:
+class UsableRows:
     """Rows of the record: on taut links, and for each vehicle in free flight."""
 
     carrying: Array
@@ -53,8 +53,8 @@ def _wanted(record: Record, i: int, autopilot: Autopilot) -> tuple[Array, Array]
 
 
 class _Model:
-    def __init__(self, rig: Rig, record: Record, attachments: Array, stretches: Stretches) -> None:
-        self.rig, self.record, self.attachments, self.rows = rig, record, attachments, stretches
+    def __init__(self, rig: Rig, record: Record, attachments: Array, rows: UsableRows) -> None:
+        self.rig, self.record, self.attachments, self.rows = rig, record, attachments, rows
         self.masses = np.array([vehicle.mass for vehicle in rig.team.vehicles])
         self.lags = np.array([vehicle.motor_lag for vehicle in rig.team.vehicles])
         self.velocities, self.felt = (record.smooth(record.positions, k) for k in (1, 2))
@@ -63,13 +63,11 @@ class _Model:
         self.ups = spans / np.linalg.norm(spans, axis=-1, keepdims=True)
         self.w, self.alpha = (record.smooth(record.rates, k) for k in (0, 1))
         self.R, self.R_ddot = (record.smooth(record.rotations[:, 0], k) for k in (0, 2))
+        has_rates = not np.isnan(record.wanted_rates).any()
         self.wanted = {
             i: _wanted(record, i, v.autopilot)
             for i, v in enumerate(rig.team.vehicles)
-            if v.autopilot
-            and not (
-                (v.autopilot.feedforward or rig.by_rate) and np.isnan(record.wanted_rates).any()
-            )
+            if v.autopilot and (has_rates or not (v.autopilot.feedforward or rig.by_rate))
         }
 
     def pulls(self, p: Values) -> Array:
@@ -100,25 +98,23 @@ class _Model:
     def of_autopilot(self, p: Values, i: int, pull: Array) -> Array:
         """α = k_rate (1 + k_i / s) e / (1 + τ s), as the error that it leaves in the attitude."""
         record, vehicle, (turn, forward) = self.record, self.rig.team.vehicles[i], self.wanted[i]
-        autopilot, w, J, late = (
-            vehicle.autopilot,
-            self.w[:, i + 1],
-            vehicle.inertia,
-            p["attitude_delay"],
-        )
+        w, J, late = self.w[:, i + 1], vehicle.inertia, p["attitude_delay"]
+        autopilot = vehicle.autopilot
         assert autopilot is not None
         moment = p["weighing"][i] * (self.alpha[:, i + 1] @ J + np.cross(w, w @ J))
         if vehicle.hook is not None:
-            moment += np.cross(
-                vehicle.hook, np.einsum("tij,ti->tj", record.rotations[:, i + 1], pull)
-            )
+            pull_B = np.einsum("tij,ti->tj", record.rotations[:, i + 1], pull)
+            moment += np.cross(vehicle.hook, pull_B)
         k_attitude = autopilot.attitude_gain * np.exp(p["attitude_gain"][i])
         k_rate = autopilot.rate_gain * np.exp(p["rate_gain"][i]) * p["thrust"][i]
         lag, k_i = self.lags[i] + p["lag"] + (self.rig.period or 0.0) / 2, autopilot.rate_integral
         alpha = np.linalg.solve(J, moment.T).T[:, :2]
         error = record.filtered(alpha, lambda s: (1 + s * lag) * s / (s + k_i + 1e-9) / k_rate)
-        wanted = k_attitude * (turn - late * w[:, :2]) * (not self.rig.by_rate)
-        wanted = wanted + (forward if self.rig.by_rate or autopilot.feedforward else 0.0)
+        wanted = forward
+        if not self.rig.by_rate:
+            wanted = k_attitude * (turn - late * w[:, :2]) + (
+                forward if autopilot.feedforward else 0
+            )
         wanted = record.filtered(record.smooth(wanted), lambda s: np.exp(-s * late))
         return (wanted - w[:, :2] - error) / k_attitude
 
@@ -128,12 +124,9 @@ class _Model:
         along = np.sum(pulls * self.ups, axis=-1, keepdims=True) * self.ups
         force, moment = self.on_payload(p, along)
         across = (pulls - along) / self.masses[:, None]
-        kinds = [
-            across,
-            force[:, :2],
-            force[:, 2],
-            *[moment] * (not self.rig.team.payload.is_point),
-        ]
+        kinds = [across, force[:, :2], force[:, 2]]
+        if not self.rig.team.payload.is_point:
+            kinds.append(moment)
         result = [Equations(kind[rows], rows * step, _FLOOR) for kind in kinds]
         for i, own in enumerate(self.rows.free):
             result.append(Equations(pulls[own, i] / self.masses[i], own * step, _FLOOR))
@@ -144,48 +137,39 @@ class _Model:
 
 
 def fit_dynamics(
-    rig: Rig, record: Record, attachments: Array, stretches: Stretches, known: Fit | None
+    rig: Rig, record: Record, attachments: Array, rows: UsableRows, known: Fit | None
 ) -> Fit:
     """`mass` and `thrust` are scales, `lag` is added to each vehicle's, and the gains are the
     logarithms of scales. What is `known` is held. Without it, the poses are true, and so not late.
     """
-    model, n, reach = (
-        _Model(rig, record, attachments, stretches),
-        rig.team.count,
-        reach_of(rig.team),
-    )
+    model, team, n = _Model(rig, record, attachments, rows), rig.team, rig.team.count
     has_gains = np.isin(np.arange(n), [*model.wanted])
-    guesses: dict[str, Any] = {
-        "thrust": (np.ones(n), DOUBTS["thrust"]),
-        "mass": (1.0, DOUBTS["mass"]),
-        "center": (np.zeros(3), CENTER_DOUBT * reach * (not rig.team.payload.is_point)),
-        "lag": (0.0, DOUBTS["lag"]),
-        "delay": (0.0, 0.0),
-        "attitude_gain": (np.zeros(n), DOUBTS["attitude_gain"] * has_gains * (not rig.by_rate)),
-        "rate_gain": (np.zeros(n), DOUBTS["rate_gain"] * has_gains),
+    has_attitude_gain = has_gains & (not rig.by_rate)
+    priors = {
+        "thrust": Prior(np.ones(n), DOUBTS["thrust"]),
+        "mass": Prior(1.0, DOUBTS["mass"]),
+        "center": Prior(np.zeros(3), 0 if team.payload.is_point else CENTER_DOUBT * reach_of(team)),
+        "lag": Prior(0.0, DOUBTS["lag"]),
+        "delay": Prior(0.0, 0.0),
+        "attitude_gain": Prior(
+            np.zeros(n), np.where(has_attitude_gain, DOUBTS["attitude_gain"], 0)
+        ),
+        "rate_gain": Prior(np.zeros(n), np.where(has_gains, DOUBTS["rate_gain"], 0)),
         # These are fitted only so that they are not mistaken for those above.
-        "attitude_delay": (0.0, 0.0),
-        "weighing": (np.ones(n), _WEIGHING),
-        "forces": (np.zeros((n + 1, 3)), _FORCES),
-        "twist": (np.zeros(3), _TWIST),
-        "drag": (np.zeros(2), _DRAG),
+        "attitude_delay": Prior(0.0, 0.0),
+        "weighing": Prior(np.ones(n), _WEIGHING),
+        "forces": Prior(np.zeros((n + 1, 3)), _FORCES),
+        "twist": Prior(np.zeros(3), _TWIST),
+        "drag": Prior(np.zeros(2), _DRAG),
     }
-    guesses |= {name: (value, 0.0) for name, value in (known.values if known else {}).items()}
-    guess, doubt = ({name: np.array(pair[k]) for name, pair in guesses.items()} for k in (0, 1))
-    found = fit(model.equations, guess, doubt)
+    priors |= {name: Prior(value, 0.0) for name, value in (known.values if known else {}).items()}
+    found = fit(model.equations, priors)
     deviations = found.deviations | (known.deviations if known else {})
     scale, timing = _WEIGHING / np.sqrt(n), _TIMING * record.step
-    unseen: dict[str, Any] = {
-        "thrust": scale,
-        "mass": scale,
-        "lag": timing,
-        "delay": timing * bool(known),
-    }
+    unseen: dict[str, Any] = {"thrust": scale, "mass": scale, "lag": timing}
     if known:  # An autopilot's response is timed no better than the attitudes that show it.
-        gains = np.array(
-            [v.autopilot.attitude_gain if v.autopilot else 0 for v in rig.team.vehicles]
-        )
+        gains = np.array([v.autopilot.attitude_gain if v.autopilot else 0 for v in team.vehicles])
         unsure = np.hypot(deviations["attitude_delay"], deviations["delay"])
-        unseen["attitude_gain"] = unsure * gains * doubt["attitude_gain"].astype(bool)
+        unseen |= {"delay": timing, "attitude_gain": np.where(has_attitude_gain, unsure * gains, 0)}
     wider = {name: np.hypot(deviations[name], more) for name, more in unseen.items()}
     return Fit(found.values, deviations | wider)

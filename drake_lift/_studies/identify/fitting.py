@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -22,6 +22,18 @@ class Equations(NamedTuple):
     times: Array
     floor: float
 
+    @property
+    def size(self) -> float:
+        mean_square = np.sum(self.residuals**2) / max(self.residuals.size, 1)
+        return float(max(np.sqrt(mean_square), self.floor))
+
+
+class Prior(NamedTuple):
+    """A guess, and its standard deviations. A value with none is held."""
+
+    guess: Any
+    doubt: Any
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -30,17 +42,12 @@ class Fit:
 
 
 def fit(
-    equations: Callable[[Values], list[Equations]],
-    guess: Values,
-    doubt: Mapping[str, Array],
-    rounds: int = 3,
+    equations: Callable[[Values], list[Equations]], priors: Mapping[str, Prior], rounds: int = 3
 ) -> Fit:
-    """`doubt` has the standard deviations of the guess. A value with none is held.
-
-    Each round weights the equations by what the last one left of them.
-    """
+    """Each round weights the equations by what the last one left of them."""
+    guess = {name: np.array(prior.guess) for name, prior in priors.items()}
     start = flatten(guess)
-    widths = flatten([np.broadcast_to(doubt[name], np.shape(guess[name])) for name in guess])
+    widths = flatten([np.broadcast_to(own.doubt, np.shape(own.guess)) for own in priors.values()])
     free = np.flatnonzero(widths)
 
     def values_at(x: Array) -> Values:
@@ -57,9 +64,7 @@ def fit(
         return Fit(guess, unflatten(guess, widths))
     for _ in range(rounds):
         now = equations(values_at(x))
-        sizes = [
-            max(np.sqrt(np.sum(e.residuals**2) / max(e.residuals.size, 1)), e.floor) for e in now
-        ]
+        sizes = [own.size for own in now]
         result = least_squares(weighted, x, args=(sizes,), max_nfev=3, ftol=1e-3)
         x = result.x
 

@@ -7,23 +7,21 @@ from drake_lift._laws.paper.allocation import hover_pulls
 from drake_lift._laws.plant.cables import cables_for
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import ZERO
-from drake_lift._studies.identify.fitting import Equations, Fit, Values, fit
+from drake_lift._studies.identify.fitting import Equations, Fit, Prior, Values, fit
 from drake_lift._studies.identify.record import Record
 
-LENGTH_DOUBT, PLACE_DOUBT = 0.1, 0.03  # Of a link's length.
+# Of a link's length. Either is wide enough for the flight to have the say.
+LENGTH_DOUBT, PLACE_DOUBT = 0.1, 0.03
 _ROUGHNESS = 5e-4  # Of its length: what a cable's stretch varies by, beyond what is allowed for.
-_TAUT, _SLACK = 0.985, 0.93  # Of the length.
+_TAUT, _SLACK = 0.985, 0.93  # Of the length. In between, a cable may be either, and is left out.
 
 
 def spans_of(rig: Rig, record: Record, attachments: Array) -> Array:
     """From each attachment to its hook, by time and vehicle."""
     hooks = np.array([ZERO if v.hook is None else v.hook for v in rig.team.vehicles])
     above = record.positions[:, 1:] + np.einsum("tvij,vj->tvi", record.rotations[:, 1:], hooks)
-    return (
-        above
-        - record.positions[:, :1]
-        - np.einsum("tij,vj->tvi", record.rotations[:, 0], attachments)
-    )
+    arms = np.einsum("tij,vj->tvi", record.rotations[:, 0], attachments)
+    return above - record.positions[:, :1] - arms
 
 
 def contact_of(rig: Rig, record: Record) -> tuple[Array, Array]:
@@ -53,14 +51,13 @@ def fit_geometry(rig: Rig, record: Record, rows: Array) -> Fit:
         errors = (distances[rows] - stretch - p["lengths"]) / lengths
         return [Equations(errors, rows * record.step, _ROUGHNESS if rig.cables else 1e-6)]
 
-    guess = {"lengths": lengths, "attachments": team.attachments}
-    places = PLACE_DOUBT * np.outer(lengths, np.ones(3)) * (not team.payload.is_point)
-    whole = fit(equations, guess, {"lengths": LENGTH_DOUBT * lengths, "attachments": places})
-    moves = (
-        np.abs(whole.values["attachments"] - team.attachments) > 3 * whole.deviations["attachments"]
-    )
-    final = fit(
-        equations, guess, {"lengths": LENGTH_DOUBT * lengths, "attachments": places * moves}
-    )
-    unsure = np.hypot(final.deviations["lengths"], _ROUGHNESS * lengths * rig.cables)
-    return Fit(final.values, {"lengths": unsure, "attachments": whole.deviations["attachments"]})
+    def fitted(places: Array) -> Fit:
+        length, attachment = Prior(lengths, LENGTH_DOUBT * lengths), Prior(team.attachments, places)
+        return fit(equations, {"lengths": length, "attachments": attachment})
+
+    places = np.outer(lengths, np.full(3, 0.0 if team.payload.is_point else PLACE_DOUBT))
+    whole = fitted(places)
+    moves, unsure = whole.values["attachments"] - team.attachments, whole.deviations["attachments"]
+    final = fitted(np.where(np.abs(moves) > 3 * unsure, places, 0.0))
+    rough = np.hypot(final.deviations["lengths"], _ROUGHNESS * lengths if rig.cables else 0.0)
+    return Fit(final.values, {"lengths": rough, "attachments": unsure})

@@ -12,7 +12,7 @@ from drake_lift._model.algebra import Scalar
 from drake_lift._model.errors import InputError
 from drake_lift._model.table import Table, Tabular
 from drake_lift._scenario.scenario import Scenario, take_apart, with_keys_set
-from drake_lift._studies.identify.dynamics import CENTER_DOUBT, DOUBTS, Stretches, fit_dynamics
+from drake_lift._studies.identify.dynamics import CENTER_DOUBT, DOUBTS, UsableRows, fit_dynamics
 from drake_lift._studies.identify.fitting import Fit
 from drake_lift._studies.identify.geometry import (
     LENGTH_DOUBT,
@@ -25,7 +25,7 @@ from drake_lift._studies.identify.replayed import fit_by_filter
 from drake_lift._studies.log.flight_log import FlightLog
 
 _TOLD = 0.2  # A flight tells a value if it leaves less than this much of the doubt about it.
-_FEWEST_SAMPLES = 10
+_FEWEST_SAMPLES = 10  # Fewer would say little of the scatter, from which the deviations come.
 
 
 @dataclass(frozen=True)
@@ -68,17 +68,13 @@ def _finding(key: str, stated: float, value: Scalar, deviation: Scalar, doubt: f
 
 
 def _of_geometry(rig: Rig, found: Fit) -> Iterator[Finding]:
+    p, d = found.values, found.deviations
     for i, vehicle in enumerate(rig.team.vehicles):
         key, l = f"vehicles[{i + 1}]", vehicle.link_length
-        length, places = (
-            [of[k][i] for of in (found.values, found.deviations)] for k in found.values
-        )
-        yield _finding(f"{key}.link_length", l, length[0], length[1], LENGTH_DOUBT * l)
-        for axis, stated, value, deviation in zip("xyz", vehicle.attachment, *places, strict=True):
-            if not rig.team.payload.is_point:
-                yield _finding(
-                    f"{key}.attachment.{axis}", stated, value, deviation, PLACE_DOUBT * l
-                )
+        yield _finding(f"{key}.link_length", l, p["lengths"][i], d["lengths"][i], LENGTH_DOUBT * l)
+        for k, axis in enumerate("" if rig.team.payload.is_point else "xyz"):
+            place = vehicle.attachment[k], p["attachments"][i, k], d["attachments"][i, k]
+            yield _finding(f"{key}.attachment.{axis}", *place, PLACE_DOUBT * l)
 
 
 def _of_dynamics(rig: Rig, found: Fit) -> Iterator[Finding]:
@@ -100,9 +96,8 @@ def _of_dynamics(rig: Rig, found: Fit) -> Iterator[Finding]:
         for name in ("attitude_gain", "rate_gain") if vehicle.autopilot else ():
             stated = getattr(vehicle.autopilot, name)
             gain = stated * np.exp(p[name][i])
-            yield _finding(
-                f"{key}.autopilot.{name}", stated, gain, gain * d[name][i], gain * DOUBTS[name]
-            )
+            deviation, doubt = gain * d[name][i], gain * DOUBTS[name]
+            yield _finding(f"{key}.autopilot.{name}", stated, gain, deviation, doubt)
 
 
 def _corrected(scenario: Scenario, findings: list[Finding]) -> Scenario:
@@ -129,26 +124,24 @@ def identify(log: FlightLog) -> Identification:
     It finds the thrust scales, the payload's mass and centre of mass, the links' lengths and
     attachments, the motors' lag, the delay and the autopilots' gains. A brisk flight tells more.
     """
-    rig, record = take_apart(log.scenario)[0], record_of(log)
+    rig, record = take_apart(log.scenario).rig, record_of(log)
     if rig.simplified:
         raise InputError("plant.model: must be full, as the fit needs the vehicles' attitudes")
     is_measured = not np.isfinite(log.tension).any()
     if is_measured and not rig.sensing.sees_payload:
         raise InputError("sensing.payload: is none, and the fit needs the payload's measured pose")
     carrying, free = contact_of(rig, record)
-    stretches = Stretches(record.samples(carrying), [*map(record.samples, free.T)])
-    if len(stretches.carrying) < _FEWEST_SAMPLES:
+    rows = UsableRows(record.samples(carrying), [*map(record.samples, free.T)])
+    if len(rows.carrying) < _FEWEST_SAMPLES:
         raise InputError("the team does not carry its load on taut links for long enough to fit")
-    geometry = fit_geometry(rig, record, stretches.carrying)
-    known, (lengths, places) = None, geometry.values.values()
+    geometry = fit_geometry(rig, record, rows.carrying)
+    known, places = None, geometry.values["attachments"]
     if is_measured:
-        parts = zip(rig.team.vehicles, lengths, places, strict=True)
-        team = rig.team.replace(
-            vehicles=[v.replace(link_length=l, attachment=x) for v, l, x in parts]
-        )
-        doubts = {name: np.array(doubt) for name, doubt in DOUBTS.items()}
-        known = fit_by_filter(rig, team, record, doubts, takeoff=log.scenario.takeoff)
-    dynamics = fit_dynamics(rig, record, places, stretches, known)
+        parts = zip(rig.team.vehicles, geometry.values["lengths"], places, strict=True)
+        vehicles = [v.replace(link_length=l, attachment=x) for v, l, x in parts]
+        team = rig.team.replace(vehicles=vehicles)
+        known = fit_by_filter(rig, team, record, takeoff=log.scenario.takeoff)
+    dynamics = fit_dynamics(rig, record, places, rows, known)
     findings = [*_of_dynamics(rig, dynamics), *_of_geometry(rig, geometry)]
     notes = ["masses and thrusts are relative to the vehicles' stated masses"]
     if is_measured:

@@ -16,7 +16,9 @@ from drake_lift._studies.log.flight_log import COMPLETED, FlightLog
 # pass only as much as leaves this noise, in m/s²; and stay between these bandwidths, in rad/s.
 _NOISE, _BANDWIDTHS = 0.002, (3.0, 15.0)
 _EDGE = 4.0  # Over the bandwidth: how long the filters remember an end or a change of contact.
-_SHORTEST, _LONGEST, _SLOWEST = 3.0, 300.0, 20.0  # s, s and Hz.
+_SHORTEST = 3.0  # s. The narrowest filter's two edges take nearly all of this.
+_LONGEST = 300.0  # s. It bounds the time and the memory that a fit takes.
+_SLOWEST = 20.0  # Hz. Half of it is some four times the widest filter's bandwidth.
 _TUMBLE = 2.0  # s, that are left out before a flight diverged.
 _CLEAR = 0.03  # m. Higher than this, a body is off the ground.
 
@@ -40,14 +42,12 @@ class Record:
     def filtered(self, values: Array, gain: Callable[[Array], Array]) -> Array:
         """Through a transfer function of s, along time. The ends are mirrored, to stay smooth."""
         pad = min(round(2 * _EDGE / self.bandwidth / self.step), len(values) - 1)
-        wide = np.pad(
-            values, [(pad, pad), *[(0, 0)] * (values.ndim - 1)], "reflect", reflect_type="odd"
-        )
+        widths = [(pad, pad), *[(0, 0)] * (values.ndim - 1)]
+        wide = np.pad(values, widths, "reflect", reflect_type="odd")
         both = np.concatenate([wide, wide[::-1]])
         s = 2j * np.pi * fft.rfftfreq(len(both), self.step).reshape(-1, *[1] * (values.ndim - 1))
-        return fft.irfft(fft.rfft(both, axis=0) * gain(s), len(both), axis=0)[
-            pad : pad + len(values)
-        ]
+        result = fft.irfft(fft.rfft(both, axis=0) * gain(s), len(both), axis=0)
+        return result[pad : pad + len(values)]
 
     def smooth(self, values: Array, order: int = 0) -> Array:
         """A derivative, through a Gaussian filter. Both sides of an equation go through it."""
@@ -55,16 +55,16 @@ class Record:
 
     def samples(self, usable: Array) -> Array:
         """Rows well within the usable stretches, far enough apart to have noises of their own."""
-        inner = ndimage.binary_erosion(
-            usable, np.ones(2 * round(_EDGE / self.bandwidth / self.step) + 1)
-        )
+        edge = round(_EDGE / self.bandwidth / self.step)
+        inner = ndimage.binary_erosion(usable, np.ones(2 * edge + 1))
         return np.flatnonzero(inner)[:: max(round(2 / self.bandwidth / self.step), 1)]
 
 
 def _noise(positions: Array, step: float) -> float:
     """White noise has 70 times its variance in its fourth differences, and motion has little there.
 
-    They are taken over several rows, to allow for samples that are held.
+    They are taken over 40 ms, to allow for samples that are held. A Gaussian's deviation is 1.48
+    times its median size.
     """
     stride = max(round(0.04 / step), 1)
     return float(1.48 * np.median(np.abs(np.diff(positions[::stride], 4, axis=0))) / np.sqrt(70))
@@ -80,7 +80,7 @@ def record_of(log: FlightLog) -> Record:
     names, t = vehicle_names(len(log.scenario.vehicles)), log.time
     if f"{names[0]}_command_thrust" not in log.columns:
         raise InputError("the flight's log has no commands, so nothing can be fitted to it")
-    end = t.max(initial=0.0) - _TUMBLE * (log.status == "diverged")
+    end = t.max(initial=0.0) - (_TUMBLE if log.status == "diverged" else 0.0)
     if len(t) < 2 or end - t[0] < _SHORTEST:
         why = "" if log.status == COMPLETED else f" before it was {log.status}"
         raise InputError(f"the flight must have {_SHORTEST:g} s to fit{why}")
@@ -98,19 +98,14 @@ def record_of(log: FlightLog) -> Record:
     def commanded(suffixes: tuple[str, ...]) -> Array:
         absent = np.full(len(t), np.nan)
         columns = (named(f"{name}_command", suffixes) for name in names)
-        return np.array([[log.columns.get(c, absent) for c in own] for own in columns]).transpose(
-            2, 0, 1
-        )
+        values = [[log.columns.get(column, absent) for column in own] for own in columns]
+        return np.transpose(values, (2, 0, 1))
 
     poses = np.concatenate([log.payload.position[:, None], log.vehicles.position], axis=1)
     turns = np.concatenate([log.payload.quaternion[:, None], log.vehicles.quaternion], axis=1)
     thrusts, wanted = commanded(("thrust",))[..., 0], commanded(QUATERNION)
-    for what, values in {
-        "pose": poses,
-        "attitude": turns,
-        "thrust": thrusts,
-        "command": wanted,
-    }.items():
+    read = {"pose": poses, "attitude": turns, "thrust": thrusts, "command": wanted}
+    for what, values in read.items():
         rows = values.reshape(len(t), -1)
         if (bad := ~np.isfinite(rows).all(axis=1)).any():
             raise InputError(f"the flight's log has no usable {what} at t = {t[bad][0]:.2f} s")

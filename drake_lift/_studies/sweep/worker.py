@@ -24,7 +24,7 @@ from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.flight.compiled import CompiledFlight, fly_side_by_side, read_out
 from drake_lift._studies.flight.simulate import fly_loop
 from drake_lift._studies.log.flight_log import FlightLog
-from drake_lift._studies.log.recorder import Recorder
+from drake_lift._studies.log.recorder import Recorder, log_times
 from drake_lift._studies.sweep.campaign import FIGURES, Campaign, Row
 from drake_lift._studies.sweep.packing import unpacked
 
@@ -37,7 +37,8 @@ _ONE_AT_A_TIME = threading.Lock()
 
 def watched(scenario: Scenario, loop: Diagram) -> CompiledFlight:
     recorder = Recorder(scenario, filter(loop.HasOutputPort, _WATCHED))
-    return CompiledFlight(read_out(scenario, loop, recorder), scenario, recorder)
+    readout = read_out(loop, recorder, scenario.control.period)
+    return CompiledFlight(readout, recorder, log_times(scenario))
 
 
 class Runs:
@@ -72,7 +73,7 @@ class Runs:
         dismantle(team)
         if readout is None:
             return None
-        return CompiledFlight(readout, scenario, Recorder(scenario, _WATCHED))
+        return CompiledFlight(readout, Recorder(scenario, _WATCHED), log_times(scenario))
 
     def read(self, scenario: Scenario, loop: Diagram) -> CompiledFlight:
         flight = watched(scenario, loop)

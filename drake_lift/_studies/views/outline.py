@@ -11,7 +11,8 @@ from collections.abc import Iterator
 
 from pydrake.systems.framework import Diagram, OutputPortIndex, System
 
-from drake_lift._diagram.compiled.netlist import is_router, laws_of, port_of, sources_in
+from drake_lift._diagram.boxes.law_system import laws_of
+from drake_lift._diagram.compiled.netlist import is_router, port_of, sources_in
 from drake_lift._diagram.wiring.ports import outputs
 
 _FILLS = {

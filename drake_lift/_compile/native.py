@@ -13,7 +13,7 @@ import numpy as np
 from drake_lift._compile.c_cache import CompilerError
 from drake_lift._compile.kernel import Evaluator, Kernel
 from drake_lift._compile.network import FIRST_CALL, PARAMETERS, Network, Sizes, Span
-from drake_lift._compile.stepper import CompiledLoop, Pass, Stretch
+from drake_lift._compile.stepper import CompiledLoop, Stretch
 from drake_lift._model.progress import COMPILING
 
 _SMALLEST = 100  # Instructions. The interpreter is as quick for fewer.
@@ -60,4 +60,4 @@ class Upgrade:
                 self._waiting.append((kernel, evaluator))
             elif not isinstance(loop.exception(), CompilerError):
                 once = Stretch(evaluator.inputs, np.zeros(0), np.zeros((1, 0)), np.ones(1, bool))
-                evaluator.bind(Pass(loop.result(), [once], [evaluator.result[None]]).run)
+                evaluator.bind(loop.result().on([once], [evaluator.result[None]]))

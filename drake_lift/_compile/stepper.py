@@ -5,7 +5,7 @@ import functools
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,32 +46,24 @@ class CompiledLoop:
         flags = f"-DLANES={lanes}", *(EXACT if exact else flags_for(lanes))
         progress = COMPILING.get()
         library = load_library(name, lambda: c_files(Graph(network, exact=exact)), flags, progress)
-        self.fly, self.scratch = library.fly, ctypes.c_long.in_dll(library, "scratch_bytes").value
+        self._fly, self._scratch = library.fly, ctypes.c_long.in_dll(library, "scratch_bytes").value
 
+    def on(self, stretches: Sequence[Stretch], rows: Sequence[Array]) -> Callable[[], None]:
+        """A pass over a stretch for each lane, whose outputs go into its `rows`.
 
-class Pass:
-    """A CompiledLoop with a stretch for each lane, and the `rows` that its outputs go into.
-
-    It can be run many times, and reads those arrays anew each time.
-    """
-
-    def __init__(
-        self, loop: CompiledLoop, stretches: Sequence[Stretch], rows: Sequence[Array]
-    ) -> None:
-        steps, (parameters, states, feeds) = len(stretches[0].logged), loop.sizes
-        self._fly, self._arrays = loop.fly, list[Array]()
+        It can be called many times. It keeps those arrays alive, and reads them anew each time.
+        """
+        steps, (parameters, states, feeds) = len(stretches[0].logged), self.sizes
+        buffers: list[Any] = []
+        assert len(stretches) == self.lanes
         for own, table in zip(stretches, rows, strict=True):  # C would not notice a misfit.
             assert [x.shape for x in own] == [(parameters,), (states,), (steps, feeds), (steps,)]
             assert [x.dtype for x in own] == [float, float, float, bool]
-            assert table.shape == (np.count_nonzero(own.logged), loop.outputs)
-            self._arrays += (*own, table)
-        assert len(stretches) == loop.lanes
-        assert all(x.flags.c_contiguous for x in self._arrays)
-        flights = (ctypes.c_void_p * len(self._arrays))(*(x.ctypes.data for x in self._arrays))
-        self._arguments = flights, ctypes.c_long(steps), ctypes.create_string_buffer(loop.scratch)
-
-    def run(self) -> None:
-        self._fly(*self._arguments)
+            assert table.shape == (np.count_nonzero(own.logged), self.outputs)
+            buffers += ((ctypes.c_char * x.nbytes).from_buffer(x.data) for x in (*own, table))
+        flights = (ctypes.POINTER(ctypes.c_char) * len(buffers))(*buffers)
+        scratch = ctypes.create_string_buffer(self._scratch)
+        return functools.partial(self._fly, flights, ctypes.c_long(steps), scratch)
 
 
 def _interpreted(network: Network) -> Stepper:
@@ -103,7 +95,7 @@ def compiled_stepper(network: Network, lanes: int) -> Stepper:
         idle = first._replace(state=first.state.copy(), logged=np.zeros_like(first.logged))
         stretches = [*stretches, *[idle] * (lanes - (count := len(stretches)))]
         rows = [np.empty((np.count_nonzero(own.logged), loop.outputs)) for own in stretches]
-        Pass(loop, stretches, rows).run()
+        loop.on(stretches, rows)()
         return rows[:count]
 
     def passes(stretches: Sequence[Stretch]) -> list[Array]:
@@ -120,7 +112,7 @@ class OneStep:
         loop, (_, states, feeds) = CompiledLoop(network), network.sizes
         self.state, self.feed, self.outputs = map(np.zeros, (states, feeds, loop.outputs))
         once = Stretch(parameters.copy(), self.state, self.feed[None], np.ones(1, bool))
-        self.run = Pass(loop, [once], [self.outputs[None]]).run
+        self.run = loop.on([once], [self.outputs[None]])
 
 
 @functools.lru_cache(maxsize=16)

@@ -10,7 +10,7 @@ from pydrake.trajectories import PiecewisePolynomial
 import drake_lift as dl
 from drake_lift._compile import c_cache, cache
 from drake_lift._compile.native import Upgrade
-from drake_lift._compile.stepper import Pass, make_stepper
+from drake_lift._compile.stepper import make_stepper
 from drake_lift._diagram.boxes.law_system import evaluators_of
 
 
@@ -54,8 +54,10 @@ def test_interpreted_it_covers_motors_sensors_wind_and_waypoints(no_compiler):
 def test_the_simulator_gives_the_same_bits_once_its_kernels_are_compiled():
     scenario = paper(duration=0.5)
     interpreted, native = dl.make_closed_loop(scenario), dl.make_closed_loop(scenario)
-    Upgrade(uses := evaluators_of(native), steps=np.inf).apply(wait=True)
-    assert any(isinstance(getattr(own.run, "__self__", None), Pass) for _, own in uses)
+    uses = evaluators_of(native)
+    before = [evaluator.run for _, evaluator in uses]
+    Upgrade(uses, steps=np.inf).apply(wait=True)
+    assert [evaluator.run for _, evaluator in uses] != before
     states = []
     for simulator in map(Simulator, (interpreted, native)):
         simulator.AdvanceTo(0.5)

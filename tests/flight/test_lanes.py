@@ -1,6 +1,7 @@
 """The C that is written for a network, against CasADi's interpreter and against NumPy."""
 
 import shutil
+import weakref
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from helpers import paper, ready_made
 import drake_lift as dl
 from drake_lift._compile import cache, processor, stepper
 from drake_lift._compile.graph import Graph
-from drake_lift._compile.stepper import CompiledLoop, Pass, Stretch, compiled_stepper, make_stepper
+from drake_lift._compile.stepper import CompiledLoop, Stretch, compiled_stepper, make_stepper
 from drake_lift._diagram.compiled.netlist import Netlist
 from drake_lift._diagram.compiled.readout import Readout
 from drake_lift._diagram.wiring.builder import Wiring
@@ -41,7 +42,7 @@ def in_one_pass(netlist, inputs):
     """A lane for each of the inputs. A stepper would fall back on one lane, and hide a failure."""
     loop = CompiledLoop(netlist.network, lanes=len(inputs))
     rows = np.empty((*inputs.shape[:2], loop.outputs))
-    Pass(loop, stretches_for(netlist, inputs), rows).run()
+    loop.on(stretches_for(netlist, inputs), rows)()
     return rows
 
 
@@ -55,6 +56,16 @@ def test_every_operation_is_numpys_in_every_lane(lanes, compiler, monkeypatch):
     inputs[:, 0] = 0.5, 0.5  # Where < and <= differ.
     wanted = [[everything(x, 0.5) for x in own] for own in inputs]
     np.testing.assert_allclose(in_one_pass(network_of_everything(), inputs), wanted, rtol=1e-14)
+
+
+def test_a_pass_keeps_its_arrays_alive():
+    netlist = network_of_everything()
+    loop, stretches = CompiledLoop(netlist.network), stretches_for(netlist, np.ones((1, 3, 2)))
+    run, feeds = loop.on(stretches, [np.empty((3, loop.outputs))]), weakref.ref(stretches[0].feeds)
+    del stretches
+    assert feeds() is not None
+    del run
+    assert feeds() is None
 
 
 def test_flights_beyond_the_lanes_take_further_passes():

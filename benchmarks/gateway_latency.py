@@ -61,7 +61,7 @@ def latencies(kind: str) -> np.ndarray:
     (file := Path(tempfile.mkdtemp()) / "rig.yaml").write_text(scenario.to_yaml())
     for i, vehicle in enumerate(scenario.vehicles):
         airframe = Airframe(i + 1, vehicle, 0, 9.81, False, needs_poses=False, factory=False)
-        own = _firmware_for(scenario, airframe, dl.BodyState(), network, lambda text: None)
+        own = _firmware_for(scenario.gnss, airframe, dl.BodyState(), network, lambda text: None)
 
         def on_data(data: bytes, i=i, usual=own._socket._on_data, port=own._socket._socket) -> None:
             if not _is_setpoint(data):
@@ -75,11 +75,7 @@ def latencies(kind: str) -> np.ndarray:
         stand_ins.append(own)
     command = [sys.executable, "-m", "drake_lift", "gateway", file, "--lcm-url", URL]
     gateway = subprocess.Popen([*command, "--no-preflight"], stderr=subprocess.DEVNULL)
-    values, found, start = (
-        dl.Command(scenario.vehicles[0].mass).to_vector().tolist(),
-        [],
-        network.now(),
-    )
+    values, found, start = dl.Command(scenario.vehicles[0].mass).to_vector(), [], network.now()
     try:
         for step in range(1, (_WARMING + SECONDS) * RATE):
             message = message_of(

@@ -1,10 +1,13 @@
 import types
 
+import private_network
 import pytest
 from hypothesis import settings
 
 import drake_lift as dl
-from drake_lift._cli import main
+
+# Before NumPy is imported, as that starts threads. No test can then reach the machine's network.
+private_network.enter()
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("quick")
@@ -34,8 +37,20 @@ def interpreted(monkeypatch):
 
 
 @pytest.fixture
+def own_network():
+    """For a test that opens fixed ports on loopback, while other tests may do the same."""
+    from helpers import require
+
+    with private_network.fresh() as is_fresh:
+        require(is_fresh, "a network namespace, from unshare and ip")
+        yield
+
+
+@pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Runs the command in an empty folder."""
+    from drake_lift._cli import main
+
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments):

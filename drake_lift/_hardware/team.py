@@ -5,6 +5,8 @@ from pydrake.systems.framework import Diagram
 
 from drake_lift._diagram.rig.parts import initial_state
 from drake_lift._diagram.wiring.simulated_team import wire_simulated_team
+from drake_lift._hardware.transport.network import network_of
+from drake_lift._hardware.transport.remote_team import wire_remote_team
 from drake_lift._scenario.scenario import Scenario, take_apart
 
 
@@ -23,8 +25,5 @@ def make_team(scenario: Scenario, lcm: DrakeLcm | str | None = None) -> Diagram:
     rig, world, course = take_apart(scenario)
     start = initial_state(rig, world.truth, course)
     if lcm is not None:
-        from drake_lift._hardware.transport.network import network_of
-        from drake_lift._hardware.transport.remote_team import wire_remote_team
-
-        return wire_remote_team(rig, scenario.lcm, network_of(lcm), start.payload)
+        return wire_remote_team(rig, network_of(lcm), start.payload)
     return wire_simulated_team(rig, world, start)

@@ -28,6 +28,7 @@ from drake_lift.lcmtypes import body_state_t, controller_status_t, vehicle_comma
 assert [
     name for _, name in socket.if_nameindex() if not name.startswith(("tunl", "sit", "ip6"))
 ] == ["lo"]
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # Under nohup, `fly` would inherit its being ignored.
 fault, folder, *arguments = sys.argv[1:]
 builds = [word for word in arguments if word.startswith("--build=")]  # For `fly` alone.
 arguments = [word for word in arguments if word not in builds]
@@ -67,7 +68,8 @@ def relay(destination, channel, data):
 
 def once(name, is_due):
     is_new = is_due and name not in done
-    done.update([name] * is_new)
+    if is_new:
+        done.add(name)
     return is_new
 
 

@@ -42,8 +42,10 @@ def test_it_flies_the_same_also_when_the_supervisor_overrules_it(name, keys, bui
     fused = flown(scenario, Fault("silence", 2, 0.5), build)
     monkeypatch.setenv("CC", "no-such-compiler")
     plain = flown(scenario, Fault("silence", 2, 0.5), build)
-    assert (made[0] is not None, made[-1] is None) == (True, True)
-    assert (fused.status, fused.message) == ("stale", plain.message)
+    assert made[0] is not None
+    assert made[-1] is None
+    assert fused.status == "stale"
+    assert fused.message == plain.message
     assert list(fused.columns) == list(plain.columns)
     np.testing.assert_allclose(
         list(fused.columns.values()), list(plain.columns.values()), atol=1e-8

@@ -19,10 +19,11 @@ from drake_lift._hardware.transport.network import state_channels
 from drake_lift.lcmtypes import body_state_t, vehicle_command_t
 
 TYPES = Path(dl.__file__).with_name("lcmtypes")
+UNDERGROUND = "--set", "lcm.on_fault=land", "--set", "trajectory.center=[0, 0, 0.5]"  # z is down.
 
 
 def state_bytes(sequence, body=None, known=True):
-    values = (body or dl.BodyState()).to_vector().tolist()
+    values = (body or dl.BodyState()).to_vector()
     flags = {"has_velocity": known, "has_angular_velocity": known}
     return message_of(
         body_state_t, values, sequence=sequence, utime=4000 * sequence, **flags
@@ -111,6 +112,26 @@ def test_the_lcm_team_has_the_ports_of_the_simulated_one():
     assert {message.thrust for message in sent if message.valid_for} == {20}
 
 
+def test_the_lcm_team_outlives_junk_and_voids_the_commands_that_it_is_not_to_send():
+    scenario, lcm, sent = paper(), DrakeLcm("memq://"), {1: [], 2: []}
+    remote = dl.make_team(scenario, lcm)
+    for number, own in sent.items():
+        lcm.Subscribe(f"LIFT_VEHICLE_{number}_COMMAND", own.append)
+    context = context_with(remote, commands=[dl.Command(5.0)] * 3, commanded=np.array([1, 0, 1.0]))
+    for channel, body in zip(state_channels(3), scenario.initial_state.bodies, strict=True):
+        lcm.Publish(channel, state_bytes(7, body))
+    simulator = Simulator(remote, context)
+    simulator.Initialize()
+    lcm.Publish("LIFT_PAYLOAD_STATE", b"junk")
+    simulator.AdvanceTo(0.006)
+    first, second = ([vehicle_command_t.decode(data) for data in own] for own in sent.values())
+    assert [message.sequence for message in first] == [1, 2, 3]
+    assert first[0].thrust == 5
+    assert first[0].state_utime == 7 * 4000
+    assert {message.thrust for message in second} == {0}
+    assert {message.valid_for for message in second} == {0}
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -120,11 +141,12 @@ def test_the_lcm_team_has_the_ports_of_the_simulated_one():
         (["fly", "--lcm-url", "udpm://239.255.76.67?ttl=0"], "and a port above 0"),
         (["command", "halt", "--lcm-url", "memq://"], "unknown command 'halt'"),
         (["check", "--set", "room={min: [0, 0, 3], max: [1, 1, 2]}"], "must be above room.min"),
-        (["fly", "--lcm-url", "memq://", "--set", "lcm.on_fault=land"], "cannot be land"),
+        (["fly", "--lcm-url", "memq://", *UNDERGROUND], "cannot be land: the ground is at z = 0"),
         (["fly", "--lcm-url", "memq://", "--set", "control.rate=continuous"], "must be a rate"),
         (["replay", __file__], "is not a log of lcm-logger"),
     ],
 )
 def test_bad_input_exits_2(cli, arguments, message):
     result = cli(*arguments)
-    assert (result.status, message in result.err) == (2, True)
+    assert result.status == 2
+    assert message in result.err

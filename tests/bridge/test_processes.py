@@ -90,7 +90,8 @@ def test_a_frozen_pose_is_still_answered_in_lockstep_and_then_held_for(tmp_path)
     exits, statuses, controller, team = rehearse(
         "freeze", tmp_path, *CIRCLE, "--lockstep", seconds=2.6
     )
-    assert (exits["fly"], controller.status) == (1, "stale")
+    assert exits["fly"] == 1
+    assert controller.status == "stale"
     assert "t = 1.26 s, the state of vehicle 2" in controller.message
     assert any(mode == controller_status_t.HOLDING and "frozen" in text for mode, text in statuses)
     assert controller.time[-1] > 2.2  # The vehicles went on without a command for the second.
@@ -101,7 +102,8 @@ def test_a_closed_pipe_and_a_full_disk_do_not_stop_it_and_a_hang_up_holds(tmp_pa
     exits, statuses, controller, team = rehearse(
         "output", tmp_path, *CIRCLE, "--lockstep", seconds=60
     )
-    assert (exits["fly"], controller.status) == (1, "interrupted")
+    assert exits["fly"] == 1
+    assert controller.status == "interrupted"
     assert statuses[-1] == (controller_status_t.FINISHED, "the flight was interrupted")
     assert "log.csv lacks the rows from" in controller.notes[-1]
     assert controller.time[-1] < 1 < 2.4 < team.time[-1]
@@ -136,7 +138,8 @@ def test_the_minimal_vehicle_talks_to_fly(tmp_path):
 def test_a_missing_route_names_the_fix(tmp_path):
     command = isolated(sys.executable, "-m", "drake_lift", "fly", "--lcm-url", URL, multicast=False)
     result = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=60)
-    assert (result.returncode, "ip route add 224.0.0.0/4" in result.stderr) == (2, True)
+    assert result.returncode == 2
+    assert "ip route add 224.0.0.0/4" in result.stderr
 
 
 def test_a_mission_works_over_lcm(tmp_path):

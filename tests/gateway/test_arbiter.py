@@ -64,14 +64,17 @@ def test_its_own_late_answer_is_not_taken_for_a_pilot(gap):
     vehicle.run(2, FLYING, commanded=True)
     assert Authority.HOLD in vehicle.run(gap, FLYING)
     vehicle.run(4, FLYING, commanded=True)
-    assert (vehicle.arbiter.phase, vehicle.authority) == (Phase.FOLLOWING, Authority.OURS)
+    assert vehicle.arbiter.phase == Phase.FOLLOWING
+    assert vehicle.authority == Authority.OURS
 
 
 def test_nothing_is_armed_without_the_word_and_an_unused_arming_is_undone():
     vehicle = Vehicle(Authority.OTHER, flying=False)
     assert vehicle.run(2, FLYING, commanded=True) + vehicle.run(3, WAITING) == []
     vehicle.run(1, ARMING)
-    assert (vehicle.is_armed, vehicle.authority, all(vehicle.idles)) == (True, Authority.OURS, True)
+    assert vehicle.is_armed
+    assert vehicle.authority == Authority.OURS
+    assert all(vehicle.idles)
     vehicle.run(2, WAITING)
     assert not vehicle.is_armed
 
@@ -91,14 +94,17 @@ def test_a_pilots_vehicle_is_taken_only_on_a_word_that_is_fresh():
     assert vehicle.run(2, FLYING, commanded=True) == []
     vehicle.run(0.1, ARMING)
     vehicle.run(1, FLYING, commanded=True)
-    assert (vehicle.arbiter.phase, any(vehicle.idles)) == (Phase.FOLLOWING, False)
+    assert vehicle.arbiter.phase == Phase.FOLLOWING
+    assert not any(vehicle.idles)
 
 
 def test_a_vehicle_that_will_not_hold_is_landed():
     vehicle = Vehicle(Authority.OURS, flying=True, delay=9)
     vehicle.run(1, FLYING, commanded=True)
     asked = vehicle.run(2, FLYING)
-    assert (asked[0], asked[-1], vehicle.idles) == (Authority.HOLD, Authority.LAND, [False])
+    assert asked[0] == Authority.HOLD
+    assert asked[-1] == Authority.LAND
+    assert vehicle.idles == [False]
 
 
 def test_no_thrust_is_guessed_before_it_is_known_to_be_on_the_ground():

@@ -46,7 +46,9 @@ def test_a_flip_of_the_markers_leaves_the_heading_alone_but_a_reset_is_followed(
     for step, measured in enumerate([30] * 5 + [-150] * 3 + [30] * 5 + [120] * 8):
         off.compare(attitude(170), attitude(measured), 0.05 * step)
         found.append(round(np.degrees(off.heading)))
-    assert (set(found[:17]), found[-1], off.tilt) == ({140}, 50, pytest.approx(0, abs=1e-9))
+    assert set(found[:17]) == {140}
+    assert found[-1] == 50
+    assert off.tilt == pytest.approx(0, abs=1e-9)
 
 
 def test_a_serial_port_carries_setpoints_and_junk_does_no_harm():
@@ -63,14 +65,17 @@ def test_a_serial_port_carries_setpoints_and_junk_does_no_harm():
             peer.tick()
             os.write(vehicle, rng.bytes(20) + beat)
             network.wait(0.01)
-        assert (peer.mode, peer.is_armed) == ("GUIDED", True)
+        assert peer.mode == "GUIDED"
+        assert peer.is_armed
         peer.follow(dl.Command(8.0, angular_velocity=np.array([1.0, 2, 3])))
         codec.robust_parsing, found = True, []
         while not found:
             messages = codec.parse_buffer(os.read(vehicle, 4096)) or ()
             found = [m for m in messages if m.get_type() == "SET_ATTITUDE_TARGET"]
         sent = found[0]
-        assert (sent.target_system, sent.type_mask, sent.thrust) == (7, 128, 0.25)
+        assert sent.target_system == 7
+        assert sent.type_mask == 128
+        assert sent.thrust == 0.25
         assert (sent.body_roll_rate, sent.body_pitch_rate, sent.body_yaw_rate) == (1, -2, -3)
         assert str(next(_capacity(peer, [peer]))).startswith(
             "FAIL  the link needs 75000 of its 57600"
@@ -123,11 +128,14 @@ def test_a_laboratory_is_stored_whole(tmp_path):
 
 def test_nothing_is_opened_unless_it_is_named(cli):
     result = cli("gateway", "narrow_crate", "--lcm-url", "memq://")
-    assert (result.status, "no vehicle has an autopilot.connection" in result.err) == (2, True)
+    assert result.status == 2
+    assert "no vehicle has an autopilot.connection" in result.err
     result = cli("gateway", "laboratory")
-    assert (result.status, "no LCM network is named" in result.err) == (2, True)
+    assert result.status == 2
+    assert "no LCM network is named" in result.err
     result = cli("vehicles", "laboratory", "--take-over", "2")
-    assert (result.status, "as in 2@12.5" in result.err) == (2, True)
+    assert result.status == 2
+    assert "as in 2@12.5" in result.err
 
 
 @pytest.mark.parametrize(
@@ -137,5 +145,6 @@ def test_a_missing_extra_is_one_line(cli, monkeypatch, package, extra):
     find = importlib.util.find_spec
     monkeypatch.setattr(importlib.util, "find_spec", lambda n: None if n == package else find(n))
     result = cli("gateway", "laboratory", "--lcm-url", "memq://")
-    assert (result.status, result.err.count("\n")) == (2, 1)
+    assert result.status == 2
+    assert result.err.count("\n") == 1
     assert f'pip install "drake-lift[{extra}]"' in result.err

@@ -49,7 +49,8 @@ def test_a_short_fault_is_flown_through(fault, keys):
 
 def test_a_rod_flies_though_nothing_damps_its_rocking():
     logs, _ = fly(ready_made("bar", control__rate=200, duration=1), Fault(), 1)
-    assert (logs["fly"].status, logs["team"].position_error.max() < 0.05) == ("completed", True)
+    assert logs["fly"].status == "completed"
+    assert logs["team"].position_error.max() < 0.05
 
 
 def test_jitter_is_flown_through():
@@ -58,10 +59,8 @@ def test_jitter_is_flown_through():
         fly=lambda network: dl.fly(scenario, network),
         team=lambda network: dl.simulate_vehicles(scenario, network),
     )
-    assert (logs["fly"].status, logs["fly"].network["dropped"]["out_of_order"] > 0) == (
-        "completed",
-        True,
-    )
+    assert logs["fly"].status == "completed"
+    assert logs["fly"].network["dropped"]["out_of_order"] > 0
     assert logs["team"].position_error.max() < 0.1
 
 
@@ -78,7 +77,8 @@ def test_jitter_is_flown_through():
 def test_the_team_holds_and_the_status_says_why(fault, status, reason):
     logs, world = fly(circle(duration=4), fault, 4)
     controller, team = logs["fly"], logs["team"]
-    assert (controller.status, reason in controller.message) == (status, True)
+    assert controller.status == status
+    assert reason in controller.message
     assert any(mode == dl.Mode.HOLDING and reason in text for mode, text in statuses(world))
     assert np.ptp(controller.vector("payload_force_estimate")[-50:], axis=0).max() == 0
     struck = team.payload.position[team.time >= 1.5]
@@ -89,7 +89,8 @@ def test_the_team_holds_and_the_status_says_why(fault, status, reason):
 
 def test_it_stops_before_a_wall():
     logs, _ = fly(circle(duration=6, room={"min": [-2, -2, 0], "max": [2, 1.2, 3]}), Fault(), 4)
-    assert (logs["fly"].status, "about to leave the room" in logs["fly"].message) == ("fence", True)
+    assert logs["fly"].status == "fence"
+    assert "about to leave the room" in logs["fly"].message
     assert (
         0.9
         < logs["team"].vehicles.position[..., 1].max() + logs["team"].scenario.vehicles[0].width / 2
@@ -101,7 +102,8 @@ def test_an_agile_team_that_ends_in_motion_brakes_as_one():
     scenario = ready_made("agile", control__rate=200, trajectory__ramp=3, duration=4.6)
     logs, _ = fly(scenario, Fault(), 7.5)
     controller, speeds = logs["fly"], np.linalg.norm(logs["team"].payload.velocity, axis=1)
-    assert (controller.status, controller.time[-1] < 7.5) == ("completed", True)
+    assert controller.status == "completed"
+    assert controller.time[-1] < 7.5
     assert speeds[460] > 5
     assert speeds[len(controller.time) :].max() < 0.2
     assert controller.position_error.max() < 0.1
@@ -114,7 +116,8 @@ def test_a_second_fly_refuses_to_start():
 
     logs, _ = fly(scenario := circle(duration=1.5), Fault(), 1.5, second=second)
     assert "another controller is running" in str(logs["second"])
-    assert (logs["fly"].status, logs["fly"].notes) == ("completed", ())
+    assert logs["fly"].status == "completed"
+    assert logs["fly"].notes == ()
 
 
 def test_a_backlog_is_not_flown_on():
@@ -150,7 +153,8 @@ def test_it_does_not_begin_on_a_glitch():
         return [data]
 
     logs, _ = fly(circle(duration=0.5), flipped_until_it_could_begin, 0.5)
-    assert (logs["fly"].status, logs["fly"].network["dropped"]["implausible"]) == ("completed", 0)
+    assert logs["fly"].status == "completed"
+    assert logs["fly"].network["dropped"]["implausible"] == 0
 
 
 def test_a_team_that_is_elsewhere_starts_smoothly():
@@ -159,7 +163,8 @@ def test_a_team_that_is_elsewhere_starts_smoothly():
         circle(), Fault(), 3, team=lambda network: dl.simulate_vehicles(elsewhere, network)
     )
     np.testing.assert_allclose(logs["fly"].reference.position[0], [1.5, 0.5, 0.5], atol=1e-3)
-    assert (logs["fly"].status, "led in" in logs["fly"].notes[0]) == ("completed", True)
+    assert logs["fly"].status == "completed"
+    assert "led in" in logs["fly"].notes[0]
     assert logs["fly"].position_error.max() < 0.05
     assert greatest_tilt(logs["team"]) < 20
 
@@ -184,7 +189,8 @@ def test_a_command_that_is_not_finite_is_never_sent():
         system.GetOutputPort(name).Eval(system.GetMyContextFromRoot(simulator.get_context()))
         for system, name in ((guarded, "verdict"), (team, "team_state"))
     )
-    assert (verdict.mode, verdict.fault) == (dl.Mode.HOLDING, "diverged")
+    assert verdict.mode == dl.Mode.HOLDING
+    assert verdict.fault == "diverged"
     np.testing.assert_allclose(state, scenario.initial_state.to_vector(), atol=0.02)
 
 

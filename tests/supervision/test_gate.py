@@ -70,7 +70,8 @@ def test_a_frozen_pose_ages_and_is_carried_on(body):
         return bodies
 
     states, deliveries = screened(messages, 71)
-    assert (deliveries.fault[-1, body], deliveries.age[-1, body]) == (FROZEN, pytest.approx(0.2))
+    assert deliveries.fault[-1, body] == FROZEN
+    assert deliveries.age[-1, body] == pytest.approx(0.2)
     assert_allclose(states.position[-1, body], moving(70 * PERIOD)[body].position, atol=1e-9)
 
 

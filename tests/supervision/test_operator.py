@@ -59,7 +59,8 @@ def test_start_hold_and_resume():
         "flying",
     ]
     log, team = logs["fly"], logs["team"]
-    assert (log.status, log.position_error.max() < 0.02) == ("completed", True)
+    assert log.status == "completed"
+    assert log.position_error.max() < 0.02
     held = (team.time > 4) & (team.time < 5.5)
     assert np.abs(team.payload.velocity[held]).max() < 0.01
     np.testing.assert_allclose(np.hypot(*team.payload.position[:, :2].T), 1, atol=0.02)
@@ -84,7 +85,8 @@ def test_land_from_a_path_on_a_rig_with_a_wrong_model():
 def test_it_lands_by_itself_when_the_payloads_pose_is_lost():
     scenario = ready_made("fast_crate", lcm__on_fault="land", **CRATE)
     logs, _ = fly(scenario, Fault("freeze", 0, 3), 17)
-    assert (logs["fly"].status, logs["fly"].message.endswith("the team landed")) == ("stale", True)
+    assert logs["fly"].status == "stale"
+    assert logs["fly"].message.endswith("the team landed")
     assert_landed(logs["team"])
 
 
@@ -107,18 +109,17 @@ def test_a_restarted_fly_takes_a_mission_over_and_lands_it(tmp_path):
     )
     assert isinstance(logs["fly"], Killed)
     assert "is in the air, but a mission starts on the ground" in said[0]
-    assert (logs["again"].status, "taken over" in logs["again"].notes[0]) == ("landed", True)
+    assert logs["again"].status == "landed"
+    assert "taken over" in logs["again"].notes[0]
     assert logs["team"]["payload_z"].max() > 0.45
     assert_landed(logs["team"])
 
     with (tmp_path / "log.csv").open("a") as file:
         file.write("9.9,0.3,1e")
     killed = dl.load_flight(tmp_path)
-    assert (killed.status, killed.time[-1] > 9, "torn" in killed.notes[-1]) == (
-        "cut short",
-        True,
-        True,
-    )
+    assert killed.status == "cut short"
+    assert killed.time[-1] > 9
+    assert "torn" in killed.notes[-1]
 
 
 def test_hold_overrules_a_landing_that_a_fault_has_begun_and_rigid_links_stay_up():

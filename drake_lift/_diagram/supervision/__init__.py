@@ -1,5 +1,6 @@
 """Decides whether a team flies, holds or lands. It knows nothing of a network.
 
-`watch` finds faults, `rules` says what follows from those and from an operator's words, and `route`
-gives the paths. `supervisor` is their LeafSystem, and `wiring` puts it round a controller.
+`faults` finds what is wrong, `rules` says what follows from that and from an operator's words, and
+`guidance` gives the reference. `supervisor` is their LeafSystem, which `wiring` puts round a
+controller.
 """

@@ -2,27 +2,25 @@
 
 import enum
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from drake_lift._diagram.rig.parts import Rig
 from drake_lift._diagram.rig.room import Walls
-from drake_lift._diagram.rig.sections import LcmOptions
-from drake_lift._diagram.supervision.route import SHOWN, Route
+from drake_lift._diagram.supervision.guidance import Route
+from drake_lift._diagram.supervision.records import records
 from drake_lift._laws.rigid_body import hook_motion, point_motion
 from drake_lift._laws.safety.gating.screening import LINK_TOLERANCE
 from drake_lift._laws.safety.gating.track import NEVER
-from drake_lift._laws.safety.vitals import PILOTED, Vitals
-from drake_lift._model.algebra import Array
+from drake_lift._laws.safety.vitals import PILOTED, VehicleVitals, Vitals
+from drake_lift._model.algebra import Array, rotation_matrix
 from drake_lift._model.columns import body_name
 from drake_lift._model.signals import BodyState, Delivery, TeamState
 
-_GROUND_TOLERANCE = 0.1  # m
+_GROUND_TOLERANCE = 0.1  # m. Landing gear makes a vehicle stand higher than its size suggests.
 _FRESH = 0.1  # s. To start, a state must be younger than this.
 _CALM = 0.15  # rad. The swing that a speed would make, if the vehicles stopped at once.
-_AGE, _REFUSAL = 0, -1  # In a Delivery.
 
 
 class Fault(enum.IntEnum):
@@ -33,7 +31,7 @@ class Fault(enum.IntEnum):
 
 
 # Each fault's word, which becomes the flight's status, and its explanation.
-_STALE = "the state of {body} is over {options.stale_after:g} s old"
+_STALE = "the state of {body} is over {lcm.stale_after:g} s old"
 _FAULTS = {
     Fault.NONE: ("", ""),
     Fault.SILENT: ("stale", _STALE),
@@ -44,37 +42,29 @@ _FAULTS = {
     Fault.PILOTED: ("unheeded", "a pilot has taken {body} over"),
     Fault.UPSET: ("diverged", "{body} is upside down"),
     Fault.NOT_FINITE: ("diverged", "a command is not finite"),
-    Fault.FENCE: ("fence", "the payload is over {options.fence:g} m from its reference"),
+    Fault.FENCE: ("fence", "the payload is over {lcm.fence:g} m from its reference"),
     Fault.ROOM: ("fence", "{body} is about to leave the room"),
     Fault.INTERRUPTED: ("interrupted", "the flight was interrupted"),
 }
 
 
-@dataclass(frozen=True)
 class Observation:
-    """The supervisor's inputs in one step, as their ports give them."""
+    """The supervisor's inputs in one step. `velocity` is the payload's, smoothed."""
 
-    team_state: Array
-    deliveries: Array
-    vitals: Array
-    commands: Array
-    reports: Array
-
-    @cached_property
-    def bodies(self) -> Array:
-        return self.team_state.reshape(-1, BodyState.size())
-
-    @cached_property
-    def ages(self) -> list[float]:
-        return list(self.deliveries[_AGE :: Delivery.size()].tolist())
+    def __init__(
+        self, team_state: Array, deliveries: Array, vitals: Array, commands: Array, reports: Array
+    ) -> None:
+        self.team_state, self.commands, self.reports = team_state, commands, reports
+        self.bodies = records(BodyState, team_state)
+        self.deliveries = records(Delivery, deliveries)
+        self.ages: list[float] = self.deliveries["age"].tolist()
+        self.velocity = vitals[: Vitals.size()]
+        self.vitals = records(VehicleVitals, vitals[Vitals.size() :])
 
     @property
     def payload(self) -> BodyState:
-        return BodyState.from_vector(self.bodies[0].copy())
-
-    @property
-    def velocity(self) -> Array:
-        return self.vitals[: Vitals.size()].copy()
+        payload = BodyState.from_vector(self.team_state[: BodyState.size()])
+        return replace(payload, velocity=self.velocity)
 
 
 @dataclass(frozen=True)
@@ -88,18 +78,16 @@ class Detection:
 class FaultDetector:
     """If the controller `infers` the payload's pose, the team can stop and land without it."""
 
-    def __init__(
-        self, rig: Rig, options: LcmOptions, walls: Walls | None, route: Route, *, infers: bool
-    ) -> None:
-        self._rig, self._options, self._walls = rig, options, walls
-        self._route, self._infers = route, infers
+    def __init__(self, rig: Rig, *, infers: bool) -> None:
+        self._rig, self._infers = rig, infers
+        self._walls = Walls(rig.room, rig.team, ground=rig.cables) if rig.room else None
 
     def explained(self, fault: Fault, body: int) -> tuple[str, str]:
         word, text = _FAULTS[fault]
-        return word, text.format(body=body_name(body), options=self._options)
+        return word, text.format(body=body_name(body), lcm=self._rig.lcm)
 
     def is_fresh(self, seen: Observation) -> bool:
-        return max(seen.ages) <= min(_FRESH, self._options.stale_after)
+        return max(seen.ages) <= min(_FRESH, self._rig.lcm.stale_after)
 
     def is_calm(self, seen: Observation) -> bool:
         longest = max(vehicle.link_length for vehicle in self._rig.team.vehicles)
@@ -144,44 +132,40 @@ class FaultDetector:
     def aloft(self, seen: Observation) -> int:
         """The first vehicle that is higher than it could stand, or 0."""
         sizes = 2 * self._rig.team.resting_heights
-        is_up = seen.bodies[1:, 2] > sizes[0] + sizes[1:] + _GROUND_TOLERANCE
+        is_up = seen.bodies["position"][1:, 2] > sizes[0] + sizes[1:] + _GROUND_TOLERANCE
         return int(is_up.argmax() + 1) if is_up.any() else 0
 
     def _outside(self, seen: Observation, *shifts: Array) -> int | None:
         if self._walls is None:
             return None
-        positions = np.array([seen.bodies[:, :3] + shift for shift in (0.0, *shifts)])
-        excess = self._walls.excess(positions, seen.payload.rotation).max(axis=(0, 2))
+        positions = np.array([seen.bodies["position"] + shift for shift in (0.0, *shifts)])
+        R = rotation_matrix(seen.bodies["quaternion"][0])
+        excess = self._walls.excess(positions, R).max(axis=(0, 2))
         return int(excess.argmax()) if excess.max() > 0 else None
 
-    def trouble(self, seen: Observation, sample: Array, *, is_flying: bool) -> Detection:
-        """The gravest. The room counts only while the team `is_flying` its course."""
-        ages, limit = seen.ages, self._options.stale_after
+    def detect(self, seen: Observation, sample: Array, flown: Route | None = None) -> Detection:
+        """The gravest fault. The room counts only while a route is being `flown`."""
+        ages, limit = seen.ages, self._rig.lcm.stale_after
         if max(ages[1:]) > limit or (ages[0] > limit and not self._infers):
             return self._stale(seen, ages.index(max(ages)), is_grave=True)
         if not math.isfinite(sum(seen.commands.tolist())):
             return Detection(Fault.NOT_FINITE, is_grave=True, is_lasting=True)
-        own = seen.vitals[Vitals.size() :].reshape(len(seen.reports), -1)[:, -2:].tolist()
-        turns = seen.bodies[1:, 4:6].tolist()
-        for i, ((tilt_fault, report_fault), (x, y), report) in enumerate(
-            zip(own, turns, seen.reports, strict=True)
-        ):
-            if max(tilt_fault, report_fault) >= 1:
-                fault = Fault.PILOTED if report == PILOTED else Fault.DEAF
-                return Detection(
-                    fault, i + 1, True, is_lasting=tilt_fault >= 1 or report == PILOTED
-                )
-            if x * x + y * y > 0.5:
+        by_tilt, by_report = seen.vitals["tilt_fault"], seen.vitals["report_fault"]
+        for i, (_, x, y, _) in enumerate(seen.bodies["quaternion"][1:].tolist()):
+            if by_tilt[i] >= 1 or by_report[i] >= 1:
+                if seen.reports[i] == PILOTED:
+                    return Detection(Fault.PILOTED, i + 1, is_grave=True, is_lasting=True)
+                return Detection(Fault.DEAF, i + 1, is_grave=True, is_lasting=by_tilt[i] >= 1)
+            if x * x + y * y > 0.5:  # That is sin²(tilt / 2).
                 return Detection(Fault.UPSET, i + 1, is_grave=True, is_lasting=True)
-        if math.dist(seen.bodies[0, :3], sample[0, SHOWN][:3]) > self._options.fence:
-            return Detection(Fault.FENCE, is_grave=not is_flying, is_lasting=True)
+        if math.dist(seen.bodies["position"][0], sample["shown"][0, :3]) > self._rig.lcm.fence:
+            return Detection(Fault.FENCE, is_grave=flown is None, is_lasting=True)
         if ages[0] > limit:
             return self._stale(seen, 0, is_grave=False)
-        if is_flying and self._walls is not None:
-            body = self._outside(seen, *self._route.run_outs(sample, seen.velocity))
-            return Detection() if body is None else Detection(Fault.ROOM, body)
-        return Detection()
+        if flown is None or self._walls is None:
+            return Detection()
+        body = self._outside(seen, *flown.run_outs(sample, seen.velocity))
+        return Detection() if body is None else Detection(Fault.ROOM, body)
 
     def _stale(self, seen: Observation, body: int, *, is_grave: bool) -> Detection:
-        refusal = seen.deliveries.reshape(-1, Delivery.size())[body, _REFUSAL]
-        return Detection(Fault(Fault.SILENT + int(refusal)), body, is_grave)
+        return Detection(Fault(Fault.SILENT + int(seen.deliveries["fault"][body])), body, is_grave)

@@ -2,23 +2,17 @@
 
 from dataclasses import dataclass, field, replace
 
-from drake_lift._diagram.rig.sections import LcmOptions
+from drake_lift._diagram.rig.parts import Rig
 from drake_lift._diagram.supervision.faults import Detection, Fault, FaultDetector, Observation
-from drake_lift._diagram.supervision.route import CLOCK, Kind, Leg, Route
-from drake_lift._diagram.supervision.verdict import (
-    BY_THE_OPERATOR,
-    LANDED,
-    SET_DOWN,
-    Mode,
-    Verdict,
-    Word,
-)
+from drake_lift._diagram.supervision.guidance import FOREVER, Guidance, Kind, Leg
+from drake_lift._diagram.supervision.verdict import BY_THE_OPERATOR, Mode, Verdict, Word
+from drake_lift._laws.paths.motion import Motion
 from drake_lift._model.algebra import Array
 
 # The controller has the team again after this many seconds with no grave trouble and little speed.
 # After the second, it is also given one that goes on swinging.
 _RECOVERY, _LONGEST_SETTLING = 0.5, 4.0
-_NEVER = 1e12  # s
+_SET_DOWN = "the load was set down, with the vehicles still in the air"
 
 
 @dataclass(frozen=True)
@@ -33,70 +27,84 @@ class Situation:
     since: float = 0.0
     later_fault: float = Fault.NONE
     later_body: float = 0
-    gives_up_at: float = _NEVER  # The end of a hold that no operator has asked for.
+    gives_up_at: float = FOREVER  # The end of a hold that no operator has asked for.
     is_attended: float = 0  # An operator has.
     is_alone: float = 0  # Each vehicle holds its own place.
-    troubled_at: float = (
-        -_NEVER
-    )  # The latest grave trouble. One that cannot be seen to end never does.
-    stirred_at: float = -_NEVER  # When it last moved too fast to be taken over.
+    troubled_at: float = -FOREVER  # Of the latest grave fault. FOREVER if none can see it end.
+    stirred_at: float = -FOREVER  # When it last moved too fast to be taken over.
 
 
 @dataclass(frozen=True)
 class Rules:
-    """`no_landing` is the reason why the team cannot land, if there is one. Without `cables`, a
+    """`no_landing` is the reason why the team cannot land, if there is one. Without cables, a
     landing only sets the payload down. `taken_over` is the first leg of a mission found in the air.
+    The controller `learns_from` this time on.
     """
 
-    route: Route
-    detector: FaultDetector
-    options: LcmOptions
+    rig: Rig
     period: float
-    duration: float
-    cables: bool
+    guidance: Guidance
+    detector: FaultDetector
     no_landing: str
     taken_over: Leg | None
+    learns_from: float
 
     def next(
-        self, last: Situation, time: float, word: Word, seen: Observation, sample: Array
+        self,
+        last: Situation,
+        time: float,
+        word: Word,
+        path: Motion | None,
+        seen: Observation,
+        sample: Array,
     ) -> tuple[Situation, Verdict]:
-        """`sample` is of the last situation's leg, at this time."""
+        """`path` is a new one to follow. `sample` is of the last situation's leg, at this time."""
         now, refusal = last, ""
         if last.mode == Mode.WAITING:
             now, waiting = self._begun(time, word, seen)
             if now.mode == Mode.WAITING:
-                return last, waiting
+                if word != Word.NONE or path is not None:
+                    refusal = f"the flight has not begun: {waiting.reason}"
+                return last, replace(waiting, refusal=refusal)
             word = Word.RESUME if word == Word.START and self.taken_over else word
         elif last.mode != Mode.FINISHED:
-            is_flying = last.mode == Mode.FLYING
-            trouble = self.detector.trouble(seen, sample, is_flying=is_flying)
+            flown = self.guidance.route(last.leg) if last.mode == Mode.FLYING else None
+            trouble = self.detector.detect(seen, sample, flown)
             now = self._troubled(last, time, trouble, seen, sample)
-        if now.mode != Mode.FINISHED:
-            if word != Word.NONE and not (refusal := self._refusal(now, word, seen, sample)):
+        if now.mode == Mode.FINISHED:
+            return now, self._verdict(now, refusal)
+        if word != Word.NONE:
+            if not (refusal := self._refusal(now, word, seen, sample)):
                 now = self._told(now, time, word)
-            now = self._in_time(now, time, seen, sample)
+        elif path is not None and not (refusal := self._why_no_path(now, time, seen, sample)):
+            now = Situation(Mode.FLYING, self.guidance.diverted(now.leg, time, path))
+            return now, self._verdict(now, refusal)
+        now = self._in_time(now, time, seen, sample)
         return now, self._verdict(now, refusal)
 
     def _begun(self, time: float, word: Word, seen: Observation) -> tuple[Situation, Verdict]:
         if word == Word.STOP:
             return Situation(Mode.FINISHED, fault=Fault.INTERRUPTED, since=time), Verdict()
-        is_mission, is_aloft = self.route.course.mission is not None, False
+        is_mission, is_aloft = self.guidance.mission is not None, False
         is_rescue = word == Word.LAND or bool(is_mission and self.detector.aloft(seen))
         reason, body = self.detector.why_wait(seen, anywhere=is_rescue)
         if not reason and self.taken_over is not None:
-            return Situation(Mode.HOLDING, self.taken_over, is_attended=1), Verdict()
+            # Its load may be swinging, so the controller is given it as it would be after a fault.
+            held = Situation(Mode.HOLDING, self.taken_over, is_attended=1)
+            return replace(held, is_alone=1, troubled_at=time), Verdict()
         if not reason and is_mission and (body := self.detector.aloft(seen)):
             # A mission begins at idle thrust, which would drop a team that is in the air.
             reason = f"vehicle {body} is in the air, but a mission starts on the ground"
             reason, is_aloft = f"{reason}. The words hold and land take it over", True
         lands = word == Word.LAND and not (is_mission or self.no_landing)
-        if not reason and self.options.start == "on_command" and not (word == Word.START or lands):
+        if not reason and self.rig.lcm.start == "on_command" and not (word == Word.START or lands):
             reason = "all is ready for the word start"
         if not reason:
             return Situation(Mode.FLYING, Leg(since=time)), Verdict()
-        refusal = f"the flight has not begun: {reason}" * (word != Word.NONE)
-        flags = {"is_silence": not self.detector.is_fresh(seen), "is_aloft": is_aloft}
-        return Situation(), Verdict(Mode.WAITING, reason, "", 0.0, body, refusal, "", **flags)
+        is_silence = not self.detector.is_fresh(seen)
+        return Situation(), Verdict(
+            reason=reason, body=body, is_silence=is_silence, is_aloft=is_aloft
+        )
 
     def _faulted(self, now: Situation, time: float, fault: Fault, body: int = 0) -> Situation:
         """The first fault gives the flight its status. A landing goes on if it can."""
@@ -105,31 +113,30 @@ class Rules:
         elif (fault, body) != (now.fault, now.body):
             now = replace(now, later_fault=fault, later_body=body)
         lands = now.mode == Mode.LANDING or now.wish == Word.LAND
-        lands = lands or (self.options.on_fault == "land" and not now.is_attended)
+        lands = lands or (self.rig.lcm.on_fault == "land" and not now.is_attended)
         if now.mode == Mode.LANDING and not now.is_alone:
             return now
         return replace(
             now,
             mode=Mode.HOLDING,
             wish=Word.LAND if lands else Word.NONE,
-            gives_up_at=min(now.gives_up_at, time + self.options.hold_time),
+            gives_up_at=min(now.gives_up_at, time + self.rig.lcm.hold_time),
         )
 
     def _troubled(
         self, now: Situation, time: float, trouble: Detection, seen: Observation, sample: Array
     ) -> Situation:
-        route = self.route
         if trouble.fault == Fault.ROOM and self._is_ending(now):
             return now
         if trouble.fault == Fault.SILENT and self._is_ending(now) and self._all_silent(seen):
             return replace(now, mode=Mode.FINISHED, since=time)  # Their program has ended too.
         if trouble.is_grave:
-            until = _NEVER if trouble.is_lasting else time
+            until = FOREVER if trouble.is_lasting else time
             now = replace(now, is_alone=1, troubled_at=max(now.troubled_at, until))
         elif trouble.fault == Fault.FENCE:
-            now = replace(now, leg=route.stopped_at(sample, seen.payload, seen.velocity, time))
+            now = replace(now, leg=self.guidance.stopped_at(now.leg, sample, seen.payload, time))
         elif trouble.fault and now.mode == Mode.FLYING:
-            now = replace(now, leg=route.braked(now.leg, time))
+            now = replace(now, leg=self.guidance.braked(now.leg, time))
         if trouble.is_grave or (trouble.fault and not now.fault):
             now = self._faulted(now, time, trouble.fault, trouble.body)
         return self._alone(now, time, seen, sample) if now.is_alone else now
@@ -140,31 +147,39 @@ class Rules:
         settled_at = min(stirred_at, now.troubled_at + _LONGEST_SETTLING)
         return replace(
             now,
-            leg=self.route.stopped_at(sample, seen.payload, seen.velocity, time),
+            leg=self.guidance.stopped_at(now.leg, sample, seen.payload, time),
             is_alone=float(time < max(now.troubled_at, settled_at) + _RECOVERY),
             stirred_at=stirred_at,
         )
 
     def _all_silent(self, seen: Observation) -> bool:
-        return min(seen.ages[1:]) > self.options.stale_after / 2
+        return min(seen.ages[1:]) > self.rig.lcm.stale_after / 2
 
     def _is_ending(self, now: Situation) -> bool:
         return now.mode == Mode.FLYING and now.leg.is_braked
 
     def _refusal(self, now: Situation, word: Word, seen: Observation, sample: Array) -> str:
-        trouble = self.detector.trouble(seen, sample, is_flying=False)
-        why = self.detector.explained(trouble.fault, trouble.body)[1]
+        trouble = self.detector.detect(seen, sample)
+        _, why = self.detector.explained(trouble.fault, trouble.body)
         if word == Word.LAND:
-            return self.no_landing or why * (trouble.is_lasting and trouble.fault != Fault.FENCE)
+            is_barred = trouble.is_lasting and trouble.fault != Fault.FENCE
+            return self.no_landing or (why if is_barred else "")
         if word == Word.START and now.mode != Mode.FLYING:
             return "the flight has begun. The word resume goes on with it"
         if word != Word.RESUME or now.mode == Mode.FLYING:
             return ""
         if now.mode == Mode.LANDING:
             return "the team is landing. The word hold stops that"
-        if not self.route.can_resume(now.leg):
+        if not self.guidance.can_resume(now.leg):
             return "the payload has been set down, so the team can only land"
         return why
+
+    def _why_no_path(self, now: Situation, time: float, seen: Observation, sample: Array) -> str:
+        trouble = self.detector.detect(seen, sample)
+        _, why = self.detector.explained(trouble.fault, trouble.body)
+        if why or now.is_alone:
+            return why or "each vehicle is holding its own place"
+        return "" if self.guidance.is_carrying(now.leg, time) else "the load is not being carried"
 
     def _told(self, now: Situation, time: float, word: Word) -> Situation:
         asked = Mode.LANDING if word == Word.LAND else Mode.FLYING
@@ -172,35 +187,36 @@ class Rules:
             return now
         if word == Word.STOP:
             if now.mode != Mode.LANDING:
-                now = replace(now, leg=self.route.braked(now.leg, time), is_attended=0)
+                now = replace(now, leg=self.guidance.braked(now.leg, time), is_attended=0)
             return self._faulted(now, time, Fault.INTERRUPTED)
         if word != Word.HOLD:  # The operator vouches for what the supervisor cannot see.
             now = replace(now, troubled_at=min(now.troubled_at, time))
         wish = Word.NONE if word == Word.HOLD else word
-        leg = self.route.braked(now.leg, time)
+        leg = self.guidance.braked(now.leg, time)
         return replace(now, mode=Mode.HOLDING, leg=leg, wish=wish, is_attended=1)
 
     def _in_time(self, now: Situation, time: float, seen: Observation, sample: Array) -> Situation:
-        route, leg = self.route, now.leg
+        guidance, leg = self.guidance, now.leg
         is_resting = time >= leg.rests_from and not now.is_alone
         if now.mode == Mode.HOLDING:
             if is_resting and now.wish == Word.RESUME:
-                return Situation(Mode.FLYING, route.resumed(leg, time))
+                return Situation(Mode.FLYING, guidance.resumed(leg, time))
             if is_resting and now.wish == Word.LAND:
-                landing = route.landing(leg, time)
+                landing = guidance.landing(leg, time)
                 return replace(
-                    now, mode=Mode.LANDING, leg=landing, wish=Word.NONE, gives_up_at=_NEVER
+                    now, mode=Mode.LANDING, leg=landing, wish=Word.NONE, gives_up_at=FOREVER
                 )
             is_hopeless = now.is_alone and (now.troubled_at >= time or not now.wish)
             is_over = time >= now.gives_up_at and (is_resting or is_hopeless)
             return replace(now, mode=Mode.FINISHED) if is_over and not now.is_attended else now
         if now.mode == Mode.LANDING:
-            is_over = time >= route.lands_at(leg, vehicles=self.cables)
+            is_over = time >= guidance.lands_at(leg, vehicles=self.rig.cables)
         elif leg.is_braked:
             is_over = is_resting
         else:
-            is_over = round(sample[0, CLOCK] / self.period) >= round(self.duration / self.period)
-            if is_over and (braked := route.ended(leg, time, seen.velocity)) is not None:
+            duration = guidance.route(leg).course.duration
+            is_over = round(sample["clock"][0] / self.period) >= round(duration / self.period)
+            if is_over and (braked := guidance.ended(leg, time, seen.velocity)) is not None:
                 return replace(now, leg=braked)
         if not is_over:
             return now
@@ -210,13 +226,12 @@ class Rules:
         mode, body = Mode(int(now.mode)), int(now.body)
         fault, reason = self.detector.explained(Fault(int(now.fault)), body)
         if now.later_fault:
-            later = self.detector.explained(Fault(int(now.later_fault)), int(now.later_body))[1]
+            _, later = self.detector.explained(Fault(int(now.later_fault)), int(now.later_body))
             reason += f"; later {later}"
-        has_landed = (
-            mode == Mode.FINISHED and now.leg.kind == Kind.LANDING and not now.leg.is_braked
-        )
-        if not fault and (has_landed or mode in (Mode.HOLDING, Mode.LANDING)):
+        landing = ""
+        if mode == Mode.FINISHED and now.leg.kind == Kind.LANDING and not now.leg.is_braked:
+            landing = "the team landed" if self.rig.cables else _SET_DOWN
+        if not fault and (landing or mode in (Mode.HOLDING, Mode.LANDING)):
             reason = BY_THE_OPERATOR
         flags = {"is_ending": self._is_ending(now), "is_silence": now.fault == Fault.SILENT}
-        outcome = (LANDED if self.cables else SET_DOWN) * has_landed
-        return Verdict(mode, reason, fault, now.since, body, refusal, outcome, **flags)
+        return Verdict(mode, reason, fault, now.since, body, refusal, landing, **flags)

@@ -1,20 +1,22 @@
 """The supervisor's rules, as a LeafSystem."""
 
-import functools
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydrake.common.value import Value
 from pydrake.systems.framework import Context, LeafSystem, ValueProducer
 
 from drake_lift._diagram.supervision.faults import Fault, Observation
-from drake_lift._diagram.supervision.route import STAGES, WIDTH, Kind, Leg
+from drake_lift._diagram.supervision.guidance import Kind, Leg, Sample, floats
+from drake_lift._diagram.supervision.records import records
 from drake_lift._diagram.supervision.rules import Rules, Situation
 from drake_lift._diagram.supervision.verdict import Mode, Verdict, Word
 from drake_lift._laws.paths.curves import ORDERS
+from drake_lift._laws.safety.failsafe import Fallback
 from drake_lift._laws.safety.vitals import Vitals
 from drake_lift._model.algebra import Array
-from drake_lift._model.signals import Command, Delivery, TeamState
+from drake_lift._model.signals import BodyState, Command, Delivery, TeamState
 from drake_lift._model.tree import flatten, unflatten
 
 _BATCHES = 2, 20, 200  # Steps that are sampled at once, as a leg proves to last.
@@ -23,27 +25,33 @@ _ASTRAY = 1.0  # m. A filter that is this far from its measurements has diverged
 _DOUBTFUL = Fault.DEAF, Fault.PILOTED, Fault.UPSET, Fault.NOT_FINITE, Fault.FENCE
 
 
+class _Decision(NamedTuple):
+    now: Situation
+    verdict: Verdict
+    seen: Observation
+
+
 class _Sampler:
     """A leg's samples at a time, and a `span` before and after it. It works ahead, for speed."""
 
     def __init__(self, rules: Rules, span: float) -> None:
         self._rules, self._shifts = rules, np.array([[0.0], [-span], [span]])
         self._leg, self._batches = Leg(), 0
-        self._first, self._rows = 0, np.empty((0, 3, ORDERS, WIDTH))
+        self._first, self._rows = 0, np.empty(0)
 
     def __call__(self, leg: Leg, time: float) -> Array:
         period = self._rules.period
         if (step := round(time / period)) * period != time:
             return np.array(self._sample(leg, np.array([time]))[0])
         if leg is not self._leg or not 0 <= step - self._first < len(self._rows):
-            self._batches = min(self._batches + 1, len(_BATCHES) - 1) * (leg is self._leg)
+            self._batches = min(self._batches + 1, len(_BATCHES) - 1) if leg is self._leg else 0
             times = np.arange(step, step + _BATCHES[self._batches]) * period
             self._leg, self._first, self._rows = leg, step, self._sample(leg, times)
         return self._rows[step - self._first]
 
     def _sample(self, leg: Leg, times: Array) -> Array:
-        samples = self._rules.route.sample(leg, (times + self._shifts).ravel())
-        return samples.reshape(3, len(times), ORDERS, WIDTH).swapaxes(0, 1)
+        samples = self._rules.guidance.sample(leg, (times + self._shifts).ravel())
+        return np.ascontiguousarray(samples.reshape(3, len(times), ORDERS).swapaxes(0, 1))
 
 
 class Supervisor(LeafSystem):
@@ -51,16 +59,18 @@ class Supervisor(LeafSystem):
 
     Inputs:  team_state (TeamState) and deliveries, from a Gate; vitals (Vitals); commands, and if
              it has one estimated_state, from the controller; word (a Word), reports (a value a
-             vehicle); the last two are 0 if unconnected
-    Outputs: from its state: samples (of the Route, for now and a `span` either way), staged (1 if
+             vehicle); the last two are 0 if unconnected; path (None if unconnected; for one
+             period, in place of a word, a Motion to follow from then on)
+    Outputs: from its state: samples (of the path, for now and a `span` either way), staged (1 if
              their stages apply), adaptation (0 or 1)
              from this step's inputs: verdict (Verdict), mode, commanded (1 for each vehicle that
              is to get its command), alone (1 if each is to hold its own place); and for a Failsafe,
              modes, commands and team_state
     """
 
-    def __init__(self, rules: Rules, count: int, span: float) -> None:
+    def __init__(self, rules: Rules, span: float) -> None:
         super().__init__()
+        count = rules.rig.team.count
         self._rules, self._count, self._sampler = rules, count, _Sampler(rules, span)
         sizes = {
             "team_state": TeamState.size(count),
@@ -72,6 +82,7 @@ class Supervisor(LeafSystem):
             "word": 1,
         }
         self._ports = {k: self.DeclareVectorInputPort(k, size) for k, size in sizes.items()}
+        self._path = self.DeclareAbstractInputPort("path", Value[object]())
         self._known: tuple[bytes, Situation] = b"", Situation()
         self.DeclareDiscreteState(flatten(Situation(leg=rules.taken_over or Leg())))
         self.DeclareDiscreteState(1)  # 1 if a state was too old to learn from.
@@ -82,21 +93,29 @@ class Supervisor(LeafSystem):
 
         # The commands that this step's verdict rests on depend on these.
         before = {self.xd_ticket(), self.time_ticket()}
-        for name, size in {"samples": 3 * ORDERS * WIDTH, "staged": 1, "adaptation": 1}.items():
-            self._declare(name, size, before)
-        sizes |= {"mode": 1, "commanded": count, "alone": 1, "modes": 2 * count}
-        for name in ("mode", "commanded", "alone", "modes", "commands", "team_state"):
-            self._declare(name, sizes[name], {self._step.ticket()})
+        self._declare("samples", 3 * ORDERS * Sample.size(), self._samples, before)
+        self._declare("staged", 1, self._staged, before)
+        self._declare("adaptation", 1, self._adaptation, before)
+
+        step, decided = self._step.Eval, {self._step.ticket()}
+        self._declare("mode", 1, lambda context: step(context).now.mode, decided)
+        self._declare("commanded", count, self._commanded, decided)
+        self._declare("alone", 1, self._alone, decided)
+        holds = flatten([Fallback(hold=1.0)] * count)
+        self._declare("modes", len(holds), lambda c: self._alone(c) * holds, decided)
+        self._declare("commands", sizes["commands"], self._commands, decided)
+        self._declare("team_state", sizes["team_state"], lambda c: step(c).seen.team_state, decided)
         self.DeclareAbstractOutputPort(
             "verdict",
             lambda: Value(Verdict()),
-            lambda context, output: output.set_value(self._step.Eval(context)[1]),
-            {self._step.ticket()},
+            lambda context, output: output.set_value(step(context).verdict),
+            decided,
         )
 
-    def _declare(self, name: str, size: int, tickets: set[Any]) -> None:
-        calc = functools.partial(_write, getattr(self, f"_{name}"))
-        self.DeclareVectorOutputPort(name, size, calc, tickets)
+    def _declare(self, name: str, size: int, calc: Callable[[Context], Any], tickets: Any) -> None:
+        self.DeclareVectorOutputPort(
+            name, size, lambda context, out: out.SetFromVector(np.ravel(calc(context))), tickets
+        )
 
     def _last(self, context: Context) -> Situation:
         values = context.get_discrete_state(0).value()
@@ -104,45 +123,51 @@ class Supervisor(LeafSystem):
             self._known = key, unflatten(Situation(), values.copy())
         return self._known[1]
 
-    def _samples(self, context: Context) -> Array:
+    def _around(self, context: Context) -> Array:
         last, time = self._last(context), context.get_time()
         return self._sampler(last.leg, 0.0 if last.mode == Mode.WAITING else time)
 
-    def _staged(self, context: Context) -> list[float]:
-        leg = self._last(context).leg
-        is_down = leg.kind != Kind.COURSE and leg.origin[0, STAGES].min() < 1
-        is_mission = self._rules.route.course.mission is not None
-        return [float(is_mission or is_down or leg.kind == Kind.LANDING)]
+    def _samples(self, context: Context) -> Array:
+        return floats(self._around(context))
 
-    def _adaptation(self, context: Context) -> list[float]:
+    def _staged(self, context: Context) -> float:
+        leg = self._last(context).leg
+        is_down = leg.kind != Kind.ROUTE and leg.start["stages"][0].min() < 1
+        return float(bool(self._rules.guidance.mission or is_down or leg.kind == Kind.LANDING))
+
+    def _adaptation(self, context: Context) -> float:
         """A hold goes on learning the wind, unless its fault casts doubt on the forces."""
         last, is_blind = self._last(context), context.get_discrete_state(1).value()[0]
+        if context.get_time() < self._rules.learns_from:
+            return 0.0
         if last.mode == Mode.WAITING:
-            return [float(context.get_time() <= 0)]
+            return float(context.get_time() <= 0)
         is_doubted = last.fault in _DOUBTFUL and last.mode != Mode.LANDING
-        is_sound = not (last.is_alone or is_blind or is_doubted)
-        return [float(is_sound)]
+        return float(not (last.is_alone or is_blind or is_doubted))
 
     def _read(self, context: Context, name: str) -> Array:
         port = self._ports[name]
-        return port.Eval(context) if port.HasValue(context) else np.zeros(port.size())
+        return port.Eval(context).copy() if port.HasValue(context) else np.zeros(port.size())
 
-    def _best_state(self, context: Context, ages: Array) -> Array:
-        measured = self._ports["team_state"].Eval(context)
+    def _best_state(self, context: Context, deliveries: Array) -> Array:
+        measured = self._read(context, "team_state")
         if not self._ports["estimated_state"].HasValue(context):
-            return measured.copy()
-        estimated = self._ports["estimated_state"].Eval(context)
-        gaps = np.abs(estimated - measured).reshape(self._count + 1, -1)[1:, :3]
-        is_sound = np.isfinite(estimated.sum()) and (gaps[ages[1:] < _BLIND] < _ASTRAY).all()
-        return (estimated if is_sound else measured).copy()
+            return measured
+        estimated = self._ports["estimated_state"].Eval(context).copy()
+        gaps = records(BodyState, np.abs(estimated - measured))["position"][1:]
+        are_seen = records(Delivery, deliveries)["age"][1:] < _BLIND
+        is_sound = np.isfinite(estimated.sum()) and (gaps[are_seen] < _ASTRAY).all()
+        return estimated if is_sound else measured
 
     def _decide(self, context: Context, value: Any) -> None:
-        names = "deliveries", "vitals", "commands", "reports"
-        inputs = [self._read(context, name).copy() for name in names]
-        seen = Observation(self._best_state(context, inputs[0][:: Delivery.size()]), *inputs)
-        word, sample = Word(int(self._read(context, "word")[0])), self._samples(context)[0]
-        step = self._rules.next(self._last(context), context.get_time(), word, seen, sample)
-        value.set_value((*step, seen))
+        deliveries = self._read(context, "deliveries")
+        others = (self._read(context, name) for name in ("vitals", "commands", "reports"))
+        seen = Observation(self._best_state(context, deliveries), deliveries, *others)
+        word = Word(int(self._read(context, "word")[0]))
+        path = self._path.Eval(context) if self._path.HasValue(context) else None
+        last, sample = self._last(context), self._around(context)[0]
+        now, verdict = self._rules.next(last, context.get_time(), word, path, seen, sample)
+        value.set_value(_Decision(now, verdict, seen))
 
     def _remember(self, context: Context, state: Any) -> None:
         now, _, seen = self._step.Eval(context)
@@ -151,33 +176,20 @@ class Supervisor(LeafSystem):
             self._known = values.tobytes(), now
         state.set_value(1, [float(max(seen.ages) > _BLIND)])
 
-    def _mode(self, context: Context) -> list[float]:
-        return [self._step.Eval(context)[0].mode]
-
     def _commanded(self, context: Context) -> list[float]:
         """The step in which a flight finishes still has its commands."""
         (now, verdict, seen), last = self._step.Eval(context), self._last(context)
         is_idle = now.mode == Mode.WAITING or last.mode == Mode.FINISHED
         is_on = not (is_idle or (last.mode == Mode.WAITING and verdict.fault))
-        return [float(is_on and age <= self._rules.options.stale_after) for age in seen.ages[1:]]
+        return [float(is_on and age <= self._rules.rig.lcm.stale_after) for age in seen.ages[1:]]
 
-    def _alone(self, context: Context) -> list[float]:
-        now = self._step.Eval(context)[0]
-        return [float(bool(now.is_alone) or now.mode == Mode.WAITING)]
-
-    def _modes(self, context: Context) -> list[float]:
-        return [0.0, *self._alone(context)] * self._count
+    def _alone(self, context: Context) -> float:
+        now = self._step.Eval(context).now
+        return float(bool(now.is_alone) or now.mode == Mode.WAITING)
 
     def _commands(self, context: Context) -> Array:
         """One value that is not finite would spoil the holding commands too."""
-        commands = self._step.Eval(context)[2].commands
-        return (
-            commands if np.isfinite(commands.sum()) else np.tile(Command().to_vector(), self._count)
-        )
-
-    def _team_state(self, context: Context) -> Array:
-        return self._step.Eval(context)[2].team_state
-
-
-def _write(calc: Any, context: Context, output: Any) -> None:
-    output.SetFromVector(np.ravel(calc(context)))
+        commands = self._step.Eval(context).seen.commands
+        if np.isfinite(commands.sum()):
+            return commands
+        return np.tile(Command().to_vector(), self._count)

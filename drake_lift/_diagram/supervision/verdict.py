@@ -4,7 +4,6 @@ import enum
 from dataclasses import dataclass
 
 BY_THE_OPERATOR = "on the operator's word"
-LANDED, SET_DOWN = "the team landed", "the load was set down, with the vehicles still in the air"
 
 
 class Word(enum.IntEnum):

@@ -9,7 +9,7 @@ from drake_lift._diagram.boxes.gate import Gate, floors_of
 from drake_lift._diagram.boxes.law_system import LawSystem
 from drake_lift._diagram.rig.parts import Rig
 from drake_lift._diagram.rig.start import hanging
-from drake_lift._diagram.supervision.route import POSE, SHOWN, STAGES, WIDTH
+from drake_lift._diagram.supervision.guidance import Sample
 from drake_lift._diagram.supervision.rules import Rules
 from drake_lift._diagram.supervision.supervisor import Supervisor
 from drake_lift._diagram.wiring.builder import Wiring
@@ -37,20 +37,20 @@ from drake_lift._model.team import Team
 
 
 def _reference(samples: Array) -> Reference:
-    return reference_from(samples[0, :, POSE])
+    return reference_from(Sample.from_vector(samples[0]).pose)
 
 
 def _shown(samples: Array) -> Reference:
-    return reference_from(samples[0, :, SHOWN])
+    return reference_from(Sample.from_vector(samples[0]).shown)
 
 
 def _preview(samples: Array) -> Preview:
-    before, after = map(reference_from, samples[1:, :, POSE])
+    before, after = map(reference_from, Sample.from_vector(samples[1:]).pose)
     return Preview(before, after, known=1.0)
 
 
 def _orders(samples: Array, staged: Scalar) -> Stages:
-    return Stages(samples[0, :3, STAGES], staged)
+    return Stages(Sample.from_vector(samples[0, :3]).stages, staged)
 
 
 def _overruling(alone: Scalar, commands: tuple[Command, ...]) -> Overruling:
@@ -68,7 +68,8 @@ def _guide() -> System:
         "orders": _orders,
         "shown": _shown,
     }
-    return LawSystem(Block(laws, inputs={"samples": np.zeros((3, ORDERS, WIDTH)), "staged": 0.0}))
+    samples = np.zeros((3, ORDERS, Sample.size()))
+    return LawSystem(Block(laws, inputs={"samples": samples, "staged": 0.0}))
 
 
 def bounds_for(team: Team) -> System:
@@ -124,12 +125,12 @@ def wire_supervised(rig: Rig, gains: Gains, rules: Rules, controller: System) ->
     wiring = Wiring("supervised", inputs=("measured_state", "deliveries", "word", "reports"))
     own = outputs(wiring.add("controller", controller))
     learned = {name: own.get(name) for name in ("estimated_state", "learned", "link_demands")}
-    gate = gate_for(rig, rules.options.command_level, estimated="estimated_state" in own)
+    gate = gate_for(rig, rig.lcm.command_level, estimated="estimated_state" in own)
     wiring.add("gate", gate, measured_state="measured_state", deliveries="deliveries")
     seen = {name: output(gate, name) for name in ("team_state", "deliveries")}
     monitor = _monitor(rig, gains, sees_demands="link_demands" in own)
     wiring.add("monitor", monitor, reports="reports", **seen)
-    supervisor = Supervisor(rules, rig.team.count, span_of(gains))
+    supervisor = Supervisor(rules, span_of(gains))
     told = {"word": "word", "reports": "reports", "vitals": output(monitor, "vitals")}
     told |= {"commands": own["commands"], "estimated_state": learned["estimated_state"]}
     said = outputs(wiring.add("supervisor", supervisor, **told, **seen))

@@ -86,11 +86,14 @@ class Guest(LeafSystem):
             state.set_value(k, own.Eval(context) if own.HasValue(context) else np.zeros(own.size()))
 
     def _catch_up(self, context: Context, value: Any) -> None:
-        fed = [(k, *ports) for k, ports in enumerate(self._inputs) if ports[0].HasValue(context)]
+        """Even to ask whether the late input has a value is to evaluate it, and so is not done."""
+        early = (own for own, _ in self._inputs if own.get_name() != LATE_INPUT)
+        fed = [own.get_name() for own in early if own.HasValue(context)]
         if context.get_time() > self._inner.get_time():
-            for k, _, port in fed:
-                port.FixValue(self._inner, context.get_discrete_state(k).CopyToVector())
+            for k, (own, port) in enumerate(self._inputs):
+                if own.get_name() in (*fed, LATE_INPUT):
+                    port.FixValue(self._inner, context.get_discrete_state(k).CopyToVector())
             self._simulator.AdvanceTo(context.get_time())
-        for _, own, port in fed:
-            if own.get_name() != LATE_INPUT:
+        for own, port in self._inputs:
+            if own.get_name() in fed:
                 port.FixValue(self._inner, own.Eval(context))

@@ -19,7 +19,7 @@ from drake_lift._model.team import Team
 
 _KEYBOARD, _SCREEN = 0, 2  # Standard input, and standard error.
 _CLEAR_LINE = "\r\x1b[K"
-_OLDEST_MS = 1000
+_OLDEST_MS = 1000  # The end of a gauge, at four times the usual lcm.stale_after.
 
 
 def _is_ours(descriptor: int) -> bool:
@@ -54,7 +54,7 @@ class Terminal:
             self.say("Keys: " + ", ".join(f"{name[0]} to {name}" for name in WORDS))
 
     def _print(self, text: str) -> None:
-        data = (_CLEAR_LINE * self._is_live + text).encode()
+        data = (_CLEAR_LINE + text if self._is_live else text).encode()
         self._queue.put(functools.partial(os.write, _SCREEN, data))
 
     def say(self, text: str) -> None:

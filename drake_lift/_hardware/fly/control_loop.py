@@ -1,7 +1,6 @@
 """One build of the diagram that `fly` runs: the supervised controller, and its commands."""
 
 import contextlib
-import math
 import time
 from dataclasses import replace
 
@@ -12,36 +11,35 @@ from pydrake.systems.framework import Diagram, System
 from drake_lift._compile.c_cache import CompilerError
 from drake_lift._diagram.compiled.fused import Fused
 from drake_lift._diagram.compiled.netlist import NotCompilable
+from drake_lift._diagram.rig.parts import Parts, initial_state
+from drake_lift._diagram.supervision.records import records
 from drake_lift._diagram.supervision.verdict import Verdict, Word
 from drake_lift._diagram.wiring.builder import Wiring
 from drake_lift._diagram.wiring.controller import wire_controller
 from drake_lift._diagram.wiring.guest import Guest, controller_in
 from drake_lift._diagram.wiring.ports import outputs
 from drake_lift._hardware.transport.inbox import Inbox
-from drake_lift._hardware.transport.messages import message_of
-from drake_lift._hardware.transport.network import LcmNetwork, command_channels
+from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._hardware.transport.program import Loop
-from drake_lift._hardware.transport.remote_team import receiver_for
-from drake_lift._laws.reference import angles_of
+from drake_lift._hardware.transport.remote_team import CommandSender, receiver_for
+from drake_lift._laws.reference import angles_of, attitude_of
 from drake_lift._model.signals import BodyState, Delivery
 from drake_lift._scenario.builds.builds import Build, built, warn_of_the_rest
 from drake_lift._scenario.builds.diagrams import recipe_of
-from drake_lift._scenario.builds.gains import design_gains
+from drake_lift._scenario.builds.gains import gains_for
 from drake_lift._scenario.builds.provenance import flown_by
 from drake_lift._scenario.builds.supervised import supervised
-from drake_lift._scenario.scenario import Scenario, take_apart
+from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.log.flight_log import angle_between
-from drake_lift.lcmtypes import vehicle_command_t
 
-_UTIME = int(Delivery.from_vector(np.arange(Delivery.size())).utime)
 _NEAR, _ALIGNED = 0.02, np.radians(3)  # Within these of `initial`, the team needs no lead-in.
 
 
-def from_where_it_is(scenario: Scenario, payload: BodyState) -> Scenario | None:
+def from_where_it_is(scenario: Scenario, parts: Parts, payload: BodyState) -> Scenario | None:
     """The scenario with a lead-in from the payload's pose, or None if it is where it should be."""
-    stated, noise = scenario.initial_state.payload, scenario.sensing.sensors[0].position_noise
-    near = np.linalg.norm(payload.position - stated.position) < _NEAR + 5 * noise
-    if near and angle_between(payload.quaternion, stated.quaternion) < _ALIGNED:
+    start, (sensor, _) = parts.course.start, parts.rig.sensing.sensors
+    near = np.linalg.norm(payload.position - start[:3]) < _NEAR + 5 * sensor.position_noise
+    if near and angle_between(payload.quaternion, attitude_of(start[3:])) < _ALIGNED:
         return None
     angles = np.degrees(angles_of(payload.rotation))
     return scenario.replace(
@@ -51,9 +49,11 @@ def from_where_it_is(scenario: Scenario, payload: BodyState) -> Scenario | None:
 
 
 def _in_the_air(scenario: Scenario) -> Scenario:
-    """The same rig with no take-off, so that its controller starts with the load hanging."""
-    hover = {"type": "hover", "position": [0, 0, 1]}
-    return scenario.replace(takeoff=False, trajectory=hover, initial={})
+    """For a build: the same rig with no mission, so that its controller starts with the load
+    hanging. The cables that a mission implies must then be stated.
+    """
+    hover, plant = {"type": "hover", "position": [0, 0, 1]}, scenario.plant.replace(links="cable")
+    return scenario.replace(takeoff=False, trajectory=hover, initial={}, plant=plant)
 
 
 def _fused(controller: System, period: float) -> System | None:
@@ -64,7 +64,7 @@ def _fused(controller: System, period: float) -> System | None:
 
 
 class ControlLoop:
-    """`found_at` is the payload of a mission that is taken over in the air."""
+    """`found_at` is the payload of a team that is found in the air, away from its stated start."""
 
     def __init__(
         self,
@@ -74,28 +74,28 @@ class ControlLoop:
         lockstep: bool,
         meshcat: Meshcat | None,
         scenario: Scenario,
+        parts: Parts,
         found_at: BodyState | None = None,
     ) -> None:
-        own = scenario if found_at is None else _in_the_air(scenario)
-        (rig, _, course), gains = take_apart(own), design_gains(scenario)
+        rig, world, course = parts
+        period, gains = rig.control.required_period(), gains_for(rig, course)
         self._inbox, self._lockstep, self.label = inbox, lockstep, None
         if build is None:
-            controller = wire_controller(rig, gains, course.mission)
+            controller = wire_controller(rig, gains, course.mission if found_at is None else None)
         else:
+            own = _in_the_air(scenario) if found_at and course.mission else scenario
             self._host = host = built(build, own)
             controller = controller_in(host)
             warn_of_the_rest(host, controller, "fly")
             self.label = flown_by(own, host, build)
             gains = recipe.gains if (recipe := recipe_of(host)) else gains
-        fused = None if lockstep else _fused(controller, own.control.required_period())
-        controller = fused or (
-            controller if build is None else Guest(controller, rig.control.required_period())
-        )
+        fused = None if lockstep else _fused(controller, period)
+        controller = fused or (controller if build is None else Guest(controller, period))
 
-        wiring, start = Wiring("fly"), found_at or scenario.initial_state.payload
+        wiring, start = Wiring("fly"), found_at or initial_state(rig, world.truth, course).payload
         receiver = receiver_for(rig, inbox, start, lockstep=lockstep)
         received = outputs(wiring.add("receiver", receiver, rows="rows"))
-        guarded = supervised(take_apart(scenario), controller, gains, found_at)
+        guarded = supervised(parts, controller, gains, found_at)
         ports = outputs(
             wiring.add("supervised", guarded, word="word", reports="reports", **received)
         )
@@ -105,8 +105,8 @@ class ControlLoop:
         context = guide.GetMyContextFromRoot(self.loop.context)
         self._foreseeable = [(port, context) for port in outputs(guide).values()]
         self._told: dict[str, list[int]] = {}
-        self._network, self._channels = network, command_channels(rig.team.count)
-        self._valid_for, self._sequence = scenario.lcm.valid_for, 0
+        self._sender = CommandSender(network, rig, voids=False)
+        self._first_body = 0 if rig.sensing.sees_payload else 1
 
     @property
     def payload(self) -> BodyState:
@@ -128,22 +128,16 @@ class ControlLoop:
 
     def _with_complaint(self, verdict: Verdict) -> Verdict:
         """A body seems silent when its messages cannot be read."""
-        index = verdict.body - (len(self._channels) + 1 - len(self._inbox.channels))
+        index = verdict.body - self._first_body
         if not (verdict.is_silence and (why := self._inbox.channels[index].complaint)):
             return verdict
         return replace(verdict, reason=f"{verdict.reason}: on {self._inbox.names[index]}, {why}")
 
     def send_commands(self) -> None:
         """In lockstep a command answers the latest state, even one that was not believed."""
-        loop, count = self.loop, len(self._channels)
-        commands = loop.read("commands").reshape(count, -1).tolist()
-        now, echoes = time.time(), loop.read("deliveries")[_UTIME :: Delivery.size()].tolist()
+        loop = self.loop
         if self._lockstep:
-            now, echoes = loop.context.get_time(), [c.utime for c in self._inbox.channels]
-        self._sequence += 1
-        own = {"utime": round(1e6 * now), "sequence": self._sequence, "valid_for": self._valid_for}
-        parts = self._channels, commands, echoes[-count:], loop.read("commanded").tolist()
-        for channel, values, echo, is_due in zip(*parts, strict=True):
-            if is_due and math.isfinite(sum(values)):
-                message = message_of(vehicle_command_t, values, state_utime=int(echo), **own)
-                self._network.publish(channel, message)
+            now, utimes = loop.context.get_time(), [c.utime for c in self._inbox.channels]
+        else:
+            now, utimes = time.time(), records(Delivery, loop.read("deliveries"))["utime"].tolist()
+        self._sender.send(loop.read("commands"), loop.read("commanded"), utimes, now)

@@ -9,6 +9,7 @@ from pathlib import Path
 from pydrake.geometry import Meshcat
 from pydrake.lcm import DrakeLcm
 
+from drake_lift._diagram.rig.parts import Parts
 from drake_lift._diagram.supervision.verdict import Mode, Verdict, Word
 from drake_lift._hardware.fly.console import Console
 from drake_lift._hardware.fly.control_loop import ControlLoop, from_where_it_is
@@ -27,7 +28,7 @@ from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.log.flight_log import LANDED, FlightLog
 from drake_lift._studies.log.recorder import INTERRUPTED
 
-_BEHIND = 0.2  # s
+_BEHIND = 0.2  # s. A passing stall is made up for, so a lag this long at the end is of the rate.
 _DRAINING, _LISTENING = 0.05, 0.2  # s: for a backlog to pass, and for a rival to show itself.
 _BRIEF_PATIENCE = 0.5  # s, in lockstep, once the vehicles have reason to have stopped.
 _ARMING = 8.0  # s. PX4 disarms a vehicle that has stood armed for ten.
@@ -36,11 +37,12 @@ _RIVAL = "another controller is running on this network"
 
 
 class _FlyProgram:
-    """The program round a Station: it waits, flies, and keeps the log."""
+    """The program round a ControlLoop: it waits, flies, and keeps the log."""
 
     def __init__(
         self,
         scenario: Scenario,
+        parts: Parts,
         build: Build | None,
         network: LcmNetwork,
         lockstep: bool,
@@ -48,19 +50,17 @@ class _FlyProgram:
         console: Console,
         notify: Callable[[str], None],
     ) -> None:
-        self._network, self._lockstep, self._console, self._notify = (
-            network,
-            lockstep,
-            console,
-            notify,
-        )
-        self._period = scenario.control.required_period()
-        self._inbox = inbox = state_inbox(network, take_apart(scenario)[0])
-        self._listener = Listener(network, len(scenario.vehicles), scenario.lcm.stale_after)
+        self._network, self._lockstep = network, lockstep
+        self._console, self._notify = console, notify
+        self._period = parts.rig.control.required_period()
+        self._inbox = inbox = state_inbox(network, parts.rig)
+        self._listener = Listener(network, parts.rig.team.count, parts.rig.lcm.stale_after)
         self._control_for = functools.partial(ControlLoop, build, network, inbox, lockstep, meshcat)
-        self._control = self._control_for(scenario)
+        self._parts, self._control = parts, self._control_for(scenario, parts)
         self._scenario = credited(scenario, self._control.label)
-        self._publisher = StatusPublisher(self._scenario, network, inbox, self._listener, notify)
+        self._publisher = StatusPublisher(
+            self._scenario, parts.rig.team, network, inbox, self._listener, notify
+        )
         self._steadiness = Steadiness(network, inbox)
         self._notes: list[str] = []
         self._interrupts: list[int] = []
@@ -91,11 +91,14 @@ class _FlyProgram:
         if request.id:
             self._publisher.postpone(request, arming=False)
             self._publisher.send_vitals(Verdict(reason="getting ready"), self._control.loop)
+        payload = self._control.payload
         if verdict.is_aloft:
-            self._control = self._control_for(self._scenario, found_at=self._control.payload)
+            self._control = self._control_for(self._scenario, self._parts, found_at=payload)
             self._notes.append("the mission was in the air, and was taken over")
-        elif moved := from_where_it_is(self._scenario, self._control.payload):
-            self._scenario, self._control = moved, self._control_for(moved)
+        elif moved := from_where_it_is(self._scenario, self._parts, payload):
+            found_at = None if self._parts.course.mission else payload
+            self._scenario = moved
+            self._control = self._control_for(moved, take_apart(moved), found_at=found_at)
             self._notes.append("the team was not at its initial pose, and was led in")
         else:
             return verdict, request
@@ -143,11 +146,11 @@ class _FlyProgram:
     def _unready(self, request: OperatorRequest) -> Verdict | None:
         """The wait that the vehicles' reports call for, if any."""
         why = self._listener.unready(must_report=self._has_gateway)
-        return Verdict(reason=why, refusal=why * bool(request.word)) if why else None
+        return Verdict(reason=why, refusal=why if request.word else "") if why else None
 
     def _await_team(self) -> tuple[Verdict, OperatorRequest]:
         """It gives the request that ends the wait. The word start does so before any arming."""
-        options = self._scenario.lcm
+        options = self._parts.rig.lcm
         for request in self._steady_moments():
             verdict = self._judge(request)
             if verdict.is_aloft and not request.word:
@@ -275,15 +278,18 @@ def fly(
     It raises InputError, before it sends any command, if another controller is on the network, or
     if the gains are left to it and it finds none that are stable.
     """
-    (rig, _, course), network = take_apart(scenario), network_of(lcm)
+    (rig, world, course), network = take_apart(scenario), network_of(lcm)
     build = None if build is None else as_build(build)
-    scenario = scenario.with_gains(gains_over_lcm(rig, course, scenario.lcm, lockstep))
+    scenario = scenario.with_gains(gains_over_lcm(rig, course, lockstep))
+    parts = Parts(replace(rig, control=scenario.control), world, course)
     with contextlib.closing(Console(rig.team, meshcat, terminal=terminal)) as console:
 
         def say(text: str) -> None:
             console.say(text)
             notify(text)
 
-        flight = _FlyProgram(scenario, build, network, lockstep, meshcat, console, harmless(say))
+        flight = _FlyProgram(
+            scenario, parts, build, network, lockstep, meshcat, console, harmless(say)
+        )
         with real_time() as interrupts:
             return flight.run(folder, interrupts)

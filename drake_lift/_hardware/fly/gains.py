@@ -5,7 +5,6 @@ from dataclasses import replace
 from drake_lift._design.choice import is_filtered
 from drake_lift._design.design import design_for
 from drake_lift._diagram.rig.parts import Course, Rig
-from drake_lift._diagram.rig.sections import LcmOptions
 from drake_lift._diagram.rig.sensing import Sensing, Sensor
 from drake_lift._laws.safety.gating.track import velocity_noise_gain
 from drake_lift._model.errors import InputError
@@ -20,11 +19,11 @@ def _from_poses(sensor: Sensor, period: float) -> Sensor:
     return sensor.replace(velocity_noise=velocity, rate_noise=rate)
 
 
-def gains_over_lcm(rig: Rig, course: Course, options: LcmOptions, lockstep: bool) -> Gains:
+def gains_over_lcm(rig: Rig, course: Course, lockstep: bool) -> Gains:
     """On the wall clock, the commands are late by the network's latency."""
     period = rig.control.required_period()
-    latency = options.latency * (not lockstep)
-    if options.poses_only:
+    latency = 0.0 if lockstep else rig.lcm.latency
+    if rig.poses_only:
         payload, vehicles = rig.sensing.sensors
         if is_filtered(rig):  # Only the vehicles' rates are then differenced.
             vehicles = vehicles.replace(rate_noise=_from_poses(vehicles, period).rate_noise)
@@ -40,4 +39,4 @@ def gains_over_lcm(rig: Rig, course: Course, options: LcmOptions, lockstep: bool
             " Lower lcm.latency if the network allows, and see what `check` says to change"
         )
     # The vehicle's own loop then balances its moments, and ours would only drift.
-    return design.gains.replace(h_Ri=0) if options.command_level == "attitude" else design.gains
+    return design.gains.replace(h_Ri=0) if rig.lcm.command_level == "attitude" else design.gains

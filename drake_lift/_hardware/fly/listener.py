@@ -5,7 +5,7 @@ from collections import deque
 from typing import Any, NamedTuple
 
 from drake_lift._diagram.supervision.verdict import Word
-from drake_lift._hardware.transport.decoding import decoded
+from drake_lift._hardware.transport.messages import decoded
 from drake_lift._hardware.transport.network import (
     OPERATOR_CHANNEL,
     STATUS_CHANNEL,
@@ -22,12 +22,18 @@ from drake_lift.lcmtypes import (
     vehicle_report_t,
 )
 
-_REPORT_LIFE = 0.5  # s
+_REPORT_LIFE = 0.5  # s: five reports, at the least rate that vehicle_report_t asks for.
 
 
 class OperatorRequest(NamedTuple):
     word: Word = Word.NONE
     id: int = 0  # Of its message, if it came in one.
+
+
+class _Report(NamedTuple):
+    message: Any
+    arrival: float
+    changed: float  # When the command that it names was new.
 
 
 class Listener:
@@ -39,13 +45,12 @@ class Listener:
         self._heard_ids: deque[int] = deque(maxlen=100)
         self.own_statuses: deque[int] = deque(maxlen=500)  # By their utime.
         self.hears_rival = self.is_commanding = False
-        # For each vehicle: its mode, when that came, its last command, and when that was new.
-        self._reports = [(UNKNOWN, 0.0, 0, 0.0)] * count
-        self._latest: list[Any] = [None] * count
+        self._reports: dict[int, _Report] = {}  # By the vehicle's number.
+        self._numbers = range(1, count + 1)
         network.subscribe(OPERATOR_CHANNEL, self._on_word)
         network.subscribe(STATUS_CHANNEL, self._on_status)
         network.subscribe(command_channels(count)[0], self._on_command)
-        for i, channel in enumerate(report_channels(count)):
+        for i, channel in enumerate(report_channels(count), start=1):
             network.subscribe(channel, functools.partial(self._on_report, i))
 
     def _on_word(self, data: bytes) -> None:
@@ -65,36 +70,39 @@ class Listener:
         if not self.is_commanding and (command := decoded(vehicle_command_t, data)):
             self.hears_rival = self.hears_rival or command.valid_for > 0
 
-    def _on_report(self, index: int, data: bytes) -> None:
+    def _on_report(self, number: int, data: bytes) -> None:
         report, now = decoded(vehicle_report_t, data), self._network.now()
         if report and FOLLOWING <= report.mode <= report.UNREADY:
-            *_, sequence, changed = self._reports[index]
-            changed = changed if report.command_sequence == sequence else now
-            mode = ON_ITS_OWN if report.mode == report.UNREADY else report.mode
-            self._reports[index] = mode, now, report.command_sequence, changed
-            self._latest[index] = report
+            last, changed = self._reports.get(number), now
+            if last and last.message.command_sequence == report.command_sequence:
+                changed = last.changed
+            self._reports[number] = _Report(report, now, changed)
+
+    def _fresh(self, number: int) -> _Report | None:
+        report = self._reports.get(number)
+        return report if report and self._network.now() - report.arrival < _REPORT_LIFE else None
 
     def unready(self, *, must_report: bool) -> str:
         """Why a flight cannot begin with these vehicles, or nothing."""
-        now = self._network.now()
-        for i, (report, (_, arrival, *_)) in enumerate(
-            zip(self._latest, self._reports, strict=True), start=1
-        ):
-            if report is None or now - arrival > _REPORT_LIFE:
-                if must_report:
-                    return f"vehicle {i} sends no report. Is the gateway running?"
-            elif report.mode >= PILOTED:
-                why = "".join(filter(str.isprintable, report.reason[:200]))
-                return f"vehicle {i} is not ready{': ' * bool(why)}{why}"
+        for i in self._numbers:
+            if (report := self._fresh(i)) is None and must_report:
+                return f"vehicle {i} sends no report. Is the gateway running?"
+            if report and report.message.mode >= PILOTED:
+                why = "".join(filter(str.isprintable, report.message.reason[:200]))
+                return f"vehicle {i} is not ready: {why}" if why else f"vehicle {i} is not ready"
         return ""
 
     def reports(self, *, timed: bool) -> list[int]:
-        """If it is `timed`, a vehicle that keeps naming one command is not following, whatever it
-        says.
+        """Each vehicle's mode. If it is `timed`, one that keeps naming one command is not
+        following, whatever it says.
         """
-        now, modes = self._network.now(), []
-        for mode, arrival, sequence, changed in self._reports:
-            is_stuck = timed and sequence and arrival - changed > self._stale_after
-            mode = max(mode, ON_ITS_OWN) if is_stuck else mode
-            modes.append(mode if now - arrival < _REPORT_LIFE else UNKNOWN)
-        return modes
+        return [self._mode(self._fresh(number), timed) for number in self._numbers]
+
+    def _mode(self, report: _Report | None, timed: bool) -> int:
+        if report is None:
+            return UNKNOWN
+        message, unchanged_for = report.message, report.arrival - report.changed
+        is_stuck = timed and message.command_sequence and unchanged_for > self._stale_after
+        if message.mode == message.UNREADY or (is_stuck and message.mode == FOLLOWING):
+            return ON_ITS_OWN
+        return int(message.mode)

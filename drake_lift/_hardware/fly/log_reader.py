@@ -1,19 +1,21 @@
 """Turns a file of lcm-logger into a flight."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydrake.systems.analysis import Simulator
 
+from drake_lift._diagram.rig.parts import Rig
 from drake_lift._diagram.supervision.verdict import BY_THE_OPERATOR, Mode
 from drake_lift._diagram.supervision.wiring import gate_for
 from drake_lift._hardware.fly.status import STATUS_PERIOD
 from drake_lift._hardware.transport.channel import DROP_CAUSES, Channel
-from drake_lift._hardware.transport.decoding import decoded
 from drake_lift._hardware.transport.log_file import LogFile
+from drake_lift._hardware.transport.messages import decoded
 from drake_lift._hardware.transport.network import (
     SCENARIO_CHANNEL,
     STATUS_CHANNEL,
@@ -23,6 +25,7 @@ from drake_lift._hardware.transport.network import (
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import Delivery, Reference
+from drake_lift._model.tree import flatten
 from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._scenario.yaml_document import parse_yaml
 from drake_lift._studies.log.flight_log import COMPLETED, LANDED, FlightLog
@@ -36,36 +39,31 @@ _LONGEST_GAP = 0.25  # s. After more, nothing says where a body should be.
 class _Screen:
     """Passes the latest states through a Gate, as `fly` did, though only once a row."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        rig = take_apart(scenario)[0]
+    def __init__(self, rig: Rig) -> None:
         rig = replace(rig, control=rig.control.replace(rate=1 / STATUS_PERIOD))
         self._gate = gate_for(rig, "attitude")
         self._simulator = Simulator(self._gate)
-        self._earlier = self._refused = 0
+        self._earlier = self.refused = 0
 
-    @property
-    def refused(self) -> int:
-        return self._earlier + self._refused
-
-    def __call__(self, states: Iterable[Channel], commands: Array, *, anew: bool) -> Array:
+    def __call__(self, states: Collection[Channel], commands: Array, *, anew: bool) -> Array:
         gate = self._gate
         if anew:
             self._simulator, self._earlier = Simulator(gate), self.refused
-        context, parts = self._simulator.get_mutable_context(), [(c, c.message) for c in states]
-        deliveries = [
-            Delivery(
-                0.0, 0.0, 1.0 * m.has_velocity, 1.0 * m.has_angular_velocity, c.count, m.utime
-            ).to_vector()
-            for c, m in parts
-        ]
-        measured = [channel.vector for channel, _ in parts]
-        values = np.array(measured), np.array(deliveries), commands
-        for name, value in zip(("measured_state", "deliveries", "commands"), values, strict=True):
-            gate.GetInputPort(name).FixValue(context, value.ravel())
+        context = self._simulator.get_mutable_context()
+        measured, deliveries = [channel.vector for channel in states], list(map(_delivery, states))
+        given = {"measured_state": measured, "deliveries": deliveries, "commands": commands}
+        for name, value in given.items():
+            gate.GetInputPort(name).FixValue(context, flatten(value))
         state = gate.GetOutputPort("team_state").Eval(context).copy()
-        self._refused = int(gate.GetOutputPort("refused").Eval(context)[0])
+        self.refused = self._earlier + int(gate.GetOutputPort("refused").Eval(context)[0])
         self._simulator.AdvanceTo((round(context.get_time() / STATUS_PERIOD) + 1) * STATUS_PERIOD)
         return state
+
+
+def _delivery(channel: Channel) -> Delivery:
+    state = channel.message
+    has = float(state.has_velocity), float(state.has_angular_velocity)
+    return Delivery(0.0, 0.0, *has, channel.count, state.utime)
 
 
 def _scenario_in(path: Path) -> Scenario:
@@ -81,6 +79,12 @@ def _scenario_in(path: Path) -> Scenario:
     raise InputError(f"{path}: has nothing on {SCENARIO_CHANNEL}. Name the scenario that was flown")
 
 
+def _is_a_row(status: Any, last: Any) -> bool:
+    is_finite = np.isfinite([status.flight_time, *status.reference]).all()
+    is_later = last is None or status.utime > last.utime
+    return bool(is_finite and is_later and status.mode != Mode.WAITING)
+
+
 def replay(path: str | Path, scenario: Scenario | None = None) -> FlightLog:
     """The flight in an LCM log: a row for each status that the controller sent while it flew.
 
@@ -89,39 +93,30 @@ def replay(path: str | Path, scenario: Scenario | None = None) -> FlightLog:
     """
     path = Path(path)
     scenario = scenario or _scenario_in(path)
-    n, dropped = len(scenario.vehicles), Counter(dict.fromkeys(DROP_CAUSES, 0))
-    if not scenario.sensing.sees_payload:
+    rig = take_apart(scenario).rig
+    n, dropped = rig.team.count, Counter(dict.fromkeys(DROP_CAUSES, 0))
+    if not rig.sensing.sees_payload:
         cause = "the payload had no sensor, so its pose is only in the folder that fly wrote"
         raise InputError(f"{path}: {cause}")
     states = {channel: Channel(body_state_t, dropped) for channel in state_channels(n)}
     commands = {channel: Channel(vehicle_command_t, dropped) for channel in command_channels(n)}
     recorder = Recorder(scenario, ["team_state", "reference", "applied", "commands"])
     channels, rows, last, offset = states | commands, [], None, 0.0
-    file, screen = LogFile(path), _Screen(scenario)
+    file, screen = LogFile(path), _Screen(rig)
     for event in file:
         if event.channel in channels:
             channels[event.channel].admit(event.data, 1e-6 * event.timestamp)
-        elif event.channel == STATUS_CHANNEL and (
-            status := decoded(controller_status_t, event.data)
-        ):
-            usable = (
-                np.isfinite([status.flight_time, *status.reference]).all()
-                and status.mode != Mode.WAITING
-            )
-            if not (usable and all(channel.message for channel in channels.values())):
-                continue
-            if last is not None and status.utime <= last.utime:
-                continue
-            if last is not None and status.flight_time <= last.flight_time:
-                offset += last.flight_time - status.flight_time + 1e-6 * (status.utime - last.utime)
-            reference = np.pad(status.reference, (0, Reference.size() - len(status.reference)))
-            sent = np.concatenate([channel.vector for channel in commands.values()])
-            anew = last is None or not 0 < status.flight_time - last.flight_time < _LONGEST_GAP
-            values = np.concatenate(
-                [screen(states.values(), sent, anew=anew), reference, sent, sent]
-            )
-            rows.append(np.concatenate([[status.flight_time + offset], values[recorder.kept]]))
-            last = status
+        status = event.channel == STATUS_CHANNEL and decoded(controller_status_t, event.data)
+        if not (status and _is_a_row(status, last) and all(c.message for c in channels.values())):
+            continue
+        if last is not None and status.flight_time <= last.flight_time:
+            offset += last.flight_time - status.flight_time + 1e-6 * (status.utime - last.utime)
+        reference = np.pad(status.reference, (0, Reference.size() - len(status.reference)))
+        sent = np.concatenate([channel.vector for channel in commands.values()])
+        anew = last is None or not 0 < status.flight_time - last.flight_time < _LONGEST_GAP
+        values = np.concatenate([screen(states.values(), sent, anew=anew), reference, sent, sent])
+        rows.append(np.concatenate([[status.flight_time + offset], values[recorder.kept]]))
+        last = status
     if last is None:
         raise InputError(
             f"{path}: holds no flight of {n} vehicles: no status came with all their messages"

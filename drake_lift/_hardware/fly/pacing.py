@@ -2,17 +2,22 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from drake_lift._hardware.transport.inbox import Inbox
 from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._hardware.transport.program import RESEND_AFTER
-from drake_lift._model.algebra import Array
 
-_STEADY_FOR = 0.1  # s
+_STEADY_FOR = 0.1  # s. It spans several frames of any motion capture, and delays a start little.
 _STEP, _TURN = 0.25, 0.97  # m, and the cosine of half of 28°. No noise is as large.
 _GRACE = 0.02  # s, for a good state to come after one of the same instant that was spoilt.
+
+
+def _has_jumped(old: Any, new: Any) -> bool:
+    is_turned = abs(np.dot(old.quaternion, new.quaternion)) < _TURN
+    return bool(is_turned or math.dist(old.position, new.position) > _STEP)
 
 
 class Steadiness:
@@ -20,7 +25,7 @@ class Steadiness:
 
     def __init__(self, network: LcmNetwork, inbox: Inbox) -> None:
         self._network, self._inbox = network, inbox
-        self._poses: dict[int, Array] = {}
+        self._latest: dict[int, Any] = {}
         self._looked = self._jumped = self._was_steady = -np.inf
 
     def is_steady(self) -> bool:
@@ -29,15 +34,10 @@ class Steadiness:
         if now > self._looked + _STEADY_FOR:
             self._jumped = self._was_steady = now
         for i, channel in enumerate(self._inbox.channels):
-            if channel.message is not None:
-                old, new = self._poses.get(i), channel.vector[:7]
-                if (
-                    old is None
-                    or math.dist(old[:3], new[:3]) > _STEP
-                    or abs(old[3:] @ new[3:]) < _TURN
-                ):
+            if (message := channel.message) is not None:
+                if i not in self._latest or _has_jumped(self._latest[i], message):
                     self._jumped = now
-                self._poses[i] = new
+                self._latest[i] = message
         self._looked, is_steady = now, now >= self._jumped + _STEADY_FOR
         self._was_steady = now if is_steady else self._was_steady
         return is_steady

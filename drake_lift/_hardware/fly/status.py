@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from drake_lift._diagram.supervision.records import records
 from drake_lift._diagram.supervision.verdict import Mode, Verdict, Word
 from drake_lift._hardware.fly.listener import Listener, OperatorRequest
 from drake_lift._hardware.transport.inbox import Inbox
@@ -16,12 +17,14 @@ from drake_lift._hardware.transport.network import (
 )
 from drake_lift._hardware.transport.program import Loop
 from drake_lift._laws.safety.bounds import most_thrust
-from drake_lift._laws.safety.vitals import Vitals
+from drake_lift._laws.safety.vitals import VehicleVitals, Vitals
+from drake_lift._model.team import Team
 from drake_lift._scenario.scenario import Scenario, yaml_with
 from drake_lift._scenario.trajectories import HoverSpec
 from drake_lift.lcmtypes import controller_status_t, scenario_t, supervisor_status_t
 
 STATUS_PERIOD, _VITALS_PERIOD, _SCENARIO_PERIOD = 0.02, 0.1, 2.0  # s
+_REASON_PERIOD = 1.0  # s. A reason to wait may hold a measurement, and so change at every step.
 
 
 def told(verdict: Verdict) -> str:
@@ -37,6 +40,7 @@ class StatusPublisher:
     def __init__(
         self,
         scenario: Scenario,
+        team: Team,
         network: LcmNetwork,
         inbox: Inbox,
         listener: Listener,
@@ -48,7 +52,7 @@ class StatusPublisher:
         still = HoverSpec(type="hover").model_dump(exclude_none=True)
         self._scenario.protocol = scenario_t.PROTOCOL
         self._scenario.yaml = yaml_with(scenario, ("trajectory",), still)
-        self._most = np.array([most_thrust(scenario.team, v) for v in scenario.team.vehicles])
+        self._most = np.array([most_thrust(team, vehicle) for vehicle in team.vehicles])
         self.vitals = supervisor_status_t()
         self.vitals.controller_id, self.vitals.count = listener.id, len(self._most)
         self.events: list[str] = []
@@ -79,10 +83,12 @@ class StatusPublisher:
         now = self._network.now() if is_waiting else flight_time
         if self._last is None or verdict.mode != self._last[0]:
             self._status_due = self._vitals_due = self._scenario_due = self._said = -np.inf
-        if (verdict.mode, verdict.reason) != self._last and now > self._said + is_waiting:
-            text = f"{verdict.mode.name.lower()}{': ' * bool(verdict.reason)}{told(verdict)}"
+        pause = _REASON_PERIOD if is_waiting else 0.0
+        if (verdict.mode, verdict.reason) != self._last and now > self._said + pause:
+            text = ": ".join(filter(None, (verdict.mode.name.lower(), told(verdict))))
             self._notify(text[0].upper() + text[1:])
-            self.events += [f"at t = {flight_time:.2f} s, {text}"] * (not is_waiting)
+            if not is_waiting:
+                self.events.append(f"at t = {flight_time:.2f} s, {text}")
             self._last, self._said = (verdict.mode, verdict.reason), now
         if now >= self._scenario_due:
             self._scenario.utime, self._scenario_due = _utime(), now + _SCENARIO_PERIOD
@@ -99,7 +105,7 @@ class StatusPublisher:
         status, is_landing = self._status, verdict.mode == Mode.LANDING
         status.utime, status.sequence = max(_utime(), status.utime + 1), status.sequence + 1
         status.mode = Mode.HOLDING if is_landing else verdict.mode
-        status.reason = "landing: " * is_landing + told(verdict)
+        status.reason = f"landing: {told(verdict)}" if is_landing else told(verdict)
         status.flight_time = loop.context.get_time()
         status.reference = loop.read("reference")[: len(status.reference)].tolist()
         for cause, count in self.dropped(loop).items():
@@ -112,8 +118,9 @@ class StatusPublisher:
         own.utime, own.flight_time = _utime(), loop.context.get_time()
         own.mode, own.reason = verdict.mode, told(verdict)
         own.payload_age, *own.age = loop.read("ages").tolist()
-        tensions, thrusts, *_ = loop.read("vitals")[Vitals.size() :].reshape(own.count, -1).T
-        own.tension, own.reserve = tensions.tolist(), (1 - thrusts / self._most).tolist()
+        vehicles = records(VehicleVitals, loop.read("vitals")[Vitals.size() :])
+        own.tension = vehicles["tension"].tolist()
+        own.reserve = (1 - vehicles["thrust"] / self._most).tolist()
         own.commanded = list(map(bool, loop.read("commanded")))
         own.state_utime = self._inbox.channels[0].utime or 0
         self._network.publish(SUPERVISOR_CHANNEL, own)

@@ -5,11 +5,9 @@ from typing import Any, ClassVar
 
 from pymavlink.dialects.v20 import common as mav
 
-from drake_lift._hardware.gateway.checklist import Grade, Item, Settings, graded
+from drake_lift._hardware.gateway.checklist import DRAGS, Grade, Item, Settings, graded
 from drake_lift._hardware.gateway.connection import Authority
 from drake_lift._hardware.gateway.mavlink import MavlinkConnection
-
-_DRAGS = "as a vehicle that flies home drags the others with it"
 
 
 class ArduPilotConnection(MavlinkConnection):
@@ -55,11 +53,11 @@ class ArduPilotConnection(MavlinkConnection):
         yield item._replace(grade=graded(item.grade == Grade.OK))  # It must not be left unread.
         yield own.one_of("ATC_ANGLE_BOOST", [0], "Set it to 0, or the thrust is boosted with tilt")
         yield own.timeout("GUID_TIMEOUT")
-        advice = f"Set it to 0 (off), {{}} (LAND) or 7 (BRAKE), {_DRAGS}"
+        advice = f"Set it to 0 (off), {{}} (LAND) or 7 (BRAKE), {DRAGS}"
         if not own.has_bits("FS_OPTIONS", 4):
             yield own.one_of("FS_THR_ENABLE", (0, 3, 7), advice.format(3))
         yield own.one_of("FS_GCS_ENABLE", (0, 5, 7), advice.format(5))
-        yield own.one_of("BATT_FS_LOW_ACT", (0, 1), f"Set it to 0 (warn) or 1 (LAND), {_DRAGS}")
+        yield own.one_of("BATT_FS_LOW_ACT", (0, 1), f"Set it to 0 (warn) or 1 (LAND), {DRAGS}")
         if not setup.by_rate:
             advice = "Set it to 0, or each attitude is smoothed by ATC_INPUT_TC, which adds a lag"
             yield own.one_of("ATC_RATE_FF_ENAB", [0], advice)

@@ -114,7 +114,7 @@ class Capture:
     def judged(self, rate: float) -> Iterator[Item]:
         """`rate` is the controller's."""
         if len(self._frames) < 2:
-            why = f" ({brief(self._trouble)})" * bool(self._trouble)
+            why = f" ({brief(self._trouble)})" if self._trouble else ""
             text = f"no frame has come from {self._mocap.type} at {self._mocap.hostname}{why}"
             yield Item(Grade.FAIL, text, "Check mocap.hostname, and that the server is streaming")
             return

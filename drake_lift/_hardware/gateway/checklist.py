@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+DRAGS = "as a vehicle that flies home drags the others with it"
 # Designed gains keep their margins through about this much error in a vehicle's attitude gain.
 _GAIN_ERROR = 0.2
 # An autopilot flies on its last setpoint for as long as its timeout, in seconds.

@@ -18,7 +18,7 @@ from drake_lift._model.team import Vehicle
 
 FRESH = 0.3  # s. An older pose is not used.
 FORWARD_RATE = 50.0  # Hz. PX4 asks for 30 to 50 poses a second.
-_TURNS = 4
+_TURNS = 4  # Frames between two of those, at the 200 Hz that motion capture often has.
 _MEMORY = 0.5  # s, over which the force that balances a vehicle is averaged.
 
 

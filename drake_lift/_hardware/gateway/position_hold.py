@@ -8,7 +8,7 @@ from drake_lift._hardware.gateway.connection import VehicleSetup
 from drake_lift._hardware.gateway.frames import Pose
 from drake_lift._model.algebra import E3, Array, into_ball
 
-_DESCENT = 0.3  # m/s
+_DESCENT = 0.3  # m/s. It meets the floor as from a drop of 5 mm.
 _STOPPING = 0.3  # s. It holds the place that it would reach in this time.
 _FURTHEST = 0.3  # m. A place that is further off is dragged along, so that the pull stays gentle.
 _STEEPEST = math.tan(math.radians(30))
@@ -47,7 +47,8 @@ class PositionHold:
         step, self._time = now - self._time, now
         if pose is None:
             self._place, lands = None, now > self._seen + _BLIND_PATIENCE
-            self._integral[2] -= lands * step * _FADING * self._setup.loaded_weight
+            if lands:
+                self._integral[2] -= step * _FADING * self._setup.loaded_weight
             force = self._integral[2] * E3
         else:
             self._seen, force = now, self._feedback(step, pose.position, velocity, lands)
@@ -61,7 +62,7 @@ class PositionHold:
     def _feedback(self, step: float, position: Array, velocity: Array, lands: bool) -> Array:
         if self._place is None:
             self._place = position + _STOPPING * velocity
-        sinking = -_DESCENT * lands * E3
+        sinking = -_DESCENT * E3 if lands else np.zeros(3)
         offset = self._place + step * sinking - position
         error = np.array(
             [*into_ball(offset[:2], _FURTHEST), np.clip(offset[2], -_FURTHEST, _FURTHEST)]

@@ -102,7 +102,7 @@ def _attitudes(peer: AutopilotConnection) -> Iterator[Item]:
 
 def _capacity(peer: AutopilotConnection, peers: Sequence[AutopilotConnection]) -> Iterator[Item]:
     setup, way = peer.setup, peer.setup.autopilot.reached_by
-    poses = FORWARD_RATE * setup.gets_poses
+    poses = FORWARD_RATE if setup.gets_poses else 0.0
     if way.kind == "serial":
         needed = 10 * (setup.rate * _SETPOINT_BYTES + poses * _POSE_BYTES)
         text = f"the link needs {needed:.0f} of its {way.number} baud"

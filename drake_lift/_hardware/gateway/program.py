@@ -9,6 +9,8 @@ from typing import Any
 
 from pydrake.lcm import DrakeLcm
 
+from drake_lift._diagram.rig.sections import LcmOptions
+from drake_lift._diagram.supervision.records import records
 from drake_lift._hardware.gateway.arbiter import Arbiter, Intent, Phase
 from drake_lift._hardware.gateway.checklist import lines_of
 from drake_lift._hardware.gateway.connection import Authority, AutopilotConnection
@@ -20,7 +22,7 @@ from drake_lift._hardware.gateway.equipment import (
 )
 from drake_lift._hardware.gateway.preflight import StateSource, has_passed, preflight
 from drake_lift._hardware.transport.channel import Channel
-from drake_lift._hardware.transport.decoding import decoded
+from drake_lift._hardware.transport.messages import decoded
 from drake_lift._hardware.transport.network import (
     SUPERVISOR_CHANNEL,
     LcmNetwork,
@@ -52,22 +54,16 @@ class _Port:
     def _on_command(self, data: bytes) -> None:
         channel, now = self._channel, self._network.now()
         if channel.admit(data, now):
-            v = channel.vector
-            self.arbiter.obey(
-                Command(channel.message.thrust, v[1:4], v[4:8], v[8:]),
-                channel.message.valid_for,
-                now,
-            )
+            (fields,) = records(Command, channel.vector).tolist()
+            self.arbiter.obey(Command(*fields), channel.message.valid_for, now)
 
     def report(self, now: float) -> None:
         report, peer, last = vehicle_report_t(), self.arbiter.peer, self._channel.message
         report.mode, report.reason = self.arbiter.state(now)
         if now >= self._due or report.mode != self._told:
             self._told, self._due = report.mode, now + _REPORT_PERIOD - _TICK / 2
-            report.utime, report.command_sequence = (
-                time.time_ns() // 1000,
-                last.sequence if last else 0,
-            )
+            report.utime = time.time_ns() // 1000
+            report.command_sequence = last.sequence if last else 0
             report.armed, report.battery = peer.is_armed, peer.battery
             self._network.publish(self._reports, report)
 
@@ -98,7 +94,7 @@ class _ControllerMonitor:
 class _Gateway:
     def __init__(
         self,
-        scenario: Scenario,
+        options: LcmOptions,
         peers: Sequence[AutopilotConnection],
         source: StateSource | None,
         controller: _ControllerMonitor,
@@ -106,8 +102,8 @@ class _Gateway:
         notify: Callable[[str], None],
     ) -> None:
         self._peers, self._source, self._controller = peers, source, controller
-        self._network, self._notify, self._latency = network, notify, scenario.lcm.latency
-        on_fault = Authority.LAND if scenario.lcm.on_fault == "land" else Authority.HOLD
+        self._network, self._notify, self._latency = network, notify, options.latency
+        on_fault = Authority.LAND if options.on_fault == "land" else Authority.HOLD
         self._arbiters = [Arbiter(peer, on_fault, notify) for peer in peers]
         channels = command_channels(len(peers)), report_channels(len(peers))
         self._ports = [_Port(*own, network) for own in zip(self._arbiters, *channels, strict=True)]
@@ -137,7 +133,7 @@ class _Gateway:
             found = yield from preflight(self._peers, self._source, self._latency, self._network)
             self._notify(lines_of(found))
             self.has_failed = not has_passed(found)
-            self._objection = "the gateway's preflight has failed" * self.has_failed
+            self._objection = "the gateway's preflight has failed" if self.has_failed else ""
         # A vehicle that is in the air may need its poses.
         while self.has_failed and any(peer.is_armed and peer.needs_gateway for peer in self._peers):
             yield
@@ -153,8 +149,8 @@ class _Gateway:
             if self._network.now() > due:
                 due = self._network.now() + _REMINDER
                 for peer in silent:
-                    place, why = peer.setup.autopilot.connection, peer.trouble
-                    self._notify(f"Waiting for {peer.setup.name} at {place}{': ' * bool(why)}{why}")
+                    text = f"Waiting for {peer.setup.name} at {peer.setup.autopilot.connection}"
+                    self._notify(f"{text}: {peer.trouble}" if peer.trouble else text)
             yield
 
     def _tell_of_silence(self) -> None:
@@ -169,9 +165,11 @@ class _Gateway:
         self._objection, began = "the gateway is stopping", self._network.now()
         lands = any(peer.needs_gateway for peer in self._peers)
         height = max((peer.pose.position[2] for peer in self._peers if peer.pose), default=1.0)
-        patience = _FOR_AN_ANSWER + lands * (_FOR_A_LANDING + max(height, 0) / _SLOWEST_DESCENT)
-        for arbiter in self._arbiters if lands else ():
-            arbiter.land(began)
+        patience = _FOR_AN_ANSWER
+        if lands:
+            patience += _FOR_A_LANDING + max(height, 0) / _SLOWEST_DESCENT
+            for arbiter in self._arbiters:
+                arbiter.land(began)
         yield
         while self._network.now() < began + patience and any(
             c.phase == Phase.HANDED_OVER and (lands or c.peer.authority == Authority.OURS)
@@ -217,7 +215,7 @@ def run_gateway(
         peers = [open_connection(setup, network, stack) for setup in setups]
         if source := open_source(scenario, peers, network, rehearse=rehearse):
             stack.callback(source.close)
-        gateway = _Gateway(scenario, peers, source, controller, network, harmless(notify))
+        gateway = _Gateway(scenario.lcm, peers, source, controller, network, harmless(notify))
         interrupts = stack.enter_context(real_time())
         for allowed, work in enumerate(
             (gateway.serve(with_preflight=preflight), gateway.retreat())

@@ -6,11 +6,9 @@ from typing import Any, ClassVar
 
 from pymavlink.dialects.v20 import common as mav
 
-from drake_lift._hardware.gateway.checklist import Grade, Item, Settings, graded
+from drake_lift._hardware.gateway.checklist import DRAGS, Grade, Item, Settings, graded
 from drake_lift._hardware.gateway.connection import Authority
 from drake_lift._hardware.gateway.mavlink import MavlinkConnection
-
-_DRAGS = "as a vehicle that flies home drags the others with it"
 
 
 def _mode(main: int, sub: int = 0) -> int:
@@ -61,11 +59,11 @@ class Px4Connection(MavlinkConnection):
         )
         if not own.has_bits("COM_RCL_EXCEPT", 6):
             advice = (
-                f"Set it to 1 (Hold) or 3 (Land), or set bits 1 and 2 of COM_RCL_EXCEPT, {_DRAGS}"
+                f"Set it to 1 (Hold) or 3 (Land), or set bits 1 and 2 of COM_RCL_EXCEPT, {DRAGS}"
             )
             yield own.one_of("NAV_RCL_ACT", (1, 3), advice)
-        yield own.one_of("NAV_DLL_ACT", (0, 1, 3), f"Set it to 0 (off), 1 or 3, {_DRAGS}")
-        yield own.one_of("COM_LOW_BAT_ACT", (0, 2), f"Set it to 0 (warn) or 2 (Land), {_DRAGS}")
+        yield own.one_of("NAV_DLL_ACT", (0, 1, 3), f"Set it to 0 (off), 1 or 3, {DRAGS}")
+        yield own.one_of("COM_LOW_BAT_ACT", (0, 2), f"Set it to 0 (warn) or 2 (Land), {DRAGS}")
         if not setup.by_rate:
             yield from own.gains(("MC_ROLL_P", "MC_PITCH_P"), setup.autopilot.attitude_gain)
             if setup.autopilot.feedforward:

@@ -5,10 +5,12 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+
 from drake_lift._hardware.gateway.connection import AutopilotConnection
 from drake_lift._hardware.gateway.frames import Pose
 from drake_lift._hardware.transport.channel import Channel
-from drake_lift._hardware.transport.messages import message_of
+from drake_lift._hardware.transport.messages import state_message
 from drake_lift._hardware.transport.network import LcmNetwork, state_channels
 from drake_lift._model.algebra import Array
 from drake_lift.lcmtypes import body_state_t
@@ -32,19 +34,16 @@ class States:
 
     def _on_state(self, body: int, channel: Channel, data: bytes) -> None:
         if channel.admit(data, self._network.now()):
-            self._see(body, channel.vector[:3], channel.vector[3:7])
+            self._see(
+                body, np.array(channel.message.position), np.array(channel.message.quaternion)
+            )
 
     def publish(self, body: int, position: Array, quaternion: Array, *velocities: Array) -> None:
         """`velocities` are none, or the linear and the angular one."""
-        values = [x for part in (position, quaternion, *velocities) for x in part.tolist()]
+        state = np.concatenate([position, quaternion, *(velocities or np.zeros((2, 3)))])
         self._sequences[body] += 1
-        message = message_of(
-            body_state_t,
-            values if velocities else values + [0.0] * 6,
-            utime=round(1e6 * (self._epoch + self._network.now())),
-            sequence=self._sequences[body],
-            **dict.fromkeys(("has_velocity", "has_angular_velocity"), bool(velocities)),
-        )
+        now, sequence = self._epoch + self._network.now(), self._sequences[body]
+        message = state_message(state, now, sequence, has_velocities=bool(velocities))
         self._network.publish(self._channels[body], message)
         self._see(body, position, quaternion)
 

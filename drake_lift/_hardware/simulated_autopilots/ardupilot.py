@@ -18,12 +18,13 @@ from drake_lift._model.signals import Command
 
 _GUIDED, _LOITER, _LAND, _BRAKE = 4, 5, 9, 17
 _ARMING, _SPOOLING = 2.0, 0.5  # s: until the motors answer; and from idle, once there is thrust.
-_EXTERNAL = 6
+_EXTERNAL = 6  # ExternalNav, as a source of its estimator.
 
 
 class ArduPilot(MavlinkCopter):
     FIRMWARE, EARTH_RADIUS, DISARMS_AFTER = mav.MAV_AUTOPILOT_ARDUPILOTMEGA, 6_378_100.0, 2.0
     HOLD, PILOTS = _BRAKE, _LOITER
+    CURVE, HOVER, GAIN = "MOT_THST_EXPO", "MOT_THST_HOVER", "ATC_ANG_RLL_P"
     MODES: ClassVar = {
         _GUIDED: ("GUIDED", Task.FOLLOW),
         _LOITER: ("LOITER", Task.HOLD),
@@ -64,18 +65,8 @@ class ArduPilot(MavlinkCopter):
             "ATC_RATE_FF_ENAB": 0,
             **dict.fromkeys(("ATC_ANG_RLL_P", "ATC_ANG_PIT_P"), own.attitude_gain),
             "FS_THR_ENABLE": 3,
-            "MOT_THST_EXPO": 0.0 if own.thrust_curve else self._curve,
-            "MOT_THST_HOVER": self._hover_command(),
             **({"VISO_TYPE": 1, **sources} if self.airframe.needs_poses else {}),
         }
-
-    @property
-    def _stated_curve(self) -> float:
-        return self.parameters["MOT_THST_EXPO"]
-
-    @property
-    def _hover(self) -> float:
-        return self.parameters["MOT_THST_HOVER"]
 
     def _fuses(self) -> tuple[bool, bool]:
         own = self.parameters
@@ -115,19 +106,18 @@ class ArduPilot(MavlinkCopter):
         if self.task == Task.FOLLOW and silence > max(self.parameters["GUID_TIMEOUT"], 0.1):
             self._begin(Task.LEVEL)
             self._tell("has no setpoints, and holds its height but not its place")
-        if self._pilot.attitude_gain != (gain := self.parameters["ATC_ANG_RLL_P"]) and gain > 0:
-            self._pilot = self._pilot.replace(attitude_gain=gain)
         super().talk()
 
     def _followed(self, period: float) -> Command:
         own, parameters = self._setpoint, self.parameters
         thrust = own.thrust
         if not int(parameters["GUID_OPTIONS"]) & 8:
-            thrust = self._climbing(period, thrust) * (self.is_flying or thrust > 0.5)
+            thrust = self._climbing(period, thrust)
+            thrust = thrust if self.is_flying or own.thrust > 0.5 else 0.0
         if parameters["ATC_ANGLE_BOOST"]:
             thrust /= max(self.attitude[2, 2], 0.5)
         is_asked = thrust > 0 and self._network.now() > self._armed_at + _ARMING
-        self._spooled = min(self._spooled + period / _SPOOLING, 1.0) * is_asked
+        self._spooled = min(self._spooled + period / _SPOOLING, 1.0) if is_asked else 0.0
         thrust *= 1.0 if self.is_flying else self._spooled
         if own.attitude is None:
             assert own.rates is not None

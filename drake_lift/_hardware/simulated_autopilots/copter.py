@@ -5,6 +5,7 @@ import enum
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -45,6 +46,11 @@ def _yawed(angle: float) -> Array:
 class Copter(Firmware):
     """`bearing` is that of the simulation's x axis. Its compass is off by `compass_error`."""
 
+    # The names of the parameters that make its thrust linear, and that hold its hovering thrust.
+    CURVE: ClassVar[str]
+    HOVER: ClassVar[str]
+    parameters: dict[str, float]
+
     def __init__(
         self, airframe: Airframe, body: BodyState, network: LcmNetwork, tell: Callable[[str], None]
     ) -> None:
@@ -59,16 +65,6 @@ class Copter(Firmware):
         self._place: Array | None = None
         self._integral, self._facing = np.zeros(3), 0.0
         self._armed_at = self._carried_at = self._landed_at = self._posed_at = -math.inf
-
-    @property
-    @abc.abstractmethod
-    def _stated_curve(self) -> float:
-        """The parameter by which it makes its thrust linear."""
-
-    @property
-    @abc.abstractmethod
-    def _hover(self) -> float:
-        """The parameter."""
 
     @abc.abstractmethod
     def _followed(self, period: float) -> Command: ...
@@ -117,7 +113,7 @@ class Copter(Firmware):
             self._tell(f"is {'armed' if on else 'disarmed'}{why}")
 
     def _thrust(self, command: float) -> float:
-        k, command = self._stated_curve, min(max(command, 0.0), 1.0)
+        k, command = self.parameters[self.CURVE], min(max(command, 0.0), 1.0)
         half = (1 - k) / (2 * k) if k else 0.0
         return self._motors(math.sqrt(half**2 + command / k) - half if k else command, self._curve)
 
@@ -158,7 +154,8 @@ class Copter(Firmware):
     def _climbing(self, period: float, share: float) -> float:
         """The thrust that makes it climb, where a `share` of one half holds its height."""
         wanted = np.array([*self.velocity[:2], _CLIMBING * (1 - 2 * share)])
-        return self._hover * (1 - self._acceleration(period, wanted)[2] / self.airframe.gravity)
+        *_, down = self._acceleration(period, wanted)
+        return float(self.parameters[self.HOVER] * (1 - down / self.airframe.gravity))
 
     def _by_itself(self, period: float) -> Command:
         if self._place is None:
@@ -177,4 +174,4 @@ class Copter(Firmware):
         y = np.cross(z, [math.cos(self._facing), math.sin(self._facing), 0.0])
         y /= np.linalg.norm(y)
         attitude = np.column_stack([np.cross(y, z), y, z])
-        return self._turned_to(self._hover * size / self.airframe.gravity, attitude)
+        return self._turned_to(self.parameters[self.HOVER] * size / self.airframe.gravity, attitude)

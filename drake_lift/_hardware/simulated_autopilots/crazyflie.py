@@ -18,7 +18,7 @@ _TUMBLED, _TUMBLED_FOR = 0.5, 1.0  # The cosine of 60°, and seconds.
 _LEAST, _MOST, _FULL = 1000, 60000, 65535  # Of its thrust command.
 _BRUSHLESS = 0.76  # N. One with more thrust must be armed.
 _MANUAL, _STOP, _EXTERNAL_POSE, _ARM = 11, 0, 8, 1
-_VOLTS, _NEAR = 3.9, 0.5
+_VOLTS, _NEAR = 3.9, 0.5  # Of one cell, half full; and metres, for a pose to be believed.
 
 
 class Crazyflie(Firmware):
@@ -69,7 +69,7 @@ class Crazyflie(Firmware):
             if (port, channel) == (crtp.COMMANDER, 0):
                 roll, pitch, yaw_rate, thrust = struct.unpack("<fffH", rest)
                 self._is_unlocked = self._is_unlocked or thrust == 0
-                self._set(roll, pitch, -yaw_rate, thrust * self._is_unlocked, False)
+                self._set(roll, pitch, -yaw_rate, thrust if self._is_unlocked else 0, False)
             elif (port, channel, *rest[:1]) == (crtp.GENERIC, 0, _MANUAL):
                 self._set(*struct.unpack("<fffH?", rest[1:]))
             elif (port, channel, *rest[:1]) == (crtp.GENERIC, 0, _STOP):
@@ -84,7 +84,7 @@ class Crazyflie(Firmware):
     def _set(self, roll: float, pitch: float, yaw_rate: float, thrust: int, by_rate: bool) -> None:
         if math.isfinite(roll + pitch + yaw_rate):
             self._setpoint, self._by_rate = np.radians([roll, -pitch, yaw_rate]), by_rate
-            self._thrust = min(thrust, _MOST) * (thrust >= _LEAST)
+            self._thrust = min(thrust, _MOST) if thrust >= _LEAST else 0
             self._setpoint_at = self._network.now()
 
     def _fuse(self, pose: tuple[float, ...]) -> None:

@@ -63,7 +63,7 @@ class Socket:
         self._on_data = on_data
         self.peer: Any = None if listens else (_LOOPBACK, port)
         try:
-            self._socket.bind((_LOOPBACK, port * listens))
+            self._socket.bind((_LOOPBACK, port if listens else 0))
         except OSError as error:
             self._socket.close()
             raise InputError(f"UDP port {port} cannot be opened: {error.strerror}") from None

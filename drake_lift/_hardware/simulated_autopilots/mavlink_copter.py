@@ -15,7 +15,7 @@ from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import BodyState
 
-_VOLTS = 16.2
+_VOLTS = 16.2  # Four cells, nearly full.
 _NEVER_FLOWN = 10.0  # s, after which it disarms.
 
 
@@ -25,6 +25,7 @@ class MavlinkCopter(Copter):
     FIRMWARE: ClassVar[int]
     EARTH_RADIUS: ClassVar[float]
     MODES: ClassVar[Mapping[int, tuple[str, Task]]]  # By custom_mode.
+    GAIN: ClassVar[str]  # The name of its attitude gain.
     HOLD: ClassVar[int]
     PILOTS: ClassVar[int]
     FIXED_STREAMS: ClassVar[tuple[int, ...]] = ()
@@ -38,7 +39,14 @@ class MavlinkCopter(Copter):
         self._socket = Socket(way.number, network, self._on_data, listens=way.kind == "udpout")
         self._out, self._in = mav.MAVLink(self._socket, airframe.number, 1), mav.MAVLink(None)
         self._in.robust_parsing = True
-        self.parameters = self._defaults() | ({} if airframe.factory else self._set_up())
+        self.parameters = self._defaults()
+        if not airframe.factory:
+            curve = 0.0 if airframe.autopilot.thrust_curve else self._curve
+            self.parameters |= {
+                self.CURVE: curve,
+                self.HOVER: self._hover_command(),
+                **self._set_up(),
+            }
         self.mode, self._booted = self.HOLD if airframe.is_flying else self.PILOTS, network.now()
         self._origin: tuple[int, int, int] | None = None
         self._start = np.zeros(3)  # Of its local frame.
@@ -50,7 +58,7 @@ class MavlinkCopter(Copter):
 
     @abc.abstractmethod
     def _set_up(self) -> dict[str, float]:
-        """The changes that the manual asks for."""
+        """The other changes that the manual asks for."""
 
     @abc.abstractmethod
     def _mode_asked(self, first: float, second: float) -> int: ...
@@ -112,6 +120,8 @@ class MavlinkCopter(Copter):
         return ""
 
     def talk(self) -> None:
+        if self._pilot.attitude_gain != (gain := self.parameters[self.GAIN]) and gain > 0:
+            self._pilot = self._pilot.replace(attitude_gain=gain)
         now = self._network.now()
         patience = _NEVER_FLOWN if self._landed_at == self._armed_at else self.DISARMS_AFTER
         if self.is_armed and not self.is_flying and now > self._landed_at + patience:
@@ -132,7 +142,8 @@ class MavlinkCopter(Copter):
     def _send(self, number: int) -> bool:
         out, stamp = self._out, round(1000 * (self._network.now() - self._booted))
         if number == mav.MAVLINK_MSG_ID_HEARTBEAT:
-            flags = mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | 128 * self.is_armed
+            armed = mav.MAV_MODE_FLAG_SAFETY_ARMED if self.is_armed else 0
+            flags = mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | armed
             status = mav.MAV_STATE_ACTIVE if self.is_armed else mav.MAV_STATE_STANDBY
             out.heartbeat_send(mav.MAV_TYPE_QUADROTOR, self.FIRMWARE, flags, self.mode, status)
         elif number == mav.MAVLINK_MSG_ID_SYS_STATUS:
@@ -140,8 +151,8 @@ class MavlinkCopter(Copter):
         elif number == mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE:
             out.extended_sys_state_send(0, 1 + self.is_flying)
         elif number == mav.MAVLINK_MSG_ID_ATTITUDE_QUATERNION:
-            x, y, z, w = Rotation.from_matrix(self.attitude).as_quat()
-            out.attitude_quaternion_send(stamp, w, x, y, z, *self.rates)
+            quaternion = Rotation.from_matrix(self.attitude).as_quat(scalar_first=True)
+            out.attitude_quaternion_send(stamp, *quaternion, *self.rates)
         elif number == mav.MAVLINK_MSG_ID_ATTITUDE:
             angles = Rotation.from_matrix(self.attitude).as_euler("xyz")
             out.attitude_send(stamp, *angles, *self.rates)
@@ -163,12 +174,8 @@ class MavlinkCopter(Copter):
                 handler(message)
 
     def _on_COMMAND_LONG(self, message: Any) -> None:
-        command, first, why, is_known = (
-            message.command,
-            message.param1,
-            "",
-            math.isfinite(message.param1),
-        )
+        command, first, why = message.command, message.param1, ""
+        is_known = math.isfinite(first)
         if not is_known:
             pass
         elif command == mav.MAV_CMD_DO_SET_MODE:
@@ -229,8 +236,7 @@ class MavlinkCopter(Copter):
 
 def attitude_in(message: Any) -> Array:
     """Of a SET_ATTITUDE_TARGET."""
-    w, x, y, z = message.q
-    return Rotation.from_quat([x, y, z, w]).as_matrix()
+    return Rotation.from_quat(message.q, scalar_first=True).as_matrix()
 
 
 def rates_in(message: Any) -> Array:

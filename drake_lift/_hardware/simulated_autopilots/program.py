@@ -10,17 +10,18 @@ from typing import Any
 
 from pydrake.geometry import Meshcat
 from pydrake.lcm import DrakeLcm
+from pydrake.systems.framework import OutputPort
 from pydrake.systems.primitives import PassThrough
 
-from drake_lift._diagram.boxes.reference_source import ReferenceSource
+from drake_lift._diagram.rig.laboratory import Gnss
+from drake_lift._diagram.rig.parts import Parts, Rig
+from drake_lift._diagram.supervision.records import records
 from drake_lift._diagram.wiring.builder import Wiring
-from drake_lift._diagram.wiring.ports import outputs
-from drake_lift._diagram.wiring.simulated_team import wire_simulated_team
 from drake_lift._hardware.gateway.equipment import require_packages
 from drake_lift._hardware.gateway.loopback import rehearsed_mocap, rehearsed_vehicles
 from drake_lift._hardware.simulated_autopilots.firmware import Airframe, Firmware
 from drake_lift._hardware.simulated_autopilots.motive import Motive
-from drake_lift._hardware.simulated_vehicles import StateSender
+from drake_lift._hardware.simulated_vehicles import StateSender, add_team
 from drake_lift._hardware.transport.log_writer import LogWriter
 from drake_lift._hardware.transport.network import LcmNetwork, command_channels, network_of
 from drake_lift._hardware.transport.program import Loop, harmless, real_time
@@ -32,25 +33,19 @@ from drake_lift._studies.log.recorder import DIVERGED, INTERRUPTED
 
 _ANSWERING = 0.6  # Of a period. A setpoint that has come by then acts in this step.
 _AT_REST, _LEFT_ALONE = 3.0, 5.0  # s, after which the rehearsal ends.
-_BEHIND = 0.1  # s
+_BEHIND = 0.1  # s. A longer lag is worth a note, as it nears the timeouts of the other programs.
 _COMPASS_ERROR = math.radians(25)  # As indoors.
-_SOMEWHERE = 47.0, 8.0, 400.0
+_SOMEWHERE = 47.0, 8.0, 400.0  # A latitude, a longitude and a height. Any will do.
 
 
-def _loop_for(scenario: Scenario, meshcat: Meshcat | None) -> Loop:
+def _wired(parts: Parts) -> tuple[Wiring, dict[str, OutputPort]]:
     """The stand-ins close the attitude loops, so the team is given body rates."""
-    rig, world, course = take_apart(scenario)
-    rig, wiring = replace(rig, by_rate=True), Wiring("vehicles")
-    given = PassThrough(rig.team.count * Command.size())
-    commands = wiring.add("stand_ins", given, u="commands").get_output_port()
-    team = wire_simulated_team(rig, world, scenario.initial_state)
-    ports = outputs(wiring.add("team", team, commands=commands))
-    reference = wiring.add("trajectory", ReferenceSource(course.motion, period=rig.period))
-    ports |= {"reference": reference.get_output_port(), "commands": commands}
-    return Loop(wiring, ports, scenario, meshcat, lockstep=False)
+    rig, wiring = replace(parts.rig, by_rate=True), Wiring("vehicles")
+    given = wiring.add("stand_ins", PassThrough(rig.team.count * Command.size()), u="commands")
+    return wiring, add_team(wiring, parts._replace(rig=rig), given.get_output_port())
 
 
-def _firmware_for(scenario: Scenario, airframe: Airframe, *arguments: Any) -> Firmware:
+def _firmware_for(gnss: Gnss | None, airframe: Airframe, *arguments: Any) -> Firmware:
     if airframe.autopilot.type == "crazyflie":
         from drake_lift._hardware.simulated_autopilots.crazyflie import Crazyflie
 
@@ -59,7 +54,7 @@ def _firmware_for(scenario: Scenario, airframe: Airframe, *arguments: Any) -> Fi
     from drake_lift._hardware.simulated_autopilots.px4 import Px4
 
     copter = (Px4 if airframe.autopilot.type == "px4" else ArduPilot)(airframe, *arguments)
-    if gnss := scenario.gnss:
+    if gnss:
         copter.orient(math.radians(gnss.bearing_deg), 0.0)
         copter.stand_at(*(_SOMEWHERE if gnss.origin is None else gnss.origin))
     else:
@@ -71,45 +66,46 @@ class _Laboratory:
     def __init__(
         self,
         scenario: Scenario,
+        rig: Rig,
+        loop: Loop,
         network: LcmNetwork,
-        meshcat: Meshcat | None,
         factory: bool,
         tell: Callable[[str], None],
         stack: contextlib.ExitStack,
     ) -> None:
-        self.loop, self._count = _loop_for(scenario, meshcat), len(scenario.vehicles)
+        self._loop, team = loop, rig.team
         self.stand_ins: list[Firmware] = []
-        bodies, mocap = self._bodies("measured_state"), scenario.mocap
+        bodies, mocap, gnss = self._bodies(), scenario.mocap, scenario.gnss
         for i, vehicle in enumerate(rehearsed_vehicles(scenario.vehicles)):
             airframe = Airframe(
                 number=i + 1,
                 vehicle=vehicle,
-                load=scenario.payload.mass / self._count,
-                gravity=scenario.gravity,
+                load=team.payload.mass / team.count,
+                gravity=team.gravity,
                 is_flying=not scenario.takeoff,
                 needs_poses=bool(mocap and mocap.forward),
                 factory=factory,
             )
-            self.stand_ins.append(_firmware_for(scenario, airframe, bodies[i + 1], network, tell))
+            self.stand_ins.append(_firmware_for(gnss, airframe, bodies[i + 1], network, tell))
             stack.callback(self.stand_ins[-1].close)
         self._motive, self._sender = None, None
         if mocap:
-            first = 0 if scenario.sensing.sees_payload else 1
-            self._motive = Motive(rehearsed_mocap(mocap), self._count, first, network)
+            first = 0 if rig.sensing.sees_payload else 1
+            self._motive = Motive(rehearsed_mocap(mocap), team.count, first, network)
             stack.callback(self._motive.close)
-        elif not scenario.gnss:
-            self._sender = StateSender(scenario, network)
+        elif not gnss:
+            self._sender = StateSender(rig, network)
 
-    def _bodies(self, port: str) -> list[BodyState]:
-        rows = self.loop.read(port).reshape(self._count + 1, -1).copy()
-        return [BodyState(row[:3], row[3:7], row[7:10], row[10:]) for row in rows]
+    def _bodies(self) -> list[BodyState]:
+        state = self._loop.read("measured_state").copy()
+        return [BodyState(*fields) for fields in records(BodyState, state).tolist()]
 
     def speak(self, now: float) -> None:
-        bodies = self._bodies("measured_state")
+        bodies = self._bodies()
         if self._motive:
             self._motive.send(bodies)
         if self._sender:
-            self._sender.send(self.loop.read("measured_state"), now)
+            self._sender.send(self._loop.read("measured_state"), now)
         for stand_in, body in zip(self.stand_ins, bodies[1:], strict=True):
             stand_in.body = body
             stand_in.talk()
@@ -117,7 +113,7 @@ class _Laboratory:
     def act(self, period: float) -> None:
         commands = (stand_in.command(period) for stand_in in self.stand_ins)
         rows = [[c.thrust, *c.moment, *c.quaternion, *c.angular_velocity] for c in commands]
-        self.loop.feed("commands", rows)
+        self._loop.feed("commands", rows)
 
 
 def play_autopilots(
@@ -137,29 +133,28 @@ def play_autopilots(
     pilot takes it. The team is still until the first command. The flight ends once all have stood
     for three seconds, or have been left alone for five and the scenario is over.
     """
+    rig, _, course = parts = take_apart(scenario)
     require_packages(scenario, to_rehearse=True)
-    period, network, pilots = (
-        scenario.control.required_period(),
-        network_of(lcm),
-        dict(take_over or {}),
-    )
-    if strangers := sorted(set(pilots) - set(range(1, len(scenario.vehicles) + 1))):
+    period, network, pilots = rig.control.required_period(), network_of(lcm), dict(take_over or {})
+    if strangers := sorted(set(pilots) - set(range(1, rig.team.count + 1))):
         raise InputError(f"take_over: there is no vehicle {strangers[0]}")
     notify, step, status = harmless(notify), 0, None
     events: list[str] = []
 
     def tell(text: str) -> None:
-        events.extend([f"at t = {step * period:.2f} s, {text}"] * bool(step))
+        if step:
+            events.append(f"at t = {step * period:.2f} s, {text}")
         notify(text[0].upper() + text[1:])
 
     with contextlib.ExitStack() as stack:
-        lab = _Laboratory(scenario, network, meshcat, factory_settings, tell, stack)
-        writer, team = LogWriter(scenario, lab.loop, folder, notify), lab.stand_ins
+        loop = Loop(*_wired(parts), scenario, meshcat, lockstep=False)
+        lab = _Laboratory(scenario, rig, loop, network, factory_settings, tell, stack)
+        writer, team = LogWriter(scenario, loop, folder, notify), lab.stand_ins
         commanded: deque[float] = deque(maxlen=1)
         network.subscribe(command_channels(1)[0], lambda data: commanded.append(network.now()))
         notify("Playing the autopilots. Waiting for the gateway")
         interrupts = stack.enter_context(real_time())
-        stack.enter_context(lab.loop.hurried())
+        stack.enter_context(loop.hurried())
         due, flown_at, behind = network.now(), math.inf, 0.0
         while status is None:
             due = (due if step else network.now()) + period
@@ -179,11 +174,11 @@ def play_autopilots(
                 if not writer.record(step):
                     status = DIVERGED, "a value is no longer finite"
                 flown_at = now if any(own.is_flying for own in team) else flown_at
-                is_over = step * period > scenario.duration and now > followed_at + _LEFT_ALONE
+                is_over = step * period > course.duration and now > followed_at + _LEFT_ALONE
                 if is_over or now > flown_at + _AT_REST:
                     break
                 step += 1
-                lab.loop.advance(step * period)
+                loop.advance(step * period)
             network.wait(due - network.now())
     if status is not None:
         writer.recorder.stop(status[0], step * period, status[1])

@@ -23,6 +23,7 @@ class Px4(MavlinkCopter):
     FIRMWARE, EARTH_RADIUS, DISARMS_AFTER = mav.MAV_AUTOPILOT_PX4, 6_371_000.0, 2.0
     HOLD, PILOTS = _HOLD, _POSITION
     FIXED_STREAMS = (mav.MAVLINK_MSG_ID_HEARTBEAT,)
+    CURVE, HOVER, GAIN = "THR_MDL_FAC", "MPC_THR_HOVER", "MC_ROLL_P"
     MODES: ClassVar = {
         _POSITION: ("Position", Task.HOLD),
         _OFFBOARD: ("Offboard", Task.FOLLOW),
@@ -53,18 +54,8 @@ class Px4(MavlinkCopter):
             "COM_OBL_RC_ACT": 5,
             "NAV_RCL_ACT": 1,
             **dict.fromkeys(("MC_ROLL_P", "MC_PITCH_P"), own.attitude_gain),
-            "THR_MDL_FAC": 0.0 if own.thrust_curve else self._curve,
-            "MPC_THR_HOVER": self._hover_command(),
             **({"EKF2_EV_CTRL": 11, "EKF2_HGT_REF": 3} if self.airframe.needs_poses else {}),
         }
-
-    @property
-    def _stated_curve(self) -> float:
-        return self.parameters["THR_MDL_FAC"]
-
-    @property
-    def _hover(self) -> float:
-        return self.parameters["MPC_THR_HOVER"]
 
     def _packed(self, value: float) -> float:
         return struct.unpack("<f", struct.pack("<i", value))[0] if isinstance(value, int) else value
@@ -100,8 +91,6 @@ class Px4(MavlinkCopter):
         if self.mode == _OFFBOARD and silence > self.parameters["COM_OF_LOSS_T"]:
             action = _FAIL_SAFES.get(int(self.parameters["COM_OBL_RC_ACT"]), _LAND)
             self._enter(action, " by its fail-safe, as its setpoints have stopped")
-        if self._pilot.attitude_gain != (gain := self.parameters["MC_ROLL_P"]) and gain > 0:
-            self._pilot = self._pilot.replace(attitude_gain=gain)
         super().talk()
 
     def _followed(self, period: float) -> Command:

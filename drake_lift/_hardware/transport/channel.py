@@ -6,14 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from drake_lift._hardware.transport.decoding import decoded, why_not_decoded
-from drake_lift._hardware.transport.messages import FIELDS, vector_of
+from drake_lift._hardware.transport.messages import (
+    decoded,
+    vector_of,
+    why_not_decoded,
+    without_unmeasured,
+)
 from drake_lift.lcmtypes import body_state_t
 
 DROP_CAUSES = ("malformed", "non_finite", "duplicate", "out_of_order", "implausible")
 
-_LARGEST = 1e7
-_FASTEST = 200.0  # m/s and rad/s.
+_LARGEST = 1e7  # In any unit. In metres, it is more than the Earth's radius.
+_FASTEST = 200.0  # m/s and rad/s. No multirotor comes near either.
+_UNIT = 0.01  # A quaternion that is printed with three decimals is well within this of length 1.
 # A sender has restarted if this many refused messages agree, within this long a silence.
 _RESTART_RUN, _RESTART_SILENCE = 3, 0.1
 _COMPLAINTS = {
@@ -53,19 +58,18 @@ class Channel:
     def admit(self, data: bytes, now: float) -> bool:
         if (message := decoded(self._kind, data)) is None:
             return self._drop("malformed", why_not_decoded(self._kind, data))
-        is_state, vector = self._kind is body_state_t, vector_of(message)
-        if is_state and not message.has_velocity:
-            vector[7:10] = 0.0
-        if is_state and not message.has_angular_velocity:
-            vector[10:] = 0.0
-        values, turn = vector.tolist(), FIELDS[self._kind]["quaternion"]
+        speed = 0.0
+        if self._kind is body_state_t:
+            message = without_unmeasured(message)
+            speed = math.hypot(*message.velocity, *message.angular_velocity)
+        length = math.hypot(*message.quaternion)
+        if is_unit := abs(length - 1) <= _UNIT:
+            message.quaternion = [part / length for part in message.quaternion]
+        values = (vector := vector_of(message)).tolist()
         is_finite = all(map(math.isfinite, [*values, getattr(message, "valid_for", 0.0)]))
-        too_fast = is_state and math.hypot(*values[7:]) > _FASTEST
-        length = math.hypot(*values[turn])
-        if not is_finite or too_fast or math.hypot(*values) > _LARGEST or abs(length - 1) > 0.01:
+        if not (is_finite and is_unit) or speed > _FASTEST or math.hypot(*values) > _LARGEST:
             self.spoilt = message.utime
             return self._drop("implausible" if is_finite else "non_finite")
-        vector[turn] /= length
 
         if (cause := _objection(message, self.message)) and not self._has_restarted(message, now):
             return self._drop(cause)

@@ -2,29 +2,48 @@
 
 import functools
 from collections import Counter
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
+from drake_lift._diagram.supervision.records import records
 from drake_lift._hardware.transport.channel import DROP_CAUSES, Channel
 from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._laws.safety.gating.track import NEVER
-from drake_lift._model.algebra import Array
+from drake_lift._model.algebra import Array, Scalar
+from drake_lift._model.signals import Signal
+from drake_lift._model.tree import flatten
 
-# A row has its message's age, the channel's count, these fields, and then the message's vector.
-_FIELDS = ("utime", "state_utime", "valid_for", "has_velocity", "has_angular_velocity")
-AGE, COUNT, UTIME, STATE_UTIME, VALID_FOR, HAS_VELOCITY, HAS_RATES, VALUES = range(8)
+
+@dataclass(frozen=True)
+class Header:
+    """What comes before a message's signal, in a row of an Inbox."""
+
+    age: Scalar = NEVER
+    count: Scalar = 0.0  # Of the channel's messages so far.
+    # The message's own fields. Those that its type lacks are 0.
+    utime: Scalar = 0.0
+    state_utime: Scalar = 0.0
+    valid_for: Scalar = 0.0
+    has_velocity: Scalar = 0.0
+    has_angular_velocity: Scalar = 0.0
+
+
+_OWN_FIELDS = [field.name for field in fields(Header) if field.name not in ("age", "count")]
 
 
 class Inbox:
-    """A Channel for each name. Before its first message, one has the `default` and age NEVER."""
+    """A Channel for each name. `empty` is its rows before any message, with the `default`."""
 
-    def __init__(self, network: LcmNetwork, names: list[str], kind: Any, default: Array) -> None:
+    def __init__(self, network: LcmNetwork, names: list[str], kind: Any, default: Signal) -> None:
         self.dropped = Counter(dict.fromkeys(DROP_CAUSES, 0))
         self.channels = [Channel(kind, self.dropped) for _ in names]
         self.names, self._network, self._is_open = names, network, True
-        self._rows = np.tile([*[0.0] * VALUES, *default], (len(names), 1))
-        self.shape = self._rows.shape
+        self.empty = ((Header(), default),) * len(names)
+        self._rows = flatten(self.empty).reshape(len(names), -1)
+        self._headers = records(Header, self._rows[:, : -default.size()])[:, 0]
+        self._signals = self._rows[:, -default.size() :]
         self._arrivals = np.full(len(names), -np.inf)
         self._news: set[int] = set()
         for index, name in enumerate(names):
@@ -47,11 +66,12 @@ class Inbox:
         first read, and ages as that goes on.
         """
         for index in self._news:
-            channel, row = self.channels[index], self._rows[index]
+            channel = self.channels[index]
             self._arrivals[index] = channel.arrival if instant is None else instant
-            row[COUNT:VALUES] = [channel.count, *(getattr(channel.message, k, 0) for k in _FIELDS)]
-            row[VALUES:] = channel.vector
+            own = (getattr(channel.message, name, 0) for name in _OWN_FIELDS)
+            self._headers[index] = 0.0, channel.count, *own
+            self._signals[index] = channel.vector
         self._news.clear()
         now = self._network.now() if instant is None else instant
-        self._rows[:, AGE] = np.minimum(now - self._arrivals, NEVER)
-        return self._rows
+        self._headers["age"] = np.minimum(now - self._arrivals, NEVER)
+        return self._rows.ravel()

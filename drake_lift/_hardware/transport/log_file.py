@@ -43,6 +43,7 @@ class LogFile:
                     yield event
                     continue
                 # LCM's reader stops here, but can go on from the next event.
-                self.damage += [start] * is_sound
+                if is_sound:
+                    self.damage.append(start)
                 start, is_sound = data.find(_SYNC_WORD, start + 1), False
                 log.seek(max(start, 0))

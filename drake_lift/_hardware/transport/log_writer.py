@@ -24,6 +24,7 @@ from drake_lift._studies.log.folder import (
 from drake_lift._studies.log.recorder import Recorder, log_times
 
 _RESERVE = 64_000  # Bytes, set aside so that a full disk still takes the summary.
+_UNWRITTEN = "The log cannot be written: {}. The flight goes on"
 
 
 class _CsvWriter:
@@ -82,13 +83,12 @@ class LogWriter:
         if folder is not None:
             self._folder = claim_folder(Path(folder))
             why = "as its program was killed before it could finish"
+            unfinished = replace(self.recorder.finish(), status=CUT_SHORT, message=why)
             try:
-                write_data(
-                    replace(self.recorder.finish(), status=CUT_SHORT, message=why), self._folder
-                )
+                write_data(unfinished, self._folder)
                 self._table = _CsvWriter(self._folder)
             except OSError as error:  # The team may be in the air, and waiting.
-                notify(f"The log cannot be written: {error.strerror}. The flight goes on")
+                notify(_UNWRITTEN.format(error.strerror))
                 self.recorder.notes.append(f"{folder} holds no log: {error.strerror}")
 
     def record(self, step: int) -> bool:
@@ -104,9 +104,7 @@ class LogWriter:
             self._table.append(row)
             if self._table.failure and not self._has_told:
                 self._has_told = True
-                self._notify(
-                    f"The log cannot be written: {self._table.failure}. The flight goes on"
-                )
+                self._notify(_UNWRITTEN.format(self._table.failure))
         return True
 
     def finish(self, network: Mapping[str, Any]) -> FlightLog:

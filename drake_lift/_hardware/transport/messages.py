@@ -1,79 +1,65 @@
-"""Between messages and vectors. Nothing here touches a network."""
+"""Between bytes, messages and vectors. Nothing here touches a network."""
 
-import itertools
-from collections.abc import Callable
+import io
+import struct
 from typing import Any
 
 import numpy as np
-from pydrake.common.value import Value
-from pydrake.systems.framework import BasicVector, TriggerType
-from pydrake.systems.lcm import LcmPublisherSystem, PySerializer, SerializerInterface
 
+from drake_lift._diagram.supervision.records import dtype_of, records
 from drake_lift._model.algebra import Array
+from drake_lift._model.signals import BodyState, Command
 from drake_lift.lcmtypes import body_state_t, vehicle_command_t
 
-Clock = Callable[[], float]  # In seconds.
+_FINGERPRINT = 8  # Bytes, with which every message begins.
+# The signal that each carries. Its fields have the same names in the message.
+_SIGNALS: dict[type, type] = {body_state_t: BodyState, vehicle_command_t: Command}
 
-# The parts of a BodyState and of a Command, as their messages name them.
-STATE_FIELDS = {
-    "position": slice(3),
-    "quaternion": slice(3, 7),
-    "velocity": slice(7, 10),
-    "angular_velocity": slice(10, 13),
-}
-COMMAND_FIELDS = {
-    "thrust": 0,
-    "moment": slice(1, 4),
-    "quaternion": slice(4, 8),
-    "angular_velocity": slice(8, 11),
-}
-FIELDS: dict[type, dict[str, Any]] = {body_state_t: STATE_FIELDS, vehicle_command_t: COMMAND_FIELDS}
+
+def decoded(kind: Any, data: bytes) -> Any | None:
+    """The message, or None if the bytes are anything but exactly one of this type."""
+    try:
+        message = kind.decode(stream := io.BytesIO(data))
+        return message if not stream.read(1) else None
+    except (ValueError, struct.error, OverflowError, MemoryError):
+        return None
+
+
+def why_not_decoded(kind: Any, data: bytes) -> str:
+    found, wanted = data[:_FINGERPRINT], kind._get_packed_fingerprint()
+    if found == wanted or len(found) < _FINGERPRINT:
+        return f"its messages have the wrong length for a {kind.__name__}"
+    return (
+        f"its messages have the fingerprint {found.hex()}, but {kind.__name__} has {wanted.hex()}."
+        f" Generate the sender's types from this package's {kind.__name__}.lcm"
+    )
 
 
 def vector_of(message: Any) -> Array:
     """The BodyState or the Command in a message."""
-    fields = FIELDS[type(message)]
-    vector = np.empty(fields["angular_velocity"].stop)
-    for name, where in fields.items():
-        vector[where] = getattr(message, name)
-    return vector
+    dtype: Any = dtype_of(_SIGNALS[type(message)])
+    return np.array([tuple(getattr(message, name) for name in dtype.names)], dtype).view(float)
 
 
-def message_of(kind: Any, values: list[float], **others: Any) -> Any:
-    message = kind()
-    for name, where in FIELDS[kind].items():
-        setattr(message, name, values[where])
+def message_of(kind: Any, values: Array, **others: Any) -> Any:
+    message, record = kind(), records(_SIGNALS[kind], values)
+    for name in record.dtype.names or ():
+        setattr(message, name, record[name].tolist()[0])
     for name, value in others.items():
         setattr(message, name, value)
     return message
 
 
-class _Stamping(PySerializer):
-    """Gives each message its time and sequence number as it is sent."""
-
-    def __init__(self, kind: Any, clock: Clock) -> None:
-        super().__init__(kind)
-        self._clock, self._sequence = clock, itertools.count(1)
-
-    def Serialize(self, abstract_value: Any) -> bytes:
-        message = abstract_value.get_value()
-        message.utime, message.sequence = round(1e6 * self._clock()), next(self._sequence)
-        return bytes(message.encode())
+def state_message(state: Array, now: float, sequence: int, *, has_velocities: bool) -> Any:
+    message = message_of(body_state_t, state, utime=round(1e6 * now), sequence=sequence)
+    message.has_velocity = message.has_angular_velocity = has_velocities
+    return without_unmeasured(message)
 
 
-def publisher(channel: str, kind: Any, lcm: Any, clock: Clock, period: float) -> LcmPublisherSystem:
-    return LcmPublisherSystem(channel, _Stamping(kind, clock), lcm, {TriggerType.kPeriodic}, period)
-
-
-class RowSerializer(SerializerInterface):
-    """Carries a row of floats, which Drake can copy without calling Python."""
-
-    def __init__(self, default: Array) -> None:
-        super().__init__()
-        self._default = default
-
-    def CreateDefaultValue(self) -> Any:
-        return Value[BasicVector](BasicVector(self._default))
-
-    def Deserialize(self, buffer: bytes, abstract_value: Any) -> None:
-        abstract_value.get_mutable_value().SetFromVector(np.frombuffer(buffer))
+def without_unmeasured(state: Any) -> Any:
+    """Zeroes those velocities of a body_state_t that it does not claim to have."""
+    if not state.has_velocity:
+        state.velocity = [0.0] * 3
+    if not state.has_angular_velocity:
+        state.angular_velocity = [0.0] * 3
+    return state

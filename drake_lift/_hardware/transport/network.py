@@ -29,9 +29,8 @@ _MOST_AT_ONCE = 200  # So that a flood of messages cannot keep the loop from its
 
 def state_channels(count: int, *, payload: bool = True) -> list[str]:
     """The payload's, then each vehicle's."""
-    return ["LIFT_PAYLOAD_STATE", *(f"LIFT_VEHICLE_{i + 1}_STATE" for i in range(count))][
-        0 if payload else 1 :
-    ]
+    vehicles = [f"LIFT_VEHICLE_{i + 1}_STATE" for i in range(count)]
+    return ["LIFT_PAYLOAD_STATE", *vehicles] if payload else vehicles
 
 
 def command_channels(count: int) -> list[str]:
@@ -48,12 +47,10 @@ def _check_url(url: str) -> None:
         if "://" not in url or parts.scheme not in ("udpm", "memq"):
             raise ValueError("it must begin with udpm:// or memq://")
         if parts.scheme == "udpm" and parts.netloc and not (parts.hostname and parts.port):
-            raise ValueError(
-                "it needs a multicast address and a port above 0, with a colon between"
-            )
-        if parts.port == 0 or (
-            parts.hostname and not ipaddress.IPv4Address(parts.hostname).is_multicast
-        ):
+            wanted = "a multicast address and a port above 0, with a colon between"
+            raise ValueError(f"it needs {wanted}")
+        is_unicast = parts.hostname and not ipaddress.IPv4Address(parts.hostname).is_multicast
+        if parts.port == 0 or is_unicast:
             raise ValueError("it needs a multicast address, in 224.0.0.0/4, and a port above 0")
     except ValueError as error:
         raise InputError(f"{url!r} is not an LCM URL: {error}. One that is: {_EXAMPLE}") from None
@@ -64,7 +61,7 @@ def network_of(source: "LcmNetwork | DrakeLcm | str | None") -> "LcmNetwork":
 
 
 class LcmNetwork:
-    """An LCM network. Drake's publishers send on `drake`.
+    """An LCM network, in which handlers run only while `receive` or `wait` does.
 
     Given a URL, it listens through LCM's own package. That reports a network it cannot use, where
     Drake falls back on memory in silence; and it queues messages, where Drake keeps only one a
@@ -87,13 +84,10 @@ class LcmNetwork:
             self.watch(self._listener, self._listener.handle)
 
     @functools.cached_property
-    def drake(self) -> Any:
-        if not isinstance(self._source, str):
-            return self._source
-        from pydrake.lcm import DrakeLcm, DrakeLcmParams  # An operator's word must not wait for it.
+    def _drake(self) -> Any:
+        from pydrake.lcm import DrakeLcm  # An operator's word must not wait for it.
 
-        # Deferred, Drake opens no socket to listen on, which would be woken by every message.
-        return DrakeLcm(DrakeLcmParams(lcm_url=self._source, defer_initialization=True))
+        return DrakeLcm(self._source) if isinstance(self._source, str) else self._source
 
     def now(self) -> float:
         """The clock of the programs, in seconds."""
@@ -101,7 +95,7 @@ class LcmNetwork:
 
     def publish(self, channel: str, message: Any) -> None:
         if self._listener is None:
-            self.drake.Publish(channel, message.encode())
+            self._drake.Publish(channel, message.encode())
         else:
             with contextlib.suppress(OSError):  # It is then lost, as any message may be.
                 self._listener.publish(channel, message.encode())
@@ -121,11 +115,10 @@ class LcmNetwork:
 
     def subscribe(self, channel: str, handler: Callable[[bytes], None]) -> None:
         if self._listener is None:
-            self.drake.Subscribe(channel, handler)
+            self._drake.Subscribe(channel, handler)
         else:
-            self._listener.subscribe(channel, lambda _, data: handler(data)).set_queue_capacity(
-                _QUEUE
-            )
+            subscription = self._listener.subscribe(channel, lambda _, data: handler(data))
+            subscription.set_queue_capacity(_QUEUE)
 
     def watch(self, source: Any, handler: Callable[[], None] | None) -> None:
         """`receive` is to call the handler whenever this file or socket can be read; or no more."""
@@ -145,7 +138,7 @@ class LcmNetwork:
         timeout = max(timeout, 0.0)
         if self._listener is None:  # Drake gives nothing to select on, so it is waited for first.
             brief = min(timeout, _TURN) if self._watched else timeout
-            self.drake.HandleSubscriptions(math.ceil(1000 * brief))
+            self._drake.HandleSubscriptions(math.ceil(1000 * brief))
             timeout = 0.0
         self._serve(timeout)
 

@@ -5,7 +5,7 @@ import time
 from typing import TYPE_CHECKING, Any
 
 from drake_lift._diagram.supervision.verdict import Mode, Word
-from drake_lift._hardware.transport.decoding import decoded
+from drake_lift._hardware.transport.messages import decoded
 from drake_lift._hardware.transport.network import OPERATOR_CHANNEL, SUPERVISOR_CHANNEL, network_of
 from drake_lift._model.errors import InputError, brief, choices_for
 from drake_lift.lcmtypes import operator_command_t, supervisor_status_t
@@ -50,7 +50,6 @@ def send_command(word: str, lcm: "DrakeLcm | str | None" = None, *, timeout: flo
         if message.controller_id and network.now() >= due:
             message.utime, due = round(1e6 * time.time()), network.now() + _AGAIN_AFTER
             network.publish(OPERATOR_CHANNEL, message)
-    how = "did not answer, and may or may not have heard" if message.controller_id else ""
-    raise TimeoutError(
-        f"fly {how}" if how else f"no fly was heard on this network in {timeout:g} s"
-    )
+    if message.controller_id:
+        raise TimeoutError("fly did not answer, and may or may not have heard")
+    raise TimeoutError(f"no fly was heard on this network in {timeout:g} s")

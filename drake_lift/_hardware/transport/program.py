@@ -1,4 +1,4 @@
-"""What the two programs share: their diagram's clock, and their signals."""
+"""What the programs share: their diagram's clock, and their signals."""
 
 import contextlib
 import gc
@@ -20,8 +20,8 @@ from drake_lift._diagram.wiring.ports import inputs, outputs
 from drake_lift._scenario.scenario import Scenario
 
 RESEND_AFTER = 0.005  # s. In lockstep, each side repeats itself until the other answers.
-LOCKSTEP_PATIENCE = 5.0  # s
-_ALLOCATIONS_A_COLLECTION = 50_000
+LOCKSTEP_PATIENCE = 5.0  # s. It outlasts a pause of the other program on a busy machine.
+_ALLOCATIONS_A_COLLECTION = 50_000  # At Python's own 700, the collector would pause steps often.
 
 
 class Loop:
@@ -90,9 +90,9 @@ def real_time() -> Iterator[list[int]]:
 
     with contextlib.ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            hangs_up = signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
-            for number in (signal.SIGINT, signal.SIGTERM, *[signal.SIGHUP] * hangs_up):
-                stack.callback(signal.signal, number, signal.signal(number, catch))
+            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+                if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+                    stack.callback(signal.signal, number, signal.signal(number, catch))
         stack.callback(gc.set_threshold, *gc.get_threshold())
         gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
         stack.enter_context(threadpool_limits(1))  # The filter's matrices are too small for more.

@@ -5,11 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drake_lift._laws.compensation.pointing import closing_rates, within_reach
-from drake_lift._laws.paper.attitude import (
-    AttitudeTarget,
-    control_moment,
-    frame_along,
-)
+from drake_lift._laws.paper.attitude import AttitudeTarget, control_moment, frame_along
 from drake_lift._laws.plant.rotors import limited
 from drake_lift._model.algebra import (
     E3,
@@ -24,12 +20,22 @@ from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, Command, TeamState, zeros
 from drake_lift._model.team import Team, Vehicle
 
-_MEMORY, _MOMENT_MEMORY = 0.5, 0.3  # s, over which what balances a vehicle is averaged.
-_STOPPING = 0.25  # s. A vehicle holds the place that it would reach in this time.
-_FASTEST_HOLD = 2.5  # rad/s
+# Seconds over which the force and the moment that balance a vehicle are averaged. Shorter ones let
+# more noise into a take-over, and longer ones leave it the balance of a manoeuvre that is past.
+_MEMORY, _MOMENT_MEMORY = 0.5, 0.3
+# Once it is on its own, each average is an integral term, and so must be slower than the loop that
+# it is in: by this factor for the force, and by this many of its time constants for the moment.
+_SLOWER_IN_A_HOLD, _SLOWER_IN_ATTITUDE = 4, 3
+# rad/s, of a hold with no lag below it. A faster one drifts less, but tilts harder to stop.
+_FASTEST_HOLD = 2.5
+_STIFFNESS, _DAMPING = 2, 2.2  # In units of that bandwidth. The damping ratio is 0.78.
+_HARDEST = 5.0  # m/s². It is g/2, which tilts a vehicle by 27°.
+# s. It holds the place that it would reach in this time, which is about where that law would turn
+# it round: at 0.3 times its speed over the bandwidth.
+_STOPPING = 0.25
 # m/s², the most with which a place pulls sideways. A vehicle that overruns it drags it along, so
 # that it stops where it can and does not swing back.
-_LEASH = 2.0
+_GENTLE_PULL = 2.0
 
 
 @dataclass(frozen=True)
@@ -57,9 +63,11 @@ def _bandwidth(gains: Gains, more_lag: Scalar) -> Scalar:
 def station_force(
     vehicle: Vehicle, gains: Gains, error: Array, error_rate: Array, more_lag: Scalar = 0.0
 ) -> Array:
-    """A PD law on a vehicle's own position, well below its attitude loop, and at most g/2."""
+    """A PD law on a vehicle's own position, well below its attitude loop."""
     w = _bandwidth(gains, more_lag)
-    return -vehicle.mass * into_ball(2 * w * w * error + 2.2 * w * error_rate, 5.0)
+    return -vehicle.mass * into_ball(
+        _STIFFNESS * w * w * error + _DAMPING * w * error_rate, _HARDEST
+    )
 
 
 def _unaided_lag(gains: Gains) -> Scalar:
@@ -134,14 +142,14 @@ def next_trims(
     ):
         w = _bandwidth(k, _unaided_lag(k))
         to_place = where(mode.hold, trim.place - body.position, _STOPPING * body.velocity)
-        place = body.position + np.array(
-            [*into_ball(to_place[:2], _LEASH / (2 * w * w)), to_place[2]]
-        )
-        memory = where(mode.hold, 4 * _MEMORY, _MEMORY)
+        sideways = into_ball(to_place[:2], _GENTLE_PULL / (_STIFFNESS * w * w))
+        place = body.position + np.array([*sideways, to_place[2]])
+        memory = where(mode.hold, _SLOWER_IN_A_HOLD * _MEMORY, _MEMORY)
         mass = vehicle.mass + team.payload.mass / team.count
         impulse = period * now.thrust * body.rotation[:, 2] - mass * (body.velocity - trim.velocity)
         force = trim.force + (impulse - period * trim.force) / memory
-        moment = trim.moment + period / (_MOMENT_MEMORY + 3 / k.k_R) * (now.moment - trim.moment)
+        moment_memory = _MOMENT_MEMORY + _SLOWER_IN_ATTITUDE / k.k_R
+        moment = trim.moment + period / moment_memory * (now.moment - trim.moment)
         trims.append(Trim(place, force, into_ball(moment, k.B_Ri), body.velocity))
     return tuple(trims)
 

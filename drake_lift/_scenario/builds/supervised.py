@@ -1,14 +1,15 @@
 """A scenario's controller under its gate and its supervisor."""
 
+from dataclasses import replace
+
 import numpy as np
 from pydrake.systems.framework import Diagram, System
 
 from drake_lift._diagram.boxes.gate import floors_of
 from drake_lift._diagram.rig.parts import Course, Parts, Rig
-from drake_lift._diagram.rig.room import Walls
 from drake_lift._diagram.rig.structure import Structure
 from drake_lift._diagram.supervision.faults import FaultDetector
-from drake_lift._diagram.supervision.route import Route
+from drake_lift._diagram.supervision.guidance import Guidance
 from drake_lift._diagram.supervision.rules import Rules
 from drake_lift._diagram.supervision.wiring import wire_supervised
 from drake_lift._diagram.wiring.controller import wire_controller
@@ -19,12 +20,19 @@ from drake_lift._model.signals import BodyState
 from drake_lift._scenario.builds.gains import gains_for
 from drake_lift._scenario.scenario import Scenario, take_apart
 
+_SUNK = 0.01  # m, by which a stated pose may lie in the ground, as sizes are rounded.
+# The filter starts as if the team were at rest, and would learn a swing as errors of the model. So
+# in a team that is found in the air it learns nothing for this many seconds. Meanwhile a wrong
+# model lets the load sag.
+_FORGETTING = 1.0
 
-def _why_no_landing(rig: Rig, course: Course, duration: float, controller: System) -> str:
-    lowest = min(
-        course.motion.sample(np.linspace(0, duration, 500))[:, 0, 2].min(), course.start[2]
-    )
-    if lowest < rig.team.resting_heights[0] - 0.01:
+
+def _why_no_landing(rig: Rig, course: Course, controller: System) -> str:
+    """A start at z = 0 is taken to mean on the ground, whatever the payload's height."""
+    path = replace(course.motion, lead_in=None).sample(np.linspace(0, course.duration, 500))
+    lowest, start = path[:, 0, 2].min(), course.start[2]
+    if lowest < rig.team.resting_heights[0] - _SUNK or start < -_SUNK:
+        lowest = min(lowest, start)
         return f"the ground is at z = 0, and the payload's path goes down to {lowest:.2g} m"
     if rig.cables and not controller.HasInputPort("orders"):
         return "this controller has no cable_guard, which lands the vehicles"
@@ -34,21 +42,21 @@ def _why_no_landing(rig: Rig, course: Course, duration: float, controller: Syste
 def supervised(
     parts: Parts, controller: System, gains: Gains, found_at: BodyState | None = None
 ) -> Diagram:
-    """`found_at` is the payload of a mission that is taken over in the air."""
-    (rig, _, course), duration, options = parts, parts.course.duration, parts.rig.lcm
+    """`found_at` is the payload of a team that is found in the air, away from its stated start."""
+    rig, _, course = parts
     team, period = rig.team, rig.control.required_period("to be supervised")
-    brakes = Brakes.of(team, rig.allocation, course.motion, duration)
-    route = Route(team, course, duration, brakes, gentle_start=Structure.of(rig, gains).approach)
-    walls = Walls(rig.room, team, ground=rig.cables) if rig.room else None
-    infers = controller.HasOutputPort("estimated_state") and len(team.free_axes) != 1
-    first, no_landing = None, _why_no_landing(rig, course, duration, controller)
-    if no_landing and options.on_fault == "land":
+    brakes = Brakes.of(team, rig.allocation, course.motion, course.duration)
+    guidance = Guidance(team, course, brakes, gentle_start=Structure.of(rig, gains).approach)
+    is_filtered = controller.HasOutputPort("estimated_state")
+    detector = FaultDetector(rig, infers=is_filtered and len(team.free_axes) != 1)
+    first, no_landing = None, _why_no_landing(rig, course, controller)
+    if no_landing and rig.lcm.on_fault == "land":
         raise InputError(f"lcm.on_fault: cannot be land: {no_landing}")
-    if found_at is not None:
+    if found_at is not None and course.mission is not None:
         is_down = found_at.position[2] < floors_of(team, ground=True)[0]
-        first = route.taken_over(found_at, is_down=is_down)
-    detector = FaultDetector(rig, options, walls, route, infers=infers)
-    rules = Rules(route, detector, options, period, duration, rig.cables, no_landing, first)
+        first = guidance.taken_over(found_at, is_down=is_down)
+    learns_from = _FORGETTING if is_filtered and found_at is not None else 0.0
+    rules = Rules(rig, period, guidance, detector, no_landing, first, learns_from)
     return wire_supervised(rig, gains, rules, controller)
 
 

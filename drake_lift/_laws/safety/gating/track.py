@@ -55,9 +55,7 @@ class Track:
     lively: Array = zeros(2)  # Toward 1 if they change in every sample.
     samples: Scalar = 0.0  # Good ones so far.
     fault: Scalar = 0.0
-    offset: BodyState = field(
-        default_factory=BodyState
-    )  # The sum of its jumps, while it is astray.
+    offset: BodyState = field(default_factory=BodyState)  # The sum of its jumps, while astray.
     is_idle: Scalar = 1.0
     refused: Scalar = 0.0  # Messages so far.
     coast: BodyState = field(default_factory=BodyState)  # Where it is taken to be,

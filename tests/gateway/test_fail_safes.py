@@ -7,7 +7,7 @@ from virtual_laboratory import Laboratory, aloft
 import drake_lift as dl
 from drake_lift.lcmtypes import vehicle_report_t
 
-pytestmark = pytest.mark.usefixtures("interpreted")
+pytestmark = pytest.mark.usefixtures("own_network", "interpreted")
 
 
 def killing(name, after=2.0):
@@ -77,7 +77,8 @@ def test_a_pilot_is_not_overruled_and_fly_is_told_at_once():
     logs = lab.run(director)
     modes = [(when, report.mode) for when, report in lab.reports(2) if when > lab.taken_at + 0.1]
     assert {mode for _, mode in modes} == {vehicle_report_t.PILOTED}
-    assert (logs.fly.status, "pilot" in logs.fly.message) == ("unheeded", True)
+    assert logs.fly.status == "unheeded"
+    assert "pilot" in logs.fly.message
     assert [note for note in logs.team.notes if "vehicle 2" in note][-1].endswith("by its pilot")
 
 

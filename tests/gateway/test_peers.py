@@ -34,6 +34,8 @@ from drake_lift._hardware.simulated_autopilots.motive import Motive
 from drake_lift._hardware.simulated_autopilots.px4 import Px4
 from drake_lift._hardware.transport.network import LcmNetwork
 
+pytestmark = pytest.mark.usefixtures("own_network")
+
 
 @pytest.fixture
 def stack():
@@ -89,7 +91,8 @@ def test_the_gateway_flies_a_vehicle_that_mavsdk_plays(stack, network):
     command = dl.Command(12.0, quaternion=quaternion(10, 20, 30))
     until(lambda: heard, network, lambda: peer.follow(command))
     fields = json.loads(heard[0].fields_json)
-    assert (fields["type_mask"], fields["thrust"]) == (7, pytest.approx(0.5))
+    assert fields["type_mask"] == 7
+    assert fields["thrust"] == pytest.approx(0.5)
     assert_allclose(fields["q"], quaternion(10, -20, -30), atol=1e-5)
 
 

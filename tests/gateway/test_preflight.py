@@ -9,7 +9,7 @@ from virtual_laboratory import Laboratory, aloft
 import drake_lift as dl
 from drake_lift.lcmtypes import body_state_t
 
-pytestmark = pytest.mark.usefixtures("interpreted")
+pytestmark = pytest.mark.usefixtures("own_network", "interpreted")
 
 
 def checklist(played, stated=None, **team):
@@ -37,7 +37,8 @@ def test_ardupilot_as_it_leaves_the_factory():
     has_passed, found, text = checklist(rig_with("ardupilot", mocap=None), factory_settings=True)
     names = "GUID_OPTIONS ATC_ANGLE_BOOST GUID_TIMEOUT FS_THR_ENABLE ATC_RATE_FF_ENAB"
     wrong = {f"FAIL {name}" for name in (*names.split(), "ATC_ANG_RLL_P", "ATC_ANG_PIT_P")}
-    assert (has_passed, found) == (False, wrong | {"WARN its"})
+    assert not has_passed
+    assert found == wrong | {"WARN its"}
     assert "GUID_OPTIONS is 0. Set it to 8, or the thrust is read as a climb rate" in text
 
 
@@ -45,14 +46,16 @@ def test_px4_as_it_leaves_the_factory():
     has_passed, found, _ = checklist(rig_with("px4", mocap=None), factory_settings=True)
     warnings = {"WARN COM_OF_LOSS_T", "WARN COM_OBL_RC_ACT", "WARN THR_MDL_FAC", "WARN its"}
     failures = {"FAIL NAV_RCL_ACT", "FAIL MC_ROLL_P", "FAIL MC_PITCH_P"}
-    assert (has_passed, found) == (False, warnings | failures)
+    assert not has_passed
+    assert found == warnings | failures
 
 
 def test_a_curve_that_would_be_undone_twice_and_a_wrong_max_thrust():
     played = rig_with("px4", mocap=None)
     keys = {"vehicle_defaults__autopilot__thrust_curve": 0.65, "vehicle_defaults__max_thrust": 90}
     has_passed, found, _ = checklist(played, rig_with("px4", mocap=None, **keys))
-    assert (has_passed, found) == (False, {"FAIL THR_MDL_FAC", "WARN MPC_THR_HOVER", "WARN its"})
+    assert not has_passed
+    assert found == {"FAIL THR_MDL_FAC", "WARN MPC_THR_HOVER", "WARN its"}
 
 
 def test_the_wrong_autopilot_is_named():

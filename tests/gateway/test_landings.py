@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from virtual_laboratory import Laboratory, aloft
 
+pytestmark = pytest.mark.usefixtures("own_network", "interpreted")
+
 LOW = {
     "trajectory": {"type": "hover", "position": [0, 0, 0.4]},
     "plant": {"links": "cable", "ground": True},
@@ -11,12 +13,30 @@ LOW = {
 }
 
 
+def has_touched(team):
+    """For each row and vehicle: whether it has met the floor, or the load, before that row."""
+    load, vehicle = team.scenario.payload.size / 2, team.scenario.vehicles[0].size / 2
+    offsets = team.vehicles.position - team.payload.position[:, None]
+    in_the_load_frame = np.einsum("tji,tvj->tvi", team.payload.rotation, offsets)
+    on_the_load = (np.abs(in_the_load_frame) <= load + vehicle).all(axis=-1)
+    touches = on_the_load | (team.vehicles.position[..., 2] <= vehicle[2])
+    return np.cumsum(touches, axis=0) - touches > 0
+
+
 def assert_landed_gently(team, speed):
     assert team.time[-1] < 20
     assert np.abs(team.vehicles.velocity[-1]).max() < 0.05
     assert team.vehicles.position[-1, :, 2].max() < 0.4
-    is_clear = team.vehicles.position[..., 2] > team.scenario.payload.size[2]  # It may slide off.
-    assert team.vehicles.velocity[is_clear, 2].min() > -speed
+    # A vehicle that comes down on the load may slide off, and then falls by the load's height.
+    scenario, sinking = team.scenario, -team.vehicles.velocity[..., 2]
+    assert sinking[~has_touched(team)].max() < speed
+    assert sinking.max() < np.sqrt(speed**2 + 2 * scenario.gravity * scenario.payload.size[2])
+    print(
+        sinking[~has_touched(team)].max(),
+        sinking.max(),
+        [team.vehicles.position[has_touched(team)[:, i], i, 2][0] for i in range(3)],
+        [sinking[has_touched(team)[:, i], i][0] for i in range(3)],
+    )
 
 
 def test_on_fault_land_has_an_autopilot_land_and_be_disarmed():

@@ -8,6 +8,8 @@ from virtual_laboratory import Laboratory
 
 import drake_lift as dl
 
+pytestmark = pytest.mark.usefixtures("own_network", "interpreted")
+
 
 def start(lab, network):
     lab.wait_for(network, "gateway", "Ready")
@@ -34,4 +36,6 @@ def test_a_load_is_carried_and_set_down_on_the_word_start(kind, level, keys):
     assert logs.team.vehicles.position[-1, :, 2].max() < 0.1
     assert lab.has_said("gateway", "differ by 25°")
     last = lab.reports(2)[-1][1]
-    assert (last.armed, np.isfinite(last.battery), last.command_sequence > 1000) == (0, 1, 1)
+    assert not last.armed
+    assert np.isfinite(last.battery)
+    assert last.command_sequence > 1000

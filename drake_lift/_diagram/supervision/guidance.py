@@ -1,0 +1,290 @@
+"""The one source of a supervised flight's reference, whichever path that is to follow.
+
+A path is a route, a stop in a straight line, or a landing. Any of them can be braked along, and a
+new route can be joined from any of them. Their samples are arrays [time, k] of the k-th derivatives
+of a `Sample`.
+"""
+
+import enum
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drake_lift._diagram.rig.parts import Course
+from drake_lift._diagram.supervision.records import dtype_of, records
+from drake_lift._laws.compensation.slack import CARRYING
+from drake_lift._laws.paths.braking import TO_SPARE, Brakes, checked_times, slowing
+from drake_lift._laws.paths.curves import ORDERS, Constant, paced
+from drake_lift._laws.paths.mission import Mission, set_down, stage_times, stages_at
+from drake_lift._laws.paths.motion import Motion, faded, gentle_time, still
+from drake_lift._laws.paths.pieces import motion_through
+from drake_lift._laws.reference import angles_of
+from drake_lift._model.algebra import Array, Scalar
+from drake_lift._model.signals import BodyState, Signal, zeros
+from drake_lift._model.team import Team
+
+FOREVER = 1e12  # s. Times are subtracted, which infinite ones cannot be.
+_THERE = 1e-3  # m, rad, or of a stage. A smaller gap needs no path to close it.
+_SLOW = 0.02  # m/s. From this there is no need to brake.
+_SHORTEST_STOP = 0.01  # s. Over less, rounding errors would show in the snap.
+_LOOSE = np.array([1.0, 1.0, 0.0, 0.0])  # The stages of vehicles that hover on slack cables.
+
+
+@dataclass(frozen=True)
+class Sample(Signal):
+    pose: Array = zeros(6)  # For the controller: x, y, z, roll, pitch and yaw.
+    stages: Array = zeros(4)  # As a Mission has them.
+    clock: Scalar = 0.0  # s, along the route.
+    shown: Array = zeros(6)  # The pose that is logged, which leaves out a gentle start.
+
+
+def floats(samples: Array) -> Array:
+    """A view for arithmetic, with one axis more."""
+    return samples[..., None].view(float)
+
+
+def _named(values: Array) -> Array:
+    return records(Sample, np.ascontiguousarray(values))[..., 0]
+
+
+def _along(samples: Array, clock: Array) -> Array:
+    return _named(paced(list(floats(samples).swapaxes(0, 1)), clock))
+
+
+def _placed(samples: Array, pose: Array) -> Array:
+    samples = samples.copy()
+    samples["pose"] = samples["shown"] = pose
+    return samples
+
+
+class Route:
+    """A course, on a clock that can be slowed. The controller is given the `approach`, if any.
+
+    A route that is joined in flight has a `stop`, which is added to it from when it `begins`.
+    """
+
+    def __init__(
+        self,
+        course: Course,
+        brakes: Brakes,
+        count: int,
+        approach: Motion | None = None,
+        stop: Motion | None = None,
+        begins: float = 0.0,
+    ) -> None:
+        self.course, self._brakes, self._approach = course, brakes, approach
+        self._stop, self._begins = stop, begins
+        self._times = checked_times(course.duration)
+        self._to_rest = brakes.to_rest(self._shown, self._times, count)
+
+    def _shown(self, clock: Array) -> Array:
+        poses = self.course.motion.sample(np.maximum(clock, 0.0))
+        return poses if self._stop is None else poses + self._stop.sample(clock - self._begins)
+
+    def sample(self, clock: Array) -> Array:
+        samples = _placed(np.zeros((len(clock), ORDERS), dtype_of(Sample)), self._shown(clock))
+        clock, mission = np.maximum(clock, 0.0), self.course.mission
+        if self._approach is not None:
+            samples["pose"] = self._approach.sample(clock)
+        samples["stages"][:, :3] = mission.stages(clock) if mission else CARRYING
+        samples["clock"][:, 0] = clock
+        samples["clock"][:, 1] = 1.0
+        return samples
+
+    def run_outs(self, sample: Array, velocity: Array) -> tuple[Array, Array]:
+        """How far the team may go if it brakes now: straight on, and along the route."""
+        clock, pace = sample["clock"][:2]
+        index = min(int(np.searchsorted(self._times, clock)), len(self._times) - 1)
+        return TO_SPARE * self._brakes.run_out(velocity), TO_SPARE * pace * self._to_rest[index]
+
+
+class Kind(enum.IntEnum):
+    ROUTE, LINE, LANDING = range(3)
+
+
+@dataclass(frozen=True)
+class Leg:
+    """Which path is followed, in numbers alone so that it can be a system's state."""
+
+    route: float = 0  # The number of the one that is flown, or was left.
+    kind: float = Kind.ROUTE
+    since: float = 0.0  # s
+    origin: Array = zeros(2, Sample.size())  # Where it begins, and how fast.
+    transfer: float = 0.0  # s, from there to the route,
+    ramp: float = 0.0  # along which it then gathers pace.
+    brakes_at: float = FOREVER
+    braking: float = 1.0  # s
+
+    @property
+    def start(self) -> Array:
+        """The origin, by name."""
+        return _named(self.origin)
+
+    @property
+    def is_braked(self) -> bool:
+        return self.brakes_at < FOREVER
+
+    @property
+    def rests_from(self) -> float:
+        return self.brakes_at + self.braking
+
+
+class Guidance:
+    """Makes legs, and samples them. With `gentle_start`, the controller is led to a far course."""
+
+    def __init__(self, team: Team, course: Course, brakes: Brakes, *, gentle_start: bool) -> None:
+        self._team, self._brakes, self.mission = team, brakes, course.mission
+        # Routes are only ever added, so that a leg means the same in every Context.
+        self._routes = [
+            Route(course, brakes, team.count, course.approach if gentle_start else None)
+        ]
+        self._stage_times = stage_times(max(v.link_length for v in team.vehicles))
+
+    def route(self, leg: Leg) -> Route:
+        return self._routes[int(leg.route)]
+
+    def sample(self, leg: Leg, times: Array) -> Array:
+        path = (self._on_route, self._on_line, self._on_landing)[int(leg.kind)]
+        if not leg.is_braked:
+            return path(leg, times - leg.since)
+        clock = slowing(times - leg.brakes_at, leg.braking)
+        return _along(path(leg, clock[0] + leg.brakes_at - leg.since), clock)
+
+    def at(self, leg: Leg, time: float) -> Array:
+        return np.array(self.sample(leg, np.array([time]))[0])
+
+    def _on_route(self, leg: Leg, times: Array) -> Array:
+        if not leg.ramp:
+            return self.route(leg).sample(times)
+        clock = -slowing(times - leg.transfer, leg.ramp)
+        clock[0] += times - leg.transfer + leg.start["clock"][0]
+        clock[1] += 1.0
+        left, back = still(leg.origin[0], len(times)), self.route(leg).sample(clock[0])
+        return _named(faded(left, floats(_along(back, clock)), times, max(leg.transfer, 1e-9)))
+
+    def _on_line(self, leg: Leg, times: Array) -> Array:
+        start, rate = leg.origin
+        values = still(start, len(times))
+        values[:, 0] += np.outer(times, rate)
+        values[:, 1] = rate
+        return _named(values)
+
+    def _on_landing(self, leg: Leg, times: Array) -> Array:
+        """The payload is set down, and each stage that has been begun is then undone."""
+        target, seconds = self._descent(leg)
+        above, below = leg.origin[0], floats(_placed(leg.start, target))[0]
+        samples = _named(faded(still(above, len(times)), still(below, len(times)), times, seconds))
+        undone = stages_at(self._unwinding(leg) + seconds - times, self._stage_times)
+        samples["stages"] = leg.start["stages"][0] * undone * (-1.0) ** np.arange(ORDERS)[:, None]
+        return samples
+
+    def _descent(self, leg: Leg) -> tuple[Array, float]:
+        pose = leg.start["pose"][0]
+        target, seconds = set_down(pose, self._team.resting_heights[0])
+        return target, seconds if np.abs(target - pose).max() > _THERE else 1e-9
+
+    def _unwinding(self, leg: Leg) -> float:
+        return float(self._stage_times[np.count_nonzero(leg.start["stages"][0] > 0)])
+
+    def lands_at(self, leg: Leg, *, vehicles: bool) -> float:
+        """When a landing has set the payload down, or the `vehicles` too."""
+        _, seconds = self._descent(leg)
+        return leg.since + seconds + (self._unwinding(leg) if vehicles else 0.0)
+
+    def braked(self, leg: Leg, time: float) -> Leg:
+        """Along the way that it was going, and so clear of whatever that avoids."""
+        if leg.is_braked:
+            return leg
+        seconds = self._brakes.along(lambda t: self.sample(leg, t)["pose"], np.array([time]))[0]
+        return replace(leg, brakes_at=time, braking=float(seconds))
+
+    def ended(self, leg: Leg, time: float, velocity: Array) -> Leg | None:
+        """The braking at the flight's end, or None if the path or the payload is at rest."""
+        last = self.at(leg, time - 1e-6)  # A path that ends here has no velocity beyond its end.
+        if self._brakes.speed(last["pose"][1]) < _SLOW or not velocity.any():
+            return None
+        braked = self.braked(leg, time)
+        goes_on = last["clock"][0] + braked.braking / 2 < self.route(leg).course.motion.end
+        return braked if goes_on else self.stopped(leg, last, time)
+
+    def stopped(self, leg: Leg, sample: Array, time: float) -> Leg:
+        """In a straight line from a sample, where the way ahead will not do."""
+        start = sample[:2].copy()
+        start["stages"][1] = start["clock"][1] = 0.0
+        seconds = float(self._brakes.seconds(self._brakes.speed(start["pose"][1])))
+        return Leg(leg.route, Kind.LINE, time, floats(start), brakes_at=time, braking=seconds)
+
+    def stopped_at(self, leg: Leg, sample: Array, payload: BodyState, time: float) -> Leg:
+        """The same from where the payload is, with the tilt and the stages of the sample."""
+        *_, roll, pitch, yaw = sample["pose"][0]
+        if not self._team.payload.is_point:
+            *_, yaw = angles_of(payload.rotation)
+        poses = np.array([[*payload.position, roll, pitch, yaw], [*payload.velocity, 0, 0, 0]])
+        return self.stopped(leg, _placed(sample[:2], poses), time)
+
+    def taken_over(self, payload: BodyState, *, is_down: bool) -> Leg:
+        """A mission that is found in the air. With its payload down, it can only be landed."""
+        assert self.mission is not None
+        sample = self.at(Leg(), self.mission.carries_from)
+        if is_down:
+            sample["stages"][0] = _LOOSE
+            sample["clock"][0] = -1.0
+        leg = self.stopped_at(Leg(), sample, replace(payload, velocity=np.zeros(3)), 0.0)
+        return replace(leg, brakes_at=-leg.braking, since=-leg.braking)
+
+    def can_resume(self, leg: Leg) -> bool:
+        """Not from a landing that has begun to unload the links."""
+        there = self.at(leg, leg.rests_from)[0]
+        own = self.route(leg).sample(np.array([there["clock"]]))[0, 0]
+        return bool(there["clock"] >= 0 and np.abs(there["stages"] - own["stages"]).max() < _THERE)
+
+    def resumed(self, leg: Leg, time: float) -> Leg:
+        """From rest: gently back to where the route was left, and then along it."""
+        start, route = self.at(leg, time)[:2], self.route(leg)
+        clock = start["clock"][:1]
+        there = route.sample(clock)["pose"][0, 0]
+        turns = np.round((there - start["pose"][0]) / (2 * np.pi)) * [0, 0, 0, 1, 1, 1]
+        start["pose"][0] += 2 * np.pi * turns
+        start["shown"][0] += 2 * np.pi * turns
+        gap = there - start["pose"][0]
+        transfer = gentle_time(gap) if np.abs(gap).max() > _THERE else 0.0
+        ramp = 2 * self._brakes.along(lambda times: route.sample(times)["pose"], clock)[0]
+        return Leg(leg.route, Kind.ROUTE, time, floats(start), transfer, float(ramp))
+
+    def landing(self, leg: Leg, time: float) -> Leg:
+        """From rest."""
+        return Leg(leg.route, Kind.LANDING, time, floats(self.at(leg, time)[:2]))
+
+    def is_carrying(self, leg: Leg, time: float) -> bool:
+        """Whether the links bear the whole load, and still would after a stop."""
+        braked = self.braked(leg, time)
+        samples = self.sample(braked, np.array([time, braked.rests_from]))
+        return bool(samples["stages"][:, 0].min() > 1 - _THERE)
+
+    def diverted(self, leg: Leg, time: float, motion: Motion) -> Leg:
+        """Onto a new path, from a leg that `is_carrying`.
+
+        The path is led in from where the team would come to rest, and what is left of that stop is
+        added to it. So every derivative is continuous, and the team need not stop first. The flight
+        ends with the path, and a mission lands there. A path with no end is flown for as long as
+        the old one had left.
+        """
+        now, braked = self.at(leg, time), self.braked(leg, time)
+        rest = self.at(braked, max(braked.rests_from, time))["pose"]
+        stopping = max(braked.rests_from - time, _SHORTEST_STOP)
+        stop = motion_through(np.array([now["pose"] - rest, 0 * rest]), np.array([stopping]))
+        stop = replace(stop, first=-math.inf)  # The preview looks back.
+        if self._team.payload.is_point:
+            motion = replace(motion, angles=Constant(np.zeros(3)))
+        left = max(self.route(leg).course.duration - now["clock"][0], stopping)
+        if self.mission is None:
+            motion, begins = motion.led_in_from(rest[0], wait=True), 0.0
+        else:
+            stop_after = None if math.isfinite(motion.end) else left
+            mission = Mission.around(motion, rest[0], stop_after, self.mission.cable)
+            motion, begins = replace(mission, ground=self.mission.ground), self._stage_times[-1]
+        end = motion.end if math.isfinite(motion.end) else replace(motion, last=0.0).end + left
+        course = Course(motion, rest[0], max(end, stopping))
+        self._routes.append(Route(course, self._brakes, self._team.count, None, stop, begins))
+        return Leg(len(self._routes) - 1, since=time - begins)

@@ -29,14 +29,9 @@ def assert_landed_gently(team, speed):
     assert team.vehicles.position[-1, :, 2].max() < 0.4
     # A vehicle that comes down on the load may slide off, and then falls by the load's height.
     scenario, sinking = team.scenario, -team.vehicles.velocity[..., 2]
+    assert has_touched(team)[-1].all()
     assert sinking[~has_touched(team)].max() < speed
     assert sinking.max() < np.sqrt(speed**2 + 2 * scenario.gravity * scenario.payload.size[2])
-    print(
-        sinking[~has_touched(team)].max(),
-        sinking.max(),
-        [team.vehicles.position[has_touched(team)[:, i], i, 2][0] for i in range(3)],
-        [sinking[has_touched(team)[:, i], i][0] for i in range(3)],
-    )
 
 
 def test_on_fault_land_has_an_autopilot_land_and_be_disarmed():

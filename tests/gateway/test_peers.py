@@ -26,8 +26,12 @@ from scipy.spatial.transform import Rotation
 
 import drake_lift as dl
 from drake_lift._hardware.gateway.connection import Authority
-from drake_lift._hardware.gateway.equipment import open_connection, open_source, setups_of
-from drake_lift._hardware.gateway.loopback import rehearsed_mocap
+from drake_lift._hardware.gateway.equipment import (
+    open_connection,
+    open_source,
+    rehearsed_mocap,
+    setups_of,
+)
 from drake_lift._hardware.gateway.px4 import Px4Connection
 from drake_lift._hardware.simulated_autopilots.firmware import Airframe
 from drake_lift._hardware.simulated_autopilots.motive import Motive

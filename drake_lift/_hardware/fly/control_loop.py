@@ -84,7 +84,7 @@ class ControlLoop:
             controller = wire_controller(rig, gains, course.mission if found_at is None else None)
         else:
             own = _in_the_air(scenario) if found_at and course.mission else scenario
-            self._host = host = built(build, own)
+            self._host = host = built(build, own)  # It owns the controller, and so is kept.
             controller = controller_in(host)
             warn_of_the_rest(host, controller, "fly")
             self.label = flown_by(own, host, build)

@@ -17,8 +17,11 @@ from drake_lift._diagram.rig.laboratory import Gnss
 from drake_lift._diagram.rig.parts import Parts, Rig
 from drake_lift._diagram.supervision.records import records
 from drake_lift._diagram.wiring.builder import Wiring
-from drake_lift._hardware.gateway.equipment import require_packages
-from drake_lift._hardware.gateway.loopback import rehearsed_mocap, rehearsed_vehicles
+from drake_lift._hardware.gateway.equipment import (
+    rehearsed_mocap,
+    rehearsed_vehicles,
+    require_packages,
+)
 from drake_lift._hardware.simulated_autopilots.firmware import Airframe, Firmware
 from drake_lift._hardware.simulated_autopilots.motive import Motive
 from drake_lift._hardware.simulated_vehicles import StateSender, add_team

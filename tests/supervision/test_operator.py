@@ -103,7 +103,7 @@ def test_a_restarted_fly_takes_a_mission_over_and_lands_it(tmp_path):
     said = []
     logs = world.run(
         fly=lambda network: dl.fly(scenario, network, folder=tmp_path),
-        team=lambda network: dl.simulate_vehicles(scenario.replace(duration=22), network),
+        team=lambda network: dl.simulate_vehicles(scenario.replace(duration=24), network),
         again=again,
         operator=operator((11.5, "land")),
     )

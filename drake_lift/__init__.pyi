@@ -29,6 +29,7 @@ from ._diagram.boxes.payload_controller import PayloadController as PayloadContr
 from ._diagram.boxes.plant import Plant as Plant
 from ._diagram.boxes.reference_source import PreviewSource as PreviewSource
 from ._diagram.boxes.reference_source import ReferenceSource as ReferenceSource
+from ._diagram.boxes.regressor_loads import RegressorLoads as RegressorLoads
 from ._diagram.boxes.saturation_monitor import SaturationMonitor as SaturationMonitor
 from ._diagram.boxes.sensors import Sensors as Sensors
 from ._diagram.boxes.team_estimator import TeamEstimator as TeamEstimator
@@ -44,6 +45,8 @@ from ._hardware.simulated_autopilots.program import play_autopilots as play_auto
 from ._hardware.simulated_vehicles import simulate_vehicles as simulate_vehicles
 from ._hardware.team import make_team as make_team
 from ._hardware.transport.operator import send_command as send_command
+from ._laws.paper.payload import LoopState as LoopState
+from ._laws.paper.payload import PayloadLaw as PayloadLaw
 from ._laws.paper.regressors import RegressorState as RegressorState
 from ._laws.paper.regressors import constant_regressor as constant_regressor
 from ._laws.paper.regressors import drag_regressor as drag_regressor
@@ -76,6 +79,7 @@ from ._scenario.builds.parameters import set_parameter as set_parameter
 from ._scenario.builds.supervised import supervise as supervise
 from ._scenario.files import load_scenario as load_scenario
 from ._scenario.scenario import Scenario as Scenario
+from ._studies.analysis.at_hover import at_hover as at_hover
 from ._studies.analysis.certify import Certificate as Certificate
 from ._studies.analysis.certify import certify as certify
 from ._studies.analysis.check import check as check

@@ -1,5 +1,6 @@
 """Kernels joined as a whole diagram's are: its step function, its value and its Jacobian."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -7,6 +8,7 @@ import casadi
 import numpy as np
 
 from drake_lift._compile.cache import digest
+from drake_lift._compile.symbol import expression_of, values_of
 from drake_lift._model.algebra import Array
 
 # The step function's arguments. The result of call k is the source FIRST_CALL + k.
@@ -98,6 +100,12 @@ def step_function(network: Network) -> casadi.Function:
         values.append(kernel.function(*map(gather, wires)))
     result = gather(network.next_state + network.outputs)
     return casadi.Function("diagram_step", arguments, [result])
+
+
+def step_law(network: Network) -> Callable[[Array, Array, Array], Array]:
+    """The same function for a law to call, so that a whole network can go on one tape."""
+    function = step_function(network)
+    return lambda *arguments: values_of(function(*map(expression_of, arguments)))
 
 
 def _gather(sources: list[Array], wire: Wire) -> Array:

@@ -19,6 +19,8 @@ def _would_gain(rig: Rig) -> bool:
 def is_filtered(rig: Rig) -> bool:
     """`auto` leaves a complete set of gains as it is, so that a stored flight repeats."""
     control = rig.control
+    if control.is_printed:
+        return False
     if control.estimator != "auto" or not rig.sensing.sees_payload:
         return control.estimator != "none"
     if control.gains.filtered is not None or not control.is_designed:
@@ -28,4 +30,5 @@ def is_filtered(rig: Rig) -> bool:
 
 def is_too_large_to_filter(rig: Rig) -> bool:
     is_open = rig.control.estimator == "auto" and rig.control.gains.filtered is None
-    return is_open and rig.control.is_designed and _would_gain(rig) and not is_filtered(rig)
+    is_open = is_open and rig.control.is_designed and not rig.control.is_printed
+    return is_open and _would_gain(rig) and not is_filtered(rig)

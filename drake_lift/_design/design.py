@@ -1,17 +1,19 @@
 """Chooses how a rig is to be flown: by the paper's laws alone, or with a correction."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from drake_lift._design import placement
 from drake_lift._design.choice import is_filtered
 from drake_lift._design.inner_loop import Setup
+from drake_lift._design.printed import printed_gains
 from drake_lift._design.store import Design, kept
 from drake_lift._diagram.rig.parts import Course, Rig
 from drake_lift._diagram.rig.sections import Control
 from drake_lift._diagram.rig.structure import Structure
-from drake_lift._model.gains import Gains, rounded
+from drake_lift._model.gains import AS_PRINTED, Gains, rounded
 from drake_lift._model.progress import Progress, silently
 
 # A centre of mass that is off can leave one link with little load, and a slack cable snaps.
@@ -48,9 +50,29 @@ def design_for(
     if given["filtered"]:
         payload, vehicles = rig.sensing.sensors
         given = {"payload_delay": payload.delay, "vehicle_delay": vehicles.delay} | given
+    given |= AS_PRINTED if rig.control.is_printed else {}
     if not rig.control.is_designed:
         return Design(gains=Gains(**given))
-    team, allocation, setup = rig.team, rig.allocation, _setup(rig, course, latency)
+    setup = _setup(rig, course, latency)
+    if rig.control.is_printed:
+        gains = printed_gains(rig.team, rig.allocation, setup).replace(**given)
+        return _tried(rig, gains, setup, "the printed law is unstable on this rig")
+    design = _with_additions(rig, setup, given, progress)
+    gains = design.gains.replace(**given)
+    if design.fault or Structure.of(rig, gains) == Structure.designed(rig, gains):
+        return design.replace(gains=gains)
+    fault = "the loop is unstable without the boxes that control.boxes leaves out"
+    return _tried(rig, gains, setup, fault)
+
+
+def _tried(rig: Rig, gains: Gains, setup: Setup, fault: str) -> Design:
+    from drake_lift._design.synthesis import is_stable  # SciPy is slow to import.
+
+    return Design(gains=gains, fault="" if is_stable(rig, gains, setup) else fault)
+
+
+def _with_additions(rig: Rig, setup: Setup, given: dict[str, Any], progress: Progress) -> Design:
+    team, allocation = rig.team, rig.allocation
     uncorrected = np.ndim(given.get("correction", [])) == 0
     if uncorrected or placement.is_ideal(team, allocation, setup):
         design = Design(gains=rounded(placement.papers_gains(team, allocation, setup)))
@@ -58,17 +80,11 @@ def design_for(
         request = team.model_dump_json() + repr((setup, allocation.tolist(), rig.poses_only))
         design = kept(request, lambda: _on_the_model(rig, setup, progress))
     gains = design.gains
-    if given["filtered"] and rig.control.adaptive:
+    if setup.filtered and rig.control.adaptive:
         gains = placement.for_the_filter(team, gains)
-    if given["filtered"] and rig.cables and gains.aligned_links:
+    if setup.filtered and rig.cables and gains.aligned_links:
         gains = gains.replace(least_pull=_LEAST_ON_CABLES)
-    gains = gains.replace(**given)
-    if design.fault or Structure.of(rig, gains) == Structure.designed(rig, gains):
-        return design.replace(gains=gains)
-    from drake_lift._design.synthesis import is_stable  # SciPy is slow to import.
-
-    fault = "the loop is unstable without the boxes that control.boxes leaves out"
-    return Design(gains=gains, fault="" if is_stable(rig, gains, setup) else fault)
+    return design.replace(gains=gains)
 
 
 def _on_the_model(rig: Rig, setup: Setup, progress: Progress) -> Design:

@@ -123,12 +123,21 @@ def is_ideal(team: Team, allocation: Array, setup: Setup) -> bool:
     return bool(upright and not late and setup.period <= 0.005 and suits_the_paper(team, setup))
 
 
+def _pace(team: Team, response: float) -> float:
+    return min(_free_pace(team), _LAG_AT_PACE / response)
+
+
+def tilt_rate(team: Team, setup: Setup) -> float:
+    """Where the poles of the payload's tilt are placed, in rad/s."""
+    return _TILT * _pace(team, _common(team, setup, linear=False)[1])
+
+
 def papers_gains(team: Team, allocation: Array, setup: Setup) -> Gains:
     """For the paper's laws, with error limits, and with leads if the vehicles lag."""
     gains, response = _common(team, setup, linear=False)
     m_0, length = team.payload.mass, max(_longest_link(team), 1.0)
     m, l = np.array([(v.mass, v.link_length) for v in team.vehicles]).T
-    pace = min(_free_pace(team), _LAG_AT_PACE / response)
+    pace = _pace(team, response)
     link = _LINK_IN_A_MISSION if setup.mission else _LINK
     w_q = min(link * _free_pace(team), _LAG_AT_LINK / response)
     lagging = w_q < link * _free_pace(team)

@@ -9,6 +9,9 @@ QUATERNION = ("qw", "qx", "qy", "qz")
 _TURN, _VELOCITY, _RATES = ("rx", "ry", "rz"), ("vx", "vy", "vz"), ("wx", "wy", "wz")
 BODY = (*XYZ, *QUATERNION, *_VELOCITY, *_RATES)
 MOMENT = ("mx", "my", "mz")
+# By their names among a flight's departures from the paper.
+LIMITERS = ("error_limiter", "least_pull", "yaw_limiter", "saturation_monitor", "cable_guard")
+LYAPUNOV_TERMS = ("position", "attitude", "links", "estimates")
 
 REQUIRED_PORTS = ("team_state", "reference")
 
@@ -17,6 +20,11 @@ _Names = list[str | None]
 
 def named(prefix: str, suffixes: Iterable[str]) -> list[str]:
     return [f"{prefix}_{suffix}" for suffix in suffixes]
+
+
+def numbered_columns(stem: str, size: int) -> list[str]:
+    """Of a port whose values have no names."""
+    return [stem] if size == 1 else [f"{stem}_{k + 1}" for k in range(size)]
 
 
 def vehicle_names(count: int) -> list[str]:
@@ -50,7 +58,7 @@ def port_columns(count: int) -> dict[str, _Names]:
         "applied": each("thrust", *MOMENT, *[None] * 7),
         "tensions": each("tension"),
         "commands": each(*named("command", ("thrust", *MOMENT, *QUATERNION, *_RATES))),
-        "link_demands": each(*unlogged, *named("desired_link", XYZ), *[None] * 9),
+        "link_demands": each(*unlogged, *named("desired_link", (*XYZ, *_RATES)), *[None] * 6),
         "loads": [*named("payload", wrench), "payload_added_mass", *each(*wrench)],
         "force_estimate": _padded(named("payload_force_estimate", XYZ), Estimate.size()),
         "moment_estimate": _padded(named("payload_moment_estimate", XYZ), Estimate.size()),
@@ -65,6 +73,8 @@ def port_columns(count: int) -> dict[str, _Names]:
             *each(*named("innovation", XYZ), *unlogged, *named("innovation", _VELOCITY), *unlogged),
         ],
         "consistency": ["innovation_chi_square", "innovation_count"],
+        "limiters": [*named("acts", LIMITERS)],
+        "lyapunov": ["lyapunov", *named("lyapunov", LYAPUNOV_TERMS)],
         "mode": ["mode"],
         "ages": ["payload_age", *each("age")],
         "vitals": [*unlogged, *each("estimated_tension", *unlogged)],

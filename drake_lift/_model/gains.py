@@ -195,6 +195,12 @@ class Gains(Checked):
 
 # A set that has all of these is complete, and nothing is designed for it.
 PAPERS_GAINS = frozenset(name for name, field in Gains.model_fields.items() if field.is_required())
+# The values at which the paper's own boxes are as it prints them.
+AS_PRINTED = {
+    **dict.fromkeys(("prediction", "anticipation", "w_x", "w_R", "attitude_feedforward"), 1.0),
+    **dict.fromkeys(("least_pull", "h_Ri"), 0.0),
+    **dict.fromkeys(("aligned_links", "filtered"), False),
+}
 PER_VEHICLE_GAINS = frozenset(
     name
     for name, kind in Gains.__annotations__.items()

@@ -19,6 +19,7 @@ from drake_lift._laws.paths.motion import Motion
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import (
     FieldError,
+    Key,
     under,
     with_derived,
 )
@@ -36,7 +37,7 @@ MAX_LOG_VALUES = 100_000_000
 # pass on to a copy that changes none of these keys.
 SOURCES = (
     *("payload", "vehicles", "vehicle_defaults", "gravity", "frame", "lcm", "duration", "takeoff"),
-    *("trajectory", "initial", "control.allocation", "control.min_separation"),
+    *("trajectory", "initial", "control.law", "control.allocation", "control.min_separation"),
 )
 
 
@@ -53,6 +54,8 @@ def derived_from(stated: Keys, lender: Parts | None) -> tuple[dict[str, Any], Pa
     team = lender.rig.team if lender else _team(stated)
     _refuse_contradictions(stated, team)
     refuse_laboratory(stated)
+    if stated.control.is_printed:
+        _refuse_additions(stated)
     if lender:
         allocation, leaning, course = lender.rig.allocation, lender.rig.leaning, lender.course
     else:
@@ -111,7 +114,7 @@ def _team(keys: Keys) -> Team:
 def _allocation(keys: Keys, team: Team) -> tuple[Array, bool]:
     """And whether it is other than of minimum norm."""
     safer = None
-    if keys.control.allocation == "auto":
+    if keys.control.allocation == "auto" and not keys.control.is_printed:
         with under("control"):
             safer = safe_allocation(team, keys.control.min_separation)
     return (minimum_norm(team), False) if safer is None else (safer, True)
@@ -192,6 +195,22 @@ def _refuse_contradictions(keys: Keys, team: Team) -> None:
         raise FieldError(("disturbance", "payload_moment"), "cannot act on a point mass")
     if keys.trajectory.stop_after and not keys.takeoff:
         raise FieldError(("trajectory", "stop_after"), "is for a mission, with takeoff: true")
+
+
+def _refuse_additions(keys: Keys) -> None:
+    """Each of these needs something that the printed law lacks."""
+    needs: dict[Key, tuple[bool, str]] = {
+        ("takeoff",): (keys.takeoff, "nothing that flies a vehicle on a slack cable"),
+        ("control", "estimator"): (keys.control.estimator == "kalman", "no filter"),
+        ("sensing", "payload"): (
+            not keys.sensing.sees_payload,
+            "no estimate of the payload's pose",
+        ),
+        ("control", "min_separation"): (bool(keys.control.min_separation), "upright links"),
+    }
+    for key, (is_asked, reason) in needs.items():
+        if is_asked:
+            raise FieldError(key, f"cannot stand with control.law: paper, which has {reason}")
 
 
 def _refuse_flight(keys: Keys, motion: Motion, duration: float) -> None:

@@ -92,6 +92,8 @@ class Keys(Checked):
     """In m/s²."""
     log_rate: Annotated[float, PlainValidator(between(0.1, 20_000))] = 100.0
     """Rows a second in the log."""
+    log_ports: tuple[str, ...] | None = Field(None, max_length=100)
+    """More outputs for the log of a simulated flight, each as `box.port`."""
     seed: Count = 0
     """For the sensors' noise and the gusts."""
     takeoff: bool = False

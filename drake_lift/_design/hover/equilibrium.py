@@ -1,11 +1,11 @@
 """Hover: where a team, or its closed loop, can stay at rest."""
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from drake_lift._design.hover.balance import demands_of, held, steady_loads
-from drake_lift._diagram.compiled.probes import Probed
 from drake_lift._diagram.rig.parts import Rig, World
 from drake_lift._laws.paper.attitude import ideal_command
 from drake_lift._laws.reference import attitude_of
@@ -49,7 +49,17 @@ def balanced_hover(rig: Rig, world: World, pose: Array, aligned_links: bool = Fa
     return Hover(TeamState(payload, tuple(bodies)), tuple(commands))
 
 
-def settle(loop: Probed) -> Array:
+class Flow(Protocol):
+    """The rate of a state, and its Jacobian. Each may have further rows and columns."""
+
+    initial_state: Array
+
+    def value(self, state: Array) -> Array: ...
+
+    def slopes(self, state: Array) -> Array: ...
+
+
+def settle(loop: Flow) -> Array:
     """An equilibrium, stable or not, near where a continuous diagram starts.
 
     It takes implicit Euler steps that grow until they are Newton's. Newton's own would be singular:

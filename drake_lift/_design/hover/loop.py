@@ -188,6 +188,7 @@ class HoverLoop:
         finally:
             unpin(diagram)
         state = settle(probed) if settled else probed.initial_state
+        self.states = {name: state[span] for name, span in probed.state_spans.items()}
         slopes = probed.slopes(state)
         values = probed.value(state)
         commands = values[probed.rows["sent"]].reshape(team.count, -1)

@@ -22,6 +22,7 @@ class AttitudeController(LawSystem):
 
     Its state is a filter that differentiates the force and, if `adaptive`, the moment estimate.
     If `planned`, it differentiates the force of one more input instead: plan, from a Feedforward.
+    If it `limits_yaw`, which the paper does not, it acts on at most 0.5 rad of error in heading.
     """
 
     def __init__(
@@ -33,12 +34,13 @@ class AttitudeController(LawSystem):
         period: float | None = 0.002,
         adaptive: bool = True,
         planned: bool = False,
+        limits_yaw: bool = True,
     ) -> None:
         block = Block(
             parameters={
                 "vehicle": team.vehicles[index],
                 "gains": gains.of_vehicle(index),
-                "aim": pointing.within_reach,
+                "aim": pointing.within_reach if limits_yaw else attitude.as_it_is,
             },
             derived={"tracked": pointing.tracked_force},
             index=index,

@@ -105,11 +105,11 @@ def _own(name: str, value: Any, vehicle: int | None) -> Any:
 
 def _trace(block: Block) -> None:
     for law in block.outputs.values():
-        with _blaming(law):
+        with blaming(law):
             if block.law_kernel(law).size == 0:
                 raise InputError("it returns nothing")
     if dynamics := block.rates or block.update:
-        with _blaming(dynamics):
+        with blaming(dynamics):
             size, wanted = block.law_kernel(dynamics).size, len(flatten(block.state))
             if size != wanted:
                 raise InputError(f"it returns {size} values, but the state has {wanted}")
@@ -117,13 +117,17 @@ def _trace(block: Block) -> None:
 
 
 @contextmanager
-def _blaming(law: Law) -> Iterator[None]:
-    """Names the law, and its line, in an error from its tracing."""
+def blaming(*laws: Any) -> Iterator[None]:
+    """Names the line of a user's function, or of a class's method, in an error from its tracing."""
     try:
         yield
     except (TypeError, AttributeError, ValueError) as error:
-        file = getattr(getattr(law, "__code__", None), "co_filename", "")
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
-        place = f"{Path(file).name}:{lines[-1]}: " if lines else ""
+        members = (
+            f for law in laws for f in (vars(law).values() if isinstance(law, type) else [law])
+        )
+        files = {f.__code__.co_filename for f in members if hasattr(f, "__code__")}
+        own = [f for f in traceback.extract_tb(error.__traceback__) if f.filename in files]
+        place = f"{Path(own[-1].filename).name}:{own[-1].lineno}: " if own else ""
+        name = own[0].name if own else getattr(laws[0], "__name__", "")
         cause = error if isinstance(error, InputError) else f"{error}. {HOW_TO_TRACE}"
-        raise InputError(f"{place}the law {getattr(law, '__name__', '')}: {cause}") from error
+        raise InputError(f"{place}the law {name}: {cause}") from error

@@ -20,7 +20,7 @@ class Fused(LeafSystem):
 
     def __init__(self, controller: Diagram, period: float) -> None:
         super().__init__()
-        netlist = Netlist(controller, list(outputs(controller)), fed=True)
+        netlist = Netlist(controller, outputs(controller).values(), fed=True)
         network = netlist.network
         whole_state: Wire = (Span(STATE, 0, network.sizes.state),)
         answering = replace(network, next_state=whole_state)

@@ -1,6 +1,6 @@
 """Reads a built Diagram's own systems and connections into one step function."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,7 +87,7 @@ class Netlist:
     def __init__(
         self,
         diagram: Diagram,
-        outputs: Sequence[str],
+        outputs: Iterable[OutputPort],
         kept: Array | None = None,
         *,
         fed: bool = False,
@@ -97,7 +97,7 @@ class Netlist:
         If it is `fed`, the diagram's inputs follow the time in the feed, where `self.fed` says.
         """
         self._read(diagram, fed=fed)
-        logged = sum((self._output(port_of(diagram.GetOutputPort(name))) for name in outputs), ())
+        logged = sum((self._output(port_of(port)) for port in outputs), ())
         if kept is not None:
             runs = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)
             logged = sum((part_of(logged, int(run[0]), int(run[-1]) + 1) for run in runs), ())

@@ -105,6 +105,9 @@ class Boxes(Checked):
 
 
 class Control(Checked):
+    law: Annotated[Literal["auto", "paper"], ANY_CASE] = "auto"
+    """`auto` adds to the paper's laws whatever the rig needs. `paper` flies the printed equations,
+    with the misprints mended and nothing added."""
     rate: Annotated[Any, PlainValidator(_rate)] = 500.0
     """In Hz, from 20 to 20,000, or `continuous`. The plant is stepped at this rate too."""
     adaptive: bool = True
@@ -116,7 +119,8 @@ class Control(Checked):
     together with the first. A rig with a correction or the Kalman filter does not use them."""
     allocation: Annotated[Literal["auto", "minimum_norm"], ANY_CASE] = "auto"
     """How the links share the load. `minimum_norm` is the paper's. `auto` departs from it only to
-    keep vehicles apart, links taut, or a weak vehicle within its thrust."""
+    keep vehicles apart, links taut, or a weak vehicle within its thrust; and never with `law:
+    paper`."""
     estimator: Annotated[Literal["auto", "none", "kalman"], ANY_CASE] = "auto"
     """Whether a Kalman filter estimates the state and learns the rig. `auto` uses it for a real rig
     of up to six vehicles."""
@@ -127,6 +131,10 @@ class Control(Checked):
     designed."""
     boxes: Boxes | None = None
     """Which boxes the controller has. By default, each one whose gains are not all zero."""
+
+    @property
+    def is_printed(self) -> bool:
+        return self.law == "paper"
 
     @property
     def period(self) -> float | None:

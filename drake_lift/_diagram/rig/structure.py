@@ -21,6 +21,9 @@ class Structure:
     force_observer: bool = False
     saturation_monitor: bool = False
     cable_guard: bool = False
+    # Whether the paper's own boxes have what was added within them: see `AmendedPayloadLaw`, and
+    # the limit on a vehicle's error in yaw.
+    amendments: bool = False
     # Whether something gives the signal of this name.
     formation: bool = False
     attached: bool = False
@@ -29,6 +32,8 @@ class Structure:
     def designed(cls, rig: Rig, gains: Gains) -> "Structure":
         """The boxes that these gains were made for: each whose numbers are not all zero."""
         adaptive, filtered = rig.control.adaptive, gains.filtered
+        if rig.control.is_printed:
+            return cls(estimators=adaptive)
         return cls(
             # A corrected rig has no use for the paper's estimators, and the filter needs the time.
             estimators=adaptive and not (gains.corrects and filtered),
@@ -41,6 +46,7 @@ class Structure:
             force_observer=adaptive and bool(gains.observer_bandwidth) and not filtered,
             saturation_monitor=adaptive and any(v.max_thrust for v in rig.team.vehicles),
             cable_guard=rig.cables,
+            amendments=True,
         )
 
     @classmethod

@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping
 
-from pydrake.systems.framework import Diagram
+from pydrake.systems.framework import Diagram, OutputPort
 from pydrake.trajectories import Trajectory
 
+from drake_lift._diagram.boxes.lyapunov import LyapunovFunction
 from drake_lift._diagram.boxes.reference_source import PreviewSource, ReferenceSource
 from drake_lift._diagram.rig.parts import Parts, initial_state
 from drake_lift._diagram.rig.structure import Structure
 from drake_lift._diagram.wiring.builder import Replacements, Wiring
 from drake_lift._diagram.wiring.controller import wire_controller
-from drake_lift._diagram.wiring.ports import output, outputs
-from drake_lift._diagram.wiring.schematic import Addition
+from drake_lift._diagram.wiring.ports import inputs, output, outputs
+from drake_lift._diagram.wiring.schematic import Addition, numbered
 from drake_lift._diagram.wiring.simulated_team import wire_simulated_team
 from drake_lift._model.gains import Gains
 
@@ -42,5 +43,34 @@ def wire_closed_loop(
         source = wiring.add("preview", PreviewSource(path, gains, period=rig.period))
         wiring.builder.Connect(output(source, "preview"), controller.GetInputPort("preview"))
     wiring.connect(team, commands=output(controller, "commands"))
-    wiring.export(reference=reference, **outputs(team), **outputs(controller))
+    if team.HasInputPort("reference"):  # A true disturbance may depend on it.
+        wiring.offer(team, reference=reference)
+    ports = {"reference": reference, **outputs(team), **outputs(controller)}
+    if rig.control.is_printed and {"link_demands", "loads"} <= ports.keys():
+        ports["lyapunov"] = _lyapunov(wiring, parts, gains, ports)
+    wiring.export(**ports)
     return wiring.build(into)
+
+
+def _lyapunov(
+    wiring: Wiring, parts: Parts, gains: Gains, ports: dict[str, OutputPort]
+) -> OutputPort:
+    team = parts.rig.team
+    names = [("true_payload_force_theta", "payload_force_theta")]
+    names += [("true_payload_moment_theta", "payload_moment_theta")]
+    names += [
+        ("true_vehicle_force_theta", own) for own in numbered("vehicle#_force_theta", team.count)
+    ]
+    pairs = {
+        k: (ports[true], ports[own])
+        for k, (true, own) in enumerate(names)
+        if true in ports and own in ports and ports[true].size() == ports[own].size()
+    }
+    sizes = {k: true.size() for k, (true, _) in pairs.items()}
+    box = wiring.add("lyapunov", LyapunovFunction(team, parts.world.truth, gains, sizes))
+    if pairs:
+        true_thetas, thetas = zip(*pairs.values(), strict=True)
+        wiring.connect(box, true_thetas=wiring.join("true_thetas", true_thetas))
+        wiring.connect(box, thetas=wiring.join("thetas", thetas))
+    wiring.connect(box, **{name: ports[name] for name in inputs(box).keys() & ports.keys()})
+    return output(box, "lyapunov")

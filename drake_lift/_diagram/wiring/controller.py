@@ -4,7 +4,7 @@ The table is the same for every rig. `controller_boxes.py` makes those boxes tha
 box that is left out passes its signals on unchanged.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from pydrake.systems.framework import Diagram
 
@@ -22,6 +22,7 @@ from drake_lift._diagram.wiring.schematic import (
     numbered,
     reads,
 )
+from drake_lift._diagram.wiring.slips import warn_of_slips
 from drake_lift._laws.compensation.feedforward import Nominal
 from drake_lift._laws.paths.mission import Mission
 from drake_lift._model.errors import InputError, brief
@@ -148,9 +149,20 @@ CONTROLLER: dict[str, Row] = {
         team_state=STATE,
     ),
     "own_estimates": Split("learned_loads.vehicle_force_estimates", 3),
+    # For the log.
+    "limit_monitor": reads(
+        team_state=STATE,
+        link_demands=DEMANDS,
+        reference="reference",
+        limited_reference=REFERENCE,
+        forces="lag_compensator.forces",
+        guarded_forces="cable_guard.forces",
+        adaptation="cable_guard.team_adaptation",
+        unsaturated_adaptation=ADAPTATION,
+    ),
 }
 
-# Those of its outputs that a controller has, beside the team_estimator's own.
+# Those of its outputs that a controller has, beside the team_estimator's and the limit_monitor's.
 OUTPUTS = {
     "commands": COMMANDS,
     "link_demands": DEMANDS,
@@ -158,6 +170,13 @@ OUTPUTS = {
     "moment_estimate": "learned_loads.moment_estimate",
     "vehicle_force_estimates": "learned_loads.vehicle_force_estimates",
     "vehicle_moment_estimates": "moment_estimates.all",
+}
+
+# And the estimates θ̄, by their estimators.
+THETAS = {
+    "payload_force_theta": "payload_force_estimator",
+    "payload_moment_theta": "payload_moment_estimator",
+    "vehicle#_force_theta": "vehicle_force_estimator_#",
 }
 
 # No stock box gives these. The boxes that read them get a port for one that an addition gives.
@@ -175,22 +194,38 @@ def wire_controller(
     wiring, added = Wiring("controller", replacements, INPUTS), _checked(additions or {})
     given = {signal for addition in added.values() for signal in addition.gives}
     structure = Structure.of(rig, gains, replaced=wiring.replaced, given=given)
+    if replacements and (own := replacements.systems.get("payload_controller")):
+        warn_of_slips(own, rig)
     boxes, count = boxes_of(rig, gains, structure, mission), rig.team.count
     schematic = Schematic(wiring, CONTROLLER, boxes, added, count=count, fed=INPUTS, unfed=UNFED)
 
-    signals = dict(OUTPUTS)
-    inner = [schematic.boxes[name] for name in numbered("attitude_controller_#", count)]
-    if not (rig.control.adaptive and all(box.HasOutputPort("moment_estimate") for box in inner)):
-        del signals["vehicle_moment_estimates"]
-    for name in ("team_estimator", *added):
-        taking = added[name].signals if name in added else ()
-        for port in outputs(schematic.boxes[name]) if name in schematic.boxes else ():
-            if port in signals and port not in taking:
-                raise InputError(f"add: the controller has an output {port} already, as has {name}")
-            signals |= {} if port in taking else {port: f"{name}.{port}"}
-    ports = {name: schematic.source(signal) for name, signal in signals.items()}
+    ports = {name: schematic.source(signal) for name, signal in _outputs(rig, schematic, added)}
     wiring.export(**{name: port for name, port in ports.items() if port is not None})
     return wiring.build()
+
+
+def _outputs(
+    rig: Rig, schematic: Schematic, additions: Mapping[str, Addition]
+) -> Iterable[tuple[str, str]]:
+    """The name and the signal of each."""
+    signals, boxes, count = dict(OUTPUTS), schematic.boxes, rig.team.count
+    inner = (boxes[name] for name in numbered("attitude_controller_#", count))
+    if not (rig.control.adaptive and all(box.HasOutputPort("moment_estimate") for box in inner)):
+        del signals["vehicle_moment_estimates"]
+    for name in ("team_estimator", "limit_monitor"):
+        signals |= {
+            port: f"{name}.{port}" for port in (outputs(boxes[name]) if name in boxes else ())
+        }
+    for names, estimators in THETAS.items():
+        for name, box in zip(numbered(names, count), numbered(estimators, count), strict=True):
+            if box in boxes and boxes[box].HasOutputPort("parameters"):
+                signals[name] = f"{box}.parameters"
+    for name, addition in additions.items():
+        for port in (port for port in outputs(addition.system) if port not in addition.signals):
+            if port in signals:
+                raise InputError(f"add: {name}: the controller has an output {port} already")
+            signals[port] = f"{name}.{port}"
+    return signals.items()
 
 
 def _checked(additions: Mapping[str, Addition]) -> Mapping[str, Addition]:

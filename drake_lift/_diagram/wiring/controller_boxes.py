@@ -22,6 +22,7 @@ from drake_lift._diagram.boxes.estimators import (
     VehicleForceEstimator,
 )
 from drake_lift._diagram.boxes.learning import Easing, LearnedLoads, ThrustCompensator
+from drake_lift._diagram.boxes.limit_monitor import LimitMonitor
 from drake_lift._diagram.boxes.link_controller import LinkController
 from drake_lift._diagram.boxes.link_kinematics import LinkKinematics
 from drake_lift._diagram.boxes.payload_controller import PayloadController
@@ -29,6 +30,7 @@ from drake_lift._diagram.boxes.saturation_monitor import SaturationMonitor
 from drake_lift._diagram.boxes.team_estimator import SettledEstimator, TeamEstimator
 from drake_lift._diagram.rig.parts import Rig
 from drake_lift._diagram.rig.structure import Structure
+from drake_lift._laws.paper.payload import PayloadLaw
 from drake_lift._laws.paths.mission import Mission
 from drake_lift._model.gains import Gains
 
@@ -37,7 +39,7 @@ def boxes_of(rig: Rig, gains: Gains, has: Structure, mission: Mission | None) ->
     """By name, in the order in which the signals flow."""
     team, allocation, period, control = rig.team, rig.allocation, rig.period, rig.control
     ports = {"learns": has.team_estimator, "formation": has.formation, "attached": has.attached}
-    boxes: dict[str, System] = {}
+    law, boxes = None if has.amendments else PayloadLaw, dict[str, System]()
     if has.team_estimator:
         boxes["team_estimator"] = _team_estimator(rig, gains, takeoff=mission is not None)
         boxes["easing"] = Easing(team, gains, period=period)
@@ -48,7 +50,7 @@ def boxes_of(rig: Rig, gains: Gains, has: Structure, mission: Mission | None) ->
     boxes["link_kinematics"] = LinkKinematics(team)
     if has.error_limiter:
         boxes["error_limiter"] = ErrorLimiter(gains)
-    boxes["payload_controller"] = PayloadController(team, gains, allocation, **ports)
+    boxes["payload_controller"] = PayloadController(team, gains, allocation, law=law, **ports)
     for i in range(team.count):
         boxes[f"link_controller_{i + 1}"] = LinkController(team, gains, i)
     if has.correction:
@@ -60,7 +62,7 @@ def boxes_of(rig: Rig, gains: Gains, has: Structure, mission: Mission | None) ->
             team, gains, allocation, mission, period=period, learns=has.team_estimator
         )
     for i in range(team.count):
-        boxes[f"attitude_controller_{i + 1}"] = _inner_loop(rig, gains, i, planned=has.correction)
+        boxes[f"attitude_controller_{i + 1}"] = _inner_loop(rig, gains, has, i)
     if has.team_estimator:
         boxes["thrust_compensator"] = ThrustCompensator(team)
     if has.saturation_monitor:
@@ -73,6 +75,8 @@ def boxes_of(rig: Rig, gains: Gains, has: Structure, mission: Mission | None) ->
         )
     if has.team_estimator:
         boxes["learned_loads"] = LearnedLoads(team)
+    if has.amendments or has.error_limiter or has.saturation_monitor:
+        boxes["limit_monitor"] = LimitMonitor(team, gains, allocation)
     return boxes
 
 
@@ -91,14 +95,16 @@ def _team_estimator(rig: Rig, gains: Gains, *, takeoff: bool) -> System:
     )
 
 
-def _inner_loop(rig: Rig, gains: Gains, index: int, *, planned: bool) -> System:
+def _inner_loop(rig: Rig, gains: Gains, has: Structure, index: int) -> System:
     if rig.simplified:
         return IdealAttitude()
-    own = rig.team, gains, index
+    own, planned = (rig.team, gains, index), has.correction
     if rig.team.vehicles[index].autopilot is not None:
         return AttitudeCommander(*own, period=rig.period, planned=planned, by_rate=rig.by_rate)
-    adaptive = rig.control.adaptive
-    return AttitudeController(*own, period=rig.period, planned=planned, adaptive=adaptive)
+    adaptive = rig.control.adaptive and has.amendments  # The paper estimates no such moment.
+    return AttitudeController(
+        *own, period=rig.period, planned=planned, adaptive=adaptive, limits_yaw=has.amendments
+    )
 
 
 def _estimators(rig: Rig, gains: Gains, *, are_idle: bool) -> dict[str, System]:

@@ -9,7 +9,7 @@ from drake_lift._diagram.boxes.plant import Plant
 from drake_lift._diagram.boxes.sensors import Sensors
 from drake_lift._diagram.rig.parts import Rig, World
 from drake_lift._diagram.wiring.builder import Replacements, Wiring
-from drake_lift._diagram.wiring.ports import output
+from drake_lift._diagram.wiring.ports import output, outputs
 from drake_lift._model.signals import TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.truth import true_team
@@ -36,8 +36,8 @@ def wire_simulated_team(
     rig: Rig, world: World, initial: TeamState, replacements: Replacements | None = None
 ) -> Diagram:
     """See `make_team`."""
-    wiring, team = Wiring("team", replacements), true_team(rig.team, world.truth)
-    period = rig.period
+    wiring, period = Wiring("team", replacements, ["commands"]), rig.period
+    team = true_team(rig.team, world.truth)
 
     commands, autopilots = "commands", None
     if any(vehicle.autopilot for vehicle in team.vehicles):
@@ -49,9 +49,11 @@ def wire_simulated_team(
     else:
         motors = wiring.add("ideal_motors", IdealMotors(team), u=commands)
     applied = motors.get_output_port()
-    loads = output(wiring.add("disturbance", ConstantLoads(world.disturbance, team.count)), "loads")
+    disturbance = wiring.add("disturbance", ConstantLoads(world.disturbance, team.count))
+    loads = output(disturbance, "loads")
     plant = wiring.add("plant", _plant(rig, world, team, initial), commands=applied)
     measured = state = output(plant, "team_state")
+    wiring.offer(disturbance, team_state=state, reference="reference")
     if world.wind is not None:
         drag = WindDrag(world.wind, team, world.seed)
         loads = output(wiring.add("wind", drag, team_state=state, loads=loads), "loads")
@@ -65,4 +67,5 @@ def wire_simulated_team(
     if plant.HasOutputPort("tensions"):  # A user's plant may not know them.
         wiring.export(tensions=plant.GetOutputPort("tensions"))
     wiring.export(loads=loads)
+    wiring.export(**{k: port for k, port in outputs(disturbance).items() if k.startswith("true_")})
     return wiring.build()

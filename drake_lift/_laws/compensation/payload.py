@@ -8,8 +8,23 @@ from drake_lift._laws.compensation.formation import aligned, formation_rate, in_
 from drake_lift._laws.paper.allocation import allocate, hover_pulls
 from drake_lift._laws.paper.payload import LoopState, PayloadLaw, nominal_wrench
 from drake_lift._model.algebra import E3, Array, across, maximum, unit_or
+from drake_lift._model.gains import Gains
+from drake_lift._model.signals import Reference
+from drake_lift._model.team import Team
 
 _LEAST_SHARE = 1e-3  # Of the weight. A link with less at hover still gets a floor above zero.
+
+
+def least_lifts(team: Team, gains: Gains, allocation: Array) -> Array:
+    """The part `least_pull` of what each link lifts at hover."""
+    shares = np.array([maximum(lift, _LEAST_SHARE) for lift in hover_pulls(allocation)[:, 2]])
+    return shares * (gains.least_pull * team.payload.mass * team.gravity)
+
+
+def upward(team: Team, gains: Gains, reference: Reference) -> Array:
+    """The direction in which a link lifts."""
+    force = nominal_wrench(team, np.eye(3), reference).force
+    return unit_or(force, E3, floor=1e-9) if gains.aligned_links else E3
 
 
 @dataclass(frozen=True)
@@ -23,14 +38,10 @@ class AmendedPayloadLaw(PayloadLaw):
         team, gains, R = self.team, self.gains, loop.payload.rotation
         allocation = in_formation(team, self.allocation, loop.formation)
         wrench = self.desired_wrench(loop)
-        mu, up = allocate(allocation, R, wrench.force, wrench.moment), E3
-        if gains.aligned_links:
-            mu = aligned(team, allocation, R, mu)
-            up = unit_or(nominal_wrench(team, R, loop.reference).force, E3, floor=1e-9)
-        if not self.has_least_pull:
-            return mu
-        shares = np.array([maximum(lift, _LEAST_SHARE) for lift in hover_pulls(allocation)[:, 2]])
-        return lifting(mu, shares * (gains.least_pull * team.payload.mass * team.gravity), up)
+        mu = allocate(allocation, R, wrench.force, wrench.moment)
+        mu = aligned(team, allocation, R, mu) if gains.aligned_links else mu
+        up = upward(team, gains, loop.reference)
+        return lifting(mu, least_lifts(team, gains, allocation), up) if self.has_least_pull else mu
 
     def accelerations(self, loop: LoopState) -> tuple[Array, Array]:
         """Vehicles that lag do not make the pulls, so the reference may be the better guess."""

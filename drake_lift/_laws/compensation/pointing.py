@@ -12,11 +12,22 @@ from drake_lift._laws.paper.attitude import (
     frame_along,
 )
 from drake_lift._laws.rigid_body import attitude_errors
-from drake_lift._model.algebra import E1, E3, Array, quaternion_of, unit_or, where
+from drake_lift._model.algebra import E1, E3, Array, Scalar, quaternion_of, unit_or, where
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, Command
 
 _MOST_YAW = 0.5  # rad. The control of tilt then keeps cos(0.5), or nine tenths, of its strength.
+
+
+def _yaw_error(R_c: Array, body: BodyState) -> Array:
+    """Its cosine and its sine."""
+    M = R_c.T @ body.rotation
+    return unit_or(np.array([M[0, 0] + M[1, 1], M[1, 0] - M[0, 1]]), E1[:2], floor=1e-3)
+
+
+def is_beyond_reach(force: Array, body: BodyState) -> Scalar:
+    """Whether `within_reach` turns the target of this force."""
+    return _yaw_error(frame_along(force), body)[0] < np.cos(_MOST_YAW)
 
 
 def within_reach(target: AttitudeTarget, body: BodyState) -> AttitudeTarget:
@@ -25,8 +36,7 @@ def within_reach(target: AttitudeTarget, body: BodyState) -> AttitudeTarget:
     A large error in yaw, as when the rotors give yaw up, would otherwise weaken and then reverse
     the control of tilt.
     """
-    M = target.rotation.T @ body.rotation
-    c, s = unit_or(np.array([M[0, 0] + M[1, 1], M[1, 0] - M[0, 1]]), E1[:2], floor=1e-3)
+    c, s = _yaw_error(target.rotation, body)
     c_max, s_max = np.cos(_MOST_YAW), np.sin(_MOST_YAW) * where(s < 0.0, -1.0, 1.0)
     c, s = where(c < c_max, np.array([c * c_max + s * s_max, s * c_max - c * s_max]), E1[:2])
     turn = np.array([[c, -s, 0.0], [s, c, 0.0], E3])

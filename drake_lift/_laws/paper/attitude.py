@@ -57,8 +57,13 @@ class AttitudeTarget:
     angular_acceleration: Array
 
 
-# Gives the target that a vehicle is to follow. In the paper, that is R_c itself.
+# Gives the target that a vehicle is to follow.
 Aim: TypeAlias = Callable[[AttitudeTarget, BodyState], AttitudeTarget]
+
+
+def as_it_is(target: AttitudeTarget, body: BodyState) -> AttitudeTarget:
+    """The paper's Aim."""
+    return target
 
 
 def frame_along(force: Array) -> Array:

@@ -79,7 +79,7 @@ def _link_target(team: Team, pull: Array, pull_rate: Array) -> LinkState:
 
 @dataclass(frozen=True)
 class LoopState:
-    """Everything on which the desired pulls depend and which changes with time."""
+    """Everything on which a PayloadLaw's pulls depend and which changes with time."""
 
     payload: BodyState
     reference: Reference
@@ -88,13 +88,21 @@ class LoopState:
     moment: Estimate
     formation: Any = None  # For a law that extends this one.
 
+    @property
+    def errors(self) -> PayloadErrors:
+        """e_x, ė_x, e_R and e_Ω, as `position`, `velocity`, `attitude` and `angular_velocity`."""
+        return payload_errors(self.payload, self.reference)
+
 
 @dataclass(frozen=True)
 class PayloadLaw:
-    """Each link's desired pull, and the motion of the link that goes with it.
+    """The paper's law for the payload: each link's pull, and the link's motion that goes with it.
 
     The paper needs ω_d, ω̇_d and a_i, but does not say where they come from. They are taken along
     the closed loop as the controller predicts it, with its estimates for the disturbances.
+
+    For a law of your own, override `desired_wrench` or `pulls`, and give the subclass to a
+    PayloadController. It is traced as the law of a Box is, and those three then follow from it.
     """
 
     team: Team
@@ -109,11 +117,14 @@ class PayloadLaw:
         links = _resultant(self.team, loop.payload.rotation, passed_on)
         return Wrench(loop.force.value + links.force, loop.moment.value + links.moment)
 
+    def feedforward(self, loop: LoopState) -> Wrench:
+        """The wrench that keeps an undisturbed payload on its reference."""
+        return nominal_wrench(self.team, loop.payload.rotation, loop.reference)
+
     def desired_wrench(self, loop: LoopState) -> Wrench:
         """Eqs. Fd and Md."""
-        team, gains, e = self.team, self.gains, payload_errors(loop.payload, loop.reference)
-        nominal = nominal_wrench(team, loop.payload.rotation, loop.reference)
-        delta = self.disturbance(loop)
+        team, gains, e = self.team, self.gains, loop.errors
+        nominal, delta = self.feedforward(loop), self.disturbance(loop)
         feedback = team.payload.mass * (gains.k_x * e.position + gains.k_v * e.velocity)
         F_d = nominal.force - feedback - delta.force
         feedback = gains.k_R0 @ e.attitude + gains.k_Omega0 @ e.angular_velocity
@@ -144,7 +155,7 @@ class PayloadLaw:
 
     def flow(self, loop: LoopState) -> LoopState:
         """The rate at which the loop is predicted to change."""
-        e = payload_errors(loop.payload, loop.reference)
+        e = loop.errors
         return LoopState(
             body_rate(loop.payload, *self.accelerations(loop)),
             reference_rate(loop.reference),

@@ -4,6 +4,7 @@ import functools
 import types
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from pydrake.systems.framework import Diagram, System
 
 from drake_lift._compile.cache import digest
 from drake_lift._diagram.boxes.law_system import block_of, systems_in
+from drake_lift._diagram.rig.departures import departures
+from drake_lift._diagram.rig.structure import Structure
 from drake_lift._model.errors import InputWarning
 from drake_lift._model.gains import Gains
 from drake_lift._model.tree import flatten
 from drake_lift._scenario.builds.builds import Build, FileBuild, name_of
 from drake_lift._scenario.builds.diagrams import recipe_of
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._scenario.scenario import Scenario, take_apart
 
 _PLAIN = (bool, int, float, str, np.ndarray, np.generic)
 _LONGEST = 300  # Characters of a label.
@@ -41,6 +44,35 @@ def flown_by(scenario: Scenario, loop: Diagram, build: Build | None = None) -> s
     return f"{label[:_LONGEST]} ({digest(repr(facts).encode())[:8]})"
 
 
+def departures_of(scenario: Scenario, loop: Diagram | None = None) -> dict[str, str]:
+    """Of the loop that flies a scenario, which has every gain set. Without it, of the stock one."""
+    if loop is not None and (recipe := recipe_of(loop)):
+        rig, gains, own = recipe.parts.rig, recipe.gains, recipe.own
+        has = Structure.of(rig, gains, replaced=own)
+        if "controller" in own:
+            return {"controller": "controller is your own"}
+        has = replace(has, approach=loop.HasSubsystemNamed("approach"))
+        return departures(
+            rig, gains, has, [name for name in own if name in _of_the_controller(loop)]
+        )
+    if loop is not None or scenario.flown_by or scenario.control.is_designed:
+        return _by_hand(loop) if loop else {"unknown": "The controller was not recorded"}
+    (rig, _, course), gains = take_apart(scenario), Gains(**scenario.control.given_gains)
+    has = Structure.of(rig, gains)
+    return departures(rig, gains, replace(has, approach=has.approach and bool(course.approach)))
+
+
+def _of_the_controller(loop: Diagram) -> set[str]:
+    return {system.get_name() for system in systems_in(loop.GetSubsystemByName("controller"))}
+
+
+def _by_hand(loop: Diagram) -> dict[str, str]:
+    kinds = dict.fromkeys(
+        type(s).__name__ for s in systems_in(loop) if block_of(s) or _is_users(type(s))
+    )
+    return {"wired_by_hand": f"The loop was wired by hand, from {', '.join(kinds)}"}
+
+
 def is_same_controller(label: str | None, other: str | None) -> bool:
     return (label or "").rpartition(" ")[2] == (other or "").rpartition(" ")[2]
 
@@ -63,7 +95,7 @@ def _changed_keys(scenario: Scenario, loop: Diagram) -> dict[str, str]:
     recipe = recipe_of(loop)
     if recipe is None or recipe.scenario is scenario:
         return {}
-    ignored = {"name", "description", "flown_by", "duration", "log_rate", "cones"}
+    ignored = {"name", "description", "flown_by", "duration", "log_rate", "log_ports", "cones"}
 
     def keys(of: Scenario, gains: Gains) -> dict[str, Any]:
         whole = of.model_dump(exclude=ignored)

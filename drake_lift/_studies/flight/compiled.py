@@ -1,14 +1,15 @@
 """Flies diagrams as one step function, without Drake's Simulator, and several side by side."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from pydrake.systems.framework import Diagram
+from pydrake.systems.framework import Diagram, OutputPort
 
 from drake_lift._compile.stepper import Stepper, Stretch, make_stepper
 from drake_lift._diagram.compiled.netlist import Netlist, NotCompilable
 from drake_lift._diagram.compiled.readout import Readout
+from drake_lift._diagram.wiring.ports import outputs
 from drake_lift._model.algebra import Array
 from drake_lift._model.progress import Progress, silently
 from drake_lift._studies.log.flight_log import FlightLog
@@ -18,9 +19,15 @@ _STEPS_A_BATCH = 12_000  # A usual flight is one batch, and a long one's feeds n
 _STEPS_TO_REPAY_MATRICES = 15_000  # A filter takes some 10 s to compile, to save 0.7 ms a step.
 
 
-def read_out(diagram: Diagram, recorder: Recorder, period: float | None) -> Readout:
+def read_out(
+    diagram: Diagram,
+    recorder: Recorder,
+    period: float | None,
+    taps: Mapping[str, OutputPort] | None = None,
+) -> Readout:
     """Its outputs are those that the recorder takes."""
-    netlist = Netlist(diagram, list(recorder.ports), recorder.kept)
+    ports = outputs(diagram) | dict(taps or {})
+    netlist = Netlist(diagram, [ports[name] for name in recorder.ports], recorder.kept)
     if netlist.periods != {period}:
         raise NotCompilable("only a diagram that is sampled at control.rate can be compiled")
     return Readout.of(diagram, netlist)

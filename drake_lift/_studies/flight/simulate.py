@@ -1,12 +1,13 @@
 """Flies a scenario."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal, get_args
 
 import numpy as np
 from pydrake.geometry import Meshcat
 from pydrake.systems.analysis import Simulator
-from pydrake.systems.framework import Diagram
+from pydrake.systems.framework import Diagram, OutputPort
 from threadpoolctl import threadpool_limits
 
 from drake_lift._compile.native import Upgrade
@@ -19,11 +20,13 @@ from drake_lift._model.progress import Progress, silently
 from drake_lift._scenario.builds.builds import Build, as_build, built
 from drake_lift._scenario.builds.diagrams import make_closed_loop
 from drake_lift._scenario.builds.gains import design_gains
-from drake_lift._scenario.builds.provenance import credited, flown_by
+from drake_lift._scenario.builds.provenance import credited, departures_of, flown_by
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.flight.compiled import CompiledFlight, read_out
+from drake_lift._studies.flight.diagnosis import where_not_finite
 from drake_lift._studies.log.flight_log import FlightLog
-from drake_lift._studies.log.recorder import DIVERGED, INTERRUPTED, Recorder, log_times
+from drake_lift._studies.log.recorder import DIVERGED, INTERRUPTED, NOT_FINITE, Recorder, log_times
+from drake_lift._studies.log.taps import taps_of
 
 Engine = Literal["drake", "compiled"]
 
@@ -57,14 +60,19 @@ def make_simulator(diagram: Diagram) -> Simulator:
     return simulator
 
 
-def _fly(simulator: Simulator, recorder: Recorder, times: Array, progress: Progress) -> None:
-    context, ports = simulator.get_context(), outputs(simulator.get_system())
+def _fly(
+    simulator: Simulator,
+    ports: Mapping[str, OutputPort],
+    recorder: Recorder,
+    times: Array,
+    progress: Progress,
+) -> None:
+    context = simulator.get_context()
     for name, size in recorder.ports.items():
-        if ports[name].size() != size:
-            raise InputError(
-                f"diagram: {name} has {ports[name].size()} values, but must have {size}"
-            )
-    readers = [ports[name].Eval for name in recorder.ports]
+        if (own := ports[name].size()) != size:
+            raise InputError(f"diagram: {name} has {own} values, but must have {size}")
+    logged = [ports[name] for name in recorder.ports]
+    readers = [(port.Eval, port.get_system().GetMyContextFromRoot(context)) for port in logged]
     upgrade = Upgrade(evaluators_of(simulator.get_system()), steps=times[-1] / _TYPICAL_STEP)
     simulator.Initialize()
     for batch in np.array_split(times, min(int(times[-1] / _SECONDS_A_BATCH) + 1, len(times))):
@@ -74,8 +82,8 @@ def _fly(simulator: Simulator, recorder: Recorder, times: Array, progress: Progr
             for time in batch.tolist():
                 if time > 0:  # Advancing to zero would make the first update.
                     simulator.AdvanceTo(time)
-                rows.append(np.concatenate([read(context) for read in readers])[recorder.kept])
-                if not np.abs(rows[-1]).max() < _RUNAWAY:
+                rows.append(np.concatenate([read(own) for read, own in readers])[recorder.kept])
+                if not np.abs(rows[-1][: recorder.judged - 1]).max() < _RUNAWAY:
                     break
         finally:
             healthy = recorder.add(batch[: len(rows)], np.array(rows))
@@ -101,7 +109,7 @@ def simulate(
     function, and raises InputError, naming the system, if the diagram has one that it cannot read.
 
     `diagram` is a closed loop to fly in place of the scenario's own. It exports `team_state` and
-    `reference`; other outputs of `make_closed_loop` are logged if it has them. Or `build` makes one
+    `reference`; its other outputs are logged too. Or `build` makes one
     from the scenario: it is a function, or "FILE.py:FUNCTION". With `meshcat` the flight plays
     live, in real time, and is left there to replay; the scenario's own loop also gets sliders that
     disturb it. `progress` is called now and then with the simulated time.
@@ -134,8 +142,9 @@ def _fly_live(
 
     with live.LoadSliders(meshcat, scenario.team, scenario.disturbance) as sliders:
         diagram = diagram or make_closed_loop(scenario, replace={"disturbance": sliders})
-        watched = live.watched(diagram, scenario, meshcat)
-        log = fly_loop(scenario, watched, "drake", progress, real_time=True)
+        log = fly_loop(
+            scenario, diagram, "drake", progress, live.watched(diagram, scenario, meshcat)
+        )
     note = "sliders disturbed this flight, so its scenario does not repeat it"
     return replace(log, notes=(*log.notes, note)) if sliders.used else log
 
@@ -145,26 +154,37 @@ def fly_loop(
     diagram: Diagram,
     engine: Engine,
     progress: Progress = silently,
-    *,
-    real_time: bool = False,
+    watched: Diagram | None = None,
 ) -> FlightLog:
-    """The scenario is for the log."""
-    recorder = Recorder(scenario, outputs(diagram))
+    """The scenario is for the log. `watched` has the diagram within it, and plays in real time."""
+    taps = taps_of(diagram, scenario.log_ports or (), len(scenario.vehicles))
+    recorder = Recorder(scenario, outputs(diagram), {k: port.size() for k, port in taps.items()})
+    departures, root = departures_of(scenario, diagram), watched or diagram
     try:
         if engine == "compiled":
-            readout = read_out(diagram, recorder, scenario.control.period)
+            readout = read_out(diagram, recorder, scenario.control.period, taps)
             CompiledFlight(readout, recorder, log_times(scenario)).fly(progress)
         else:
-            simulator = make_simulator(diagram)
-            simulator.set_target_realtime_rate(float(real_time))
-            with shortcuts(diagram, simulator.get_context()), threadpool_limits(1):
-                _fly(simulator, recorder, log_times(scenario), progress)
+            simulator = make_simulator(root)
+            simulator.set_target_realtime_rate(0.0 if watched is None else 1.0)
+            with shortcuts(root, simulator.get_context()), threadpool_limits(1):
+                _fly(simulator, outputs(diagram) | taps, recorder, log_times(scenario), progress)
     except KeyboardInterrupt:
         recorder.stop(INTERRUPTED, recorder.time, "the flight was interrupted")
-        raise FlightInterrupted(recorder.finish()) from None
-    except FloatingPointError as error:
-        recorder.stop(DIVERGED, recorder.time, str(error))
+        raise FlightInterrupted(replace(recorder.finish(), departures=departures)) from None
+    except FloatingPointError:
+        recorder.stop(DIVERGED, recorder.time, NOT_FINITE)
     finally:
-        unpin(diagram)
+        unpin(root)
     recorder.judge_the_end()
-    return recorder.finish()
+    log = replace(recorder.finish(), departures=departures)
+    return _explained(log, root) if log.message.endswith(NOT_FINITE) else log
+
+
+def _explained(log: FlightLog, diagram: Diagram) -> FlightLog:
+    """With the place where the first value ceased to be finite, if flying again shows it."""
+    sound, step = log.time.max(initial=0.0), log.scenario.control.period or _TYPICAL_STEP
+    until = sound + max(1 / log.scenario.log_rate, step)
+    found = where_not_finite(make_simulator(diagram), sound, until, step)
+    unpin(diagram)
+    return replace(log, message=f"at t = {found[0]:.3f} s, {found[1]}") if found else log

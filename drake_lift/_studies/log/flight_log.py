@@ -1,5 +1,6 @@
 """A flight, as named arrays."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,14 +12,17 @@ import drake_lift
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import ZERO
 from drake_lift._model.columns import BODY, MOMENT, QUATERNION, XYZ, named, vehicle_names
+from drake_lift._model.errors import InputError, suggest
 from drake_lift._model.signals import BodyState
 from drake_lift._model.table import Table, Tabular, length_text
+from drake_lift._scenario.builds.provenance import departures_of
 from drake_lift._scenario.scenario import Scenario
 
 VERSION = 1  # Of the flight folder.
 COMPLETED, LANDED = "completed", "landed"
 AS_ASKED = COMPLETED, LANDED  # The second is by an operator's word.
 STOCK = "stock"  # The controller of a flight that names no other.
+_MOST_SPANS = 20  # In a summary, for one limiter. The log has them all.
 
 
 def angle_between(a: Array, b: Array) -> Array:
@@ -42,6 +46,7 @@ class FlightLog(Tabular):
     message: str = ""
     notes: tuple[str, ...] = ()
     network: Mapping[str, Any] | None = None  # Of a flight over LCM: its counts and latencies.
+    departures: Mapping[str, str] | None = None  # From the paper. None: the scenario's own loop's.
 
     def __getitem__(self, column: str) -> Array:
         return self.columns[column]
@@ -63,6 +68,15 @@ class FlightLog(Tabular):
     def vector(self, name: str) -> Array:
         """The columns `name_x`, `name_y` and `name_z`, as of `payload_force_estimate`."""
         return self._stack(named(name, XYZ))
+
+    def port(self, name: str) -> Array:
+        """The values of an output that was logged by its name, as `payload_force_theta` is."""
+        stem = re.sub(r"\W", "_", name)
+        names = [k for k in self.columns if re.fullmatch(rf"{stem}(_\d+)?", k)]
+        if not names:
+            stems = (re.sub(r"_\d+$", "", k) for k in self.columns)
+            raise InputError(f"this flight did not log {name}. {suggest(stem, stems)}")
+        return self._stack(names)
 
     def _each_vehicle(self, suffixes: Iterable[str]) -> Array:
         vehicles = vehicle_names(len(self.scenario.vehicles))
@@ -151,7 +165,7 @@ class FlightLog(Tabular):
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The content of summary.json. "Settled" figures are of the second half of the flight."""
-        half = self.scenario.duration / 2
+        half, departures = self.scenario.duration / 2, self._departures()
         figures = {
             "duration": _extreme(np.max, self.time),
             "position_rmse": self.position_rmse(),
@@ -173,6 +187,8 @@ class FlightLog(Tabular):
             "status": self.status,
             "message": self.message,
             **{name: value if np.isfinite(value) else None for name, value in figures.items()},
+            "departures": departures,
+            "limiters": self._limiters(departures),
             "notes": list(self.notes),
             "warnings": list(self._pushing_links()),
             **({} if self.network is None else {"network": dict(self.network)}),
@@ -182,6 +198,23 @@ class FlightLog(Tabular):
         """The report's Matplotlib figures, by name."""
         # The views are built on this class, so they are fetched through the package.
         return drake_lift.draw_figures(self)
+
+    def _departures(self) -> dict[str, str]:
+        if self.departures is not None:
+            return dict(self.departures)
+        supervised = {"supervisor": "A gate screens the poses, and a supervisor may overrule"}
+        return departures_of(self.scenario) | (supervised if "mode" in self.columns else {})
+
+    def _limiters(self, departures: Iterable[str]) -> dict[str, Any]:
+        """For each that was in the loop and was logged: how long it acted, and when."""
+        found = {}
+        for name in departures:
+            if (acts := self.columns.get(f"acts_{name}")) is not None:
+                edges = np.flatnonzero(np.diff(acts > 0.5, prepend=False, append=False))
+                spans = self.time[np.minimum(edges, len(acts) - 1)].reshape(-1, 2).round(6)
+                seconds = round(float(np.diff(spans).sum()), 6)
+                found[name] = {"seconds": seconds, "spans": _few(spans).tolist()}
+        return found
 
     def _pushing_links(self) -> Iterator[str]:
         for i, tension in enumerate(self.tension.T):
@@ -194,6 +227,13 @@ class FlightLog(Tabular):
 
 def nearest_rows(log: FlightLog, times: Array) -> Array:
     return np.round(np.interp(times, log.time, np.arange(len(log.time)))).astype(int)
+
+
+def _few(spans: Array) -> Array:
+    """The same times, with the last spans joined into one if there are too many to list."""
+    if len(spans) <= _MOST_SPANS:
+        return spans
+    return np.vstack([spans[: _MOST_SPANS - 1], [spans[_MOST_SPANS - 1, 0], spans[-1, 1]]])
 
 
 def verdict(log: FlightLog) -> str:
@@ -218,6 +258,11 @@ def headline_figures(log: FlightLog) -> list[tuple[str, str]]:
         rows.append(("Greatest moment", f"{s['max_moment']:.3g} N·m"))
     if s["max_tension"] is not None:
         rows.append(("Tension", f"{s['min_tension']:.3g} to {s['max_tension']:.3g} N"))
+    rows.append(("Departures from the paper", ", ".join(s["departures"]) or "none"))
+    for name, acted in s["limiters"].items():
+        if spans := acted["spans"]:
+            when = f"between {spans[0][0]:.3g} and {spans[-1][1]:.3g} s"
+            rows.append((f"{name} acted", f"for {acted['seconds']:.3g} s, {when}"))
     return rows
 
 

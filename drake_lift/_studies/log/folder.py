@@ -101,7 +101,8 @@ def _read_columns(text: str, path: Path, count: int) -> dict[str, Array]:
     columns: dict[str, Array] = {}
     for i, name in enumerate(table.names):
         try:
-            columns |= {name: table.column(i)} if name else {}
+            has_gaps = name not in known and "nan" in table.texts(i)  # A user's output may.
+            columns |= {name: table.column(i, gaps=has_gaps)} if name else {}
         except InputError:
             if name in known:  # Any other may be somebody's remarks.
                 raise
@@ -135,4 +136,6 @@ def load_flight(folder: str | Path) -> FlightLog:
         raise InputError(f"{folder / 'log.csv'}: {cause}")
     status, message = summary["status"], str(summary.get("message", ""))
     network = summary["network"] if isinstance(summary.get("network"), dict) else None
-    return FlightLog(scenario, columns, status, message, tuple(map(str, notes)), network)
+    listed = summary.get("departures")  # Older flights list none.
+    departures = {k: str(v) for k, v in listed.items()} if isinstance(listed, dict) else None
+    return FlightLog(scenario, columns, status, message, (*map(str, notes),), network, departures)

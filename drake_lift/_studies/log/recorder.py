@@ -1,18 +1,19 @@
 """Collects the rows of a flight, and notices when it has gone wrong."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from drake_lift._model.algebra import Array
-from drake_lift._model.columns import REQUIRED_PORTS, port_columns
+from drake_lift._model.columns import REQUIRED_PORTS, numbered_columns, port_columns
 from drake_lift._model.errors import InputError
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.log.flight_log import COMPLETED, FlightLog
 
 DIVERGED = "diverged"
 INTERRUPTED = "interrupted"
+NOT_FINITE = "a value is no longer finite"
 
 _HUGE = 1e12  # No quantity of a flight comes near it, and its square is still finite.
 _FASTEST_SPIN = 200.0  # rad/s: several times what a vehicle's gyroscope can measure.
@@ -34,11 +35,19 @@ def log_times(scenario: Scenario) -> Array:
 class Recorder:
     """Takes rows that hold the values of `ports`, one after another, and makes a FlightLog."""
 
-    def __init__(self, scenario: Scenario, available_ports: Iterable[str]) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        available_ports: Iterable[str],
+        taps: Mapping[str, int] | None = None,
+    ) -> None:
+        """`taps` has the sizes of further ports. Those come last, and may hold any value."""
         available = set(available_ports)
         if missing := [name for name in REQUIRED_PORTS if name not in available]:
             raise InputError(f"diagram: must export an output port named {missing[0]}")
         layout = {k: v for k, v in port_columns(len(scenario.vehicles)).items() if k in available}
+        self.judged = 1 + sum(name is not None for columns in layout.values() for name in columns)
+        layout |= {stem: [*numbered_columns(stem, size)] for stem, size in (taps or {}).items()}
         names = [name for columns in layout.values() for name in columns]
         self.ports = {port: len(columns) for port, columns in layout.items()}
         self.width = len(names)
@@ -56,9 +65,10 @@ class Recorder:
         if len(times) == 0:
             return True
         table = np.vstack([times, values.T])
-        finite = (np.abs(table) < _HUGE).all(axis=0)
+        table[self.judged :][np.isinf(table[self.judged :])] = np.nan  # As a log can hold it.
+        finite = (np.abs(table[: self.judged]) < _HUGE).all(axis=0)
         with np.errstate(all="ignore"):
-            faults = [(~finite, "a value is no longer finite"), *self._faults(self._log(table))]
+            faults = [(~finite, NOT_FINITE), *self._faults(self._log(table))]
         firsts = [(int(np.argmax(bad)), why) for bad, why in faults if bad.any()]
         if firsts:
             row, why = min(firsts, key=lambda first: first[0])

@@ -7,6 +7,7 @@ import numpy as np
 import drake_lift as dl
 
 CASES = [
+    ("paper", {}),
     ("figure_eight", {}),
     ("figure_eight", {"control.adaptive": False}),
     ("figure_eight", {"truth.payload_mass_scale": 0.5}),

@@ -215,8 +215,8 @@ def test_a_summary_lists_the_departures_and_when_the_limiter_acted(paper_flight)
         ),
         (
             {
-                "vehicle_defaults__max_thrust": 17,
-                "vehicle_defaults__arm_length": 0.3,
+                "vehicle_defaults__max_thrust": 15.5,
+                "vehicle_defaults__arm_length": 0.15,
                 "initial": {"position": [0, 0, 1]},
             },
             "saturation_monitor",

@@ -95,11 +95,12 @@ from ._studies.identify.identify import Identification as Identification
 from ._studies.identify.identify import identify as identify
 from ._studies.log.flight_log import FlightLog as FlightLog
 from ._studies.log.folder import load_flight as load_flight
+from ._studies.sweep.compare import compare as compare
+from ._studies.sweep.comparison import SweepComparison as SweepComparison
 from ._studies.sweep.result import Sweep as Sweep
 from ._studies.sweep.result import load_sweep as load_sweep
 from ._studies.sweep.sweep import sweep as sweep
 from ._studies.views.comparison import Comparison as Comparison
-from ._studies.views.comparison import compare as compare
 from ._studies.views.live import add_meshcat as add_meshcat
 from ._studies.views.printing import save_figure as save_figure
 from ._studies.views.replay import show_flight as show_flight

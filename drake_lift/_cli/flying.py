@@ -3,7 +3,7 @@
 import contextlib
 import enum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -20,7 +20,7 @@ from drake_lift._studies.analysis.path_check import check_path
 from drake_lift._studies.analysis.room_check import room_problems
 from drake_lift._studies.log.flight_log import AS_ASKED, FlightLog, headline_figures, verdict
 
-_Values = dict[str, list[float]]
+_Values = dict[str, list[Any]]
 _FORMS = "KEY=LOW:HIGH at random, KEY=LOW:HIGH:COUNT on a grid, or KEY=A,B,C"
 _ENGINES = "Drake's Simulator, or one step function."
 
@@ -28,6 +28,11 @@ _ENGINES = "Drake's Simulator, or one step function."
 class _Engine(enum.Enum):
     drake = "drake"
     compiled = "compiled"
+
+
+class _Gains(enum.Enum):
+    shared = "shared"
+    each = "each"
 
 
 def print_flight(log: FlightLog, folder: Path, json: bool) -> None:
@@ -70,6 +75,7 @@ def run(
     source: options.Source = options.DEFAULT_SCENARIO,
     settings: options.Settings = None,
     build: options.Build = None,
+    gains_from: options.GainsFrom = None,
     out: options.Out = None,
     engine: Annotated[_Engine, typer.Option(help=_ENGINES)] = _Engine.drake,
     meshcat: options.Watch = False,
@@ -78,7 +84,7 @@ def run(
     json: options.Json = False,
 ) -> None:
     """Simulate a scenario, and save the flight."""
-    scenario = options.scenario_from(source, settings)
+    scenario = options.scenario_from(source, settings, gains_from)
     own = options.build_from(build)
     preflight(source, scenario, stock=own is None)
     viewer = drake_lift.start_meshcat(port) if meshcat else None
@@ -102,7 +108,18 @@ def run(
     raise exit_status(log)
 
 
-def _parse(variations: list[str]) -> tuple[_Values, _Values]:
+def _listed(scenario: Scenario, key: str, text: str) -> Any:
+    """A number, or a word that this key can take."""
+    from drake_lift._studies.sweep.campaign import grid_value
+
+    try:
+        return float(text)
+    except ValueError:
+        scenario.with_keys({key: grid_value(text)})
+        return text
+
+
+def _parse(scenario: Scenario, variations: list[str]) -> tuple[_Values, _Values]:
     ranges: _Values = {}
     grid: _Values = {}
     for text in variations:
@@ -116,8 +133,12 @@ def _parse(variations: list[str]) -> tuple[_Values, _Values]:
                 case [low, high, count] if 1 <= int(count) <= 10_000:
                     points = np.linspace(float(low), float(high), int(count))
                     grid[key] = [float(f"{x:.12g}") for x in points]
+                case [_, _, *_]:
+                    raise ValueError(text)
                 case _:
-                    grid[key] = [float(value) for value in values.split(",")]
+                    grid[key] = [_listed(scenario, key, value) for value in values.split(",")]
+        except InputError as error:
+            raise InputError(f"--vary {text}: must be {_FORMS}. {error}") from None
         except ValueError:
             raise InputError(f"--vary {text}: must be {_FORMS}") from None
     return ranges, grid
@@ -131,6 +152,15 @@ def sweep(
         list[str] | None, typer.Option(metavar="KEY=LOW:HIGH", help=f"{_FORMS}.")
     ] = None,
     runs: Annotated[int | None, typer.Option(help="By default the whole grid, or 100.")] = None,
+    seeds: Annotated[
+        int | None, typer.Option(help="Fly each point of the grid with so many seeds, the same.")
+    ] = None,
+    gains: Annotated[
+        _Gains | None,
+        typer.Option(help="One set for all, as with --seeds or words, or a design for each run."),
+    ] = None,
+    gains_from: options.GainsFrom = None,
+    fail_above: options.FailAbove = None,
     seed: Annotated[int, typer.Option(help="The results depend on this alone.")] = 0,
     workers: Annotated[int | None, typer.Option(help="By default, one a core.")] = None,
     scheduler: Annotated[
@@ -140,8 +170,9 @@ def sweep(
     report: options.Report = True,
     json: options.Json = False,
 ) -> None:
-    """Fly a scenario many times, with some of its numbers varied. The same command resumes."""
-    scenario, (ranges, grid) = options.scenario_from(source, settings), _parse(vary or [])
+    """Fly a scenario many times, with some of its keys varied. The same command resumes."""
+    scenario = options.scenario_from(source, settings, gains_from)
+    ranges, grid = _parse(scenario, vary or [])
     folder = out or options.new_folder_name(f"{scenario.name} sweep")
     options.design(scenario)
     try:
@@ -152,6 +183,9 @@ def sweep(
                 vary=ranges,
                 grid=grid,
                 runs=runs,
+                seeds=seeds,
+                gains=gains.value if gains else None,
+                fail_above=fail_above,
                 seed=seed,
                 workers=workers,
                 scheduler=scheduler,
@@ -162,6 +196,8 @@ def sweep(
     except KeyboardInterrupt:
         say_aside(f"Interrupted. To resume, give the same command with --out {folder}")
         raise typer.Exit(FAILED) from None
+    for warning in result.summary["warnings"]:
+        say_warning(warning)
     if json:
         say_json(result.summary | {"folder": str(folder)})
         return

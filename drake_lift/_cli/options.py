@@ -12,10 +12,12 @@ import drake_lift
 from drake_lift._cli.output import progress_bar
 from drake_lift._model.errors import InputError
 from drake_lift._model.gains import Gains
-from drake_lift._scenario.files import load_scenario
+from drake_lift._scenario.files import find_scenario, load_scenario
+from drake_lift._scenario.overrides import parse_key
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._scenario.yaml_document import parse_yaml
-from drake_lift._studies.log.folder import claim_folder
+from drake_lift._studies.log.flight_log import stated_gains
+from drake_lift._studies.log.folder import claim_folder, drawn_as_stored
 
 DEFAULT_SCENARIO = "figure_eight"
 
@@ -29,6 +31,13 @@ Settings = Annotated[
 Build = Annotated[
     str | None,
     typer.Option(metavar="FILE.py:FUNCTION", help="Makes your own closed loop from the scenario."),
+]
+GainsFrom = Annotated[
+    Path | None, typer.Option(metavar="FLIGHT", help="Take every gain from this flight's folder.")
+]
+FailAbove = Annotated[
+    float | None,
+    typer.Option(metavar="METRES", help="A run with a larger settled RMSE has failed."),
 ]
 Flight = Annotated[Path, typer.Argument(metavar="FLIGHT", help="A flight's folder.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")]
@@ -47,14 +56,36 @@ def file(help: str) -> Any:
     return typer.Option(metavar="FILE", help=help)
 
 
-def scenario_from(source: str, settings: list[str] | None) -> Scenario:
+def scenario_from(
+    source: str, settings: list[str] | None, gains_from: Path | None = None
+) -> Scenario:
     overrides = {}
     for setting in settings or []:
         key, equals, value = setting.partition("=")
         if not equals:
             raise InputError(f"--set {setting}: must be KEY=VALUE, as in payload.mass=2")
         overrides[key] = parse_yaml(value, f"--set {key}").data
-    return load_scenario(source, overrides)
+    scenario = drawn_as_stored(load_scenario(source, overrides), find_scenario(source).parent)
+    return scenario if gains_from is None else _with_gains_of(gains_from, scenario, overrides)
+
+
+def _with_gains_of(flight: Path, scenario: Scenario, overrides: dict[str, Any]) -> Scenario:
+    """A gain that is `--set` goes on top."""
+    place = f"--gains-from {flight}"
+    if not (path := flight / "scenario.yaml").is_file():
+        raise InputError(f"{place}: must be a flight's folder, but has no scenario.yaml")
+    gains, on_top = stated_gains(load_scenario(path), place), {}
+    for key, value in overrides.items():
+        match [str(part).lower() for part in parse_key(key)]:
+            case ["control", "gains"]:
+                raise InputError(f"{place}: gives every gain, so --set them one at a time")
+            case ["control", "gains", *_]:
+                on_top[key] = value
+    try:
+        scenario = scenario.with_gains(gains)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    return scenario.with_keys(on_top) if on_top else scenario
 
 
 def build_from(option: str | None) -> Any:

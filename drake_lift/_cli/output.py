@@ -57,11 +57,11 @@ def finish_with_json(passed: bool, result: Any) -> NoReturn:
     raise typer.Exit(0 if passed else FAILED)
 
 
-def say_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None:
+def say_table(rows: Iterable[Sequence[str]], header: Sequence[str] = (), to: Console = out) -> None:
     table = Table(*header, box=None, show_header=bool(header))
     for row in rows:
         table.add_row(*row)
-    out.print(table)
+    to.print(table)
 
 
 def say_result(result: Tabular) -> None:

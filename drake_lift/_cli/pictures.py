@@ -10,8 +10,17 @@ import typer
 
 import drake_lift
 from drake_lift._cli import options
-from drake_lift._cli.output import err, progress_bar, say, say_aside, say_json, say_warning
+from drake_lift._cli.output import (
+    err,
+    progress_bar,
+    say,
+    say_aside,
+    say_json,
+    say_table,
+    say_warning,
+)
 from drake_lift._model.errors import InputError
+from drake_lift._model.table import table_of
 
 _PATIENCE = 30.0  # s: time to click a link, and not for ever if nobody does.
 _COLUMN = 3.5  # As `save_figure` has it. Matplotlib is too slow to import for the help.
@@ -97,29 +106,67 @@ def video(
 
 
 def compare(
-    folders: Annotated[list[Path], typer.Argument(metavar="FLIGHT...", help="Flights' folders.")],
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="Flights' folders, or sweeps'.")
+    ],
     out: options.Out = None,
     label: Annotated[
-        list[str] | None, typer.Option(help="One for each flight. By default, its folder's name.")
+        list[str] | None,
+        typer.Option(help="One for each flight or variant. By default, its folder's name."),
     ] = None,
+    window: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="START END", help="Of flights' settled figures, in seconds."),
+    ] = None,
+    metric: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Of sweeps. By default, the settled RMSE.")
+    ] = None,
+    fail_above: options.FailAbove = None,
     format: Annotated[
         _Format, typer.Option(help="Of the table that is printed.")
     ] = _Format.markdown,
     width: _Width = _COLUMN,
     json: options.Json = False,
 ) -> None:
-    """Draw several flights on shared axes, and put their figures in one table."""
-    if label and not len(label) == len(set(label)) == len(folders):
+    """Put flights, or the variants of sweeps, in one table and on shared axes."""
+    from drake_lift._studies.sweep.store import is_sweep
+
+    of_sweeps = all(map(is_sweep, folders))
+    if label and not of_sweeps and not len(label) == len(set(label)) == len(folders):
         cause = f"must be given once for each of the {len(folders)} flights, and differ"
         raise InputError(f"--label: {cause}")
-    result = drake_lift.compare(dict(zip(label, folders, strict=True)) if label else folders)
+    result = drake_lift.compare(
+        folders, labels=label or None, window=window, metric=metric, fail_above=fail_above
+    )
     path = result.save(out or options.new_folder_name("comparison"), width=width)
+    for warning in result.warnings:
+        say_warning(warning)
     if json:
-        summaries = {name: log.summary for name, log in result.flights.items()}
-        say_json({"flights": summaries, "path": str(path)})
+        if of_sweeps:
+            found = {"metric": result.metric, "statistics": result.statistics}
+            found["success_means"] = result.success_means
+        else:
+            summaries = {name: log.summary for name, log in result.flights.items()}
+            found = {"flights": summaries, "window": result.window}
+        found |= {"differences": result.differences, "warnings": result.warnings}
+        say_json(found | {"path": str(path)})
         return
+    _say_what_differs(result)
     print(result.table(format.value), end="")
     say_aside(f"Wrote {path}, with the tables and the PDF figures beside it")
+
+
+def _say_what_differs(comparison: Any) -> None:
+    """On standard error, so that the table can be sent to a file."""
+    from drake_lift._studies.views.compared import differences_of
+    from drake_lift._studies.views.differences import in_a_sentence
+
+    differences = differences_of(comparison)
+    say_aside(in_a_sentence(differences))
+    if differences.rows:
+        say_table(differences.rows, differences.header, err)
+    if times := table_of(comparison).caption:
+        say_aside(times)
 
 
 def diagram(

@@ -4,6 +4,7 @@ import csv
 import html
 import io
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,7 +23,22 @@ _IN_LATEX = {
     "*": "{*}",
     "°": r"$^\circ$",
     "–": "--",
+    "−": "$-$",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "·": r"$\cdot$",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+    "²": "$^2$",
+    "³": "$^3$",
+    "µ": r"$\mu$",
 }
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"  # Those that TeX has a name for.
+_IN_ANY_FONT = "ßøØæÆœŒłŁı…—‘’“”"
+# Grave, acute, circumflex, tilde, diaeresis, ring, double acute, caron and cedilla.
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030b\u030c\u0327", "`'^~\"rHvc", strict=True)
+)
 _MOST_SHOWN = 12  # Rows, in a notebook.
 SUFFIXES = {"markdown": "md", "csv": "csv", "latex": "tex"}
 
@@ -52,17 +68,52 @@ def _one_line(text: str) -> str:
     return " ".join(text.split())
 
 
+def _in_latex(character: str) -> str:
+    """In a form that pdfLaTeX sets with no package."""
+    if character in _IN_LATEX:
+        return _IN_LATEX[character]
+    if " " <= character <= "~" or character in _IN_ANY_FONT:
+        return character
+    if character in _GREEK:
+        name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
+        return f"$\\{name.lower() if character.islower() else name.title()}$"
+    letter, *marks = list(unicodedata.normalize("NFD", character))
+    if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    code = f"(U+{ord(character):04X})"
+    if not character.isprintable():
+        return code
+    return rf"\ifdefined\Umathchar {character}\else{code}\fi{{}}"  # XeTeX and LuaTeX can set it.
+
+
+def _latex_text(cell: str | float | None) -> str:
+    text = cell_text(cell)
+    if not isinstance(cell, str):
+        text = re.sub("^-", "−", text)
+    return "".join(map(_in_latex, unicodedata.normalize("NFC", text)))
+
+
+def _markdown_text(cell: str | float | None) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", cell_text(cell))
+
+
 def cell_text(cell: str | float | None) -> str:
+    if type(cell) is int:  # A count keeps every digit.
+        return str(cell)
     return _one_line(cell) if isinstance(cell, str) else number_text(cell)
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells are texts, numbers or None. CSV keeps every digit, and the other forms three."""
+    """Cells are texts, numbers or None. CSV keeps every digit, and the other forms three.
+
+    `notes` stand beneath it, in every form but CSV.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
     caption: str = ""
+    notes: Sequence[str] = ()
 
     def text(self, format: str) -> str:
         if format not in SUFFIXES:
@@ -78,20 +129,22 @@ class Table:
 
     def _markdown(self) -> str:
         def line(cells: Sequence[Any]) -> str:
-            texts = (re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", cell_text(cell)) for cell in cells)
-            return f"| {' | '.join(texts)} |\n"
+            return f"| {' | '.join(map(_markdown_text, cells))} |\n"
 
         rule = "".join("|---:" if numeric else "|---" for numeric in self._is_numeric()) + "|\n"
-        return "".join([line(self.header), rule, *map(line, self.rows)])
+        notes = (f"\n{_markdown_text(note)}\n" for note in self.notes)
+        return "".join([line(self.header), rule, *map(line, self.rows), *notes])
 
     def _latex(self) -> str:
         def line(cells: Sequence[Any]) -> str:
-            texts = (cell_text(cell).translate(str.maketrans(_IN_LATEX)) for cell in cells)
-            return " & ".join(texts) + r" \\"
+            return " & ".join(map(_latex_text, cells)) + r" \\"
 
         columns = "".join("r" if numeric else "l" for numeric in self._is_numeric())
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", line(self.header), r"\hline"]
-        return "\n".join([*lines, *map(line, self.rows), r"\hline", r"\end{tabular}", ""])
+        lines += [*map(line, self.rows), r"\hline"]
+        across = rf"\multicolumn{{{len(columns)}}}{{p{{0.9\linewidth}}}}"
+        lines += [rf"{across}{{\footnotesize {_latex_text(note)}}} \\" for note in self.notes]
+        return "\n".join([*lines, r"\end{tabular}", ""])
 
     def html(self) -> str:
         def line(tag: str, cells: Sequence[Any]) -> str:
@@ -101,6 +154,8 @@ class Table:
         caption = f"<caption>{html.escape(self.caption)}</caption>" if self.caption else ""
         head = line("th", self.header) if self.header else ""
         body = "".join(line("td", row) for row in self.rows)
+        across = f'<tr><td colspan="{len(self.header)}">{{}}</td></tr>'.format
+        body += "".join(across(html.escape(note)) for note in self.notes)
         # A notebook would set what lies between two dollar signs as mathematics.
         return f'<table class="tex2jax_ignore mathjax_ignore">{caption}{head}{body}</table>'
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
 from pathlib import Path
@@ -37,13 +37,15 @@ class _Stated:
 
     given: dict[str, Any]  # As plain data, in its own frame.
     keys: Keys  # Each checked by itself, with z up, and with `vehicle_defaults` spread.
+    figure_frame: str  # The frame that the user first wrote in, which a copy with z up remembers.
 
     @classmethod
-    def of(cls, given: dict[str, Any]) -> "_Stated":
+    def of(cls, given: dict[str, Any], figure_frame: str = "z_up") -> "_Stated":
         keys = Keys(**given)
-        keys = keys.mirrored() if keys.frame == "z_down" else keys
+        if keys.frame == "z_down":
+            keys, figure_frame = keys.mirrored(), keys.frame
         upright = keys.model_copy(update={"frame": "z_up", "vehicle_defaults": None})
-        return cls(_plain(given), upright)
+        return cls(_plain(given), upright, figure_frame)
 
 
 class Scenario(Keys):
@@ -85,7 +87,7 @@ class Scenario(Keys):
         kept = {name: getattr(keys, name) for name in keys.model_fields_set}
         shown = {name: value for name, value in self if isinstance(value, Checked)}
         new = {k: v for k, v in changes.items() if k not in shown or v is not shown[k]}
-        return _Stated.of(kept | new)
+        return _Stated.of(kept | new, self._stated.figure_frame)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with whole keys or sections changed, checked again. They have z up."""
@@ -93,13 +95,15 @@ class Scenario(Keys):
 
     def with_keys(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with keys set as `--set` sets them: by dotted name, in the file's own frame."""
-        return with_keys_set(given_keys(self), changes)
+        copy = with_keys_set(given_keys(self), changes)
+        return copy if "frame" in changes else with_figure_frame(copy, figure_frame(self))
 
     def with_gains(self, gains: Gains) -> "Scenario":
         """A copy with every gain set."""
         keys = self._restated({"control": self.control.replace(gains=dict(gains))}).keys
         own = _plain(self.in_given_frame(gains))
-        return self._copy(_Stated(with_value(given_keys(self), ("control", "gains"), own), keys))
+        given = with_value(given_keys(self), ("control", "gains"), own)
+        return self._copy(replace(self._stated, given=given, keys=keys))
 
     def in_given_frame(self, gains: Gains) -> Gains:
         """Gains as they would be typed into this scenario's file, which may have z down."""
@@ -192,6 +196,17 @@ def _plain(value: Any) -> Any:
 def given_keys(scenario: Scenario) -> dict[str, Any]:
     """The scenario as it was given, in its own frame, as plain data."""
     return dict(scenario._stated.given)
+
+
+def figure_frame(scenario: Scenario) -> str:
+    """The frame in which its figures are drawn: `z_up` or `z_down`."""
+    return scenario._stated.figure_frame
+
+
+def with_figure_frame(scenario: Scenario, frame: str) -> Scenario:
+    if frame == figure_frame(scenario):
+        return scenario
+    return scenario._copy(replace(scenario._stated, figure_frame=frame))
 
 
 def with_keys_set(

@@ -13,10 +13,11 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.checked import ZERO
 from drake_lift._model.columns import BODY, MOMENT, QUATERNION, XYZ, named, vehicle_names
 from drake_lift._model.errors import InputError, suggest
+from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState
 from drake_lift._model.table import Table, Tabular, length_text
 from drake_lift._scenario.builds.provenance import departures_of
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._scenario.scenario import Scenario, figure_frame
 
 VERSION = 1  # Of the flight folder.
 COMPLETED, LANDED = "completed", "landed"
@@ -81,6 +82,11 @@ class FlightLog(Tabular):
     def _each_vehicle(self, suffixes: Iterable[str]) -> Array:
         vehicles = vehicle_names(len(self.scenario.vehicles))
         return np.stack([self._stack(named(vehicle, suffixes)) for vehicle in vehicles], axis=1)
+
+    @property
+    def gains(self) -> Gains:
+        """Those that it was flown with. Another scenario takes them by `with_gains`."""
+        return stated_gains(self.scenario, self.scenario.name)
 
     @property
     def time(self) -> Array:
@@ -184,6 +190,7 @@ class FlightLog(Tabular):
             "version": VERSION,
             "scenario": self.scenario.name,
             "controller": self.scenario.flown_by or STOCK,
+            "figure_frame": figure_frame(self.scenario),
             "status": self.status,
             "message": self.message,
             **{name: value if np.isfinite(value) else None for name, value in figures.items()},
@@ -223,6 +230,12 @@ class FlightLog(Tabular):
                     f"link {i + 1} pushes, which a cable cannot: first at"
                     f" t = {self.time[pushing][0]:.2f} s, and by up to {-tension.min():.3g} N"
                 )
+
+
+def stated_gains(scenario: Scenario, place: str) -> Gains:
+    if scenario.control.is_designed:
+        raise InputError(f"{place}: does not hold every gain, as a flight's folder does")
+    return Gains(**scenario.control.given_gains)
 
 
 def nearest_rows(log: FlightLog, times: Array) -> Array:

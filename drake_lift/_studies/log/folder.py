@@ -1,5 +1,6 @@
 """A flight's data on disk: log.csv, summary.json and scenario.yaml."""
 
+import contextlib
 import json
 import os
 from pathlib import Path
@@ -13,7 +14,7 @@ from drake_lift._model.errors import InputError, brief
 from drake_lift._scenario.files import MAX_FILE_SIZE, load_scenario
 from drake_lift._scenario.recordings.table import parse_table
 from drake_lift._scenario.recordings.text import read_text
-from drake_lift._scenario.scenario import Scenario, yaml_with
+from drake_lift._scenario.scenario import Scenario, with_figure_frame, yaml_with
 from drake_lift._studies.log.flight_log import VERSION, FlightLog
 
 TRAJECTORY_FILE = "trajectory.txt"
@@ -71,6 +72,7 @@ def write_summary(log: FlightLog, folder: Path) -> None:
 
 
 def read_json(path: Path, version: int) -> dict[str, Any]:
+    """Of any version up to this one."""
     try:
         content = json.loads(read_text(path, MAX_FILE_SIZE))
     except json.JSONDecodeError as error:
@@ -78,8 +80,9 @@ def read_json(path: Path, version: int) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply") from None
     found = content.get("version") if isinstance(content, dict) else None
-    if found != version:
-        raise InputError(f"{path}: version: is {brief(found)}, but this drake_lift reads {version}")
+    if found not in range(1, version + 1):
+        known = " and ".join(map(str, range(1, version + 1)))
+        raise InputError(f"{path}: version: is {brief(found)}, but this drake_lift reads {known}")
     return dict(content)
 
 
@@ -90,6 +93,14 @@ def _read_summary(path: Path) -> dict[str, Any]:
     if not isinstance(summary.get("notes", []), list):
         raise InputError(f"{path}: notes: must be a list")
     return summary
+
+
+def drawn_as_stored(scenario: Scenario, folder: Path) -> Scenario:
+    """A flight's scenario.yaml has z up, and its summary remembers if the user's had z down."""
+    with contextlib.suppress(InputError):  # It is not a flight's folder.
+        if _read_summary(folder / "summary.json").get("figure_frame") == "z_down":
+            return with_figure_frame(scenario, "z_down")
+    return scenario
 
 
 def _read_columns(text: str, path: Path, count: int) -> dict[str, Array]:
@@ -123,7 +134,7 @@ def load_flight(folder: str | Path) -> FlightLog:
         if not (folder / name).is_file():
             raise InputError(f"{folder}: is not a whole flight folder: it has no {name}")
     summary = _read_summary(folder / "summary.json")
-    scenario = load_scenario(folder / "scenario.yaml")
+    scenario = drawn_as_stored(load_scenario(folder / "scenario.yaml"), folder)
     text, notes = read_text(folder / "log.csv", MAX_TABLE_SIZE), summary.get("notes", [])
     if summary["status"] == CUT_SHORT and not summary.get("duration"):  # Its writer died.
         whole, _, torn = text.rpartition("\n")

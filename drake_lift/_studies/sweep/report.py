@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from drake_lift._studies.sweep.result import Sweep, headline, verdict
+from drake_lift._studies.sweep.campaign import value_text
+from drake_lift._studies.sweep.result import Sweep, headline, variations_of, verdict
 from drake_lift._studies.views.page import Section, write_page
-from drake_lift._studies.views.style import ACTUAL, DESIRED, make_logarithmic, time_figure
+from drake_lift._studies.views.style import ACTUAL, DESIRED, literal, make_logarithmic, time_figure
 
 _ERROR = "settled RMSE (mm)"
 _BINS = 10  # Of a key that takes many values. The default 100 runs then put ten in each.
@@ -15,10 +16,16 @@ _BINS = 10  # Of a key that takes many values. The default 100 runs then put ten
 
 def _outcome(sweep: Sweep, key: str) -> Figure:
     legend = [("completed runs", ACTUAL, ":"), ("failed runs", DESIRED, ":")]
-    figure, (error, rate) = time_figure(f"Against {key}", [_ERROR, "completed (%)"], legend)
-    x, good = sweep[key], sweep.completed
-    errors = 1000 * sweep["settled_position_rmse"][good]
-    error.plot(x[good], errors, ".", color=ACTUAL, markersize=4, alpha=0.6)
+    figure, (error, rate) = time_figure(f"Against {key}", [_ERROR, "succeeded (%)"], legend)
+    x, good, completed = sweep[key], sweep.succeeded, sweep.completed
+    if is_worded := key in variations_of(sweep).worded:
+        words = list(dict.fromkeys(x))
+        x = np.array([words.index(value) for value in x])
+        rate.set_xticks(range(len(words)), [literal(value_text(word)) for word in words])
+    errors = 1000 * sweep["settled_position_rmse"][completed]
+    error.plot(x[completed], errors, ".", color=ACTUAL, markersize=4, alpha=0.6)
+    if sweep.fail_above is not None:
+        error.axhline(1000 * sweep.fail_above, color=DESIRED, linestyle="--", linewidth=0.9)
     make_logarithmic(error, lowest_quantile=0)
     rate.plot(x[~good], np.full(np.sum(~good), -12), "x", color=DESIRED, markersize=4)
     bins = np.unique(x, return_inverse=True)[1]
@@ -26,10 +33,11 @@ def _outcome(sweep: Sweep, key: str) -> Figure:
         bins = np.digitize(x, np.linspace(x.min(), x.max(), _BINS + 1)[1:-1])
     groups = [bins == k for k in np.unique(bins)]
     middles = [x[group].mean() for group in groups]
-    rate.plot(middles, [100 * good[group].mean() for group in groups], "o-", color=ACTUAL, ms=3)
+    rates = [100 * good[group].mean() for group in groups]
+    rate.plot(middles, rates, "o" if is_worded else "o-", color=ACTUAL, ms=3)
     rate.set(xlabel=key, ylim=(-20, 108), yticks=[0, 50, 100])
-    rate.margins(x=0.03)
-    error.margins(x=0.03)
+    for axes in rate, error:
+        axes.margins(x=0.3 if is_worded else 0.03)
     return figure
 
 
@@ -57,8 +65,8 @@ def write_sweep_report(sweep: Sweep) -> Path:
         sections,
         title=f"Sweep {sweep.folder.resolve().name}",
         description=f"Varies {', '.join(sweep.keys) or 'the seed alone'}.",
-        good=sweep.completed.all(),
+        good=sweep.succeeded.all() and not s["warnings"],
         verdict=verdict(sweep),
         headline=headline(sweep),
-        warnings=sweep.notes,
+        warnings=[*s["warnings"], *sweep.notes],
     )

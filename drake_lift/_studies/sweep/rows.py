@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,13 @@ from drake_lift._model.errors import InputError
 from drake_lift._model.table import csv_line
 from drake_lift._scenario.recordings.text import read_text
 from drake_lift._studies.log.folder import MAX_TABLE_SIZE
-from drake_lift._studies.sweep.campaign import Row
+from drake_lift._studies.sweep.campaign import Row, value_text
 
 _COMMENT = ("#", "//")
 
 
 def line_of(values: list[Any]) -> bytes:
-    return csv_line(values).encode()
+    return csv_line([value_text(v) if isinstance(v, bool) else v for v in values]).encode()
 
 
 def _parsed(name: str, cell: str) -> Any:
@@ -46,11 +46,11 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 
-def rows_in(path: Path, columns: list[str]) -> Iterator[Row]:
+def rows_in(path: Path, columns: list[str], unread: Collection[str] = ()) -> Iterator[Row]:
     """Other columns are passed over, as is a last line that a killed sweep left unfinished."""
     lines = read_text(path, MAX_TABLE_SIZE).split("\n")
     first, delimiter, names = _header(lines, columns, path)
-    places = {name: names.index(name.lower()) for name in columns}
+    places = {name: names.index(name.lower()) for name in columns if name not in unread}
     for number, line in enumerate(lines[first + 1 :], start=first + 2):
         if not line.strip(' \t,;|"') or line.lstrip(' "').startswith(_COMMENT):
             continue

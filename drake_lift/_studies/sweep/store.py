@@ -10,17 +10,20 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from drake_lift._model.checked import argument, positive
 from drake_lift._model.errors import InputError, InputWarning
+from drake_lift._model.gains import Gains
 from drake_lift._scenario.builds.provenance import is_same_controller
-from drake_lift._scenario.files import MAX_FILE_SIZE
+from drake_lift._scenario.files import MAX_FILE_SIZE, load_scenario
 from drake_lift._scenario.overrides import with_value
 from drake_lift._scenario.recordings.text import decoded, read_text
+from drake_lift._scenario.scenario import Scenario
 from drake_lift._scenario.yaml_document import parse_yaml, yaml_text
 from drake_lift._studies.log.folder import TRAJECTORY_FILE, claim_folder, read_json
 from drake_lift._studies.sweep.campaign import FIGURES, Campaign, Row, Variations
 from drake_lift._studies.sweep.rows import line_of, rows_in
 
-VERSION = 1  # Of the sweep's folder.
+VERSION = 2  # Of the sweep's folder. It added words, paired seeds and shared gains.
 _UNBINDING = ("flown_by", "version")  # They may differ when a sweep is resumed.
 _DESIGN = 2  # It rises when the same scenario gets other gains. The first design wrote none.
 
@@ -37,6 +40,18 @@ def _columns(variations: Variations) -> list[str]:
     return list(dict.fromkeys(["run", *variations.keys, "status", *FIGURES, "seed", "message"]))
 
 
+def is_sweep(folder: str | Path) -> bool:
+    return Path(folder, "sweep.json").is_file()
+
+
+def _plan_of(variations: Variations) -> dict[str, Any]:
+    """In version 1 if that can say it, for the programs that read no other."""
+    plan = asdict(variations)
+    if variations.paired or variations.gains == "shared":
+        return {"version": VERSION, "plan": plan}
+    return {"version": 1, "plan": {key: plan[key] for key in ("ranges", "grid", "seed")}}
+
+
 def read_plan(folder: Path) -> tuple[Variations, list[str]]:
     """What is varied, and the sweep's notes."""
     path = folder / "sweep.json"
@@ -45,6 +60,32 @@ def read_plan(folder: Path) -> tuple[Variations, list[str]]:
         return Variations(**stored["plan"]), list(map(str, stored["notes"]))
     except (KeyError, TypeError):
         raise InputError(f"{path}: is not a sweep's plan") from None
+
+
+def checked_limit(limit: Any, name: str = "fail_above") -> float | None:
+    return None if limit is None else argument(name, limit, positive, ". It is in metres")
+
+
+def read_limit(folder: Path) -> float | None:
+    """The settled error above which a run fails."""
+    path = folder / "sweep.json"
+    return checked_limit(read_json(path, VERSION).get("fail_above"), f"{path}: fail_above")
+
+
+def write_limit(folder: Path, limit: float) -> None:
+    """The runs do not depend on it, so a sweep that is resumed may have another."""
+    path = folder / "sweep.json"
+    text = json.dumps(read_json(path, VERSION) | {"fail_above": limit}, indent=2)
+    path.write_text(text, "utf-8")  # In place, as the sweep's lock is on this file.
+
+
+def with_shared_gains(folder: Path, scenario: Scenario) -> Scenario:
+    """With the gains that a folder's runs share, so that a later design cannot stop its sweep."""
+    with contextlib.suppress(InputError):  # There is no sweep there, or it is another.
+        if read_plan(folder)[0].gains == "shared":
+            stored = load_scenario(folder / "scenario.yaml").control.given_gains
+            return scenario.with_gains(Gains(**stored | scenario.control.given_gains))
+    return scenario
 
 
 def read_controller(folder: Path) -> FlownBy | None:
@@ -98,7 +139,11 @@ def as_begun(folder: Path, campaign: Campaign) -> Campaign:
 
 
 def read_rows(folder: Path, variations: Variations) -> Iterator[Row]:
-    return rows_in(folder / "runs.csv", _columns(variations))
+    """Words come from the plan, as a spreadsheet respells a switch in its own language."""
+    columns, worded = _columns(variations), variations.worded
+    for row in rows_in(folder / "runs.csv", columns, unread=worded):
+        point = variations.point(row["run"])
+        yield {name: point[name] if name in worded else row[name] for name in columns}
 
 
 def _holds(path: Path, data: bytes) -> bool:
@@ -132,7 +177,7 @@ def _prepare(folder: Path, campaign: Campaign, notes: list[str], controller: Flo
         keys = with_value(keys, ("trajectory", "path"), TRAJECTORY_FILE)
         files[TRAJECTORY_FILE] = campaign.trajectory_file
     files["scenario.yaml"] = yaml_text(keys).encode()
-    if (folder / "sweep.json").is_file():
+    if is_sweep(folder):
         stored = read_plan(folder)[0]
         _check_controller(folder, controller)
         same = stored == campaign.variations and stored.keys == campaign.variations.keys
@@ -141,7 +186,7 @@ def _prepare(folder: Path, campaign: Campaign, notes: list[str], controller: Flo
             raise InputError(f"{folder}: {cause}")
         return
     claim_folder(folder)
-    plan = {"version": VERSION, "plan": asdict(campaign.variations), "notes": notes}
+    plan = _plan_of(campaign.variations) | {"notes": notes}
     plan |= {"design": _DESIGN, "controller": asdict(controller)}
     files["runs.csv"] = line_of(_columns(campaign.variations))
     files["sweep.json"] = json.dumps(plan, indent=2).encode()

@@ -19,11 +19,19 @@ from drake_lift._scenario.builds.gains import design_gains
 from drake_lift._scenario.builds.provenance import flown_by, warn_if_flown_by_another
 from drake_lift._scenario.scenario import Scenario, given_keys
 from drake_lift._studies.flight.simulate import Engine
-from drake_lift._studies.sweep.campaign import Campaign, Variations
+from drake_lift._studies.sweep.campaign import Campaign, GainsRule, Value, Variations, is_word
 from drake_lift._studies.sweep.packing import packed
 from drake_lift._studies.sweep.pools import dask_pool, local_pool, results
 from drake_lift._studies.sweep.result import Sweep, load_sweep
-from drake_lift._studies.sweep.store import FlownBy, as_begun, had_other_gains, recording
+from drake_lift._studies.sweep.store import (
+    FlownBy,
+    as_begun,
+    checked_limit,
+    had_other_gains,
+    recording,
+    with_shared_gains,
+    write_limit,
+)
 from drake_lift._studies.sweep.worker import Runs, watched
 
 
@@ -42,13 +50,24 @@ def _engine(campaign: Campaign, scenario: Scenario, loop: Diagram) -> tuple[Engi
     return "compiled", []
 
 
+def _warn_of_variants(complete: Scenario, variations: Variations) -> None:
+    """A word may leave some of the shared gains idle, and the workers warn of nothing."""
+    for key, values in variations.grid.items():
+        for word in filter(is_word, values):
+            with contextlib.suppress(InputError):  # Its runs will be invalid, and say why.
+                design_gains(complete.with_keys({key: word}))
+
+
 def sweep(
     scenario: Scenario,
     folder: str | Path,
     *,
     vary: Mapping[str, Sequence[float]] | None = None,
-    grid: Mapping[str, Sequence[float]] | None = None,
+    grid: Mapping[str, Sequence[Value]] | None = None,
     runs: int | None = None,
+    seeds: int | None = None,
+    gains: GainsRule | None = None,
+    fail_above: float | None = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -64,14 +83,28 @@ def sweep(
     own diagram from each run's scenario, as in `simulate`. `progress` is told the runs done and
     the runs wanted.
 
+    A grid may hold switches and words. If it does, or if `seeds` says how often to fly each of its
+    points, those variants are paired: they meet the same seeds and the same drawn values. `gains`
+    is "shared", for the scenario's own in every run, or "each", for a design in each run. Paired
+    variants share theirs by default, and other runs do not.
+
+    A run succeeds if it completes, with a settled RMSE within `fail_above` metres if that is given.
+
     The same call on the same folder resumes, or adds runs. Another controller is refused there.
     """
-    variations, folder = Variations.checked(scenario, vary or {}, grid or {}, seed), Path(folder)
-    total = variations.run_count(runs)
+    variations = Variations.checked(
+        scenario, vary or {}, grid or {}, seed, seeds is not None, gains
+    )
+    total, limit = variations.run_count(runs, seeds), checked_limit(fail_above)
+    folder, shares_gains = Path(folder), variations.gains == "shared"
     pool = local_pool(workers) if scheduler is None else dask_pool(scheduler)
     build = None if build is None else as_build(build)
     parcel = None if build is None else packed(build)
+    if shares_gains:
+        scenario = with_shared_gains(folder, scenario)
     complete = scenario.with_gains(design_gains(scenario))
+    if shares_gains:
+        _warn_of_variants(scenario := complete, variations)
     loop = built(build or make_closed_loop, complete)
     label = flown_by(complete, loop, build)
     warn_if_flown_by_another(scenario.flown_by, label)
@@ -87,6 +120,8 @@ def sweep(
     own = FlownBy(label, f"{build.path}:{build.name}" if isinstance(build, FileBuild) else None)
     has_failed = False
     with recording(folder, campaign, notes, own) as (done, store):
+        if limit is not None:
+            write_limit(folder, limit)
         left = (run for run in range(1, total + 1) if run not in done)
         rows = results(pool, campaign, left, total - len(done))
         for count, row in enumerate(rows, start=len(done) + 1):

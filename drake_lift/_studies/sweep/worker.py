@@ -1,15 +1,18 @@
 """Flies some runs of a sweep in whichever process it finds itself, building no more than is new."""
 
+import contextlib
 import functools
 import pickle
 import threading
 import traceback
 import warnings
+from dataclasses import replace
 
 from pydrake.systems.framework import Diagram
 from threadpoolctl import threadpool_limits
 
 from drake_lift._compile.processor import most_lanes
+from drake_lift._diagram.compiled.netlist import NotCompilable
 from drake_lift._diagram.compiled.readout import Readout
 from drake_lift._diagram.rig.parts import initial_state
 from drake_lift._diagram.wiring.lifetime import dismantle
@@ -25,12 +28,13 @@ from drake_lift._studies.flight.compiled import CompiledFlight, fly_side_by_side
 from drake_lift._studies.flight.simulate import fly_loop
 from drake_lift._studies.log.flight_log import FlightLog
 from drake_lift._studies.log.recorder import Recorder, log_times
-from drake_lift._studies.sweep.campaign import FIGURES, Campaign, Row
+from drake_lift._studies.sweep.campaign import FIGURES, Campaign, Row, Value
 from drake_lift._studies.sweep.packing import unpacked
 
 # All that the figures and the signs of divergence are made from.
 _WATCHED = (*REQUIRED_PORTS, "applied", "tensions", "link_demands")
 _OF_THE_WORLD = ("truth", "disturbance", "wind")  # The controller is told nothing of these.
+_MOST_CONTROLLERS = 32  # That a worker keeps: a variant's each, if the grid is no larger.
 # CasADi must not be traced from two threads, as those of a Dask worker would.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -41,6 +45,10 @@ def watched(scenario: Scenario, loop: Diagram) -> CompiledFlight:
     return CompiledFlight(readout, recorder, log_times(scenario))
 
 
+def _is_of_the_world(key: str) -> bool:
+    return str(parse_key(key)[0]).lower() in _OF_THE_WORLD
+
+
 class Runs:
     """Building a loop takes longer than flying it, and a path through waypoints can take seconds.
 
@@ -49,10 +57,18 @@ class Runs:
 
     def __init__(self, campaign: Campaign) -> None:
         self._campaign = campaign
-        sections = {str(parse_key(key)[0]).lower() for key in campaign.variations.keys}
-        self._share_a_controller = campaign.build is None and sections <= set(_OF_THE_WORLD)
+        variations = campaign.variations
+        self._told = [key for key in variations.keys if not _is_of_the_world(key)]
+        are_few = variations.paired and variations.grid_size <= _MOST_CONTROLLERS
+        recur = not self._told or (are_few and variations.ranges.keys().isdisjoint(self._told))
+        self._share_controllers = campaign.build is None and recur
         self._sibling: Scenario | None = None
-        self._readout: Readout | None = None
+        self._readouts: dict[tuple[Value, ...], Readout] = {}
+
+    def _controller(self, run: int) -> tuple[Value, ...]:
+        """All that tells a run's controller from the others'."""
+        changes = self._campaign.variations.changes(run)
+        return tuple(changes[key] for key in self._told)
 
     def scenario(self, run: int) -> Scenario:
         changes = self._campaign.variations.changes(run)
@@ -63,21 +79,22 @@ class Runs:
         build = make_closed_loop if self._campaign.build is None else unpacked(self._campaign.build)
         return built(build, scenario.with_gains(design_gains(scenario)))
 
-    def from_the_last(self, scenario: Scenario) -> CompiledFlight | None:
-        """The last loop that was `read`, round a new team, if that will do."""
-        if self._readout is None:
+    def from_the_last(self, run: int, scenario: Scenario) -> CompiledFlight | None:
+        """The last loop that was `read` for this controller, round a new team, if that will do."""
+        if (last := self._readouts.get(self._controller(run))) is None:
             return None
         rig, world, course = take_apart(scenario)
         team = wire_simulated_team(rig, world, initial_state(rig, world.truth, course))
-        readout = self._readout.with_part(team)
+        readout = last.with_part(team)
         dismantle(team)
         if readout is None:
             return None
         return CompiledFlight(readout, Recorder(scenario, _WATCHED), log_times(scenario))
 
-    def read(self, scenario: Scenario, loop: Diagram) -> CompiledFlight:
+    def read(self, run: int, scenario: Scenario, loop: Diagram) -> CompiledFlight:
         flight = watched(scenario, loop)
-        self._readout = flight.readout if self._share_a_controller else None
+        if self._share_controllers:
+            self._readouts[self._controller(run)] = flight.readout
         return flight
 
 
@@ -103,15 +120,16 @@ def fly_runs(campaign: Campaign, numbers: list[int]) -> list[Row]:
 def _begin(campaign: Campaign, runs: Runs, run: int) -> Row | CompiledFlight:
     """A flight that is ready for its pass, or the row of a run that needs none."""
     try:
-        if flight := runs.from_the_last(scenario := runs.scenario(run)):
+        if flight := runs.from_the_last(run, scenario := runs.scenario(run)):
             return flight
         loop = runs.loop(scenario)
     except InputError as error:
         return campaign.row(run, "invalid", str(error))
     try:
         if campaign.engine == "compiled":
-            return runs.read(scenario, loop)
-        return _row_of(campaign, run, fly_loop(scenario, loop, campaign.engine))
+            with contextlib.suppress(NotCompilable):  # One variant may be continuous.
+                return runs.read(run, scenario, loop)
+        return _row_of(campaign, run, fly_loop(scenario, loop, "drake"))
     except (RuntimeError, SystemExit) as error:  # Drake's solvers give up in these two ways.
         row = campaign.row(run, "error", str(error).partition("\n")[0])
         return row | {"traceback": traceback.format_exc()}
@@ -120,6 +138,5 @@ def _begin(campaign: Campaign, runs: Runs, run: int) -> Row | CompiledFlight:
 
 
 def _row_of(campaign: Campaign, run: int, log: FlightLog) -> Row:
-    return campaign.row(run, log.status, log.message) | {
-        name: log.summary[name] for name in FIGURES
-    }
+    summary = replace(log, departures={}).summary  # A row has no use for them.
+    return campaign.row(run, log.status, log.message) | {name: summary[name] for name in FIGURES}

@@ -1,33 +1,34 @@
 """Several flights on shared axes, and in one table."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from itertools import cycle
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from drake_lift._model.errors import InputError, brief
-from drake_lift._model.table import SUFFIXES, Table, Tabular, scaled
-from drake_lift._studies.log.flight_log import AS_ASKED, FlightLog, verdict
-from drake_lift._studies.log.folder import claim_folder, load_flight
-from drake_lift._studies.views.page import Section, write_page
-from drake_lift._studies.views.printing import COLUMN, checked_width, save_figure
+from drake_lift._model.algebra import Array
+from drake_lift._model.checked import argument, between, vector
+from drake_lift._model.errors import InputError
+from drake_lift._model.table import Table, scaled
+from drake_lift._studies.log.flight_log import AS_ASKED, COMPLETED, FlightLog, verdict
+from drake_lift._studies.views.compared import Compared
+from drake_lift._studies.views.differences import differences_between, setting_of
 from drake_lift._studies.views.style import (
+    AXIS_LABELS,
     Figures,
+    axis_signs,
     draw,
+    limit_depth,
+    literal,
     make_logarithmic,
     time_figure,
     vehicle_colors,
 )
 
-_MOST_FLIGHTS = 12  # So many colours can be told apart.
 _DASHES = "-", (0, (4, 1.2)), (0, (1.2, 1.2)), (0, (5, 1.2, 1.2, 1.2))  # For print in grey.
 _LONGEST_LABEL = 40  # Characters, in a legend. More would not fit across one column of a paper.
-_DEEPEST = 1e-6  # Of a logarithmic axis, as a fraction of its top.
 _COLUMNS = {
     "RMSE (mm)": ("position_rmse", 1000),
     "Settled RMSE (mm)": ("settled_position_rmse", 1000),
@@ -37,48 +38,97 @@ _COLUMNS = {
     "Max thrust (N)": ("max_thrust", 1),
 }
 _DESIRED = "desired", "black", "-"
-_SETTLED = "Settled figures are of the second half of each flight."
+_ROUNDING = 1e-9  # s
+
+
+def checked_window(window: Any) -> tuple[float, float] | None:
+    if window is None:
+        return None
+    start, end = argument("window", window, lambda ends: vector(ends, 2, between(0))).tolist()
+    if start >= end:
+        raise InputError(
+            f"window: must end after it starts, and not go from {start:g} to {end:g} s"
+        )
+    return start, end
+
+
+def _lasted(log: FlightLog) -> float:
+    """A log's last row may be half a control step short of its flight's end."""
+    last = float(log.time.max(initial=0.0))
+    is_whole = log.status == COMPLETED and last > log.scenario.duration - 1 / log.scenario.log_rate
+    return log.scenario.duration if is_whole else last
+
+
+def _figures_of_merit(log: FlightLog, start: float, end: float) -> list[float | None]:
+    """None at all for a flight that ended too soon, since they would be of other times."""
+    if _lasted(log) < end - _ROUNDING or not len(log.time):
+        return [None] * len(_COLUMNS)
+    if _lasted(log) > end + _ROUNDING:
+        rows = log.time <= end + _ROUNDING
+        log = replace(log, columns={name: values[rows] for name, values in log.columns.items()})
+    settled = {
+        "settled_position_rmse": log.position_rmse(start),
+        "settled_attitude_rmse_deg": log.attitude_rmse_deg(start),
+    }
+    figures = log.summary | {k: v if np.isfinite(v) else None for k, v in settled.items()}
+    return [scaled(figures[key], scale) for key, scale in _COLUMNS.values()]
 
 
 @dataclass(frozen=True)
-class Comparison(Tabular):
-    """What `compare` gives. `flights` has the logs, by their labels."""
+class Comparison(Compared):
+    """What `compare` gives for flights. `flights` has the logs, by their labels."""
 
     flights: Mapping[str, FlightLog]
+    _window: tuple[float, float] | None = None
 
-    def table(self, format: str = "markdown") -> str:
-        """A row for each flight, as `markdown`, `csv` or `latex`."""
-        return self._table().text(format)
+    @property
+    def window(self) -> tuple[float, float]:
+        """Of the settled figures, in seconds. The other figures are from 0 to its end.
+
+        A flight that failed does not shorten it, unless they all failed.
+        """
+        logs = self.flights.values()
+        end = min(map(_lasted, [log for log in logs if log.status in AS_ASKED] or logs))
+        return self._window or (end / 2, end)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What failed, and what could not be compared."""
+        found, end = [], self.window[1]
+        for label, log in self.flights.items():
+            if log.status not in AS_ASKED:
+                found.append(f"{label}: {verdict(log)}")
+            if _lasted(log) < end - _ROUNDING:
+                cause = f"it ends at {_lasted(log):.4g} s, before the window does at {end:.4g} s"
+                found.append(f"{label} cannot be compared: {cause}. Choose an earlier window")
+        return found
 
     def figures(self) -> dict[str, Figure]:
         """The Matplotlib figures `errors`, `position`, `paths` and `effort`."""
         drawn = {"errors": _errors, "position": _position, "paths": _paths, "effort": _effort}
         return Figures({name: plot(self.flights) for name, plot in drawn.items()})
 
-    def save(self, folder: str | Path, *, width: float = COLUMN) -> Path:
-        """Writes report.html, the table in each form, and the figures into a new or empty folder.
+    def _verdict(self) -> str:
+        good = sum(log.status in AS_ASKED for log in self.flights.values())
+        return f"{good} of {len(self.flights)} flights completed"
 
-        The PDF figures are `width` inches wide. It returns the report's path.
-        """
-        width, figures = checked_width(width), self.figures()
-        folder, logs = claim_folder(Path(folder)), self.flights
-        failed = [f"{k}: {verdict(log)}" for k, log in logs.items() if log.status not in AS_ASKED]
-        merit = Section("Figures of merit", _SETTLED, table=self._table())
-        count = f"{len(logs) - len(failed)} of {len(logs)} flights completed"
-        header = {"title": "Comparison", "good": not failed, "verdict": count, "warnings": failed}
-        path = write_page(folder, [merit, Section("Plots", "", figures)], **header)
-        for format, suffix in SUFFIXES.items():
-            (folder / f"table.{suffix}").write_text(self.table(format), "utf-8")
-        for name, figure in figures.items():
-            save_figure(figure, folder / "figures" / f"{name}.pdf", width=width)
-        return path
+    def _differences(self) -> Table:
+        logs = self.flights.items()
+        return differences_between(
+            {label: setting_of(log.scenario, log.summary["departures"]) for label, log in logs}
+        )
 
     def _table(self) -> Table:
-        def figures(log: FlightLog) -> list[float | None]:
-            return [scaled(log.summary[key], scale) for key, scale in _COLUMNS.values()]
+        start, end = self.window
+        logs = self.flights.items()
+        rows = [[label, log.status, *_figures_of_merit(log, start, end)] for label, log in logs]
+        times = f"Settled figures are from {start:.4g} to {end:.4g} s, and the others from 0"
+        return Table(["Flight", "Status", *_COLUMNS], rows, f"{times} to {end:.4g} s.")
 
-        rows = [[label, log.status, *figures(log)] for label, log in self.flights.items()]
-        return Table(["Flight", "Status", *_COLUMNS], rows)
+
+def _signs(logs: Mapping[str, FlightLog]) -> Array:
+    """All are drawn in the axes of the first."""
+    return axis_signs(next(iter(logs.values())))
 
 
 def _lines(logs: Mapping[str, FlightLog]) -> Iterator[tuple[FlightLog, dict[str, Any]]]:
@@ -99,30 +149,30 @@ def _errors(logs: Mapping[str, FlightLog]) -> Figure:
         draw(bottom, log.time, np.degrees(log.attitude_error), **style)
     for axes in top, bottom:
         make_logarithmic(axes)
-        low, high = axes.get_ylim()
-        if low < high * _DEEPEST:  # Or else one exact flight would flatten the others.
-            axes.set(yticks=high * 0.01 ** np.arange(4), ylim=(high * _DEEPEST, high))
+        limit_depth(axes)
     return figure
 
 
 def _position(logs: Mapping[str, FlightLog]) -> Figure:
-    labels = ["x (m)", "y (m)", "z (m)"]
-    figure, panels = time_figure("Payload position", labels, [*_legend(logs), _DESIRED])
-    for k, axes in enumerate(panels):
+    figure, panels = time_figure("Payload position", AXIS_LABELS, [*_legend(logs), _DESIRED])
+    for k, (axes, sign) in enumerate(zip(panels, _signs(logs), strict=True)):
         for log, style in _lines(logs):
-            draw(axes, log.time, log.payload.position[:, k], **style)
+            draw(axes, log.time, sign * log.payload.position[:, k], **style)
         for log in logs.values():
-            draw(axes, log.time, log.reference.position[:, k], color="black", linewidth=0.6)
+            draw(axes, log.time, sign * log.reference.position[:, k], color="black", linewidth=0.6)
     return figure
 
 
 def _paths(logs: Mapping[str, FlightLog]) -> Figure:
-    figure, (axes,) = time_figure("From the top", ["y (m)"], [*_legend(logs), _DESIRED])
+    (x_label, y_label, _), signs = AXIS_LABELS, _signs(logs)
+    figure, (axes,) = time_figure("From the top", [y_label], [*_legend(logs), _DESIRED])
     for log, style in _lines(logs):
         rows = slice(None, None, len(log.time) // 3000 + 1)
-        axes.plot(*log.payload.position[rows, :2].T, lw=1.2, **style)
-        axes.plot(*log.reference.position[rows, :2].T, color="black", linewidth=0.6, zorder=3)
-    axes.set_xlabel("x (m)")
+        flown, desired = (signs * body.position[rows] for body in (log.payload, log.reference))
+        axes.plot(*flown[:, :2].T, lw=1.2, **style)
+        axes.plot(*desired[:, :2].T, color="black", linewidth=0.6, zorder=3)
+    axes.set_xlabel(x_label)
+    axes.yaxis.set_inverted(signs[2] < 0)  # Or else it would be the view from below.
     axes.margins(0.05)
     axes.set_aspect("equal", adjustable="datalim")
     return figure
@@ -138,33 +188,6 @@ def _effort(logs: Mapping[str, FlightLog]) -> Figure:
 
 
 def _shown(label: str) -> str:
-    """Matplotlib would read mathematics between dollar signs, and hide a leading underscore."""
+    """Matplotlib would hide one with a leading underscore."""
     short = label if len(label) <= _LONGEST_LABEL else f"…{label[1 - _LONGEST_LABEL :]}"
-    return (" " if short.startswith("_") else "") + " ".join(short.split()).replace("$", r"\$")
-
-
-Flight = FlightLog | str | Path
-
-
-def _label(flight: Flight) -> str:
-    return flight.scenario.name if isinstance(flight, FlightLog) else Path(flight).resolve().name
-
-
-def compare(flights: Iterable[Flight] | Mapping[str, Flight]) -> Comparison:
-    """Compares flights, each a FlightLog or a flight's folder.
-
-    Give a dict to label them. Otherwise each has the name of its folder, or of its scenario.
-    """
-    if isinstance(flights, Flight):
-        raise InputError("flights: must be a list of flights, or a dict of them by label")
-    given = list(flights.values() if isinstance(flights, Mapping) else flights)
-    if not 2 <= len(given) <= _MOST_FLIGHTS:
-        raise InputError(f"flights: must be from 2 to {_MOST_FLIGHTS}, not {len(given)}")
-    for flight in given:
-        if not isinstance(flight, Flight):
-            raise InputError(f"flights: each must be a FlightLog or a folder, not {brief(flight)}")
-    labels = list(map(str, flights) if isinstance(flights, Mapping) else map(_label, given))
-    counts = Counter(labels)
-    labels = [f"{k} ({i + 1})" if counts[k] > 1 else k for i, k in enumerate(labels)]
-    logs = (own if isinstance(own, FlightLog) else load_flight(own) for own in given)
-    return Comparison(dict(zip(labels, logs, strict=True)))
+    return (" " if short.startswith("_") else "") + literal(short)

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from drake_lift._model.algebra import Array
+from drake_lift._model.columns import LYAPUNOV_TERMS
 from drake_lift._studies.analysis.linearize import Linearization
 from drake_lift._studies.log.flight_log import FlightLog
 from drake_lift._studies.views import style
@@ -17,12 +18,13 @@ def _vehicles(log: FlightLog) -> style.Legend:
 
 
 def position(log: FlightLog) -> Figure:
-    labels = ["x (m)", "y (m)", "z (m)", "error (m)"]
+    labels, signs = [*style.AXIS_LABELS, r"$\|e_{x_0}\|$ (m)"], style.axis_signs(log)
     figure, (*panels, error) = time_figure("Payload position", labels, style.FLOWN_AND_DESIRED)
+    flown, desired = signs * log.payload.position, signs * log.reference.position
     for i, axes in enumerate(panels):
-        draw(axes, log.time, log.payload.position[:, i])
-        draw(axes, log.time, log.reference.position[:, i], color=DESIRED, linestyle="--")
-    draw(error, log.time, log.position_error)
+        draw(axes, log.time, flown[:, i], color=style.FLOWN_PATH)
+        draw(axes, log.time, desired[:, i], color=style.DESIRED_PATH, linestyle="--")
+    draw(error, log.time, log.position_error, color=style.FLOWN_PATH)
     style.make_logarithmic(error)
     return figure
 
@@ -30,7 +32,7 @@ def position(log: FlightLog) -> Figure:
 def _error_figure(log: FlightLog, title: str, function: str, psi: Array, angle: Array) -> Figure:
     """The paper's error function, above the same error as an angle on a logarithmic axis."""
     plot, legend = (draw, ()) if angle.ndim == 1 else (draw_vehicles, _vehicles(log))
-    figure, (top, bottom) = time_figure(title, [f"{function} (–)", "angle (°)"], legend)
+    figure, (top, bottom) = time_figure(title, [function, "angle (°)"], legend)
     plot(top, log.time, psi)
     plot(bottom, log.time, np.degrees(angle))
     style.make_logarithmic(bottom)
@@ -38,17 +40,17 @@ def _error_figure(log: FlightLog, title: str, function: str, psi: Array, angle: 
 
 
 def payload_attitude_error(log: FlightLog) -> Figure:
-    angle, function = log.attitude_error, "Ψ₀ = tr(I − R₀dᵀR₀)"
+    angle, function = log.attitude_error, r"$\Psi_0$ = $\mathrm{tr}(I - R_{0_d}^T R_0)$"
     return _error_figure(log, "Payload attitude error", function, 2 - 2 * np.cos(angle), angle)
 
 
 def link_error(log: FlightLog) -> Figure:
-    angle, function = log.link_error, "Ψq = ½‖q − qd‖²"
+    angle, function = log.link_error, r"$\Psi_{q_i}$ = $\frac{1}{2}\|q_i - q_{i_d}\|^2$"
     return _error_figure(log, "Link direction error", function, 1 - np.cos(angle), angle)
 
 
 def vehicle_attitude_error(log: FlightLog) -> Figure:
-    angle, function = log.vehicle_attitude_error, "Ψᵢ = tr(I − RᵢcᵀRᵢ)"
+    angle, function = log.vehicle_attitude_error, r"$\Psi_i$ = $\mathrm{tr}(I - R_{i_c}^T R_i)$"
     return _error_figure(log, "Vehicle attitude error", function, 2 - 2 * np.cos(angle), angle)
 
 
@@ -60,10 +62,27 @@ def tension(log: FlightLog) -> Figure:
 
 
 def control_inputs(log: FlightLog) -> Figure:
-    labels = ["thrust (N)", "Mx (N·m)", "My (N·m)", "Mz (N·m)"]
+    labels = ["$f_i$ (N)", *(f"$M_{axis}$ (N·m)" for axis in "xyz")]
     figure, panels = time_figure("Thrust and moments", labels, _vehicles(log))
-    for axes, values in zip(panels, [log.thrust, *np.moveaxis(log.moment, 2, 0)], strict=True):
+    moments = np.moveaxis(style.axis_signs(log) * log.moment, 2, 0)
+    for axes, values in zip(panels, [log.thrust, *moments], strict=True):
         draw_vehicles(axes, log.time, values)
+    return figure
+
+
+def lyapunov(log: FlightLog) -> Figure:
+    """V on a linear axis, where it would show if it were negative, above its terms."""
+    colors = dict(zip(LYAPUNOV_TERMS, style.vehicle_colors(len(LYAPUNOV_TERMS)), strict=True))
+    legend = [("$V$", "black", "-"), *((term, color, "-") for term, color in colors.items())]
+    figure, (top, bottom) = time_figure("The Lyapunov function", ["$V$", "its terms"], legend)
+    top.axhline(0, color="black", linewidth=0.5)
+    for axes in top, bottom:
+        draw(axes, log.time, log["lyapunov"], color="black")
+    for term, color in colors.items():
+        if (values := log.columns.get(f"lyapunov_{term}")) is not None:
+            draw(bottom, log.time, values, color=color, linewidth=1.0)
+    style.make_logarithmic(bottom)
+    style.limit_depth(bottom)
     return figure
 
 

@@ -1,13 +1,16 @@
 """Saves a figure at the size at which it will be printed."""
 
 import pickle
+import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 
 from drake_lift._model.checked import argument, between
 from drake_lift._model.errors import InputError, brief, suggest
@@ -18,10 +21,41 @@ _FORMATS = (".pdf", ".svg", ".png")
 _TYPE_SIZE = 7  # Points: just under the 8 of IEEE's captions.
 _PANEL, _LEAST_PANEL = 0.28, 0.75  # A panel's height, in widths; and in inches.
 _CHARACTERS_AN_INCH = 17  # At that size, where a character is some 0.6 of it wide.
+_LINE = 0.125  # Inches, of a line of that type.
+_EDGE = 0.04  # Inches that are kept clear round a perspective view.
 
 
 def checked_width(width: float) -> float:
     return argument("width", width, between(2, 20), ". It is in inches")
+
+
+def _length(label: str) -> int:
+    """In characters as they are set, where a command of mathtext makes one."""
+    return len(re.sub(r"[$_^{}]", "", re.sub(r"\\([a-zA-Z]+|.)", "x", label)))
+
+
+def fit_perspective(axes: Any, top: float) -> None:
+    """Scales a 3D view until it and its labels just fill the figure, less `top` inches.
+
+    Matplotlib leaves room for any view of a cube, and its labels may overflow even that.
+    """
+    figure = axes.get_figure()
+    size, all_axes = figure.get_size_inches(), (axes.xaxis, axes.yaxis, axes.zaxis)
+    room = Bbox([[_EDGE, _EDGE], size - [_EDGE, top]])
+    side, middle = size.min(), size / 2
+    for _ in range(3):  # Type keeps its size as the view is scaled, so one step falls short.
+        axes.set_position([*(middle - side / 2) / size, *side / size])
+        figure.draw_without_rendering()
+        parts = [box for axis in all_axes for box in (axis.get_tightbbox(), _pane(axis))]
+        drawn = Bbox.union(parts).transformed(figure.dpi_scale_trans.inverted())
+        scale = 0.99 * np.min(np.divide(room.size, drawn.size))
+        middle = room.get_points().mean(axis=0) + scale * (middle - drawn.get_points().mean(axis=0))
+        side *= scale
+    axes.set_position([*(middle - side / 2) / size, *side / size])
+
+
+def _pane(axis: Any) -> Bbox:
+    return axis.pane.get_window_extent()
 
 
 def _move_legend(figure: Figure, width: float) -> None:
@@ -30,7 +64,7 @@ def _move_legend(figure: Figure, width: float) -> None:
         labels = [text.get_text() for text in old.get_texts()]
         handles = list(filter(None, old.legend_handles))
         old.remove()
-        each = sum(map(len, labels)) / len(labels) + 5  # In characters, with its line.
+        each = sum(map(_length, labels)) / len(labels) + 5  # In characters, with its line.
         columns = max(int(width * _CHARACTERS_AN_INCH / each), 1)
         style: dict[str, Any] = TIGHT_LEGEND | {"loc": "outside upper center", "handlelength": 1.8}
         legend = figure.legend(handles, labels, ncols=columns, fontsize=_TYPE_SIZE, **style)
@@ -46,19 +80,13 @@ def _for_print(original: Figure, width: float) -> Figure:
         return figure  # Its layout is its user's own.
     figure.suptitle("")
     _move_legend(figure, width)
-    grid = figure.axes[0].get_gridspec()
-    assert grid is not None
-    height = original.get_figheight() * width / original.get_figwidth() + 0.4
-    if figure.axes[0].get_aspect() == "auto" and figure.axes[0].name != "3d":
-        panel = max(_PANEL * width / grid.ncols, _LEAST_PANEL)
-        height = max(grid.nrows, 1.6) * panel + 0.55
-    figure.set_size_inches(width, height)
+    first = figure.axes[0]
+    figure.set_size_inches(width, _height(original, width))
     for axes in figure.axes:
         axes.tick_params(labelsize=_TYPE_SIZE, pad=1.5, length=2)
         if axes.name == "3d":
             _shrink(axes)
-            continue
-        if len(label := axes.get_ylabel()) > _CHARACTERS_AN_INCH * _LEAST_PANEL:
+        elif _length(label := axes.get_ylabel()) > _CHARACTERS_AN_INCH * _LEAST_PANEL:
             old, new = (" = ", " =\n") if " = " in label else (" (", "\n(")
             axes.set_ylabel(label.replace(old, new))
         if axes.get_xscale() == "symlog":
@@ -67,9 +95,25 @@ def _for_print(original: Figure, width: float) -> Figure:
             line.set_linewidth(0.7 * line.get_linewidth())
     for text in figure.findobj(Text):
         text.set_fontsize(min(text.get_fontproperties().get_size(), _TYPE_SIZE))
-    if figure.axes[0].name != "3d":  # Those overflow their box on purpose.
+    if first.name == "3d":
+        legends = sum(legend.get_window_extent().height for legend in figure.legends)
+        fit_perspective(first, top=legends / figure.dpi + 2 * _EDGE)
+    else:
         figure.set_layout_engine("constrained", h_pad=0.02, w_pad=0.02)
     return figure
+
+
+def _height(figure: Figure, width: float) -> float:
+    first = figure.axes[0]
+    if first.get_aspect() != "auto" or first.name == "3d" or not (grid := first.get_gridspec()):
+        return figure.get_figheight() * width / figure.get_figwidth() + 0.4
+    panel = max(_PANEL * width / grid.ncols, _LEAST_PANEL)
+    height = max(grid.nrows, 1.6) * panel + 0.55
+    if first.get_ylabel():
+        return height
+    ticks = [tick.get_text() for axes in figure.axes for tick in axes.get_yticklabels()]
+    lines = 1.5 + max((tick.count("\n") for tick in ticks), default=0)
+    return max(height, _LINE * lines * len(ticks) + 0.35 * (grid.nrows + 1))  # It lists things.
 
 
 def _shrink(axes: Any) -> None:

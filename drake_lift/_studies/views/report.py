@@ -6,18 +6,23 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from drake_lift._design.hover.equilibrium import NoEquilibrium
+from drake_lift._model.table import Table
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.analysis.linearize import linearize
 from drake_lift._studies.log.flight_log import COMPLETED, FlightLog, headline_figures, verdict
 from drake_lift._studies.views import estimator_plots, plots, snapshots
 from drake_lift._studies.views.page import Section, write_page
 from drake_lift._studies.views.replay import recording_html
-from drake_lift._studies.views.style import Figures
+from drake_lift._studies.views.style import Figures, axis_signs
 
 _LARGEST_LINEARIZED = 12  # Vehicles. The eigenvalues take time as the cube of their number.
 _ESTIMATES = (
     "Only the tracking errors must converge. A force along a link can be told from one on the"
     " payload only while the link moves, so the estimates may settle on another split of the load."
+)
+_LYAPUNOV = (
+    "The paper's V, from the true state and the true disturbances. Its proof is for the simplified"
+    " model, so with the vehicles' own attitudes, noise or sampling, V may rise for a while."
 )
 _ESTIMATOR = (
     "At hover, strong rotors under a heavy load look like weak ones under a light load. Motion"
@@ -38,15 +43,34 @@ def _sections(log: FlightLog) -> list[Section]:
         *(plots.link_error, plots.vehicle_attitude_error, plots.tension),
     )
     estimates = drawn(estimator_plots.payload_estimates, estimator_plots.vehicle_estimates)
+    if estimator_plots.known_parameters(log):
+        estimates |= drawn(estimator_plots.parameters)
+    z_down = "Figures have the scenario's own axes, with z down. log.csv has z up."
     sections = [
-        Section("The flight", figures=views),
+        Section("The flight", z_down if axis_signs(log)[2] < 0 else "", views),
         Section("Tracking and effort", figures=results),
         Section("Estimates", _ESTIMATES, estimates),
     ]
+    if "lyapunov" in log.columns:
+        sections.append(Section("The Lyapunov function", _LYAPUNOV, drawn(plots.lyapunov)))
     if {"learned_payload_mass_scale", "innovation_count"} <= log.columns.keys():
         figures = drawn(estimator_plots.learned_rig, estimator_plots.innovations)
         sections.append(Section("The estimator", _ESTIMATOR, figures))
     return [*sections, Section("Stability", *_stability(log.scenario))]
+
+
+def _departures(log: FlightLog) -> Section:
+    def when(name: str) -> str:
+        if (acted := log.summary["limiters"].get(name)) is None:
+            return ""
+        spans = ", ".join(f"{start:.4g} to {end:.4g} s" for start, end in acted["spans"])
+        return f"for {acted['seconds']:.3g} s: {spans}" if spans else "never"
+
+    title = "Departures from the paper"
+    rows = [[name, text, when(name)] for name, text in log.summary["departures"].items()]
+    if not rows:
+        return Section(title, "There were none.")
+    return Section(title, table=Table(["Name", "What it does", "When a limiter acted"], rows))
 
 
 def _stability(scenario: Scenario) -> tuple[str, dict[str, Figure]]:
@@ -77,7 +101,7 @@ def write_report(log: FlightLog, folder: Path) -> Path:
     scenario = Section("Scenario", "Complete, with z up.", listing=log.scenario.to_yaml())
     path = write_page(
         folder,
-        [*_sections(log), scenario],
+        [_departures(log), *_sections(log), scenario],
         title=log.scenario.name,
         description=log.scenario.description,
         good=log.status == COMPLETED,

@@ -13,8 +13,12 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 from drake_lift._model.algebra import E3, Array
 from drake_lift._studies.log.flight_log import FlightLog
 from drake_lift._studies.views import shapes, style
+from drake_lift._studies.views.printing import fit_perspective
 
 _MOMENTS = 7  # At which the team is drawn. More would crowd a page's width.
+# Of a flat view's width: what a time's label takes across and upward, in print at a column's width.
+_LABEL_WIDTH, _LABEL_HEIGHT = 0.12, 0.05
+_PAGE, _TALLEST = 11.6, 6.0  # Inches, of a flat view's axes in the report.
 _LIGHT = np.array([0.35, -0.25, 0.9])
 _CUBE = np.array(list(itertools.product([-0.5, 0.5], repeat=3)))
 _FACES = [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
@@ -49,6 +53,7 @@ def _rows(log: FlightLog) -> list[int]:
 
 
 def _drawing(log: FlightLog) -> _Drawing:
+    """In the scenario's own axes."""
     drawing, team = _Drawing(), log.scenario.true_team
     for cone in log.scenario.cones:
         rim = cone.position + cone.radius * shapes.circle(32)
@@ -70,6 +75,9 @@ def _drawing(log: FlightLog) -> _Drawing:
                 drawing.faces.append((blade, (*to_rgb(color), 0.55)))
                 drawing.lines.append((np.array([centre, centre + R[row, i] @ rotor]), "#222222"))
         drawing.labels.append((log.payload.position[row], f"{log.time[row]:.3g} s"))
+    signs = style.axis_signs(log)
+    for items in drawing.faces, drawing.lines, drawing.labels:
+        items[:] = [(signs * points, look) for points, look in items]
     return drawing
 
 
@@ -80,12 +88,14 @@ def _frame(log: FlightLog, title: str, height: float) -> Figure:
 
 def _draw_paths(axes: Any, log: FlightLog, shown: list[int]) -> None:
     rows = slice(None, None, len(log.time) // 3000 + 1)
-    axes.plot(*log.payload.position[rows, shown].T, color=style.ACTUAL, lw=1.6, zorder=1)
-    axes.plot(*log.reference.position[rows, shown].T, "--", color=style.DESIRED, lw=1.1, zorder=2)
+    signs = style.axis_signs(log)
+    flown, desired = (signs * body.position[rows] for body in (log.payload, log.reference))
+    axes.plot(*flown[:, shown].T, color=style.FLOWN_PATH, lw=1.6, zorder=1)
+    axes.plot(*desired[:, shown].T, "--", color=style.DESIRED_PATH, lw=1.1, zorder=2)
 
 
 def _bounds(log: FlightLog) -> tuple[Array, Array]:
-    """The corners of the box to show."""
+    """The corners of the box to show, with z up."""
     paths = np.vstack([log.payload.position, log.reference.position])
     low, high = shapes.bounds(shapes.stage_of(log.scenario), paths)
     bodies = log.vehicles.position.reshape(-1, 3)
@@ -99,12 +109,14 @@ def perspective(log: FlightLog) -> Figure:
     low, high = _bounds(log)
     size = high - low
     longer = size[:2].argmax()
-    zoom = np.interp(size[longer] / np.sort(size)[1], [1, 2.5], [0.92, 1.75])
-    grid = figure.add_gridspec(left=0, right=1, bottom=0.04, top=0.96)
-    axes: Any = figure.add_subplot(grid[0], projection="3d", computed_zorder=False)
-    axes.view_init(elev=24, azim=-22 if longer else -68)
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
-    axes.set_box_aspect(size, zoom=zoom)
+    signs = style.axis_signs(log)
+    axes: Any = figure.add_axes((0, 0, 1, 1), projection="3d", computed_zorder=False)
+    # The longer axis grows to the right, so with z down a long y is seen from the other side.
+    axes.view_init(elev=24, azim=(-22 if signs[1] > 0 else 158) if longer else -68)
+    xlim, ylim, zlim = zip(signs * low, signs * high, strict=True)
+    axes.set(xlim=xlim, ylim=ylim, zlim=zlim)
+    axes.set_box_aspect(size)
+    axes.patch.set_visible(False)
     _draw_paths(axes, log, [0, 1, 2])
     faces, fills = zip(*drawing.faces, strict=True)
     lines, colors = zip(*drawing.lines, strict=True)
@@ -112,29 +124,56 @@ def perspective(log: FlightLog) -> Figure:
     axes.add_collection3d(Line3DCollection(lines, colors=colors, lw=0.9, zorder=4), autolim=False)
     for artist in (*axes.collections, *axes.lines):
         artist.set_clip_on(False)
-    for axis, name, length in zip((axes.xaxis, axes.yaxis, axes.zaxis), "xyz", size, strict=True):
+    each = zip((axes.xaxis, axes.yaxis, axes.zaxis), style.AXIS_LABELS, size, strict=True)
+    for axis, label, length in each:
         axis.set_pane_color("#f7f8fa")
-        axis.set_label_text(f"{name} (m)", size=9)
-        axis.labelpad = 2 + 14 * (zoom - 0.9) * (length / size.max()) ** 2 * 2
+        axis.set_label_text(label, size=9)
         axis.get_major_locator().set_params(nbins=max(int(8 * length / size.max()), 3))
     axes.tick_params(labelsize=8)
+    fit_perspective(axes, top=0.6)
     return figure
 
 
+def _spread(wanted: Array, gap: float, low: float, high: float) -> Array:
+    """Places in the same order, near to those that are wanted, and `gap` apart within two ends."""
+    steps = gap * np.arange(len(wanted))
+    packed = wanted - steps
+    ordered = (np.maximum.accumulate(packed) + np.minimum.accumulate(packed[::-1])[::-1]) / 2
+    return np.clip(ordered, low + gap / 2, high - gap * (len(wanted) - 0.5)) + steps
+
+
+def _label_times(axes: Any, labels: list[tuple[Array, str]], level: float) -> None:
+    """In a row at one level, each with a line to its payload that passes behind all else."""
+    labels = sorted(labels, key=lambda label: label[0][0])
+    left, right = axes.get_xlim()
+    wanted = np.array([x for (x, _), _ in labels])
+    places = _spread(wanted, _LABEL_WIDTH * (right - left), left, right)
+    line = {"arrowstyle": "-", "color": "#999999", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 0}
+    box = {"boxstyle": "square,pad=0.1", "facecolor": "white", "linewidth": 0}
+    look = {"size": 8, "ha": "center", "va": "center", "zorder": 1.5}
+    for (point, text), x in zip(labels, places, strict=True):
+        axes.annotate(text, point, (x, level), arrowprops=line, bbox=box, **look)
+
+
 def _flat(log: FlightLog, title: str, *, from_above: bool) -> Figure:
-    """The longer of the horizontal axes runs across the page."""
-    low, high = _bounds(log)
-    longer = int((high - low)[:2].argmax())
-    shown = [longer, 1 - longer if from_above else 2]
-    size = (high - low)[shown]
-    height = min(11.6 * size[1] / size[0], 6.0) + 1.3
+    """The longer of the horizontal axes grows across the page. Times stand clear of the flight."""
+    signs = style.axis_signs(log)
+    low, high = np.sort(signs * _bounds(log), axis=0)
+    across = int((high - low)[:2].argmax())
+    shown = [across, upward := 1 - across if from_above else 2]
+    rightward, up = np.eye(3)[across], signs * E3
+    up_the_page = np.cross(up, rightward) if from_above else up
+    toward_viewer, way = np.cross(rightward, up_the_page), up_the_page[upward]
+
+    size, middle = (high - low)[shown], (low + high)[shown] / 2
+    width = max(size[0], size[1] * _PAGE / _TALLEST)
+    band = way * _LABEL_HEIGHT * width
+    bottom, top = middle[1] - way * size[1] / 2, middle[1] + way * size[1] / 2
+    ylim = bottom - band, top + band if from_above else top  # From the side, cables are above.
+    height = _PAGE * np.ptp(ylim) / width + 1.3
     figure, drawing = _frame(log, title, height), _drawing(log)
     grid = figure.add_gridspec(left=0.065, right=0.98, bottom=0.55 / height, top=1 - 0.75 / height)
     axes = figure.add_subplot(grid[0], aspect="equal")
-    toward_viewer = np.cross(*np.eye(3)[shown])
-    # With y across the page, x must point down it for the view to be from above.
-    if toward_viewer[2] < 0:
-        toward_viewer, (low[0], high[0]) = E3, (high[0], low[0])
     drawing.faces.sort(key=lambda face: face[0].mean(axis=0) @ toward_viewer)
     faces, fills = zip(*drawing.faces, strict=True)
     lines, colors = zip(*drawing.lines, strict=True)
@@ -145,17 +184,15 @@ def _flat(log: FlightLog, title: str, *, from_above: bool) -> Figure:
     axes.add_collection(PolyCollection(outlines, facecolors=fills, edgecolors=fills, zorder=3))
     strokes = [line[:, shown] for line in lines]
     axes.add_collection(LineCollection(strokes, colors=colors, lw=0.9, zorder=4))
-    placed: list[Array] = []
+    axes.set(xlim=middle[0] + width * np.array([-0.5, 0.5]), ylim=ylim, axisbelow=True)
+    axes.set(xlabel=style.AXIS_LABELS[across], ylabel=style.AXIS_LABELS[upward])
+    rows: dict[float, list[tuple[Array, str]]] = {}
     for position, text in drawing.labels:
-        if any(np.linalg.norm(position[shown] - other) < 0.05 * size.max() for other in placed):
-            continue
-        placed.append(position[shown])
-        box = {"facecolor": "white", "alpha": 0.8, "pad": 1, "linewidth": 0}
-        x, y = position[shown]
-        axes.text(x, y, text, size=8, ha="center", va="center", bbox=box, zorder=5)
-    a, b = shown
-    axes.set(xlim=(low[a], high[a]), ylim=(low[b], high[b]), axisbelow=True)
-    axes.set(xlabel=f"{'xyz'[a]} (m)", ylabel=f"{'xyz'[b]} (m)")
+        is_above = from_above and way * (position[upward] - middle[1]) > 0
+        level = top + band / 2 if is_above else bottom - band / 2
+        rows.setdefault(level, []).append((position[shown], text))
+    for level, labels in rows.items():
+        _label_times(axes, labels, level)
     axes.grid(color="#e6e6e6", linewidth=0.6)
     axes.tick_params(labelsize=8)
     return figure

@@ -13,8 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from drake_lift._model.algebra import Array
+from drake_lift._model.checked import MIRROR
 from drake_lift._model.columns import vehicle_names
 from drake_lift._model.team import Team
+from drake_lift._scenario.scenario import figure_frame
 from drake_lift._studies.log.flight_log import FlightLog
 
 ACTUAL, DESIRED = "#1f4e9e", "#d62728"
@@ -23,11 +25,14 @@ _TWELVE = (
     *("#1f77b4", "#2ca02c", "#d62728", "#ff7f0e", "#9467bd", "#17becf"),
     *("#8c564b", "#e377c2", "#bcbd22", "#555555", "#0b2a6b", "#7fd6a8"),
 )
-FLOWN_AND_DESIRED = ("flown", ACTUAL, "-"), ("desired", DESIRED, "--")
+FLOWN_PATH, DESIRED_PATH = "#000000", "#e000c8"  # No vehicle has either.
+FLOWN_AND_DESIRED = ("flown", FLOWN_PATH, "-"), ("desired", DESIRED_PATH, "--")
+AXIS_LABELS = "$x$ (m)", "$y$ (m)", "$z$ (m)"
 TIGHT_LEGEND: dict[str, Any] = {"frameon": False, "handletextpad": 0.4, "columnspacing": 0.8}
 _MOST_POINTS = 2000  # Of a line: more than a panel has pixels across.
 _LEAST_SPAN = 1e-6  # Of a linear axis. Or else rounding errors would fill it.
 _LEAST_ERROR = 1e-9  # The bottom of a logarithmic axis, which cannot show zero.
+_DEEPEST = 1e-6  # Of a logarithmic axis with several lines, as a fraction of its top.
 _TENSION = LinearSegmentedColormap.from_list(
     "tension", ["#3b6fe0", "#2fa866", "#f0b400", "#d62020"]
 )
@@ -49,6 +54,16 @@ class Figures(dict[str, Any]):
     def _repr_html_(self) -> str:
         image = '<img alt="{}" src="data:image/png;base64,{}">'.format
         return "".join(image(k, base64.b64encode(v._repr_png_()).decode()) for k, v in self.items())
+
+
+def axis_signs(log: FlightLog) -> Array:
+    """They turn a vector of the log, which has z up, into the axes of the user's scenario."""
+    return MIRROR if figure_frame(log.scenario) == "z_down" else np.ones(3)
+
+
+def literal(text: str) -> str:
+    """A user's text, on one line. Matplotlib would read mathematics between dollar signs."""
+    return " ".join(text.split()).replace("$", r"\$")
 
 
 def even_share(team: Team) -> float:
@@ -111,15 +126,25 @@ def titled(title: str, legend: Legend, width: float, height: float) -> Figure:
 
 
 def time_figure(
-    title: str, labels: Sequence[str], legend: Legend = (), *, columns: int = 1, share: bool = True
+    title: str,
+    labels: Sequence[str],
+    legend: Legend = (),
+    *,
+    columns: int = 1,
+    share: bool = True,
+    heights: Sequence[int] = (),
 ) -> tuple[Figure, list[Axes]]:
-    """Panels that share a time axis, filled column by column. Margins are fixed, for speed."""
+    """Panels that share a time axis, filled column by column. Margins are fixed, for speed.
+
+    `heights` are for panels that list things, each under a label of its own: how many each lists.
+    """
     rows = len(labels) // columns
-    width, height = 6.4 * columns, max(4.2, 1.2 * rows + 1.2)
+    width, height = 6.4 * columns, max(4.2, 1.2 * rows + 1.2, 0.6 * sum(heights) + 2)
     figure = titled(title, legend, width, height)
     margins = {"left": 0.85 / width, "right": 1 - 0.2 / width, "wspace": 0.2, "hspace": 0.15}
     margins |= {"top": 1 - 0.75 / height, "bottom": 0.5 / height}
-    grid = figure.subplots(rows, columns, sharex=share, squeeze=False, gridspec_kw=margins)
+    lists = {"height_ratios": heights, "left": 0.3, "hspace": 0.3} if heights else {}
+    grid = figure.subplots(rows, columns, sharex=share, squeeze=False, gridspec_kw=margins | lists)
     for axes, label in zip(grid.T.flat, labels, strict=True):
         axes.set_ylabel(label, size=9)
         axes.grid(color="#e6e6e6", linewidth=0.6)
@@ -144,6 +169,13 @@ def make_logarithmic(axes: Axes, lowest_quantile: float = 0.01) -> None:
         axes.set_yticks(10 ** np.arange(high, low - 1, -np.ceil((high - low) / 4)))
         axes.yaxis.set_major_formatter("{x:g}")
         axes.minorticks_off()
+
+
+def limit_depth(axes: Axes) -> None:
+    """Of a logarithmic axis. Or else one line that is exact would flatten the others."""
+    low, high = axes.get_ylim()
+    if low < high * _DEEPEST:
+        axes.set(yticks=high * 0.01 ** np.arange(4), ylim=(high * _DEEPEST, high))
 
 
 def vehicle_entries(count: int) -> list[tuple[str, str, str]]:

@@ -59,6 +59,24 @@ def test_the_tutorial_works_and_prints_what_it_says(tmp_path):
     assert Image.open(tmp_path / "mine.gif").n_frames > 90
 
 
+def test_the_page_on_the_paper_runs_with_public_names_and_prints_what_it_says(tmp_path):
+    page = ROOT / "docs/paper.md"
+    code = "".join(blocks(page, "python"))
+    assert not re.search(r"\b_[a-z]", code)
+    command = [sys.executable, "-W", "error::UserWarning", "-c", code]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=1800)
+    assert result.returncode == 0, result.stderr[-2000:]
+
+    number = r"(-?\d+(?:\.\d+)?)"
+    printed, shown = (
+        re.split(number, text) for text in (result.stdout, "".join(blocks(page, "text")))
+    )
+    assert printed[::2] == shown[::2]
+    assert [*map(float, printed[1::2])] == pytest.approx([*map(float, shown[1::2])], rel=0.02)
+    assert len(set(dl.load_sweep(tmp_path / "with_drag")["settled_position_rmse"])) == 20
+    assert (tmp_path / "ablation/table.tex").is_file()
+
+
 def test_the_notebook_runs_and_shows_its_tables_and_figures(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))

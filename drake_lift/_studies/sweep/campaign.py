@@ -136,7 +136,8 @@ class Variations:
         if seeds is not None:
             if runs is not None:
                 raise InputError("give seeds, for each variant, or runs, in all, and not both")
-            if not 1 <= argument("seeds", seeds, count) <= (most := MAX_RUNS // self.grid_size):
+            most = MAX_RUNS // self.grid_size
+            if not 1 <= argument("seeds", seeds, count) <= most:
                 raise InputError(f"seeds: must be from 1 to {most}, not {seeds}")
             return seeds * self.grid_size
         if runs is None:

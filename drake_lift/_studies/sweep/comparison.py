@@ -106,7 +106,7 @@ class SweepComparison(Compared):
 
     def _verdict(self) -> str:
         failed = np.concatenate([own.failed for own in self._samples.values()])
-        return f"{np.sum(~failed)} of {len(failed)} runs {self.success_means}"
+        return f"{np.sum(~failed)} of {len(failed)} runs succeeded"
 
     def _differences(self) -> Table:
         return self._what_differs

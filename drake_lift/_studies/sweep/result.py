@@ -27,7 +27,7 @@ _PERCENTILES = {"50": "median", "90": "90th percentile", "99": "99th percentile"
 _FAR = 0.1  # m: ten times the error to which the printed law flies the paper's example.
 MOST_VARIANTS = 12  # That are listed or compared. So many colours can be told apart.
 _GAINS = {
-    "shared": "one set for all runs: the scenario's own",
+    "shared": "the scenario's own, the same for every run",
     "each": "designed for each run, where the scenario leaves them open",
 }
 

@@ -28,6 +28,7 @@ from drake_lift._studies.sweep.store import (
     as_begun,
     checked_limit,
     had_other_gains,
+    read_limit,
     recording,
     with_shared_gains,
     write_limit,
@@ -120,7 +121,7 @@ def sweep(
     own = FlownBy(label, f"{build.path}:{build.name}" if isinstance(build, FileBuild) else None)
     has_failed = False
     with recording(folder, campaign, notes, own) as (done, store):
-        if limit is not None:
+        if limit is not None and limit != read_limit(folder):
             write_limit(folder, limit)
         left = (run for run in range(1, total + 1) if run not in done)
         rows = results(pool, campaign, left, total - len(done))

@@ -93,7 +93,8 @@ class Variant:
             warnings.simplefilter("ignore", InputWarning)
             scenario = load_scenario(self.sweep.folder / "scenario.yaml").with_keys(self.point)
             complete = scenario.with_gains(design_gains(scenario))
-            setting = setting_of(complete, departures_of(complete.replace(flown_by=None)))
+            stock = departures_of(complete.replace(flown_by=None))
+            setting = setting_of(complete, [*stock, "own_build"] if scenario.flown_by else stock)
         variations = variations_of(self.sweep)
         drawn = {(KEY, key): f"{a:g} to {b:g}" for key, (a, b) in variations.ranges.items()}
         return setting | drawn | {(KEY, "seed"): f"drawn from {variations.seed}"}

@@ -1,6 +1,6 @@
 """What differs between flights, or between the variants of sweeps: keys, gains and boxes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ def _leaves(value: Any, key: Key = ()) -> Iterator[tuple[str, Any]]:
         yield key_text(key), value
 
 
-def setting_of(scenario: Scenario, departures: Mapping[str, str]) -> Setting:
+def setting_of(scenario: Scenario, departures: Iterable[str]) -> Setting:
     keys = scenario.model_dump(exclude={"name", "description"}, exclude_none=True)
     gains = keys["control"].pop("gains")
     if not scenario.control.is_designed:  # An older flight lacks the gains that came later.

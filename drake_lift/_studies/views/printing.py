@@ -1,5 +1,6 @@
 """Saves a figure at the size at which it will be printed."""
 
+import itertools
 import pickle
 import re
 from pathlib import Path
@@ -22,6 +23,7 @@ _TYPE_SIZE = 7  # Points: just under the 8 of IEEE's captions.
 _PANEL, _LEAST_PANEL = 0.28, 0.75  # A panel's height, in widths; and in inches.
 _CHARACTERS_AN_INCH = 17  # At that size, where a character is some 0.6 of it wide.
 _LINE = 0.125  # Inches, of a line of that type.
+_MOST_FITS = 20  # Of a perspective view, which usually takes three or four.
 _EDGE = 0.04  # Inches that are kept clear round a perspective view.
 
 
@@ -43,15 +45,35 @@ def fit_perspective(axes: Any, top: float) -> None:
     size, all_axes = figure.get_size_inches(), (axes.xaxis, axes.yaxis, axes.zaxis)
     room = Bbox([[_EDGE, _EDGE], size - [_EDGE, top]])
     side, middle = size.min(), size / 2
-    for _ in range(3):  # Type keeps its size as the view is scaled, so one step falls short.
+    for _ in range(_MOST_FITS):  # Type keeps its size as the view is scaled, so it takes several.
         axes.set_position([*(middle - side / 2) / size, *side / size])
         figure.draw_without_rendering()
+        crowded = [axis for axis in all_axes if _make_room(axis)]
         parts = [box for axis in all_axes for box in (axis.get_tightbbox(), _pane(axis))]
         drawn = Bbox.union(parts).transformed(figure.dpi_scale_trans.inverted())
-        scale = 0.99 * np.min(np.divide(room.size, drawn.size))
+        scale = np.min(np.divide(room.size, drawn.size))
+        if (
+            not crowded
+            and scale < 1.03
+            and all(room.contains(*corner) for corner in drawn.corners())
+        ):
+            return
+        scale *= 0.99
         middle = room.get_points().mean(axis=0) + scale * (middle - drawn.get_points().mean(axis=0))
         side *= scale
-    axes.set_position([*(middle - side / 2) / size, *side / size])
+
+
+def _make_room(axis: Any) -> bool:
+    """Moves an axis's label off its numbers, or thins those if they touch. Says if it had to."""
+    low, high = sorted(axis.get_view_interval())
+    ticks = [tick for tick in axis.get_major_ticks() if low <= tick.get_loc() <= high]
+    numbers = [tick.label1.get_window_extent() for tick in ticks]
+    if any(first.overlaps(second) for first, second in itertools.pairwise(numbers)):
+        axis.set_ticks([tick.get_loc() for tick in ticks[::2]])
+        return True
+    if is_covering := bool(axis.label.get_window_extent().count_overlaps(numbers)):
+        axis.labelpad += _TYPE_SIZE
+    return is_covering
 
 
 def _pane(axis: Any) -> Bbox:
@@ -119,7 +141,7 @@ def _height(figure: Figure, width: float) -> float:
 def _shrink(axes: Any) -> None:
     for axis in axes.xaxis, axes.yaxis, axes.zaxis:
         axis.set_major_locator(MaxNLocator(3))
-        axis.labelpad = -6
+        axis.labelpad = -_TYPE_SIZE
     axes.tick_params(pad=-3)
 
 

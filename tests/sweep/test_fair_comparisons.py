@@ -207,7 +207,8 @@ def test_seeds_that_change_nothing_are_pointed_out_and_repeats_count_once(tmp_pa
     grid = {"seed": [1, 2], **SWITCH}
     comparison = dl.compare(dl.sweep(paper(duration=0.5), tmp_path, grid=grid, runs=8, **QUICK))
     assert "every seed gave the same" in comparison.warnings[0]
-    assert [own["runs"] for own in comparison.statistics.values()] == [2, 2, 2]
+    runs = {label: own["runs"] for label, own in comparison.statistics.items()}
+    assert runs == {"adaptive=true": 2, "adaptive=false": 2, "adaptive=false − true": 2}
 
 
 def test_the_command_writes_a_table_that_latex_compiles_with_labels_as_text(cli, ablation):
@@ -250,7 +251,7 @@ def test_a_bad_wish_for_variants_exits_2(cli, arguments, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"labels": ["one"]}, "one for each of the 2 variants: control.adaptive=true"),
+        ({"labels": ["one"]}, "one for each of the 2 variants: adaptive=true"),
         ({"metric": "max_trust"}, "Did you mean max_thrust"),
         ({"window": (1, 2)}, "keeps no logs"),
     ],

@@ -8,7 +8,7 @@ from typing import Any
 from drake_lift._model.errors import InputError, brief, suggest
 from drake_lift._studies.log.flight_log import FlightLog
 from drake_lift._studies.log.folder import load_flight
-from drake_lift._studies.sweep.campaign import variant_name
+from drake_lift._studies.sweep.campaign import Value, variant_name
 from drake_lift._studies.sweep.comparison import METRICS, SweepComparison
 from drake_lift._studies.sweep.result import MOST_VARIANTS, Sweep, load_sweep
 from drake_lift._studies.sweep.store import checked_limit, is_sweep
@@ -35,6 +35,14 @@ def _labelled(own: Sequence[str], given: Sequence[str] | None, what: str) -> lis
     return told_apart(own if given is None else list(map(str, given)))
 
 
+def _short_name(point: Mapping[str, Value]) -> str:
+    """A table has little room, so a key under `control` goes by its last part if it can."""
+    short = {
+        key.rpartition(".")[2] if key.startswith("control.") else key: v for key, v in point.items()
+    }
+    return variant_name(short if len(short) == len(point) else point)
+
+
 def _of_sweeps(
     sweeps: Mapping[str, Sweep], labels: Sequence[str] | None, metric: str
 ) -> SweepComparison:
@@ -44,7 +52,7 @@ def _of_sweeps(
     for label, sweep in sweeps.items():
         for variant in variants_in(sweep):
             parts = [label] if len(sweeps) > 1 or not variant.point else []
-            names.append(": ".join(filter(None, [*parts, variant_name(variant.point)])))
+            names.append(": ".join(filter(None, [*parts, _short_name(variant.point)])))
             variants.append(variant)
     if not 2 <= len(variants) <= MOST_VARIANTS:
         wanted = f"must have from 2 to {MOST_VARIANTS} variants in all, not {len(variants)}"

@@ -78,7 +78,7 @@ class SweepComparison(Compared):
             elif np.any(np.abs(pairs.durations[np.isfinite(pairs.values)]) > _SAME_TIME):
                 why = "their flights differ in length, so their figures cover other times"
             yield (
-                f"{label} − {first}",
+                _minus(label, first),
                 pairs,
                 why and f"{label} cannot be paired with {first}: {why}",
             )
@@ -154,6 +154,12 @@ class SweepComparison(Compared):
         ]
         notes = [". ".join(how) + ".", *(f"{doubt}." for doubt in self._doubts())]
         return Table(header, rows, notes=notes)
+
+
+def _minus(label: str, first: str) -> str:
+    """As in `law=paper − auto`, where the two differ in their last value alone."""
+    key, _, value = first.rpartition("=")
+    return f"{label} − {value if key and label.rpartition('=')[0] == key else first}"
 
 
 def _tick(label: str, own: Sample) -> str:

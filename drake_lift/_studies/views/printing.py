@@ -1,6 +1,5 @@
 """Saves a figure at the size at which it will be printed."""
 
-import itertools
 import pickle
 import re
 from pathlib import Path
@@ -48,7 +47,8 @@ def fit_perspective(axes: Any, top: float) -> None:
     for _ in range(_MOST_FITS):  # Type keeps its size as the view is scaled, so it takes several.
         axes.set_position([*(middle - side / 2) / size, *side / size])
         figure.draw_without_rendering()
-        crowded = [axis for axis in all_axes if _make_room(axis)]
+        taken: list[Bbox] = []
+        crowded = [axis for axis in all_axes if _make_room(axis, taken)]
         parts = [box for axis in all_axes for box in (axis.get_tightbbox(), _pane(axis))]
         drawn = Bbox.union(parts).transformed(figure.dpi_scale_trans.inverted())
         scale = np.min(np.divide(room.size, drawn.size))
@@ -63,13 +63,21 @@ def fit_perspective(axes: Any, top: float) -> None:
         side *= scale
 
 
-def _make_room(axis: Any) -> bool:
-    """Moves an axis's label off its numbers, or thins those if they touch. Says if it had to."""
+def _make_room(axis: Any, taken: list[Bbox]) -> bool:
+    """Drops an axis's numbers that touch others, or moves its label off them. Says if it had to.
+
+    `taken` has the places of the numbers so far, and gains this axis's.
+    """
     low, high = sorted(axis.get_view_interval())
-    ticks = [tick for tick in axis.get_major_ticks() if low <= tick.get_loc() <= high]
-    numbers = [tick.label1.get_window_extent() for tick in ticks]
-    if any(first.overlaps(second) for first, second in itertools.pairwise(numbers)):
-        axis.set_ticks([tick.get_loc() for tick in ticks[::2]])
+    ticks = axis.get_major_ticks(len(axis.get_majorticklocs()))
+    shown = [tick for tick in ticks if low <= tick.get_loc() <= high]
+    numbers, clear = [tick.label1.get_window_extent() for tick in shown], []
+    for tick, number in zip(shown, numbers, strict=True):
+        if not number.count_overlaps(taken):
+            taken.append(number)
+            clear.append(tick.get_loc())
+    if len(clear) < len(shown):
+        axis.set_ticks(clear)
         return True
     if is_covering := bool(axis.label.get_window_extent().count_overlaps(numbers)):
         axis.labelpad += _TYPE_SIZE

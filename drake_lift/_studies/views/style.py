@@ -143,7 +143,7 @@ def time_figure(
     figure = titled(title, legend, width, height)
     margins = {"left": 0.85 / width, "right": 1 - 0.2 / width, "wspace": 0.2, "hspace": 0.15}
     margins |= {"top": 1 - 0.75 / height, "bottom": 0.5 / height}
-    lists = {"height_ratios": heights, "left": 0.3, "hspace": 0.3} if heights else {}
+    lists = {"height_ratios": heights, "left": 0.3, "hspace": 0.45} if heights else {}
     grid = figure.subplots(rows, columns, sharex=share, squeeze=False, gridspec_kw=margins | lists)
     for axes, label in zip(grid.T.flat, labels, strict=True):
         axes.set_ylabel(label, size=9)

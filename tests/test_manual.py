@@ -155,16 +155,8 @@ def test_every_link_leads_somewhere():
     for page in PAGES:
         for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             target = page.parent / file if file else page
-            assert target.exists(), (
-                page,
-                file,
-                anchor,
-            )
-            assert not anchor or anchor in anchors(target), (
-                page,
-                file,
-                anchor,
-            )
+            assert target.exists(), f"{page}: {file}"
+            assert not anchor or anchor in anchors(target), f"{page}: {file}#{anchor}"
 
 
 def test_the_readmes_picture_moves_and_is_small():

@@ -30,7 +30,7 @@ class _Engine(enum.Enum):
     compiled = "compiled"
 
 
-class _Gains(enum.Enum):
+class _GainsChoice(enum.Enum):
     shared = "shared"
     each = "each"
 
@@ -156,7 +156,7 @@ def sweep(
         int | None, typer.Option(help="Fly each point of the grid with so many seeds, the same.")
     ] = None,
     gains: Annotated[
-        _Gains | None,
+        _GainsChoice | None,
         typer.Option(help="One set for all, as with --seeds or words, or a design for each run."),
     ] = None,
     gains_from: options.GainsFrom = None,

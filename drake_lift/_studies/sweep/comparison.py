@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from drake_lift._model.table import Table, scaled
 from drake_lift._studies.sweep.result import Sweep, far_successes, gains_text, success_means
-from drake_lift._studies.sweep.variants import CONFIDENCE, Sample, Variant
+from drake_lift._studies.sweep.variants import CONFIDENCE, Scores, Variant
 from drake_lift._studies.views.compared import Compared
 from drake_lift._studies.views.differences import differences_between
 from drake_lift._studies.views.style import ACTUAL, DESIRED, Figures, literal, time_figure
@@ -65,10 +65,10 @@ class SweepComparison(Compared):
         return list(dict.fromkeys(variant.sweep for variant in self._variants.values()))
 
     @cached_property
-    def _samples(self) -> dict[str, Sample]:
+    def _samples(self) -> dict[str, Scores]:
         return {label: variant.sample(self.metric) for label, variant in self._variants.items()}
 
-    def _against_the_first(self) -> Iterator[tuple[str, Sample, str]]:
+    def _against_the_first(self) -> Iterator[tuple[str, Scores, str]]:
         """Each difference's label and sample, and why it cannot be used, if it cannot."""
         (first, baseline), *others = self._samples.items()
         for label, own in others:
@@ -84,7 +84,7 @@ class SweepComparison(Compared):
             )
 
     @cached_property
-    def _pairs(self) -> dict[str, Sample]:
+    def _pairs(self) -> dict[str, Scores]:
         return {label: pairs for label, pairs, why in self._against_the_first() if not why}
 
     def _doubts(self) -> Iterator[str]:
@@ -162,13 +162,13 @@ def _minus(label: str, first: str) -> str:
     return f"{label} − {value if key and label.rpartition('=')[0] == key else first}"
 
 
-def _tick(label: str, own: Sample) -> str:
+def _tick(label: str, own: Scores) -> str:
     lines = [literal(line) for line in textwrap.wrap(label, _LABEL_WIDTH, max_lines=3)]
     failed = f"({own.failed.sum()} of {len(own.failed)} failed)"
     return "\n".join([*lines, failed] if own.failed.any() else lines)
 
 
-def _draw_samples(axes: Axes, samples: Mapping[str, Sample], scale: float) -> None:
+def _draw_samples(axes: Axes, samples: Mapping[str, Scores], scale: float) -> None:
     """A row for each: its runs side by side, with their mean and its interval beneath."""
     for row, own in enumerate(samples.values()):
         places = row + np.linspace(-0.3, 0.0, len(own.values))
@@ -186,7 +186,7 @@ def _draw_samples(axes: Axes, samples: Mapping[str, Sample], scale: float) -> No
     axes.margins(x=0.05)
 
 
-def _draw(panels: Mapping[str, Mapping[str, Sample]], scale: float) -> Figure:
+def _draw(panels: Mapping[str, Mapping[str, Scores]], scale: float) -> Figure:
     legend = [("a run", ACTUAL, ":"), (f"mean, {CONFIDENCE:.0%} interval", "black", "-")]
     if any(own.failed.any() for samples in panels.values() for own in samples.values()):
         legend.insert(1, ("failed", DESIRED, ":"))

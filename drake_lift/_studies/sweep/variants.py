@@ -22,7 +22,7 @@ CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Scores:
     """One figure of some runs, or its difference within some pairs of runs."""
 
     seeds: list[tuple[int, int]]  # Each seed, and how many earlier runs of the variant had it.
@@ -34,12 +34,12 @@ class Sample:
     def known(self) -> Array:
         return self.values[np.isfinite(self.values)]
 
-    def minus(self, other: Self) -> "Sample":
+    def minus(self, other: Self) -> "Scores":
         """For each seed that both have."""
         places = {seed: k for k, seed in enumerate(other.seeds)}
         own = [k for k, seed in enumerate(self.seeds) if seed in places]
         others = [places[self.seeds[k]] for k in own]
-        return Sample(
+        return Scores(
             [self.seeds[k] for k in own],
             self.values[own] - other.values[others],
             self.failed[own] | other.failed[others],
@@ -76,14 +76,14 @@ class Variant:
         rows = np.flatnonzero(runs_of(self.sweep, self.point))
         return sorted({tuple(column[k] for column in columns): k for k in rows[::-1]}.values())
 
-    def sample(self, metric: str) -> Sample:
+    def sample(self, metric: str) -> Scores:
         sweep, rows, seen = self.sweep, self._distinct_runs(), Counter[int]()
         seeds = []
         for seed in sweep["seed"][rows].tolist():
             seeds.append((seed, seen[seed]))
             seen[seed] += 1
         values = np.where(sweep.completed, sweep[metric], np.nan)
-        return Sample(seeds, values[rows], ~sweep.succeeded[rows], sweep["duration"][rows])
+        return Scores(seeds, values[rows], ~sweep.succeeded[rows], sweep["duration"][rows])
 
     def setting(self) -> Setting:
         """With the gains that it would get if no key were drawn at random."""

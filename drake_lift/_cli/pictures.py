@@ -158,8 +158,7 @@ def compare(
 
 def _say_what_differs(comparison: Any) -> None:
     """On standard error, so that the table can be sent to a file."""
-    from drake_lift._studies.views.compared import differences_of
-    from drake_lift._studies.views.differences import in_a_sentence
+    from drake_lift._studies.views.compared import differences_of, in_a_sentence
 
     differences = differences_of(comparison)
     say_aside(in_a_sentence(differences))

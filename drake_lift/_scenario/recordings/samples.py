@@ -3,20 +3,72 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.spatial.transform import Rotation
 
 from drake_lift._laws.paths.motion import Motion
 from drake_lift._laws.paths.smoothing import smoothed
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
-from drake_lift._scenario.recordings.glitches import excursions, zeroed
 from drake_lift._scenario.recordings.reading import Account, Reading
 from drake_lift._scenario.recordings.table import Sheet
 
+_SUDDEN = 5.0  # A jump is this many times the steps round it.
+_WINDOW = 11  # Steps. Their median withstands five that jump.
+_FRESH = 0.08  # If fewer samples than this differ from the last, the body is still.
+_AT_AN_END = 3  # Samples. So few before a jump, or after one, are the wrong ones.
 SPARSE = 0.5  # s. Timed rows that are further apart are waypoints, not samples.
 # The least that counts as a glitch, far above the noise of motion capture.
 _JUMP, _FLIP = 0.03, 0.5  # m; and between rotation matrices, which is 20°.
 _LONGEST_FLIP = 3.0  # s. Markers can stay confused for long, but the position is good meanwhile.
+
+
+def _zeroed(positions: Array) -> Array:
+    """Runs of exact zeros, unless the path moves smoothly to or from the origin there."""
+    is_zero: Array = np.abs(positions).max(axis=1) == 0
+    steps = np.linalg.norm(np.diff(positions, axis=0), axis=1)
+    usual = steps[~(is_zero[:-1] | is_zero[1:])]
+    if not (is_zero.any() and len(usual)):
+        return is_zero & False
+    is_smooth = np.pad(steps <= max(_SUDDEN * np.quantile(usual, 0.9), 0.01), 1)
+    edges = np.flatnonzero(np.diff(is_zero, prepend=False, append=False)).reshape(-1, 2)
+    for start, end in edges[is_smooth[edges].any(axis=1)]:
+        is_zero[start:end] = False
+    return is_zero
+
+
+def _excursions(times: Array, values: Array, least: float, longest: float) -> tuple[Array, Array]:
+    """Which samples have jumped by over `least` and back within `longest` seconds; and the
+    indices of those that follow a jump which lasts.
+    """
+    is_wrong, lasting = np.zeros(len(times), dtype=bool), []
+    moves, seconds = np.diff(values, axis=0), np.diff(times)
+    # A logger's stamps may bunch, though its samples are evenly spaced.
+    seconds = np.maximum(seconds, max(np.median(seconds), seconds.mean() / 2))
+    steps = np.linalg.norm(moves, axis=1)
+    rates = steps / seconds
+    # It may also repeat each sample until there is a new one.
+    usual = np.median(rates[steps > 0]) if np.mean(steps > 0) > _FRESH else 0.0
+    # Jumps to and fro leave the median of each component alone, however many they are.
+    own = [median_filter(part / seconds, _WINDOW, mode="mirror") for part in moves.T]
+    rates = np.maximum(np.linalg.norm(own, axis=0), max(usual, np.quantile(rates, 0.6)))
+    jumps = np.flatnonzero(steps > np.maximum(_SUDDEN * rates * seconds, least))
+    for k, jump in enumerate(jumps.tolist()):
+        if is_wrong[jump]:
+            continue
+        later = jumps[k + 1 : np.searchsorted(jumps, np.searchsorted(times, times[jump] + longest))]
+        offsets = np.linalg.norm(values[later + 1] - values[jump], axis=1)
+        drift = rates[jump] * (times[later + 1] - times[jump])
+        is_back = (offsets < steps[jump] / 2 + drift) & (offsets < steps[later] + drift)
+        if is_back.any() and not (jump < _AT_AN_END < later[is_back.argmax()] - jump):
+            is_wrong[jump + 1 : later[is_back.argmax()] + 1] = True
+        elif jump < _AT_AN_END:
+            is_wrong[: jump + 1] = True
+        elif jump + 1 >= len(times) - _AT_AN_END:
+            is_wrong[jump + 1 :] = True
+        else:
+            lasting.append(jump + 1)
+    return is_wrong, np.array(lasting, dtype=int)
 
 
 @dataclass(frozen=True)
@@ -47,9 +99,9 @@ def _without(samples: Samples, is_wrong: Array, fault: str, account: Account) ->
 def mended(samples: Samples, reading: Reading, account: Account) -> Samples:
     """Without the positions that are wrong, and with such attitudes filled in."""
     samples.require_enough()
-    samples = _without(samples, zeroed(samples.poses[:, :3]), "the position is all zeros", account)
+    samples = _without(samples, _zeroed(samples.poses[:, :3]), "the position is all zeros", account)
     lines, longest = samples.table.lines, samples.longest_gap(reading)
-    is_wrong, lasting = excursions(samples.times, samples.poses[:, :3], _JUMP, longest)
+    is_wrong, lasting = _excursions(samples.times, samples.poses[:, :3], _JUMP, longest)
     samples = _without(samples, is_wrong, "the position jumps away", account)
     account.tell_of(lines, lasting, "the position jumps for good at {}. The path follows it")
 
@@ -61,7 +113,7 @@ def mended(samples: Samples, reading: Reading, account: Account) -> Samples:
     rows = np.flatnonzero(is_known)
     matrices = Rotation.from_euler("xyz", angles[rows]).as_matrix().reshape(-1, 9)
     longest = max(samples.longest_gap(reading), _LONGEST_FLIP)
-    is_wrong, lasting = excursions(times[rows], matrices, _FLIP, longest)
+    is_wrong, lasting = _excursions(times[rows], matrices, _FLIP, longest)
     account.tell_of(lines, rows[is_wrong], "the attitude flips at {}. Bridged")
     account.tell_of(lines, rows[lasting], "the attitude jumps for good at {}. The path follows it")
     rows = rows[~is_wrong]

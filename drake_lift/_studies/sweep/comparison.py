@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 from drake_lift._model.table import Table, scaled
 from drake_lift._studies.sweep.result import Sweep, far_successes, gains_text, success_means
 from drake_lift._studies.sweep.variants import CONFIDENCE, Scores, Variant
-from drake_lift._studies.views.compared import Compared
-from drake_lift._studies.views.differences import differences_between
+from drake_lift._studies.views.compared import Compared, differences_between
 from drake_lift._studies.views.style import ACTUAL, DESIRED, Figures, literal, time_figure
 
 METRICS = {  # The columns of runs.csv that can be compared: a name, a unit, and its scale.

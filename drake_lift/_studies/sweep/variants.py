@@ -16,7 +16,7 @@ from drake_lift._scenario.builds.provenance import departures_of
 from drake_lift._scenario.files import load_scenario
 from drake_lift._studies.sweep.campaign import Value, value_text
 from drake_lift._studies.sweep.result import Sweep, runs_of, variations_of
-from drake_lift._studies.views.differences import KEY, Setting, setting_of
+from drake_lift._studies.views.compared import KEY, Setting, setting_of
 
 CONFIDENCE = 0.95
 

@@ -13,8 +13,7 @@ from drake_lift._model.checked import argument, between, vector
 from drake_lift._model.errors import InputError
 from drake_lift._model.table import Table, scaled
 from drake_lift._studies.log.flight_log import AS_ASKED, COMPLETED, FlightLog, verdict
-from drake_lift._studies.views.compared import Compared
-from drake_lift._studies.views.differences import differences_between, setting_of
+from drake_lift._studies.views.compared import Compared, differences_between, setting_of
 from drake_lift._studies.views.style import (
     AXIS_LABELS,
     Figures,

@@ -17,7 +17,7 @@ from scipy.ndimage import gaussian_filter1d
 from drake_lift._model.algebra import E3, Array, unit
 from drake_lift._model.errors import InputError
 from drake_lift._studies.log.flight_log import FlightLog
-from drake_lift._studies.views import meshes, shapes
+from drake_lift._studies.views import shapes
 from drake_lift._studies.views.scenery import path_radius, rgba
 from drake_lift._studies.views.style import DESIRED, tension_colors, tensions_of, vehicle_colors
 from drake_lift._studies.views.team_geometry import payload_shape, quadrotor_parts, rod_pose
@@ -65,7 +65,7 @@ def _part(shape: Any, pose: RigidTransform, color: Rgba) -> geometry.GeometryIns
 
 
 def _mesh(vertices: Array, faces: Array) -> geometry.Mesh:
-    file = MemoryFile(meshes.obj_text(vertices, faces), ".obj", "mesh")
+    file = MemoryFile(shapes.obj_text(vertices, faces), ".obj", "mesh")
     return geometry.Mesh(geometry.InMemoryMesh(mesh_file=file))
 
 
@@ -117,13 +117,13 @@ class FilmSet:
         here, path = RigidTransform(), log.reference.position
         beyond = 12 * self._distance
         corners = path.min(axis=0) - beyond, path.max(axis=0) + beyond
-        for color, tiles in zip(_TILES, meshes.checkers(*corners, 2 * radius), strict=True):
+        for color, tiles in zip(_TILES, shapes.checkers(*corners, 2 * radius), strict=True):
             self._add(_mesh(*tiles), RigidTransform(self._floor * E3), rgba(color))
         if np.ptp(path, axis=0).max() > 1e-3:
-            tube = meshes.tube(path, 0.7 * path_radius(self._team))
+            tube = shapes.tube(path, 0.7 * path_radius(self._team))
             self._add(_mesh(*tube), here, rgba(DESIRED))
         for cone in log.scenario.cones:
-            shape = _mesh(*meshes.cone(cone.radius, cone.height))
+            shape = _mesh(*shapes.cone(cone.radius, cone.height))
             self._add(shape, RigidTransform(cone.position), rgba(shapes.CONE_COLOR))
 
     def _add_bodies(self) -> list[Any]:

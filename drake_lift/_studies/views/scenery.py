@@ -9,7 +9,7 @@ from pydrake.systems.framework import DiagramBuilder
 from drake_lift._diagram.rig.sections import WorldObject
 from drake_lift._model.algebra import E3, Array
 from drake_lift._model.team import Team
-from drake_lift._studies.views import meshes, shapes
+from drake_lift._studies.views import shapes
 from drake_lift._studies.views.style import DESIRED
 
 _FIELD_OF_VIEW = 35.0  # Degrees, vertically. Narrow, so that near and far look alike in size.
@@ -26,7 +26,7 @@ def path_radius(team: Team) -> float:
 
 def draw_path(meshcat: Meshcat, name: str, points: Array, radius: float, color: str) -> None:
     if len(points) > 1:
-        vertices, faces = meshes.tube(points, radius)
+        vertices, faces = shapes.tube(points, radius)
         meshcat.SetTriangleMesh(f"scenery/{name}", vertices.T, faces.T, rgba(color))
 
 

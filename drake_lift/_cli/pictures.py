@@ -9,16 +9,8 @@ from typing import Annotated, Any
 import typer
 
 import drake_lift
-from drake_lift._cli import options
-from drake_lift._cli.output import (
-    err,
-    progress_bar,
-    say,
-    say_aside,
-    say_json,
-    say_table,
-    say_warning,
-)
+from drake_lift._cli import options, output
+from drake_lift._cli.output import say, say_aside, say_json, say_table, say_warning
 from drake_lift._model.errors import InputError
 from drake_lift._model.table import table_of
 
@@ -38,7 +30,7 @@ def await_browser(meshcat: Any) -> None:
     if meshcat is None:
         return
     say_aside(f"Meshcat is at {meshcat.web_url()}")
-    if err.is_terminal:
+    if output.err.is_terminal:
         say_aside(f"The flight starts when that page is open, or in {_PATIENCE:g} s.")
         deadline = time.monotonic() + _PATIENCE
         while meshcat.GetNumActiveConnections() == 0 and time.monotonic() < deadline:
@@ -100,7 +92,7 @@ def video(
     """Film a saved flight. It needs no screen."""
     given: dict[str, Any] = {"start": start, "end": end, "speed": speed, "width": width}
     path = out or folder / "flight.gif"
-    with progress_bar("Filming") as progress:
+    with output.progress_bar("Filming") as progress:
         path = drake_lift.save_video(folder, path, progress=progress, **given)
     _say_written(path, json)
 
@@ -163,7 +155,7 @@ def _say_what_differs(comparison: Any) -> None:
     differences = differences_of(comparison)
     say_aside(in_a_sentence(differences))
     if differences.rows:
-        say_table(differences.rows, differences.header, err)
+        say_table(differences.rows, differences.header, output.err)
     if times := table_of(comparison).caption:
         say_aside(times)
 

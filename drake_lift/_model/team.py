@@ -5,21 +5,10 @@ from typing import Annotated, Any, Self, TypeAlias
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
+from drake_lift._model import checked
 from drake_lift._model.algebra import E3, Array, Scalar
 from drake_lift._model.autopilot import Autopilot
-from drake_lift._model.checked import (
-    AS_LIST,
-    ZERO,
-    Checked,
-    FieldError,
-    Positive,
-    Vector3,
-    all_optional,
-    between,
-    positive,
-    symmetric_matrix,
-    vector,
-)
+from drake_lift._model.checked import AS_LIST, ZERO, Checked, FieldError, Positive, Vector3
 
 MAX_VEHICLES = 64  # It bounds the time and the memory that a file can ask for.
 # Published inertias break the triangle inequality by a per cent or so, through rounding.
@@ -39,7 +28,7 @@ def triangle_excess(inertia: Array) -> float:
 
 
 def _inertia(value: Any) -> Array:
-    inertia = symmetric_matrix(value, positive)
+    inertia = checked.symmetric_matrix(value, checked.positive)
     moments = np.linalg.eigvalsh(inertia)
     if moments[0] <= 0:
         raise ValueError(f"must be positive definite, but a principal moment is {moments[0]:.3g}")
@@ -51,8 +40,12 @@ def _inertia(value: Any) -> Array:
     return inertia
 
 
+def _size(value: Any) -> Array:
+    return checked.vector(value, entry=checked.positive)
+
+
 Inertia: TypeAlias = Annotated[Array, PlainValidator(_inertia), AS_LIST]
-Size: TypeAlias = Annotated[Array, PlainValidator(lambda v: vector(v, entry=positive)), AS_LIST]
+Size: TypeAlias = Annotated[Array, PlainValidator(_size), AS_LIST]
 
 
 class Payload(Checked):
@@ -119,7 +112,7 @@ class Vehicle(Checked):
     """In metres, from the attachment to the hook."""
     max_thrust: Positive | None = None
     """Of the four rotors together, in newtons. Without it, thrust has no limits."""
-    motor_lag: Annotated[float, PlainValidator(between(0, 1))] = 0.0
+    motor_lag: Annotated[float, PlainValidator(checked.between(0, 1))] = 0.0
     """The rotors' time constant, in seconds."""
     arm_length: Positive | None = None
     """From the centre to a rotor, in metres. By default it is guessed from the inertia and the
@@ -152,7 +145,7 @@ class Vehicle(Checked):
         return self.width * np.array([0.6, 0.6, 0.15])  # A flat frame, a little past its motors.
 
 
-SomeVehicle = all_optional(Vehicle)
+SomeVehicle = checked.all_optional(Vehicle)
 
 
 class Team(Checked):

@@ -60,8 +60,7 @@ def map_leaves(function: Callable[..., Any], nest: T, *others: Any) -> T:
         return nest if _is_static(nest) else function(nest, *others)
     siblings: list[Any] = [children_of(other) for other in others]
     return _rebuild(
-        nest,
-        {k: map_leaves(function, v, *(s[k] for s in siblings)) for k, v in children.items()},
+        nest, {k: map_leaves(function, v, *(s[k] for s in siblings)) for k, v in children.items()}
     )
 
 

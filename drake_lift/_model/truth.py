@@ -5,25 +5,16 @@ from typing import Annotated, Any, Self, TypeAlias
 import numpy as np
 from pydantic import PlainValidator, PrivateAttr
 
+from drake_lift._model import checked
 from drake_lift._model.algebra import Array
-from drake_lift._model.checked import (
-    AS_LIST,
-    ZERO,
-    Checked,
-    Positive,
-    Vector3,
-    between,
-    frozen,
-    is_list,
-    vector,
-)
+from drake_lift._model.checked import AS_LIST, ZERO, Checked, Positive, Vector3
 from drake_lift._model.signals import Learned
 from drake_lift._model.team import Team
 
 
 def _scales(value: Any) -> float | Array:
-    scale = between(0.1, 10)
-    return vector(value, len(value), scale) if is_list(value) else scale(value)
+    scale = checked.between(0.1, 10)
+    return checked.vector(value, len(value), scale) if checked.is_list(value) else scale(value)
 
 
 _Scales: TypeAlias = Annotated[Any, PlainValidator(_scales), AS_LIST]  # One, or one a vehicle.
@@ -63,14 +54,10 @@ class TrueTeam(Team):
     """A team with the errors that its controller cannot be told of."""
 
     payload_center: Vector3 = ZERO
-    thrust_scale: Annotated[Array, PlainValidator(frozen), AS_LIST]
+    thrust_scale: Annotated[Array, PlainValidator(checked.frozen), AS_LIST]
 
-    _origin: tuple[Team, Truth] | None = PrivateAttr(None)  # As a field, it would be traced.
-
-    @property
-    def origin(self) -> tuple[Team, Truth] | None:
-        """What `true_team` made it from."""
-        return self._origin
+    # What `true_team` made it from. As a field, it would be traced.
+    _origin: tuple[Team, Truth] | None = PrivateAttr(None)
 
     @property
     def center_of_mass(self) -> Array:
@@ -121,8 +108,8 @@ def learned_team(team: Team, learned: Learned) -> TrueTeam:
 
 def origin_of(team: Team) -> dict[str, Any]:
     """The arguments from which `true_team` makes this team."""
-    if isinstance(team, TrueTeam) and team.origin is not None:
-        stated, truth = team.origin
+    if isinstance(team, TrueTeam) and team._origin is not None:
+        stated, truth = team._origin
     else:
         stated = Team.model_construct(**{name: getattr(team, name) for name in Team.model_fields})
         center = None if team.payload.is_point else team.center_of_mass

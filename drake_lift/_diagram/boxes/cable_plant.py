@@ -191,7 +191,7 @@ class CablePlant(DiagramWithLaw):
         legacy: bool = False,
     ) -> None:
         super().__init__()
-        step = min(cables.longest_stable_step(team, cables.cables_for(team)), _LONGEST_STEP)
+        step = min(cables.longest_stable_step(team), _LONGEST_STEP)
         if period is not None:  # Halving is exact, so the plant's steps fall on the controller's.
             step = period / 2 ** max(math.ceil(math.log2(period / step)), 0)
         builder = DiagramBuilder()

@@ -5,7 +5,6 @@ functions, and uses `where` in place of `if`. The designed gains suit columns of
 """
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -37,15 +36,16 @@ def _of_vehicle(team: Team, gains: Gains, regressor: Regressor) -> Estimator:
     return Estimator(regressor, np.eye(3) * gains.h_xi, gains.B_xi, team.gravity)
 
 
-def _block(estimator: Law, parameters: Mapping[str, Any], period: float | None) -> Block:
-    """Of the payload. `parameters` has the arguments of `estimator`."""
-    example = estimator(*(parameters[name] for name in ("team", "gains", "regressor")))
-    shape = example.Phi(0.0, BodyState(), BodyState(), Reference()).shape
+def _block(
+    estimator: Law, team: Team, gains: Gains, regressor: Regressor, period: float | None, **own: Any
+) -> Block:
+    """Of the payload. `own` has its further parameters."""
+    shape = estimator(team, gains, regressor).Phi(0.0, BodyState(), BodyState(), Reference()).shape
     if len(shape) != 2 or shape[0] != 3 or shape[1] == 0:
-        name = _name(example.regressor)
+        name = _name(regressor)
         raise InputError(f"regressor {name}: must return a 3×k array, not one of shape {shape}")
     return Block(
-        parameters=parameters,
+        parameters={"team": team, "gains": gains, "regressor": regressor, **own},
         derived={"estimator": estimator},
         inputs={"payload_state": BodyState(), "reference": Reference()},
         optional_inputs={"adaptation": 1.0},
@@ -81,18 +81,6 @@ def _traced(block: Block) -> Block:
     return block
 
 
-def _payload_block(
-    estimator: Law,
-    driven_by: Law,
-    team: Team,
-    gains: Gains,
-    regressor: Regressor,
-    period: float | None,
-) -> Block:
-    own = {"team": team, "gains": gains.of_vehicle(0), "regressor": regressor}
-    return _traced(_block(estimator, own | {"driven_by": driven_by}, period))
-
-
 class PayloadForceEstimator(LawSystem):
     """Learns the force that disturbs the payload, in the world frame.
 
@@ -110,8 +98,9 @@ class PayloadForceEstimator(LawSystem):
         period: float | None = 0.002,
     ) -> None:
         _warn_if_idle(gains, "h_x0")
-        laws = _of_force, PayloadErrors.translation
-        super().__init__(_payload_block(*laws, team, gains, regressor, period))
+        gains, error = gains.of_vehicle(0), PayloadErrors.translation
+        block = _block(_of_force, team, gains, regressor, period, driven_by=error)
+        super().__init__(_traced(block))
 
 
 class PayloadMomentEstimator(LawSystem):
@@ -129,8 +118,9 @@ class PayloadMomentEstimator(LawSystem):
         period: float | None = 0.002,
     ) -> None:
         _warn_if_idle(gains, "h_R0")
-        laws = _of_moment, PayloadErrors.rotation
-        super().__init__(_payload_block(*laws, team, gains, regressor, period))
+        gains, error = gains.of_vehicle(0), PayloadErrors.rotation
+        block = _block(_of_moment, team, gains, regressor, period, driven_by=error)
+        super().__init__(_traced(block))
 
 
 class VehicleForceEstimator(LawSystem):
@@ -152,8 +142,8 @@ class VehicleForceEstimator(LawSystem):
         period: float | None = 0.002,
     ) -> None:
         _warn_if_idle(gains, "h_xi")
-        own = {"team": team, "gains": gains.of_vehicle(index), "regressor": regressor}
-        block = _block(_of_vehicle, own | {"vehicle": team.vehicles[index]}, period)
+        gains, vehicle = gains.of_vehicle(index), team.vehicles[index]
+        block = _block(_of_vehicle, team, gains, regressor, period, vehicle=vehicle)
         more = {
             "vehicle_state": BodyState(),
             "link_state": LinkState(),

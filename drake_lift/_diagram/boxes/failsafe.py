@@ -19,12 +19,9 @@ class Failsafe(LawSystem):
 
     def __init__(self, team: Team, gains: Gains, *, by_rate: bool, period: float) -> None:
         n = team.count
+        of_vehicles = tuple(map(gains.of_vehicle, range(n)))
         block = Block(
-            parameters={
-                "team": team,
-                "gains": tuple(gains.of_vehicle(i) for i in range(n)),
-                "by_rate": by_rate,
-            },
+            parameters={"team": team, "gains": of_vehicles, "by_rate": by_rate},
             inputs={
                 "commands": (Command(),) * n,
                 "team_state": TeamState.of_team(n),

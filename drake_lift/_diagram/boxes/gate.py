@@ -69,14 +69,12 @@ class Gate(LawSystem):
         if (formation is None) != sensing.sees_payload:
             raise InputError("formation: must be given if the payload has no sensor, and only then")
         n, (payload, vehicle) = team.count, sensing.sensors
-        parts = zip([payload, *[vehicle] * n], floors_of(team, ground=ground), strict=True)
+        sensors = [payload, *[vehicle] * n]
+        parts = zip(sensors, floors_of(team, ground=ground), strict=True)
         limits = tuple(_limits(team, sensor, period, floor) for sensor, floor in parts)
         lengths = np.array([vehicle.link_length for vehicle in team.vehicles])
         # A sensor that is said to be noisy cannot give the same position twice.
-        tracks = tuple(
-            Track(lively=np.array([1.0 * (sensor.position_noise > 0), 0.0]))
-            for sensor in (payload, *[vehicle] * n)
-        )
+        tracks = tuple(Track(lively=np.array([1.0 * (s.position_noise > 0), 0.0])) for s in sensors)
         block = Block(
             parameters={
                 "team": team,

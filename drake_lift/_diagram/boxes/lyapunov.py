@@ -56,13 +56,10 @@ class LyapunovFunction(LawSystem):
 
     def __init__(self, team: Team, truth: Truth, gains: Gains, sizes: Mapping[int, int]) -> None:
         n = team.count
+        of_vehicles = tuple(map(gains.of_vehicle, range(n)))
         thetas = tuple(np.zeros(sizes[k]) if k in sizes else None for k in range(n + 2))
         block = Block(
-            parameters={
-                "team": team,
-                "truth": truth,
-                "gains": tuple(map(gains.of_vehicle, range(n))),
-            },
+            parameters={"team": team, "truth": truth, "gains": of_vehicles},
             inputs={
                 "team_state": TeamState.of_team(n),
                 "reference": Reference(),

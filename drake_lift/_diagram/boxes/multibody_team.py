@@ -14,13 +14,7 @@ from pydrake.multibody.tree import BodyIndex, RigidBody
 from pydrake.systems.framework import Context, Diagram, DiagramBuilder, LeafSystem
 
 from drake_lift._diagram.boxes.cable_plant import CableForces, export_ports
-from drake_lift._laws.plant.cables import (
-    FreeBodies,
-    FreePose,
-    Spatial,
-    cables_for,
-    longest_stable_step,
-)
+from drake_lift._laws.plant.cables import FreeBodies, FreePose, Spatial, longest_stable_step
 from drake_lift._model.errors import InputError, choices_for
 from drake_lift._model.signals import TeamState
 from drake_lift._model.team import Team
@@ -130,7 +124,7 @@ def _check(
         raise InputError("the plant must be finalized first")
     if count != team.count:
         raise InputError(f"vehicles: names {count} bodies, but the team has {team.count}")
-    longest = longest_stable_step(team, cables_for(team)) if cables else np.inf
+    longest = longest_stable_step(team) if cables else np.inf
     if plant.time_step() > (longest := min(longest, period or np.inf)):
         cause = f"is {plant.time_step():g} s, but the controller and the cables need {longest:.2g}"
         raise InputError(f"the plant's time step {cause} s or less")

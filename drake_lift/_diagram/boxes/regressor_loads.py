@@ -78,17 +78,14 @@ class RegressorLoads(LawSystem):
         given = {name: _checked(name, term, team) for name, term in own.items() if term is not None}
         constants = disturbance or Disturbance()
         terms = {name: given.get(name, (constant_regressor, value)) for name, value in constants}
-        regressors, thetas = zip(*terms.values(), strict=True)
+        regressors = {name: regressor for name, (regressor, _) in terms.items()}
+        thetas = {name: theta for name, (_, theta) in terms.items()}
         shown = {f"true_{name}_theta": lambda theta, name=name: theta[name] for name in given}
         block = Block(
-            parameters={
-                "team": team,
-                "regressors": dict(zip(terms, regressors, strict=True)),
-                "theta": dict(zip(terms, thetas, strict=True)),
-            },
+            parameters={"team": team, "regressors": regressors, "theta": thetas},
             inputs={"team_state": TeamState.of_team(team.count), "reference": Reference()},
             outputs={"loads": _loads, **shown},
             is_users=True,
         )
-        with blaming(*regressors):
+        with blaming(*regressors.values()):
             super().__init__(block)

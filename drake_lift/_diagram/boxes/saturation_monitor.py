@@ -13,7 +13,7 @@ from drake_lift._model.team import Team
 _CLOSING, _OPENING = 0.05, 0.5  # s
 
 
-def _follow(team: Team, state: Array, commands: tuple[Command, ...]) -> Array:
+def _follow(team: Team, commands: tuple[Command, ...]) -> Array:
     free = unsaturated(team, commands)
     return free / _OPENING - (1 - free) / _CLOSING
 

@@ -80,9 +80,9 @@ def _yielding(mass: float, J: Array, point: Array | None) -> float:
     return float(1 / mass + np.linalg.norm(arm @ np.linalg.solve(J, arm.T), 2))
 
 
-def longest_stable_step(team: Team, cables: Cables) -> float:
+def longest_stable_step(team: Team) -> float:
     """For forces that are held over a step, whichever way the cables point."""
-    m_0, J_0 = team.payload.mass, team.payload.J
+    m_0, J_0, cables = team.payload.mass, team.payload.J, cables_for(team)
     below = [_yielding(m_0, J_0, rho) for rho in team.attachments - team.center_of_mass]
     above = [_yielding(v.mass, v.inertia, v.hook) for v in team.vehicles]
     fastest = cables.stiffness @ below + max(cables.stiffness * above)

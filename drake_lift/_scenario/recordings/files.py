@@ -17,22 +17,9 @@ from drake_lift._model.errors import InputError
 from drake_lift._scenario.recordings.attitudes import angles_in
 from drake_lift._scenario.recordings.columns import Columns, rows_of_one_body
 from drake_lift._scenario.recordings.exports import ULOG, Export, export_in, refuse_kitti, tool_of
-from drake_lift._scenario.recordings.names import (
-    LIKE_A_TIME,
-    LIKE_AN_ATTITUDE,
-    UNITS,
-    Meaning,
-    legacy_meaning_of,
-    meaning_of,
-)
+from drake_lift._scenario.recordings.names import UNITS, Meaning, legacy_meaning_of, meaning_of
 from drake_lift._scenario.recordings.polynomial import COEFFICIENTS, polynomial_in
-from drake_lift._scenario.recordings.reading import (
-    FARTHEST,
-    LONGEST,
-    Account,
-    Reading,
-    listed,
-)
+from drake_lift._scenario.recordings.reading import FARTHEST, LONGEST, Account, Reading, listed
 from drake_lift._scenario.recordings.samples import SPARSE, Samples, mended, smooth_path
 from drake_lift._scenario.recordings.table import Sheet, parse_table
 from drake_lift._scenario.recordings.text import decoded
@@ -48,6 +35,13 @@ _STEEPEST_DEG = 75.0  # Steeper is far likelier a misread attitude. At 90° the 
 _PX4_TOPIC = re.compile(r"vehicle_(local_position|\w*odometry)|trajectory_setpoint|/fmu/")
 _TICKS = {ULOG: "us", "ulog2csv's CSV": "us", "rostopic's CSV": "ns"}  # Each one's unit of time.
 _FROM_PX4 = (ULOG, "ulog2csv's CSV")
+_LIKE_A_TIME = re.compile(
+    r"time|stamp|clock|date|elapsed|epoch|tick|^frames?$|^frame.?(n|idx|index)"
+)
+_LIKE_AN_ATTITUDE = re.compile(
+    r"rot|ori|quat|eul|angle|attitude|heading|(roll|pitch|yaw)(?!.?(rate|speed|var))"
+    r"|(^|[\W_])(att|phi|theta|[qr].?[wxyz0-4])($|[\W_])"
+)
 
 
 def _without_placeholders(table: Sheet, account: Account) -> Sheet:
@@ -137,7 +131,7 @@ def _tell_of_the_rest(columns: Columns, account: Account, *, timed: bool, turned
     pairs = zip(columns.names, columns.meanings, strict=True)
     others = {name for name, own in pairs if own.role != "t" and own.body in columns.others}
     advice = "To use it, name every column in trajectory.columns"
-    kinds = (LIKE_A_TIME, "a time", timed), (LIKE_AN_ATTITUDE, "an attitude", turned)
+    kinds = (_LIKE_A_TIME, "a time", timed), (_LIKE_AN_ATTITUDE, "an attitude", turned)
     for pattern, what, is_used in kinds:
         if not is_used and (like := [n for n in rest if pattern.search(n) and n not in others]):
             account.doubts.append(f"{listed(like)} may be {what}, but is not used. {advice}")

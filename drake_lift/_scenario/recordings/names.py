@@ -32,14 +32,6 @@ _NOT_A_POSE = re.compile(
 _WRAPPERS = {"field", "pose", "position", "pos", "transform", "msg"}  # They name no body.
 _POLYNOMIAL = r"duration|[xyz]\^[0-7]|yaw\^[0-7]"
 
-LIKE_A_TIME = re.compile(
-    r"time|stamp|clock|date|elapsed|epoch|tick|^frames?$|^frame.?(n|idx|index)"
-)
-LIKE_AN_ATTITUDE = re.compile(
-    r"rot|ori|quat|eul|angle|attitude|heading|(roll|pitch|yaw)(?!.?(rate|speed|var))"
-    r"|(^|[\W_])(att|phi|theta|[qr].?[wxyz0-4])($|[\W_])"
-)
-
 
 class Meaning(NamedTuple):
     """A `role` is t, x, qw, yaw and so on. That of pos[0] or q1 ends in its number."""

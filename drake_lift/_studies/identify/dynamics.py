@@ -15,20 +15,10 @@ from drake_lift._laws.plant.autopilot import wanted_rates
 from drake_lift._model.algebra import Array
 from drake_lift._model.autopilot import Autopilot
 from drake_lift._model.signals import BodyState, Command
-from drake_lift._studies.identify.fitting import Equations, Fit, Prior, Values, fit
+from drake_lift._studies.identify.fitting import DOUBTS, Equations, Fit, Prior, Values, fit
 from drake_lift._studies.identify.geometry import spans_of
 from drake_lift._studies.identify.record import Record
 
-# Standard deviations of what is stated, wide enough for the flight to have the say.
-DOUBTS = {
-    "thrust": 0.3,
-    "mass": 0.5,
-    "lag": 0.05,
-    "delay": 0.05,
-    "attitude_gain": 0.7,
-    "rate_gain": 0.7,
-}
-CENTER_DOUBT = 0.5  # Of the distance to the attachments.
 # No flight tells the scale of all masses and thrusts together. The vehicles' total mass sets it.
 _WEIGHING = 0.015
 _TIMING = 0.1  # Of the log's step, between whose rows nothing is known.
@@ -110,11 +100,8 @@ class _Model:
         lag, k_i = self.lags[i] + p["lag"] + (self.rig.period or 0.0) / 2, autopilot.rate_integral
         alpha = np.linalg.solve(J, moment.T).T[:, :2]
         error = record.filtered(alpha, lambda s: (1 + s * lag) * s / (s + k_i + 1e-9) / k_rate)
-        wanted = forward
-        if not self.rig.by_rate:
-            wanted = k_attitude * (turn - late * w[:, :2]) + (
-                forward if autopilot.feedforward else 0
-            )
+        fed = forward if autopilot.feedforward else 0
+        wanted = forward if self.rig.by_rate else k_attitude * (turn - late * w[:, :2]) + fed
         wanted = record.filtered(record.smooth(wanted), lambda s: np.exp(-s * late))
         return (wanted - w[:, :2] - error) / k_attitude
 
@@ -145,10 +132,11 @@ def fit_dynamics(
     model, team, n = _Model(rig, record, attachments, rows), rig.team, rig.team.count
     has_gains = np.isin(np.arange(n), [*model.wanted])
     has_attitude_gain = has_gains & (not rig.by_rate)
+    reach = 0 if team.payload.is_point else reach_of(team)
     priors = {
         "thrust": Prior(np.ones(n), DOUBTS["thrust"]),
         "mass": Prior(1.0, DOUBTS["mass"]),
-        "center": Prior(np.zeros(3), 0 if team.payload.is_point else CENTER_DOUBT * reach_of(team)),
+        "center": Prior(np.zeros(3), DOUBTS["center"] * reach),
         "lag": Prior(0.0, DOUBTS["lag"]),
         "delay": Prior(0.0, 0.0),
         "attitude_gain": Prior(

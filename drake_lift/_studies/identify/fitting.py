@@ -12,6 +12,18 @@ from drake_lift._model.tree import flatten, unflatten
 
 Values: TypeAlias = dict[str, Array]
 
+# Standard deviations of what is stated, wide enough for the flight to have the say.
+DOUBTS = {
+    "thrust": 0.3,
+    "mass": 0.5,
+    "lag": 0.05,
+    "delay": 0.05,
+    "attitude_gain": 0.7,
+    "rate_gain": 0.7,
+    "center": 0.5,  # Of the distance to the attachments.
+    "length": 0.1,  # Of a link's length.
+    "place": 0.03,  # Of an attachment, likewise.
+}
 _LASTING = 1.5  # s. Errors further apart than this are taken to be independent.
 
 

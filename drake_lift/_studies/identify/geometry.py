@@ -7,12 +7,10 @@ from drake_lift._laws.paper.allocation import hover_pulls
 from drake_lift._laws.plant.cables import cables_for
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import ZERO
-from drake_lift._studies.identify.fitting import Equations, Fit, Prior, Values, fit
+from drake_lift._studies.identify.fitting import DOUBTS, Equations, Fit, Prior, Values, fit
 from drake_lift._studies.identify.record import Record
 
-# Of a link's length. Either is wide enough for the flight to have the say.
-LENGTH_DOUBT, PLACE_DOUBT = 0.1, 0.03
-_ROUGHNESS = 5e-4  # Of its length: what a cable's stretch varies by, beyond what is allowed for.
+_ROUGHNESS = 5e-4  # Of a cable's length: what its stretch varies by, beyond what is allowed for.
 _TAUT, _SLACK = 0.985, 0.93  # Of the length. In between, a cable may be either, and is left out.
 
 
@@ -52,10 +50,10 @@ def fit_geometry(rig: Rig, record: Record, rows: Array) -> Fit:
         return [Equations(errors, rows * record.step, _ROUGHNESS if rig.cables else 1e-6)]
 
     def fitted(places: Array) -> Fit:
-        length, attachment = Prior(lengths, LENGTH_DOUBT * lengths), Prior(team.attachments, places)
-        return fit(equations, {"lengths": length, "attachments": attachment})
+        length = Prior(lengths, DOUBTS["length"] * lengths)
+        return fit(equations, {"lengths": length, "attachments": Prior(team.attachments, places)})
 
-    places = np.outer(lengths, np.full(3, 0.0 if team.payload.is_point else PLACE_DOUBT))
+    places = np.outer(lengths, np.full(3, 0.0 if team.payload.is_point else DOUBTS["place"]))
     whole = fitted(places)
     moves, unsure = whole.values["attachments"] - team.attachments, whole.deviations["attachments"]
     final = fitted(np.where(np.abs(moves) > 3 * unsure, places, 0.0))

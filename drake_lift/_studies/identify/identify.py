@@ -12,14 +12,9 @@ from drake_lift._model.algebra import Scalar
 from drake_lift._model.errors import InputError
 from drake_lift._model.table import Table, Tabular
 from drake_lift._scenario.scenario import Scenario, take_apart, with_keys_set
-from drake_lift._studies.identify.dynamics import CENTER_DOUBT, DOUBTS, UsableRows, fit_dynamics
-from drake_lift._studies.identify.fitting import Fit
-from drake_lift._studies.identify.geometry import (
-    LENGTH_DOUBT,
-    PLACE_DOUBT,
-    contact_of,
-    fit_geometry,
-)
+from drake_lift._studies.identify.dynamics import UsableRows, fit_dynamics
+from drake_lift._studies.identify.fitting import DOUBTS, Fit
+from drake_lift._studies.identify.geometry import contact_of, fit_geometry
 from drake_lift._studies.identify.record import record_of
 from drake_lift._studies.identify.replayed import fit_by_filter
 from drake_lift._studies.log.flight_log import FlightLog
@@ -71,10 +66,11 @@ def _of_geometry(rig: Rig, found: Fit) -> Iterator[Finding]:
     p, d = found.values, found.deviations
     for i, vehicle in enumerate(rig.team.vehicles):
         key, l = f"vehicles[{i + 1}]", vehicle.link_length
-        yield _finding(f"{key}.link_length", l, p["lengths"][i], d["lengths"][i], LENGTH_DOUBT * l)
+        length = l, p["lengths"][i], d["lengths"][i]
+        yield _finding(f"{key}.link_length", *length, DOUBTS["length"] * l)
         for k, axis in enumerate("" if rig.team.payload.is_point else "xyz"):
             place = vehicle.attachment[k], p["attachments"][i, k], d["attachments"][i, k]
-            yield _finding(f"{key}.attachment.{axis}", *place, PLACE_DOUBT * l)
+            yield _finding(f"{key}.attachment.{axis}", *place, DOUBTS["place"] * l)
 
 
 def _of_dynamics(rig: Rig, found: Fit) -> Iterator[Finding]:
@@ -82,7 +78,7 @@ def _of_dynamics(rig: Rig, found: Fit) -> Iterator[Finding]:
     m = team.payload.mass
     yield _finding("payload.mass", m, m * p["mass"], m * d["mass"], m * DOUBTS["mass"])
     for k, axis in enumerate("" if team.payload.is_point else "xyz"):
-        key, doubt = f"truth.payload_center_of_mass.{axis}", CENTER_DOUBT * reach_of(team)
+        key, doubt = f"truth.payload_center_of_mass.{axis}", DOUBTS["center"] * reach_of(team)
         yield _finding(key, 0.0, p["center"][k], d["center"][k], doubt)
     for i in range(team.count):
         key = f"truth.thrust_scale[{i + 1}]"

@@ -8,9 +8,9 @@ from scipy import fft, ndimage
 from scipy.spatial.transform import Rotation, Slerp
 
 from drake_lift._model.algebra import Array
-from drake_lift._model.columns import BODY, QUATERNION, named, vehicle_names
+from drake_lift._model.columns import BODY, QUATERNION, named
 from drake_lift._model.errors import InputError
-from drake_lift._studies.log.flight_log import COMPLETED, FlightLog
+from drake_lift._studies.log.flight_log import COMPLETED, FlightLog, each_vehicle
 
 # The fits differentiate poses twice, and noise in what they fit to would bias them. So the filters
 # pass only as much as leaves this noise, in m/s²; and stay between these bandwidths, in rad/s.
@@ -77,8 +77,8 @@ def _bandwidth(noise: float, step: float) -> float:
 
 def record_of(log: FlightLog) -> Record:
     """It reads only what a laboratory would have: never the tensions, the loads or `truth`."""
-    names, t = vehicle_names(len(log.scenario.vehicles)), log.time
-    if f"{names[0]}_command_thrust" not in log.columns:
+    t = log.time
+    if "vehicle1_command_thrust" not in log.columns:
         raise InputError("the flight's log has no commands, so nothing can be fitted to it")
     end = t.max(initial=0.0) - (_TUMBLE if log.status == "diverged" else 0.0)
     if len(t) < 2 or end - t[0] < _SHORTEST:
@@ -95,15 +95,10 @@ def record_of(log: FlightLog) -> Record:
         turns = (Rotation.from_quat(q, scalar_first=True) for q in quaternions.transpose(1, 0, 2))
         return [Slerp(t, turn)(times) for turn in turns]
 
-    def commanded(suffixes: tuple[str, ...]) -> Array:
-        absent = np.full(len(t), np.nan)
-        columns = (named(f"{name}_command", suffixes) for name in names)
-        values = [[log.columns.get(column, absent) for column in own] for own in columns]
-        return np.transpose(values, (2, 0, 1))
-
     poses = np.concatenate([log.payload.position[:, None], log.vehicles.position], axis=1)
     turns = np.concatenate([log.payload.quaternion[:, None], log.vehicles.quaternion], axis=1)
-    thrusts, wanted = commanded(("thrust",))[..., 0], commanded(QUATERNION)
+    thrusts = each_vehicle(log, ["command_thrust"])[..., 0]
+    wanted = each_vehicle(log, named("command", QUATERNION))
     read = {"pose": poses, "attitude": turns, "thrust": thrusts, "command": wanted}
     for what, values in read.items():
         rows = values.reshape(len(t), -1)
@@ -124,6 +119,6 @@ def record_of(log: FlightLog) -> Record:
         (steps[1:] + steps[:-1]) / 2,
         resampled(thrusts),
         np.stack([own.as_quat(scalar_first=True) for own in attitudes(wanted)], axis=1),
-        resampled(commanded(BODY[-3:])),
+        resampled(each_vehicle(log, named("command", BODY[-3:]))),
         positions[..., 2] > floors,
     )

@@ -18,8 +18,7 @@ from drake_lift._diagram.wiring.ports import outputs
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import Learned
 from drake_lift._model.team import Team
-from drake_lift._studies.identify.dynamics import DOUBTS
-from drake_lift._studies.identify.fitting import Equations, Fit, Prior, Values, fit
+from drake_lift._studies.identify.fitting import DOUBTS, Equations, Fit, Prior, Values, fit
 from drake_lift._studies.identify.record import Record
 
 _LEAST_DELAY = 0.02  # s. The filter's own delay also bounds how late it lets the attitudes be.

@@ -79,10 +79,6 @@ class FlightLog(Tabular):
             raise InputError(f"this flight did not log {name}. {suggest(stem, stems)}")
         return self._stack(names)
 
-    def _each_vehicle(self, suffixes: Iterable[str]) -> Array:
-        vehicles = vehicle_names(len(self.scenario.vehicles))
-        return np.stack([self._stack(named(vehicle, suffixes)) for vehicle in vehicles], axis=1)
-
     @property
     def gains(self) -> Gains:
         """Those that it was flown with. Another scenario takes them by `with_gains`."""
@@ -102,19 +98,19 @@ class FlightLog(Tabular):
 
     @cached_property
     def vehicles(self) -> BodyState:
-        return BodyState.from_vector(self._each_vehicle(BODY))
+        return BodyState.from_vector(each_vehicle(self, BODY))
 
     @property
     def thrust(self) -> Array:
-        return self._each_vehicle(["thrust"])[..., 0]
+        return each_vehicle(self, ["thrust"])[..., 0]
 
     @property
     def moment(self) -> Array:
-        return self._each_vehicle(MOMENT)
+        return each_vehicle(self, MOMENT)
 
     @property
     def tension(self) -> Array:
-        return self._each_vehicle(["tension"])[..., 0]
+        return each_vehicle(self, ["tension"])[..., 0]
 
     @property
     def attachments(self) -> Array:
@@ -145,7 +141,7 @@ class FlightLog(Tabular):
         """The angle between each link and its desired direction, in radians."""
         span = self.attachments - self.hooks
         direction = span / np.linalg.norm(span, axis=-1, keepdims=True)
-        chord = np.linalg.norm(direction - self._each_vehicle(named("desired_link", XYZ)), axis=-1)
+        chord = np.linalg.norm(direction - each_vehicle(self, named("desired_link", XYZ)), axis=-1)
         return 2 * np.arcsin(np.minimum(chord / 2, 1.0))
 
     @property
@@ -153,7 +149,7 @@ class FlightLog(Tabular):
         """The angle between each vehicle and its commanded attitude, in radians."""
         if self.scenario.plant.model == "simplified":
             return np.zeros_like(self.thrust)
-        commanded = self._each_vehicle(named("command", QUATERNION))
+        commanded = each_vehicle(self, named("command", QUATERNION))
         return angle_between(self.vehicles.quaternion, commanded)
 
     def _rms(self, values: Array, start: float, end: float) -> float:
@@ -230,6 +226,12 @@ class FlightLog(Tabular):
                     f"link {i + 1} pushes, which a cable cannot: first at"
                     f" t = {self.time[pushing][0]:.2f} s, and by up to {-tension.min():.3g} N"
                 )
+
+
+def each_vehicle(log: FlightLog, suffixes: Iterable[str]) -> Array:
+    """These columns of every vehicle, by time, vehicle and suffix."""
+    vehicles = vehicle_names(len(log.scenario.vehicles))
+    return np.stack([log._stack(named(vehicle, suffixes)) for vehicle in vehicles], axis=1)
 
 
 def stated_gains(scenario: Scenario, place: str) -> Gains:

@@ -10,9 +10,9 @@ from drake_lift._studies.log.flight_log import FlightLog
 from drake_lift._studies.log.folder import load_flight
 from drake_lift._studies.sweep.campaign import Value, variant_name
 from drake_lift._studies.sweep.comparison import METRICS, SweepComparison
-from drake_lift._studies.sweep.result import MOST_VARIANTS, Sweep, load_sweep
+from drake_lift._studies.sweep.result import MOST_VARIANTS, Sweep, load_sweep, variations_of
 from drake_lift._studies.sweep.store import checked_limit, is_sweep
-from drake_lift._studies.sweep.variants import variants_in
+from drake_lift._studies.sweep.variants import Variant
 from drake_lift._studies.views.compared import told_apart
 from drake_lift._studies.views.comparison import Comparison, checked_window
 
@@ -22,7 +22,7 @@ Flown = FlightLog | Sweep | str | Path
 def _label(flown: Flown) -> str:
     if isinstance(flown, FlightLog):
         return flown.scenario.name
-    return Path(flown.folder if isinstance(flown, Sweep) else flown).resolve().name
+    return Path(_folder(flown)).resolve().name
 
 
 def _is_a_sweep(flown: Any) -> bool:
@@ -50,10 +50,10 @@ def _of_sweeps(
         raise InputError(f"metric: {suggest(str(metric), METRICS)}")
     names, variants = [], []
     for label, sweep in sweeps.items():
-        for variant in variants_in(sweep):
-            parts = [label] if len(sweeps) > 1 or not variant.point else []
-            names.append(": ".join(filter(None, [*parts, _short_name(variant.point)])))
-            variants.append(variant)
+        for point in variations_of(sweep).variants:
+            parts = [label] if len(sweeps) > 1 or not point else []
+            names.append(": ".join(filter(None, [*parts, _short_name(point)])))
+            variants.append(Variant(sweep, point))
     if not 2 <= len(variants) <= MOST_VARIANTS:
         wanted = f"must have from 2 to {MOST_VARIANTS} variants in all, not {len(variants)}"
         raise InputError(f"sweeps: {wanted}. A variant is a point of a grid, or a sweep with none")

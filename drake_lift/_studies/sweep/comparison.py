@@ -76,11 +76,8 @@ class SweepComparison(Compared):
                 why = "they share no seed. Sweep with --seeds, and with the same --seed"
             elif np.any(np.abs(pairs.durations[np.isfinite(pairs.values)]) > _SAME_TIME):
                 why = "their flights differ in length, so their figures cover other times"
-            yield (
-                _minus(label, first),
-                pairs,
-                why and f"{label} cannot be paired with {first}: {why}",
-            )
+            doubt = f"{label} cannot be paired with {first}: {why}" if why else ""
+            yield _minus(label, first), pairs, doubt
 
     @cached_property
     def _pairs(self) -> dict[str, Scores]:
@@ -117,8 +114,6 @@ class SweepComparison(Compared):
     def _gains(self) -> str:
         if differing := self.differences["gains"]:
             return f"The variants differ in these gains: {', '.join(differing)}"
-        if len(self._sweeps) == 1:
-            return f"Gains: {gains_text(self._sweeps[0])}"
         return f"Gains: {'; or '.join(dict.fromkeys(map(gains_text, self._sweeps)))}"
 
     def table(self, format: str = "markdown") -> str:
@@ -131,16 +126,8 @@ class SweepComparison(Compared):
 
     def _table(self) -> Table:
         name, unit, scale = METRICS[self.metric]
-        header = [
-            "Variant",
-            "Runs",
-            "Failed",
-            "Averaged",
-            f"Mean ({unit})",
-            "SD",
-            "CI low",
-            "CI high",
-        ]
+        header = ["Variant", "Runs", "Failed", "Averaged"]
+        header += [f"Mean ({unit})", "SD", "CI low", "CI high"]
         rows = []
         for label, own in self.statistics.items():
             figures = (scaled(own[key], scale) for key in ("mean", "deviation", "low", "high"))
@@ -170,11 +157,9 @@ def _tick(label: str, own: Scores) -> str:
 def _draw_samples(axes: Axes, samples: Mapping[str, Scores], scale: float) -> None:
     """A row for each: its runs side by side, with their mean and its interval beneath."""
     for row, own in enumerate(samples.values()):
-        places = row + np.linspace(-0.3, 0.0, len(own.values))
+        values, places = scale * own.values, row + np.linspace(-0.3, 0.0, len(own.values))
         for shown, marker, color in ((~own.failed, ".", ACTUAL), (own.failed, "x", DESIRED)):
-            axes.plot(
-                scale * own.values[shown], places[shown], marker, color=color, ms=3, alpha=0.7
-            )
+            axes.plot(values[shown], places[shown], marker, color=color, ms=3, alpha=0.7)
         ends = {key: scaled(value, scale) for key, value in own.statistics().items()}
         low, mean, high = np.array([ends["low"], ends["mean"], ends["high"]], dtype=float)
         axes.plot([low, high], [row + 0.2] * 2, "|-", color="black", linewidth=1.4, ms=5)

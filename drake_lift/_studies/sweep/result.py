@@ -13,15 +13,8 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
 from drake_lift._model.table import Table, Tabular, length_text
 from drake_lift._studies.log.flight_log import COMPLETED, STOCK
+from drake_lift._studies.sweep import store
 from drake_lift._studies.sweep.campaign import Value, Variations, value_text, variant_name
-from drake_lift._studies.sweep.store import (
-    FlownBy,
-    checked_limit,
-    read_controller,
-    read_limit,
-    read_plan,
-    read_rows,
-)
 
 _PERCENTILES = {"50": "median", "90": "90th percentile", "99": "99th percentile", "100": "worst"}
 _FAR = 0.1  # m: ten times the error to which the printed law flies the paper's example.
@@ -43,7 +36,7 @@ class Sweep(Tabular):
     keys: tuple[str, ...]
     columns: dict[str, Array]
     notes: tuple[str, ...]
-    _controller: FlownBy | None = None
+    _controller: store.FlownBy | None = None
     fail_above: float | None = None
     _variations: Variations = field(default_factory=lambda: Variations({}, {}, 0))
 
@@ -200,9 +193,9 @@ def _variant_text(own: dict[str, Any]) -> str:
 
 def load_sweep(folder: str | Path, *, fail_above: float | None = None) -> Sweep:
     """Reads a sweep's folder, finished or not. `fail_above` judges its runs by another limit."""
-    variations, notes = read_plan(folder := Path(folder))
+    variations, notes = store.read_plan(folder := Path(folder))
     columns = defaultdict(list)
-    for row in read_rows(folder, variations):
+    for row in store.read_rows(folder, variations):
         for name, value in row.items():
             columns[name].append(value)
     if not columns:
@@ -210,5 +203,6 @@ def load_sweep(folder: str | Path, *, fail_above: float | None = None) -> Sweep:
     mixed = [key for key, values in variations.grid.items() if len({*map(type, values)}) > 1]
     texts = ["message", *mixed]
     arrays = {k: np.array(v, dtype=object if k in texts else None) for k, v in columns.items()}
-    keys, limit = tuple(variations.keys), checked_limit(fail_above) or read_limit(folder)
-    return Sweep(folder, keys, arrays, tuple(notes), read_controller(folder), limit, variations)
+    limit = store.checked_limit(fail_above) or store.read_limit(folder)
+    keys, controller = tuple(variations.keys), store.read_controller(folder)
+    return Sweep(folder, keys, arrays, tuple(notes), controller, limit, variations)

@@ -26,10 +26,10 @@ from drake_lift._scenario.yaml_document import parse_yaml, yaml_text
 from drake_lift._studies.log.folder import MAX_TABLE_SIZE, TRAJECTORY_FILE, claim_folder, read_json
 from drake_lift._studies.sweep.campaign import FIGURES, Campaign, Row, Variations, value_text
 
-_COMMENT = ("#", "//")
 VERSION = 2  # Of the sweep's folder. It added words, paired seeds and shared gains.
 _UNBINDING = ("flown_by", "version")  # They may differ when a sweep is resumed.
 _DESIGN = 2  # It rises when the same scenario gets other gains. The first design wrote none.
+_COMMENT = ("#", "//")
 
 
 def _line_of(values: list[Any]) -> bytes:

@@ -19,20 +19,11 @@ from drake_lift._scenario.builds.gains import design_gains
 from drake_lift._scenario.builds.provenance import flown_by, warn_if_flown_by_another
 from drake_lift._scenario.scenario import Scenario, given_keys
 from drake_lift._studies.flight.simulate import Engine
+from drake_lift._studies.sweep import store
 from drake_lift._studies.sweep.campaign import Campaign, GainsRule, Value, Variations, is_word
 from drake_lift._studies.sweep.packing import packed
 from drake_lift._studies.sweep.pools import dask_pool, local_pool, results
 from drake_lift._studies.sweep.result import Sweep, load_sweep
-from drake_lift._studies.sweep.store import (
-    FlownBy,
-    as_begun,
-    checked_limit,
-    had_other_gains,
-    read_limit,
-    recording,
-    with_shared_gains,
-    write_limit,
-)
 from drake_lift._studies.sweep.worker import Runs, watched
 
 
@@ -93,40 +84,39 @@ def sweep(
 
     The same call on the same folder resumes, or adds runs. Another controller is refused there.
     """
-    variations = Variations.checked(
-        scenario, vary or {}, grid or {}, seed, seeds is not None, gains
-    )
-    total, limit = variations.run_count(runs, seeds), checked_limit(fail_above)
+    paired = seeds is not None
+    variations = Variations.checked(scenario, vary or {}, grid or {}, seed, paired, gains)
+    total, limit = variations.run_count(runs, seeds), store.checked_limit(fail_above)
     folder, shares_gains = Path(folder), variations.gains == "shared"
     pool = local_pool(workers) if scheduler is None else dask_pool(scheduler)
     build = None if build is None else as_build(build)
     parcel = None if build is None else packed(build)
     if shares_gains:
-        scenario = with_shared_gains(folder, scenario)
+        scenario = store.with_shared_gains(folder, scenario)
     complete = scenario.with_gains(design_gains(scenario))
     if shares_gains:
         _warn_of_variants(scenario := complete, variations)
     loop = built(build or make_closed_loop, complete)
     label = flown_by(complete, loop, build)
     warn_if_flown_by_another(scenario.flown_by, label)
-    if scenario.control.is_designed and had_other_gains(folder):
+    if scenario.control.is_designed and store.had_other_gains(folder):
         mixed = "its runs had gains from an earlier design, and any that are added will have others"
         warnings.warn(f"{folder}: {mixed}", InputWarning, stacklevel=2)
     keys, path_file = given_keys(scenario), scenario.trajectory.source
-    campaign = as_begun(folder, Campaign(keys, path_file, variations, "compiled", parcel))
+    campaign = store.as_begun(folder, Campaign(keys, path_file, variations, "compiled", parcel))
     engine, notes = _engine(campaign, complete, loop)
     campaign = replace(campaign, engine=engine)
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=2)
-    own = FlownBy(label, f"{build.path}:{build.name}" if isinstance(build, FileBuild) else None)
+    option = f"{build.path}:{build.name}" if isinstance(build, FileBuild) else None
     has_failed = False
-    with recording(folder, campaign, notes, own) as (done, store):
-        if limit is not None and limit != read_limit(folder):
-            write_limit(folder, limit)
+    with store.recording(folder, campaign, notes, store.FlownBy(label, option)) as (done, add_row):
+        if limit is not None and limit != store.read_limit(folder):
+            store.write_limit(folder, limit)
         left = (run for run in range(1, total + 1) if run not in done)
         rows = results(pool, campaign, left, total - len(done))
         for count, row in enumerate(rows, start=len(done) + 1):
-            store(row)
+            add_row(row)
             if "traceback" in row and not has_failed:
                 has_failed, first = True, f"run {row['run']} is the first to end in an error"
                 warnings.warn(f"{first}:\n{row['traceback']}", InputWarning, stacklevel=2)

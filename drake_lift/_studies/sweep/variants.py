@@ -3,7 +3,6 @@
 import contextlib
 import warnings
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -98,7 +97,3 @@ class Variant:
         variations = variations_of(self.sweep)
         drawn = {(KEY, key): f"{a:g} to {b:g}" for key, (a, b) in variations.ranges.items()}
         return setting | drawn | {(KEY, "seed"): f"drawn from {variations.seed}"}
-
-
-def variants_in(sweep: Sweep) -> Iterator[Variant]:
-    return (Variant(sweep, point) for point in variations_of(sweep).variants)

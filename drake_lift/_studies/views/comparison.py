@@ -13,18 +13,9 @@ from drake_lift._model.checked import argument, between, vector
 from drake_lift._model.errors import InputError
 from drake_lift._model.table import Table, scaled
 from drake_lift._studies.log.flight_log import AS_ASKED, COMPLETED, FlightLog, verdict
+from drake_lift._studies.views import style
 from drake_lift._studies.views.compared import Compared, differences_between, setting_of
-from drake_lift._studies.views.style import (
-    AXIS_LABELS,
-    Figures,
-    axis_signs,
-    draw,
-    limit_depth,
-    literal,
-    make_logarithmic,
-    time_figure,
-    vehicle_colors,
-)
+from drake_lift._studies.views.style import AXIS_LABELS, Figures, draw, time_figure
 
 _DASHES = "-", (0, (4, 1.2)), (0, (1.2, 1.2)), (0, (5, 1.2, 1.2, 1.2))  # For print in grey.
 _LONGEST_LABEL = 40  # Characters, in a legend. More would not fit across one column of a paper.
@@ -45,9 +36,8 @@ def checked_window(window: Any) -> tuple[float, float] | None:
         return None
     start, end = argument("window", window, lambda ends: vector(ends, 2, between(0))).tolist()
     if start >= end:
-        raise InputError(
-            f"window: must end after it starts, and not go from {start:g} to {end:g} s"
-        )
+        cause = f"must end after it starts, and not go from {start:g} to {end:g} s"
+        raise InputError(f"window: {cause}")
     return start, end
 
 
@@ -127,36 +117,36 @@ class Comparison(Compared):
 
 def _signs(logs: Mapping[str, FlightLog]) -> Array:
     """All are drawn in the axes of the first."""
-    return axis_signs(next(iter(logs.values())))
+    return style.axis_signs(next(iter(logs.values())))
 
 
 def _lines(logs: Mapping[str, FlightLog]) -> Iterator[tuple[FlightLog, dict[str, Any]]]:
     """Each flight, with the style of its line."""
-    for log, color, dashes in zip(logs.values(), vehicle_colors(len(logs)), cycle(_DASHES)):
+    for log, (_, color, dashes) in zip(logs.values(), _legend(logs), strict=True):
         yield log, {"color": color, "linestyle": dashes}
 
 
 def _legend(logs: Mapping[str, FlightLog]) -> list[tuple[str, str, Any]]:
-    return list(zip(map(_shown, logs), vehicle_colors(len(logs)), cycle(_DASHES)))
+    return list(zip(map(_shown, logs), style.vehicle_colors(len(logs)), cycle(_DASHES)))
 
 
 def _errors(logs: Mapping[str, FlightLog]) -> Figure:
     labels = ["position (m)", "attitude (°)"]
     figure, (top, bottom) = time_figure("Payload errors", labels, _legend(logs))
-    for log, style in _lines(logs):
-        draw(top, log.time, log.position_error, **style)
-        draw(bottom, log.time, np.degrees(log.attitude_error), **style)
+    for log, look in _lines(logs):
+        draw(top, log.time, log.position_error, **look)
+        draw(bottom, log.time, np.degrees(log.attitude_error), **look)
     for axes in top, bottom:
-        make_logarithmic(axes)
-        limit_depth(axes)
+        style.make_logarithmic(axes)
+        style.limit_depth(axes)
     return figure
 
 
 def _position(logs: Mapping[str, FlightLog]) -> Figure:
     figure, panels = time_figure("Payload position", AXIS_LABELS, [*_legend(logs), _DESIRED])
     for k, (axes, sign) in enumerate(zip(panels, _signs(logs), strict=True)):
-        for log, style in _lines(logs):
-            draw(axes, log.time, sign * log.payload.position[:, k], **style)
+        for log, look in _lines(logs):
+            draw(axes, log.time, sign * log.payload.position[:, k], **look)
         for log in logs.values():
             draw(axes, log.time, sign * log.reference.position[:, k], color="black", linewidth=0.6)
     return figure
@@ -165,10 +155,10 @@ def _position(logs: Mapping[str, FlightLog]) -> Figure:
 def _paths(logs: Mapping[str, FlightLog]) -> Figure:
     (x_label, y_label, _), signs = AXIS_LABELS, _signs(logs)
     figure, (axes,) = time_figure("From the top", [y_label], [*_legend(logs), _DESIRED])
-    for log, style in _lines(logs):
+    for log, look in _lines(logs):
         rows = slice(None, None, len(log.time) // 3000 + 1)
         flown, desired = (signs * body.position[rows] for body in (log.payload, log.reference))
-        axes.plot(*flown[:, :2].T, lw=1.2, **style)
+        axes.plot(*flown[:, :2].T, lw=1.2, **look)
         axes.plot(*desired[:, :2].T, color="black", linewidth=0.6, zorder=3)
     axes.set_xlabel(x_label)
     axes.yaxis.set_inverted(signs[2] < 0)  # Or else it would be the view from below.
@@ -180,13 +170,13 @@ def _paths(logs: Mapping[str, FlightLog]) -> Figure:
 def _effort(logs: Mapping[str, FlightLog]) -> Figure:
     labels = ["max thrust (N)", "min tension (N)"]
     figure, (top, bottom) = time_figure("Effort", labels, _legend(logs))
-    for log, style in _lines(logs):
-        draw(top, log.time, log.thrust.max(axis=1), **style)
-        draw(bottom, log.time, log.tension.min(axis=1), **style)
+    for log, look in _lines(logs):
+        draw(top, log.time, log.thrust.max(axis=1), **look)
+        draw(bottom, log.time, log.tension.min(axis=1), **look)
     return figure
 
 
 def _shown(label: str) -> str:
     """Matplotlib would hide one with a leading underscore."""
     short = label if len(label) <= _LONGEST_LABEL else f"…{label[1 - _LONGEST_LABEL :]}"
-    return (" " if short.startswith("_") else "") + literal(short)
+    return (" " if short.startswith("_") else "") + style.literal(short)

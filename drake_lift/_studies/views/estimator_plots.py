@@ -10,15 +10,8 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.columns import XYZ, vehicle_names
 from drake_lift._model.errors import InputError
 from drake_lift._studies.log.flight_log import FlightLog
-from drake_lift._studies.views.style import (
-    ACTUAL,
-    Legend,
-    axis_signs,
-    draw,
-    time_figure,
-    vehicle_colors,
-    vehicle_entries,
-)
+from drake_lift._studies.views import style
+from drake_lift._studies.views.style import ACTUAL, Legend, draw, time_figure, vehicle_colors
 
 _AVERAGED = 0.5  # s: fifty rows of the usual log, which steady a mean square and still show a gust.
 _MOST_POINTS = 1000  # Of a band: about as many as a panel has pixels across.
@@ -27,7 +20,8 @@ _TRUE = "true", "black", "--"
 
 def _against_truth(log: FlightLog, title: str, bodies: dict[str, str], legend: Legend) -> Figure:
     """`bodies` has the colour of each."""
-    units, signs = {"force": "N", "moment": "N·m"}, dict(zip(XYZ, axis_signs(log), strict=True))
+    units = {"force": "N", "moment": "N·m"}
+    signs = dict(zip(XYZ, style.axis_signs(log), strict=True))
     panels = [(kind, axis) for kind in units for axis in XYZ]
     labels = [f"{kind} ${axis}$ ({units[kind]})" for kind, axis in panels]
     figure, grid = time_figure(title, labels, [*legend, _TRUE], columns=2)
@@ -63,7 +57,7 @@ def payload_estimates(log: FlightLog) -> Figure:
 def vehicle_estimates(log: FlightLog) -> Figure:
     count = len(log.scenario.vehicles)
     bodies = dict(zip(vehicle_names(count), vehicle_colors(count), strict=True))
-    return _against_truth(log, "Disturbances on the vehicles", bodies, vehicle_entries(count))
+    return _against_truth(log, "Disturbances on the vehicles", bodies, style.vehicle_entries(log))
 
 
 def known_parameters(log: FlightLog) -> dict[str, tuple[list[Array], Array]]:
@@ -107,10 +101,10 @@ def learned_rig(log: FlightLog) -> Figure:
         "length scale": {f"{v}_link_length_scale": truth.link_length_scale[i] for i, v in vehicles},
         "mass scale": {"payload_mass_scale": truth.payload_mass_scale},
     }
-    signs = [*np.ones(len(panels)), *axis_signs(log)]
+    signs = [*np.ones(len(panels)), *style.axis_signs(log)]
     for axis, true in zip(XYZ, center, strict=True):
         panels[f"centre ${axis}$ (m)"] = {f"payload_center_of_mass_{axis}": true}
-    legend = [*vehicle_entries(team.count), ("± 2σ", "#c9d5ea", "-")]
+    legend = [*style.vehicle_entries(log), ("± 2σ", "#c9d5ea", "-")]
     legend += [_TRUE] if _is_simulated(log) else []
     figure, grid = time_figure("What the estimator learned", list(panels), legend, columns=2)
     rows = slice(None, None, len(log.time) // _MOST_POINTS + 1)
@@ -142,7 +136,7 @@ def innovations(log: FlightLog) -> Figure:
     draw(top, log.time, squares / np.maximum(counts, 1e-9))
     top.axhline(1, color="black", linestyle="--", linewidth=0.9)
     body = "payload" if log.scenario.sensing.sees_payload else "vehicle1"
-    for (axis, color, _), sign in zip(legend, axis_signs(log), strict=True):
+    for (axis, color, _), sign in zip(legend, style.axis_signs(log), strict=True):
         innovation = sign * log[f"{body}_innovation_{axis}"]
         draw(middle, log.time, innovation, color=color, linewidth=0.4, alpha=0.7)
         for axes in bottom:

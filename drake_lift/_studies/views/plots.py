@@ -13,10 +13,6 @@ from drake_lift._studies.views.style import ACTUAL, DESIRED, draw, draw_vehicles
 _SLOW_POLES = 8.0  # 1/s. A mode that decays faster is gone within half a second.
 
 
-def _vehicles(log: FlightLog) -> style.Legend:
-    return style.vehicle_entries(len(log.scenario.vehicles))
-
-
 def position(log: FlightLog) -> Figure:
     labels, signs = [*style.AXIS_LABELS, r"$\|e_{x_0}\|$ (m)"], style.axis_signs(log)
     figure, (*panels, error) = time_figure("Payload position", labels, style.FLOWN_AND_DESIRED)
@@ -31,7 +27,7 @@ def position(log: FlightLog) -> Figure:
 
 def _error_figure(log: FlightLog, title: str, function: str, psi: Array, angle: Array) -> Figure:
     """The paper's error function, above the same error as an angle on a logarithmic axis."""
-    plot, legend = (draw, ()) if angle.ndim == 1 else (draw_vehicles, _vehicles(log))
+    plot, legend = (draw, ()) if angle.ndim == 1 else (draw_vehicles, style.vehicle_entries(log))
     figure, (top, bottom) = time_figure(title, [function, "angle (°)"], legend)
     plot(top, log.time, psi)
     plot(bottom, log.time, np.degrees(angle))
@@ -55,7 +51,7 @@ def vehicle_attitude_error(log: FlightLog) -> Figure:
 
 
 def tension(log: FlightLog) -> Figure:
-    figure, (axes,) = time_figure("Link tension", ["tension (N)"], _vehicles(log))
+    figure, (axes,) = time_figure("Link tension", ["tension (N)"], style.vehicle_entries(log))
     axes.axhline(0, color="black", linewidth=0.8)
     draw_vehicles(axes, log.time, log.tension)
     return figure
@@ -63,7 +59,7 @@ def tension(log: FlightLog) -> Figure:
 
 def control_inputs(log: FlightLog) -> Figure:
     labels = ["$f_i$ (N)", *(f"$M_{axis}$ (N·m)" for axis in "xyz")]
-    figure, panels = time_figure("Thrust and moments", labels, _vehicles(log))
+    figure, panels = time_figure("Thrust and moments", labels, style.vehicle_entries(log))
     moments = np.moveaxis(style.axis_signs(log) * log.moment, 2, 0)
     for axes, values in zip(panels, [log.thrust, *moments], strict=True):
         draw_vehicles(axes, log.time, values)

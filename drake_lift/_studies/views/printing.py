@@ -49,14 +49,11 @@ def fit_perspective(axes: Any, top: float) -> None:
         figure.draw_without_rendering()
         taken: list[Bbox] = []
         crowded = [axis for axis in all_axes if _make_room(axis, taken)]
-        parts = [box for axis in all_axes for box in (axis.get_tightbbox(), _pane(axis))]
+        parts = [box for a in all_axes for box in (a.get_tightbbox(), a.pane.get_window_extent())]
         drawn = Bbox.union(parts).transformed(figure.dpi_scale_trans.inverted())
         scale = np.min(np.divide(room.size, drawn.size))
-        if (
-            not crowded
-            and scale < 1.03
-            and all(room.contains(*corner) for corner in drawn.corners())
-        ):
+        is_inside = all(room.contains(*corner) for corner in drawn.corners())
+        if is_inside and not crowded and scale < 1.03:
             return
         scale *= 0.99
         middle = room.get_points().mean(axis=0) + scale * (middle - drawn.get_points().mean(axis=0))
@@ -82,10 +79,6 @@ def _make_room(axis: Any, taken: list[Bbox]) -> bool:
     if is_covering := bool(axis.label.get_window_extent().count_overlaps(numbers)):
         axis.labelpad += _TYPE_SIZE
     return is_covering
-
-
-def _pane(axis: Any) -> Bbox:
-    return axis.pane.get_window_extent()
 
 
 def _move_legend(figure: Figure, width: float) -> None:

@@ -82,7 +82,7 @@ def _drawing(log: FlightLog) -> _Drawing:
 
 
 def _frame(log: FlightLog, title: str, height: float) -> Figure:
-    legend = [*style.FLOWN_AND_DESIRED, *style.vehicle_entries(len(log.scenario.vehicles))]
+    legend = [*style.FLOWN_AND_DESIRED, *style.vehicle_entries(log)]
     return style.titled(title, legend, 12.8, height)
 
 

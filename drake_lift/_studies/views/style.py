@@ -14,10 +14,9 @@ from matplotlib.lines import Line2D
 
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import MIRROR
-from drake_lift._model.columns import vehicle_names
 from drake_lift._model.team import Team
 from drake_lift._scenario.scenario import figure_frame
-from drake_lift._studies.log.flight_log import FlightLog
+from drake_lift._studies.log.flight_log import FlightLog, each_vehicle
 
 ACTUAL, DESIRED = "#1f4e9e", "#d62728"
 # The paper's blue, green and red come first.
@@ -73,9 +72,8 @@ def even_share(team: Team) -> float:
 
 def tensions_of(log: FlightLog) -> Array:
     """A flight over LCM measures none, so its estimates stand in."""
-    names = (f"{name}_estimated_tension" for name in vehicle_names(len(log.scenario.vehicles)))
-    estimates = [log.columns.get(name, np.full(len(log.time), np.nan)) for name in names]
-    return np.where(np.isnan(log.tension), np.maximum(np.transpose(estimates), 0.0), log.tension)
+    estimates = each_vehicle(log, ["estimated_tension"])[..., 0]
+    return np.where(np.isnan(log.tension), np.maximum(estimates, 0.0), log.tension)
 
 
 def tension_colors(team: Team, tensions: Array) -> Array:
@@ -178,8 +176,9 @@ def limit_depth(axes: Axes) -> None:
         axes.set(yticks=high * 0.01 ** np.arange(4), ylim=(high * _DEEPEST, high))
 
 
-def vehicle_entries(count: int) -> list[tuple[str, str, str]]:
+def vehicle_entries(log: FlightLog) -> list[tuple[str, str, str]]:
     """Legend entries for a team; for a very large one, evenly spaced members."""
+    count = len(log.scenario.vehicles)
     entries = [(str(i + 1), color, "-") for i, color in enumerate(vehicle_colors(count))]
     entries[0] = ("vehicle 1", *entries[0][1:])
     return entries[:: -(-count // 24)]

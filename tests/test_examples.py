@@ -28,6 +28,7 @@ def test_example_tracks(example, name):
     assert example(name)["log"].position_error[-1] < 0.02
 
 
+@pytest.mark.slow
 def test_the_gradient_agrees_with_finite_differences(example):
     names = example("gradient")
     loop = names["loop"]
@@ -45,6 +46,7 @@ def test_unknown_mass_is_found(example):
     assert example("unknown_mass")["mass"] == pytest.approx(1.8, abs=0.005)
 
 
+@pytest.mark.slow
 def test_compare_adaptation_draws_its_plot(example):
     example("compare_adaptation")
     assert Path("adaptation.png").stat().st_size > 10_000

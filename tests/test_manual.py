@@ -32,6 +32,7 @@ def blocks(page, language):
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text("utf-8"))
 
 
+@pytest.mark.slow
 def test_the_tutorial_works_and_prints_what_it_says(tmp_path):
     require(private_network.available(), "a network namespace")
     page = ROOT / "docs/tutorial.md"
@@ -59,6 +60,7 @@ def test_the_tutorial_works_and_prints_what_it_says(tmp_path):
     assert Image.open(tmp_path / "mine.gif").n_frames > 90
 
 
+@pytest.mark.slow
 def test_the_page_on_the_paper_runs_with_public_names_and_prints_what_it_says(tmp_path):
     page = ROOT / "docs/paper.md"
     code = "".join(blocks(page, "python"))
@@ -77,6 +79,7 @@ def test_the_page_on_the_paper_runs_with_public_names_and_prints_what_it_says(tm
     assert (tmp_path / "ablation/table.tex").is_file()
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_shows_its_tables_and_figures(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))

@@ -7,6 +7,8 @@ import zipfile
 from collections import Counter
 from pathlib import Path
 
+import pytest
+
 import drake_lift as dl
 
 ROOT = Path(__file__).parents[1]
@@ -67,6 +69,7 @@ def test_every_public_name_is_documented():
         assert getattr(dl, name).__doc__, name
 
 
+@pytest.mark.slow
 def test_a_wheel_built_from_the_sdist_runs_outside_the_checkout(tmp_path):
     build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT]
     subprocess.run(build, check=True, capture_output=True)

@@ -60,6 +60,7 @@ def test_run_warns_of_a_path_and_refuses_a_team_that_cannot_hover(cli):
     assert "N to hover, but its max_thrust is 12 N" in result.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("estimator", "duration"), [("none", 120), ("kalman", 45)])
 def test_the_margins_and_the_noises_error_are_those_of_a_flight(estimator, duration):
     keys = {"trajectory": {"type": "hover"}, "control__estimator": estimator}

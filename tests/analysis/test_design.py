@@ -134,6 +134,7 @@ def test_a_corrected_flight_is_repeated_by_its_folder(tmp_path):
     np.testing.assert_array_equal(again.vehicles.position, log.vehicles.position)
 
 
+@pytest.mark.slow
 def test_a_large_team_gets_the_correction_of_a_small_one():
     scenario = random_rig(1, count=9).with_keys({"duration": 6, "plant.links": "rigid"})
     correction = dl.design_gains(scenario).correction
@@ -144,6 +145,7 @@ def test_a_large_team_gets_the_correction_of_a_small_one():
     assert log.position_rmse(3) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "keys"),
     [

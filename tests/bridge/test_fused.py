@@ -29,6 +29,7 @@ def flown(scenario, fault, build):
     return logs["fly"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "keys", "build"),
     [("narrow_crate", {}, None), ("triangle_circle", {"control__rate": 125}, BUILD)],

@@ -59,6 +59,7 @@ def test_an_unseen_payload_flies_over_lcm_as_in_the_single_diagram(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_lockstep_equals_the_single_diagram_despite_junk(tmp_path, cli):
     exits, _, controller, team = rehearse("junk", tmp_path, "--lockstep", seconds=2)
     assert exits == {"fly": 0, "vehicles": 0}
@@ -76,6 +77,7 @@ def test_lockstep_equals_the_single_diagram_despite_junk(tmp_path, cli):
     np.testing.assert_allclose(replayed.position_error, expected, atol=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", ["attitude", "rate"])
 def test_stock_autopilots_fly_over_lcm_as_in_the_single_diagram(tmp_path, level):
     key = f"lcm.command_level={level}"
@@ -86,6 +88,7 @@ def test_stock_autopilots_fly_over_lcm_as_in_the_single_diagram(tmp_path, level)
     assert team.position_error.max() < 0.03
 
 
+@pytest.mark.slow
 def test_a_frozen_pose_is_still_answered_in_lockstep_and_then_held_for(tmp_path):
     exits, statuses, controller, team = rehearse(
         "freeze", tmp_path, *CIRCLE, "--lockstep", seconds=2.6
@@ -98,6 +101,7 @@ def test_a_frozen_pose_is_still_answered_in_lockstep_and_then_held_for(tmp_path)
     assert team.vehicles.rotation[..., 2, 2].min() > 0.9
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_and_a_full_disk_do_not_stop_it_and_a_hang_up_holds(tmp_path, cli):
     exits, statuses, controller, team = rehearse(
         "output", tmp_path, *CIRCLE, "--lockstep", seconds=60
@@ -111,6 +115,7 @@ def test_a_closed_pipe_and_a_full_disk_do_not_stop_it_and_a_hang_up_holds(tmp_pa
     assert cli("report", tmp_path / "fly").status == 0
 
 
+@pytest.mark.slow
 def test_an_operator_starts_it_by_command_and_holds_it_by_a_key(tmp_path):
     keys = "--set", "lcm.start=on_command", "--lockstep"
     _, statuses, controller, _ = rehearse("operator", tmp_path, *CIRCLE, *keys, seconds=60)
@@ -142,6 +147,7 @@ def test_a_missing_route_names_the_fix(tmp_path):
     assert "ip route add 224.0.0.0/4" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_mission_works_over_lcm(tmp_path):
     hop = ["pick_and_place", "--lockstep", "--set", "control.rate=50"]
     hop += ["--set", "trajectory={type: hover, position: [0.3, 0, 0.5], stop_after: 1}"]

@@ -111,6 +111,7 @@ def learned(log, what):
     return np.array([log[f"learned_vehicle{i + 1}_{what}_scale"][-1] for i in range(3)])
 
 
+@pytest.mark.slow
 def test_the_crate_tracks_and_its_rig_is_learned(crate):
     """A gentle flight hardly tells a heavy load from weak motors. It does tell their ratio."""
     assert crate.position_rmse(SETTLED) < LIMITS["crate"]
@@ -147,6 +148,7 @@ def test_the_report_draws_what_was_learned(crate):
     assert_allclose(truths, crate.scenario.truth.thrust_scale)
 
 
+@pytest.mark.slow
 def test_identify_recovers_the_planted_rig(crate, cli):
     dl.save_flight(crate, "flight", report=False)
     result = cli("identify", "flight", "--out", "found.yaml")
@@ -216,6 +218,7 @@ def test_a_hover_tells_neither_mass_nor_attachments():
     assert found.scenario.payload.mass == still.payload.mass
 
 
+@pytest.mark.slow
 def test_an_unseen_payload_is_lifted_after_the_thrusts_are_learned():
     path = {"type": "hover", "position": [0, 0, 0.6], "stop_after": 1}
     scenario = laboratory("unseen", 1).replace(takeoff=True, trajectory=path)
@@ -242,5 +245,6 @@ def test_an_unseen_payload_is_lifted_after_the_thrusts_are_learned():
     assert errors[hanging].max() < 3 * turn * length / np.sqrt(team.count)
 
 
+@pytest.mark.slow
 def test_the_papers_example_with_the_filter():
     assert dl.simulate(paper(control__estimator="kalman", duration=20)).position_rmse(10) < 3e-4

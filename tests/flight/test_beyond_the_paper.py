@@ -23,6 +23,7 @@ def closest(log):
     return min(np.linalg.norm(a - b, axis=1).min() for a, b in pairs)
 
 
+@pytest.mark.slow
 def test_pick_up_carry_and_set_down():
     log = dl.simulate(dl.load_scenario("pick_and_place"))
     assert log.status == "completed"
@@ -65,6 +66,7 @@ def test_a_mission_on_a_formula_stops_smoothly_and_reads_back(tmp_path):
     assert_allclose(dl.load_scenario(tmp_path / "again.yaml").motion.sample(t), poses)
 
 
+@pytest.mark.slow
 def test_adaptation_cuts_the_error_in_wind():
     assert fly("wind", control__adaptive=False).position_rmse() >= 5 * fly("wind").position_rmse()
 
@@ -78,6 +80,7 @@ def test_gusts_have_their_stated_size_and_follow_the_seed():
     assert not np.allclose(wind_velocity(other, 0.0), winds[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "states", "free"), [("point_mass", 16, "point mass"), ("bar", 32, "left free")]
 )
@@ -90,12 +93,14 @@ def test_small_teams_fly_check_and_linearize(name, states, free):
     assert len(dl.linearize(log.scenario, open_loop=True).state_names) == states
 
 
+@pytest.mark.slow
 def test_three_vehicles_share_a_point_mass_without_touching():
     log = fly("point_mass", vehicles=[{}] * 3, payload__mass=0.25, duration=14)
     assert log.position_rmse(8) < 0.01
     assert closest(log) > log.scenario.vehicles[0].width
 
 
+@pytest.mark.slow
 def test_the_crazyflies_keep_apart():
     log = fly("crazyflies")
     assert closest(log) >= 0.2
@@ -114,6 +119,7 @@ def test_a_separation_is_kept_up_to_the_links_reach_and_then_refused():
         pair.with_keys({"control.min_separation": 1.05 * reach})
 
 
+@pytest.mark.slow
 def test_leaning_links_fly_with_motor_lag():
     log = fly("crazyflies", vehicle_defaults__motor_lag=0.025, truth__payload_mass_scale=1.1)
     assert closest(log) >= 0.2

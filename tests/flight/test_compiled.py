@@ -26,6 +26,7 @@ def assert_same_flight(a, b, tolerance=1e-7):
     np.testing.assert_allclose(list(a.columns.values()), list(b.columns.values()), atol=tolerance)
 
 
+@pytest.mark.slow
 def test_the_engines_agree_over_the_papers_example(paper_flight):
     assert_same_flight(dl.simulate(paper(), engine="compiled"), paper_flight)
 
@@ -39,6 +40,7 @@ def no_compiler(monkeypatch):
     make_stepper.cache_clear()
 
 
+@pytest.mark.slow
 def test_interpreted_it_covers_motors_sensors_wind_and_waypoints(no_compiler):
     path = {"type": "waypoints", "points": [[1, 4.8, 0], [2, 4, -1]]}
     keys = {

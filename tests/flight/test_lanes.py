@@ -30,7 +30,8 @@ def network_of_everything():
     box = dl.Box(outputs={"y": everything}, inputs={"x": np.zeros(2)}, parameters={"scale": 0.5})
     wiring = Wiring("alone")
     wiring.export(y=wiring.add("box", box, x="x").get_output_port())
-    return Netlist(wiring.build(), ["y"], fed=True)
+    diagram = wiring.build()
+    return Netlist(diagram, [diagram.GetOutputPort("y")], fed=True)
 
 
 def stretches_for(netlist, inputs):
@@ -109,10 +110,11 @@ def test_another_processor_gets_another_library(monkeypatch, tmp_path):
     assert len(list(tmp_path.glob("*/*.so"))) == 2
 
 
+@pytest.mark.slow
 def test_the_filter_in_c_is_the_filter_in_casadi():
     scenario = ready_made("narrow_crate", control__estimator="kalman", sensing__rate=50)
     loop, names = dl.make_closed_loop(scenario), ["team_state", "uncertainty", "innovations"]
-    readout = Readout.of(loop, Netlist(loop, names))
+    readout = Readout.of(loop, Netlist(loop, map(loop.GetOutputPort, names)))
     feeds, results = readout.feeds(0.01 * np.arange(150)), []
     for options in ({"compiled": False}, {"lanes": processor.most_lanes()}):
         own = Stretch(readout.parameters, readout.initial_state.copy(), feeds, np.ones(150, bool))
@@ -121,6 +123,7 @@ def test_the_filter_in_c_is_the_filter_in_casadi():
         np.testing.assert_allclose(compiled, interpreted, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_first_run_tells_of_its_compiling_and_the_second_does_not(cli, monkeypatch, tmp_path):
     monkeypatch.setattr(cache, "user_cache_path", lambda name: tmp_path / name)
     (tmp_path / "short.yaml").write_text(paper(duration=0.1).to_yaml())

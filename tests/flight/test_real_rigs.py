@@ -15,6 +15,7 @@ def flown(scenario, engine="drake"):
     return log
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "error"), [("narrow_crate", 0.01), ("slow_motors", 0.005), ("outdoor", 0.3)]
 )
@@ -22,6 +23,7 @@ def test_the_ready_made_rigs_fly(name, error):
     assert flown(ready_made(name, duration=15)).position_rmse(5) < error
 
 
+@pytest.mark.slow
 def test_px4_vehicles_track_six_metres_a_second_squared_in_both_engines():
     scenario = ready_made("fast_crate", duration=18)
     peak = np.linalg.norm(scenario.motion.sample(np.arange(0, 18, 0.01))[:, 2, :3], axis=1).max()
@@ -32,10 +34,12 @@ def test_px4_vehicles_track_six_metres_a_second_squared_in_both_engines():
     np.testing.assert_allclose(compiled.payload.position, log.payload.position, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_rate_level_flies():
     assert flown(ready_made("narrow_crate", lcm__command_level="rate")).position_rmse(5) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 11, 21])
 def test_random_rigs_fly(seed):
     log = flown(random_rig(seed, count=3).with_keys({"duration": 16, "plant.links": "rigid"}))
@@ -52,6 +56,7 @@ def test_the_papers_start_flies_with_half_the_mass():
     assert log.position_rmse(10) == pytest.approx(np.linalg.norm(amplitudes) / 2**0.5, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_far_start_never_asks_a_cable_to_push():
     start = {"position": [3, -2, 2], "attitude_deg": [0, 0, 90]}
     log = flown(ready_made("narrow_crate", trajectory={"type": "hover"}, initial=start, duration=9))
@@ -59,6 +64,7 @@ def test_a_far_start_never_asks_a_cable_to_push():
     assert log.position_error[-1] < 0.01
 
 
+@pytest.mark.slow
 def test_a_far_start_as_a_step_is_reeled_in():
     path, start = {"type": "hover", "lead_in": "none"}, {"position": [2, -1, 1]}
     log = flown(ready_made("narrow_crate", trajectory=path, initial=start, duration=12))
@@ -72,6 +78,7 @@ def test_a_sudden_side_force_of_a_fifth_of_the_weight_is_held(bearing):
     assert flown(scenario.with_keys({"duration": 7})).position_error[-1] < 0.02
 
 
+@pytest.mark.slow
 def test_a_mission_flies_on_a_real_rig_with_a_wrong_model():
     truth = {"payload_mass_scale": 1.15, "thrust_scale": 0.95, "link_length_scale": 0.98}
     path = {"type": "waypoints", "points": [[0, 0, 0.6], [1, 0, 0.6]]}

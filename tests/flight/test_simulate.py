@@ -26,6 +26,7 @@ def test_the_papers_example(paper_flight):
     assert unadapted.position_rmse(10, 20) >= 50 * log.position_rmse(10, 20)
 
 
+@pytest.mark.slow
 def test_the_simplified_continuous_loop_converges():
     ideal = {"plant__model": "simplified", "control__rate": "continuous"}
     log = dl.simulate(paper(disturbance={}, control__adaptive=False, log_rate=5, **ideal))
@@ -33,11 +34,13 @@ def test_the_simplified_continuous_loop_converges():
     assert log.position_error[-5:].max() < 1e-6
 
 
+@pytest.mark.slow
 def test_sampled_and_continuous_loops_fly_alike():
     logs = [dl.simulate(paper(duration=1.5, control__rate=rate)) for rate in (2000, "continuous")]
     assert_allclose(logs[0].payload.position, logs[1].payload.position, atol=2e-3)
 
 
+@pytest.mark.slow
 def test_unlike_vehicles_fly_with_default_gains():
     vehicles = [
         {"attachment": [np.cos(a), 0.6 * np.sin(a), -0.1], "mass": m, "link_length": l}
@@ -63,6 +66,7 @@ def test_a_continuous_loop_that_blows_up_is_stopped():
     assert len(log.time) < 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [500, "continuous"])
 def test_a_diverging_flight_says_when_and_why(rate):
     log = dl.simulate(paper(control__rate=rate, truth__payload_mass_scale=40))
@@ -121,6 +125,7 @@ def count_systems(kinds=System):
     return sum(isinstance(item, kinds) for item in gc.get_objects())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("links", ["rigid", "cable"])
 def test_a_flight_leaves_no_system_behind(links):
     scenario, before = paper(duration=0.01, plant__links=links), count_systems()

@@ -28,6 +28,7 @@ def all_say(log, text):
     return all(any(f"vehicle {n} {text}" in note for note in log.notes) for n in (1, 2, 3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "victim", "text"),
     [
@@ -43,6 +44,7 @@ def test_it_holds_its_place(kind, victim, text):
     assert np.abs(team.vehicles.velocity[-1]).max() < 0.15
 
 
+@pytest.mark.slow
 def test_without_the_gateway_ardupilot_holds_only_its_height():
     scenario = aloft("ardupilot", "rate", vehicle_defaults__autopilot__thrust_curve=0.4)
     logs = Laboratory(scenario).run(killing("gateway"))
@@ -51,6 +53,7 @@ def test_without_the_gateway_ardupilot_holds_only_its_height():
     assert moved(logs.team, 2)[:, 2].max() < 0.3
 
 
+@pytest.mark.slow
 def test_the_gateway_holds_a_crazyflie():
     team = Laboratory(aloft("crazyflie")).run(killing("fly")).team
     assert team.time[-1] > 6
@@ -59,12 +62,14 @@ def test_the_gateway_holds_a_crazyflie():
     assert np.abs(team.vehicles.velocity[-1]).max() < 0.15
 
 
+@pytest.mark.slow
 def test_without_the_gateway_a_crazyflie_levels_and_then_falls():
     team = Laboratory(aloft("crazyflie")).run(killing("gateway")).team
     assert all_say(team, "has no setpoints, and levels")
     assert all_say(team, "stops its motors")
 
 
+@pytest.mark.slow
 def test_a_pilot_is_not_overruled_and_fly_is_told_at_once():
     def director(lab, network):
         lab.wait_for(network, "team", "by its pilot")
@@ -82,6 +87,7 @@ def test_a_pilot_is_not_overruled_and_fly_is_told_at_once():
     assert [note for note in logs.team.notes if "vehicle 2" in note][-1].endswith("by its pilot")
 
 
+@pytest.mark.slow
 def test_a_restarted_fly_takes_the_vehicles_back():
     def again(network):
         lab.wait_for(network, "team", "Vehicle 3 is put in Hold")

@@ -34,6 +34,7 @@ def assert_landed_gently(team, speed):
     assert sinking.max() < np.sqrt(speed**2 + 2 * scenario.gravity * scenario.payload.size[2])
 
 
+@pytest.mark.slow
 def test_on_fault_land_has_an_autopilot_land_and_be_disarmed():
     def director(lab, network):
         lab.fly_for(network, 1)
@@ -44,6 +45,7 @@ def test_on_fault_land_has_an_autopilot_land_and_be_disarmed():
     assert lab.has_said("team", "Vehicle 3 is disarmed")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("is_blind", "speed"), [(False, 0.7), (True, 2.0)])
 def test_ctrl_c_lands_the_crazyflies_before_the_gateway_ends(is_blind, speed):
     def director(lab, network):

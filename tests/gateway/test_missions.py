@@ -18,6 +18,7 @@ def start(lab, network):
     assert dl.send_command("start", network) == "flying"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "level", "keys"),
     [

@@ -80,6 +80,7 @@ def test_a_second_gateway_refuses_to_start():
     Laboratory(rig_with("px4", mocap=None)).run(director, ["team", "gateway"])
 
 
+@pytest.mark.slow
 def test_without_the_preflight_ardupilot_climbs_at_what_was_meant_as_thrust():
     scenario = aloft("ardupilot", trajectory={"type": "hover"}, duration=2)
     team = Laboratory(scenario, gateway={"preflight": False}, factory_settings=True).run().team
@@ -105,6 +106,7 @@ def test_each_autopilots_own_origin_is_brought_into_one_frame(origin):
         assert abs(np.dot(state.quaternion, body.quaternion)) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_a_team_flies_on_its_autopilots_own_positions():
     keys = {"gnss": {"origin": [47, 8, 400], "bearing_deg": -120}, "sensing__payload": "none"}
     logs = Laboratory(aloft("px4", lcm__poses_only=False, truth={}, **keys)).run()

@@ -20,6 +20,7 @@ SHORT = ("triangle_circle", "--set", "duration=0.3", "--no-report")
 SWEEP = (*SHORT, "--workers", 1, "--out", "sweep", "--json")
 
 
+@pytest.mark.slow
 def test_a_flight_records_its_controller_and_warns_without_it(cli):
     own = cli("run", *SHORT, "--build", BUILD, "--out", "a", "--json")
     assert json.loads(own.out)["controller"].startswith("own_box.py:build")
@@ -46,6 +47,7 @@ def test_a_diagram_counts_as_stock_only_if_it_is():
     assert labels[1].startswith("a diagram with its own gains")
 
 
+@pytest.mark.slow
 def test_a_sweep_resumes_only_with_its_own_controller(cli):
     shutil.copy(EXAMPLE, mine := Path("mine.py"))
     first = cli("sweep", *SWEEP, "--build", "mine.py:build", "--runs", 1)
@@ -90,6 +92,7 @@ for gravity in (9, 10):
 """
 
 
+@pytest.mark.slow
 def test_a_class_of_the_script_sweeps_and_its_error_has_a_traceback(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     result = subprocess.run(
@@ -155,6 +158,7 @@ def test_a_box_and_a_leaf_system_have_the_same_poles():
     assert np.sum(np.abs(box - np.roots([1, 90, 3600])[0]) < 1e-4) == 3  # Each vehicle's yaw.
 
 
+@pytest.mark.slow
 def test_the_stock_loop_as_a_build_has_the_stock_margin():
     scenario = ready_made("narrow_crate")
     own = dl.linearize(scenario, build=dl.make_closed_loop)

@@ -61,6 +61,7 @@ def test_with_all_attached_and_no_formation_the_flight_is_the_same():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "most_error"), [("figure_eight", 1e-3), ("narrow_crate", 1e-2)])
 def test_the_links_lean_into_a_formation_while_the_payload_stays(name, most_error):
     """Vehicles 2 and 3 pull apart along y. The crate's links are aligned, and its vehicles lag."""

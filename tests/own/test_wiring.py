@@ -117,6 +117,7 @@ def test_a_box_is_added_with_one_file_and_one_line():
     assert most_tilt(limited) == pytest.approx(20, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_an_added_box_compiles_and_is_linearized():
     scenario, build = paper(duration=0.5), runpy.run_path(str(EXAMPLES / "add_a_box.py"))["build"]
     logs = [dl.simulate(scenario, build=build, engine=engine) for engine in ("drake", "compiled")]

@@ -161,6 +161,7 @@ def test_an_output_that_is_no_vector_is_not_dropped_without_a_word():
         dl.simulate(scenario, loop)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("engine", "rate"), [("drake", 500), ("compiled", 500), ("drake", "continuous")]
 )
@@ -176,6 +177,7 @@ def test_a_norm_at_rest_is_traced_to_its_box(engine, rate):
     assert "t = 0.000 s, the output estimate of payload_force_estimator is the first" in log.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_value_that_goes_wrong_between_two_rows_is_traced_to_its_step(engine):
     def spoilt(forces, time):
@@ -201,6 +203,7 @@ def furthest(poles, others):
     return (np.abs(poles[:, None] - others).min(axis=1) / np.abs(poles)).max()
 
 
+@pytest.mark.slow
 def test_drakes_poles_are_ours_in_continuous_time():
     scenario = ready_made("paper", control__rate="continuous")
     ours, drakes = dl.linearize(scenario).eigenvalues, drakes_poles(scenario)
@@ -209,6 +212,7 @@ def test_drakes_poles_are_ours_in_continuous_time():
     assert furthest(drakes[np.abs(drakes) > 1e-4], np.array([*ours, -20])) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "keys"),
     [("paper", {}), ("triangle_circle", {"sensing__delay": 0.004, "control__estimator": "none"})],

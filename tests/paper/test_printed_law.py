@@ -163,6 +163,7 @@ class Clairvoyant(dl.PayloadLaw):
         return a + force / self.team.payload.mass, alpha + moment / np.diag(self.team.payload.J)
 
 
+@pytest.mark.slow
 def test_v_never_rises_with_the_true_accelerations_and_certified_gains():
     keys = {
         "plant__model": "simplified",

@@ -76,6 +76,7 @@ def test_start_hold_and_resume():
     np.testing.assert_allclose(status.reserve, 1 - team.thrust[500] / 4.24, atol=0.005)
 
 
+@pytest.mark.slow
 def test_land_from_a_path_on_a_rig_with_a_wrong_model():
     logs, _ = fly(ready_made("fast_crate", **CRATE), Fault(), 17, operator=operator((3.5, "land")))
     assert logs["fly"].status == "landed"
@@ -90,6 +91,7 @@ def test_it_lands_by_itself_when_the_payloads_pose_is_lost():
     assert_landed(logs["team"])
 
 
+@pytest.mark.slow
 def test_a_restarted_fly_takes_a_mission_over_and_lands_it(tmp_path):
     hop = {"type": "hover", "position": [0.3, 0, 0.5], "stop_after": 10}
     scenario, world = ready_made("pick_and_place", trajectory=hop, control__rate=50), VirtualWorld()

@@ -81,12 +81,14 @@ def assert_landed(scenario, team, again):
         np.testing.assert_allclose(team.vehicles.position[-1, :, 2], resting[1:], atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SHIPPED)
 def test_a_restarted_fly_lands_every_shipped_scenario(name):
     scenario = ready_made(name)
     assert_landed(scenario, *restarted_and_landed(scenario))
 
 
+@pytest.mark.slow
 def test_a_restarted_fly_lands_a_mission_with_the_controller_of_a_build():
     scenario = ready_made("laboratory")
     team, again = restarted_and_landed(scenario, lambda own: dl.make_closed_loop(own))

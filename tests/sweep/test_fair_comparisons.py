@@ -51,6 +51,7 @@ def edited(sweep, folder, edit):
     return dl.load_sweep(folder)
 
 
+@pytest.mark.slow
 def test_variants_share_their_seeds_and_drawn_values(ablation):
     assert ablation["control.adaptive"].tolist() == [True, False] * 6
     for key in ("seed", *MASS):
@@ -58,6 +59,7 @@ def test_variants_share_their_seeds_and_drawn_values(ablation):
         assert len(set(ablation[key])) == 6
 
 
+@pytest.mark.slow
 def test_variants_share_one_set_of_gains_unless_each_is_to_be_designed(ablation, tmp_path):
     each = dl.sweep(GUSTY, tmp_path, grid=SWITCH, vary=MASS, gains="each", **QUICK)
     fixed = GUSTY.with_gains(dl.design_gains(GUSTY))
@@ -71,6 +73,7 @@ def test_variants_share_one_set_of_gains_unless_each_is_to_be_designed(ablation,
     assert r"differ in these gains: k\_x" in dl.compare(each).table()
 
 
+@pytest.mark.slow
 def test_a_grid_of_numbers_keeps_a_seed_and_a_design_for_each_run(tmp_path):
     grid = {"payload.mass": [1, 3]}
     plain = dl.sweep(GUSTY, tmp_path / "a", grid=grid, **QUICK)
@@ -85,6 +88,7 @@ def test_a_grid_of_numbers_keeps_a_seed_and_a_design_for_each_run(tmp_path):
     assert shared[ERROR][1] == pytest.approx(alone(fixed, shared, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "words"),
     [
@@ -108,6 +112,7 @@ def test_the_command_takes_words_and_its_worst_run_repeats(cli, key, words):
     assert repeated[ERROR] == pytest.approx(sweep[ERROR].max())
 
 
+@pytest.mark.slow
 def test_a_variant_that_the_shared_gains_cannot_hold_shows_as_failed(tmp_path):
     scenario = paper(wind__gust=0.2)
     sweep = dl.sweep(scenario, tmp_path, grid=SWITCH, seeds=2, **QUICK)
@@ -203,6 +208,7 @@ def test_separate_sweeps_are_paired_by_seed_if_they_last_as_long(ablation, tmp_p
     assert "differ in length" in comparison.warnings[0]
 
 
+@pytest.mark.slow
 def test_seeds_that_change_nothing_are_pointed_out_and_repeats_count_once(tmp_path):
     grid = {"seed": [1, 2], **SWITCH}
     comparison = dl.compare(dl.sweep(paper(duration=0.5), tmp_path, grid=grid, runs=8, **QUICK))
@@ -211,6 +217,7 @@ def test_seeds_that_change_nothing_are_pointed_out_and_repeats_count_once(tmp_pa
     assert runs == {"adaptive=true": 2, "adaptive=false": 2, "adaptive=false − true": 2}
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_table_that_latex_compiles_with_labels_as_text(cli, ablation):
     labels = ["--label", "[a] *b", "--label", HOSTILE]
     with pytest.warns(UserWarning, match="Glyph"):  # Matplotlib's font has no Chinese.

@@ -44,6 +44,7 @@ def table(folder):
     return Path(folder, "runs.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_diverging_run_is_a_row_and_the_worst_can_be_repeated(plain, cli):
     assert set(plain["status"]) == {"completed", "diverged"}
     assert plain["run"].tolist() == list(range(1, 25))
@@ -63,6 +64,7 @@ def test_a_diverging_run_is_a_row_and_the_worst_can_be_repeated(plain, cli):
     assert "<b>" not in page
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_table(plain, cli):
     command = [sys.executable, "-m", "drake_lift", *COMMAND, "--runs", "5000", "--out", "a"]
     with subprocess.Popen(command, start_new_session=True) as process:
@@ -79,6 +81,7 @@ def test_a_killed_sweep_resumes_to_the_same_table(plain, cli):
     assert "holds another sweep" in result.err
 
 
+@pytest.mark.slow
 def test_a_sweep_resumes_from_the_keys_that_a_copy_used_to_state(tmp_path):
     path = {"type": "waypoints", "points": [[0, 0, 1], [0.1, 0, 1]], "times": [0, 1]}
     base = dl.load_scenario("triangle_circle")
@@ -92,6 +95,7 @@ def test_a_sweep_resumes_from_the_keys_that_a_copy_used_to_state(tmp_path):
         dl.sweep(scenario.with_keys({"duration": 2}), tmp_path, runs=2, **options)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_loses_nothing(plain, tmp_path):
     mark, parent = tmp_path / "died", os.getpid()
 
@@ -108,6 +112,7 @@ def test_a_killed_worker_loses_nothing(plain, tmp_path):
     assert table(tmp_path / "a") == table(plain.folder)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_table(plain, tmp_path):
     options = {
         "host": "127.0.0.1",
@@ -164,6 +169,7 @@ def test_a_grid_among_objects_uses_the_simulator_and_says_so(cli):
     assert sweep["status"].tolist() == ["invalid", "completed", "completed"] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "vary",
     [
@@ -185,6 +191,7 @@ def test_a_run_is_the_same_whatever_shares_its_pass_and_as_it_is_alone(vary):
         assert [row[k] for k in FIGURES] == pytest.approx([alone.summary[k] for k in FIGURES])
 
 
+@pytest.mark.slow
 def test_a_run_leaves_no_system_behind():
     def systems():
         gc.collect()

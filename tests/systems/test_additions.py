@@ -59,6 +59,7 @@ def test_a_late_body_is_carried_on_to_the_present():
     assert_allclose(box.get_output_port().Eval(context), np.tile(falling(1).to_vector(), 4))
 
 
+@pytest.mark.slow
 def test_the_observer_finds_a_side_force_and_the_preview_cancels_the_lag():
     push = {"payload_force": [1, -2, 0], "vehicle_force": [0.5, 0, 0]}
     hover = {"trajectory": {"type": "hover"}, "control__estimator": "none", "duration": 6}
@@ -73,6 +74,7 @@ def test_the_observer_finds_a_side_force_and_the_preview_cancels_the_lag():
     assert errors[0] < errors[1] / 2
 
 
+@pytest.mark.slow
 def test_the_papers_example_has_no_box_but_the_limiter():
     boxes = {box.get_name() for box in dl.make_controller(paper()).GetSystems()}
     added = {"planner", "delay_compensator", "lag_compensator", "correction", "force_observer"}

@@ -94,6 +94,7 @@ def test_a_slack_cable_is_recovered_from_alike():
     np.testing.assert_allclose(ours.payload.position, theirs.payload.position, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_real_rig_flies_alike_with_several_steps_in_a_period():
     scenario = ready_made(
         "fast_crate", truth=WRONG, plant__links="cable", control__estimator="none", duration=3

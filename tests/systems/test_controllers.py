@@ -101,6 +101,7 @@ def test_attitude_target_is_a_rotation_for_any_force(force):
     assert_allclose(R[:, 2] * np.linalg.norm(force), force, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [500, "continuous"])
 def test_estimates_stay_in_their_balls(rate):
     bounds = {"B_x0": 1.0, "B_R0": 0.3, "B_xi": 0.2, "B_Ri": 0.1}

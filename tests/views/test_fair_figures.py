@@ -61,6 +61,7 @@ def test_a_flight_that_ends_before_the_window_does_has_no_figures(printed):
         dl.compare(flights, window=(5, 2))
 
 
+@pytest.mark.slow
 def test_compare_says_which_keys_gains_and_boxes_differ(cli):
     cli("run", *SHORT, "--out", "a")
     cli("run", *SHORT, "--out", "b", "--set", "control.adaptive=false")
@@ -111,6 +112,7 @@ def test_figures_have_the_scenarios_own_axes(printed, figures):
     assert start_in(dl.compare([printed, printed]).figures()) == [1, 4.8, 0]
 
 
+@pytest.mark.slow
 def test_a_folder_remembers_its_axes_and_an_older_one_has_z_up(cli):
     build = f"{ROOT / 'examples/own_payload_controller.py'}:build"
     cli("run", "paper", *SHORT, "--build", build, "--out", "a")

@@ -36,6 +36,7 @@ def share(frame, wanted):
     return np.mean(cosines > 0.995)
 
 
+@pytest.mark.slow
 def test_the_camera_follows_and_cables_take_the_colour_of_their_tension(paper_flight):
     columns = dict(paper_flight.columns)
     for i in (1, 2, 3):
@@ -119,6 +120,7 @@ def test_flights_of_one_name_are_told_apart(flights):
     np.testing.assert_array_equal(drawn, flights["light"].position_error)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_every_figure_prints_at_any_width_and_stays_as_it_was(flights, tmp_path):
     for name, figure in flights["light"].figures().items():
@@ -148,6 +150,7 @@ def test_a_figure_of_ones_own_is_resized_and_a_slip_is_explained(flights, tmp_pa
             slip()
 
 
+@pytest.mark.slow
 def test_each_result_is_a_short_table_and_a_dataframe(flights, tmp_path):
     scenario = paper(name="<b>", duration=3)
     log = dl.simulate(scenario)
@@ -167,6 +170,7 @@ def test_each_result_is_a_short_table_and_a_dataframe(flights, tmp_path):
     np.testing.assert_array_equal(log.to_dataframe()["payload_x"], log["payload_x"])
 
 
+@pytest.mark.slow
 def test_the_wiring_is_no_larger_for_twelve_and_shows_the_estimator_and_the_supervisor(tmp_path):
     require(shutil.which("dot"), "Graphviz")
 

@@ -52,6 +52,7 @@ def triangles_drawn(page):
     return page.evaluate("viewer.render(), viewer.renderer.info.render.triangles")
 
 
+@pytest.mark.slow
 def test_the_saved_pages_show_the_flight(page, tmp_path):
     name = "<script>alert('\"x\"')</script>"
     log = dl.simulate(paper(name=name, duration=2))
@@ -75,6 +76,7 @@ def test_the_saved_pages_show_the_flight(page, tmp_path):
     assert triangles_drawn(page) > 10_000
 
 
+@pytest.mark.slow
 def test_an_operator_holds_the_team_by_a_button(page, interpreted):
     scenario = ready_made("triangle_circle", control__rate=100, duration=90)
     world, urls, done = VirtualWorld(), queue.Queue(), threading.Event()

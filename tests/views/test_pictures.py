@@ -13,6 +13,7 @@ from drake_lift._studies.views.replay import recording_html
 from drake_lift._studies.views.wiring import fingerprint
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ready_made())
 def test_each_scenario_has_a_fresh_picture(name):
     picture = ready_made()[name].with_suffix(".svg").read_text("utf-8")
@@ -47,6 +48,7 @@ def test_figures_have_units_and_the_logs_values(paper_flight):
     np.testing.assert_array_equal(drawn, paper_flight["vehicle3_tension"])
 
 
+@pytest.mark.slow
 def test_a_failed_flight_is_drawn_again(cli):
     cli("run", "--set", "truth.payload_mass_scale=40", "--out", "a", "--no-report")
     assert cli("report", "a").status == 0

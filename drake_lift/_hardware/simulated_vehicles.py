@@ -21,9 +21,8 @@ from drake_lift._diagram.wiring.ports import outputs
 from drake_lift._diagram.wiring.simulated_team import wire_simulated_team
 from drake_lift._hardware.transport.inbox import Header, Inbox
 from drake_lift._hardware.transport.log_writer import LogWriter
-from drake_lift._hardware.transport.messages import decoded, state_message
+from drake_lift._hardware.transport.messages import state_message
 from drake_lift._hardware.transport.network import (
-    SUPERVISOR_CHANNEL,
     LcmNetwork,
     command_channels,
     network_of,
@@ -44,7 +43,7 @@ from drake_lift._model.signals import BodyState, Command
 from drake_lift._scenario.builds.gains import gains_for
 from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.log.flight_log import FlightLog
-from drake_lift._studies.log.recorder import DIVERGED, INTERRUPTED
+from drake_lift._studies.log.recorder import DIVERGED, INTERRUPTED, NOT_FINITE
 from drake_lift.lcmtypes import supervisor_status_t, vehicle_command_t, vehicle_report_t
 
 _REPORT_PERIOD = 0.04  # s, as the gateway has it.
@@ -120,7 +119,7 @@ class _Vehicles:
         self._network, self._count, self._lockstep = network, rig.team.count, lockstep
         self._passed_over: tuple[int, list[bool]] = -1, []
         if lockstep:
-            network.subscribe(SUPERVISOR_CHANNEL, self._on_status)
+            network.hear(supervisor_status_t, self._on_status)
 
     @property
     def holding(self) -> Array:
@@ -136,9 +135,8 @@ class _Vehicles:
     def send_reports(self) -> None:
         report = vehicle_report_t()
         report.utime, report.armed, report.battery = round(1e6 * self.now), True, np.nan
-        for name, holds, own in zip(
-            report_channels(self._count), self.holding, self._inbox.channels, strict=True
-        ):
+        parts = report_channels(self._count), self.holding, self._inbox.channels
+        for name, holds, own in zip(*parts, strict=True):
             report.mode = report.ON_ITS_OWN if holds else report.FOLLOWING
             report.command_sequence = own.message.sequence if own.message else 0
             self._network.publish(name, report)
@@ -147,9 +145,8 @@ class _Vehicles:
         self._loop.feed("rows", self._inbox.rows(self.now if self._lockstep else None))
         self._loop.feed("now", self.now)
 
-    def _on_status(self, data: bytes) -> None:
-        status = decoded(supervisor_status_t, data)
-        if status and status.count == self._count and status.mode != status.WAITING:
+    def _on_status(self, status: Any) -> None:
+        if status.count == self._count and status.mode != status.WAITING:
             self._passed_over = status.state_utime, status.commanded
 
     def answers(self) -> list[Any]:
@@ -160,9 +157,8 @@ class _Vehicles:
     def _is_answered(self) -> bool:
         """In lockstep, the controller says which vehicles will get no command."""
         utime, commanded = self._passed_over
-        return len(self.answers()) >= (
-            sum(commanded) if utime == round(1e6 * self.now) else self._count
-        )
+        due = sum(commanded) if utime == round(1e6 * self.now) else self._count
+        return len(self.answers()) >= due
 
     def await_answers(self, deadline: float, interrupts: list[int]) -> bool:
         network, last_sent = self._network, self._network.now()
@@ -223,7 +219,7 @@ def simulate_vehicles(
                     notify("A command has expired. That vehicle holds its place")
                     expired = step * period
                 if not writer.record(step):
-                    status = DIVERGED, "a value is no longer finite"
+                    status = DIVERGED, NOT_FINITE
                 step += 1
                 loop.advance(step * period)
             elif scenario.has_connections and network.now() > reported + _REPORT_PERIOD:

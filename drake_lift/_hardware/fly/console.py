@@ -30,15 +30,12 @@ def _is_ours(descriptor: int) -> bool:
 
 
 def status_line(status: Any) -> str:
-    ages = (
-        f"{1000 * age:.0f}" if age < NEVER else "-" for age in (status.payload_age, *status.age)
-    )
-    text = f"{Mode(status.mode).name} {status.flight_time:.1f} s | age {' '.join(ages)} ms"
+    seconds = status.payload_age, *status.age
+    ages = " ".join(f"{1000 * age:.0f}" if age < NEVER else "-" for age in seconds)
+    text = f"{Mode(status.mode).name} {status.flight_time:.1f} s | age {ages} ms"
     if status.mode == Mode.WAITING:
         return text
-    tensions = " ".join(
-        f"{tension:.3g}" if tension > 5e-4 else f"{tension:.0f}" for tension in status.tension
-    )
+    tensions = " ".join(f"{pull:.3g}" if pull > 5e-4 else f"{pull:.0f}" for pull in status.tension)
     return f"{text} | tension {tensions} N | reserve {min(status.reserve):.0%}"
 
 

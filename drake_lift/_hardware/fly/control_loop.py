@@ -96,10 +96,8 @@ class ControlLoop:
         receiver = receiver_for(rig, inbox, start, lockstep=lockstep)
         received = outputs(wiring.add("receiver", receiver, rows="rows"))
         guarded = supervised(parts, controller, gains, found_at)
-        ports = outputs(
-            wiring.add("supervised", guarded, word="word", reports="reports", **received)
-        )
-        ports |= {"applied": ports["commands"]}
+        wiring.add("supervised", guarded, word="word", reports="reports", **received)
+        ports = outputs(guarded) | {"applied": guarded.GetOutputPort("commands")}
         self.loop = Loop(wiring, ports, scenario, meshcat, lockstep=lockstep)
         guide = guarded.GetSubsystemByName("guide")
         context = guide.GetMyContextFromRoot(self.loop.context)

@@ -4,23 +4,11 @@ import functools
 from collections import deque
 from typing import Any, NamedTuple
 
+from drake_lift import lcmtypes
 from drake_lift._diagram.supervision.verdict import Word
-from drake_lift._hardware.transport.messages import decoded
-from drake_lift._hardware.transport.network import (
-    OPERATOR_CHANNEL,
-    STATUS_CHANNEL,
-    LcmNetwork,
-    command_channels,
-    report_channels,
-)
+from drake_lift._hardware.transport.network import LcmNetwork, command_channels, report_channels
 from drake_lift._hardware.transport.operator import WORDS, new_id
 from drake_lift._laws.safety.vitals import FOLLOWING, ON_ITS_OWN, PILOTED, UNKNOWN
-from drake_lift.lcmtypes import (
-    controller_status_t,
-    operator_command_t,
-    vehicle_command_t,
-    vehicle_report_t,
-)
 
 _REPORT_LIFE = 0.5  # s: five reports, at the least rate that vehicle_report_t asks for.
 
@@ -47,32 +35,30 @@ class Listener:
         self.hears_rival = self.is_commanding = False
         self._reports: dict[int, _Report] = {}  # By the vehicle's number.
         self._numbers = range(1, count + 1)
-        network.subscribe(OPERATOR_CHANNEL, self._on_word)
-        network.subscribe(STATUS_CHANNEL, self._on_status)
-        network.subscribe(command_channels(count)[0], self._on_command)
+        network.hear(lcmtypes.operator_command_t, self._on_word)
+        network.hear(lcmtypes.controller_status_t, self._on_status)
+        network.hear(lcmtypes.vehicle_command_t, self._on_command, command_channels(count)[0])
         for i, channel in enumerate(report_channels(count), start=1):
-            network.subscribe(channel, functools.partial(self._on_report, i))
+            network.hear(lcmtypes.vehicle_report_t, functools.partial(self._on_report, i), channel)
 
-    def _on_word(self, data: bytes) -> None:
-        message = decoded(operator_command_t, data)
-        if message and message.controller_id == self.id and message.id not in self._heard_ids:
+    def _on_word(self, message: Any) -> None:
+        if message.controller_id == self.id and message.id not in self._heard_ids:
             self._heard_ids.append(message.id)
             if message.word in WORDS.values():
                 self.requests.append(OperatorRequest(Word(message.word), message.id))
 
-    def _on_status(self, data: bytes) -> None:
-        status = decoded(controller_status_t, data)
-        if status and status.mode != status.FINISHED and status.utime not in self.own_statuses:
+    def _on_status(self, status: Any) -> None:
+        if status.mode != status.FINISHED and status.utime not in self.own_statuses:
             self.hears_rival = True
 
-    def _on_command(self, data: bytes) -> None:
+    def _on_command(self, command: Any) -> None:
         """A user's own diagram sends commands, but no status."""
-        if not self.is_commanding and (command := decoded(vehicle_command_t, data)):
-            self.hears_rival = self.hears_rival or command.valid_for > 0
+        if not self.is_commanding and command.valid_for > 0:
+            self.hears_rival = True
 
-    def _on_report(self, number: int, data: bytes) -> None:
-        report, now = decoded(vehicle_report_t, data), self._network.now()
-        if report and FOLLOWING <= report.mode <= report.UNREADY:
+    def _on_report(self, number: int, report: Any) -> None:
+        now = self._network.now()
+        if FOLLOWING <= report.mode <= report.UNREADY:
             last, changed = self._reports.get(number), now
             if last and last.message.command_sequence == report.command_sequence:
                 changed = last.changed

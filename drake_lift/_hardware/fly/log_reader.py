@@ -15,13 +15,8 @@ from drake_lift._diagram.supervision.wiring import gate_for
 from drake_lift._hardware.fly.status import STATUS_PERIOD
 from drake_lift._hardware.transport.channel import DROP_CAUSES, Channel
 from drake_lift._hardware.transport.log_file import LogFile
-from drake_lift._hardware.transport.messages import decoded
-from drake_lift._hardware.transport.network import (
-    SCENARIO_CHANNEL,
-    STATUS_CHANNEL,
-    command_channels,
-    state_channels,
-)
+from drake_lift._hardware.transport.messages import CHANNELS, decoded
+from drake_lift._hardware.transport.network import command_channels, state_channels
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import Delivery, Reference
@@ -33,6 +28,7 @@ from drake_lift._studies.log.folder import CUT_SHORT
 from drake_lift._studies.log.recorder import Recorder
 from drake_lift.lcmtypes import body_state_t, controller_status_t, scenario_t, vehicle_command_t
 
+_SCENARIO, _STATUS = CHANNELS[scenario_t], CHANNELS[controller_status_t]
 _LONGEST_GAP = 0.25  # s. After more, nothing says where a body should be.
 
 
@@ -68,15 +64,15 @@ def _delivery(channel: Channel) -> Delivery:
 
 def _scenario_in(path: Path) -> Scenario:
     for event in LogFile(path):
-        if event.channel == SCENARIO_CHANNEL and (message := decoded(scenario_t, event.data)):
+        if event.channel == _SCENARIO and (message := decoded(scenario_t, event.data)):
             if message.protocol != scenario_t.PROTOCOL:
                 raise InputError(f"{path}: has protocol {message.protocol}, which is too new")
-            data = parse_yaml(message.yaml, f"{path}, {SCENARIO_CHANNEL}").data
+            data = parse_yaml(message.yaml, f"{path}, {_SCENARIO}").data
             try:
                 return Scenario(**data)
             except (InputError, TypeError) as error:
-                raise InputError(f"{path}: the scenario on {SCENARIO_CHANNEL}: {error}") from None
-    raise InputError(f"{path}: has nothing on {SCENARIO_CHANNEL}. Name the scenario that was flown")
+                raise InputError(f"{path}: the scenario on {_SCENARIO}: {error}") from None
+    raise InputError(f"{path}: has nothing on {_SCENARIO}. Name the scenario that was flown")
 
 
 def _is_a_row(status: Any, last: Any) -> bool:
@@ -106,7 +102,7 @@ def replay(path: str | Path, scenario: Scenario | None = None) -> FlightLog:
     for event in file:
         if event.channel in channels:
             channels[event.channel].admit(event.data, 1e-6 * event.timestamp)
-        status = event.channel == STATUS_CHANNEL and decoded(controller_status_t, event.data)
+        status = event.channel == _STATUS and decoded(controller_status_t, event.data)
         if not (status and _is_a_row(status, last) and all(c.message for c in channels.values())):
             continue
         if last is not None and status.flight_time <= last.flight_time:

@@ -1,7 +1,6 @@
 """Tells the network, and the user, what the controller is doing."""
 
 import time
-from collections.abc import Callable
 
 import numpy as np
 
@@ -9,13 +8,8 @@ from drake_lift._diagram.supervision.records import records
 from drake_lift._diagram.supervision.verdict import Mode, Verdict, Word
 from drake_lift._hardware.fly.listener import Listener, OperatorRequest
 from drake_lift._hardware.transport.inbox import Inbox
-from drake_lift._hardware.transport.network import (
-    SCENARIO_CHANNEL,
-    STATUS_CHANNEL,
-    SUPERVISOR_CHANNEL,
-    LcmNetwork,
-)
-from drake_lift._hardware.transport.program import Loop
+from drake_lift._hardware.transport.network import LcmNetwork
+from drake_lift._hardware.transport.program import Loop, Notify
 from drake_lift._laws.safety.bounds import most_thrust
 from drake_lift._laws.safety.vitals import VehicleVitals, Vitals
 from drake_lift._model.team import Team
@@ -44,7 +38,7 @@ class StatusPublisher:
         network: LcmNetwork,
         inbox: Inbox,
         listener: Listener,
-        notify: Callable[[str], None],
+        notify: Notify,
     ) -> None:
         self._network, self._inbox, self._listener, self._notify = network, inbox, listener, notify
         self._status, self._scenario = controller_status_t(), scenario_t()
@@ -92,7 +86,7 @@ class StatusPublisher:
             self._last, self._said = (verdict.mode, verdict.reason), now
         if now >= self._scenario_due:
             self._scenario.utime, self._scenario_due = _utime(), now + _SCENARIO_PERIOD
-            self._network.publish(SCENARIO_CHANNEL, self._scenario)
+            self._network.send(self._scenario)
         if now >= self._status_due:
             self._status_due = now + 0.999 * STATUS_PERIOD
             self._send_status(verdict, loop)
@@ -111,7 +105,7 @@ class StatusPublisher:
         for cause, count in self.dropped(loop).items():
             setattr(status, cause, count)
         self._listener.own_statuses.append(status.utime)
-        self._network.publish(STATUS_CHANNEL, status)
+        self._network.send(status)
 
     def send_vitals(self, verdict: Verdict, loop: Loop) -> None:
         own = self.vitals
@@ -123,7 +117,7 @@ class StatusPublisher:
         own.reserve = (1 - vehicles["thrust"] / self._most).tolist()
         own.commanded = list(map(bool, loop.read("commanded")))
         own.state_utime = self._inbox.channels[0].utime or 0
-        self._network.publish(SUPERVISOR_CHANNEL, own)
+        self._network.send(own)
 
 
 def _utime() -> int:

@@ -1,7 +1,7 @@
 """ArduPilot's Copter, in its GUIDED mode."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from pymavlink.dialects.v20 import common as mav
 
@@ -13,6 +13,7 @@ from drake_lift._hardware.gateway.mavlink import MavlinkConnection
 class ArduPilotConnection(MavlinkConnection):
     NAME, FIRMWARE, EARTH_RADIUS = "ArduPilot", mav.MAV_AUTOPILOT_ARDUPILOTMEGA, 6_378_100.0
     SPOOL_UP = 2.5  # It idles for two seconds after arming.
+    CAN_FEED_FORWARD = True
     MODES: ClassVar = {
         0: "STABILIZE",
         1: "ACRO",
@@ -35,16 +36,6 @@ class ArduPilotConnection(MavlinkConnection):
         "EK3_SRC1_YAW",
     )
 
-    @property
-    def _feeds_forward(self) -> bool:
-        return self.setup.autopilot.feedforward
-
-    def _mode_arguments(self, custom_mode: int) -> tuple[float, ...]:
-        return (custom_mode,)
-
-    def _value_of(self, message: Any) -> float:
-        return float(message.param_value)
-
     def judged(self, settings: Mapping[str, float]) -> Iterator[Item]:
         own, setup = Settings(settings), self.setup
         wanted = int(settings.get("GUID_OPTIONS", 0)) | 8
@@ -61,11 +52,11 @@ class ArduPilotConnection(MavlinkConnection):
         if not setup.by_rate:
             advice = "Set it to 0, or each attitude is smoothed by ATC_INPUT_TC, which adds a lag"
             yield own.one_of("ATC_RATE_FF_ENAB", [0], advice)
-            yield from own.gains(("ATC_ANG_RLL_P", "ATC_ANG_PIT_P"), setup.autopilot.attitude_gain)
+            for name in ("ATC_ANG_RLL_P", "ATC_ANG_PIT_P"):
+                yield own.gain(name, setup.autopilot.attitude_gain)
         yield own.thrust_curve("MOT_THST_EXPO", setup.autopilot.thrust_curve)
-        yield own.hover(
-            "MOT_THST_HOVER", *map(setup.throttle, (setup.own_weight, setup.loaded_weight))
-        )
+        alone, loaded = map(setup.throttle, (setup.own_weight, setup.loaded_weight))
+        yield own.hover("MOT_THST_HOVER", alone, loaded)
         if setup.gets_poses:
             yield own.judge("VISO_TYPE", lambda kind: graded(kind != 0), "Set it to 1 (MAVLink)")
             advice = "Set it to 6 (ExternalNav), so that it uses motion capture"

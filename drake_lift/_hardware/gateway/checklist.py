@@ -1,7 +1,7 @@
 """The lines of the preflight, and the judgements that all autopilots share."""
 
 import enum
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -67,20 +67,15 @@ class Settings:
             " tilt and thrust for that long",
         )
 
-    def gains(self, names: Iterable[str], stated: float) -> Iterator[Item]:
+    def gain(self, name: str, stated: float) -> Item:
         advice = f"The scenario's autopilot.attitude_gain is {stated:g}. Make them agree"
-        for name in names:
-            yield self.judge(
-                name, lambda gain: graded(abs(gain / stated - 1) <= _GAIN_ERROR), advice
-            )
+        return self.judge(name, lambda gain: graded(abs(gain / stated - 1) <= _GAIN_ERROR), advice)
 
     def thrust_curve(self, name: str, stated: float) -> Item:
         """The motors' curve must be undone once: by the autopilot, or by the gateway."""
         if stated:
-            advice = (
-                f"With autopilot.thrust_curve {stated:g}, the curve is undone twice. Set one to 0"
-            )
-            return self.one_of(name, [0], advice)
+            cause = f"With autopilot.thrust_curve {stated:g}, the curve is undone twice"
+            return self.one_of(name, [0], f"{cause}. Set one to 0")
         advice = (
             "So is autopilot.thrust_curve, but few motors are linear. Measure the curve, and put it"
             " in one of the two"

@@ -69,6 +69,7 @@ class AutopilotConnection(abc.ABC):
         self.is_armed = self.is_aloft = False
         self.refusal = ""  # Of the latest request.
         self.trouble = ""  # Why it cannot be reached.
+        self.needs_gateway = setup.gets_poses  # It can hold its place only while the gateway runs.
         self.pose: Pose | None = None
         self.disagreement = Disagreement()
         self._trim, self._trimmed = setup.loaded_weight * E3, -math.inf
@@ -90,11 +91,6 @@ class AutopilotConnection(abc.ABC):
         return False
 
     @property
-    def needs_gateway(self) -> bool:
-        """Whether it can hold its place only while the gateway runs."""
-        return self.setup.gets_poses
-
-    @property
     def fresh_pose(self) -> Pose | None:
         return self.pose if self.pose and self._network.now() < self.pose.time + FRESH else None
 
@@ -103,9 +99,8 @@ class AutopilotConnection(abc.ABC):
         if self.setup.gets_poses and pose.time >= self._forward_due:
             # Vehicles take turns, so that no frame keeps the commands waiting for long.
             turn = self.setup.number % _TURNS / _TURNS
-            self._forward_due = (
-                math.floor(pose.time * FORWARD_RATE - turn) + 1 + turn
-            ) / FORWARD_RATE
+            last = math.floor(pose.time * FORWARD_RATE - turn)
+            self._forward_due = (last + 1 + turn) / FORWARD_RATE
             self._forward(pose)
 
     def follow(self, command: Command) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from drake_lift._hardware.gateway.checklist import Grade, Item, Settings, graded
 from drake_lift._hardware.gateway.connection import Authority, AutopilotConnection, VehicleSetup
 from drake_lift._hardware.gateway.frames import Pose, heading_of, wrapped
-from drake_lift._hardware.gateway.position_hold import PositionHold, Velocity
+from drake_lift._hardware.gateway.position_hold import PositionHold
 from drake_lift._hardware.gateway.radio import ATTITUDE, BATTERY, SUPERVISOR, Radio
 from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._model.algebra import Array, rotation_matrix
@@ -20,6 +20,7 @@ _CAN_BE_ARMED, _IS_ARMED = 1, 2  # Bits of supervisor.info.
 _EMPTY = 3.0  # V, at which its own firmware calls the battery critical.
 _SILENCE, _AGAIN_AFTER = 1.0, 0.1  # s
 _FALLS_AFTER = 2.0  # s of silence. When it is heard again, it must not leap from the floor.
+_VELOCITY_LAG = 0.05  # s, of the velocity that is found from its poses.
 _YAW_GAIN = 1 / 3  # Of its attitude gain, which lags the heading that it makes of a yaw rate.
 _MODES = {
     Authority.OURS: "its commands",
@@ -36,9 +37,10 @@ class CrazyflieConnection(AutopilotConnection):
     def __init__(self, setup: VehicleSetup, network: LcmNetwork) -> None:
         super().__init__(setup, network)
         self._radio = Radio(setup.autopilot.connection or "", network.now)
-        self._velocity, self._hold = Velocity(), PositionHold(setup, self._trim, network.now())
+        self._velocity, self._hold = np.zeros(3), PositionHold(setup, self._trim, network.now())
         self._is_started, self._read, self._due = False, -math.inf, -math.inf
         self._own_heading: float | None = None
+        self.needs_gateway = True
         self.ask_for(Authority.OURS)
 
     @property
@@ -49,13 +51,11 @@ class CrazyflieConnection(AutopilotConnection):
     def needs_no_arming(self) -> bool:
         return bool(int(self._radio.logged.get(SUPERVISOR, _IS_ARMED)) & _IS_ARMED)
 
-    @property
-    def needs_gateway(self) -> bool:
-        return True
-
     def see(self, pose: Pose) -> None:
+        if (last := self.pose) is not None:
+            seconds, step = pose.time - last.time, pose.position - last.position
+            self._velocity += (step - seconds * self._velocity) / max(_VELOCITY_LAG, seconds)
         super().see(pose)
-        self._velocity.see(pose)
 
     def _forward(self, pose: Pose) -> None:
         w, *xyz = pose.quaternion
@@ -139,7 +139,7 @@ class CrazyflieConnection(AutopilotConnection):
 
     def _hold_or_land(self, now: float) -> None:
         lands = self.authority == Authority.LAND or self.battery < _EMPTY
-        force = self._hold.force(now, self.fresh_pose, self._velocity.value, lands=lands)
+        force = self._hold.force(now, self.fresh_pose, self._velocity, lands=lands)
         if self._hold.is_down or not self.is_aloft:
             self.is_aloft = False
             self.arm(False)
@@ -165,8 +165,8 @@ class CrazyflieConnection(AutopilotConnection):
         for name in ("althold", "poshold", "posSet"):
             yield own.one_of(f"flightmode.{name}", [0], "Set it to 0, or thrust is not thrust")
         if not setup.by_rate:
-            names = "pid_attitude.roll_kp", "pid_attitude.pitch_kp"
-            yield from own.gains(names, setup.autopilot.attitude_gain)
+            for name in ("pid_attitude.roll_kp", "pid_attitude.pitch_kp"):
+                yield own.gain(name, setup.autopilot.attitude_gain)
             if setup.autopilot.feedforward:
                 text = "a Crazyflie takes no rates beside an attitude"
                 yield Item(Grade.FAIL, text, "Set autopilot.feedforward to false")

@@ -11,7 +11,6 @@ from drake_lift._hardware.gateway.connection import AutopilotConnection, Vehicle
 from drake_lift._hardware.gateway.preflight import StateSource
 from drake_lift._hardware.gateway.states import States
 from drake_lift._hardware.transport.network import LcmNetwork
-from drake_lift._model.connection import Connection
 from drake_lift._model.errors import InputError, require
 from drake_lift._model.team import Vehicle
 from drake_lift._scenario.scenario import Scenario
@@ -24,8 +23,7 @@ _FIRST_PORTS = {"px4": 14540, "ardupilot": 14540, "crazyflie": 19850}  # As thei
 def rehearsed_vehicles(vehicles: tuple[Vehicle, ...]) -> tuple[Vehicle, ...]:
     """If any connection is not UDP on loopback, all are replaced, so that no two can clash."""
     autopilots = [vehicle.autopilot for vehicle in vehicles if vehicle.autopilot]
-    ways: list[Connection] = [autopilot.reached_by for autopilot in autopilots]
-    if all(way.is_loopback_udp for way in ways):
+    if all(autopilot.reached_by.is_loopback_udp for autopilot in autopilots):
         return vehicles
     result = []
     for i, (vehicle, autopilot) in enumerate(zip(vehicles, autopilots, strict=True)):

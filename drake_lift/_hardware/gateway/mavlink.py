@@ -1,6 +1,5 @@
 """What PX4 and ArduPilot have in common."""
 
-import abc
 import math
 import time
 from collections.abc import Callable, Mapping
@@ -45,6 +44,7 @@ class MavlinkConnection(AutopilotConnection):
     MODES: ClassVar[Mapping[int, str]]  # By the heartbeat's custom_mode.
     MODE_FOR: ClassVar[Mapping[Authority, int]]
     PARAMETERS: ClassVar[tuple[str, ...]]
+    CAN_FEED_FORWARD = False  # Whether it can use the rates beside an attitude.
 
     def __init__(self, setup: VehicleSetup, network: LcmNetwork) -> None:
         super().__init__(setup, network)
@@ -65,16 +65,12 @@ class MavlinkConnection(AutopilotConnection):
         self.origin: Any = None
         self.on_position: Callable[[Any, Array, Array], None] = lambda *_: None
 
-    @abc.abstractmethod
-    def _mode_arguments(self, custom_mode: int) -> tuple[float, ...]: ...
+    def _mode_arguments(self, custom_mode: int) -> tuple[float, ...]:
+        return (custom_mode,)
 
-    @abc.abstractmethod
     def _value_of(self, message: Any) -> float:
         """Of a PARAM_VALUE."""
-
-    @property
-    def _feeds_forward(self) -> bool:
-        return False
+        return float(message.param_value)
 
     @property
     def is_heard(self) -> bool:
@@ -90,11 +86,11 @@ class MavlinkConnection(AutopilotConnection):
         if self._target is None:
             return
         by_rate, attitude, rates = self.setup.by_rate, [1.0, 0.0, 0.0, 0.0], [0.0] * 3
-        mask = _IGNORE_ATTITUDE if by_rate else 0 if self._feeds_forward else _IGNORE_RATES
+        feeds_forward = self.CAN_FEED_FORWARD and self.setup.autopilot.feedforward
+        mask = _IGNORE_ATTITUDE if by_rate else 0 if feeds_forward else _IGNORE_RATES
         if mask != _IGNORE_ATTITUDE:
-            attitude = flipped(
-                turned_about_z(self.disagreement.heading, command.quaternion)
-            ).tolist()
+            in_its_world = turned_about_z(self.disagreement.heading, command.quaternion)
+            attitude = flipped(in_its_world).tolist()
         if mask != _IGNORE_RATES:
             rates = flipped(command.angular_velocity).tolist()
         stamp = round(1000 * (self._network.now() - self._began)) % 2**32

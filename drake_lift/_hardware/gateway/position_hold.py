@@ -17,20 +17,6 @@ _FADING, _BLIND_PATIENCE = 0.05, 0.3
 _DOWN, _DOWN_FOR = 0.7, 0.3  # It stands once it needs so little of its weight, for so many seconds.
 
 
-class Velocity:
-    """Of a body, from its poses. `value` lags by about 50 ms."""
-
-    def __init__(self) -> None:
-        self.value = np.zeros(3)
-        self._last: Pose | None = None
-
-    def see(self, pose: Pose) -> None:
-        if self._last is not None:
-            seconds, step = pose.time - self._last.time, pose.position - self._last.position
-            self.value = self.value + (step - seconds * self.value) / max(0.05, seconds)
-        self._last = pose
-
-
 class PositionHold:
     """A PID law on one vehicle's position, which starts from the `force` that has balanced it.
 
@@ -64,14 +50,10 @@ class PositionHold:
             self._place = position + _STOPPING * velocity
         sinking = -_DESCENT * E3 if lands else np.zeros(3)
         offset = self._place + step * sinking - position
-        error = np.array(
-            [*into_ball(offset[:2], _FURTHEST), np.clip(offset[2], -_FURTHEST, _FURTHEST)]
-        )
-        self._place = position + error
-        w, mass = (
-            self._w * np.array([1, 1, 2]),
-            self._setup.vehicle.mass,
-        )  # Thrust needs no tilting.
+        sideways = into_ball(offset[:2], _FURTHEST)
+        error = np.array([*sideways, np.clip(offset[2], -_FURTHEST, _FURTHEST)])
+        self._place, mass = position + error, self._setup.vehicle.mass
+        w = self._w * np.array([1, 1, 2])  # Thrust needs no tilting.
         self._integral += step * mass * w**3 * error
         self._integral = into_ball(self._integral, 2 * self._setup.loaded_weight)
         return self._integral + mass * (3 * w * w * error + 3 * w * (sinking - velocity))

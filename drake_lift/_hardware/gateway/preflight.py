@@ -74,9 +74,8 @@ def _attitudes(peer: AutopilotConnection) -> Iterator[Item]:
         return
     if pose is None or not off.is_known:
         what = "its autopilot gives no attitude" if pose else "no state of it has come"
-        yield Item(
-            Grade.WARN, f"headings cannot be compared, as {what}", "Until then they must agree"
-        )
+        text = f"headings cannot be compared, as {what}"
+        yield Item(Grade.WARN, text, "Until then they must agree")
         return
     axes = f"Correct the axes of its rigid body, as by mocap.vehicles[{setup.number}].attitude_deg"
     yield Item(
@@ -89,9 +88,8 @@ def _attitudes(peer: AutopilotConnection) -> Iterator[Item]:
         advice = "Its own hold would circle. Have its estimator use motion capture's heading"
         yield Item(graded(abs(off.heading) < _TURNED), text, advice)
     else:
-        yield Item(
-            graded(abs(off.heading) < _MISALIGNED, Grade.WARN), text, "The gateway allows for it"
-        )
+        advice = "The gateway allows for it"
+        yield Item(graded(abs(off.heading) < _MISALIGNED, Grade.WARN), text, advice)
     facing = heading_of(pose.quaternion)
     yield Item(
         graded(abs(facing) < _TURNED or peer.is_aloft, Grade.WARN),

@@ -11,26 +11,19 @@ from pydrake.lcm import DrakeLcm
 
 from drake_lift._diagram.rig.sections import LcmOptions
 from drake_lift._diagram.supervision.records import records
+from drake_lift._hardware.gateway import equipment
 from drake_lift._hardware.gateway.arbiter import Arbiter, Intent, Phase
 from drake_lift._hardware.gateway.checklist import lines_of
 from drake_lift._hardware.gateway.connection import Authority, AutopilotConnection
-from drake_lift._hardware.gateway.equipment import (
-    open_connection,
-    open_source,
-    require_packages,
-    setups_of,
-)
 from drake_lift._hardware.gateway.preflight import StateSource, has_passed, preflight
 from drake_lift._hardware.transport.channel import Channel
-from drake_lift._hardware.transport.messages import decoded
 from drake_lift._hardware.transport.network import (
-    SUPERVISOR_CHANNEL,
     LcmNetwork,
     command_channels,
     network_of,
     report_channels,
 )
-from drake_lift._hardware.transport.program import harmless, real_time
+from drake_lift._hardware.transport.program import Notify, harmless, real_time
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import Command
 from drake_lift._scenario.scenario import Scenario
@@ -75,11 +68,10 @@ class _ControllerMonitor:
         self._count, self._network = count, network
         self._status: Any = None
         self._heard = -math.inf
-        network.subscribe(SUPERVISOR_CHANNEL, self._on_status)
+        network.hear(supervisor_status_t, self._on_status)
 
-    def _on_status(self, data: bytes) -> None:
-        if status := decoded(supervisor_status_t, data):
-            self._status, self._heard = status, self._network.now()
+    def _on_status(self, status: Any) -> None:
+        self._status, self._heard = status, self._network.now()
 
     def intent(self, objection: str, *, all_heard: bool) -> Intent:
         if (status := self._status) is None:
@@ -99,7 +91,7 @@ class _Gateway:
         source: StateSource | None,
         controller: _ControllerMonitor,
         network: LcmNetwork,
-        notify: Callable[[str], None],
+        notify: Notify,
     ) -> None:
         self._peers, self._source, self._controller = peers, source, controller
         self._network, self._notify, self._latency = network, notify, options.latency
@@ -207,19 +199,18 @@ def run_gateway(
     once. It returns False if the `preflight` fails, whose checklist goes to `notify`. To
     `rehearse`, it connects on loopback to `play_autopilots`, and not to what the scenario names.
     """
-    require_packages(scenario)
-    setups, network = setups_of(scenario, rehearse=rehearse), network_of(lcm)
+    equipment.require_packages(scenario)
+    setups, network = equipment.setups_of(scenario, rehearse=rehearse), network_of(lcm)
     controller = _ControllerMonitor(len(setups), network)
     _refuse_rivals(network)
     with contextlib.ExitStack() as stack:
-        peers = [open_connection(setup, network, stack) for setup in setups]
-        if source := open_source(scenario, peers, network, rehearse=rehearse):
+        peers = [equipment.open_connection(setup, network, stack) for setup in setups]
+        if source := equipment.open_source(scenario, peers, network, rehearse=rehearse):
             stack.callback(source.close)
         gateway = _Gateway(scenario.lcm, peers, source, controller, network, harmless(notify))
         interrupts = stack.enter_context(real_time())
-        for allowed, work in enumerate(
-            (gateway.serve(with_preflight=preflight), gateway.retreat())
-        ):
+        stages = gateway.serve(with_preflight=preflight), gateway.retreat()
+        for allowed, work in enumerate(stages):
             for _ in work:
                 if len(interrupts) > allowed:
                     break

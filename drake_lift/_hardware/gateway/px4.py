@@ -58,25 +58,20 @@ class Px4Connection(MavlinkConnection):
             "Set it to 5 (Hold) or 4 (Land). It is what the vehicle does if the gateway dies",
         )
         if not own.has_bits("COM_RCL_EXCEPT", 6):
-            advice = (
-                f"Set it to 1 (Hold) or 3 (Land), or set bits 1 and 2 of COM_RCL_EXCEPT, {DRAGS}"
-            )
-            yield own.one_of("NAV_RCL_ACT", (1, 3), advice)
+            advice = "Set it to 1 (Hold) or 3 (Land), or set bits 1 and 2 of COM_RCL_EXCEPT"
+            yield own.one_of("NAV_RCL_ACT", (1, 3), f"{advice}, {DRAGS}")
         yield own.one_of("NAV_DLL_ACT", (0, 1, 3), f"Set it to 0 (off), 1 or 3, {DRAGS}")
         yield own.one_of("COM_LOW_BAT_ACT", (0, 2), f"Set it to 0 (warn) or 2 (Land), {DRAGS}")
         if not setup.by_rate:
-            yield from own.gains(("MC_ROLL_P", "MC_PITCH_P"), setup.autopilot.attitude_gain)
+            for name in ("MC_ROLL_P", "MC_PITCH_P"):
+                yield own.gain(name, setup.autopilot.attitude_gain)
             if setup.autopilot.feedforward:
                 text = "PX4 does not use the rates beside an attitude"
                 yield Item(Grade.FAIL, text, "Set autopilot.feedforward to false")
         yield own.thrust_curve("THR_MDL_FAC", setup.autopilot.thrust_curve)
-        yield own.hover(
-            "MPC_THR_HOVER", *map(setup.throttle, (setup.own_weight, setup.loaded_weight))
-        )
+        alone, loaded = map(setup.throttle, (setup.own_weight, setup.loaded_weight))
+        yield own.hover("MPC_THR_HOVER", alone, loaded)
         if setup.gets_poses:
-            yield own.judge(
-                "EKF2_EV_CTRL",
-                lambda _: graded(own.has_bits("EKF2_EV_CTRL", 3)),
-                "Set it to 11, so that it uses motion capture's position and heading",
-            )
+            advice = "Set it to 11, so that it uses motion capture's position and heading"
+            yield own.judge("EKF2_EV_CTRL", lambda bits: graded(int(bits) & 3 == 3), advice)
             yield own.one_of("EKF2_HGT_REF", [3], "Set it to 3 (Vision)", Grade.WARN)

@@ -8,13 +8,8 @@ from pymavlink.dialects.v20 import common as mav
 from scipy.spatial.transform import Rotation
 
 from drake_lift._hardware.simulated_autopilots.copter import Setpoint, Task
-from drake_lift._hardware.simulated_autopilots.mavlink_copter import (
-    MavlinkCopter,
-    attitude_in,
-    rates_in,
-)
+from drake_lift._hardware.simulated_autopilots.mavlink_copter import MavlinkCopter
 from drake_lift._model.algebra import Array
-from drake_lift._model.signals import Command
 
 _GUIDED, _LOITER, _LAND, _BRAKE = 4, 5, 9, 17
 _ARMING, _SPOOLING = 2.0, 0.5  # s: until the motors answer; and from idle, once there is thrust.
@@ -73,12 +68,6 @@ class ArduPilot(MavlinkCopter):
         listens = own["VISO_TYPE"] != 0 and own["EK3_SRC1_POSXY"] == _EXTERNAL
         return listens, own["EK3_SRC1_YAW"] == _EXTERNAL
 
-    def _mode_asked(self, first: float, second: float) -> int:
-        return int(first)
-
-    def _may_follow(self) -> bool:
-        return True
-
     def _enter(self, mode: int, why: str = "") -> None:
         if mode != self.mode:
             super()._enter(mode, why)
@@ -86,20 +75,17 @@ class ArduPilot(MavlinkCopter):
             if mode == _GUIDED:  # It holds its place until it has a setpoint.
                 self._begin(Task.HOLD)
 
-    def _on_SET_ATTITUDE_TARGET(self, message: Any) -> None:
+    def _heeds(self, message: Any, rates: Array) -> tuple[bool, bool]:
+        """A setpoint that it cannot use makes it hold its place."""
         if self.mode != _GUIDED:
-            return
-        mask, rates = message.type_mask, rates_in(message)
+            return False, False
+        mask = message.type_mask
         has_attitude, has_rates = not mask & 128, mask & 7 == 0
         is_unit = abs(math.hypot(*message.q) - 1) < 1e-3
         is_whole = mask & 7 in (0, 7) and not mask & 64 and (is_unit if has_attitude else has_rates)
-        if not (is_whole and math.isfinite(message.thrust + rates.sum())):
-            self._begin(Task.HOLD)
-            return
-        attitude = attitude_in(message) if has_attitude else None
-        self._setpoint = Setpoint(attitude, rates if has_rates else None, message.thrust)
-        self._setpoint_at = self._network.now()
-        self._begin(Task.FOLLOW)
+        is_usable = is_whole and math.isfinite(message.thrust + rates.sum())
+        self._begin(Task.FOLLOW if is_usable else Task.HOLD)
+        return (has_attitude, has_rates) if is_usable else (False, False)
 
     def talk(self) -> None:
         silence = self._network.now() - self._setpoint_at
@@ -108,7 +94,7 @@ class ArduPilot(MavlinkCopter):
             self._tell("has no setpoints, and holds its height but not its place")
         super().talk()
 
-    def _followed(self, period: float) -> Command:
+    def _followed(self, period: float) -> Setpoint:
         own, parameters = self._setpoint, self.parameters
         thrust = own.thrust
         if not int(parameters["GUID_OPTIONS"]) & 8:
@@ -119,13 +105,10 @@ class ArduPilot(MavlinkCopter):
         is_asked = thrust > 0 and self._network.now() > self._armed_at + _ARMING
         self._spooled = min(self._spooled + period / _SPOOLING, 1.0) if is_asked else 0.0
         thrust *= 1.0 if self.is_flying else self._spooled
-        if own.attitude is None:
-            assert own.rates is not None
-            return self._turning_at(thrust, own.rates)
-        if not parameters["ATC_RATE_FF_ENAB"]:
-            return self._turned_to(thrust, own.attitude, own.rates)
+        if own.attitude is None or not parameters["ATC_RATE_FF_ENAB"]:
+            return Setpoint(thrust, own.attitude, own.rates)
         before = self.attitude if self._smoothed is None else self._smoothed
         rates = Rotation.from_matrix(before.T @ own.attitude).as_rotvec()
         rates /= np.maximum(parameters["ATC_INPUT_TC"], period)
         self._smoothed = before @ Rotation.from_rotvec(period * rates).as_matrix()
-        return self._turned_to(thrust, self._smoothed, rates)
+        return Setpoint(thrust, self._smoothed, rates)

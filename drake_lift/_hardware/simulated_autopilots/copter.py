@@ -1,19 +1,16 @@
 """How a PX4 or an ArduPilot flies: in north-east-down, on its setpoints or by itself."""
 
-import abc
 import enum
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from drake_lift._hardware.simulated_autopilots.firmware import Airframe, Firmware
-from drake_lift._hardware.transport.network import LcmNetwork
+from drake_lift._hardware.simulated_autopilots.firmware import Firmware
 from drake_lift._model.algebra import Array
-from drake_lift._model.signals import BodyState, Command
+from drake_lift._model.signals import Command
 
 _OVER = np.diag([1.0, -1.0, -1.0])  # Half a turn about x: the simulation's frames, and its own.
 _USUAL_CURVE = 0.65  # Of motors for which the scenario states none. It is ArduPilot's default.
@@ -34,9 +31,9 @@ class Task(enum.Enum):
 class Setpoint:
     """In its own frames. `attitude` turns forward-right-down into north-east-down."""
 
-    attitude: Array | None
-    rates: Array | None
     thrust: float
+    attitude: Array | None = None
+    rates: Array | None = None
 
 
 def _yawed(angle: float) -> Array:
@@ -51,23 +48,15 @@ class Copter(Firmware):
     HOVER: ClassVar[str]
     parameters: dict[str, float]
 
-    def __init__(
-        self, airframe: Airframe, body: BodyState, network: LcmNetwork, tell: Callable[[str], None]
-    ) -> None:
-        super().__init__(airframe, body, network, tell)
-        self.task, self._setpoint, self._setpoint_at = (
-            Task.HOLD,
-            Setpoint(None, None, 0.0),
-            -math.inf,
-        )
-        self._curve = airframe.autopilot.thrust_curve or _USUAL_CURVE
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.task = Task.HOLD
+        self._setpoint, self._setpoint_at = Setpoint(0.0), -math.inf
+        self._curve = self.airframe.autopilot.thrust_curve or _USUAL_CURVE
         self._to_ned, self._error = _OVER, np.eye(3)
         self._place: Array | None = None
         self._integral, self._facing = np.zeros(3), 0.0
         self._armed_at = self._carried_at = self._landed_at = self._posed_at = -math.inf
-
-    @abc.abstractmethod
-    def _followed(self, period: float) -> Command: ...
 
     def orient(self, bearing: float, compass_error: float) -> None:
         self._to_ned, self._error = _yawed(bearing) @ _OVER, _yawed(compass_error)
@@ -124,17 +113,23 @@ class Copter(Firmware):
         k = frame.autopilot.thrust_curve
         return float(max(np.roots([k, 1 - k, -part]).real))
 
-    def _turned_to(self, thrust: float, attitude: Array, rates: Array | None = None) -> Command:
-        R_WB = (self._error @ self._to_ned).T @ attitude @ _OVER
-        return self._toward(self._thrust(thrust), R_WB, None if rates is None else _OVER @ rates)
+    def _acting_on(self, setpoint: Setpoint) -> Command:
+        thrust = self._thrust(setpoint.thrust)
+        rates = np.zeros(3) if setpoint.rates is None else _OVER @ setpoint.rates
+        if setpoint.attitude is None:
+            return self._at_rates(thrust, rates)
+        R_WB = (self._error @ self._to_ned).T @ setpoint.attitude @ _OVER
+        return self._toward(thrust, R_WB, rates)
 
-    def _turning_at(self, thrust: float, rates: Array) -> Command:
-        return self._at_rates(self._thrust(thrust), _OVER @ rates)
+    def _followed(self, period: float) -> Setpoint:
+        """What it makes of the one that it was sent."""
+        return self._setpoint
 
     def command(self, period: float) -> Command:
         if not self.is_armed or (self.task != Task.FOLLOW and not self.is_flying):
             return self._at_rates(0.0, np.zeros(3))
-        own = self._followed(period) if self.task == Task.FOLLOW else self._by_itself(period)
+        wanted = self._followed(period) if self.task == Task.FOLLOW else self._by_itself(period)
+        own = self._acting_on(wanted)
         now, lands = self._network.now(), self.task == Task.LAND
         if self.task == Task.FOLLOW and own.thrust > 0:
             self.followed_at = self._setpoint_at
@@ -157,7 +152,7 @@ class Copter(Firmware):
         *_, down = self._acceleration(period, wanted)
         return float(self.parameters[self.HOVER] * (1 - down / self.airframe.gravity))
 
-    def _by_itself(self, period: float) -> Command:
+    def _by_itself(self, period: float) -> Setpoint:
         if self._place is None:
             own = self.attitude
             self._place = self.position + self.velocity / _VELOCITY_P
@@ -166,12 +161,11 @@ class Copter(Firmware):
         wanted[2] = _SINKING if self.task == Task.LAND else wanted[2]
         down = np.array([0, 0, self.airframe.gravity]) - self._acceleration(period, wanted)
         down[2] = max(down[2], 0.1 * self.airframe.gravity)
-        sideways = (
-            0.0 if self.task == Task.LEVEL or not self.knows_its_place else _STEEPEST * down[2]
-        )
+        stays_level = self.task == Task.LEVEL or not self.knows_its_place
+        sideways = 0.0 if stays_level else _STEEPEST * down[2]
         down[:2] *= min(1.0, sideways / (math.hypot(*down[:2]) + 1e-9))
         z = self._error @ down / (size := float(np.linalg.norm(down)))
         y = np.cross(z, [math.cos(self._facing), math.sin(self._facing), 0.0])
         y /= np.linalg.norm(y)
         attitude = np.column_stack([np.cross(y, z), y, z])
-        return self._turned_to(self.parameters[self.HOVER] * size / self.airframe.gravity, attitude)
+        return Setpoint(self.parameters[self.HOVER] * size / self.airframe.gravity, attitude)

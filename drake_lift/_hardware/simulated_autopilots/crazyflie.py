@@ -3,15 +3,13 @@
 import contextlib
 import math
 import struct
-from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from drake_lift._hardware.simulated_autopilots import crtp
-from drake_lift._hardware.simulated_autopilots.firmware import Airframe, Firmware, Socket
-from drake_lift._hardware.transport.network import LcmNetwork
-from drake_lift._model.signals import BodyState, Command
+from drake_lift._hardware.simulated_autopilots.firmware import Firmware, Socket
+from drake_lift._model.signals import Command
 
 _LEVELS_AFTER, _STOPS_AFTER = 0.5, 2.0  # s of silence.
 _TUMBLED, _TUMBLED_FOR = 0.5, 1.0  # The cosine of 60°, and seconds.
@@ -24,10 +22,9 @@ _VOLTS, _NEAR = 3.9, 0.5  # Of one cell, half full; and metres, for a pose to be
 class Crazyflie(Firmware):
     """Its setpoint is roll, pitch and yaw rate in degrees, with the firmware's negated pitch."""
 
-    def __init__(
-        self, airframe: Airframe, body: BodyState, network: LcmNetwork, tell: Callable[[str], None]
-    ) -> None:
-        super().__init__(airframe, body, network, tell)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        airframe, network = self.airframe, self._network
         self._socket = Socket(airframe.autopilot.reached_by.number, network, self._on_data)
         self._is_brushed = airframe.max_thrust < _BRUSHLESS
         self.is_armed, self._booted = self.is_armed or self._is_brushed, network.now()
@@ -40,10 +37,9 @@ class Crazyflie(Firmware):
         self.parameters = {
             "stabilizer.controller": 1,
             "stabilizer.estimator": 1 if airframe.factory else 2,
-            **{
-                f"flightmode.stabMode{axis}": int(axis != "Yaw")
-                for axis in ("Roll", "Pitch", "Yaw")
-            },
+            "flightmode.stabModeRoll": 1,
+            "flightmode.stabModePitch": 1,
+            "flightmode.stabModeYaw": 0,
             **{f"flightmode.{name}": 0 for name in ("althold", "poshold", "posSet")},
             **{f"pid_attitude.{axis}_kp": gain for axis in ("roll", "pitch")},
         }
@@ -129,9 +125,8 @@ class Crazyflie(Firmware):
         # Roll and pitch are from where it faces. Its yaw is steered to the integral of the rate.
         roll, pitch, yaw_rate = self._setpoint
         self._heading += period * yaw_rate
-        own = self._toward(
-            thrust, Rotation.from_euler("ZYX", [self._yaw(), pitch, roll]).as_matrix()
-        )
+        R_WB = Rotation.from_euler("ZYX", [self._yaw(), pitch, roll]).as_matrix()
+        own = self._toward(thrust, R_WB, np.zeros(3))
         lag = math.remainder(self._heading - self._yaw(), math.tau)
         own.angular_velocity[2] += self._pilot.attitude_gain * lag
         return own

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from drake_lift._hardware.transport.network import LcmNetwork
+from drake_lift._hardware.transport.network import Handler, LcmNetwork
 from drake_lift._laws.plant.autopilot import wanted_rates
 from drake_lift._model.algebra import Array, quaternion_of
 from drake_lift._model.autopilot import Autopilot
@@ -52,12 +52,7 @@ class Socket:
     """UDP on loopback. It listens on `port` and answers whoever spoke last, or else calls there."""
 
     def __init__(
-        self,
-        port: int,
-        network: LcmNetwork,
-        on_data: Callable[[bytes], None],
-        *,
-        listens: bool = True,
+        self, port: int, network: LcmNetwork, on_data: Handler, *, listens: bool = True
     ) -> None:
         self._socket, self._network = socket.socket(type=socket.SOCK_DGRAM), network
         self._on_data = on_data
@@ -85,17 +80,17 @@ class Socket:
         self._socket.close()
 
 
+@dataclass(eq=False)
 class Firmware(abc.ABC):
-    """`body` is its own state as the simulation has it, with z up. `tell` is given its events."""
+    airframe: Airframe
+    body: BodyState  # Its own state as the simulation has it, with z up.
+    _network: LcmNetwork
+    _notify: Callable[[str], None]  # Is given its events.
 
-    def __init__(
-        self, airframe: Airframe, body: BodyState, network: LcmNetwork, tell: Callable[[str], None]
-    ) -> None:
-        self.airframe, self.body, self._network = airframe, body, network
-        self._tell = lambda text: tell(f"vehicle {airframe.number} {text}")
-        self.is_armed = self.is_flying = airframe.is_flying
+    def __post_init__(self) -> None:
+        self.is_armed = self.is_flying = self.airframe.is_flying
         self.followed_at = -math.inf  # When it last acted on a setpoint with some thrust.
-        self._pilot = airframe.autopilot
+        self._pilot = self.airframe.autopilot
         self._socket: Socket
 
     @abc.abstractmethod
@@ -113,16 +108,17 @@ class Firmware(abc.ABC):
     def close(self) -> None:
         self._socket.close()
 
+    def _tell(self, text: str) -> None:
+        self._notify(f"vehicle {self.airframe.number} {text}")
+
     def _motors(self, signal: float, curve: float) -> float:
         signal = min(max(signal, 0.0), 1.0)
         return self.airframe.max_thrust * signal * (curve * signal + 1 - curve)
 
-    def _toward(self, thrust: float, R_WB: Array, rates: Array | None = None) -> Command:
+    def _toward(self, thrust: float, R_WB: Array, rates: Array) -> Command:
         """`rates` are fed forward."""
         attitude = quaternion_of(R_WB)
-        wanted = Command(
-            quaternion=attitude, angular_velocity=np.zeros(3) if rates is None else rates
-        )
+        wanted = Command(quaternion=attitude, angular_velocity=rates)
         return Command(thrust, np.zeros(3), attitude, wanted_rates(self._pilot, self.body, wanted))
 
     def _at_rates(self, thrust: float, rates: Array) -> Command:

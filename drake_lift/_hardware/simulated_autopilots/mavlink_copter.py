@@ -2,18 +2,16 @@
 
 import abc
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 from pymavlink.dialects.v20 import common as mav
 from scipy.spatial.transform import Rotation
 
-from drake_lift._hardware.simulated_autopilots.copter import Copter, Task
-from drake_lift._hardware.simulated_autopilots.firmware import Airframe, Socket
-from drake_lift._hardware.transport.network import LcmNetwork
+from drake_lift._hardware.simulated_autopilots.copter import Copter, Setpoint, Task
+from drake_lift._hardware.simulated_autopilots.firmware import Socket
 from drake_lift._model.algebra import Array
-from drake_lift._model.signals import BodyState
 
 _VOLTS = 16.2  # Four cells, nearly full.
 _NEVER_FLOWN = 10.0  # s, after which it disarms.
@@ -31,10 +29,9 @@ class MavlinkCopter(Copter):
     FIXED_STREAMS: ClassVar[tuple[int, ...]] = ()
     DISARMS_AFTER: ClassVar[float]  # s from its landing.
 
-    def __init__(
-        self, airframe: Airframe, body: BodyState, network: LcmNetwork, tell: Callable[[str], None]
-    ) -> None:
-        super().__init__(airframe, body, network, tell)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        airframe, network = self.airframe, self._network
         way = airframe.autopilot.reached_by
         self._socket = Socket(way.number, network, self._on_data, listens=way.kind == "udpout")
         self._out, self._in = mav.MAVLink(self._socket, airframe.number, 1), mav.MAVLink(None)
@@ -42,11 +39,8 @@ class MavlinkCopter(Copter):
         self.parameters = self._defaults()
         if not airframe.factory:
             curve = 0.0 if airframe.autopilot.thrust_curve else self._curve
-            self.parameters |= {
-                self.CURVE: curve,
-                self.HOVER: self._hover_command(),
-                **self._set_up(),
-            }
+            self.parameters |= {self.CURVE: curve, self.HOVER: self._hover_command()}
+            self.parameters |= self._set_up()
         self.mode, self._booted = self.HOLD if airframe.is_flying else self.PILOTS, network.now()
         self._origin: tuple[int, int, int] | None = None
         self._start = np.zeros(3)  # Of its local frame.
@@ -61,17 +55,18 @@ class MavlinkCopter(Copter):
         """The other changes that the manual asks for."""
 
     @abc.abstractmethod
-    def _mode_asked(self, first: float, second: float) -> int: ...
-
-    @abc.abstractmethod
-    def _may_follow(self) -> bool: ...
-
-    @abc.abstractmethod
-    def _on_SET_ATTITUDE_TARGET(self, message: Any) -> None: ...
+    def _heeds(self, message: Any, rates: Array) -> tuple[bool, bool]:
+        """Whether it takes the attitude of a SET_ATTITUDE_TARGET, and its rates."""
 
     @abc.abstractmethod
     def _fuses(self) -> tuple[bool, bool]:
         """Whether it uses the position of an external pose, and its heading."""
+
+    def _mode_asked(self, first: float, second: float) -> int:
+        return int(first)
+
+    def _may_follow(self) -> bool:
+        return True
 
     def _packed(self, value: float) -> float:
         return float(value)
@@ -192,10 +187,9 @@ class MavlinkCopter(Copter):
         if why:
             self._out.statustext_send(mav.MAV_SEVERITY_CRITICAL, why.encode())
         result = mav.MAV_RESULT_TEMPORARILY_REJECTED if why else mav.MAV_RESULT_ACCEPTED
+        result = result if is_known else mav.MAV_RESULT_UNSUPPORTED
         sender = message.get_srcSystem(), message.get_srcComponent()
-        self._out.command_ack_send(
-            command, result if is_known else mav.MAV_RESULT_UNSUPPORTED, 0, 0, *sender
-        )
+        self._out.command_ack_send(command, result, 0, 0, *sender)
 
     def _send_parameter(self, name: str) -> None:
         if (value := self.parameters.get(name)) is not None:
@@ -218,9 +212,8 @@ class MavlinkCopter(Copter):
 
     def _on_TIMESYNC(self, message: Any) -> None:
         if message.tc1 == 0:
-            self._out.timesync_send(
-                1 + round(1e9 * (self._network.now() - self._booted)), message.ts1
-            )
+            nanoseconds = round(1e9 * (self._network.now() - self._booted))
+            self._out.timesync_send(1 + nanoseconds, message.ts1)
 
     def _on_SET_GPS_GLOBAL_ORIGIN(self, message: Any) -> None:
         self._origin = self._origin or (message.latitude, message.longitude, message.altitude)
@@ -233,11 +226,12 @@ class MavlinkCopter(Copter):
             attitude = Rotation.from_euler("ZYX", angles).as_matrix() if heading else None
             self._fuse(np.array([message.x, message.y, message.z]), attitude)
 
-
-def attitude_in(message: Any) -> Array:
-    """Of a SET_ATTITUDE_TARGET."""
-    return Rotation.from_quat(message.q, scalar_first=True).as_matrix()
-
-
-def rates_in(message: Any) -> Array:
-    return np.array([message.body_roll_rate, message.body_pitch_rate, message.body_yaw_rate])
+    def _on_SET_ATTITUDE_TARGET(self, message: Any) -> None:
+        rates = np.array([message.body_roll_rate, message.body_pitch_rate, message.body_yaw_rate])
+        has_attitude, has_rates = self._heeds(message, rates)
+        if has_attitude or has_rates:
+            R = None
+            if has_attitude:
+                R = Rotation.from_quat(message.q, scalar_first=True).as_matrix()
+            self._setpoint = Setpoint(message.thrust, R, rates if has_rates else None)
+            self._setpoint_at = self._network.now()

@@ -34,10 +34,8 @@ class Motive:
 
     def _on_request(self, data: bytes) -> None:
         if (kind := int.from_bytes(data[:2], "little")) == _CONNECT:
-            versions = bytes([2, 3, 0, 0, 3, 0, 0, 0])
-            info = struct.pack(
-                "<256s8sQH?4x", b"drake_lift", versions, 10**7, self._port + 1, False
-            )
+            versions, data_port = bytes([2, 3, 0, 0, 3, 0, 0, 0]), self._port + 1
+            info = struct.pack("<256s8sQH?4x", b"drake_lift", versions, 10**7, data_port, False)
             self._socket.write(_message(_SERVER_INFO, info))
         elif kind == _REQUEST_MODELS:
             models = [

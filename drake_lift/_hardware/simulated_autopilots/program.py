@@ -17,22 +17,18 @@ from drake_lift._diagram.rig.laboratory import Gnss
 from drake_lift._diagram.rig.parts import Parts, Rig
 from drake_lift._diagram.supervision.records import records
 from drake_lift._diagram.wiring.builder import Wiring
-from drake_lift._hardware.gateway.equipment import (
-    rehearsed_mocap,
-    rehearsed_vehicles,
-    require_packages,
-)
+from drake_lift._hardware.gateway import equipment
 from drake_lift._hardware.simulated_autopilots.firmware import Airframe, Firmware
 from drake_lift._hardware.simulated_autopilots.motive import Motive
 from drake_lift._hardware.simulated_vehicles import StateSender, add_team
 from drake_lift._hardware.transport.log_writer import LogWriter
 from drake_lift._hardware.transport.network import LcmNetwork, command_channels, network_of
-from drake_lift._hardware.transport.program import Loop, harmless, real_time
+from drake_lift._hardware.transport.program import Loop, Notify, harmless, real_time
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import BodyState, Command
 from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.log.flight_log import FlightLog
-from drake_lift._studies.log.recorder import DIVERGED, INTERRUPTED
+from drake_lift._studies.log.recorder import DIVERGED, INTERRUPTED, NOT_FINITE
 
 _ANSWERING = 0.6  # Of a period. A setpoint that has come by then acts in this step.
 _AT_REST, _LEFT_ALONE = 3.0, 5.0  # s, after which the rehearsal ends.
@@ -73,13 +69,13 @@ class _Laboratory:
         loop: Loop,
         network: LcmNetwork,
         factory: bool,
-        tell: Callable[[str], None],
+        tell: Notify,
         stack: contextlib.ExitStack,
     ) -> None:
         self._loop, team = loop, rig.team
         self.stand_ins: list[Firmware] = []
         bodies, mocap, gnss = self._bodies(), scenario.mocap, scenario.gnss
-        for i, vehicle in enumerate(rehearsed_vehicles(scenario.vehicles)):
+        for i, vehicle in enumerate(equipment.rehearsed_vehicles(scenario.vehicles)):
             airframe = Airframe(
                 number=i + 1,
                 vehicle=vehicle,
@@ -94,7 +90,7 @@ class _Laboratory:
         self._motive, self._sender = None, None
         if mocap:
             first = 0 if rig.sensing.sees_payload else 1
-            self._motive = Motive(rehearsed_mocap(mocap), team.count, first, network)
+            self._motive = Motive(equipment.rehearsed_mocap(mocap), team.count, first, network)
             stack.callback(self._motive.close)
         elif not gnss:
             self._sender = StateSender(rig, network)
@@ -137,7 +133,7 @@ def play_autopilots(
     for three seconds, or have been left alone for five and the scenario is over.
     """
     rig, _, course = parts = take_apart(scenario)
-    require_packages(scenario, to_rehearse=True)
+    equipment.require_packages(scenario, to_rehearse=True)
     period, network, pilots = rig.control.required_period(), network_of(lcm), dict(take_over or {})
     if strangers := sorted(set(pilots) - set(range(1, rig.team.count + 1))):
         raise InputError(f"take_over: there is no vehicle {strangers[0]}")
@@ -175,7 +171,7 @@ def play_autopilots(
                     team[number - 1].take_over()
                     del pilots[number]
                 if not writer.record(step):
-                    status = DIVERGED, "a value is no longer finite"
+                    status = DIVERGED, NOT_FINITE
                 flown_at = now if any(own.is_flying for own in team) else flown_at
                 is_over = step * period > course.duration and now > followed_at + _LEFT_ALONE
                 if is_over or now > flown_at + _AT_REST:

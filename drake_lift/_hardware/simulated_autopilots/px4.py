@@ -6,13 +6,9 @@ from typing import Any, ClassVar
 
 from pymavlink.dialects.v20 import common as mav
 
-from drake_lift._hardware.simulated_autopilots.copter import Setpoint, Task
-from drake_lift._hardware.simulated_autopilots.mavlink_copter import (
-    MavlinkCopter,
-    attitude_in,
-    rates_in,
-)
-from drake_lift._model.signals import Command
+from drake_lift._hardware.simulated_autopilots.copter import Task
+from drake_lift._hardware.simulated_autopilots.mavlink_copter import MavlinkCopter
+from drake_lift._model.algebra import Array
 
 _POSITION, _OFFBOARD, _HOLD, _LAND = 0x30000, 0x60000, 0x3040000, 0x6040000
 _FAIL_SAFES = {0: _POSITION, 4: _LAND, 5: _HOLD}  # By COM_OBL_RC_ACT. It plays no others.
@@ -73,18 +69,14 @@ class Px4(MavlinkCopter):
     def _may_follow(self) -> bool:
         return self._network.now() < self._setpoint_at + _SLOWEST_STREAM
 
-    def _on_SET_ATTITUDE_TARGET(self, message: Any) -> None:
+    def _heeds(self, message: Any, rates: Array) -> tuple[bool, bool]:
         """Beside an attitude, it ignores the rates."""
-        mask, rates = message.type_mask, rates_in(message)
+        mask = message.type_mask
         if mask & 64 or not math.isfinite(message.thrust):
-            return
+            return False, False
         if not mask & 128 and 0 < math.hypot(*message.q) < math.inf:
-            self._setpoint = Setpoint(attitude_in(message), None, message.thrust)
-        elif not mask & 7 and math.isfinite(rates.sum()):
-            self._setpoint = Setpoint(None, rates, message.thrust)
-        else:
-            return
-        self._setpoint_at = self._network.now()
+            return True, False
+        return False, not mask & 7 and math.isfinite(rates.sum())
 
     def talk(self) -> None:
         silence = self._network.now() - self._setpoint_at
@@ -92,10 +84,3 @@ class Px4(MavlinkCopter):
             action = _FAIL_SAFES.get(int(self.parameters["COM_OBL_RC_ACT"]), _LAND)
             self._enter(action, " by its fail-safe, as its setpoints have stopped")
         super().talk()
-
-    def _followed(self, period: float) -> Command:
-        own = self._setpoint
-        if own.attitude is not None:
-            return self._turned_to(own.thrust, own.attitude)
-        assert own.rates is not None
-        return self._turning_at(own.thrust, own.rates)

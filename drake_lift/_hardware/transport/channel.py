@@ -6,16 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from drake_lift._hardware.transport.messages import (
-    decoded,
-    vector_of,
-    why_not_decoded,
-    without_unmeasured,
-)
+from drake_lift._hardware.transport.messages import decoded, vector_of, without_unmeasured
 from drake_lift.lcmtypes import body_state_t
 
 DROP_CAUSES = ("malformed", "non_finite", "duplicate", "out_of_order", "implausible")
 
+_FINGERPRINT = 8  # Bytes, with which every message begins.
 _LARGEST = 1e7  # In any unit. In metres, it is more than the Earth's radius.
 _FASTEST = 200.0  # m/s and rad/s. No multirotor comes near either.
 _UNIT = 0.01  # A quaternion that is printed with three decimals is well within this of length 1.
@@ -27,6 +23,16 @@ _COMPLAINTS = {
     "out_of_order": "its messages are out of order: sequence and utime must rise",
     "implausible": "its messages hold impossible values, or a quaternion that is not of length 1",
 }
+
+
+def _why_not_decoded(kind: Any, data: bytes) -> str:
+    found, wanted = data[:_FINGERPRINT], kind._get_packed_fingerprint()
+    if found == wanted or len(found) < _FINGERPRINT:
+        return f"its messages have the wrong length for a {kind.__name__}"
+    return (
+        f"its messages have the fingerprint {found.hex()}, but {kind.__name__} has {wanted.hex()}."
+        f" Generate the sender's types from this package's {kind.__name__}.lcm"
+    )
 
 
 def _objection(message: Any, last: Any | None) -> str | None:
@@ -57,7 +63,7 @@ class Channel:
 
     def admit(self, data: bytes, now: float) -> bool:
         if (message := decoded(self._kind, data)) is None:
-            return self._drop("malformed", why_not_decoded(self._kind, data))
+            return self._drop("malformed", _why_not_decoded(self._kind, data))
         speed = 0.0
         if self._kind is body_state_t:
             message = without_unmeasured(message)

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from drake_lift._hardware.transport.background import BackgroundQueue
-from drake_lift._hardware.transport.program import Loop
+from drake_lift._hardware.transport.program import Loop, Notify
 from drake_lift._model.algebra import Array
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.log.flight_log import FlightLog
@@ -68,11 +68,7 @@ class LogWriter:
     """Nothing that goes wrong with its folder stops the flight. `notify` is told of it."""
 
     def __init__(
-        self,
-        scenario: Scenario,
-        loop: Loop,
-        folder: str | Path | None,
-        notify: Callable[[str], None],
+        self, scenario: Scenario, loop: Loop, folder: str | Path | None, notify: Notify
     ) -> None:
         self.recorder, self._notify = Recorder(scenario, loop.ports), notify
         self._loop, self._period = loop, scenario.control.period or 0.0

@@ -6,14 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from drake_lift import lcmtypes
 from drake_lift._diagram.supervision.records import dtype_of, records
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import BodyState, Command
-from drake_lift.lcmtypes import body_state_t, vehicle_command_t
 
-_FINGERPRINT = 8  # Bytes, with which every message begins.
+# Each of these types has one channel, whatever the size of the team.
+CHANNELS: dict[type, str] = {
+    lcmtypes.controller_status_t: "LIFT_CONTROLLER_STATUS",
+    lcmtypes.scenario_t: "LIFT_SCENARIO",
+    lcmtypes.supervisor_status_t: "LIFT_SUPERVISOR",
+    lcmtypes.operator_command_t: "LIFT_OPERATOR",
+}
 # The signal that each carries. Its fields have the same names in the message.
-_SIGNALS: dict[type, type] = {body_state_t: BodyState, vehicle_command_t: Command}
+_SIGNALS = {lcmtypes.body_state_t: BodyState, lcmtypes.vehicle_command_t: Command}
 
 
 def decoded(kind: Any, data: bytes) -> Any | None:
@@ -23,16 +29,6 @@ def decoded(kind: Any, data: bytes) -> Any | None:
         return message if not stream.read(1) else None
     except (ValueError, struct.error, OverflowError, MemoryError):
         return None
-
-
-def why_not_decoded(kind: Any, data: bytes) -> str:
-    found, wanted = data[:_FINGERPRINT], kind._get_packed_fingerprint()
-    if found == wanted or len(found) < _FINGERPRINT:
-        return f"its messages have the wrong length for a {kind.__name__}"
-    return (
-        f"its messages have the fingerprint {found.hex()}, but {kind.__name__} has {wanted.hex()}."
-        f" Generate the sender's types from this package's {kind.__name__}.lcm"
-    )
 
 
 def vector_of(message: Any) -> Array:
@@ -51,7 +47,7 @@ def message_of(kind: Any, values: Array, **others: Any) -> Any:
 
 
 def state_message(state: Array, now: float, sequence: int, *, has_velocities: bool) -> Any:
-    message = message_of(body_state_t, state, utime=round(1e6 * now), sequence=sequence)
+    message = message_of(lcmtypes.body_state_t, state, utime=round(1e6 * now), sequence=sequence)
     message.has_velocity = message.has_angular_velocity = has_velocities
     return without_unmeasured(message)
 

@@ -13,14 +13,13 @@ from urllib.parse import urlsplit
 
 import lcm
 
+from drake_lift._hardware.transport.messages import CHANNELS, decoded
 from drake_lift._model.errors import InputError
 
 if TYPE_CHECKING:
     from pydrake.lcm import DrakeLcm
 
-STATUS_CHANNEL = "LIFT_CONTROLLER_STATUS"
-SCENARIO_CHANNEL = "LIFT_SCENARIO"
-SUPERVISOR_CHANNEL, OPERATOR_CHANNEL = "LIFT_SUPERVISOR", "LIFT_OPERATOR"
+Handler = Callable[[bytes], None]
 
 _EXAMPLE = "udpm://239.255.76.67:7667?ttl=0"
 _QUEUE, _TURN = 200, 0.001  # Messages; and seconds that Drake and other sources wait in turn.
@@ -100,6 +99,10 @@ class LcmNetwork:
             with contextlib.suppress(OSError):  # It is then lost, as any message may be.
                 self._listener.publish(channel, message.encode())
 
+    def send(self, message: Any) -> None:
+        """Publishes it on the channel of its type."""
+        self.publish(CHANNELS[type(message)], message)
+
     @staticmethod
     def _listen(url: str) -> lcm.LCM:
         try:
@@ -113,12 +116,21 @@ class LcmNetwork:
             ) from None
         return listener
 
-    def subscribe(self, channel: str, handler: Callable[[bytes], None]) -> None:
+    def subscribe(self, channel: str, handler: Handler) -> None:
         if self._listener is None:
             self._drake.Subscribe(channel, handler)
         else:
             subscription = self._listener.subscribe(channel, lambda _, data: handler(data))
             subscription.set_queue_capacity(_QUEUE)
+
+    def hear(self, kind: Any, handler: Callable[[Any], None], channel: str = "") -> None:
+        """Hands on the messages that are well formed: by default, from the channel of that type."""
+
+        def decode(data: bytes) -> None:
+            if message := decoded(kind, data):
+                handler(message)
+
+        self.subscribe(channel or CHANNELS[kind], decode)
 
     def watch(self, source: Any, handler: Callable[[], None] | None) -> None:
         """`receive` is to call the handler whenever this file or socket can be read; or no more."""

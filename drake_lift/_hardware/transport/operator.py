@@ -5,8 +5,7 @@ import time
 from typing import TYPE_CHECKING, Any
 
 from drake_lift._diagram.supervision.verdict import Mode, Word
-from drake_lift._hardware.transport.messages import decoded
-from drake_lift._hardware.transport.network import OPERATOR_CHANNEL, SUPERVISOR_CHANNEL, network_of
+from drake_lift._hardware.transport.network import network_of
 from drake_lift._model.errors import InputError, brief, choices_for
 from drake_lift.lcmtypes import operator_command_t, supervisor_status_t
 
@@ -31,14 +30,12 @@ def send_command(word: str, lcm: "DrakeLcm | str | None" = None, *, timeout: flo
     if (code := WORDS.get(str(word).strip().lower())) is None:
         raise InputError(f"unknown command {brief(word)}. {choices_for(str(word), WORDS)}")
     network, heard = network_of(lcm), list[Any]()
-    network.subscribe(
-        SUPERVISOR_CHANNEL, lambda data: heard.append(decoded(supervisor_status_t, data))
-    )
+    network.hear(supervisor_status_t, heard.append)
     message, deadline, due = operator_command_t(), network.now() + timeout, 0.0
     message.id, message.word = new_id(), code
     while network.now() < deadline:
         network.receive(_AGAIN_AFTER / 5)
-        for status in filter(None, heard):
+        for status in heard:
             if status.answered_id == message.id:
                 if status.refusal:
                     raise RuntimeError(f"{code.name.lower()} is refused: {status.refusal}")
@@ -49,7 +46,7 @@ def send_command(word: str, lcm: "DrakeLcm | str | None" = None, *, timeout: flo
         heard.clear()
         if message.controller_id and network.now() >= due:
             message.utime, due = round(1e6 * time.time()), network.now() + _AGAIN_AFTER
-            network.publish(OPERATOR_CHANNEL, message)
+            network.send(message)
     if message.controller_id:
         raise TimeoutError("fly did not answer, and may or may not have heard")
     raise TimeoutError(f"no fly was heard on this network in {timeout:g} s")

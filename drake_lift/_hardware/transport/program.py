@@ -19,6 +19,8 @@ from drake_lift._diagram.wiring.builder import Wiring
 from drake_lift._diagram.wiring.ports import inputs, outputs
 from drake_lift._scenario.scenario import Scenario
 
+Notify = Callable[[str], None]
+
 RESEND_AFTER = 0.005  # s. In lockstep, each side repeats itself until the other answers.
 LOCKSTEP_PATIENCE = 5.0  # s. It outlasts a pause of the other program on a busy machine.
 _ALLOCATIONS_A_COLLECTION = 50_000  # At Python's own 700, the collector would pause steps often.
@@ -66,7 +68,7 @@ class Loop:
         self._simulator.AdvanceTo(time)
 
 
-def harmless(notify: Callable[[str], None]) -> Callable[[str], None]:
+def harmless(notify: Notify) -> Notify:
     """A message that cannot be printed is dropped."""
 
     def say(text: str) -> None:

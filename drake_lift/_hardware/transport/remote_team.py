@@ -65,10 +65,8 @@ class CommandSender:
             is_valid = is_due and math.isfinite(sum(command.tolist()))
             if is_valid or self._voids:
                 values, life = (command, self._valid_for) if is_valid else (_VOID, 0.0)
-                own = {"state_utime": int(utime), "valid_for": life}
-                self._network.publish(
-                    channel, message_of(vehicle_command_t, values, **own, **stamp)
-                )
+                header = {"state_utime": int(utime), "valid_for": life, **stamp}
+                self._network.publish(channel, message_of(vehicle_command_t, values, **header))
 
 
 class _Publisher(LeafSystem):
@@ -144,9 +142,8 @@ def wire_remote_team(rig: Rig, network: LcmNetwork, start: BodyState) -> Diagram
     rows = output(wiring.add("inbox", _Subscriber(network, inbox, period)), "rows")
     receiver = wiring.add("receiver", receiver_for(rig, inbox, start, lockstep=False), rows=rows)
     applied = output(wiring.add("limits", bounds_for(rig.team), commands="commands"), "commands")
-    gate = wiring.add(
-        "gate", gate_for(rig, rig.lcm.command_level), commands=applied, **outputs(receiver)
-    )
+    gate = gate_for(rig, rig.lcm.command_level)
+    wiring.add("gate", gate, commands=applied, **outputs(receiver))
     state, seen = output(gate, "team_state"), {"deliveries": output(gate, "deliveries")}
     staleness = Block(
         parameters={"limit": rig.lcm.stale_after},

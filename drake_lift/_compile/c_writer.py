@@ -46,16 +46,9 @@ class _Writer:
             (phase, part) for phase, own in phases._asdict().items() for part in self._cut(own)
         ]
         home = {k: p for p, (_, part) in enumerate(self.parts) for k in part}
-        last_read = {
-            i: home[k] for k in sorted(home, key=home.__getitem__) for i in self._nodes[k].reads
-        }
-        lasting = [*graph.next_state, *graph.outputs]
-        lasting += [
-            i
-            for k in (*phases.step, *phases.report)
-            for i in self._nodes[k].reads
-            if i in home and self.parts[home[i]][0] == "prepare"
-        ]
+        last_read = {i: p for k, p in home.items() for i in self._nodes[k].reads}
+        later = {i for k in (*phases.step, *phases.report) for i in self._nodes[k].reads}
+        lasting = [*graph.next_state, *graph.outputs, *later.intersection(phases.prepare)]
         last_read |= dict.fromkeys(lasting, len(self.parts))
 
         # A value gets a place in `m` if a later part reads it. After that the place is used again.

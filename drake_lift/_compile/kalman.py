@@ -137,18 +137,12 @@ class KalmanKernel(Kernel):
         return list(self.step(algebra, lambda law, *x: law.played(operations, *x), *arguments))
 
     def evaluator(self) -> Evaluator:
-        return _KalmanEvaluator(self)
-
-
-class _KalmanEvaluator(Evaluator):
-    """Runs the step on NumPy's matrices."""
-
-    def __init__(self, kernel: KalmanKernel) -> None:
-        super().__init__(kernel.function)
-        laws = {law: law.evaluator() for law in kernel.laws}
-        arguments, result = self.arguments, self.result
+        """It runs the step on NumPy's matrices."""
+        evaluator, laws = super().evaluator(), {law: law.evaluator() for law in self.laws}
+        arguments, result = evaluator.arguments, evaluator.result
 
         def run() -> None:
-            result[:] = kernel.step(OnArrays(), lambda law, *x: laws[law](*x), *arguments)
+            result[:] = self.step(OnArrays(), lambda law, *x: laws[law](*x), *arguments)
 
-        self.bind(run)
+        evaluator.run = run
+        return evaluator

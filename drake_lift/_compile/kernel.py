@@ -21,7 +21,10 @@ _OPERATIONS = {code: name[3:].lower() for name, code in vars(casadi).items() if 
 
 
 class Evaluator:
-    """Runs a function on arrays that are allocated once. They are scratch, and hold no state."""
+    """Runs a function on arrays that are allocated once. They are scratch, and hold no state.
+
+    `run` fills `result` from `inputs`, and may be replaced by a quicker way to do so.
+    """
 
     def __init__(self, function: casadi.Function) -> None:
         *starts, end = np.cumsum([function.numel_in(i) for i in range(function.n_in())])
@@ -32,10 +35,6 @@ class Evaluator:
             if array.size:
                 self._buffer.set_arg(i, array.data)
         self._buffer.set_res(0, self.result.data)
-
-    def bind(self, run: Callable[[], None]) -> None:
-        """From now on uses this quicker way to fill `result` from `inputs`."""
-        self.run = run
 
     def __call__(self, *values: Any) -> Array:
         """The result, in an array that the next call overwrites."""

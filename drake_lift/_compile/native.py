@@ -60,4 +60,4 @@ class Upgrade:
                 self._waiting.append((kernel, evaluator))
             elif not isinstance(loop.exception(), CompilerError):
                 once = Stretch(evaluator.inputs, np.zeros(0), np.zeros((1, 0)), np.ones(1, bool))
-                evaluator.bind(loop.result().on([once], [evaluator.result[None]]))
+                evaluator.run = loop.result().on([once], [evaluator.result[None]])

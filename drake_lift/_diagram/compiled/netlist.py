@@ -4,14 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydrake.systems.framework import (
-    Diagram,
-    InputPort,
-    InputPortIndex,
-    OutputPort,
-    OutputPortIndex,
-    System,
-)
+from pydrake.systems.framework import Diagram, InputPort, InputPortIndex, OutputPort, System
 from pydrake.systems.primitives import ConstantVectorSource, Demultiplexer, Multiplexer, PassThrough
 
 from drake_lift._compile.block import Block
@@ -224,18 +217,17 @@ class Netlist:
         return self._wires[port]
 
     def _resolve(self, system: System, index: int) -> Wire:
+        port = system.get_output_port(index)
         if isinstance(system, Diagram) and system not in self._blocks:
-            inner, inner_index = system.get_output_port_locator(OutputPortIndex(index))
+            inner, inner_index = system.get_output_port_locator(port.get_index())
             return self._output((inner, int(inner_index)))
-        name = system.get_output_port(index).get_name()
         if isinstance(system, Excerpt):
             return self._output(system.commands)
         if (block := self._blocks[system]) is not None:
-            return self._call(system, block, block.output_kernels[name])
+            return self._call(system, block, block.output_kernels[port.get_name()])
         if isinstance(system, ConstantVectorSource):
-            value = system.get_output_port().Eval(system.CreateDefaultContext())
-            return self._store(PARAMETERS, np.array(value))
+            return self._store(PARAMETERS, np.array(port.Eval(system.CreateDefaultContext())))
         # A router's outputs, end to end, are its inputs, end to end.
         joined = sum((self._input(system, i) for i in range(system.num_input_ports())), ())
         start = sum(system.get_output_port(i).size() for i in range(index))
-        return part_of(joined, start, start + system.get_output_port(index).size())
+        return part_of(joined, start, start + port.size())

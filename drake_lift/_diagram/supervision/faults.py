@@ -2,6 +2,7 @@
 
 import enum
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -49,14 +50,16 @@ _FAULTS = {
 
 
 class Observation:
-    """The supervisor's inputs in one step. `velocity` is the payload's, smoothed."""
+    """The supervisor's inputs in one step, and the `sample` of the path that it was following.
 
-    def __init__(
-        self, team_state: Array, deliveries: Array, vitals: Array, commands: Array, reports: Array
-    ) -> None:
-        self.team_state, self.commands, self.reports = team_state, commands, reports
+    `velocity` is the payload's, smoothed.
+    """
+
+    def __init__(self, inputs: Mapping[str, Array], team_state: Array, sample: Array) -> None:
+        self.team_state, self.sample, vitals = team_state, sample, inputs["vitals"]
+        self.commands, self.reports = inputs["commands"], inputs["reports"]
         self.bodies = records(BodyState, team_state)
-        self.deliveries = records(Delivery, deliveries)
+        self.deliveries = records(Delivery, inputs["deliveries"])
         self.ages: list[float] = self.deliveries["age"].tolist()
         self.velocity = vitals[: Vitals.size()]
         self.vitals = records(VehicleVitals, vitals[Vitals.size() :])
@@ -143,7 +146,7 @@ class FaultDetector:
         excess = self._walls.excess(positions, R).max(axis=(0, 2))
         return int(excess.argmax()) if excess.max() > 0 else None
 
-    def detect(self, seen: Observation, sample: Array, flown: Route | None = None) -> Detection:
+    def detect(self, seen: Observation, flown: Route | None = None) -> Detection:
         """The gravest fault. The room counts only while a route is being `flown`."""
         ages, limit = seen.ages, self._rig.lcm.stale_after
         if max(ages[1:]) > limit or (ages[0] > limit and not self._infers):
@@ -158,13 +161,13 @@ class FaultDetector:
                 return Detection(Fault.DEAF, i + 1, is_grave=True, is_lasting=by_tilt[i] >= 1)
             if x * x + y * y > 0.5:  # That is sin²(tilt / 2).
                 return Detection(Fault.UPSET, i + 1, is_grave=True, is_lasting=True)
-        if math.dist(seen.bodies["position"][0], sample["shown"][0, :3]) > self._rig.lcm.fence:
+        if math.dist(seen.bodies["position"][0], seen.sample["shown"][0, :3]) > self._rig.lcm.fence:
             return Detection(Fault.FENCE, is_grave=flown is None, is_lasting=True)
         if ages[0] > limit:
             return self._stale(seen, 0, is_grave=False)
         if flown is None or self._walls is None:
             return Detection()
-        body = self._outside(seen, *flown.run_outs(sample, seen.velocity))
+        body = self._outside(seen, *flown.run_outs(seen.sample, seen.velocity))
         return Detection() if body is None else Detection(Fault.ROOM, body)
 
     def _stale(self, seen: Observation, body: int, *, is_grave: bool) -> Detection:

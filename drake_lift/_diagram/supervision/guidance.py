@@ -135,10 +135,9 @@ class Guidance:
 
     def __init__(self, team: Team, course: Course, brakes: Brakes, *, gentle_start: bool) -> None:
         self._team, self._brakes, self.mission = team, brakes, course.mission
+        approach = course.approach if gentle_start else None
         # Routes are only ever added, so that a leg means the same in every Context.
-        self._routes = [
-            Route(course, brakes, team.count, course.approach if gentle_start else None)
-        ]
+        self._routes = [Route(course, brakes, team.count, approach)]
         self._stage_times = stage_times(max(v.link_length for v in team.vehicles))
 
     def route(self, leg: Leg) -> Route:

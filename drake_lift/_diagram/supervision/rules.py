@@ -7,7 +7,6 @@ from drake_lift._diagram.supervision.faults import Detection, Fault, FaultDetect
 from drake_lift._diagram.supervision.guidance import FOREVER, Guidance, Kind, Leg
 from drake_lift._diagram.supervision.verdict import BY_THE_OPERATOR, Mode, Verdict, Word
 from drake_lift._laws.paths.motion import Motion
-from drake_lift._model.algebra import Array
 
 # The controller has the team again after this many seconds with no grave trouble and little speed.
 # After the second, it is also given one that goes on swinging.
@@ -50,15 +49,9 @@ class Rules:
     learns_from: float
 
     def next(
-        self,
-        last: Situation,
-        time: float,
-        word: Word,
-        path: Motion | None,
-        seen: Observation,
-        sample: Array,
+        self, last: Situation, time: float, word: Word, path: Motion | None, seen: Observation
     ) -> tuple[Situation, Verdict]:
-        """`path` is a new one to follow. `sample` is of the last situation's leg, at this time."""
+        """`path` is a new one to follow."""
         now, refusal = last, ""
         if last.mode == Mode.WAITING:
             now, waiting = self._begun(time, word, seen)
@@ -69,17 +62,17 @@ class Rules:
             word = Word.RESUME if word == Word.START and self.taken_over else word
         elif last.mode != Mode.FINISHED:
             flown = self.guidance.route(last.leg) if last.mode == Mode.FLYING else None
-            trouble = self.detector.detect(seen, sample, flown)
-            now = self._troubled(last, time, trouble, seen, sample)
+            trouble = self.detector.detect(seen, flown)
+            now = self._troubled(last, time, trouble, seen)
         if now.mode == Mode.FINISHED:
             return now, self._verdict(now, refusal)
         if word != Word.NONE:
-            if not (refusal := self._refusal(now, word, seen, sample)):
+            if not (refusal := self._refusal(now, word, seen)):
                 now = self._told(now, time, word)
-        elif path is not None and not (refusal := self._why_no_path(now, time, seen, sample)):
+        elif path is not None and not (refusal := self._why_no_path(now, time, seen)):
             now = Situation(Mode.FLYING, self.guidance.diverted(now.leg, time, path))
             return now, self._verdict(now, refusal)
-        now = self._in_time(now, time, seen, sample)
+        now = self._in_time(now, time, seen)
         return now, self._verdict(now, refusal)
 
     def _begun(self, time: float, word: Word, seen: Observation) -> tuple[Situation, Verdict]:
@@ -102,9 +95,8 @@ class Rules:
         if not reason:
             return Situation(Mode.FLYING, Leg(since=time)), Verdict()
         is_silence = not self.detector.is_fresh(seen)
-        return Situation(), Verdict(
-            reason=reason, body=body, is_silence=is_silence, is_aloft=is_aloft
-        )
+        waiting = Verdict(reason=reason, body=body, is_silence=is_silence, is_aloft=is_aloft)
+        return Situation(), waiting
 
     def _faulted(self, now: Situation, time: float, fault: Fault, body: int = 0) -> Situation:
         """The first fault gives the flight its status. A landing goes on if it can."""
@@ -124,7 +116,7 @@ class Rules:
         )
 
     def _troubled(
-        self, now: Situation, time: float, trouble: Detection, seen: Observation, sample: Array
+        self, now: Situation, time: float, trouble: Detection, seen: Observation
     ) -> Situation:
         if trouble.fault == Fault.ROOM and self._is_ending(now):
             return now
@@ -134,20 +126,21 @@ class Rules:
             until = FOREVER if trouble.is_lasting else time
             now = replace(now, is_alone=1, troubled_at=max(now.troubled_at, until))
         elif trouble.fault == Fault.FENCE:
-            now = replace(now, leg=self.guidance.stopped_at(now.leg, sample, seen.payload, time))
+            leg = self.guidance.stopped_at(now.leg, seen.sample, seen.payload, time)
+            now = replace(now, leg=leg)
         elif trouble.fault and now.mode == Mode.FLYING:
             now = replace(now, leg=self.guidance.braked(now.leg, time))
         if trouble.is_grave or (trouble.fault and not now.fault):
             now = self._faulted(now, time, trouble.fault, trouble.body)
-        return self._alone(now, time, seen, sample) if now.is_alone else now
+        return self._alone(now, time, seen) if now.is_alone else now
 
-    def _alone(self, now: Situation, time: float, seen: Observation, sample: Array) -> Situation:
+    def _alone(self, now: Situation, time: float, seen: Observation) -> Situation:
         """The reference stays with the payload, ready to take over from there."""
         stirred_at = now.stirred_at if self.detector.is_calm(seen) else time
         settled_at = min(stirred_at, now.troubled_at + _LONGEST_SETTLING)
         return replace(
             now,
-            leg=self.guidance.stopped_at(now.leg, sample, seen.payload, time),
+            leg=self.guidance.stopped_at(now.leg, seen.sample, seen.payload, time),
             is_alone=float(time < max(now.troubled_at, settled_at) + _RECOVERY),
             stirred_at=stirred_at,
         )
@@ -158,8 +151,8 @@ class Rules:
     def _is_ending(self, now: Situation) -> bool:
         return now.mode == Mode.FLYING and now.leg.is_braked
 
-    def _refusal(self, now: Situation, word: Word, seen: Observation, sample: Array) -> str:
-        trouble = self.detector.detect(seen, sample)
+    def _refusal(self, now: Situation, word: Word, seen: Observation) -> str:
+        trouble = self.detector.detect(seen)
         _, why = self.detector.explained(trouble.fault, trouble.body)
         if word == Word.LAND:
             is_barred = trouble.is_lasting and trouble.fault != Fault.FENCE
@@ -174,8 +167,8 @@ class Rules:
             return "the payload has been set down, so the team can only land"
         return why
 
-    def _why_no_path(self, now: Situation, time: float, seen: Observation, sample: Array) -> str:
-        trouble = self.detector.detect(seen, sample)
+    def _why_no_path(self, now: Situation, time: float, seen: Observation) -> str:
+        trouble = self.detector.detect(seen)
         _, why = self.detector.explained(trouble.fault, trouble.body)
         if why or now.is_alone:
             return why or "each vehicle is holding its own place"
@@ -195,17 +188,15 @@ class Rules:
         leg = self.guidance.braked(now.leg, time)
         return replace(now, mode=Mode.HOLDING, leg=leg, wish=wish, is_attended=1)
 
-    def _in_time(self, now: Situation, time: float, seen: Observation, sample: Array) -> Situation:
+    def _in_time(self, now: Situation, time: float, seen: Observation) -> Situation:
         guidance, leg = self.guidance, now.leg
         is_resting = time >= leg.rests_from and not now.is_alone
         if now.mode == Mode.HOLDING:
             if is_resting and now.wish == Word.RESUME:
                 return Situation(Mode.FLYING, guidance.resumed(leg, time))
             if is_resting and now.wish == Word.LAND:
-                landing = guidance.landing(leg, time)
-                return replace(
-                    now, mode=Mode.LANDING, leg=landing, wish=Word.NONE, gives_up_at=FOREVER
-                )
+                leg = guidance.landing(leg, time)
+                return replace(now, mode=Mode.LANDING, leg=leg, wish=Word.NONE, gives_up_at=FOREVER)
             is_hopeless = now.is_alone and (now.troubled_at >= time or not now.wish)
             is_over = time >= now.gives_up_at and (is_resting or is_hopeless)
             return replace(now, mode=Mode.FINISHED) if is_over and not now.is_attended else now
@@ -215,7 +206,7 @@ class Rules:
             is_over = is_resting
         else:
             duration = guidance.route(leg).course.duration
-            is_over = round(sample["clock"][0] / self.period) >= round(duration / self.period)
+            is_over = round(seen.sample["clock"][0] / self.period) >= round(duration / self.period)
             if is_over and (braked := guidance.ended(leg, time, seen.velocity)) is not None:
                 return replace(now, leg=braked)
         if not is_over:

@@ -1,6 +1,6 @@
 """The supervisor's rules, as a LeafSystem."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -145,28 +145,24 @@ class Supervisor(LeafSystem):
         is_doubted = last.fault in _DOUBTFUL and last.mode != Mode.LANDING
         return float(not (last.is_alone or is_blind or is_doubted))
 
-    def _read(self, context: Context, name: str) -> Array:
-        port = self._ports[name]
-        return port.Eval(context).copy() if port.HasValue(context) else np.zeros(port.size())
-
-    def _best_state(self, context: Context, deliveries: Array) -> Array:
-        measured = self._read(context, "team_state")
+    def _best_state(self, context: Context, inputs: Mapping[str, Array]) -> Array:
+        measured, estimated = inputs["team_state"], inputs["estimated_state"]
         if not self._ports["estimated_state"].HasValue(context):
             return measured
-        estimated = self._ports["estimated_state"].Eval(context).copy()
         gaps = records(BodyState, np.abs(estimated - measured))["position"][1:]
-        are_seen = records(Delivery, deliveries)["age"][1:] < _BLIND
+        are_seen = records(Delivery, inputs["deliveries"])["age"][1:] < _BLIND
         is_sound = np.isfinite(estimated.sum()) and (gaps[are_seen] < _ASTRAY).all()
         return estimated if is_sound else measured
 
     def _decide(self, context: Context, value: Any) -> None:
-        deliveries = self._read(context, "deliveries")
-        others = (self._read(context, name) for name in ("vitals", "commands", "reports"))
-        seen = Observation(self._best_state(context, deliveries), deliveries, *others)
-        word = Word(int(self._read(context, "word")[0]))
+        inputs = {
+            name: port.Eval(context).copy() if port.HasValue(context) else np.zeros(port.size())
+            for name, port in self._ports.items()
+        }
+        seen = Observation(inputs, self._best_state(context, inputs), self._around(context)[0])
+        word = Word(int(inputs["word"][0]))
         path = self._path.Eval(context) if self._path.HasValue(context) else None
-        last, sample = self._last(context), self._around(context)[0]
-        now, verdict = self._rules.next(last, context.get_time(), word, path, seen, sample)
+        now, verdict = self._rules.next(self._last(context), context.get_time(), word, path, seen)
         value.set_value(_Decision(now, verdict, seen))
 
     def _remember(self, context: Context, state: Any) -> None:

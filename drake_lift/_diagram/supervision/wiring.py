@@ -3,7 +3,7 @@
 import numpy as np
 from pydrake.systems.framework import Diagram, System
 
-from drake_lift._compile.block import Block, Law
+from drake_lift._compile.block import Block
 from drake_lift._diagram.boxes.failsafe import Failsafe
 from drake_lift._diagram.boxes.gate import Gate, floors_of
 from drake_lift._diagram.boxes.law_system import LawSystem
@@ -62,14 +62,11 @@ def ages_of(deliveries: tuple[Delivery, ...]) -> Array:
 
 
 def _guide() -> System:
-    laws: dict[str, Law] = {
-        "reference": _reference,
-        "preview": _preview,
-        "orders": _orders,
-        "shown": _shown,
-    }
-    samples = np.zeros((3, ORDERS, Sample.size()))
-    return LawSystem(Block(laws, inputs={"samples": samples, "staged": 0.0}))
+    block = Block(
+        inputs={"samples": np.zeros((3, ORDERS, Sample.size())), "staged": 0.0},
+        outputs={"reference": _reference, "preview": _preview, "orders": _orders, "shown": _shown},
+    )
+    return LawSystem(block)
 
 
 def bounds_for(team: Team) -> System:
@@ -86,13 +83,10 @@ def bounds_for(team: Team) -> System:
 def _monitor(rig: Rig, gains: Gains, *, sees_demands: bool) -> System:
     team, n = rig.team, rig.team.count
     floors = np.array(floors_of(team, ground=rig.cables))
-    rates = (
-        gains.of_vehicle(i).k_R if rig.by_rate or not v.autopilot else v.autopilot.attitude_gain
-        for i, v in enumerate(team.vehicles)
-    )
-    responses = np.array(
-        [1 / rate + v.motor_lag for rate, v in zip(rates, team.vehicles, strict=True)]
-    )
+    responses = np.zeros(n)
+    for i, v in enumerate(team.vehicles):
+        k = gains.of_vehicle(i).k_R if rig.by_rate or not v.autopilot else v.autopilot.attitude_gain
+        responses[i] = 1 / k + v.motor_lag
     block = Block(
         parameters={"team": team, "responses": responses, "floors": floors, "cables": rig.cables},
         inputs={
@@ -137,9 +131,8 @@ def wire_supervised(rig: Rig, gains: Gains, rules: Rules, controller: System) ->
     guide = outputs(wiring.add("guide", _guide(), samples=said["samples"], staged=said["staged"]))
     hold = Failsafe(rig.team, gains, by_rate=rig.by_rate, period=rules.period)
     wiring.offer(wiring.add("hold", hold), **said)
-    bounds = wiring.add(
-        "bounds", bounds_for(rig.team), commands=hold.get_output_port(), alone=said["alone"]
-    )
+    bounds = bounds_for(rig.team)
+    wiring.add("bounds", bounds, commands=hold.get_output_port(), alone=said["alone"])
     sent, overruling = output(bounds, "commands"), output(bounds, "overruling")
     guidance = {name: guide[name] for name in ("reference", "preview", "orders")}
     wiring.offer(

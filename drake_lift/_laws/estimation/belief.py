@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from drake_lift._laws.rigid_body import point_motion
 from drake_lift._model.algebra import (
     E3,
     Array,
@@ -54,6 +55,11 @@ class Bodies:
         """The payload, and then the vehicles as if they were level."""
         pairs = zip(self.positions, self.velocities, strict=True)
         return self.payload, *(BodyState(x, velocity=v) for x, v in pairs)
+
+    def spans(self, team: Team, hooks: Array) -> Array:
+        """From each attachment to its hook."""
+        attachments = [point_motion(self.payload, rho)[0] for rho in team.attachments]
+        return self.positions + hooks - np.array(attachments)
 
 
 @dataclass(frozen=True)

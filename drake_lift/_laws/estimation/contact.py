@@ -7,7 +7,7 @@ import numpy as np
 from drake_lift._compile.kalman import Update
 from drake_lift._laws.estimation.belief import link_lengths
 from drake_lift._laws.estimation.measurement import by_body
-from drake_lift._laws.estimation.motion import Contact, Push, link_tensions, spans
+from drake_lift._laws.estimation.motion import Contact, Push, link_tensions
 from drake_lift._laws.estimation.state import ContactState, FilterSetting, FilterState
 from drake_lift._model.algebra import Array, Scalar, maximum, minimum, norm, where
 from drake_lift._model.team import Team
@@ -57,7 +57,7 @@ def next_contact_state(
     contact, belief, payload = state.contact, state.belief, state.belief.bodies.payload
     assert contact is not None
     misses = by_body(setting, team.count, update.residuals)[:, 0]  # Of the positions.
-    measured = spans(team, belief.bodies, push.hooks) + misses[1:] - misses[0]
+    measured = belief.bodies.spans(team, push.hooks) + misses[1:] - misses[0]
     lengths, unsure = (link_lengths(team, of.learned) for of in (belief, state.deviations))
     # Noise is drawn in every step, and so is given more deviations than the length's one error.
     deviations = 2.5 * unsure + 5 * norm(setting.position_noises)

@@ -18,15 +18,7 @@ from drake_lift._laws.estimation.motion import Push, pushed
 from drake_lift._laws.estimation.state import FilterSetting, FilterState
 from drake_lift._laws.estimation.transition import gated, learnable, process_noise, stepped
 from drake_lift._laws.estimation.vehicle_models import VehicleModels, mean_rates, next_models
-from drake_lift._model.algebra import (
-    E3,
-    Scalar,
-    cross,
-    maximum,
-    rotation_matrix,
-    turned,
-    where,
-)
+from drake_lift._model.algebra import E3, Scalar, cross, maximum, rotation_matrix, turned, where
 from drake_lift._model.signals import Command, Delivery, Overruling, Stages, TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.tree import map_leaves
@@ -41,9 +33,8 @@ def _latest_push(
     made: tuple[Command, ...],
 ) -> Push:
     rows, rates = [], mean_rates(team, models, measured)
-    for vehicle, body, rate, command in zip(
-        team.vehicles, measured.vehicles, rates, made, strict=True
-    ):
+    parts = zip(team.vehicles, measured.vehicles, rates, made, strict=True)
+    for vehicle, body, rate, command in parts:
         halfway = turned(body.quaternion, period / 2 * body.angular_velocity)
         R = rotation_matrix(command.quaternion if setting.simplified else halfway)
         hook = np.zeros(3) if vehicle.hook is None else R @ vehicle.hook
@@ -53,9 +44,7 @@ def _latest_push(
 
 def _as_one(pushes: tuple[Push, ...]) -> Push:
     seconds = sum(push.seconds for push in pushes)
-    shares = [
-        push.seconds / (seconds + 1e-12) * np.array([push.thrusts, push.turning]) for push in pushes
-    ]
+    shares = [p.seconds / (seconds + 1e-12) * np.array([p.thrusts, p.turning]) for p in pushes]
     thrusts, turning = np.sum(shares, axis=0)
     return Push(seconds, thrusts, turning, pushes[-1].hooks)
 

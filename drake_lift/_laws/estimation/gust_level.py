@@ -44,9 +44,8 @@ def next_gust_level(
 ) -> GustLevel:
     """A random walk of drift q strays from its mean over τ by q² τ / 2 along each level axis."""
     learned, stir = belief.learned, belief.bodies.payload.velocity - gust_level.velocity
-    own = (
-        k.force / vehicle.mass for vehicle, k in zip(team.vehicles, learned.vehicles, strict=True)
-    )
+    pairs = zip(team.vehicles, learned.vehicles, strict=True)
+    own = (k.force / vehicle.mass for vehicle, k in pairs)
     change = np.array([learned.payload.force / team.payload.mass, *own]) - gust_level.lately
     seen = minimum(np.sum(change * change) / len(change) / _BRIEF, 4 * GUSTY**2)
     square = gust_level.gusts**2 + period / _LASTING * (seen - gust_level.gusts**2)

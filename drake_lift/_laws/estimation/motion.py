@@ -54,20 +54,16 @@ def loads_on(team: Team, learned: Learned, payload_velocity: Array, velocities: 
     return Loads(replace(learned.payload, force=learned.payload.force - drag), 0.0, (*vehicles,))
 
 
-def spans(team: Team, bodies: Bodies, hooks: Array) -> Array:
-    """From each attachment to its hook."""
-    attachments = [point_motion(bodies.payload, rho)[0] for rho in team.attachments]
-    return bodies.positions + hooks - np.array(attachments)
-
-
-def _drifted(bodies: Bodies, seconds: Scalar) -> Bodies:
-    payload = bodies.payload
+def _halfway(belief: Belief, push: Push) -> Belief:
+    """With every body carried on at its velocity, for half of the push."""
+    bodies, payload, seconds = belief.bodies, belief.bodies.payload, push.seconds / 2
     payload = replace(
         payload,
         position=payload.position + seconds * payload.velocity,
         quaternion=turned(payload.quaternion, seconds * payload.angular_velocity),
     )
-    return Bodies(payload, bodies.positions + seconds * bodies.velocities, bodies.velocities)
+    positions = bodies.positions + seconds * bodies.velocities
+    return replace(belief, bodies=Bodies(payload, positions, bodies.velocities))
 
 
 def _forces(team: Team, belief: Belief, push: Push) -> Loads:
@@ -104,7 +100,7 @@ def _kicked(
 ) -> Bodies:
     real, bodies = learned_team(team, belief.learned), belief.bodies
     loads = _forces(team, belief, push)
-    ups = np.array([unit(span) for span in spans(team, bodies, push.hooks)])
+    ups = np.array([unit(span) for span in bodies.spans(team, push.hooks)])
     pulls = tensions[:, None] * ups
     payload, c = bodies.payload, real.center_of_mass
     R, w = payload.rotation, payload.angular_velocity
@@ -129,17 +125,12 @@ def tethered(team: Team, belief: Belief, hooks: Array, contact: Contact | None) 
     taut = np.ones(team.count) if contact is None else contact.taut
     bodies, lengths = belief.bodies, link_lengths(team, belief.learned)
     positions, velocities = [], []
-    for i, span in enumerate(spans(team, bodies, hooks)):
+    for i, span in enumerate(bodies.spans(team, hooks)):
         up, (_, velocity) = unit(span), point_motion(bodies.payload, team.attachments[i])
         positions.append(bodies.positions[i] + taut[i] * (lengths[i] - norm(span)) * up)
-        velocities.append(
-            bodies.velocities[i] - taut[i] * along(up, bodies.velocities[i] - velocity)
-        )
+        stretching = along(up, bodies.velocities[i] - velocity)
+        velocities.append(bodies.velocities[i] - taut[i] * stretching)
     return replace(belief, bodies=Bodies(bodies.payload, np.array(positions), np.array(velocities)))
-
-
-def _halfway(belief: Belief, push: Push) -> Belief:
-    return replace(belief, bodies=_drifted(belief.bodies, push.seconds / 2))
 
 
 def coasted(

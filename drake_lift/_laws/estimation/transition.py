@@ -17,14 +17,7 @@ from drake_lift._laws.estimation.belief import (
 )
 from drake_lift._laws.estimation.contact import doubt_of
 from drake_lift._laws.estimation.gust_level import USUAL, GustLevel
-from drake_lift._laws.estimation.motion import (
-    Contact,
-    Push,
-    coasted,
-    link_tensions,
-    spans,
-    tethered,
-)
+from drake_lift._laws.estimation.motion import Contact, Push, coasted, link_tensions, tethered
 from drake_lift._laws.estimation.state import FilterSetting
 from drake_lift._model.algebra import Array, Scalar, maximum, norm, where
 from drake_lift._model.signals import BodyState, Learned, LearnedVehicle, Wrench
@@ -49,7 +42,7 @@ def gated(error: Belief, learning: Learned) -> Belief:
 
 
 def _with_lengths_as_they_are(team: Team, belief: Belief, hooks: Array, which: Array) -> Belief:
-    found = spans(team, belief.bodies, hooks)
+    found = belief.bodies.spans(team, hooks)
     parts = zip(team.vehicles, belief.learned.vehicles, found, which, strict=True)
     vehicles = tuple(
         replace(own, link_length_scale=where(k, norm(span) / v.link_length, own.link_length_scale))

@@ -65,9 +65,8 @@ def station_force(
 ) -> Array:
     """A PD law on a vehicle's own position, well below its attitude loop."""
     w = _bandwidth(gains, more_lag)
-    return -vehicle.mass * into_ball(
-        _STIFFNESS * w * w * error + _DAMPING * w * error_rate, _HARDEST
-    )
+    correction = _STIFFNESS * w * w * error + _DAMPING * w * error_rate
+    return -vehicle.mass * into_ball(correction, _HARDEST)
 
 
 def _unaided_lag(gains: Gains) -> Scalar:
@@ -98,10 +97,6 @@ def _own_command(
     return Command(thrust, moment, quaternion_of(target.rotation), target.angular_velocity)
 
 
-def _on_its_own(mode: Fallback) -> Scalar:
-    return mode.follow_attitude + mode.hold > 0.5
-
-
 def piloted_commands(
     team: Team,
     gains: tuple[Gains, ...],
@@ -112,12 +107,11 @@ def piloted_commands(
     commands: tuple[Command, ...],
 ) -> tuple[Command, ...]:
     """Within the rotors' limits."""
-    result = []
-    for v, k, trim, mode, body, command in zip(
-        team.vehicles, gains, state, modes, team_state.vehicles, commands, strict=True
-    ):
+    result, parts = [], (team.vehicles, gains, state, modes, team_state.vehicles, commands)
+    for v, k, trim, mode, body, command in zip(*parts, strict=True):
         own = _own_command(v, k, by_rate, trim, mode, body, command)
-        chosen = Command.from_vector(where(_on_its_own(mode), own.to_vector(), command.to_vector()))
+        is_on_its_own = mode.follow_attitude + mode.hold > 0.5
+        chosen = Command.from_vector(where(is_on_its_own, own.to_vector(), command.to_vector()))
         result.append(limited(v, chosen))
     return tuple(result)
 
@@ -137,9 +131,8 @@ def next_trims(
     Or else a vehicle that takes over in a turn would go on turning.
     """
     acting, trims = piloted_commands(team, gains, by_rate, state, modes, team_state, commands), []
-    for vehicle, k, trim, mode, body, now in zip(
-        team.vehicles, gains, state, modes, team_state.vehicles, acting, strict=True
-    ):
+    parts = team.vehicles, gains, state, modes, team_state.vehicles, acting
+    for vehicle, k, trim, mode, body, now in zip(*parts, strict=True):
         w = _bandwidth(k, _unaided_lag(k))
         to_place = where(mode.hold, trim.place - body.position, _STOPPING * body.velocity)
         sideways = into_ball(to_place[:2], _GENTLE_PULL / (_STIFFNESS * w * w))

@@ -100,15 +100,13 @@ def next_vitals(
     def toward(old: Array, new: Array, seconds: Scalar = _SMOOTHING) -> Array:
         return old + where(time <= 0.0, 1.0, minimum(period / seconds, 1.0)) * (new - old)
 
-    own, rows = [], []
-    for i, (vehicle, body, command, (up, stretch, _)) in enumerate(
-        zip(team.vehicles, team_state.vehicles, commands, stretches(team, team_state), strict=True)
-    ):
-        last, b_3, b_3c = (
-            state.vitals.vehicles[i],
-            body.rotation[:, 2],
-            rotation_matrix(command.quaternion)[:, 2],
-        )
+    def growing(doubt: Scalar, rate: Scalar) -> Scalar:
+        return (rate > 0.0) * minimum(doubt + period * rate, 1.0)
+
+    own, rows, links = [], [], stretches(team, team_state)
+    parts = zip(team.vehicles, team_state.vehicles, commands, links, strict=True)
+    for i, (vehicle, body, command, (up, stretch, _)) in enumerate(parts):
+        b_3, b_3c = body.rotation[:, 2], rotation_matrix(command.quaternion)[:, 2]
         force = toward(state.forces[i], learned.vehicles[i].thrust_scale * command.thrust * b_3)
         velocity = toward(state.velocities[i], body.velocity)
         acceleration = (time > 0.0) * (velocity - state.velocities[i]) / period
@@ -128,17 +126,13 @@ def next_vitals(
         if link_demands is not None:
             is_behind = (norm(up + link_demands[i].direction) > _LEFT_BEHIND) * (time > _START)
             is_behind = is_behind * (reports[i] < FOLLOWING)
-        rates = (
-            (norm(error) > _TILT_ERROR) / where(is_behind, _QUICKEST, _SETTLING * lag),
-            is_heard
-            * maximum((reports[i] > FOLLOWING) / _REPORTED_FOR, (reports[i] > ON_ITS_OWN) / period),
-        )
-        doubts = (
-            (rate > 0.0) * minimum(old + period * rate, 1.0)
-            for old, rate in zip((last.tilt_fault, last.report_fault), rates, strict=True)
-        )
+        by_tilt = (norm(error) > _TILT_ERROR) / where(is_behind, _QUICKEST, _SETTLING * lag)
+        by_report = (reports[i] > FOLLOWING) / _REPORTED_FOR, (reports[i] > ON_ITS_OWN) / period
+        last = state.vitals.vehicles[i]
         tension, thrust = toward(last.tension, pull), toward(last.thrust, command.thrust)
-        own.append(VehicleVitals(tension, thrust, *doubts))
+        tilt_fault = growing(last.tilt_fault, by_tilt)
+        report_fault = growing(last.report_fault, is_heard * maximum(*by_report))
+        own.append(VehicleVitals(tension, thrust, tilt_fault, report_fault))
         rows.append([force, velocity, tilt, error])
     smooth = toward(state.vitals.velocity, team_state.payload.velocity)
     return VitalsState(Vitals(smooth, tuple(own)), *np.array(rows).transpose(1, 0, 2))

@@ -68,9 +68,8 @@ def liveliness(
     result = []
     for lively, step, interval, same in zip(*parts, strict=True):
         is_prompt = (interval < limits.hold + _SLOWEST_SENSOR) * (step > _STIR)
-        result.append(
-            lively + (same <= 0.0) * (1 - np.exp(-interval / BRIEF)) * (is_prompt - lively)
-        )
+        share = (same <= 0.0) * (1 - np.exp(-interval / BRIEF))
+        result.append(lively + share * (is_prompt - lively))
     return np.array(result)
 
 
@@ -104,18 +103,13 @@ def has_jumped(
     allowed[1] = minimum(allowed[1], _WIDEST_TURN)
     was_astray = (abs(track.fault - JUMPED) < 0.5) * (seconds < LONG_SILENCE)
     last = carried_on(with_velocities(track.latest, velocities_of(track.coast)), seconds, 0.0)
-    is_a_step = _any_over(
-        sizes(change(last, body)), limits.near + (speeds + _FASTEST) * minimum(seconds, _MISTIMED)
-    )
-    offset = chosen(
-        was_astray,
-        chosen(is_a_step, _summed(track.offset, last, body), track.offset),
-        _summed(BodyState(), track.coast, body),
-    )
+    longest_step = limits.near + (speeds + _FASTEST) * minimum(seconds, _MISTIMED)
+    is_a_step = _any_over(sizes(change(last, body)), longest_step)
+    so_far = chosen(is_a_step, _summed(track.offset, last, body), track.offset)
+    offset = chosen(was_astray, so_far, _summed(BodyState(), track.coast, body))
     before, now = (sizes(change(BodyState(), pose)) for pose in (track.offset, offset))
-    is_undone = is_a_step * (
-        1 - _any_over(now, np.array(list(map(maximum, before / 2, limits.near))))
-    )
+    left_if_undone = np.array(list(map(maximum, before / 2, limits.near)))
+    is_undone = is_a_step * (1 - _any_over(now, left_if_undone))
     is_close = (1 - _any_over(misses, close)) * (gap < BRIEF)
     goes_on = was_astray * (1 - maximum(is_undone, is_close))
     return maximum(goes_on, _any_over(misses, allowed)), offset
@@ -141,12 +135,10 @@ def are_mistaken(places: Array, positions: Array) -> list[Scalar]:
 def is_sudden(limits: SensorLimits, track: Track, given: Array, seconds: Scalar) -> Array:
     """For each of two velocities: whether neither the last one nor the poses bear it out."""
     allowed = _SUDDEN + limits.rough + _HARDEST * seconds
-    steps, misses = (
-        sizes(given - other) for other in (velocities_of(track.good), track.differences.velocities)
-    )
-    return np.array(
-        [1.0 * (minimum(a, b) > c) for a, b, c in zip(steps, misses, allowed, strict=True)]
-    )
+    steps = sizes(given - velocities_of(track.good))
+    misses = sizes(given - track.differences.velocities)
+    parts = zip(steps, misses, allowed, strict=True)
+    return np.array([1.0 * (minimum(step, miss) > most) for step, miss, most in parts])
 
 
 def is_misfit(span: Scalar, length: Scalar, unsure: Scalar, *, cables: bool) -> Scalar:

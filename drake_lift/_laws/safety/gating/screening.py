@@ -61,9 +61,8 @@ class _Message:
 
 def _message(period: Scalar, track: Track, body: BodyState, delivery: Delivery) -> _Message:
     last = track.delivery
-    is_new = where(
-        delivery.count > 0.0, abs(delivery.count - last.count) > 0.0, delivery.age < period
-    )
+    is_counted = abs(delivery.count - last.count) > 0.0
+    is_new = where(delivery.count > 0.0, is_counted, delivery.age < period)
     stamped, timed = 1e-6 * (delivery.utime - last.utime), last.age + period - delivery.age
     is_stamped = (stamped > 0.0) * (stamped < timed + _CLOCK_STEP)
     seconds = where(is_stamped, stamped, clip(timed, period / 10, 100.0))
@@ -98,9 +97,8 @@ def _spans(team: Team, setting: GateSetting, bodies: list[BodyState], ages: list
     parts = zip(bodies, ages, setting.limits, strict=True)
     payload, *vehicles = (carried_on(body, age + own.delay, 0.0) for body, age, own in parts)
     pairs = zip(team.vehicles, vehicles, strict=True)
-    return sizes(
-        np.array([hook_motion(v, b)[0] - point_motion(payload, v.attachment)[0] for v, b in pairs])
-    )
+    links = [hook_motion(v, b)[0] - point_motion(payload, v.attachment)[0] for v, b in pairs]
+    return sizes(np.array(links))
 
 
 def _misfits(
@@ -222,10 +220,8 @@ def _next_lengths(
 ) -> Array:
     """A cable may be slack, and so is never taken to have grown shorter."""
     spans = _spans(team, setting, list(map(now_of, tracks)), [0.0] * len(tracks))
-    lengths = []
-    for k, (vehicle, length, span) in enumerate(
-        zip(team.vehicles, state.lengths, spans, strict=True), start=1
-    ):
+    lengths, parts = [], zip(team.vehicles, state.lengths, spans, strict=True)
+    for k, (vehicle, length, span) in enumerate(parts, start=1):
         is_seen = maximum(tracks[0].age, tracks[k].age) < period
         is_first = maximum(*(state.tracks[j].delivery.age for j in (0, k))) >= NEVER
         span = maximum(span, length) if setting.cables else span

@@ -80,9 +80,8 @@ def with_velocities(body: BodyState, velocities: Array) -> BodyState:
 
 
 def change(before: BodyState, after: BodyState) -> Array:
-    return np.array(
-        [after.position - before.position, turn_between(before.quaternion, after.quaternion)]
-    )
+    turn = turn_between(before.quaternion, after.quaternion)
+    return np.array([after.position - before.position, turn])
 
 
 def sizes(rows: Array) -> Array:

@@ -106,7 +106,8 @@ def test_a_closed_pipe_and_a_full_disk_do_not_stop_it_and_a_hang_up_holds(tmp_pa
     assert controller.status == "interrupted"
     assert statuses[-1] == (controller_status_t.FINISHED, "the flight was interrupted")
     assert "log.csv lacks the rows from" in controller.notes[-1]
-    assert controller.time[-1] < 1 < 2.4 < team.time[-1]
+    assert controller.time[-1] < 1
+    assert team.time[-1] > 2.4
     assert np.linalg.norm(team.payload.velocity[-1]) < 0.05
     assert cli("report", tmp_path / "fly").status == 0
 

@@ -70,7 +70,8 @@ def test_its_own_late_answer_is_not_taken_for_a_pilot(gap):
 
 def test_nothing_is_armed_without_the_word_and_an_unused_arming_is_undone():
     vehicle = Vehicle(Authority.OTHER, flying=False)
-    assert vehicle.run(2, FLYING, commanded=True) + vehicle.run(3, WAITING) == []
+    assert vehicle.run(2, FLYING, commanded=True) == []
+    assert vehicle.run(3, WAITING) == []
     vehicle.run(1, ARMING)
     assert vehicle.is_armed
     assert vehicle.authority == Authority.OURS
@@ -84,7 +85,8 @@ def test_a_pilot_can_abort_the_arming(abort):
     vehicle = Vehicle(Authority.OTHER, flying=False)
     vehicle.run(2, ARMING)
     setattr(vehicle, *abort)
-    assert vehicle.run(3, ARMING) + vehicle.run(1, FLYING, commanded=True) == []
+    assert vehicle.run(3, ARMING) == []
+    assert vehicle.run(1, FLYING, commanded=True) == []
 
 
 def test_a_pilots_vehicle_is_taken_only_on_a_word_that_is_fresh():
@@ -110,4 +112,5 @@ def test_a_vehicle_that_will_not_hold_is_landed():
 def test_no_thrust_is_guessed_before_it_is_known_to_be_on_the_ground():
     vehicle = Vehicle(Authority.OURS, flying=True)
     vehicle.is_sure = vehicle.is_aloft = False
-    assert vehicle.run(1, WAITING) + vehicle.idles == []
+    assert vehicle.run(1, WAITING) == []
+    assert vehicle.idles == []

@@ -197,4 +197,5 @@ def test_a_command_that_is_not_finite_is_never_sent():
 def test_flights_of_the_campaign():
     """A real rig on cables with a frozen pose, and a hover in gusts with no fault."""
     outcomes = with_fault(49), without_fault(9)
-    assert [(o.status, o.failures) for o in outcomes] == [("stale", ()), ("completed", ())]
+    assert [outcome.status for outcome in outcomes] == ["stale", "completed"]
+    assert [outcome.failures for outcome in outcomes] == [(), ()]

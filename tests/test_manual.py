@@ -57,7 +57,8 @@ def test_the_tutorial_works_and_prints_what_it_says(tmp_path):
     assert (found.sensing.delay, found.vehicles[0].motor_lag) == pytest.approx(
         (0.015, 0.04), abs=0.005
     )
-    assert Image.open(tmp_path / "mine.gif").n_frames > 90
+    with Image.open(tmp_path / "mine.gif") as gif:
+        assert gif.n_frames > 90
 
 
 @pytest.mark.slow
@@ -164,5 +165,6 @@ def test_every_link_leads_somewhere():
 
 def test_the_readmes_picture_moves_and_is_small():
     picture = ROOT / "docs/flight.gif"
-    assert Image.open(picture).n_frames > 50
+    with Image.open(picture) as gif:
+        assert gif.n_frames > 50
     assert picture.stat().st_size < 3e6

@@ -96,7 +96,7 @@ def test_a_replaced_box_is_flown_and_its_nan_is_caught():
     log = dl.simulate(
         scenario, dl.make_closed_loop(scenario, replace={"link_controller_1": Broken()})
     )
-    assert log.message == "at t = 0.11 s, a value is no longer finite"
+    assert log.message.startswith("at t = 0.106 s, the output force of link_controller_1 is the")
     assert_allclose(log.thrust[:, 0], 14.7, atol=1e-6)
     with pytest.raises(dl.InputError, match="Did you mean link_controller_1"):
         dl.make_closed_loop(scenario, replace={"link_controler_1": Broken()})

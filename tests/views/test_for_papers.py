@@ -54,10 +54,11 @@ def test_a_video_lasts_as_long_as_its_flight_even_a_failed_one(cli, flights):
     assert cli("video", "a", "--out", "a.MP4", "--start", 1, "--width", 321).status == 0
     assert imageio_ffmpeg.count_frames_and_secs("a.MP4")[0] == 21
     failed = flights[HOSTILE]
-    gif = Image.open(dl.save_video(failed, "b.gif", speed=failed.time[-1] / 0.8, width=200))
-    assert gif.size == (200, 112)
-    assert gif.n_frames == 11
-    assert gif.info["duration"] == 80
+    path = dl.save_video(failed, "b.gif", speed=failed.time[-1] / 0.8, width=200)
+    with Image.open(path) as gif:
+        assert gif.size == (200, 112)
+        assert gif.n_frames == 11
+        assert gif.info["duration"] == 80
 
 
 @pytest.mark.parametrize(
@@ -137,7 +138,8 @@ def test_every_figure_prints_at_any_width_and_stays_as_it_was(flights, tmp_path)
 def test_a_figure_of_ones_own_is_resized_and_a_slip_is_explained(flights, tmp_path):
     axes = (figure := Figure()).subplots()
     figure.colorbar(axes.scatter([1, 2], [1, 2], c=[1, 2]))
-    assert Image.open(dl.save_figure(figure, tmp_path / "a.png", width=2)).size == (600, 450)
+    with Image.open(dl.save_figure(figure, tmp_path / "a.png", width=2)) as picture:
+        assert picture.size == (600, 450)
     (tmp_path / "sweep.json").touch()
     slips = {
         "one Matplotlib Figure": lambda: dl.save_figure({"a": figure}, tmp_path / "a.pdf"),

@@ -28,7 +28,7 @@ class Fault(enum.IntEnum):
     """The first four follow the Gate's reasons for refusing a state."""
 
     NONE, SILENT, FROZEN, JUMPED, MISFIT, DEAF, PILOTED, UPSET, NOT_FINITE = range(9)
-    FENCE, ROOM, INTERRUPTED = range(9, 12)
+    FENCE, ROOM, INTERRUPTED, ALOFT = range(9, 13)
 
 
 # Each fault's word, which becomes the flight's status, and its explanation.
@@ -46,6 +46,7 @@ _FAULTS = {
     Fault.FENCE: ("fence", "the payload is over {lcm.fence:g} m from its reference"),
     Fault.ROOM: ("fence", "{body} is about to leave the room"),
     Fault.INTERRUPTED: ("interrupted", "the flight was interrupted"),
+    Fault.ALOFT: ("aloft", "the payload did not reach the ground"),
 }
 
 

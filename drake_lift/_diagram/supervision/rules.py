@@ -11,6 +11,9 @@ from drake_lift._laws.paths.motion import Motion
 # The controller has the team again after this many seconds with no grave trouble and little speed.
 # After the second, it is also given one that goes on swinging.
 _RECOVERY, _LONGEST_SETTLING = 0.5, 4.0
+# A payload on rigid links is down when it is within these metres of the ground. A controller that
+# is still learning its loads gets these seconds more to bring it there.
+_DOWN, _LONGEST_DESCENT = 0.02, 10.0
 _SET_DOWN = "the load was set down, with the vehicles still in the air"
 
 
@@ -201,7 +204,12 @@ class Rules:
             is_over = time >= now.gives_up_at and (is_resting or is_hopeless)
             return replace(now, mode=Mode.FINISHED) if is_over and not now.is_attended else now
         if now.mode == Mode.LANDING:
-            is_over = time >= guidance.lands_at(leg, vehicles=self.rig.cables)
+            late = time - guidance.lands_at(leg, vehicles=self.rig.cables)
+            height = seen.bodies["position"][0, 2] - self.rig.team.resting_heights[0]
+            is_down = self.rig.cables or height < _DOWN
+            if not is_down and late > _LONGEST_DESCENT:
+                now = self._faulted(now, time, Fault.ALOFT)
+            is_over = late >= 0 if is_down else late > _LONGEST_DESCENT
         elif leg.is_braked:
             is_over = is_resting
         else:
@@ -220,7 +228,8 @@ class Rules:
             _, later = self.detector.explained(Fault(int(now.later_fault)), int(now.later_body))
             reason += f"; later {later}"
         landing = ""
-        if mode == Mode.FINISHED and now.leg.kind == Kind.LANDING and not now.leg.is_braked:
+        is_down = now.leg.kind == Kind.LANDING and Fault.ALOFT not in (now.fault, now.later_fault)
+        if mode == Mode.FINISHED and is_down and not now.leg.is_braked:
             landing = "the team landed" if self.rig.cables else _SET_DOWN
         if not fault and (landing or mode in (Mode.HOLDING, Mode.LANDING)):
             reason = BY_THE_OPERATOR

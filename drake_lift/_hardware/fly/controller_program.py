@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +22,7 @@ from drake_lift._hardware.transport.log_writer import LogWriter
 from drake_lift._hardware.transport.network import LcmNetwork, network_of
 from drake_lift._hardware.transport.program import LOCKSTEP_PATIENCE, harmless, real_time
 from drake_lift._hardware.transport.remote_team import state_inbox
-from drake_lift._model.errors import InputError
+from drake_lift._model.errors import InputError, InputWarning
 from drake_lift._scenario.builds.builds import Build, as_build
 from drake_lift._scenario.builds.provenance import credited
 from drake_lift._scenario.scenario import Scenario, take_apart
@@ -280,6 +281,8 @@ def fly(
     """
     (rig, world, course), network = take_apart(scenario), network_of(lcm)
     build = None if build is None else as_build(build)
+    if scenario.log_ports:
+        warnings.warn("log_ports is for simulated flights: fly logs none of them", InputWarning, 2)
     scenario = scenario.with_gains(gains_over_lcm(rig, course, lockstep))
     parts = Parts(replace(rig, control=scenario.control), world, course)
     with contextlib.closing(Console(rig.team, meshcat, terminal=terminal)) as console:

@@ -28,7 +28,7 @@ def position(log: FlightLog) -> Figure:
 def _error_figure(log: FlightLog, title: str, function: str, psi: Array, angle: Array) -> Figure:
     """The paper's error function, above the same error as an angle on a logarithmic axis."""
     plot, legend = (draw, ()) if angle.ndim == 1 else (draw_vehicles, style.vehicle_entries(log))
-    figure, (top, bottom) = time_figure(title, [function, "angle (°)"], legend)
+    figure, (top, bottom) = time_figure(title, [f"{function} (–)", "angle (°)"], legend)
     plot(top, log.time, psi)
     plot(bottom, log.time, np.degrees(angle))
     style.make_logarithmic(bottom)

@@ -99,11 +99,9 @@ def test_a_restarted_fly_lands_a_mission_with_the_controller_of_a_build():
 @pytest.mark.slow
 def test_a_landing_that_leaves_the_payload_in_the_air_is_not_called_one():
     """Nothing learns the upward force, so it holds the payload above its reference."""
-    lifted = {"payload_force": [0, 0, 3]}
-    scenario = ready_made("figure_eight", control__adaptive=False, initial={}, disturbance=lifted)
-    scenario = scenario.with_keys(
-        {"frame": "z_up", "trajectory": {"type": "hover", "position": [0, 0, 1]}}
-    )
+    keys = {"frame": "z_up", "initial": {}, "disturbance": {"payload_force": [0, 0, 3]}}
+    keys["trajectory"] = {"type": "hover", "position": [0, 0, 1]}
+    scenario = ready_made("figure_eight", control__adaptive=False).with_keys(keys)
     team, again = restarted_and_landed(scenario)
     assert team["payload_z"][-1] > scenario.team.resting_heights[0] + 0.05
     assert again.status == "aloft"

@@ -20,7 +20,9 @@ def trial(seed: int) -> tuple[bool, float]:
 
 
 if __name__ == "__main__":
-    feasible = (seed for seed in count(FIRST_SEED) if dl.check(random_team(seed)).feasible)
+    feasible = (
+        seed for seed in count(FIRST_SEED) if dl.check(random_team(seed), quick=True).feasible
+    )
     seeds = list(islice(feasible, 100))
     print(f"check refused {seeds[-1] - FIRST_SEED - 99} teams on the way")
     with ProcessPoolExecutor() as pool:

@@ -1,4 +1,4 @@
-"""How many random rigs of real hardware fly with no gains given, of those that `check` passes.
+"""How many random real rigs fly with no gains given, of those that `check --quick` passes.
 
     random_teams.py [COUNT [FIRST_SEED]]
 
@@ -34,7 +34,7 @@ class Outcome:
 
 def trial(seed: int) -> Outcome:
     scenario = random_rig(seed)
-    if problems := dl.check(scenario).problems:
+    if problems := dl.check(scenario, quick=True).problems:
         print(f"{scenario.name} is refused: {'; '.join(problems)}", flush=True)
         return Outcome(seed, refused=True)
     log = dl.simulate(scenario, engine="drake" if scenario.has_cables else "compiled")

@@ -33,6 +33,8 @@ from ._diagram.boxes.regressor_loads import RegressorLoads as RegressorLoads
 from ._diagram.boxes.saturation_monitor import SaturationMonitor as SaturationMonitor
 from ._diagram.boxes.sensors import Sensors as Sensors
 from ._diagram.boxes.team_estimator import TeamEstimator as TeamEstimator
+from ._diagram.boxes.thrust_limits import ForceLimiter as ForceLimiter
+from ._diagram.boxes.thrust_limits import Governor as Governor
 from ._diagram.rig.sensing import Sensing as Sensing
 from ._diagram.supervision.verdict import Mode as Mode
 from ._diagram.supervision.verdict import Verdict as Verdict

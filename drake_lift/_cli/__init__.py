@@ -11,7 +11,13 @@ import typer
 from threadpoolctl import threadpool_limits
 
 from drake_lift._cli import analysis, flying, network, pictures, scenarios
-from drake_lift._cli.output import BAD_INPUT, say_error, show_warning, telling_of_compiling
+from drake_lift._cli.output import (
+    BAD_INPUT,
+    say_error,
+    say_warning,
+    show_warning,
+    telling_of_compiling,
+)
 from drake_lift._model.errors import InputError, InputWarning
 
 app = typer.Typer(
@@ -37,6 +43,7 @@ def main(arguments: list[str] | None = None) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with warnings.catch_warnings(), threadpool_limits(1), telling_of_compiling():
         warnings.showwarning = show_warning
+        say_warning.cache_clear()
         warnings.simplefilter("default", InputWarning)
         try:
             app(arguments, prog_name="drake-lift")

@@ -18,29 +18,39 @@ from drake_lift._cli.output import (
     say_result,
 )
 from drake_lift._model.errors import InputError
+from drake_lift._scenario.scenario import take_apart
 from drake_lift._scenario.yaml_document import yaml_text
-from drake_lift._studies.analysis.path_check import findings_of
 
 
 def check(
     source: options.Source = options.DEFAULT_SCENARIO,
     settings: options.Settings = None,
+    quick: Annotated[bool, typer.Option("--quick", help="The static answer alone.")] = False,
     json: options.Json = False,
 ) -> None:
-    """Judge the path and the loop without simulating: limits, stability, margins and noise."""
-    scenario = options.scenario_from(source, settings)
+    """Judge a scenario: its limits and margins, and then how it flies with a wrong model."""
+    from drake_lift._studies.analysis.check import flown_verdict, static_verdict
+    from drake_lift._studies.analysis.path_check import findings_in_flight, findings_of
+
+    parts = take_apart(scenario := options.scenario_from(source, settings))
     with progress_bar("Checking") as progress:
-        result = drake_lift.check(scenario, progress=progress)
+        static = static_verdict(parts, scenario.flown_by, progress)
     for note in scenario.notes:
         say_aside(note)
+    if not json:
+        say_result(static.result)
+        for finding in findings_of(static.result):
+            say(finding)
+    with progress_bar("Flying trials") as progress:
+        result = static.result if quick else flown_verdict(scenario, parts, static, progress)
     if json:
         finish_with_json(result.feasible, asdict(result))
-    say_result(result)
-    for finding in findings_of(result):
+    for finding in findings_in_flight(result.trials) if result.trials else ():
         say(finding)
     for warning in result.warnings:
         output.say_warning(warning)
-    finish(result.feasible, "Feasible", "\n  ".join(["Not feasible:", *result.problems]))
+    success = "Within the static limits. Nothing was flown" if quick else "Feasible"
+    finish(result.feasible, success, "\n  ".join(["Not feasible:", *result.problems]))
 
 
 def _linear_json(linear: Any) -> dict[str, Any]:

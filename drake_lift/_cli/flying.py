@@ -61,7 +61,7 @@ def preflight(source: str, scenario: Scenario, *, stock: bool) -> None:
     if reason := why_it_cannot_hover(rig, world, course.first_pose):
         raise InputError(f"{source}: {reason}")
     aligned = options.design(scenario).aligned_links
-    feasibility = check_path(parts, scenario.trajectory, aligned)
+    feasibility = check_path(parts, aligned)
     walls = room_problems(parts, aligned)
     for warning in (*feasibility.problems, *walls, *feasibility.warnings):
         say_warning(warning)

@@ -78,6 +78,9 @@ def fly(
     port: options.Port = None,
     report: options.Report = True,
     json: options.Json = False,
+    check: Annotated[
+        bool, typer.Option(help="Give the verdict of check before a take-off.")
+    ] = True,
 ) -> None:
     """Run the controller against vehicles on LCM."""
     shared = source, settings, lcm_url, out, meshcat, port, report, json
@@ -88,6 +91,7 @@ def fly(
         lockstep=lockstep,
         build=options.build_from(build),
         terminal=True,
+        check=check and build is None,
     )
 
 

@@ -1,5 +1,6 @@
 """Printing. Results go to standard output, and all else to standard error."""
 
+import functools
 import json
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -35,6 +36,7 @@ def say_error(text: str) -> None:
     say_aside(text, "red")
 
 
+@functools.cache  # Several steps of one verb may each come upon the same doubt.
 def say_warning(text: str) -> None:
     say_aside(f"warning: {text}", "yellow")
 

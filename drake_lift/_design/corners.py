@@ -1,34 +1,40 @@
 """The wrong models of a rig that its gains must suit."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from drake_lift._design.hover.linear import StateSpace
-from drake_lift._design.hover.loop import HoverLoop
-from drake_lift._design.inner_loop import Setup
-from drake_lift._diagram.rig.parts import Rig, World
-from drake_lift._diagram.rig.sections import Disturbance
+from drake_lift._diagram.rig.parts import Course, Rig
 from drake_lift._laws.compensation.formation import aligned
 from drake_lift._laws.paper.allocation import allocate, hover_pulls
+from drake_lift._laws.plant.wind import usual_drag
 from drake_lift._model.algebra import Array
-from drake_lift._model.gains import Gains
-from drake_lift._model.truth import Truth
 
-# Each is about twice the error of a rig that was measured with care, which is what gives margins.
-_MASS, _THRUST, _DELAY, _LAG = 1.3, 1.12, 1.3, 1.17
 _LEAN = 0.3  # A strong breeze on a bulky load, or a brisk path.
 _LEAST_PULL = 0.35  # Of its pull at hover. A lean that leaves a link less is reduced.
+_MOST_LEAN = 1.2  # 50°. Links that lean further lie nearer to the load's top than to upright.
+# The path and the wind are rounded to these steps, so that a small change needs no new design.
+_LEAN_STEP, _TILT_STEP = 0.15, np.radians(5)
+_MOST_TILTS, _LONGEST = 3, 600.0  # Each tilt costs half a second. Seconds of a path to look at.
 
 
 @dataclass(frozen=True)
 class Corner:
-    """A side force on the payload, over its weight; and how much of each error, from −1 to 1."""
+    """A side force on the payload, over its weight; how much of each error, from −1 to 1; the
+    payload's roll and pitch; and a level wind with the forecast's drag, in m/s.
+    """
 
     lean: tuple[float, float] = (0.0, 0.0)
     mass: float = 0.0
     slowness: float = 0.0
     thrust: float = 0.0
+    tilt: tuple[float, float] = (0.0, 0.0)
+    wind: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def pose(self) -> Array:
+        return np.array([0.0, 0.0, 0.0, *self.tilt, 0.0])
 
     def scaled(self, size: float) -> "Corner":
         x, y = self.lean
@@ -50,7 +56,7 @@ CORNERS = (
 )
 
 
-def _bearable(rig: Rig, lean: Array) -> Array:
+def bearable(rig: Rig, lean: Array) -> Array:
     """As much of a lean as leaves every link pulling. A tall load on close links allows little."""
     team, allocation, level = rig.team, rig.allocation, np.eye(3)
     for fraction in 0.85 ** np.arange(10):
@@ -61,22 +67,55 @@ def _bearable(rig: Rig, lean: Array) -> Array:
     return fraction * lean
 
 
-def loop_at(rig: Rig, gains: Gains, setup: Setup, corner: Corner) -> tuple[HoverLoop, StateSpace]:
-    """The stated rig's loop at a corner, and its model.
+def _lean_per_square(rig: Rig) -> float:
+    """The forecast's drag on the payload at 1 m/s, over its weight."""
+    assert rig.forecast is not None
+    drag = rig.forecast.strong_airs(usual_drag(rig.team), 0)[0].drag[0]
+    return float(drag / (rig.team.payload.mass * rig.team.gravity))
 
-    It is linearized where the forces balance. Letting the estimates settle first would take as long
-    as all the rest of the design.
-    """
-    team, mass, later = rig.team, _MASS**corner.mass, _DELAY**corner.slowness
-    push = team.gravity * np.array([*_bearable(rig, np.array(corner.lean)), 0.0])
-    vehicles = tuple(
-        v.replace(motor_lag=min(v.motor_lag * _LAG**corner.slowness, 1.0)) for v in team.vehicles
-    )
-    wrong = replace(rig, team=team.replace(vehicles=vehicles))
-    world = World(
-        Truth(payload_mass_scale=mass), Disturbance(payload_force=push * team.payload.mass * mass)
-    )
-    loop = HoverLoop(wrong, world, np.zeros(6), gains, latency=setup.latency * later, settled=False)
-    age = min(sensor.age(rig.period) for sensor in rig.sensing.sensors)
-    more_delay = age * (later - 1) + setup.predicted * max(later - 1, 0.0)
-    return loop, loop.model(more_delay, _THRUST**corner.thrust)
+
+def _windy(rig: Rig, velocities: Array) -> Iterator[Corner]:
+    """At the greatest airspeed, from three sides, as the path and the load may turn."""
+    if rig.forecast is None:
+        return
+    # A stronger gust is over before a mode that it upsets has grown.
+    airs = rig.forecast.strong_airs(usual_drag(rig.team), deviations=1)
+    per_square = _lean_per_square(rig)
+    speed = max(np.linalg.norm(air.steady - velocities, axis=1).max() for air in airs)
+    lean = _LEAN_STEP * round(min(per_square * speed**2, _MOST_LEAN) / _LEAN_STEP)
+    for corner in CORNERS[3:] if lean > _LEAN + _LEAN_STEP / 2 else ():
+        borne = bearable(rig, lean / _LEAN * np.array(corner.lean))
+        x, y = (borne / np.sqrt(np.linalg.norm(borne) * per_square)).round(2).tolist()
+        yield Corner(wind=(x, y))
+
+
+def _tilted(angles: Array) -> Iterator[Corner]:
+    """Each is the path's tilt that lies furthest from level and from those before it."""
+    roll, pitch = tilts = (np.round(angles[:, :2] / _TILT_STEP) * _TILT_STEP).T
+    ups = np.array([-np.sin(pitch), np.sin(roll) * np.cos(pitch), np.cos(roll) * np.cos(pitch)]).T
+    nearness = ups[:, 2]
+    for _ in range(_MOST_TILTS):
+        if nearness[k := nearness.argmin()] > np.cos(1.5 * _LEAN):
+            return
+        x, y = tilts[:, k].tolist()
+        yield Corner(tilt=(x, y))
+        nearness = np.maximum(nearness, ups @ ups[k])
+
+
+def corners_on(rig: Rig, course: Course) -> tuple[Corner, ...]:
+    """Those of the path and of the forecast that lie well beyond the usual ones."""
+    poses = course.motion.sample(np.linspace(0, min(course.duration, _LONGEST), 500))
+    return *_windy(rig, poses[:, 1, :3]), *_tilted(poses[:, 0, 3:])
+
+
+def conditions_of(rig: Rig, course: Course) -> tuple[object, ...]:
+    """All of the path and of the forecast that the gains depend on. Mostly that is nothing."""
+    corners, wind = corners_on(rig, course), rig.forecast
+    is_windy = wind is not None and any(any(corner.wind) for corner in corners)
+    return (*corners, wind.payload_drag, wind.vehicle_drag) if wind and is_windy else corners
+
+
+def caution_for(rig: Rig, corners: tuple[Corner, ...]) -> float:
+    """How many times the usual side force these corners have."""
+    square = max(float(np.dot(corner.wind, corner.wind)) for corner in corners)
+    return max(_lean_per_square(rig) * square / _LEAN, 1.0) if square else 1.0

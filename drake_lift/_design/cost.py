@@ -63,7 +63,7 @@ def _pushes(team: Team, loads: Array) -> Array:
     return np.hstack([payload.mass * loads[:, at.payload.force], turning, *own])
 
 
-def _costs(team: Team, loop: HoverLoop, outputs: dict[str, Array]) -> Array:
+def _costs(team: Team, loop: HoverLoop, outputs: dict[str, Array], caution: float) -> Array:
     """The rows that take the model's outputs to z, whose mean square is the cost."""
     n, true = team.count, outputs["true"]
     at = TeamState.from_vector(np.arange(len(true)))
@@ -78,7 +78,7 @@ def _costs(team: Team, loop: HoverLoop, outputs: dict[str, Array]) -> Array:
         _VELOCITY * tau * turning @ true[at.payload.angular_velocity],
         _INTEGRAL / tau * np.vstack([integrals[0], turning @ integrals[1:]]),
     ]
-    effort = max(tau, _QUICKEST) ** 2
+    effort = (caution * max(tau, _QUICKEST)) ** 2
     middle = np.mean([true[body.position[:2]] for body in at.vehicles], axis=0)
     tilting = Command.from_vector(np.arange(Command.size())).moment[:2]
     of_vehicles = [_TENSION * l * outputs["tensions"] / loop.tensions[:, None]]
@@ -98,13 +98,17 @@ def _costs(team: Team, loop: HoverLoop, outputs: dict[str, Array]) -> Array:
     return np.vstack([*of_payload, np.vstack(of_vehicles) / np.sqrt(n)])
 
 
-def problem_of(team: Team, loop: HoverLoop, model: StateSpace) -> Problem:
-    """u is what the correction adds. y is the errors that the vehicles share, then their own."""
+def problem_of(team: Team, loop: HoverLoop, model: StateSpace, caution: float = 1.0) -> Problem:
+    """u is what the correction adds. y is the errors that the vehicles share, then their own.
+
+    Forces that are `caution` times as large as usual make the loop that much less linear. So the
+    errors are that much more in doubt, and effort is priced as for a loop that much slower.
+    """
     to_inputs, from_outputs = np.eye(model.B.shape[1]), np.eye(len(model.C))
     outputs = {name: from_outputs[rows] for name, rows in loop.outputs.items()}
     errors = np.split(outputs["errors"], team.count)
     y = np.vstack([errors[0][:SHARED_ERRORS], *(own[SHARED_ERRORS:] for own in errors)])
-    rows = np.vstack([y, _costs(team, loop, outputs)])
+    rows = np.vstack([y, _costs(team, loop, outputs, caution)])
 
     pushes = _pushes(team, to_inputs[:, loop.inputs["loads"]])
     controls, (noise, lasting) = to_inputs[:, loop.inputs["excitation"]], loop.noise(_LEAST_NOISE)
@@ -117,7 +121,7 @@ def problem_of(team: Team, loop: HoverLoop, model: StateSpace) -> Problem:
     D = np.pad(rows @ model.D @ sampled, ((0, 0), (0, len(white.T) + k)))
 
     B = np.pad(B, ((0, 0), (0, len(y))))
-    D = np.hstack([D, np.eye(len(rows), len(y)) * _doubts(team)])
+    D = np.hstack([D, np.eye(len(rows), len(y)) * caution * _doubts(team)])
     seconds = [
         np.maximum(lasting, _LEAST_LASTING),
         np.ones(len(white.T) + k),

@@ -7,7 +7,8 @@ import numpy as np
 
 from drake_lift._design import placement
 from drake_lift._design.choice import is_filtered
-from drake_lift._design.inner_loop import Setup
+from drake_lift._design.corners import conditions_of, corners_on
+from drake_lift._design.inner_loop import LARGEST_DESIGNED, Setup
 from drake_lift._design.printed import printed_gains
 from drake_lift._design.store import Design, kept
 from drake_lift._diagram.rig.parts import Course, Rig
@@ -16,8 +17,13 @@ from drake_lift._diagram.rig.structure import Structure
 from drake_lift._model.gains import AS_PRINTED, Gains, rounded
 from drake_lift._model.progress import Progress, silently
 
-# A centre of mass that is off can leave one link with little load, and a slack cable snaps.
-_LEAST_ON_CABLES = 0.3
+# A centre of mass that is off, or a strong wind, can leave one link with little load. A cable then
+# goes slack, and any link's direction answers the least change in its pull.
+_LARGER_PULL = 0.3
+# Of the links' rate of swing. Catching up adds to what a slower path asks, and the paths that need
+# all the thrust are at least half as quick as that swing.
+_CATCH_UP = 0.25
+_MAX_DEFLECTION = 0.7  # rad. It leaves room to lean into a strong wind, which the plan lacks.
 
 
 def _setup(rig: Rig, course: Course, latency: float) -> Setup:
@@ -44,7 +50,7 @@ def design_for(
 ) -> Design:
     """For commands that take `latency` seconds to arrive. Gains set by hand go on top.
 
-    It knows nothing of the true world, and of the course only how it starts.
+    It knows nothing of the true world but the forecast of its wind.
     """
     given = rig.control.given_gains | {"filtered": is_filtered(rig)}
     if given["filtered"]:
@@ -57,7 +63,7 @@ def design_for(
     if rig.control.is_printed:
         gains = printed_gains(rig.team, rig.allocation, setup).replace(**given)
         return _tried(rig, gains, setup, "the printed law is unstable on this rig")
-    design = _with_additions(rig, setup, given, progress)
+    design = _with_additions(rig, course, setup, given, progress)
     gains = design.gains.replace(**given)
     if design.fault or Structure.of(rig, gains) == Structure.designed(rig, gains):
         return design.replace(gains=gains)
@@ -71,24 +77,53 @@ def _tried(rig: Rig, gains: Gains, setup: Setup, fault: str) -> Design:
     return Design(gains=gains, fault="" if is_stable(rig, gains, setup) else fault)
 
 
-def _with_additions(rig: Rig, setup: Setup, given: dict[str, Any], progress: Progress) -> Design:
+def _with_additions(
+    rig: Rig, course: Course, setup: Setup, given: dict[str, Any], progress: Progress
+) -> Design:
     team, allocation = rig.team, rig.allocation
+    plain = replace(rig, control=Control(rate=rig.control.rate, adaptive=rig.control.adaptive))
     uncorrected = np.ndim(given.get("correction", [])) == 0
     if uncorrected or placement.is_ideal(team, allocation, setup):
         design = Design(gains=rounded(placement.papers_gains(team, allocation, setup)))
     else:
-        request = team.model_dump_json() + repr((setup, allocation.tolist(), rig.poses_only))
-        design = kept(request, lambda: _on_the_model(rig, setup, progress))
+        design = kept(_request(rig, setup), lambda: _on_the_model(plain, setup, progress))
     gains = design.gains
     if setup.filtered and rig.control.adaptive:
         gains = placement.for_the_filter(team, gains)
     if setup.filtered and rig.cables and gains.aligned_links:
-        gains = gains.replace(least_pull=_LEAST_ON_CABLES)
+        gains = gains.replace(least_pull=_LARGER_PULL)
+    if gains.corrects and design.stable and "correction" not in given:
+        gains = _for_the_course(plain, course, setup, gains, progress)
+    if gains.corrects and gains.compensates_lag:
+        gains = gains.replace(max_deflection=_MAX_DEFLECTION)
+    if any(vehicle.max_thrust for vehicle in team.vehicles):
+        swing = np.sqrt(team.gravity / max(vehicle.link_length for vehicle in team.vehicles))
+        gains = gains.replace(catch_up=round(_CATCH_UP * swing, 3))
     return design.replace(gains=gains)
+
+
+def _request(rig: Rig, *more: object) -> str:
+    return rig.team.model_dump_json() + repr((rig.allocation.tolist(), rig.poses_only, *more))
+
+
+def _for_the_course(
+    rig: Rig, course: Course, setup: Setup, gains: Gains, progress: Progress
+) -> Gains:
+    if rig.team.count > LARGEST_DESIGNED or not (corners := corners_on(rig, course)):
+        return gains
+    if any(any(corner.wind) for corner in corners):
+        gains = gains.replace(least_pull=_LARGER_PULL)
+
+    def make() -> Design:
+        from drake_lift._design.conditions import hardened  # SciPy is slow to import.
+
+        own = hardened(rig, setup, gains.replace(filtered=setup.filtered), corners, progress)
+        return Design(gains=gains.replace(correction=own.correction))
+
+    return kept(_request(rig, setup, rig.cables, conditions_of(rig, course)), make).gains
 
 
 def _on_the_model(rig: Rig, setup: Setup, progress: Progress) -> Design:
     from drake_lift._design.synthesis import synthesize  # SciPy is slow to import.
 
-    plain = Control(rate=rig.control.rate, adaptive=rig.control.adaptive)
-    return synthesize(replace(rig, control=plain), setup, progress)
+    return synthesize(rig, setup, progress)

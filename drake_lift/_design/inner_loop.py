@@ -6,9 +6,11 @@ import numpy as np
 
 from drake_lift._diagram.rig.sensing import Sensor
 from drake_lift._model.autopilot import Autopilot
+from drake_lift._model.gains import OWN_ERRORS
 from drake_lift._model.team import Team, Vehicle
 
 EXPONENT, EPS_S, EPS_R = 0.5, 0.05, 0.01  # Square roots, smoothed below a good gyro's noise.
+LARGEST_DESIGNED = 6  # Vehicles, for a correction. The work grows as the cube of their number.
 
 _FASTEST = 180.0  # rad/s. No airframe is rigid much beyond 30 Hz.
 _NOISE = 0.1  # Of the rotors' authority, which the sensors' noise may take.
@@ -34,6 +36,11 @@ class Setup:
     on_path: bool  # Whether the team starts at rest, on a path that does too.
     filtered: bool
     predicted: float = 0.0  # The age of the poses that a filter has taken out of `sensors`.
+
+    @property
+    def own_errors(self) -> int:
+        """How many of a vehicle's own errors there are to correct. Half are of its tilt."""
+        return OWN_ERRORS // 2 if self.simplified else OWN_ERRORS
 
     @property
     def age(self) -> float:

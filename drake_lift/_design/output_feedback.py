@@ -29,10 +29,13 @@ class Problem:
     measurements: int
     lasting: Array
 
+    def poles(self, K: Array) -> Array:
+        A, B, C = self.model.A, self.model.B[:, : self.controls], self.model.C[: self.measurements]
+        return np.linalg.eigvals(A + B @ K @ C)
+
     def growth(self, K: Array) -> float:
         """The greatest real part of the closed loop's poles."""
-        A, B, C = self.model.A, self.model.B[:, : self.controls], self.model.C[: self.measurements]
-        return float(np.linalg.eigvals(A + B @ K @ C).real.max())
+        return float(self.poles(K).real.max())
 
     def reduced(self) -> "Problem":
         return replace(self, model=reduced(self.model.pruned(), _SLOW, _ACCURACY))
@@ -47,10 +50,10 @@ class _Point:
     spread: Array
 
 
-def _evaluate(problems: Sequence[Problem], K: Array, shift: float) -> _Point | None:
-    """With every pole moved left by `shift`. None if a loop is unstable even so."""
+def _evaluate(problems: Sequence[Problem], K: Array, shifts: Array) -> _Point | None:
+    """With each one's poles moved left by its shift. None if a loop is unstable even so."""
     terms = []
-    for problem in problems:
+    for problem, shift in zip(problems, shifts, strict=True):
         model, m, p = problem.model, problem.controls, problem.measurements
         (B_u, B_w), (C_y, C_z) = np.hsplit(model.B, [m]), np.vsplit(model.C, [p])
         D_yw, D_zu, D_zw = model.D[:p, m:], model.D[p:, :m], model.D[p:, m:]
@@ -104,14 +107,14 @@ def _descend(
     problems: Sequence[Problem],
     K: Array,
     free: Array,
-    shift: float,
+    shifts: Array,
     history: list[tuple[Array, Array]],
 ) -> tuple[Array, bool]:
     """A round of steps, and whether it gained too little for another to be worth it.
 
     SciPy's line searches cannot back away from the infinite cost of an unstable loop.
     """
-    if (point := _evaluate(problems, K, shift)) is None:
+    if (point := _evaluate(problems, K, shifts)) is None:
         return K, True
     first = point.cost
     for _ in range(_ROUND):
@@ -119,7 +122,7 @@ def _descend(
         promised = np.vdot(direction, point.slope)
         # No step can remove more than the whole cost.
         for length in min(1.0, -point.cost / promised) * 0.3 ** np.arange(8):
-            trial = _evaluate(problems, point.K + length * direction, shift)
+            trial = _evaluate(problems, point.K + length * direction, shifts)
             if trial is not None and trial.cost < point.cost + _SUFFICIENT * length * promised:
                 break
         else:
@@ -137,20 +140,24 @@ def optimal_gain(
     decay: float,
     rounds: int,
     progress: Callable[[float], None],
+    start: Array | None = None,
 ) -> Array:
     """K, with zeros where `free` is false. It may leave a loop unstable, if it finds no better.
 
     An unstable loop has no finite cost. So its poles are first moved left until it is stable, and
     are let back as K improves. They end `decay` to the right of their true places, so that every
-    mode has to decay at that rate.
+    mode has to decay at that rate. From a `start`, each loop is moved only as far as it needs, so
+    that those which it suits stay stable.
     """
-    K, shift, history = np.zeros(free.shape), np.inf, list[tuple[Array, Array]]()
+    K, history = np.zeros(free.shape) if start is None else start, list[tuple[Array, Array]]()
+    shifts = np.full(len(problems), np.inf)
     for k in range(rounds):
-        if shift > -decay:
-            growth = max(problem.growth(K) for problem in problems)
-            shift = max(growth + 0.1 * abs(growth) + 0.05, -decay)
-        K, settled = _descend(problems, K, free, shift, history)
+        if (moved := shifts > -decay).any():
+            growths = np.array([problem.growth(K) for problem in problems])
+            growths[:] = growths.max() if start is None else growths
+            shifts[moved] = np.maximum(growths + 0.1 * abs(growths) + 0.05, -decay)[moved]
+        K, settled = _descend(problems, K, free, shifts, history)
         progress((k + 1) / rounds)
-        if settled and shift == -decay:
+        if settled and shifts.max() == -decay:
             break
     return K

@@ -6,10 +6,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from drake_lift._design import placement
-from drake_lift._design.corners import CORNERS, STATED, Corner, loop_at
+from drake_lift._design.corners import CORNERS, STATED, Corner
 from drake_lift._design.cost import problem_of
 from drake_lift._design.hover.loop import UNDAMPED, least_damping
-from drake_lift._design.inner_loop import Setup
+from drake_lift._design.hover.wrong import loop_at
+from drake_lift._design.inner_loop import LARGEST_DESIGNED, Setup
 from drake_lift._design.lumping import groups_of, lumped
 from drake_lift._design.output_feedback import optimal_gain
 from drake_lift._design.store import Design
@@ -19,10 +20,8 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.gains import CORRECTED_ERRORS, OWN_ERRORS, SHARED_ERRORS, Gains, rounded
 from drake_lift._model.progress import Progress
 
-_ENOUGH_DAMPING = 0.03  # Halfway to the corners. A ringing then halves within four swings.
-_LEAST_DECAY = 0.1  # 1/s. Whatever the cost, every mode is to settle within half a minute.
-_SWINGS = 4  # Of a vehicle's own errors. The rest are of its tilt, which a simplified one lacks.
-_LARGEST = 6  # Vehicles. The work grows as the cube of their number.
+ENOUGH_DAMPING = 0.03  # Halfway to the corners. A ringing then halves within four swings.
+LEAST_DECAY = 0.1  # 1/s. Whatever the cost, every mode is to settle within half a minute.
 _MOST_ROUNDS, _WORK = 10, 42  # Of the optimiser; and of rounds times vehicles, for a few seconds.
 
 
@@ -35,8 +34,8 @@ def synthesize(rig: Rig, setup: Setup, progress: Progress) -> Design:
 def _synthesize(rig: Rig, setup: Setup, progress: Progress) -> Design:
     team = rig.team
     small, groups = rig, np.arange(team.count)
-    if team.count > _LARGEST:
-        groups = groups_of(team, _LARGEST)
+    if team.count > LARGEST_DESIGNED:
+        groups = groups_of(team, LARGEST_DESIGNED)
         few, allocation = lumped(team, rig.allocation, groups)
         small = replace(rig, team=few, allocation=allocation)
     if placement.suits_the_paper(team, setup) and _is_damped(small, setup):
@@ -87,10 +86,10 @@ def is_stable(rig: Rig, gains: Gains, setup: Setup) -> bool:
 def _is_damped(rig: Rig, setup: Setup) -> bool:
     gains = placement.papers_gains(rig.team, rig.allocation, setup)
     near = (corner.scaled(0.5) for corner in CORNERS[1:4])
-    return all(_damping(rig, gains, setup, corner) > _ENOUGH_DAMPING for corner in near)
+    return all(_damping(rig, gains, setup, corner) > ENOUGH_DAMPING for corner in near)
 
 
-def _columns(count: int, own: int) -> Array:
+def columns_of(count: int, own: int) -> Array:
     """Which of K's entries may be used: a vehicle answers the payload's errors, and the first `own`
     of its own, and not another vehicle's.
     """
@@ -106,10 +105,10 @@ def _correction(rig: Rig, setup: Setup, size: float, progress: Progress) -> tupl
     for k, corner in enumerate(CORNERS, start=1):
         problems.append(problem_of(team, *loop_at(rig, gains, setup, corner.scaled(size))))
         progress(k / len(CORNERS) / 2)
-    kept, free = _columns(n, OWN_ERRORS), _columns(n, _SWINGS if setup.simplified else OWN_ERRORS)
+    kept, free = columns_of(n, OWN_ERRORS), columns_of(n, setup.own_errors)
     # The links have almost no hold on a rod's swing about the line of its attachments.
     is_rod = len(team.free_axes) == 1
-    decay = -UNDAMPED if is_rod else _LEAST_DECAY
+    decay = -UNDAMPED if is_rod else LEAST_DECAY
     rounds = min(_MOST_ROUNDS, _WORK // n)
     K = optimal_gain(problems, free, decay, rounds, lambda done: progress((1 + done) / 2))
     correction = K[kept].reshape(n, 3, -1)

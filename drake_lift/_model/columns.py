@@ -10,7 +10,10 @@ _TURN, _VELOCITY, _RATES = ("rx", "ry", "rz"), ("vx", "vy", "vz"), ("wx", "wy", 
 BODY = (*XYZ, *QUATERNION, *_VELOCITY, *_RATES)
 MOMENT = ("mx", "my", "mz")
 # By their names among a flight's departures from the paper.
-LIMITERS = ("error_limiter", "least_pull", "yaw_limiter", "saturation_monitor", "cable_guard")
+LIMITERS = (
+    *("error_limiter", "least_pull", "yaw_limiter", "saturation_monitor", "cable_guard"),
+    *("governor", "force_limiter"),
+)
 LYAPUNOV_TERMS = ("position", "attitude", "links", "estimates")
 
 REQUIRED_PORTS = ("team_state", "reference")

@@ -139,6 +139,10 @@ class Gains(Checked):
     """The same for the height."""
     max_turn: NonNegative = 0.0
     """The same for the attitude, in radians."""
+    max_deflection: Annotated[float, PlainValidator(between(0, 1.5))] = 0.0
+    """Adds `force_limiter`: how far feedback may turn a force from its plan, in radians."""
+    catch_up: NonNegative = 0.0
+    """Adds `governor`: how fast the team regains its path after thrust has run out, in 1/s."""
     slack_tolerance: Fraction = 0.0
     """For `cable_guard`: the fraction by which a taut cable may seem too short."""
     payload_delay: Seconds = 0.0

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from drake_lift._diagram.rig.parts import Course, Parts, Rig, World
-from drake_lift._diagram.rig.sections import (
-    PlantOptions,
-)
+from drake_lift._diagram.rig.sections import PlantOptions, Wind
 from drake_lift._laws.compensation.sharing import safe_allocation
 from drake_lift._laws.paper.allocation import minimum_norm
 from drake_lift._laws.paths.curves import Constant
 from drake_lift._laws.paths.demands import Margin
 from drake_lift._laws.paths.mission import Mission
 from drake_lift._laws.paths.motion import Motion
+from drake_lift._laws.plant.wind import usual_drag
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import (
     FieldError,
@@ -31,13 +30,21 @@ from drake_lift._scenario.trajectories import TrajectorySpec
 
 MAX_DELAY_STEPS = 256
 MAX_LOG_VALUES = 100_000_000
+_STRONG_GUST = 3.0  # Deviations. Chosen times leave room for one that comes every few minutes.
 
 
 # All that the team, the allocation and the course follow from. Those take time to work out, so they
 # pass on to a copy that changes none of these keys.
 SOURCES = (
     *("payload", "vehicles", "vehicle_defaults", "gravity", "frame", "lcm", "duration", "takeoff"),
-    *("trajectory", "initial", "control.law", "control.allocation", "control.min_separation"),
+    *(
+        "trajectory",
+        "initial",
+        "wind",
+        "control.law",
+        "control.allocation",
+        "control.min_separation",
+    ),
 )
 
 
@@ -73,6 +80,7 @@ def derived_from(stated: Keys, lender: Parts | None) -> tuple[dict[str, Any], Pa
         cables=plant.links == "cable",
         lcm=stated.lcm,
         room=stated.room,
+        forecast=_forecast(stated),
     )
     world = World(
         stated.truth,
@@ -85,6 +93,10 @@ def derived_from(stated: Keys, lender: Parts | None) -> tuple[dict[str, Any], Pa
     )
     values = {"plant": plant, "trajectory": trajectory, "duration": course.duration}
     return values, Parts(rig, world, course)
+
+
+def _forecast(keys: Keys) -> Wind | None:
+    return keys.wind if keys.wind and keys.wind.forecast else None
 
 
 def _plant(keys: Keys) -> PlantOptions:
@@ -123,9 +135,10 @@ def _allocation(keys: Keys, team: Team) -> tuple[Array, bool]:
 def _course(
     keys: Keys, trajectory: TrajectorySpec, team: Team, allocation: Array, *, is_timed: bool
 ) -> Course:
+    airs = wind.strong_airs(usual_drag(team), _STRONG_GUST) if (wind := _forecast(keys)) else ()
     with under("trajectory"):
         horizon = trajectory.stop_after or keys.duration
-        path = trajectory.motion(horizon, Margin(team, allocation))
+        path = trajectory.motion(horizon, Margin(team, allocation, airs))
     if team.payload.is_point:
         path = replace(path, angles=Constant(np.zeros(3)))
     start, lengths = _start(keys, path), [vehicle.link_length for vehicle in team.vehicles]

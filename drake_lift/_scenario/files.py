@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -84,12 +85,13 @@ def _with_files(data: dict[str, Any], folder: Path, changed: Iterable[Key]) -> d
     return data
 
 
-def _is_of_a_first_sweep(path: Path) -> bool:
-    """A sweep stores its scenario as it was given. In version 1, its plan named no design."""
+def _version_by_its_sweep(path: Path) -> int | None:
+    """A sweep stores its scenario as it was given. Up to 2, its plan's design tells the version."""
     with contextlib.suppress(OSError):
-        plan = path.with_name("sweep.json").read_bytes()
-        return path.name == "scenario.yaml" and b'"design"' not in plan
-    return False
+        design = re.search(rb'"design":\s*(\d+)', path.with_name("sweep.json").read_bytes())
+        if path.name == "scenario.yaml" and (design is None or design[1] == b"2"):
+            return 2 if design else 1
+    return None
 
 
 def load_scenario(
@@ -107,8 +109,8 @@ def load_scenario(
     data = document.data
     if not document.has(("name",)):
         data = {"name": path.stem} | data
-    if not document.has(("version",)) and _is_of_a_first_sweep(path):
-        data = data | {"version": 1}
+    if not document.has(("version",)) and (version := _version_by_its_sweep(path)):
+        data = data | {"version": version}
     changes = {parse_key(key): value for key, value in (overrides or {}).items()}
     try:
         for key, value in changes.items():

@@ -30,13 +30,13 @@ from drake_lift._model.team import MAX_VEHICLES, Payload, SomeVehicle, Vehicle
 from drake_lift._model.truth import Truth
 from drake_lift._scenario.trajectory_types import AnyTrajectory
 
-VERSION = 2
+VERSION = 3
 DEFAULT_DURATION = 20.0
 MAX_DURATION = 86_400.0
 
 
 def _version(value: Any) -> int:
-    if value not in (1, VERSION) or isinstance(value, bool):
+    if value not in (1, 2, VERSION) or isinstance(value, bool):
         raise ValueError(f"is {brief(value)}, but this drake_lift reads versions 1 to {VERSION}")
     return VERSION
 
@@ -66,6 +66,15 @@ def _path_of_version_1(data: dict[str, Any]) -> dict[str, Any]:
     return data | {"trajectory": path | {"legacy": True}}
 
 
+def _wind_of_version_2(data: dict[str, Any]) -> dict[str, Any]:
+    """It came unforeseen, so a path keeps the times that were chosen for it."""
+    wind = data.get("wind")
+    if data.get("version") not in (1, 2) or not isinstance(wind, dict):
+        return data
+    is_said = any(str(key).lower() == "forecast" for key in wind)
+    return data if is_said else data | {"wind": wind | {"forecast": False}}
+
+
 def _text(value: Any) -> str:
     value = "" if value is None else value
     if isinstance(value, dict | list) or len(text := str(value)) > 1000:
@@ -77,7 +86,7 @@ class Keys(Checked):
     """The docstring under each goes into docs/keys.md and the JSON Schema: `make reference`."""
 
     version: Annotated[int, PlainValidator(_version)] = VERSION
-    """Of the file's format. A scenario of version 1 keeps the path and the plant that it had."""
+    """Of the file's format. An older scenario keeps the path and the plant that it had."""
     name: Annotated[str, PlainValidator(_text)] = "scenario"
     """For reports and folders. A file without one gets its own name."""
     description: Annotated[str, PlainValidator(_text)] = ""
@@ -111,7 +120,7 @@ class Keys(Checked):
     disturbance: Disturbance = Field(default_factory=Disturbance)
     """Constant loads, which the controller is not told of."""
     wind: Wind | None = None
-    """Wind and drag, which the controller is not told of."""
+    """Wind and drag. The controller is not told of them, but its gains allow for them."""
     truth: Truth = Field(default_factory=Truth)
     """How the simulated rig differs from the stated one. The controller is not told."""
     control: Control = Field(default_factory=Control)
@@ -133,7 +142,7 @@ class Keys(Checked):
 
     @classmethod
     def _complete(cls, data: dict[str, Any]) -> dict[str, Any]:
-        data = _plant_of_version_1(_path_of_version_1(data))
+        data = _wind_of_version_2(_plant_of_version_1(_path_of_version_1(data)))
         defaults, vehicles = data.get("vehicle_defaults"), data.get("vehicles")
         if isinstance(vehicles, list | tuple) and len(vehicles) > MAX_VEHICLES:
             raise FieldError(

@@ -17,6 +17,7 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.checked import (
     Checked,
     Key,
+    Record,
     key_text,
 )
 from drake_lift._model.errors import InputError, InputWarning, brief
@@ -105,8 +106,8 @@ class Scenario(Keys):
         given = with_value(given_keys(self), ("control", "gains"), own)
         return self._copy(replace(self._stated, given=given, keys=keys))
 
-    def in_given_frame(self, gains: Gains) -> Gains:
-        """Gains as they would be typed into this scenario's file, which may have z down."""
+    def in_given_frame(self, gains: Record) -> Record:
+        """Gains, or a section, as typed into this scenario's file, which may have z down."""
         frame = next((v for k, v in self._stated.given.items() if k.lower() == "frame"), "")
         return gains.mirrored() if frame.strip().lower() == "z_down" else gains
 
@@ -215,12 +216,14 @@ def with_keys_set(
     """A `sibling` had other values for the same changes, and lends what none of them bears on."""
     for key, value in changes.items():
         keys = with_value(keys, parse_key(key), value)
-    lends = sibling is not None and not any(map(_is_source, changes))
+    lends = sibling is not None and not any(_is_source(key, sibling) for key in changes)
     return without_warnings(keys, sibling._parts if sibling and lends else None)
 
 
-def _is_source(key: str) -> bool:
+def _is_source(key: str, scenario: Scenario) -> bool:
     own = [str(part).lower() for part in parse_key(key)]
+    if own[0] == "wind":  # It bears only on times that are chosen.
+        return scenario.trajectory.type in ("waypoints", "file")
     return any(all(map(str.__eq__, own, source.split("."))) for source in SOURCES)
 
 

@@ -15,7 +15,7 @@ def bobbing(frequency, **keys):
 
 def test_a_vertical_bounce_matches_the_closed_form():
     # Link 1 carries half the payload, and the peak acceleration is ω².
-    result = dl.check(bobbing(0.25, vehicle_defaults__max_thrust=20))
+    result = dl.check(bobbing(0.25, vehicle_defaults__max_thrust=20), quick=True)
     peak = (2 * np.pi * 0.25) ** 2
     assert_allclose(result.least_tension, np.array([0.75, 0.375, 0.375]) * (9.81 - peak))
     assert result.thrust_margin[0] == pytest.approx(20 - (0.75 + 0.755) * (9.81 + peak))
@@ -27,30 +27,34 @@ def test_a_vertical_bounce_matches_the_closed_form():
 def test_the_first_breach_and_the_slowdown():
     w = 2 * np.pi * 0.1
     scenario = bobbing(0.1, vehicle_defaults__max_thrust=(0.75 + 0.755) * (9.81 + w * w / 4))
-    result = dl.check(scenario)
+    result = dl.check(scenario, quick=True)
     assert result.first_breach_time == pytest.approx(np.arcsin(1 / 4) / w, abs=0.021)
     assert result.slowdown == pytest.approx(2, rel=0.011)
-    assert dl.check(scenario.with_keys({"trajectory.time_scale": result.slowdown})).feasible
+    assert dl.check(
+        scenario.with_keys({"trajectory.time_scale": result.slowdown}), quick=True
+    ).feasible
 
 
 def test_the_slowdown_holds_with_a_lead_in():
     scenario = bobbing(0.8, trajectory__lead_in="wait").with_keys({"initial.position": [2, 0, 0]})
-    slowdown = dl.check(scenario).slowdown
-    assert dl.check(scenario.with_keys({"trajectory.time_scale": slowdown})).feasible
-    assert not dl.check(scenario.with_keys({"trajectory.time_scale": 0.95 * slowdown})).feasible
+    slowdown = dl.check(scenario, quick=True).slowdown
+    assert dl.check(scenario.with_keys({"trajectory.time_scale": slowdown}), quick=True).feasible
+    assert not dl.check(
+        scenario.with_keys({"trajectory.time_scale": 0.95 * slowdown}), quick=True
+    ).feasible
 
 
 def test_check_predicts_the_agile_flight():
     scenario = dl.load_scenario("agile")
-    result, log = dl.check(scenario), dl.simulate(scenario, engine="compiled")
+    result, log = dl.check(scenario, quick=True), dl.simulate(scenario, engine="compiled")
     assert_allclose(result.least_tension, log.tension.min(axis=0), rtol=0.02)
     assert_allclose(result.greatest_thrust, log.thrust.max(axis=0), rtol=0.02)
 
 
 def test_run_warns_of_a_path_and_refuses_a_team_that_cannot_hover(cli):
-    assert cli("check").status == 0
+    assert cli("check", "--quick").status == 0
     fast = ("--set", "trajectory={type: sinusoid, amplitude: [0,0,1], frequency: [0,0,0.6]}")
-    result = cli("check", *fast, "--json")
+    result = cli("check", *fast, "--quick", "--json")
     assert result.status == 1
     assert "would have to push" in str(json.loads(result.out)["problems"])
     assert "times as long" in cli("run", *fast, "--set", "duration=1.5", "--no-report").err
@@ -65,7 +69,10 @@ def test_run_warns_of_a_path_and_refuses_a_team_that_cannot_hover(cli):
 def test_the_margins_and_the_noises_error_are_those_of_a_flight(estimator, duration):
     keys = {"trajectory": {"type": "hover"}, "control__estimator": estimator}
     scenario = ready_made("narrow_crate", duration=duration, **keys)
-    result, scenario = dl.check(scenario), scenario.with_gains(dl.design_gains(scenario))
+    result, scenario = (
+        dl.check(scenario, quick=True),
+        scenario.with_gains(dl.design_gains(scenario)),
+    )
     assert result.feasible
     assert result.stable
 
@@ -86,7 +93,7 @@ def test_a_rig_that_no_gains_suit_is_refused_with_what_to_change(cli):
     keys = [f"--set=vehicle_defaults.{key}={value}" for key, value in rig.items()]
     result = cli("check", "point_mass", *keys, "--set=control.regressors=[constant]")
     assert result.status == 1
-    assert "no gains will do" in result.out
+    assert "no gains were found" in result.out
     assert "cut motor_lag from 0.25 s" in result.out
 
 

@@ -113,7 +113,10 @@ options = {
     "operator": dict.fromkeys(("stdin", "stderr"), terminal)
     | {"start_new_session": True, "preexec_fn": take_the_terminal},
 }
-programs = {"vehicles": start("vehicles"), "fly": start("fly", *builds, **options.get(fault, {}))}
+programs = {
+    "vehicles": start("vehicles"),
+    "fly": start("fly", "--no-check", *builds, **options.get(fault, {})),
+}
 deadline, shown = time.monotonic() + 100, b""
 try:
     while any(p.poll() is None for p in programs.values()) and time.monotonic() < deadline:

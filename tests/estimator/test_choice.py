@@ -52,7 +52,7 @@ def test_contradictions_are_refused(keys, message):
 
 
 def test_check_says_when_the_pose_cannot_be_observed():
-    assert dl.check(ready_made("narrow_crate", sensing__payload="none")).feasible
+    assert dl.check(ready_made("narrow_crate", sensing__payload="none"), quick=True).feasible
     assert "cannot be observed" in dl.check(ready_made("bar", sensing__payload="none")).problems[0]
 
 

@@ -128,7 +128,7 @@ def test_leaning_links_fly_with_motor_lag():
 
 def test_a_weak_vehicle_is_spared():
     plain = dl.load_scenario("weak_vehicle", {"control.allocation": "minimum_norm"})
-    assert dl.check(plain).thrust_margin[0] < 0
+    assert dl.check(plain, quick=True).thrust_margin[0] < 0
     log = fly("weak_vehicle")
     assert log["vehicle1_command_thrust"].max() < 11
     assert log.position_rmse() < 0.01

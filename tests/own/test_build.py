@@ -29,7 +29,7 @@ def test_a_flight_records_its_controller_and_warns_without_it(cli):
     assert again.status == 0
     assert Path("a/log.csv").read_text() == Path("b/log.csv").read_text()
 
-    assert "check judges the stock controller" in cli("check", "a").err
+    assert "check judges the stock controller" in cli("check", "a", "--quick").err
     stock = cli("run", "a", "--out", "c", "--no-report", "--json")
     assert "was flown by own_box.py:build" in stock.err
     assert json.loads(stock.out)["controller"] == "stock"

@@ -133,7 +133,7 @@ def test_version_1_keeps_its_path_when_it_is_stored_again(tmp_path):
 def test_chosen_times_respect_a_weak_team():
     climb, loose = [[0, 0, 0], [0, 0, 5], [2, 0, 0]], {"max_speed": 20, "max_acceleration": 20}
     weak = through(climb, keys={"vehicle_defaults.max_thrust": 3.6}, **loose)
-    assert dl.check(weak).feasible
+    assert dl.check(weak, quick=True).feasible
     assert (
         weak.duration
         > 1.5 * through(climb, keys={"vehicle_defaults.max_thrust": 30}, **loose).duration

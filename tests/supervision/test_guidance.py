@@ -195,7 +195,9 @@ def test_check_holds_the_path_and_its_stop_to_the_room(corner, problem):
     """The circle has a radius of 1 m, and a vehicle reaches 0.43 m beyond the payload along y,
     less 0.04 m as it leans inward. It takes 1.65 s to stop from 0.63 m/s, with a fifth to spare.
     """
-    result = dl.check(ready_made("triangle_circle", room={"min": [-2, -2, 0], "max": corner}))
+    result = dl.check(
+        ready_made("triangle_circle", room={"min": [-2, -2, 0], "max": corner}), quick=True
+    )
     assert result.feasible == (problem is None)
     assert (problem or "") in " ".join(result.problems)
 

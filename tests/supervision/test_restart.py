@@ -1,5 +1,6 @@
 """`fly` is killed in the air, and the one that is started next lands the team."""
 
+import subprocess
 from contextlib import nullcontext
 from pathlib import Path
 from unittest import mock
@@ -24,9 +25,9 @@ def flying_for(scenario):
     return 2 if scenario.initial.position is None else 5
 
 
-def restarted_and_landed(scenario, build=None):
+def restarted_and_landed(scenario, said=None, **options):
     """The true flight, and the second `fly`'s. The team flies until that one has ended."""
-    world, said = VirtualWorld(), []
+    world, said, build = VirtualWorld(), [] if said is None else said, options.get("build")
     longer = scenario.replace(duration=flying_for(scenario) + 25)
     first = scenario.with_keys({"lcm.start": "auto"})
 
@@ -38,7 +39,7 @@ def restarted_and_landed(scenario, build=None):
         network.sleep(0.5)
         said.append("Restarted")
         try:
-            return dl.fly(scenario, network, build=build, notify=said.append)
+            return dl.fly(scenario, network, notify=said.append, **options)
         finally:
             interrupts.append(2)
 
@@ -50,7 +51,7 @@ def restarted_and_landed(scenario, build=None):
         return log
 
     def operator(network):
-        while len(said) < 2 or said[-2] != "Restarted":
+        while "Restarted" not in said or said[-1].startswith(("Restarted", "Checking")):
             network.wait(0.01)
         return dl.send_command("land", network)
 
@@ -91,7 +92,7 @@ def test_a_restarted_fly_lands_every_shipped_scenario(name):
 @pytest.mark.slow
 def test_a_restarted_fly_lands_a_mission_with_the_controller_of_a_build():
     scenario = ready_made("laboratory")
-    team, again = restarted_and_landed(scenario, lambda own: dl.make_closed_loop(own))
+    team, again = restarted_and_landed(scenario, build=lambda own: dl.make_closed_loop(own))
     assert_landed(scenario, team, again)
     assert again.scenario.flown_by is not None
 
@@ -105,3 +106,11 @@ def test_a_landing_that_leaves_the_payload_in_the_air_is_not_called_one():
     team, again = restarted_and_landed(scenario)
     assert team["payload_z"][-1] > scenario.team.resting_heights[0] + 0.05
     assert again.status == "aloft"
+
+
+@pytest.mark.slow
+def test_a_restarted_fly_does_not_wait_for_the_verdict(monkeypatch):
+    monkeypatch.setattr(subprocess.Popen, "poll", lambda process: None)  # It never comes.
+    scenario, said = ready_made("laboratory"), []
+    assert_landed(scenario, *restarted_and_landed(scenario, said, check=True))
+    assert "The verdict was not waited for" in said

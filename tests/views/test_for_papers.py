@@ -159,7 +159,7 @@ def test_each_result_is_a_short_table_and_a_dataframe(flights, tmp_path):
     results = [
         (log, 301),
         (dl.sweep(scenario, tmp_path, runs=3, workers=1, report=False), 3),
-        (dl.check(scenario), 3),
+        (dl.check(scenario, quick=True), 3),
         (linear := dl.linearize(scenario), len(linear.eigenvalues)),
         (certificate := dl.certify(scenario), len(certificate.conditions)),
         (dl.tune(scenario, flights=1), 5),

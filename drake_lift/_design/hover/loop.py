@@ -41,7 +41,7 @@ from drake_lift._model.truth import true_team
 
 ORIGIN = 1e-5  # 1/s. A slower pole is at the origin.
 UNDAMPED = 0.02  # 1/s. The least drag would outweigh a slower growth or decay.
-_FRICTION = 0.005  # A damping ratio. The least friction in a rod's attachments gives it more.
+_FRICTION = 0.01  # A damping ratio. The friction of a knot or a hook gives a rod's swing more.
 _SLOW = 0.2  # 1/s
 _LONGEST_DELAY, _GREATEST_GAIN = 1.0, 4.0  # Margins are sought this far.
 
@@ -71,7 +71,7 @@ def _smooth_loop(
     rig: Rig, world: World, pose: Array, gains: Gains, controller: Excerpt | None
 ) -> Diagram:
     """The closed loop in continuous time and at rest, without what does nothing there."""
-    idle = {"feedforward": False, "saturation_monitor": False}
+    idle = {"governor": False, "feedforward": False, "saturation_monitor": False}
     if rig.control.adaptive:  # Its errors are then zero.
         idle["error_limiter"] = False
     boxes = (rig.control.boxes or Boxes()).replace(**idle)

@@ -13,11 +13,12 @@ from drake_lift._model.team import Team
 from drake_lift._model.tree import flatten
 
 _ROUNDING = 1e-9  # A smaller change of a signal is none.
+_CAUGHT_UP = 1e-3  # In metres and their derivatives, as the governor's arrears never quite end.
 
 
-def _differ(before: object, after: object) -> Scalar:
+def _differ(before: object, after: object, least: float = _ROUNDING) -> Scalar:
     change = flatten(after) - flatten(before)
-    return change @ change > _ROUNDING**2
+    return change @ change > least**2
 
 
 def _limiters(
@@ -25,9 +26,11 @@ def _limiters(
     gains: Gains,
     allocation: Array,
     team_state: TeamState,
+    path: Reference,
     reference: Reference,
     limited_reference: Reference,
     link_demands: tuple[LinkDemand, ...],
+    wanted_forces: Array,
     forces: Array,
     guarded_forces: Array,
     adaptation: Scalar,
@@ -43,6 +46,8 @@ def _limiters(
         maximum(0.0, *turned),
         _differ(adaptation, unsaturated_adaptation),
         _differ(forces, guarded_forces),
+        _differ(path, reference, _CAUGHT_UP),
+        _differ(wanted_forces, forces),
     )
 
 
@@ -59,8 +64,8 @@ class LimitMonitor(LawSystem):
             inputs={
                 "team_state": TeamState.of_team(n),
                 "link_demands": (LinkDemand(),) * n,
-                **dict.fromkeys(("reference", "limited_reference"), Reference()),
-                **dict.fromkeys(("forces", "guarded_forces"), np.zeros((n, 3))),
+                **dict.fromkeys(("path", "reference", "limited_reference"), Reference()),
+                **dict.fromkeys(("wanted_forces", "forces", "guarded_forces"), np.zeros((n, 3))),
             },
             optional_inputs=dict.fromkeys(("adaptation", "unsaturated_adaptation"), 1.0),
             outputs={"limiters": _limiters},

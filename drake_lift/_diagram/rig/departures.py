@@ -11,10 +11,12 @@ from drake_lift._model.gains import Gains
 _BOXES = {
     "team_estimator": "A Kalman filter gives the state, and learns in place of the adaptive laws",
     "approach": "A far start joins the path smoothly",
+    "governor": "The reference falls behind the path while thrust is short",
     "feedforward": "Forces are asked for early, by as much as the vehicles lag",
     "delay_compensator": "Late poses are carried on to the present",
     "error_limiter": "The errors that the laws see are limited",
     "correction": "Linear feedback is added to each vehicle's force",
+    "force_limiter": "Each force is kept near its plan, and within the rotors' thrust",
     "force_observer": "An observer adds sideways forces to the estimates",
     "saturation_monitor": "Adaptation is frozen while the rotors are at their limits",
     "cable_guard": "A vehicle on a slack cable takes up the slack, and adaptation is frozen",

@@ -38,6 +38,7 @@ class Rig:
     cables: bool
     lcm: LcmOptions
     room: Room | None
+    forecast: Wind | None = None  # A wind to be ready for. Only the design of the gains reads it.
 
     @property
     def period(self) -> float | None:

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
 from drake_lift._laws.paper.regressors import REGRESSORS, Regressor, stacked
 from drake_lift._laws.plant.wind import Air, Gusts, gusty_air
-from drake_lift._model.algebra import Array
+from drake_lift._model.algebra import E1, E2, Array
 from drake_lift._model.checked import (
     ANY_CASE,
     ZERO,
@@ -86,6 +86,8 @@ class Boxes(Checked):
 
     approach: bool | None = None
     """Joins the path smoothly from a far start."""
+    governor: bool | None = None
+    """Lets the team fall behind its path while thrust is short."""
     feedforward: bool | None = None
     """The boxes `preview`, `planner` and `lag_compensator`, which ask for forces early."""
     delay_compensator: bool | None = None
@@ -94,6 +96,8 @@ class Boxes(Checked):
     """Limits the errors that the laws act on."""
     correction: bool | None = None
     """The linear feedback that a lagging rig needs."""
+    force_limiter: bool | None = None
+    """Keeps each force near its plan, and within the rotors' thrust. It needs `feedforward`."""
     force_observer: bool | None = None
     """Finds sideways forces quickly."""
     saturation_monitor: bool | None = None
@@ -201,8 +205,18 @@ class Wind(Checked):
     """c in the force c ‖w − v‖ (w − v), in kg/m. By default, that of the body's side."""
     vehicle_drag: NonNegative | None = None
     """The same, for each vehicle."""
+    forecast: bool = True
+    """Whether the gains, and the times that are chosen for waypoints, allow for such a wind. The
+    controller is never told what blows at any instant. `version: 2` sets it to false."""
 
     _DIRECTED = ("velocity",)
+
+    def strong_airs(self, usual_drag: Array, deviations: float) -> tuple[Air, ...]:
+        """The steady wind alone, and with a lasting gust of so many deviations from each side."""
+        sides = (ZERO, E1, -E1, E2, -E2) if self.gust else (ZERO,)
+        gusts = (deviations * self.gust * side for side in sides)
+        winds = (self.replace(velocity=self.velocity + gust, gust=0) for gust in gusts)
+        return tuple(wind.air(Gusts.drawn(0), usual_drag) for wind in winds)
 
     def air(self, gusts: Gusts, usual_drag: Array) -> Air:
         """`usual_drag` stands in for the drags that are not given."""

@@ -32,6 +32,7 @@ from drake_lift._model.signals import BodyState, LinkDemand, LinkState
 # The signals that several boxes read, each as the last box in its way gives it.
 STATE = "delay_compensator.team_state"
 LEARNED = "easing.learned"
+PATH = "governor.reference"
 REFERENCE = "error_limiter.reference"
 LINKS = "link_kinematics.link_states"
 DEMANDS = "payload_controller.link_demands"
@@ -56,21 +57,27 @@ CONTROLLER: dict[str, Row] = {
         overruling="overruling",
     ).passing(estimated_state="measured_state"),
     "easing": reads(learned="team_estimator.learned"),
-    "planner": reads(
+    "governor": reads(
         reference="reference",
         preview="preview",
+        forces="lag_compensator.forces",
+        learned=LEARNED,
+    ),
+    "planner": reads(
+        reference=PATH,
+        preview="governor.preview",
         formation="formation",
         attached="attached",
         learned=LEARNED,
     ),
     "delay_compensator": reads(
-        team_state="team_estimator.estimated_state", reference="reference", plans="planner.plans"
+        team_state="team_estimator.estimated_state", reference=PATH, plans="planner.plans"
     ),
     "bodies": Split(STATE, BodyState.size(), has_payload=True),
     "link_kinematics": reads(team_state=STATE),
     "links": Split(LINKS, LinkState.size()),
     # What the payload asks of the links, and they of the vehicles.
-    "error_limiter": reads(payload_state="bodies.payload", reference="reference").passing(
+    "error_limiter": reads(payload_state="bodies.payload", reference=PATH).passing(
         for_learning="reference"
     ),
     "payload_controller": reads(
@@ -100,11 +107,12 @@ CONTROLLER: dict[str, Row] = {
         excitation=None,  # The gain design probes the loop here.
     ),
     "lag_compensator": reads(forces="correction.forces", plans="planner.plans"),
+    "force_limiter": reads(forces="lag_compensator.forces", plans="planner.plans", learned=LEARNED),
     "cable_guard": reads(
-        forces="lag_compensator.forces",
+        forces="force_limiter.forces",
         team_state=STATE,
         link_demands=DEMANDS,
-        reference="reference",
+        reference=PATH,
         orders="orders",
         learned=LEARNED,
         adaptation="adaptation",
@@ -153,9 +161,11 @@ CONTROLLER: dict[str, Row] = {
     "limit_monitor": reads(
         team_state=STATE,
         link_demands=DEMANDS,
-        reference="reference",
+        path="reference",
+        reference=PATH,
         limited_reference=REFERENCE,
-        forces="lag_compensator.forces",
+        wanted_forces="lag_compensator.forces",
+        forces="force_limiter.forces",
         guarded_forces="cable_guard.forces",
         adaptation="cable_guard.team_adaptation",
         unsaturated_adaptation=ADAPTATION,

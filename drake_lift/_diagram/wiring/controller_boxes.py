@@ -28,6 +28,7 @@ from drake_lift._diagram.boxes.link_kinematics import LinkKinematics
 from drake_lift._diagram.boxes.payload_controller import PayloadController
 from drake_lift._diagram.boxes.saturation_monitor import SaturationMonitor
 from drake_lift._diagram.boxes.team_estimator import SettledEstimator, TeamEstimator
+from drake_lift._diagram.boxes.thrust_limits import ForceLimiter, Governor
 from drake_lift._diagram.rig.parts import Rig
 from drake_lift._diagram.rig.structure import Structure
 from drake_lift._laws.paper.payload import PayloadLaw
@@ -43,6 +44,8 @@ def boxes_of(rig: Rig, gains: Gains, has: Structure, mission: Mission | None) ->
     if has.team_estimator:
         boxes["team_estimator"] = _team_estimator(rig, gains, takeoff=mission is not None)
         boxes["easing"] = Easing(team, gains, period=period)
+    if has.governor:
+        boxes["governor"] = Governor(team, gains, period=period, previews=has.feedforward)
     if has.feedforward:
         boxes["planner"] = Feedforward(team, gains, allocation, **ports)
     if has.delay_compensator:
@@ -57,6 +60,8 @@ def boxes_of(rig: Rig, gains: Gains, has: Structure, mission: Mission | None) ->
         boxes["correction"] = Correction(team, gains, period=period, adaptive=control.adaptive)
     if has.feedforward:
         boxes["lag_compensator"] = LagCompensator(team)
+    if has.force_limiter:
+        boxes["force_limiter"] = ForceLimiter(team, gains)
     if has.cable_guard:
         boxes["cable_guard"] = CableGuard(
             team, gains, allocation, mission, period=period, learns=has.team_estimator

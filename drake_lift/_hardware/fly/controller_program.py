@@ -17,6 +17,7 @@ from drake_lift._hardware.fly.control_loop import ControlLoop, from_where_it_is
 from drake_lift._hardware.fly.gains import gains_over_lcm
 from drake_lift._hardware.fly.listener import Listener, OperatorRequest
 from drake_lift._hardware.fly.pacing import Steadiness, await_next_instant, await_states
+from drake_lift._hardware.fly.preflight_check import PreflightCheck
 from drake_lift._hardware.fly.status import STATUS_PERIOD, StatusPublisher, told
 from drake_lift._hardware.transport.log_writer import LogWriter
 from drake_lift._hardware.transport.network import LcmNetwork, network_of
@@ -34,6 +35,7 @@ _DRAINING, _LISTENING = 0.05, 0.2  # s: for a backlog to pass, and for a rival t
 _BRIEF_PATIENCE = 0.5  # s, in lockstep, once the vehicles have reason to have stopped.
 _ARMING = 8.0  # s. PX4 disarms a vehicle that has stood armed for ten.
 _STALE_WORD, _TOO_LATE = 0.5, "the poses were not steady in time"  # s after that; and the reason.
+_CHECKING = "the flight is being checked"
 _RIVAL = "another controller is running on this network"
 
 
@@ -50,8 +52,9 @@ class _FlyProgram:
         meshcat: Meshcat | None,
         console: Console,
         notify: Callable[[str], None],
+        check: PreflightCheck,
     ) -> None:
-        self._network, self._lockstep = network, lockstep
+        self._network, self._lockstep, self._check = network, lockstep, check
         self._console, self._notify = console, notify
         self._period = parts.rig.control.required_period()
         self._inbox = inbox = state_inbox(network, parts.rig)
@@ -87,6 +90,9 @@ class _FlyProgram:
         """Waits for the team, and builds anew if it is not where the scenario has it."""
         self._settle()
         verdict, request = self._await_team()
+        if self._parts.course.mission and not (verdict.is_aloft or verdict.fault):
+            verdict, request = self._await_check(verdict, request)
+        self._check.drop()
         if verdict.fault:
             return verdict, request
         if request.id:
@@ -135,6 +141,7 @@ class _FlyProgram:
         while True:
             self._network.receive()
             self._network.receive(STATUS_PERIOD)
+            self._check.poll()
             if self._listener.hears_rival:
                 raise InputError(f"{_RIVAL}. Stop it first, or name another network")
             if self._lockstep or self._interrupts or self._steadiness.is_steady():
@@ -165,6 +172,26 @@ class _FlyProgram:
             self._publisher.answer(request, verdict.refusal)
             self._announce(verdict)
         return verdict, request
+
+    def _await_check(
+        self, ready: Verdict, start: OperatorRequest
+    ) -> tuple[Verdict, OperatorRequest]:
+        """A word start that came before the verdict holds only if that is a yes."""
+        if not self._check.is_pending:
+            return ready, start
+        self._publisher.postpone(start, arming=False)
+        for request in self._steady_moments():
+            if (verdict := self._judge(request)).fault or verdict.is_aloft:
+                return verdict, request
+            self._publisher.answer(request, _CHECKING if request.word else "")
+            if not self._check.is_pending:
+                break
+            self._publisher.postpone(start, arming=False)
+            self._announce(Verdict(reason=_CHECKING))
+        if start.word and not self._check.is_feasible:
+            self._publisher.answer(start, "it is not feasible. Say start again to fly it even so")
+            return self._await_team()
+        return ready, start
 
     def _await_arming(self, request: OperatorRequest) -> tuple[Verdict, OperatorRequest]:
         """Nothing slow is left to do, so the word start now has a gateway arm its vehicles."""
@@ -264,6 +291,7 @@ def fly(
     meshcat: Meshcat | None = None,
     notify: Callable[[str], None] = lambda text: None,
     terminal: bool = False,
+    check: bool = False,
 ) -> FlightLog:
     """Runs the controller, under its supervisor, against vehicles on an LCM network.
 
@@ -276,6 +304,9 @@ def fly(
     from the keys. Ctrl-C makes the team hold; a second one stops at once. `notify` is told of each
     change of mode, and with `terminal` that is printed too.
 
+    With `check`, `notify` is also told the verdict of `check`, and a take-off waits for that. A
+    team that is in the air never does.
+
     It raises InputError, before it sends any command, if another controller is on the network, or
     if the gains are left to it and it finds none that are stable.
     """
@@ -283,7 +314,7 @@ def fly(
     build = None if build is None else as_build(build)
     if scenario.log_ports:
         warnings.warn("log_ports is for simulated flights: fly logs none of them", InputWarning, 2)
-    scenario = scenario.with_gains(gains_over_lcm(rig, course, lockstep))
+    stated, scenario = scenario, scenario.with_gains(gains_over_lcm(rig, course, lockstep))
     parts = Parts(replace(rig, control=scenario.control), world, course)
     with contextlib.closing(Console(rig.team, meshcat, terminal=terminal)) as console:
 
@@ -291,8 +322,10 @@ def fly(
             console.say(text)
             notify(text)
 
-        flight = _FlyProgram(
-            scenario, parts, build, network, lockstep, meshcat, console, harmless(say)
-        )
-        with real_time() as interrupts:
-            return flight.run(folder, interrupts)
+        tell = harmless(say)
+        with contextlib.closing(PreflightCheck(stated if check else None, tell)) as preflight:
+            flight = _FlyProgram(
+                scenario, parts, build, network, lockstep, meshcat, console, tell, preflight
+            )
+            with real_time() as interrupts:
+                return flight.run(folder, interrupts)

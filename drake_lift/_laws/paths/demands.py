@@ -8,21 +8,27 @@ import numpy as np
 from drake_lift._compile.block import Call
 from drake_lift._compile.kernel import trace
 from drake_lift._laws.compensation.inverse_dynamics import Desired, Effort, ideal_effort
+from drake_lift._laws.plant.wind import Air, with_drag
 from drake_lift._laws.reference import reference_from
 from drake_lift._laws.safety.bounds import MAX_TILT_DEG
 from drake_lift._model.algebra import Array
-from drake_lift._model.signals import Loads
+from drake_lift._model.signals import Loads, TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.tree import flatten, unflatten
 
 _USED, _MORE_TILT_DEG = 0.6, 35.0  # See `Margin`. What is left over is for feedback.
+_LEAST_LEFT = 0.25  # Of a calm day's allowance, which is left to motion however strong the wind.
 _SLOWEST = 1000.0  # It leaves a millionth of the acceleration, which is as good as rest.
 
 
 def _effort_at(
-    team: Team, allocation: Array, loads: Loads, aligned_links: bool, pose: Array
+    team: Team, allocation: Array, loads: Loads, air: Air | None, aligned_links: bool, pose: Array
 ) -> Effort:
-    return ideal_effort(team, allocation, loads, Desired(reference_from(pose)), aligned_links)
+    reference = reference_from(pose)
+    if air is not None:
+        body = reference.body
+        loads = with_drag(air, 0.0, TeamState(body, (body,) * team.count), loads)
+    return ideal_effort(team, allocation, loads, Desired(reference), aligned_links)
 
 
 @dataclass(frozen=True)
@@ -43,9 +49,10 @@ class Demands:
         separation: float | None = None,
         *,
         aligned_links: bool = False,
+        air: Air | None = None,
     ) -> "Demands":
-        """`poses` are samples of a Motion."""
-        parameters = {"team": team, "allocation": allocation, "loads": loads}
+        """`poses` are samples of a Motion. In `air`, each body has the payload's speed."""
+        parameters = {"team": team, "allocation": allocation, "loads": loads, "air": air}
         parameters["aligned_links"] = aligned_links
         kernel = trace(Call(_effort_at), parameters, {"pose": poses[0]})
         rows = kernel.evaluate_rows(flatten(parameters), poses.reshape(len(poses), -1))
@@ -135,19 +142,38 @@ def slowdown_for(poses: Array, allowed: Callable[[Array], bool], count: int = 30
 class Margin:
     """Whether motion uses at most 60% of the tension and spare thrust that the same poses leave
     when held still, and adds no more than 35° of tilt.
+
+    With `airs`, the first is a steady wind, and the others have gusts. Those count as motion.
     """
 
     team: Team
     allocation: Array
+    airs: tuple[Air, ...] = ()
 
     @property
     def swing(self) -> float:
         """Gravity over the longest link, in 1/s²."""
         return float(self.team.gravity / max(v.link_length for v in self.team.vehicles))
 
+    def _uses(self, poses: Array, air: Air | None) -> Array:
+        """Of each kind, so that more is worse."""
+        of = Demands.of(self.team, self.allocation, Loads.of_team(self.team.count), poses, air=air)
+        return np.array([-of.tension, of.thrust, of.tilt_deg])
+
+    def _allowed(self, still: Array) -> Array:
+        most = np.array([vehicle.max_thrust or np.inf for vehicle in self.team.vehicles])
+        left = np.abs([still[0], most - still[1]])
+        return np.array([*_USED * left, np.full_like(still[2], _MORE_TILT_DEG)])
+
     def __call__(self, poses: Array, /) -> bool:
-        given = self.team, self.allocation, Loads.of_team(self.team.count)
-        moving, still = (Demands.of(*given, p) for p in (poses, slowed(poses, np.inf)))
-        tension = still.tension - moving.tension <= _USED * np.abs(still.tension)
-        thrust = moving.thrust - still.thrust <= _USED * np.abs(still.max_thrust - still.thrust)
-        return bool((tension & thrust & (moving.tilt_deg <= still.tilt_deg + _MORE_TILT_DEG)).all())
+        calm = self._uses(held := slowed(poses, np.inf), None)
+        if not (self._uses(poses, None) - calm <= self._allowed(calm)).all():
+            return False
+        steady = self._uses(held, self.airs[0]) if self.airs else calm
+        for air in self.airs:
+            least = self._uses(held, air) + _LEAST_LEFT * self._allowed(calm)
+            if not (
+                self._uses(poses, air) <= np.maximum(steady + self._allowed(steady), least)
+            ).all():
+                return False
+        return True

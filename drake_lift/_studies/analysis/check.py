@@ -1,44 +1,115 @@
-"""Judges a scenario without flying it: its path, and then its loop."""
+"""Judges a scenario: first its path and its loop at rest, and then by flying it."""
 
+import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from drake_lift._design.design import design_for
 from drake_lift._design.hover.balance import why_it_cannot_hover
+from drake_lift._diagram.rig.parts import Parts
 from drake_lift._model.errors import InputWarning
-from drake_lift._model.progress import Progress, silently
+from drake_lift._model.gains import Gains
+from drake_lift._model.progress import Progress, share, silently
 from drake_lift._scenario.scenario import Scenario, take_apart
-from drake_lift._studies.analysis.loop_check import LoopCheck
-from drake_lift._studies.analysis.path_check import Feasibility, check_path
+from drake_lift._studies.analysis.advice import advice
+from drake_lift._studies.analysis.loop_check import LoopCheck, unstable_poses
+from drake_lift._studies.analysis.path_check import TOO_QUICK, Feasibility, check_path
 from drake_lift._studies.analysis.remedies import remedy
 from drake_lift._studies.analysis.room_check import room_problems
+from drake_lift._studies.analysis.trials import Trials, Trier
+
+_LEAST_CHANCE = 0.9  # Below it a scenario is refused. Above it, any loss is still a warning.
+_WIDE_TURN = 45.0  # Degrees: halfway to a payload that has turned over.
 
 
-def check(scenario: Scenario, *, progress: Progress | None = None) -> Feasibility:
-    """Follows the path by inverse dynamics, and linearizes the loop at hover.
+class Static(NamedTuple):
+    """What is known before anything is flown."""
 
-    Both use the true team, the constant disturbances and the steady wind. They leave out the
-    transient from `initial`, and gusts. For a loop that will not do, it tries changes to the rig,
-    which takes a few seconds each. `progress` is called with the fraction that is done.
-    """
-    rig, world, course = parts = take_apart(scenario)
-    report = progress or silently
-    if other := scenario.flown_by:
-        cause = f"this scenario was flown by {other}, but check judges the stock controller"
-        advice = "For yours, use linearize with its build"
-        warnings.warn(f"{cause}. {advice}", InputWarning, stacklevel=2)
+    result: Feasibility
+    gains: Gains | None = None  # None for a team that cannot hover.
+    is_loop_at_fault: bool = False
+    is_path_too_quick: bool = False
+
+
+def _refused(result: Feasibility, *problems: str) -> Feasibility:
+    problems = (*result.problems, *problems)
+    return replace(result, feasible=not problems, problems=problems)
+
+
+def _doubts(trials: Trials) -> Iterator[str]:
+    if trials.losses:
+        yield f"{len(trials.losses)} of {trials.flights} flights were lost: {trials.losses[0]}"
+    elif trials.harder_losses:
+        yield (
+            f"there is little to spare: {trials.harder_losses} of {trials.harder_flights} flights"
+            " were lost with twice those errors, and with gusts that were half as strong again"
+        )
+    if trials.least_reserve is not None and trials.least_reserve <= 0:
+        yield f"nothing is left of {trials.binding_limit}"
+    if (turn := math.degrees(trials.worst_turn or 0.0)) > _WIDE_TURN:
+        yield f"the payload swings up to {turn:.0f}° from its attitude"
+
+
+def static_verdict(parts: Parts, flown_by: str | None, progress: Progress) -> Static:
+    rig, world, course = parts
+    if flown_by:
+        cause = f"this scenario was flown by {flown_by}, but check judges the stock controller"
+        warnings.warn(f"{cause}. For yours, use linearize with its build", InputWarning, 3)
     if why_it_cannot_hover(rig, world, course.first_pose):
-        return check_path(parts, scenario.trajectory, aligned_links=False)
-    gains = design_for(rig, course, progress=lambda done: report(done / 3)).gains
-    path = check_path(parts, scenario.trajectory, gains.aligned_links)
-    walls = room_problems(parts, gains.aligned_links)
+        return Static(check_path(parts, aligned_links=False))
+    gains = design_for(rig, course, progress=progress).gains
+    path = check_path(parts, gains.aligned_links)
     loop = LoopCheck(rig, world, course.first_pose, gains)
-    report(1 / 2)
-    problems, doubts = (*path.problems, *walls, *loop.unobserved), (*path.warnings, *loop.warnings)
-    if loop.stable and not rig.control.is_designed:  # A thin margin is its designer's affair.
-        doubts += tuple(loop.faults)
-    elif loop.faults and not loop.unobserved:
-        problems += (*loop.faults, remedy(scenario, lambda done: report((1 + done) / 2)))
-    return replace(
-        path, feasible=not problems, problems=problems, warnings=doubts, **loop.margins()
-    )
+    problems = [*room_problems(parts, gains.aligned_links), *loop.unobserved]
+    doubts, is_at_fault = [*path.warnings, *loop.warnings], False
+    # A thin margin is its designer's affair, and a slow drift is for the flights to judge.
+    if (loop.stable and not rig.control.is_designed) or loop.only_drifts:
+        doubts += loop.faults
+    elif not loop.unobserved:
+        problems, is_at_fault = [*problems, *loop.faults], bool(loop.faults)
+    if loop.stable:
+        doubts += unstable_poses(parts, gains)
+    result = replace(path, warnings=tuple(doubts), **loop.margins())
+    is_too_quick = not path.feasible and path.slowdown is not None
+    return Static(_refused(result, *problems), gains, is_at_fault, is_too_quick)
+
+
+def flown_verdict(
+    scenario: Scenario, parts: Parts, static: Static, progress: Progress
+) -> Feasibility:
+    result = static.result
+    if static.is_loop_at_fault:
+        return _refused(result, remedy(scenario, progress))
+    if static.is_path_too_quick and result.slowdown is not None:
+        slowdown, sentence = advice(scenario, result.slowdown, progress)
+        others = tuple(problem for problem in result.problems if not problem.startswith(TOO_QUICK))
+        return _refused(replace(result, slowdown=slowdown, problems=others), sentence)
+    if static.gains is None or not result.feasible:
+        return result
+    trials = Trier(scenario, parts, static.gains).trials(progress)
+    result = replace(result, trials=trials)
+    if trials.is_lost_as_stated or trials.chance < _LEAST_CHANCE:
+        slowdown, sentence = advice(scenario, 1.0, progress)
+        return _refused(replace(result, slowdown=slowdown), next(_doubts(trials)), sentence)
+    return replace(result, warnings=(*result.warnings, *_doubts(trials)))
+
+
+def check(
+    scenario: Scenario, *, quick: bool = False, progress: Progress | None = None
+) -> Feasibility:
+    """Says whether a scenario can be flown, and if not, what to change.
+
+    It follows the path by inverse dynamics, and linearizes the loop at hover, with the true team,
+    the constant disturbances and the steady wind. If it is to be `quick`, it stops there, and
+    `feasible` then only means that no static limit is broken.
+
+    Otherwise it flies the scenario 32 times, with errors in its model. Whatever change it advises
+    has been flown in the same way. `progress` is called with the fraction that is done.
+    """
+    parts, report = take_apart(scenario), progress or silently
+    if quick:
+        return static_verdict(parts, scenario.flown_by, report).result
+    static = static_verdict(parts, scenario.flown_by, share(report, 0, 4))
+    return flown_verdict(scenario, parts, static, lambda done: report((1 + 3 * done) / 4))

@@ -1,12 +1,14 @@
 """Checks a scenario's closed loop at hover: its stability, its margins, and its noise."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from drake_lift._design.hover.balance import why_it_cannot_hover
 from drake_lift._design.hover.equilibrium import NoEquilibrium
-from drake_lift._design.hover.loop import HoverLoop, least_damping
-from drake_lift._diagram.rig.parts import Rig, World
+from drake_lift._design.hover.loop import UNDAMPED, HoverLoop, least_damping
+from drake_lift._diagram.rig.parts import Parts, Rig, World
 from drake_lift._model.algebra import Array
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import Command
@@ -14,6 +16,7 @@ from drake_lift._model.team import Team
 
 # Nobody knows a rig's delay or its thrust better than this.
 _LEAST_DELAY_MARGIN, _LEAST_GAIN_MARGIN = 0.002, 1.05
+_TILT_STEP = 30.0  # Degrees. The gains are designed for links that lean by half of this.
 _LOST = 0.1  # Links, or radians. An estimate that is less certain is of no use.
 _NOISIEST = 0.1  # Links. The payload's RMS error from noise alone.
 
@@ -29,6 +32,7 @@ class LoopCheck:
             self._loop = HoverLoop(rig, world, pose, gains, settled=False)
             self.warnings.append(f"{error}. The margins are of the hover that it should reach")
         self.stable = self._loop.is_stable()
+        self.only_drifts = not self.stable and self._loop.eigenvalues()[0].real < UNDAMPED
         self.unobserved = [] if rig.sensing.sees_payload else self._unobserved(rig.team)
         self.faults = (
             self._thin_margins() + self._noise(rig.team) if self.stable else [self._growth()]
@@ -89,3 +93,17 @@ class LoopCheck:
             if vehicle.max_thrust and rotors > min(hover.thrust, vehicle.max_thrust - hover.thrust):
                 return [f"the sensors' noise saturates the rotors of vehicle {i + 1}"]
         return []
+
+
+def unstable_poses(parts: Parts, gains: Gains) -> Iterator[str]:
+    """The least tilt on the path at which the loop could not hover, among a few that are tried."""
+    rig, world, course = parts
+    poses = course.motion.sample(np.linspace(0, course.duration, 200))[:, 0]
+    tilts = np.degrees(np.arccos(np.cos(poses[:, 3]) * np.cos(poses[:, 4])))
+    for tilt in np.arange(tilts.max(), tilts[0] + _TILT_STEP / 2, -_TILT_STEP)[::-1]:
+        pose = poses[row := np.abs(tilts - tilt).argmin()]
+        if why_it_cannot_hover(rig, world, pose):  # It may pass through such a pose at speed.
+            continue
+        if not HoverLoop(rig, world, pose, gains, settled=False).is_stable():
+            yield f"the loop is unstable while the load is held at {tilts[row]:.0f}° of tilt"
+            return

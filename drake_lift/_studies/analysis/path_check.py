@@ -8,22 +8,27 @@ import numpy as np
 
 from drake_lift._design.hover.balance import demands_of, why_it_cannot_hover
 from drake_lift._diagram.rig.parts import Parts
-from drake_lift._laws.paths.demands import least_slowdown, slowed
+from drake_lift._laws.paths.demands import Demands, least_slowdown, slowed
 from drake_lift._laws.paths.motion import Motion
-from drake_lift._model.algebra import Array
-from drake_lift._model.table import Table, Tabular, number_text
-from drake_lift._scenario.trajectories import TrajectorySpec
+from drake_lift._laws.reference import attitude_of
+from drake_lift._model.algebra import Array, rotation_matrix
+from drake_lift._model.table import Table, Tabular, length_text, number_text
+from drake_lift._studies.analysis.trials import SPREAD, Trials
+
+TOO_QUICK = "the limits alone ask that the path take"
 
 _RATE = 50  # Hz. Many samples for each swing of the shortest link, which takes about a second.
+_RIM_POINTS = 16  # Round a vehicle. They are a fifth of its width apart.
 _ABRUPT = 0.2  # m/s. From this, a stop overshoots by centimetres.
 _MOST_SAMPLES = 20_000  # So that a path of hours is still checked in a second or two.
 
 
 @dataclass(frozen=True)
 class Feasibility(Tabular):
-    """What exact tracking asks of the team, and how its loop behaves at hover, in SI units.
+    """What exact tracking asks of the team, how its loop behaves at hover, and how it flew.
 
-    It is `feasible` if it has no `problems`. The first four tuples have an entry a vehicle.
+    Units are SI. It is `feasible` if it has no `problems`. The first four tuples have an entry a
+    vehicle.
     """
 
     feasible: bool
@@ -43,15 +48,17 @@ class Feasibility(Tabular):
     delay_margin: float | None = None  # What may be added to `sensing.delay`.
     gain_margins: tuple[float, float] | None = None  # The least and greatest factor on thrust.
     noise_error: float | None = None  # The payload's RMS error from the sensors' noise alone.
+    trials: Trials | None = None  # None if nothing was flown.
 
     def _table(self) -> Table:
         columns = self.least_tension, self.greatest_thrust, self.thrust_margin
         rows = zip(*columns, self.greatest_tilt_deg, strict=True)
         verdict = "Feasible" if self.feasible else "Not feasible"
+        flown = findings_in_flight(self.trials) if self.trials else ["Nothing was flown"]
         return Table(
             ["vehicle", "least tension (N)", "most thrust (N)", "margin (N)", "most tilt (°)"],
             [[i + 1, *row] for i, row in enumerate(rows)],
-            ". ".join([*findings_of(self), verdict, *self.problems]),
+            ". ".join([*findings_of(self), *flown, verdict, *self.problems]),
         )
 
 
@@ -67,7 +74,38 @@ def findings_of(result: Feasibility) -> Iterator[str]:
         yield f"Error to expect from the noise: {number_text(result.noise_error, 1000)} mm RMS"
 
 
-def check_path(parts: Parts, path: TrajectorySpec, aligned_links: bool) -> Feasibility:
+def findings_in_flight(trials: Trials) -> Iterator[str]:
+    if trials.flights > 1:
+        yield f"Flown {trials.flights} times, with other noise and gusts, and with {SPREAD}"
+    flown = trials.flights - len(trials.losses)
+    yield f"Chance of success: {trials.chance:.0%}, or {flown} of {trials.flights}"
+    if trials.expected_error is not None and trials.worst_error is not None:
+        usual, worst = map(length_text, (trials.expected_error, trials.worst_error))
+        yield f"Error to expect: {usual} RMS, and {worst} at the worst instant"
+        yield f"Least reserve: {trials.least_reserve:.0%}, in {trials.binding_limit}"
+    for omission in trials.left_out:
+        yield f"Left out: {omission}"
+
+
+def _inside_the_load(demands: Demands, poses: Array, times: Array) -> Iterator[str]:
+    """A vehicle is a level disc, or only its centre if its size is a guess."""
+    team, angles = demands.team, np.linspace(0, 2 * np.pi, _RIM_POINTS, endpoint=False)
+    if team.payload.box is None:
+        return
+    R = rotation_matrix(np.transpose([attitude_of(own) for own in poses[:, 0, 3:]]))
+    rim = np.vstack([np.zeros(3), np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])])
+    for i, vehicle in enumerate(team.vehicles):
+        centres = demands.effort.positions[:, i] - poses[:, 0, :3]
+        points = centres[:, None] + (vehicle.width / 2 if vehicle.arm_length else 0.0) * rim
+        own = np.einsum("jkt,tpj->tpk", R, points)  # In the payload's frame.
+        if (is_inside := (np.abs(own) < team.payload.box / 2).all(axis=2).any(axis=1)).any():
+            yield (
+                f"from t = {times[is_inside.argmax()]:.2f} s, vehicle {i + 1} would be inside the"
+                " load. Lengthen its link, or tilt the load less"
+            )
+
+
+def check_path(parts: Parts, aligned_links: bool) -> Feasibility:
     """Follows the path without simulating, with the true mass and the constant disturbances.
 
     It leaves out the transient from `initial`, gusts, and the thrust that feedback needs.
@@ -89,10 +127,17 @@ def check_path(parts: Parts, path: TrajectorySpec, aligned_links: bool) -> Feasi
             return not demands_of(rig, world, slower, aligned_links).breaches()
 
         if (slowdown := least_slowdown(is_enough)) is not None:
-            problems.append(_advice(path, slowdown))
+            factor, more = np.ceil(100 * slowdown) / 100, "A whole check finds a time that flies"
+            problems.append(f"{TOO_QUICK} {factor:g} times as long, and feedback more. {more}")
         else:
             hopeless = "no slower path keeps within these limits"
             problems.append(why_it_cannot_hover(rig, world, course.first_pose) or hopeless)
+    # A path that breaks other limits may fling a vehicle anywhere, so its poses are judged at rest.
+    at_rest = demands_of(rig, world, slowed(poses, np.inf), aligned_links)
+    if inside := list(_inside_the_load(at_rest, poses, times)):
+        problems, slowdown = [text for text in problems if not text.startswith(TOO_QUICK)], None
+    elif not breaches:
+        inside = list(_inside_the_load(demands, poses, times))
     gaps = [(float(distance.min()), i, j) for i, j, distance in demands.distances()]
     closest, warnings = min(gaps, default=None), list[str]()
     for gap, i, j in sorted(gaps):
@@ -103,7 +148,7 @@ def check_path(parts: Parts, path: TrajectorySpec, aligned_links: bool) -> Feasi
                 " their width. Give arm_length to have this checked"
             )
     return Feasibility(
-        feasible=not breaches,
+        feasible=not (breaches or inside),
         least_tension=tuple(demands.tension.min(axis=0).tolist()),
         greatest_thrust=tuple(thrust.tolist()),
         thrust_margin=tuple(float(x) if x < np.inf else None for x in demands.max_thrust - thrust),
@@ -112,7 +157,7 @@ def check_path(parts: Parts, path: TrajectorySpec, aligned_links: bool) -> Feasi
         closest_vehicles=(closest[1] + 1, closest[2] + 1) if closest else None,
         first_breach_time=float(times[breaches[0][0]]) if breaches else None,
         slowdown=slowdown,
-        problems=tuple(problems),
+        problems=(*inside, *problems),
         warnings=(*warnings, *_abrupt_end(motion, duration)),
     )
 
@@ -133,10 +178,3 @@ def _abrupt_end(motion: Motion, duration: float) -> Iterator[str]:
         speed = np.linalg.norm(motion.sample(np.array([end - 1e-6]))[0, 1, :3])
         if speed > _ABRUPT:
             yield f"the path ends at t = {end:.2f} s at {speed:.2g} m/s: the payload will overshoot"
-
-
-def _advice(path: TrajectorySpec, slowdown: float) -> str:
-    factor = np.ceil(100 * slowdown) / 100
-    keys = f"trajectory.time_scale to {factor * path.time_scale:.4g}"
-    keys += f" and trajectory.ramp to {factor * path.ramp:.4g}" if path.ramp else ""
-    return f"the path must take {factor:g} times as long: set {keys}"

@@ -1,4 +1,4 @@
-"""What to change in a rig that no gains suit. Each change is tried, with gains designed anew."""
+"""What to change in a rig that no gains suit. Each change is flown, with gains designed anew."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -8,9 +8,10 @@ import numpy as np
 from drake_lift._design.design import design_for
 from drake_lift._diagram.rig.sensing import Sensing, Sensor
 from drake_lift._model.errors import InputError
-from drake_lift._model.progress import Progress
+from drake_lift._model.progress import Progress, silently
 from drake_lift._model.team import Vehicle
 from drake_lift._scenario.scenario import Scenario, take_apart
+from drake_lift._studies.analysis.advice import calmer, flies, settings_of
 from drake_lift._studies.analysis.loop_check import LoopCheck
 
 _Change = Callable[[Scenario], Scenario]
@@ -74,7 +75,8 @@ def _mends(scenario: Scenario, *changes: _Change) -> bool:
         return False
     rig, world, course = take_apart(scenario)
     design = design_for(rig, course)
-    return design.stable and not LoopCheck(rig, world, course.first_pose, design.gains).faults
+    is_sound = design.stable and not LoopCheck(rig, world, course.first_pose, design.gains).faults
+    return is_sound and flies(scenario, silently)
 
 
 def remedy(scenario: Scenario, progress: Progress) -> str:
@@ -86,18 +88,23 @@ def remedy(scenario: Scenario, progress: Progress) -> str:
         scenario = scenario.replace(control=scenario.control.replace(gains={}))
         if _mends(scenario):
             return "leave out control.gains: the designed gains would do"
+    if not scenario.control.adaptive and _mends(scenario.with_keys({"control.adaptive": True})):
+        return "the designed gains need to learn this rig's loads: set control.adaptive to true"
+    for what, keys in calmer(scenario):
+        if _mends(scenario.with_keys(keys)):
+            return f"{what}: {settings_of(keys)}"
     changes, enough = dict(_changes(scenario, 2)), []
     for k, (text, change) in enumerate(changes.items(), start=1):
         if _mends(scenario, change):
             enough.append(text)
         progress(k / (len(changes) + 2))
     if enough:
-        return f"no gains will do. Any one of these would be enough: {'; '.join(enough)}"
+        return f"no gains were found. Any one of these would be enough: {'; '.join(enough)}"
     for factor in (2, 4):
         changes = dict(_changes(scenario, factor))
         if _mends(scenario, *changes.values()):
-            return f"no gains will do. These would be enough together: {'; '.join(changes)}"
+            return f"no gains were found. These would be enough together: {'; '.join(changes)}"
     return (
-        "no gains will do, even with a quarter of the motor_lag and the sensing.delay, and a wider"
-        " spacing of the attachments. Look at the units, and at truth and disturbance"
+        "no gains were found, even with a quarter of the motor_lag and the sensing.delay, and a"
+        " wider spacing of the attachments. Look at the units, and at truth and disturbance"
     )

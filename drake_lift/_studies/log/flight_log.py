@@ -193,7 +193,7 @@ class FlightLog(Tabular):
             "departures": departures,
             "limiters": self._limiters(departures),
             "notes": list(self.notes),
-            "warnings": list(self._pushing_links()),
+            "warnings": [*self._pushing_links(), *self._falling_behind()],
             **({} if self.network is None else {"network": dict(self.network)}),
         }
 
@@ -218,6 +218,14 @@ class FlightLog(Tabular):
                 seconds = round(float(np.diff(spans).sum()), 6)
                 found[name] = {"seconds": seconds, "spans": _few(spans).tolist()}
         return found
+
+    def _falling_behind(self) -> Iterator[str]:
+        if (acts := self.columns.get("acts_governor", np.zeros(0)) > 0.5).any():
+            worst = self.position_error[acts].max()
+            yield (
+                f"thrust ran out at t = {self.time[acts][0]:.2f} s, and the team fell behind its"
+                f" path, by up to {worst:.2g} m"
+            )
 
     def _pushing_links(self) -> Iterator[str]:
         for i, tension in enumerate(self.tension.T):

@@ -23,6 +23,12 @@ _APPROACH = 5.0  # s. A shorter flight has had no time to make up for a far star
 _LOST_LINK = np.radians(120)  # Well past 90°, beyond which its controller's pull only weakens.
 
 
+def too_far(scenario: Scenario) -> float:
+    """The metres from its reference at which a payload is no longer on its path."""
+    links = _FAR * max(vehicle.link_length for vehicle in scenario.vehicles)
+    return float(np.clip(links, *_FAR_BETWEEN))
+
+
 def log_times(scenario: Scenario) -> Array:
     """The times of the log's rows. In a sampled loop they are times of control steps, exactly."""
     period = scenario.control.period
@@ -98,9 +104,8 @@ class Recorder:
         """A flight that ends far from its path has not completed it."""
         if not len(errors := self.finish().position_error):
             return
-        links = _FAR * max(vehicle.link_length for vehicle in self._scenario.vehicles)
         excused = errors[0] if self.time < _APPROACH else 0.0
-        if errors[-1] > np.clip(links, *_FAR_BETWEEN) + excused:
+        if errors[-1] > too_far(self._scenario) + excused:
             why = f"the payload ends {errors[-1]:.3g} m from its reference"
             self.stop(DIVERGED, self.time, why)
 

@@ -28,7 +28,7 @@ from drake_lift._studies.sweep.campaign import FIGURES, Campaign, Row, Variation
 
 VERSION = 2  # Of the sweep's folder. It added words, paired seeds and shared gains.
 _UNBINDING = ("flown_by", "version")  # They may differ when a sweep is resumed.
-_DESIGN = 2  # It rises when the same scenario gets other gains. The first design wrote none.
+_DESIGN = 3  # It rises when the same scenario gets other gains. The first design wrote none.
 _COMMENT = ("#", "//")
 
 

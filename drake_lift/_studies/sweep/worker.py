@@ -12,9 +12,10 @@ from pydrake.systems.framework import Diagram
 from threadpoolctl import threadpool_limits
 
 from drake_lift._compile.processor import most_lanes
+from drake_lift._design.corners import conditions_of
 from drake_lift._diagram.compiled.netlist import NotCompilable
 from drake_lift._diagram.compiled.readout import Readout
-from drake_lift._diagram.rig.parts import initial_state
+from drake_lift._diagram.rig.parts import Parts, initial_state
 from drake_lift._diagram.wiring.lifetime import dismantle
 from drake_lift._diagram.wiring.simulated_team import wire_simulated_team
 from drake_lift._model.columns import REQUIRED_PORTS
@@ -28,7 +29,7 @@ from drake_lift._studies.flight.compiled import CompiledFlight, fly_side_by_side
 from drake_lift._studies.flight.simulate import fly_loop
 from drake_lift._studies.log.flight_log import FlightLog
 from drake_lift._studies.log.recorder import Recorder, log_times
-from drake_lift._studies.sweep.campaign import FIGURES, Campaign, Row, Value
+from drake_lift._studies.sweep.campaign import FIGURES, Campaign, Row
 from drake_lift._studies.sweep.packing import unpacked
 
 # All that the figures and the signs of divergence are made from.
@@ -45,8 +46,8 @@ def watched(scenario: Scenario, loop: Diagram) -> CompiledFlight:
     return CompiledFlight(readout, recorder, log_times(scenario))
 
 
-def _is_of_the_world(key: str) -> bool:
-    return str(parse_key(key)[0]).lower() in _OF_THE_WORLD
+def _section_of(key: str) -> str:
+    return str(parse_key(key)[0]).lower()
 
 
 class Runs:
@@ -58,17 +59,22 @@ class Runs:
     def __init__(self, campaign: Campaign) -> None:
         self._campaign = campaign
         variations = campaign.variations
-        self._told = [key for key in variations.keys if not _is_of_the_world(key)]
+        self._told = [key for key in variations.keys if _section_of(key) not in _OF_THE_WORLD]
         are_few = variations.paired and variations.grid_size <= _MOST_CONTROLLERS
         recur = not self._told or (are_few and variations.ranges.keys().isdisjoint(self._told))
         self._share_controllers = campaign.build is None and recur
         self._sibling: Scenario | None = None
-        self._readouts: dict[tuple[Value, ...], Readout] = {}
+        self._readouts: dict[tuple[object, ...], Readout] = {}
+        self._controller: tuple[object, ...] = ()  # Of the run that is being built.
+        self._varies_wind = any(_section_of(key) == "wind" for key in variations.keys)
 
-    def _controller(self, run: int) -> tuple[Value, ...]:
-        """All that tells a run's controller from the others'."""
-        changes = self._campaign.variations.changes(run)
-        return tuple(changes[key] for key in self._told)
+    def _controller_of(self, run: int, parts: Parts) -> tuple[object, ...]:
+        """All that tells a run's controller from the others'. A forecast may, if it is strong."""
+        changes, (rig, _, course) = self._campaign.variations.changes(run), parts
+        told: tuple[object, ...] = tuple(changes[key] for key in self._told)
+        if not self._varies_wind:
+            return told
+        return *told, course.motion.end, rig.control.is_designed and conditions_of(rig, course)
 
     def scenario(self, run: int) -> Scenario:
         changes = self._campaign.variations.changes(run)
@@ -81,9 +87,10 @@ class Runs:
 
     def from_the_last(self, run: int, scenario: Scenario) -> CompiledFlight | None:
         """The last loop that was `read` for this controller, round a new team, if that will do."""
-        if (last := self._readouts.get(self._controller(run))) is None:
+        rig, world, course = parts = take_apart(scenario)
+        self._controller = self._controller_of(run, parts)
+        if (last := self._readouts.get(self._controller)) is None:
             return None
-        rig, world, course = take_apart(scenario)
         team = wire_simulated_team(rig, world, initial_state(rig, world.truth, course))
         readout = last.with_part(team)
         dismantle(team)
@@ -91,10 +98,10 @@ class Runs:
             return None
         return CompiledFlight(readout, Recorder(scenario, _WATCHED), log_times(scenario))
 
-    def read(self, run: int, scenario: Scenario, loop: Diagram) -> CompiledFlight:
+    def read(self, scenario: Scenario, loop: Diagram) -> CompiledFlight:
         flight = watched(scenario, loop)
-        if self._share_controllers:
-            self._readouts[self._controller(run)] = flight.readout
+        if self._share_controllers and len(self._readouts) < _MOST_CONTROLLERS:
+            self._readouts[self._controller] = flight.readout
         return flight
 
 
@@ -128,7 +135,7 @@ def _begin(campaign: Campaign, runs: Runs, run: int) -> Row | CompiledFlight:
     try:
         if campaign.engine == "compiled":
             with contextlib.suppress(NotCompilable):  # One variant may be continuous.
-                return runs.read(run, scenario, loop)
+                return runs.read(scenario, loop)
         return _row_of(campaign, run, fly_loop(scenario, loop, "drake"))
     except (RuntimeError, SystemExit) as error:  # Drake's solvers give up in these two ways.
         row = campaign.row(run, "error", str(error).partition("\n")[0])

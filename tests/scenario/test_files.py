@@ -81,7 +81,7 @@ def test_files_as_people_save_them_load_alike(tmp_path, content):
         ("  box", "\tbox", ":3: is indented with a tab"),
         ("0.8, 0.2]", "0.8, 0.2", ":4: is not valid YAML"),
         ("1.5", "!!python/name:os.system", ":2: payload.mass: has the tag"),
-        ("payload:", "version: 3\npayload:", ":1: version: is 3"),
+        ("payload:", "version: 4\npayload:", ":1: version: is 4"),
         ("payload:", "duration: 80000\npayload:", ":1: duration: the log would hold"),
         ("payload:", "control: {gains: {k_s: [1, 2]}}\npayload:", ":1: control.gains.k_s: must be"),
     ],

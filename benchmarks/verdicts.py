@@ -98,7 +98,8 @@ def trial(seed: int) -> Outcome:
     if settings := re.findall(r"([a-z_.]+) to (\[.*?\]|[\d.]*\d)", advice):
         advised = scenario.with_keys({key: YAML().load(value) for key, value in settings})
         advice_flies = judged(advised, rng)[0]
-        over = advised.trajectory.time_scale / limit if result.slowdown else None
+        is_slower = advised.trajectory.time_scale > scenario.trajectory.time_scale
+        over = advised.trajectory.time_scale / limit if is_slower else None
     outcome = Outcome(result.feasible, bool(result.warnings), flies, ratio, advice_flies, over)
     print(
         rig.name,

@@ -40,6 +40,13 @@ def _setup(rig: Rig, course: Course, latency: float) -> Setup:
     )
 
 
+def _of_the_filter(rig: Rig, filtered: bool) -> dict[str, Any]:
+    """The gains that follow from having one: it predicts through the stated delays."""
+    payload, vehicles = rig.sensing.sensors
+    delays = {"payload_delay": payload.delay, "vehicle_delay": vehicles.delay}
+    return delays | {"filtered": True} if filtered else {}
+
+
 def is_ideal(rig: Rig, course: Course) -> bool:
     """Whether the rig is so near to the paper's that its gains need no linear model."""
     return placement.is_ideal(rig.team, rig.allocation, _setup(rig, course, 0.0))
@@ -52,10 +59,8 @@ def design_for(
 
     It knows nothing of the true world but the forecast of its wind.
     """
-    given = rig.control.given_gains | {"filtered": is_filtered(rig)}
-    if given["filtered"]:
-        payload, vehicles = rig.sensing.sensors
-        given = {"payload_delay": payload.delay, "vehicle_delay": vehicles.delay} | given
+    filtered = is_filtered(rig)
+    given = _of_the_filter(rig, filtered) | rig.control.given_gains | {"filtered": filtered}
     given |= AS_PRINTED if rig.control.is_printed else {}
     if not rig.control.is_designed:
         return Design(gains=Gains(**given))
@@ -117,7 +122,8 @@ def _for_the_course(
     def make() -> Design:
         from drake_lift._design.conditions import hardened  # SciPy is slow to import.
 
-        own = hardened(rig, setup, gains.replace(filtered=setup.filtered), corners, progress)
+        as_flown = gains.replace(**_of_the_filter(rig, setup.filtered))
+        own = hardened(rig, setup, as_flown, corners, progress)
         return Design(gains=gains.replace(correction=own.correction))
 
     return kept(_request(rig, setup, rig.cables, conditions_of(rig, course)), make).gains

@@ -146,16 +146,16 @@ def optimal_gain(
 
     An unstable loop has no finite cost. So its poles are first moved left until it is stable, and
     are let back as K improves. They end `decay` to the right of their true places, so that every
-    mode has to decay at that rate. From a `start`, each loop is moved only as far as it needs, so
-    that those which it suits stay stable.
+    mode has to decay at that rate. From a `start`, each loop is moved only as far as it needs, and
+    never further again, so that those which it suits stay stable.
     """
     K, history = np.zeros(free.shape) if start is None else start, list[tuple[Array, Array]]()
     shifts = np.full(len(problems), np.inf)
     for k in range(rounds):
         if (moved := shifts > -decay).any():
             growths = np.array([problem.growth(K) for problem in problems])
-            growths[:] = growths.max() if start is None else growths
-            shifts[moved] = np.maximum(growths + 0.1 * abs(growths) + 0.05, -decay)[moved]
+            needed = np.maximum(growths + 0.1 * abs(growths) + 0.05, -decay)
+            shifts[moved] = needed.max() if start is None else np.minimum(needed, shifts)[moved]
         K, settled = _descend(problems, K, free, shifts, history)
         progress((k + 1) / rounds)
         if settled and shifts.max() == -decay:

@@ -27,7 +27,7 @@ SHEET = {
     "vehicles": [{"attachment": [x, y, 0.275]} for x, y in ((1.2, 0), (-0.6, 0.9), (-0.6, -0.9))],
     "control": {"rate": 100},
     "sensing": {"delay": 0.04, "position_noise": 0.02, "velocity_noise": 0.05},
-    "wind": {"velocity": [0, 7, 0], "gust": 0.5},
+    "wind": {"velocity": [0, 6, 0], "gust": 0.5},
     "trajectory": {"type": "hover"},
     "duration": 30,
 }

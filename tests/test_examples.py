@@ -21,6 +21,7 @@ def example(tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["wire_by_hand", "own_attitude_controller", "own_box", "own_plant", "lqr"]
 )
@@ -42,6 +43,7 @@ def test_the_gradient_agrees_with_finite_differences(example):
     assert names["result"].derivatives() == pytest.approx(slopes, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_unknown_mass_is_found(example):
     assert example("unknown_mass")["mass"] == pytest.approx(1.8, abs=0.005)
 

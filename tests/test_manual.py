@@ -122,6 +122,7 @@ def test_the_reference_is_fresh(cli):
     assert json.loads(cli("schema").out) == SCHEMA
 
 
+@pytest.mark.slow
 def test_the_schema_takes_every_scenario_that_we_have():
     jsonschema.Draft7Validator.check_schema(SCHEMA)
     texts = [

@@ -87,6 +87,7 @@ def test_the_margins_and_the_noises_error_are_those_of_a_flight(estimator, durat
     assert result.gain_margins[1] > 1.15
 
 
+@pytest.mark.slow
 def test_a_rig_that_no_gains_suit_is_refused_with_what_to_change(cli):
     # Its autopilot is unstable by itself: attitude_gain is over 1 / motor_lag.
     rig = {"motor_lag": 0.25, "autopilot": "crazyflie"}

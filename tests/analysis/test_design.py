@@ -17,6 +17,7 @@ def fly(scenario):
     return dl.simulate(scenario, engine="compiled")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "count"), [(101, 3), (102, 3), (103, 3), (104, 4), (105, 4)])
 def test_random_teams_fly_with_no_gains_given(seed, count):
     log = fly(team := random_team(seed, count))
@@ -25,6 +26,7 @@ def test_random_teams_fly_with_no_gains_given(seed, count):
     assert log.position_rmse(15) < allowed_error(team)
 
 
+@pytest.mark.slow
 def test_imperfect_hardware_flies_without_a_limit_cycle():
     log = fly(dl.load_scenario("imperfect"))
     assert log.position_rmse(10, 20) <= 0.025
@@ -54,6 +56,7 @@ def test_one_gain_by_hand_leaves_the_rest_designed():
     assert dl.design_gains(paper(control__gains__k_q=7)) == dl.design_gains(paper()).replace(k_q=7)
 
 
+@pytest.mark.slow
 def test_tuned_gains_are_better_keep_their_margin_and_load(cli):
     scenario = ("imperfect", "--set", "duration=12", "--set", "control.estimator=none")
     result = cli("tune", *scenario, "--flights", 14, "--margin", 0.02, "--out", "g.yaml", "--json")
@@ -73,6 +76,7 @@ def too_soft():
     return scenario.with_gains(gains.replace(k_x=gains.k_x / 4, h_x0=gains.h_x0 / 4))
 
 
+@pytest.mark.slow
 def test_tuned_gains_are_better_on_a_seed_that_tune_never_flew(too_soft):
     tuning, unseen = dl.tune(too_soft, flights=4), too_soft.replace(seed=99)
     before, after = (fly(unseen.with_gains(t.gains)) for t in (tuning.before, tuning.after))
@@ -128,6 +132,7 @@ def test_the_design_is_kept_and_a_damaged_one_is_made_again(tmp_path, monkeypatc
     assert designed(scenario.with_keys({"sensing.delay": 0.01}))[1]
 
 
+@pytest.mark.slow
 def test_a_corrected_flight_is_repeated_by_its_folder(tmp_path):
     log = dl.simulate(ready_made("fast_crate", duration=1))
     again = dl.simulate(dl.load_scenario(dl.save_flight(log, tmp_path / "a", report=False)))

@@ -71,6 +71,7 @@ def test_closed_loop_poles_agree_with_finite_differences_of_the_diagram():
     assert linear.unidentifiable == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fraction", "settles"), [(0.8, True), (1.2, False)])
 def test_the_delay_margin_divides_settling_from_oscillating(fraction, settles):
     scenario = paper(

@@ -34,6 +34,7 @@ def rehearse(fault, folder, *arguments, seconds=3.5):
     return result["exits"], [tuple(status) for status in result["statuses"]], *logs
 
 
+@pytest.mark.slow
 def test_fly_uses_the_controller_in_a_build(tmp_path):
     build = f"{HERE.parents[1]}/examples/own_box.py:build"
     _, _, controller, team = rehearse(
@@ -47,6 +48,7 @@ def test_fly_uses_the_controller_in_a_build(tmp_path):
     assert controller.scenario.flown_by == single.scenario.flown_by
 
 
+@pytest.mark.slow
 def test_an_unseen_payload_flies_over_lcm_as_in_the_single_diagram(tmp_path):
     arguments = "narrow_crate", "--lockstep", "--set", "sensing.payload=none"
     exits, _, controller, team = rehearse("none", tmp_path, *arguments, seconds=1)

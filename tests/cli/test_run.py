@@ -32,6 +32,7 @@ def test_run_never_overwrites(cli):
     assert "is not empty" in result.err
 
 
+@pytest.mark.slow
 def test_a_failed_flight_exits_1_with_its_log(cli):
     result = cli("run", "--set", "truth.payload_mass_scale=40", "--out", "a")
     assert result.status == 1

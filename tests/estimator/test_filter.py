@@ -164,6 +164,7 @@ def test_identify_recovers_the_planted_rig(crate, cli):
     assert cli("identify", "flight", "--out", "found.yaml").status == 2
 
 
+@pytest.mark.slow
 def test_identify_finds_what_the_scenario_misstates(crate):
     wrong = crate.scenario.with_keys(
         {
@@ -196,6 +197,7 @@ def identified_from_measured_poses(crate, lag):
     return found["sensing.delay"], found["vehicles[1].motor_lag"]
 
 
+@pytest.mark.slow
 def test_identify_finds_the_delay_of_measured_poses_and_leaves_a_right_lag_alone(crate):
     delay, lag = identified_from_measured_poses(crate, lag=0.04)
     assert delay.told
@@ -204,6 +206,7 @@ def test_identify_finds_the_delay_of_measured_poses_and_leaves_a_right_lag_alone
     assert not lag.told
 
 
+@pytest.mark.slow
 def test_identify_tells_a_lag_that_is_plainly_wrong_from_the_delay(crate):
     delay, lag = identified_from_measured_poses(crate, lag=0.08)
     for finding, planted in ((delay, 0.03), (lag, 0.04)):

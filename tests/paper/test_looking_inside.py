@@ -84,6 +84,7 @@ def test_a_law_that_cannot_be_traced_is_blamed_by_its_line():
         dl.PayloadController(paper().team, dl.design_gains(paper()), law=Branching)
 
 
+@pytest.mark.slow
 def test_a_users_payload_law_flies_with_nothing_around_it():
     log = runpy.run_path(str(EXAMPLES / "own_payload_controller.py"), run_name="__main__")["log"]
     assert log.position_rmse(10) < 0.01

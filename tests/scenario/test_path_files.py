@@ -160,6 +160,7 @@ def test_any_bytes_give_a_path_or_a_clear_error(tmp_path_factory, seed, place, c
         assert np.isfinite(motion.sample(np.linspace(0, motion.end, 20))).all()
 
 
+@pytest.mark.slow
 def test_a_folder_repeats_its_flight_without_the_source_and_evo_agrees(cli, tmp_path):
     Path("in").mkdir()
     Path("in/path.csv").write_text(pieces())

@@ -65,6 +65,7 @@ def test_a_version_2_flight_opens_and_repeats(name):
         np.testing.assert_allclose(again[column], values, rtol=1e-6, atol=1e-7, err_msg=column)
 
 
+@pytest.mark.slow
 def test_a_version_2_sweep_opens_and_goes_on_as_a_new_one_would(tmp_path):
     folder = shutil.copytree(V2 / "sweep", tmp_path / "sweep")
     stored, scenario = dl.load_sweep(folder), dl.load_scenario(folder)

@@ -30,6 +30,7 @@ def statuses(world):
     return [(status.mode, status.reason) for status in map(controller_status_t.decode, heard)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "keys"),
     [
@@ -47,6 +48,7 @@ def test_a_short_fault_is_flown_through(fault, keys):
     assert greatest_tilt(logs["team"]) < 15
 
 
+@pytest.mark.slow
 def test_a_rod_flies_though_nothing_damps_its_rocking():
     logs, _ = fly(ready_made("bar", control__rate=200, duration=1), Fault(), 1)
     assert logs["fly"].status == "completed"
@@ -98,6 +100,7 @@ def test_it_stops_before_a_wall():
     )
 
 
+@pytest.mark.slow
 def test_an_agile_team_that_ends_in_motion_brakes_as_one():
     scenario = ready_made("agile", control__rate=200, trajectory__ramp=3, duration=4.6)
     logs, _ = fly(scenario, Fault(), 7.5)
@@ -194,6 +197,7 @@ def test_a_command_that_is_not_finite_is_never_sent():
     np.testing.assert_allclose(state, scenario.initial_state.to_vector(), atol=0.02)
 
 
+@pytest.mark.slow
 def test_flights_of_the_campaign():
     """A real rig on cables with a frozen pose, and a hover in gusts with no fault."""
     outcomes = with_fault(49), without_fault(9)

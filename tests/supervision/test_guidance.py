@@ -147,6 +147,7 @@ class SupervisedFlight:
         assert np.linalg.norm(self.payloads - reference.position, axis=1).max() < within
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("interpreted")
 def test_a_flight_is_handed_a_new_path_in_mid_move_and_holds_resumes_and_arrives():
     """These vehicles lag, so that their controller uses the preview."""
@@ -167,6 +168,7 @@ def test_a_flight_is_handed_a_new_path_in_mid_move_and_holds_resumes_and_arrives
     flight.assert_smooth_and_followed(within=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("interpreted")
 def test_a_mission_takes_a_new_path_only_while_it_carries_and_lands_from_that():
     flight = SupervisedFlight(ready_made("pick_and_place", control__rate=50))

@@ -83,6 +83,7 @@ def test_land_from_a_path_on_a_rig_with_a_wrong_model():
     assert_landed(logs["team"])
 
 
+@pytest.mark.slow
 def test_it_lands_by_itself_when_the_payloads_pose_is_lost():
     scenario = ready_made("fast_crate", lcm__on_fault="land", **CRATE)
     logs, _ = fly(scenario, Fault("freeze", 0, 3), 17)
@@ -124,6 +125,7 @@ def test_a_restarted_fly_takes_a_mission_over_and_lands_it(tmp_path):
     assert "torn" in killed.notes[-1]
 
 
+@pytest.mark.slow
 def test_hold_overrules_a_landing_that_a_fault_has_begun_and_rigid_links_stay_up():
     scenario = ready_made("triangle_circle", control__rate=100, lcm__on_fault="land")
     words = operator((1.9, "hold"), (4, "land"))

@@ -29,6 +29,7 @@ def until_it_flies(scenario, operator):
     return said, results["operator"]
 
 
+@pytest.mark.slow
 def test_an_early_start_waits_for_a_yes():
     scenario = ready_made("pick_and_place", lcm__start="on_command", control__rate=100)
     said, mode = until_it_flies(scenario, lambda network: dl.send_command("start", network))
@@ -36,6 +37,7 @@ def test_an_early_start_waits_for_a_yes():
     assert said.index("Feasible") < said.index("Flying")
 
 
+@pytest.mark.slow
 def test_an_early_start_is_refused_after_a_no_and_a_second_one_flies():
     def operator(network):
         with pytest.raises(RuntimeError, match="it is not feasible"):

@@ -77,6 +77,7 @@ def test_friction_holds_below_its_limit_and_slides_as_coulomb_says():
     np.testing.assert_allclose(ours.position, theirs.position, atol=0.002)
 
 
+@pytest.mark.slow
 def test_a_slack_cable_is_recovered_from_alike():
     scenario = paper(**HOVER, plant__links="cable", duration=3)
     start = scenario.initial_state

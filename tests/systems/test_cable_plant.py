@@ -30,6 +30,7 @@ def test_taut_cables_follow_rigid_links_to_within_their_stretch():
     np.testing.assert_allclose(cable.tension, rigid.tension, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_cables_follow_rigid_links_on_a_real_rig_with_a_wrong_model():
     truth = {
         "payload_center_of_mass": [0.04, -0.03, 0.02],

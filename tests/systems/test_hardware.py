@@ -84,6 +84,7 @@ def test_estimates_do_not_wind_up_while_rotors_saturate():
     assert log.position_error[-1] < 0.02
 
 
+@pytest.mark.slow
 def test_the_papers_example_survives_thrust_limits():
     log = dl.simulate(paper(vehicle_defaults__max_thrust=25), engine="compiled")
     assert log.position_rmse(15) < 0.01

@@ -147,6 +147,7 @@ def test_time_labels_hide_nothing(figures, name):
         assert [box.count_overlaps(boxes) for box in boxes] == [1] * 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["paper", "triangle_circle", "gap"])
 def test_the_perspective_view_cuts_no_label(name, tmp_path):
     figure = flown(ready_made(name)).figures()["perspective"]

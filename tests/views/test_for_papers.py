@@ -49,6 +49,7 @@ def test_the_camera_follows_and_cables_take_the_colour_of_their_tension(paper_fl
     assert share(pushing, [255, 0, 255]) > 0
 
 
+@pytest.mark.slow
 def test_a_video_lasts_as_long_as_its_flight_even_a_failed_one(cli, flights):
     dl.save_flight(flights["light"], "a", report=False)
     assert cli("video", "a", "--out", "a.MP4", "--start", 1, "--width", 321).status == 0

@@ -43,6 +43,7 @@ def _steady(scenario: Scenario, pose: Array, gains: Gains) -> Scenario:
         vehicle_delay=gains.vehicle_delay + gains.vehicle_hold / 2,
         payload_hold=0,
         vehicle_hold=0,
+        catch_up=0,  # The governor is idle at hover, and `linearize` leaves it out too.
     )
     return scenario.with_gains(gains).replace(
         takeoff=False,

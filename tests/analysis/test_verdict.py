@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from helpers import HOVER, paper, ready_made
 from ruamel.yaml import YAML
 
 import drake_lift as dl
+from drake_lift._studies.analysis.kept_trials import kept_trials
+from drake_lift._studies.analysis.trials import Trials
 
 # Palm-sized vehicles on a figure-eight that exact tracking could just follow.
 BRISK = {
@@ -162,3 +165,15 @@ def test_a_rods_slight_rocking_is_no_alarm(recwarn):
 def test_a_warning_is_printed_once(cli):
     keys = "--set", "control.law=paper", "--set", "control.gains.c_q=9", "--set", "duration=0.1"
     assert cli("run", *keys, "--no-report").err.count("V may be negative") == 1
+
+
+def test_trials_are_kept_until_the_scenario_changes_or_their_file_is_damaged(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    first = Trials(24, ("lost",), False, 0.1, 0.2, 0.3, 0.4, "a limit", 8, 0, ())
+    second, scenario = replace(first, losses=()), paper()
+    assert kept_trials(scenario, lambda: first) == first
+    assert kept_trials(scenario, lambda: second) == first
+    (path,) = tmp_path.glob("*/trials-*.json")
+    assert kept_trials(scenario.with_keys({"truth.thrust_scale": 0.9}), lambda: second) == second
+    path.write_text("[")
+    assert kept_trials(scenario, lambda: second) == second

@@ -14,6 +14,7 @@ from drake_lift._model.gains import Gains
 from drake_lift._model.progress import Progress, share, silently
 from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.analysis.advice import advice
+from drake_lift._studies.analysis.kept_trials import kept_trials
 from drake_lift._studies.analysis.loop_check import LoopCheck, unstable_poses
 from drake_lift._studies.analysis.path_check import TOO_QUICK, Feasibility, check_path
 from drake_lift._studies.analysis.remedies import remedy
@@ -86,9 +87,9 @@ def flown_verdict(
         slowdown, sentence = advice(scenario, result.slowdown, progress)
         others = tuple(problem for problem in result.problems if not problem.startswith(TOO_QUICK))
         return _refused(replace(result, slowdown=slowdown, problems=others), sentence)
-    if static.gains is None or not result.feasible:
+    if (gains := static.gains) is None or not result.feasible:
         return result
-    trials = Trier(scenario, parts, static.gains).trials(progress)
+    trials = kept_trials(scenario, lambda: Trier(scenario, parts, gains).trials(progress))
     result = replace(result, trials=trials)
     if trials.is_lost_as_stated or trials.chance < _LEAST_CHANCE:
         slowdown, sentence = advice(scenario, 1.0, progress)

@@ -1,0 +1,26 @@
+"""Trials that have been flown, kept in the user's cache. `fly` asks for them at every start."""
+
+import contextlib
+import json
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+
+from drake_lift._compile.cache import digest, make_room, private_folder, source_digest
+from drake_lift._scenario.scenario import Scenario
+from drake_lift._studies.analysis.trials import USUAL_FLIGHTS, Trials
+
+
+def kept_trials(scenario: Scenario, fly: Callable[[], Trials]) -> Trials:
+    """Until the scenario, its path's file or the package changes. Only whole trials are kept."""
+    stated = source_digest(Path(__file__).parents[2]) + scenario.to_yaml()
+    name = f"trials-{digest(stated.encode() + (scenario.trajectory.source or b''))}.json"
+    missing_or_damaged = contextlib.suppress(OSError, ValueError, TypeError, AttributeError)
+    with private_folder("trials.lock") as folder, missing_or_damaged:
+        fields = json.loads((folder / name).read_bytes()).items()
+        return Trials(**{k: tuple(v) if isinstance(v, list) else v for k, v in fields})
+    if (trials := fly()).flights == USUAL_FLIGHTS:
+        with private_folder("trials.lock") as folder, contextlib.suppress(OSError):
+            make_room(folder, "trials-*.json")
+            (folder / name).write_text(json.dumps(asdict(trials)), "utf-8")
+    return trials

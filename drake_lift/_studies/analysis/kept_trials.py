@@ -17,8 +17,9 @@ def kept_trials(scenario: Scenario, fly: Callable[[], Trials]) -> Trials:
     name = f"trials-{digest(stated.encode() + (scenario.trajectory.source or b''))}.json"
     missing_or_damaged = contextlib.suppress(OSError, ValueError, TypeError, AttributeError)
     with private_folder("trials.lock") as folder, missing_or_damaged:
-        fields = json.loads((folder / name).read_bytes()).items()
-        return Trials(**{k: tuple(v) if isinstance(v, list) else v for k, v in fields})
+        fields = json.loads((folder / name).read_bytes())
+        fields |= {k: tuple(v) for k, v in fields.items() if isinstance(v, list)}
+        return Trials(**fields)
     if (trials := fly()).flights == USUAL_FLIGHTS:
         with private_folder("trials.lock") as folder, contextlib.suppress(OSError):
             make_room(folder, "trials-*.json")

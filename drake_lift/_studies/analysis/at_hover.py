@@ -43,7 +43,6 @@ def _steady(scenario: Scenario, pose: Array, gains: Gains) -> Scenario:
         vehicle_delay=gains.vehicle_delay + gains.vehicle_hold / 2,
         payload_hold=0,
         vehicle_hold=0,
-        catch_up=0,  # The governor is idle at hover, and `linearize` leaves it out too.
     )
     return scenario.with_gains(gains).replace(
         takeoff=False,
@@ -140,6 +139,8 @@ def at_hover(scenario: Scenario, *, build: Build | str | None = None) -> tuple[S
         raise NoEquilibrium(reason)
     with contextlib.suppress(NoEquilibrium):  # Of a whole family, the one that `linearize` takes.
         guesses = HoverLoop(rig, world, pose, gains).states
+    if build is None:  # The governor is idle at hover, and `linearize` leaves ours out too.
+        gains = gains.replace(catch_up=0)
     system = built(as_build(build or make_closed_loop), _steady(scenario, pose, gains))
     if rig.period is not None:
         system = _in_one_group(system, rig.period, guesses)

@@ -5,6 +5,9 @@ filter's predictions rest only on the past, and are not. The filter learns the m
 and the lag and the delay are those that make its predictions best.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from drake_lift._compile.stepper import Stretch, make_stepper
@@ -26,6 +29,7 @@ _LONGEST = 40.0  # s. The lag and the delay take some ten passes, over no more t
 # A lag and a delay look much alike, and how a fit shares them out can be off by some three of its
 # deviations. So the lag is changed only by more than this many, and otherwise the delay takes all.
 _PLAINLY = 4.0
+_ROWS = 2  # Either way. A fit stops no further than this from the best.
 _OUTLIER = 5.0  # Deviations. A greater innovation is a knock, and would outweigh the timing.
 
 
@@ -46,6 +50,17 @@ def _is_plain(timing: Fit) -> bool:
     """Whether the stated lag is plainly wrong, and the delay that goes with that is possible."""
     is_wrong = abs(timing.values["lag"]) >= _PLAINLY * timing.deviations["lag"]
     return bool(is_wrong and timing.values["delay"] >= 0)
+
+
+def _along_the_ridge(
+    equations: Callable[[Values], list[Equations]], found: Values, step: float
+) -> Values:
+    """The best way to share the same sum. Commands between two rows are smoother than those on
+    one, so the cost has a dip at each row of delay, and a fit stops in the nearest.
+    """
+    shifts = (k * step for k in range(-_ROWS, _ROWS + 1) if found["delay"] + k * step >= 0)
+    shares = [{"lag": found["lag"] - own, "delay": found["delay"] + own} for own in shifts]
+    return min(shares, key=lambda share: np.sum(equations(share)[0].residuals ** 2), default=found)
 
 
 def fit_by_filter(rig: Rig, team: Team, record: Record, *, takeoff: bool) -> Fit:
@@ -85,6 +100,7 @@ def fit_by_filter(rig: Rig, team: Team, record: Record, *, takeoff: bool) -> Fit
     timing = fit(equations, priors, rounds=1)
     if _is_plain(timing):  # One round finds their sum, but stops short of how they share it.
         timing = fit(equations, priors)
+        timing = replace(timing, values=_along_the_ridge(equations, timing.values, record.step))
     if not _is_plain(timing):
         lag = timing.values["lag"]
         in_the_delay = {"lag": np.zeros(()), "delay": timing.values["delay"] + lag}

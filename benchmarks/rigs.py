@@ -94,6 +94,9 @@ def random_rig(seed: int, count: int | None = None) -> dl.Scenario:
     box[2] = min(box[1], 3 * arm) * rng.uniform(0.1, 0.6)
     box[2] = min(box[2], load / (LIGHTEST * box[0] * box[1]))
     places = np.column_stack([np.cos(angles), np.sin(angles), np.ones(n)]) * box / 2
+    if n == 2:  # Two links can hold only a rod.
+        box[1:] = box[0] / 20
+        places = np.array([[1, 0, 1], [-1, 0, 1]]) * box / 2
 
     autopilot, lag = None, rng.uniform(*kind.lag)
     if rng.random() < 0.75:

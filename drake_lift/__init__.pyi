@@ -32,6 +32,7 @@ from ._diagram.boxes.reference_source import ReferenceSource as ReferenceSource
 from ._diagram.boxes.regressor_loads import RegressorLoads as RegressorLoads
 from ._diagram.boxes.saturation_monitor import SaturationMonitor as SaturationMonitor
 from ._diagram.boxes.sensors import Sensors as Sensors
+from ._diagram.boxes.surveyor import Surveyor as Surveyor
 from ._diagram.boxes.team_estimator import TeamEstimator as TeamEstimator
 from ._diagram.boxes.thrust_limits import ForceLimiter as ForceLimiter
 from ._diagram.boxes.thrust_limits import Governor as Governor

@@ -1,5 +1,6 @@
 """Teams, states and small tools that the tests share."""
 
+import functools
 import os
 
 import numpy as np
@@ -19,6 +20,17 @@ def paper(**keys):
 
 def ready_made(name, /, **keys):
     return dl.load_scenario(name, {k.replace("__", "."): v for k, v in keys.items()})
+
+
+@functools.cache
+def laboratory(level="attitude"):
+    """That scenario without its gateway, and on a shorter path."""
+    keys = ready_made("laboratory").model_dump(exclude_none=True, exclude={"duration", "mocap"})
+    for vehicle in keys["vehicles"]:
+        del vehicle["autopilot"]["connection"]
+    keys["lcm"] |= {"start": "auto", "command_level": level}
+    path = {"type": "waypoints", "points": [[0, 0, 0.5], [0.6, 0, 0.5]]}
+    return dl.Scenario(**keys | {"trajectory": path})
 
 
 def random_inertia(rng, scale):

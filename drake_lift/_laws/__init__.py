@@ -4,6 +4,7 @@
     plant/         What a real team has beyond them: cables, rotors, autopilots, sensors and wind.
     compensation/  What the controller adds for such a team.
     estimation/    The Kalman filter, which learns the rig.
+    survey/        The take-off that measures the rig.
     safety/        The gate on the poses, the bounds on the commands, and what is watched.
     paths/         The payload's desired motion.
 

@@ -15,6 +15,7 @@ LIMITERS = (
     *("governor", "force_limiter"),
 )
 LYAPUNOV_TERMS = ("position", "attitude", "links", "estimates")
+_SURVEYED = ("thrust_scale", "link_length_scale", "finding", "attachment", "disobeys")
 
 REQUIRED_PORTS = ("team_state", "reference")
 
@@ -78,7 +79,11 @@ def port_columns(count: int) -> dict[str, _Names]:
         "consistency": ["innovation_chi_square", "innovation_count"],
         "limiters": [*named("acts", LIMITERS)],
         "lyapunov": ["lyapunov", *named("lyapunov", LYAPUNOV_TERMS)],
+        "survey": [
+            *named("survey", ("measured", "weighed", "payload_mass_scale")),
+            *(f"survey_{name}" for name in each(*_SURVEYED)),
+        ],
         "mode": ["mode"],
         "ages": ["payload_age", *each("age")],
-        "vitals": [*unlogged, *each("estimated_tension", *unlogged)],
+        "vitals": [*unlogged, *each("estimated_tension", *unlogged, "tension_doubt")],
     }

@@ -37,14 +37,8 @@ _STRONG_GUST = 3.0  # Deviations. Chosen times leave room for one that comes eve
 # pass on to a copy that changes none of these keys.
 SOURCES = (
     *("payload", "vehicles", "vehicle_defaults", "gravity", "frame", "lcm", "duration", "takeoff"),
-    *(
-        "trajectory",
-        "initial",
-        "wind",
-        "control.law",
-        "control.allocation",
-        "control.min_separation",
-    ),
+    *("survey", "sensing.payload", "trajectory", "initial", "wind"),
+    *("control.law", "control.allocation", "control.min_separation"),
 )
 
 
@@ -145,6 +139,7 @@ def _course(
     link_length, duration = None, keys.duration
     if keys.takeoff:
         path = Mission.around(path, start, trajectory.stop_after, max(lengths))
+        path = replace(path, surveyed=keys.survey and keys.sensing.sees_payload)
     elif trajectory.lead_in is None:
         link_length = min(lengths)
     elif trajectory.lead_in != "none" and not np.allclose(start, _first_pose(path), atol=1e-6):

@@ -75,6 +75,11 @@ def _wind_of_version_2(data: dict[str, Any]) -> dict[str, Any]:
     return data if is_said else data | {"wind": wind | {"forecast": False}}
 
 
+def _takeoff_of_version_2(data: dict[str, Any]) -> dict[str, Any]:
+    """It measured nothing, and keeps its timing."""
+    return {"survey": False} | data if data.get("version") in (1, 2) else data
+
+
 def _text(value: Any) -> str:
     value = "" if value is None else value
     if isinstance(value, dict | list) or len(text := str(value)) > 1000:
@@ -107,6 +112,8 @@ class Keys(Checked):
     """For the sensors' noise and the gusts."""
     takeoff: bool = False
     """Flies a whole mission, from the ground to the ground. It implies cables."""
+    survey: bool = True
+    """Whether that take-off measures each cable, and proves the rig before it lifts."""
     payload: Payload
     """The load."""
     vehicle_defaults: SomeVehicle | None = Field(None, exclude=True)
@@ -142,7 +149,8 @@ class Keys(Checked):
 
     @classmethod
     def _complete(cls, data: dict[str, Any]) -> dict[str, Any]:
-        data = _wind_of_version_2(_plant_of_version_1(_path_of_version_1(data)))
+        data = _plant_of_version_1(_path_of_version_1(data))
+        data = _takeoff_of_version_2(_wind_of_version_2(data))
         defaults, vehicles = data.get("vehicle_defaults"), data.get("vehicles")
         if isinstance(vehicles, list | tuple) and len(vehicles) > MAX_VEHICLES:
             raise FieldError(

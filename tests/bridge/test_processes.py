@@ -154,7 +154,7 @@ def test_a_missing_route_names_the_fix(tmp_path):
 def test_a_mission_works_over_lcm(tmp_path):
     hop = ["pick_and_place", "--lockstep", "--set", "control.rate=50"]
     hop += ["--set", "trajectory={type: hover, position: [0.3, 0, 0.5], stop_after: 1}"]
-    exits, _, _, team = rehearse("none", tmp_path, *hop, seconds=22)
+    exits, _, _, team = rehearse("none", tmp_path, *hop, seconds=25)
     assert exits == {"fly": 0, "vehicles": 0}
     assert team["payload_z"].max() > 0.45
     np.testing.assert_allclose(team.payload.position[-1], [0.3, 0, 0.1], atol=0.03)

@@ -36,7 +36,11 @@ def test_pick_up_carry_and_set_down():
     assert log.tension.min() == 0
     assert (log.tension.max(axis=0) < 2 * 1.8 * 9.81 * np.array([0.5, 0.25, 0.25])).all()
     estimate = log["payload_force_estimate_z"]
-    assert np.ptp(estimate[log.time < 6.5]) == np.ptp(estimate[aloft[-1] :]) == 0
+    assert (
+        np.ptp(estimate[log.time < log.scenario.motion.lifts_from])
+        == np.ptp(estimate[aloft[-1] :])
+        == 0
+    )
 
     compiled = dl.simulate(log.scenario, engine="compiled")
     assert_allclose(compiled.payload.position, log.payload.position, atol=5e-4)

@@ -71,8 +71,8 @@ def test_a_stop_keeps_to_its_deceleration():
 @pytest.mark.parametrize("name", ["agile", "pick_and_place"])
 @pytest.mark.parametrize("doing", ["flying", "braking", "resting", "landing", "joining"])
 def test_a_new_path_is_joined_smoothly_from_whatever_it_is_doing(name, doing):
-    guidance, now = guidance_of(scenario := ready_made(name)), 12.0
-    at_rest = guidance.braked(Leg(), 8.0)
+    guidance, now = guidance_of(scenario := ready_made(name)), 15.0
+    at_rest = guidance.braked(Leg(), 11.0)
     old = {
         "flying": Leg(),
         "braking": guidance.braked(Leg(), now - 0.5),
@@ -174,7 +174,7 @@ def test_a_mission_takes_a_new_path_only_while_it_carries_and_lands_from_that():
     flight = SupervisedFlight(ready_made("pick_and_place", control__rate=50))
     flight.fly(2.0)
     assert flight.hand(path_through([0, 2, 1], [0, 4, 1])) == "the load is not being carried"
-    flight.fly(6.0)
+    flight.fly(8.8)
     assert flight.hand(path_through([0, 2, 1], [0, 4, 1])) == ""
     flight.fly(2.5)
     assert flight.say(dl.Word.LAND) == ""

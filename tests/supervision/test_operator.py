@@ -98,7 +98,7 @@ def test_a_restarted_fly_takes_a_mission_over_and_lands_it(tmp_path):
     scenario, world = ready_made("pick_and_place", trajectory=hop, control__rate=50), VirtualWorld()
 
     def again(network):
-        network.sleep(10)
+        network.sleep(12.8)
         world.ports["fly"].is_killed = True
         network.sleep(0.5)
         return dl.fly(scenario, network, notify=said.append)
@@ -106,9 +106,9 @@ def test_a_restarted_fly_takes_a_mission_over_and_lands_it(tmp_path):
     said = []
     logs = world.run(
         fly=lambda network: dl.fly(scenario, network, folder=tmp_path),
-        team=lambda network: dl.simulate_vehicles(scenario.replace(duration=24), network),
+        team=lambda network: dl.simulate_vehicles(scenario.replace(duration=27), network),
         again=again,
-        operator=operator((11.5, "land")),
+        operator=operator((14.3, "land")),
     )
     assert isinstance(logs["fly"], Killed)
     assert "is in the air, but a mission starts on the ground" in said[0]

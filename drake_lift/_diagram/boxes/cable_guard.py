@@ -12,6 +12,7 @@ from drake_lift._laws.compensation import slack
 from drake_lift._laws.paths.mission import Mission
 from drake_lift._laws.paths.motion import Motion
 from drake_lift._laws.rigid_body import hook_motion
+from drake_lift._laws.survey.records import Climb
 from drake_lift._model.algebra import Array, Scalar
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, LinkDemand, Reference, Stages, TeamState
@@ -31,6 +32,12 @@ def _unchanged(adaptation: Scalar) -> Scalar:
     return adaptation
 
 
+def stages_of(motion: Motion | None) -> Feed | None:
+    if not isinstance(mission := motion, Mission):
+        return None
+    return Feed(slack.CARRYING, lambda times: mission.stages(times).reshape(len(times), -1))
+
+
 def _in_the_air(block: Block) -> Block:
     laws: tuple[Law, ...] = slack.guarded_forces, slack.all_taut, _unchanged
     outputs = dict(zip(block.outputs, laws, strict=True))
@@ -41,7 +48,8 @@ class CableGuard(LawSystem):
     """Sits between the link controllers and the attitude controllers of a team on cables.
 
     Inputs:  forces (3 a vehicle), link_demands, team_state, reference,
-             adaptation (1 if unconnected), orders (Stages); and if it `learns`, learned (Learned)
+             adaptation (1 if unconnected), orders (Stages); if it `learns`, learned (Learned);
+             and if the take-off is `surveyed`, climb (from a Surveyor)
     Outputs: forces; team_adaptation (0 while a cable is slack or the payload is on the ground);
              vehicle_adaptation (0 while the vehicles are on the ground)
 
@@ -59,6 +67,7 @@ class CableGuard(LawSystem):
         *,
         period: float | None = 0.002,
         learns: bool = False,
+        surveyed: bool = False,
     ) -> None:
         n = team.count
         block = Block(
@@ -79,7 +88,11 @@ class CableGuard(LawSystem):
                 "team_state": TeamState.of_team(n),
                 "reference": Reference(),
             },
-            optional_inputs={"adaptation": 1.0, "orders": Stages()},
+            optional_inputs={
+                "adaptation": 1.0,
+                "orders": Stages(),
+                "climb": Climb(np.zeros((n, 3))) if surveyed else None,
+            },
             outputs={
                 "forces": slack.mission_forces,
                 "team_adaptation": slack.off_the_ground,
@@ -89,10 +102,8 @@ class CableGuard(LawSystem):
             update=slack.keep_parking,
             start=slack.note_parking,
             period=period,
+            feed=stages_of(motion),
         )
-        if isinstance(mission := motion, Mission):
-            rows = Feed(slack.CARRYING, lambda times: mission.stages(times).reshape(len(times), -1))
-            block = replace(block, feed=rows)
         if period is None:  # It is never supervised, and never on a mission.
             block = _in_the_air(block)
         super().__init__(on_learned_team(block) if learns else block)

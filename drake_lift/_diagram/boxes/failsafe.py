@@ -11,7 +11,8 @@ from drake_lift._model.team import Team
 class Failsafe(LawSystem):
     """For each vehicle: passes its command on, follows the commanded attitude, or holds its place.
 
-    Inputs:  commands (a Command a vehicle), team_state (TeamState), modes (a Fallback a vehicle)
+    Inputs:  commands (a Command a vehicle), team_state (TeamState), modes (a Fallback a vehicle);
+             glides (a Glide a vehicle; still if unconnected)
     Outputs: commands, within the rotors' limits
 
     Each vehicle uses its own state alone. One with an autopilot leaves the moment to that.
@@ -27,6 +28,7 @@ class Failsafe(LawSystem):
                 "team_state": TeamState.of_team(n),
                 "modes": (failsafe.Fallback(),) * n,
             },
+            optional_inputs={"glides": (failsafe.Glide(),) * n},
             outputs={"commands": failsafe.piloted_commands},
             state=(failsafe.Trim(),) * n,
             update=failsafe.next_trims,

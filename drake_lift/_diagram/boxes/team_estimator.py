@@ -21,6 +21,7 @@ from drake_lift._laws.estimation.state import (
     start,
 )
 from drake_lift._laws.estimation.vehicle_models import models_at_rest
+from drake_lift._laws.survey.records import Unsure
 from drake_lift._model.algebra import E3, Array
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import (
@@ -113,7 +114,7 @@ class TeamEstimator(LawSystem):
     Inputs:  measured_state (TeamState), commands (a Command a vehicle, as they are sent);
              adaptation (0 stops the learning; 1 if unconnected), deliveries (a Delivery a body;
              all on time if unconnected); and from a supervisor, orders (Stages) and overruling
-             (Overruling)
+             (Overruling); with `takeoff`, unsure (from a Surveyor)
     Outputs: estimated_state (TeamState, of the present); learned (Learned); uncertainty (the
              standard deviations of that), pose_uncertainty (of the payload's position and
              attitude); innovations (12 a body, each over its deviation; 0 where nothing was
@@ -170,6 +171,7 @@ class TeamEstimator(LawSystem):
                 "deliveries": (Delivery(),) * (n + 1),
                 "orders": Stages() if cables else None,
                 "overruling": Overruling.of_team(n),
+                "unsure": Unsure() if takeoff else None,
             },
             outputs=_OUTPUTS,
             state=first,

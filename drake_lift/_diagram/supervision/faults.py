@@ -2,37 +2,53 @@
 
 import enum
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from drake_lift._diagram.rig.parts import Rig
 from drake_lift._diagram.rig.room import Walls
+from drake_lift._diagram.supervision.descent import GEAR
 from drake_lift._diagram.supervision.guidance import Route
-from drake_lift._diagram.supervision.records import records
-from drake_lift._laws.rigid_body import hook_motion, point_motion
-from drake_lift._laws.safety.gating.screening import LINK_TOLERANCE
+from drake_lift._diagram.supervision.observation import Lateness, Observation
+from drake_lift._diagram.supervision.places import misplaced
+from drake_lift._laws.compensation.slack import LOAD
+from drake_lift._laws.paths.mission import Mission
+from drake_lift._laws.reference import attitude_of
+from drake_lift._laws.safety.bounds import most_thrust
 from drake_lift._laws.safety.gating.track import NEVER
-from drake_lift._laws.safety.vitals import PILOTED, VehicleVitals, Vitals
+from drake_lift._laws.safety.vitals import PILOTED
+from drake_lift._laws.survey.records import Disobedience
+from drake_lift._laws.survey.report import slip_of
 from drake_lift._model.algebra import Array, rotation_matrix
 from drake_lift._model.columns import body_name
-from drake_lift._model.signals import BodyState, Delivery, TeamState
+from drake_lift._model.signals import TeamState
 
-_GROUND_TOLERANCE = 0.1  # m. Landing gear makes a vehicle stand higher than its size suggests.
 _FRESH = 0.1  # s. To start, a state must be younger than this.
 _CALM = 0.15  # rad. The swing that a speed would make, if the vehicles stopped at once.
+_LIFTED = 0.05  # m, beyond its noise. A payload that is lower is on the floor.
+# It is snagged if it stays there against this many times its stated weight, or this much of a
+# vehicle's greatest thrust, or for these seconds after it should have been lifted.
+_HEAVIEST, _STRAINING, _OVERDUE = 3.0, 0.92, 2.0
+# A gust or a centre of mass that is off tilts a lifted load by less than this sine, of 27°. On long
+# cables, it may also move an attachment up or down by this much of their length, up to 58°.
+_LEVEL, _GIVE, _STEEPEST = 0.45, 0.05, 0.85
 
 
 class Fault(enum.IntEnum):
     """The first four follow the Gate's reasons for refusing a state."""
 
     NONE, SILENT, FROZEN, JUMPED, MISFIT, DEAF, PILOTED, UPSET, NOT_FINITE = range(9)
-    FENCE, ROOM, INTERRUPTED, ALOFT = range(9, 13)
+    FENCE, ROOM, INTERRUPTED, ALOFT, MISSED, NETWORK, COMPUTER = range(9, 16)
+    TIPPING, MISFACING, CABLE, SNAGGED, ASKEW = range(16, 21)
 
+
+SLIPS = Fault.TIPPING, Fault.MISFACING, Fault.CABLE, Fault.SNAGGED, Fault.ASKEW
+UNRULY = Fault.DEAF, Fault.PILOTED, Fault.UPSET, Fault.TIPPING  # Of a vehicle that cannot be flown.
 
 # Each fault's word, which becomes the flight's status, and its explanation.
 _STALE = "the state of {body} is over {lcm.stale_after:g} s old"
+_TURNED = "Its rigid body's frame seems to be turned"
 _FAULTS = {
     Fault.NONE: ("", ""),
     Fault.SILENT: ("stale", _STALE),
@@ -42,33 +58,26 @@ _FAULTS = {
     Fault.DEAF: ("unheeded", "{body} is not following its commands"),
     Fault.PILOTED: ("unheeded", "a pilot has taken {body} over"),
     Fault.UPSET: ("diverged", "{body} is upside down"),
-    Fault.NOT_FINITE: ("diverged", "a command is not finite"),
+    Fault.NOT_FINITE: ("diverged", "the controller's output is not finite"),
     Fault.FENCE: ("fence", "the payload is over {lcm.fence:g} m from its reference"),
     Fault.ROOM: ("fence", "{body} is about to leave the room"),
     Fault.INTERRUPTED: ("interrupted", "the flight was interrupted"),
     Fault.ALOFT: ("aloft", "the payload did not reach the ground"),
+    Fault.MISSED: ("missed", "the load is not where it was sent"),
+    Fault.NETWORK: ("late", "the network is too slow, or sends in bursts"),
+    Fault.COMPUTER: ("late", "this computer is too busy to keep control.rate"),
+    Fault.TIPPING: ("rigging", "{body} tilts another way than it is told. " + _TURNED),
+    Fault.MISFACING: ("rigging", "{body} does not face the way that it is told. " + _TURNED),
+    Fault.CABLE: ("rigging", "{slip}"),
+    Fault.SNAGGED: ("rigging", "the load stays on the floor, so it is snagged or far too heavy"),
+    Fault.ASKEW: (
+        "rigging",
+        "the load does not lift level, and is low at cable {number}. It may be snagged there,"
+        " or cables may be crossed",
+    ),
 }
-
-
-class Observation:
-    """The supervisor's inputs in one step, and the `sample` of the path that it was following.
-
-    `velocity` is the payload's, smoothed.
-    """
-
-    def __init__(self, inputs: Mapping[str, Array], team_state: Array, sample: Array) -> None:
-        self.team_state, self.sample, vitals = team_state, sample, inputs["vitals"]
-        self.commands, self.reports = inputs["commands"], inputs["reports"]
-        self.bodies = records(BodyState, team_state)
-        self.deliveries = records(Delivery, inputs["deliveries"])
-        self.ages: list[float] = self.deliveries["age"].tolist()
-        self.velocity = vitals[: Vitals.size()]
-        self.vitals = records(VehicleVitals, vitals[Vitals.size() :])
-
-    @property
-    def payload(self) -> BodyState:
-        payload = BodyState.from_vector(self.team_state[: BodyState.size()])
-        return replace(payload, velocity=self.velocity)
+_LATE = {Lateness.NETWORK: Fault.NETWORK, Lateness.COMPUTER: Fault.COMPUTER}
+LATE_TEXTS = {lateness: _FAULTS[fault][1] for lateness, fault in _LATE.items()}
 
 
 @dataclass(frozen=True)
@@ -83,12 +92,20 @@ class FaultDetector:
     """If the controller `infers` the payload's pose, the team can stop and land without it."""
 
     def __init__(self, rig: Rig, *, infers: bool) -> None:
-        self._rig, self._infers = rig, infers
-        self._walls = Walls(rig.room, rig.team, ground=rig.cables) if rig.room else None
+        self._rig, self._infers, team = rig, infers, rig.team
+        self._walls = Walls(rig.room, team, ground=rig.cables) if rig.room else None
+        self._floor = team.resting_heights[0] + _LIFTED + 2 * rig.sensing.sensors[0].position_noise
+        self._straining = _STRAINING * np.array([most_thrust(team, v) for v in team.vehicles])
+        arms = team.attachments - team.attachments.mean(axis=0)
+        reach = np.linalg.norm(arms, axis=1).max() + 1e-9
+        give = _GIVE * max(vehicle.link_length for vehicle in team.vehicles) / reach
+        self._arms = arms / (reach * np.clip(give, _LEVEL, _STEEPEST))
 
-    def explained(self, fault: Fault, body: int) -> tuple[str, str]:
+    def explained(self, fault: Fault, body: int, seen: Observation) -> tuple[str, str]:
         word, text = _FAULTS[fault]
-        return word, text.format(body=body_name(body), lcm=self._rig.lcm)
+        slip = fault == Fault.CABLE and slip_of(self._rig.team, seen.survey)
+        values = {"number": body, "slip": slip and slip[1], "lcm": self._rig.lcm}
+        return word, text.format(body=body_name(body), **values)
 
     def is_fresh(self, seen: Observation) -> bool:
         return max(seen.ages) <= min(_FRESH, self._rig.lcm.stale_after)
@@ -97,46 +114,31 @@ class FaultDetector:
         longest = max(vehicle.link_length for vehicle in self._rig.team.vehicles)
         return math.hypot(*seen.velocity) < _CALM * math.sqrt(self._rig.team.gravity * longest)
 
-    def why_wait(self, seen: Observation, *, anywhere: bool) -> tuple[str, int]:
-        """And the body that it is about. A team that is to be rescued may be `anywhere`."""
-        ages, rig = seen.ages, self._rig
+    def is_grounded(self, seen: Observation) -> bool:
+        """Whether the load is seen to be on the floor, so that no vehicle depends on another."""
+        is_seen = seen.ages[0] <= self._rig.lcm.stale_after
+        return bool(self._rig.cables and is_seen and seen.bodies["position"][0, 2] < self._floor)
+
+    def why_wait(self, seen: Observation, *, is_rescue: bool, is_mission: bool) -> tuple[str, int]:
+        """And the body that it is about. A team that is to be rescued may be anywhere."""
+        ages, on_the_ground = seen.ages, is_mission and not is_rescue
+        if on_the_ground and seen.lateness:
+            return LATE_TEXTS[Lateness(seen.lateness)], 0
         if not self.is_fresh(seen):
             age = max(ages)
             how = "has not been heard from" if age >= NEVER else "has gone silent"
             return f"{body_name(ages.index(age))} {how}", ages.index(age)
         state = TeamState.from_vector(seen.team_state)
-        for i, (vehicle, body) in enumerate(zip(rig.team.vehicles, state.vehicles, strict=True), 1):
-            attachment = point_motion(state.payload, vehicle.attachment)[0]
-            span = math.dist(hook_motion(vehicle, body)[0], attachment)
-            stretch = span / vehicle.link_length - 1
-            if (stretch if rig.cables else abs(stretch)) > LINK_TOLERANCE:
-                stated = f"but its link_length is {vehicle.link_length:g} m"
-                return f"vehicle {i} is {span:.2f} m from its attachment, {stated}", i
-            if body.rotation[2, 2] < 0:
-                return f"vehicle {i} is upside down. States must have z up", i
-        if pair := self._swapped(state):
-            return f"vehicles {pair[0]} and {pair[1]} seem to have each other's identities", pair[0]
-        if not anywhere and (outside := self._outside(seen)) is not None:
+        for complaint in misplaced(self._rig, state, on_the_ground=on_the_ground):
+            return complaint
+        if not is_rescue and (outside := self._outside(seen)) is not None:
             return f"{body_name(outside)} is outside the room", outside
         return "", 0
-
-    def _swapped(self, state: TeamState) -> tuple[int, int] | None:
-        """Two whose links are too long, and would both be much nearer to right the other way."""
-        team = self._rig.team
-        hooks = [hook_motion(*pair)[0] for pair in zip(team.vehicles, state.vehicles, strict=True)]
-        ends = [point_motion(state.payload, rho)[0] for rho in team.attachments]
-        spans = np.linalg.norm(np.array(ends)[:, None] - hooks, axis=-1)
-        errors = spans / [[vehicle.link_length] for vehicle in team.vehicles] - 1
-        for i, j in zip(*np.triu_indices(team.count, 1), strict=True):
-            own, other = min(errors[i, i], errors[j, j]), np.abs(errors[[i, j], [j, i]]).max()
-            if own > max(2 * other, LINK_TOLERANCE / 4):
-                return int(i) + 1, int(j) + 1
-        return None
 
     def aloft(self, seen: Observation) -> int:
         """The first vehicle that is higher than it could stand, or 0."""
         sizes = 2 * self._rig.team.resting_heights
-        is_up = seen.bodies["position"][1:, 2] > sizes[0] + sizes[1:] + _GROUND_TOLERANCE
+        is_up = seen.bodies["position"][1:, 2] > sizes[0] + sizes[1:] + GEAR
         return int(is_up.argmax() + 1) if is_up.any() else 0
 
     def _outside(self, seen: Observation, *shifts: Array) -> int | None:
@@ -148,24 +150,24 @@ class FaultDetector:
         return int(excess.argmax()) if excess.max() > 0 else None
 
     def detect(self, seen: Observation, flown: Route | None = None) -> Detection:
-        """The gravest fault. The room counts only while a route is being `flown`."""
+        """The gravest fault. The room and the lift count only while a route is being `flown`."""
         ages, limit = seen.ages, self._rig.lcm.stale_after
-        if max(ages[1:]) > limit or (ages[0] > limit and not self._infers):
-            return self._stale(seen, ages.index(max(ages)), is_grave=True)
+        if max(ages[1:]) > limit:
+            return self._stale(seen, ages.index(max(ages[1:]), 1), is_grave=True)
+        if unruly := self._unruly(seen):
+            return unruly
+        if ages[0] > limit and not self._infers:
+            return self._stale(seen, 0, is_grave=True)
         if not math.isfinite(sum(seen.commands.tolist())):
             return Detection(Fault.NOT_FINITE, is_grave=True, is_lasting=True)
-        by_tilt, by_report = seen.vitals["tilt_fault"], seen.vitals["report_fault"]
-        for i, (_, x, y, _) in enumerate(seen.bodies["quaternion"][1:].tolist()):
-            if by_tilt[i] >= 1 or by_report[i] >= 1:
-                if seen.reports[i] == PILOTED:
-                    return Detection(Fault.PILOTED, i + 1, is_grave=True, is_lasting=True)
-                return Detection(Fault.DEAF, i + 1, is_grave=True, is_lasting=by_tilt[i] >= 1)
-            if x * x + y * y > 0.5:  # That is sin²(tilt / 2).
-                return Detection(Fault.UPSET, i + 1, is_grave=True, is_lasting=True)
+        if seen.lateness:
+            return Detection(_LATE[Lateness(seen.lateness)], is_grave=True)
         if math.dist(seen.bodies["position"][0], seen.sample["shown"][0, :3]) > self._rig.lcm.fence:
             return Detection(Fault.FENCE, is_grave=flown is None, is_lasting=True)
         if ages[0] > limit:
             return self._stale(seen, 0, is_grave=False)
+        if slip := self._surveyed(seen) or (flown and self._lifted(seen, flown.course.mission)):
+            return slip
         if flown is None or self._walls is None:
             return Detection()
         body = self._outside(seen, *flown.run_outs(seen.sample, seen.velocity))
@@ -173,3 +175,40 @@ class FaultDetector:
 
     def _stale(self, seen: Observation, body: int, *, is_grave: bool) -> Detection:
         return Detection(Fault(Fault.SILENT + int(seen.deliveries["fault"][body])), body, is_grave)
+
+    def _unruly(self, seen: Observation) -> Detection | None:
+        by_tilt, by_report = seen.vitals["tilt_fault"], seen.vitals["report_fault"]
+        disobeys = seen.surveyed["disobeys"].tolist()
+        for i, (_, x, y, _) in enumerate(seen.bodies["quaternion"][1:].tolist()):
+            if by_report[i] >= 1 and seen.reports[i] == PILOTED:
+                return Detection(Fault.PILOTED, i + 1, is_grave=True, is_lasting=True)
+            if disobeys[i] == Disobedience.TIPS:
+                return Detection(Fault.TIPPING, i + 1, is_grave=True, is_lasting=True)
+            if by_tilt[i] >= 1 or by_report[i] >= 1:
+                return Detection(Fault.DEAF, i + 1, is_grave=True, is_lasting=by_tilt[i] >= 1)
+            if x * x + y * y > 0.5:  # That is sin²(tilt / 2).
+                return Detection(Fault.UPSET, i + 1, is_grave=True, is_lasting=True)
+        return None
+
+    def _surveyed(self, seen: Observation) -> Detection | None:
+        if Disobedience.MISFACES in (disobeys := seen.surveyed["disobeys"].tolist()):
+            return Detection(Fault.MISFACING, disobeys.index(Disobedience.MISFACES) + 1)
+        slip = any(seen.surveyed["finding"].tolist()) and slip_of(self._rig.team, seen.survey)
+        return Detection(Fault.CABLE, slip[0]) if slip else None
+
+    def _lifted(self, seen: Observation, mission: Mission | None) -> Detection | None:
+        """From when the cables take the load, until it should have been up for a while."""
+        sample, team = seen.sample[0], self._rig.team
+        if mission is None or not sample["stages"][LOAD] or not self._rig.sensing.sees_payload:
+            return None
+        if (overdue := sample["clock"] - mission.carries_from) > _OVERDUE + 1:
+            return None
+        if self.is_grounded(seen) and sample["pose"][2] > self._floor:
+            is_heavy = seen.vitals["tension"].sum() > _HEAVIEST * team.payload.mass * team.gravity
+            if is_heavy or overdue > _OVERDUE or (seen.vitals["thrust"] > self._straining).any():
+                return Detection(Fault.SNAGGED)
+        asked, actual = attitude_of(sample["pose"][3:]), seen.bodies["quaternion"][0]
+        lows = self._arms @ (rotation_matrix(asked) - rotation_matrix(actual))[2]
+        if overdue < 0 and np.abs(lows).max() > 1:
+            return Detection(Fault.ASKEW, int(lows.argmax()) + 1, is_grave=True, is_lasting=True)
+        return None

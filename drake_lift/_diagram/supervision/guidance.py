@@ -13,10 +13,10 @@ import numpy as np
 
 from drake_lift._diagram.rig.parts import Course
 from drake_lift._diagram.supervision.records import dtype_of, records
-from drake_lift._laws.compensation.slack import CARRYING
+from drake_lift._laws.compensation.slack import CARRYING, LOAD
 from drake_lift._laws.paths.braking import TO_SPARE, Brakes, checked_times, slowing
 from drake_lift._laws.paths.curves import ORDERS, Constant, paced
-from drake_lift._laws.paths.mission import Mission, set_down, stage_times, stages_at
+from drake_lift._laws.paths.mission import Mission, set_down, slowness, stage_times, stages_at
 from drake_lift._laws.paths.motion import Motion, faded, gentle_time, still
 from drake_lift._laws.paths.pieces import motion_through
 from drake_lift._laws.reference import angles_of
@@ -28,6 +28,7 @@ FOREVER = 1e12  # s. Times are subtracted, which infinite ones cannot be.
 _THERE = 1e-3  # m, rad, or of a stage. A smaller gap needs no path to close it.
 _SLOW = 0.02  # m/s. From this there is no need to brake.
 _SHORTEST_STOP = 0.01  # s. Over less, rounding errors would show in the snap.
+_UNLOADED = 0.4  # s, to stop while the load stands on the floor: nothing can swing.
 _LOOSE = np.array([1.0, 1.0, 0.0, 0.0])  # The stages of vehicles that hover on slack cables.
 
 
@@ -138,7 +139,8 @@ class Guidance:
         approach = course.approach if gentle_start else None
         # Routes are only ever added, so that a leg means the same in every Context.
         self._routes = [Route(course, brakes, team.count, approach)]
-        self._stage_times = stage_times(max(v.link_length for v in team.vehicles))
+        cable = max(vehicle.link_length for vehicle in team.vehicles)
+        self._stage_times, self._unloaded_stop = stage_times(cable), _UNLOADED * slowness(cable)
 
     def route(self, leg: Leg) -> Route:
         return self._routes[int(leg.route)]
@@ -195,7 +197,9 @@ class Guidance:
         """Along the way that it was going, and so clear of whatever that avoids."""
         if leg.is_braked:
             return leg
-        seconds = self._brakes.along(lambda t: self.sample(leg, t)["pose"], np.array([time]))[0]
+        seconds = self._unloaded_stop
+        if self.sample(leg, np.array([time, time + seconds]))["stages"][:, 0, LOAD].max() >= 1:
+            seconds = self._brakes.along(lambda t: self.sample(leg, t)["pose"], np.array([time]))[0]
         return replace(leg, brakes_at=time, braking=float(seconds))
 
     def ended(self, leg: Leg, time: float, velocity: Array) -> Leg | None:
@@ -222,6 +226,11 @@ class Guidance:
         poses = np.array([[*payload.position, roll, pitch, yaw], [*payload.velocity, 0, 0, 0]])
         return self.stopped(leg, _placed(sample[:2], poses), time)
 
+    def at_rest(self, leg: Leg, sample: Array, payload: BodyState, time: float) -> Leg:
+        """The same, as if it had stopped already."""
+        leg = self.stopped_at(leg, sample, replace(payload, velocity=np.zeros(3)), time)
+        return replace(leg, brakes_at=time - leg.braking, since=time - leg.braking)
+
     def taken_over(self, payload: BodyState, *, is_down: bool) -> Leg:
         """A mission that is found in the air. With its payload down, it can only be landed."""
         assert self.mission is not None
@@ -229,8 +238,7 @@ class Guidance:
         if is_down:
             sample["stages"][0] = _LOOSE
             sample["clock"][0] = -1.0
-        leg = self.stopped_at(Leg(), sample, replace(payload, velocity=np.zeros(3)), 0.0)
-        return replace(leg, brakes_at=-leg.braking, since=-leg.braking)
+        return self.at_rest(Leg(), sample, payload, 0.0)
 
     def can_resume(self, leg: Leg) -> bool:
         """Not from a landing that has begun to unload the links."""
@@ -282,7 +290,7 @@ class Guidance:
         else:
             stop_after = None if math.isfinite(motion.end) else left
             mission = Mission.around(motion, rest[0], stop_after, self.mission.cable)
-            motion, begins = replace(mission, ground=self.mission.ground), self._stage_times[-1]
+            motion, begins = replace(mission, ground=self.mission.ground), mission.lifts_from
         end = motion.end if math.isfinite(motion.end) else replace(motion, last=0.0).end + left
         course = Course(motion, rest[0], max(end, stopping))
         self._routes.append(Route(course, self._brakes, self._team.count, None, stop, begins))

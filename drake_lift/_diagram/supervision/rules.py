@@ -1,12 +1,18 @@
 """What follows from a fault, and from an operator's word. docs/supervisor.md has the table."""
 
+import math
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from drake_lift._diagram.rig.parts import Rig
-from drake_lift._diagram.supervision.faults import Detection, Fault, FaultDetector, Observation
+from drake_lift._diagram.supervision.descent import Descent
+from drake_lift._diagram.supervision.faults import SLIPS, UNRULY, Detection, Fault, FaultDetector
 from drake_lift._diagram.supervision.guidance import FOREVER, Guidance, Kind, Leg
+from drake_lift._diagram.supervision.observation import Observation
 from drake_lift._diagram.supervision.verdict import BY_THE_OPERATOR, Mode, Verdict, Word
 from drake_lift._laws.paths.motion import Motion
+from drake_lift._model.algebra import Array
 
 # The controller has the team again after this many seconds with no grave trouble and little speed.
 # After the second, it is also given one that goes on swinging.
@@ -14,6 +20,8 @@ _RECOVERY, _LONGEST_SETTLING = 0.5, 4.0
 # A payload on rigid links is down when it is within these metres of the ground. A controller that
 # is still learning its loads gets these seconds more to bring it there.
 _DOWN, _LONGEST_DESCENT = 0.02, 10.0
+_WAIT_FOR_IT = 2.0  # s. A landing waits this long for the controller, and then does without.
+_LET_DOWN = 0.3  # Of its weight. A vehicle that cannot be steered gets this much less thrust.
 _SET_DOWN = "the load was set down, with the vehicles still in the air"
 
 
@@ -32,6 +40,8 @@ class Situation:
     gives_up_at: float = FOREVER  # The end of a hold that no operator has asked for.
     is_attended: float = 0  # An operator has.
     is_alone: float = 0  # Each vehicle holds its own place.
+    alone_from: float = 0.0
+    has_sunk: float = 0  # They have begun to land without the controller, and so must finish that.
     troubled_at: float = -FOREVER  # Of the latest grave fault. FOREVER if none can see it end.
     stirred_at: float = -FOREVER  # When it last moved too fast to be taken over.
 
@@ -47,6 +57,7 @@ class Rules:
     period: float
     guidance: Guidance
     detector: FaultDetector
+    descent: Descent
     no_landing: str
     taken_over: Leg | None
     learns_from: float
@@ -68,22 +79,22 @@ class Rules:
             trouble = self.detector.detect(seen, flown)
             now = self._troubled(last, time, trouble, seen)
         if now.mode == Mode.FINISHED:
-            return now, self._verdict(now, refusal)
+            return now, self._verdict(now, refusal, seen)
         if word != Word.NONE:
             if not (refusal := self._refusal(now, word, seen)):
                 now = self._told(now, time, word)
         elif path is not None and not (refusal := self._why_no_path(now, time, seen)):
             now = Situation(Mode.FLYING, self.guidance.diverted(now.leg, time, path))
-            return now, self._verdict(now, refusal)
+            return now, self._verdict(now, refusal, seen)
         now = self._in_time(now, time, seen)
-        return now, self._verdict(now, refusal)
+        return now, self._verdict(now, refusal, seen)
 
     def _begun(self, time: float, word: Word, seen: Observation) -> tuple[Situation, Verdict]:
         if word == Word.STOP:
             return Situation(Mode.FINISHED, fault=Fault.INTERRUPTED, since=time), Verdict()
         is_mission, is_aloft = self.guidance.mission is not None, False
         is_rescue = word == Word.LAND or bool(is_mission and self.detector.aloft(seen))
-        reason, body = self.detector.why_wait(seen, anywhere=is_rescue)
+        reason, body = self.detector.why_wait(seen, is_rescue=is_rescue, is_mission=is_mission)
         if not reason and self.taken_over is not None:
             # Its load may be swinging, so the controller is given it as it would be after a fault.
             held = Situation(Mode.HOLDING, self.taken_over, is_attended=1)
@@ -108,7 +119,8 @@ class Rules:
         elif (fault, body) != (now.fault, now.body):
             now = replace(now, later_fault=fault, later_body=body)
         lands = now.mode == Mode.LANDING or now.wish == Word.LAND
-        lands = lands or (self.rig.lcm.on_fault == "land" and not now.is_attended)
+        is_final = self.rig.lcm.on_fault == "land" or (fault in SLIPS and not self.no_landing)
+        lands = lands or (is_final and not now.is_attended)
         if now.mode == Mode.LANDING and not now.is_alone:
             return now
         return replace(
@@ -127,13 +139,16 @@ class Rules:
             return replace(now, mode=Mode.FINISHED, since=time)  # Their program has ended too.
         if trouble.is_grave:
             until = FOREVER if trouble.is_lasting else time
-            now = replace(now, is_alone=1, troubled_at=max(now.troubled_at, until))
+            now = now if now.is_alone else replace(now, is_alone=1, alone_from=time)
+            now = replace(now, troubled_at=max(now.troubled_at, until))
+        elif trouble.fault == Fault.SNAGGED:  # The pull ends at once.
+            now = replace(now, leg=self.guidance.at_rest(now.leg, seen.sample, seen.payload, time))
         elif trouble.fault == Fault.FENCE:
             leg = self.guidance.stopped_at(now.leg, seen.sample, seen.payload, time)
             now = replace(now, leg=leg)
         elif trouble.fault and now.mode == Mode.FLYING:
             now = replace(now, leg=self.guidance.braked(now.leg, time))
-        if trouble.is_grave or (trouble.fault and not now.fault):
+        if trouble.is_grave or (trouble.fault and not now.fault) or trouble.fault in SLIPS:
             now = self._faulted(now, time, trouble.fault, trouble.body)
         return self._alone(now, time, seen) if now.is_alone else now
 
@@ -144,9 +159,38 @@ class Rules:
         return replace(
             now,
             leg=self.guidance.stopped_at(now.leg, seen.sample, seen.payload, time),
-            is_alone=float(time < max(now.troubled_at, settled_at) + _RECOVERY),
+            is_alone=float(now.has_sunk or time < max(now.troubled_at, settled_at) + _RECOVERY),
             stirred_at=stirred_at,
         )
+
+    def _are_lost(self, now: Situation, seen: Observation) -> Array:
+        """The vehicles that are not seen, or cannot be flown."""
+        lost = np.array(seen.ages[1:]) > self.rig.lcm.stale_after
+        trouble = self.detector.detect(seen)
+        faults: list[tuple[float, float]] = [(trouble.fault, trouble.body)]
+        if now.troubled_at >= FOREVER:
+            faults += [(now.fault, now.body), (now.later_fault, now.later_body)]
+        lost[[int(body) - 1 for fault, body in faults if fault in UNRULY]] = True
+        return lost
+
+    def _can_sink(self, now: Situation, seen: Observation) -> bool:
+        """Without the controller. A load in the air would hang from a vehicle that stayed up."""
+        if self.no_landing or not self.rig.cables:
+            return False
+        lost = self._are_lost(now, seen)
+        return bool(not lost.any() or (self.detector.is_grounded(seen) and not lost.all()))
+
+    def glides(self, now: Situation, seen: Observation) -> Array:
+        """A Glide for each vehicle, while they are alone."""
+        glides = np.zeros((self.rig.team.count, 4))
+        if now.fault == Fault.TIPPING:
+            glides[int(now.body) - 1, 3] = _LET_DOWN
+        if now.has_sunk:
+            glides[:, :3] = (now.mode == Mode.LANDING) * self.descent.velocities(seen)
+            glides[self.descent.are_down(seen), 3] = 1.0
+        elif self.guidance.mission:
+            glides[self.descent.are_standing(seen), 3] = 1.0
+        return glides
 
     def _all_silent(self, seen: Observation) -> bool:
         return min(seen.ages[1:]) > self.rig.lcm.stale_after / 2
@@ -156,23 +200,25 @@ class Rules:
 
     def _refusal(self, now: Situation, word: Word, seen: Observation) -> str:
         trouble = self.detector.detect(seen)
-        _, why = self.detector.explained(trouble.fault, trouble.body)
+        _, why = self.detector.explained(trouble.fault, trouble.body, seen)
         if word == Word.LAND:
-            is_barred = trouble.is_lasting and trouble.fault != Fault.FENCE
-            return self.no_landing or (why if is_barred else "")
+            is_barred = trouble.is_grave and trouble.fault != Fault.FENCE
+            return self.no_landing or (why if is_barred and not self._can_sink(now, seen) else "")
         if word == Word.START and now.mode != Mode.FLYING:
             return "the flight has begun. The word resume goes on with it"
         if word != Word.RESUME or now.mode == Mode.FLYING:
             return ""
         if now.mode == Mode.LANDING:
             return "the team is landing. The word hold stops that"
+        if now.has_sunk:
+            return "the vehicles have begun to land by themselves, so the team can only land"
         if not self.guidance.can_resume(now.leg):
             return "the payload has been set down, so the team can only land"
         return why
 
     def _why_no_path(self, now: Situation, time: float, seen: Observation) -> str:
         trouble = self.detector.detect(seen)
-        _, why = self.detector.explained(trouble.fault, trouble.body)
+        _, why = self.detector.explained(trouble.fault, trouble.body, seen)
         if why or now.is_alone:
             return why or "each vehicle is holding its own place"
         return "" if self.guidance.is_carrying(now.leg, time) else "the load is not being carried"
@@ -192,18 +238,15 @@ class Rules:
         return replace(now, mode=Mode.HOLDING, leg=leg, wish=wish, is_attended=1)
 
     def _in_time(self, now: Situation, time: float, seen: Observation) -> Situation:
-        guidance, leg = self.guidance, now.leg
-        is_resting = time >= leg.rests_from and not now.is_alone
         if now.mode == Mode.HOLDING:
-            if is_resting and now.wish == Word.RESUME:
-                return Situation(Mode.FLYING, guidance.resumed(leg, time))
-            if is_resting and now.wish == Word.LAND:
-                leg = guidance.landing(leg, time)
-                return replace(now, mode=Mode.LANDING, leg=leg, wish=Word.NONE, gives_up_at=FOREVER)
-            is_hopeless = now.is_alone and (now.troubled_at >= time or not now.wish)
-            is_over = time >= now.gives_up_at and (is_resting or is_hopeless)
-            return replace(now, mode=Mode.FINISHED) if is_over and not now.is_attended else now
-        if now.mode == Mode.LANDING:
+            now = self._holding(now, time, seen)
+            if not (now.mode == Mode.LANDING and now.has_sunk):
+                return now
+        guidance, leg = self.guidance, now.leg
+        if now.has_sunk:
+            are_done = self.descent.are_standing(seen) | self._are_lost(now, seen)
+            is_over = bool(are_done.all()) and time > now.alone_from + _RECOVERY
+        elif now.mode == Mode.LANDING:
             late = time - guidance.lands_at(leg, vehicles=self.rig.cables)
             height = seen.bodies["position"][0, 2] - self.rig.team.resting_heights[0]
             is_down = self.rig.cables or height < _DOWN
@@ -211,26 +254,65 @@ class Rules:
                 now = self._faulted(now, time, Fault.ALOFT)
             is_over = late >= 0 if is_down else late > _LONGEST_DESCENT
         elif leg.is_braked:
-            is_over = is_resting
+            is_over = time >= leg.rests_from and not now.is_alone
         else:
-            duration = guidance.route(leg).course.duration
-            is_over = round(seen.sample["clock"][0] / self.period) >= round(duration / self.period)
+            course = guidance.route(leg).course
+            step = round(seen.sample["clock"][0] / self.period)
+            is_over = step >= round(course.duration / self.period)
             if is_over and (braked := guidance.ended(leg, time, seen.velocity)) is not None:
                 return replace(now, leg=braked)
+            if is_over and course.mission:
+                error = math.dist(seen.bodies["position"][0], seen.sample["shown"][0, :3])
+                if error > course.mission.near_enough:
+                    now = self._faulted(now, time, Fault.MISSED)
         if not is_over:
             return now
         return replace(now, mode=Mode.FINISHED, since=now.since if now.fault else time)
 
-    def _verdict(self, now: Situation, refusal: str) -> Verdict:
-        mode, body = Mode(int(now.mode)), int(now.body)
-        fault, reason = self.detector.explained(Fault(int(now.fault)), body)
-        if now.later_fault:
-            _, later = self.detector.explained(Fault(int(now.later_fault)), int(now.later_body))
-            reason += f"; later {later}"
-        landing = ""
+    def _holding(self, now: Situation, time: float, seen: Observation) -> Situation:
+        """A mission that nobody speaks for is landed, if it can be."""
+        is_resting = time >= now.leg.rests_from and not now.is_alone
+        is_unattended = time >= now.gives_up_at and not now.is_attended
+        if is_unattended and self.guidance.mission and not self.no_landing:
+            now = replace(now, wish=Word.LAND)
+        if is_resting and now.wish == Word.RESUME:
+            return Situation(Mode.FLYING, self.guidance.resumed(now.leg, time))
+        if now.wish == Word.LAND:
+            landing = replace(now, mode=Mode.LANDING, wish=Word.NONE, gives_up_at=FOREVER)
+            mission, clock = self.guidance.route(now.leg).course.mission, seen.sample["clock"][0]
+            if mission and 0 <= clock < mission.lifts_from and self._can_sink(now, seen):
+                alone_from = now.alone_from if now.is_alone else time  # A take-off is given up.
+                return replace(landing, has_sunk=1, is_alone=1, alone_from=alone_from)
+            if is_resting:
+                return replace(landing, leg=self.guidance.landing(now.leg, time))
+            if (now.has_sunk or now.troubled_at >= time) and self._can_sink(now, seen):
+                is_due = now.troubled_at >= FOREVER or time >= now.alone_from + _WAIT_FOR_IT
+                is_due = is_due or bool(now.has_sunk) or self.detector.is_grounded(seen)
+                return replace(landing, has_sunk=1) if is_due else now
+        is_hopeless = now.is_alone and (now.troubled_at >= time or not now.wish)
+        is_over = is_unattended and (is_resting or is_hopeless)
+        return replace(now, mode=Mode.FINISHED) if is_over else now
+
+    def _landed(self, now: Situation, seen: Observation) -> str:
+        """What a landing has done, in a flight that is over."""
+        if now.has_sunk:
+            are_up = np.flatnonzero(~self.descent.are_down(seen)) + 1
+            if len(are_up) == self.rig.team.count:
+                return ""
+            but = f", except for vehicle {' and '.join(map(str, are_up))}" if len(are_up) else ""
+            return f"the team landed{but}"
         is_down = now.leg.kind == Kind.LANDING and Fault.ALOFT not in (now.fault, now.later_fault)
-        if mode == Mode.FINISHED and is_down and not now.leg.is_braked:
-            landing = "the team landed" if self.rig.cables else _SET_DOWN
+        if not is_down or now.leg.is_braked:
+            return ""
+        return "the team landed" if self.rig.cables else _SET_DOWN
+
+    def _verdict(self, now: Situation, refusal: str, seen: Observation) -> Verdict:
+        mode, body = Mode(int(now.mode)), int(now.body)
+        fault, reason = self.detector.explained(Fault(int(now.fault)), body, seen)
+        if now.later_fault:
+            later = Fault(int(now.later_fault)), int(now.later_body)
+            reason += f"; later {self.detector.explained(*later, seen)[1]}"
+        landing = self._landed(now, seen) if mode == Mode.FINISHED else ""
         if not fault and (landing or mode in (Mode.HOLDING, Mode.LANDING)):
             reason = BY_THE_OPERATOR
         flags = {"is_ending": self._is_ending(now), "is_silence": now.fault == Fault.SILENT}

@@ -7,14 +7,16 @@ import numpy as np
 from pydrake.common.value import Value
 from pydrake.systems.framework import Context, LeafSystem, ValueProducer
 
-from drake_lift._diagram.supervision.faults import Fault, Observation
+from drake_lift._diagram.supervision.faults import Fault
 from drake_lift._diagram.supervision.guidance import Kind, Leg, Sample, floats
+from drake_lift._diagram.supervision.observation import Observation
 from drake_lift._diagram.supervision.records import records
 from drake_lift._diagram.supervision.rules import Rules, Situation
 from drake_lift._diagram.supervision.verdict import Mode, Verdict, Word
 from drake_lift._laws.paths.curves import ORDERS
-from drake_lift._laws.safety.failsafe import Fallback
+from drake_lift._laws.safety.failsafe import Fallback, Glide
 from drake_lift._laws.safety.vitals import Vitals
+from drake_lift._laws.survey.records import Survey
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import BodyState, Command, Delivery, TeamState
 from drake_lift._model.tree import flatten, unflatten
@@ -58,14 +60,14 @@ class Supervisor(LeafSystem):
     """The safety state machine.
 
     Inputs:  team_state (TeamState) and deliveries, from a Gate; vitals (Vitals); commands, and if
-             it has one estimated_state, from the controller; word (a Word), reports (a value a
-             vehicle); the last two are 0 if unconnected; path (None if unconnected; for one
-             period, in place of a word, a Motion to follow from then on)
+             it has them estimated_state and survey, from the controller; word (a Word), reports (a
+             value a vehicle) and lateness, which are 0 if unconnected; path (None if unconnected;
+             for one period, in place of a word, a Motion to follow from then on)
     Outputs: from its state: samples (of the path, for now and a `span` either way), staged (1 if
              their stages apply), adaptation (0 or 1)
              from this step's inputs: verdict (Verdict), mode, commanded (1 for each vehicle that
              is to get its command), alone (1 if each is to hold its own place); and for a Failsafe,
-             modes, commands and team_state
+             modes, glides, commands and team_state
     """
 
     def __init__(self, rules: Rules, span: float) -> None:
@@ -80,6 +82,8 @@ class Supervisor(LeafSystem):
             "commands": count * Command.size(),
             "reports": count,
             "word": 1,
+            "lateness": 1,
+            "survey": Survey.size(count),
         }
         self._ports = {k: self.DeclareVectorInputPort(k, size) for k, size in sizes.items()}
         self._path = self.DeclareAbstractInputPort("path", Value[object]())
@@ -103,6 +107,8 @@ class Supervisor(LeafSystem):
         self._declare("alone", 1, self._alone, decided)
         holds = flatten([Fallback(hold=1.0)] * count)
         self._declare("modes", len(holds), lambda c: self._alone(c) * holds, decided)
+        self._still = flatten([Glide()] * count)
+        self._declare("glides", len(self._still), self._glides, decided)
         self._declare("commands", sizes["commands"], self._commands, decided)
         self._declare("team_state", sizes["team_state"], lambda c: step(c).seen.team_state, decided)
         self.DeclareAbstractOutputPort(
@@ -182,6 +188,10 @@ class Supervisor(LeafSystem):
     def _alone(self, context: Context) -> float:
         now = self._step.Eval(context).now
         return float(bool(now.is_alone) or now.mode == Mode.WAITING)
+
+    def _glides(self, context: Context) -> Array:
+        now, _, seen = self._step.Eval(context)
+        return self._rules.glides(now, seen) if now.is_alone else self._still
 
     def _commands(self, context: Context) -> Array:
         """One value that is not finite would spoil the holding commands too."""

@@ -1,5 +1,7 @@
 """A controller between the gate and the supervisor, as one Diagram."""
 
+from collections.abc import Collection
+
 import numpy as np
 from pydrake.systems.framework import Diagram, System
 
@@ -20,6 +22,7 @@ from drake_lift._laws.paths.curves import ORDERS
 from drake_lift._laws.reference import reference_from
 from drake_lift._laws.safety import vitals
 from drake_lift._laws.safety.bounds import bounded
+from drake_lift._laws.survey.records import Survey
 from drake_lift._model.algebra import Array, Scalar
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import (
@@ -34,6 +37,8 @@ from drake_lift._model.signals import (
     TeamState,
 )
 from drake_lift._model.team import Team
+
+_TOLD = "word", "reports", "lateness"  # The inputs that go straight to the supervisor.
 
 
 def _reference(samples: Array) -> Reference:
@@ -80,20 +85,19 @@ def bounds_for(team: Team) -> System:
     return LawSystem(block)
 
 
-def _monitor(rig: Rig, gains: Gains, *, sees_demands: bool) -> System:
+def _monitor(rig: Rig, gains: Gains, sees: Collection[str]) -> System:
+    """It `sees` these outputs of the controller. A filter's scales are newer than a survey's."""
     team, n = rig.team, rig.team.count
     floors = np.array(floors_of(team, ground=rig.cables))
-    responses = np.zeros(n)
-    for i, v in enumerate(team.vehicles):
-        k = gains.of_vehicle(i).k_R if rig.by_rate or not v.autopilot else v.autopilot.attitude_gain
-        responses[i] = 1 / k + v.motor_lag
+    responses = np.array(vitals.responses_of(team, gains, by_rate=rig.by_rate))
     block = Block(
         parameters={"team": team, "responses": responses, "floors": floors, "cables": rig.cables},
         inputs={
             "team_state": TeamState.of_team(n),
             "deliveries": (Delivery(),) * (n + 1),
             "commands": (Command(),) * n,
-            "link_demands": (LinkDemand(),) * n if sees_demands else None,
+            "link_demands": (LinkDemand(),) * n if "link_demands" in sees else None,
+            "survey": Survey.of_team(n) if "survey" in sees and "learned" not in sees else None,
         },
         optional_inputs={"reports": np.zeros(n), "learned": Learned.of_team(n)},
         outputs={"vitals": vitals.vitals, "ages": ages_of},
@@ -116,17 +120,17 @@ def gate_for(rig: Rig, level: str, *, estimated: bool = False) -> Gate:
 
 def wire_supervised(rig: Rig, gains: Gains, rules: Rules, controller: System) -> Diagram:
     """See `supervise`."""
-    wiring = Wiring("supervised", inputs=("measured_state", "deliveries", "word", "reports"))
+    wiring = Wiring("supervised", inputs=("measured_state", "deliveries", *_TOLD))
     own = outputs(wiring.add("controller", controller))
-    learned = {name: own.get(name) for name in ("estimated_state", "learned", "link_demands")}
+    learned = {name: own.get(name) for name in ("learned", "link_demands", "survey")}
     gate = gate_for(rig, rig.lcm.command_level, estimated="estimated_state" in own)
     wiring.add("gate", gate, measured_state="measured_state", deliveries="deliveries")
     seen = {name: output(gate, name) for name in ("team_state", "deliveries")}
-    monitor = _monitor(rig, gains, sees_demands="link_demands" in own)
+    monitor = _monitor(rig, gains, own)
     wiring.add("monitor", monitor, reports="reports", **seen)
     supervisor = Supervisor(rules, span_of(gains))
-    told = {"word": "word", "reports": "reports", "vitals": output(monitor, "vitals")}
-    told |= {"commands": own["commands"], "estimated_state": learned["estimated_state"]}
+    told = {name: name for name in _TOLD} | {"vitals": output(monitor, "vitals")}
+    told |= {name: own.get(name) for name in ("commands", "estimated_state", "survey")}
     said = outputs(wiring.add("supervisor", supervisor, **told, **seen))
     guide = outputs(wiring.add("guide", _guide(), samples=said["samples"], staged=said["staged"]))
     hold = Failsafe(rig.team, gains, by_rate=rig.by_rate, period=rules.period)
@@ -138,8 +142,8 @@ def wire_supervised(rig: Rig, gains: Gains, rules: Rules, controller: System) ->
     wiring.offer(
         controller, adaptation=said["adaptation"], overruling=overruling, **seen, **guidance
     )
-    for box in (gate, monitor):
-        wiring.offer(box, commands=sent, **learned)
+    wiring.offer(gate, commands=sent, estimated_state=said["team_state"])  # That one is finite.
+    wiring.offer(monitor, commands=sent, **learned)
 
     ports = own | outputs(gate) | outputs(monitor) | {"commands": sent, "reference": guide["shown"]}
     if not rig.sensing.sees_payload:

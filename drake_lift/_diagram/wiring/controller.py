@@ -55,6 +55,7 @@ CONTROLLER: dict[str, Row] = {
         deliveries="deliveries",
         orders="orders",
         overruling="overruling",
+        unsure="surveyor.unsure",
     ).passing(estimated_state="measured_state"),
     "easing": reads(learned="team_estimator.learned"),
     "governor": reads(
@@ -108,13 +109,21 @@ CONTROLLER: dict[str, Row] = {
     ),
     "lag_compensator": reads(forces="correction.forces", plans="planner.plans"),
     "force_limiter": reads(forces="lag_compensator.forces", plans="planner.plans", learned=LEARNED),
+    "surveyor": reads(
+        measured_state="team_state",
+        team_state=STATE,
+        commands=COMMANDS,
+        orders="orders",
+        learned=LEARNED,
+    ),
     "cable_guard": reads(
         forces="force_limiter.forces",
         team_state=STATE,
         link_demands=DEMANDS,
         reference=PATH,
         orders="orders",
-        learned=LEARNED,
+        learned="surveyor.learned",
+        climb="surveyor.climb",
         adaptation="adaptation",
     ).passing(team_adaptation="adaptation", vehicle_adaptation="adaptation"),
     "own_forces": Split("cable_guard.forces", 3),
@@ -180,6 +189,7 @@ OUTPUTS = {
     "moment_estimate": "learned_loads.moment_estimate",
     "vehicle_force_estimates": "learned_loads.vehicle_force_estimates",
     "vehicle_moment_estimates": "moment_estimates.all",
+    "survey": "surveyor.survey",
 }
 
 # And the estimates θ̄, by their estimators.

@@ -27,6 +27,7 @@ from drake_lift._diagram.boxes.link_controller import LinkController
 from drake_lift._diagram.boxes.link_kinematics import LinkKinematics
 from drake_lift._diagram.boxes.payload_controller import PayloadController
 from drake_lift._diagram.boxes.saturation_monitor import SaturationMonitor
+from drake_lift._diagram.boxes.surveyor import Surveyor
 from drake_lift._diagram.boxes.team_estimator import SettledEstimator, TeamEstimator
 from drake_lift._diagram.boxes.thrust_limits import ForceLimiter, Governor
 from drake_lift._diagram.rig.parts import Rig
@@ -63,9 +64,7 @@ def boxes_of(rig: Rig, gains: Gains, has: Structure, mission: Mission | None) ->
     if has.force_limiter:
         boxes["force_limiter"] = ForceLimiter(team, gains)
     if has.cable_guard:
-        boxes["cable_guard"] = CableGuard(
-            team, gains, allocation, mission, period=period, learns=has.team_estimator
-        )
+        boxes |= _for_cables(rig, gains, mission, learns=has.team_estimator)
     for i in range(team.count):
         boxes[f"attitude_controller_{i + 1}"] = _inner_loop(rig, gains, has, i)
     if has.team_estimator:
@@ -83,6 +82,19 @@ def boxes_of(rig: Rig, gains: Gains, has: Structure, mission: Mission | None) ->
     if has.amendments or has.error_limiter or has.saturation_monitor:
         boxes["limit_monitor"] = LimitMonitor(team, gains, allocation)
     return boxes
+
+
+def _for_cables(
+    rig: Rig, gains: Gains, mission: Mission | None, *, learns: bool
+) -> dict[str, System]:
+    own = rig.team, gains, rig.allocation
+    if mission is None or not mission.surveyed:
+        return {"cable_guard": CableGuard(*own, mission, period=rig.period, learns=learns)}
+    period = rig.control.required_period()
+    return {
+        "surveyor": Surveyor(*own, mission, period=period, by_rate=rig.by_rate, learns=learns),
+        "cable_guard": CableGuard(*own, mission, period=period, learns=True, surveyed=True),
+    }
 
 
 def _team_estimator(rig: Rig, gains: Gains, *, takeoff: bool) -> System:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import os
 import select
 import shutil
@@ -29,13 +30,17 @@ def _is_ours(descriptor: int) -> bool:
     return False
 
 
+def _tension_text(pull: float) -> str:
+    return "?" if math.isnan(pull) else f"{pull:.3g}" if pull > 5e-4 else f"{pull:.0f}"
+
+
 def status_line(status: Any) -> str:
     seconds = status.payload_age, *status.age
     ages = " ".join(f"{1000 * age:.0f}" if age < NEVER else "-" for age in seconds)
     text = f"{Mode(status.mode).name} {status.flight_time:.1f} s | age {ages} ms"
     if status.mode == Mode.WAITING:
         return text
-    tensions = " ".join(f"{pull:.3g}" if pull > 5e-4 else f"{pull:.0f}" for pull in status.tension)
+    tensions = " ".join(map(_tension_text, status.tension))
     return f"{text} | tension {tensions} N | reserve {min(status.reserve):.0%}"
 
 
@@ -104,8 +109,10 @@ class _Panel:
         ages = (1000 * age for age in (status.payload_age, *status.age))
         values = 100 * min(status.reserve), *ages, *status.tension
         for name, value in zip(self._gauges, values, strict=True):
-            self._meshcat.SetSliderValue(name, value)
-        if (mode := f"Mode: {Mode(status.mode).name}") != self._mode:
+            self._meshcat.SetSliderValue(name, 0.0 if math.isnan(value) else value)
+        doubted = [str(i) for i, pull in enumerate(status.tension, start=1) if math.isnan(pull)]
+        doubt = f" (tension {', '.join(doubted)} in doubt)" if doubted else ""
+        if (mode := f"Mode: {Mode(status.mode).name}{doubt}") != self._mode:
             self._meshcat.DeleteButton(self._mode, strict=False)
             self._meshcat.AddButton(mode)
             self._mode = mode

@@ -23,6 +23,7 @@ from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._hardware.transport.program import Loop
 from drake_lift._hardware.transport.remote_team import CommandSender, receiver_for
 from drake_lift._laws.reference import angles_of, attitude_of
+from drake_lift._laws.survey.records import Survey
 from drake_lift._model.signals import BodyState, Delivery
 from drake_lift._scenario.builds.builds import Build, built, warn_of_the_rest
 from drake_lift._scenario.builds.diagrams import recipe_of
@@ -96,7 +97,8 @@ class ControlLoop:
         receiver = receiver_for(rig, inbox, start, lockstep=lockstep)
         received = outputs(wiring.add("receiver", receiver, rows="rows"))
         guarded = supervised(parts, controller, gains, found_at)
-        wiring.add("supervised", guarded, word="word", reports="reports", **received)
+        told = {name: name for name in ("word", "reports", "lateness")}
+        wiring.add("supervised", guarded, **told, **received)
         ports = outputs(guarded) | {"applied": guarded.GetOutputPort("commands")}
         self.loop = Loop(wiring, ports, scenario, meshcat, lockstep=lockstep)
         guide = guarded.GetSubsystemByName("guide")
@@ -110,13 +112,20 @@ class ControlLoop:
     def payload(self) -> BodyState:
         return BodyState.from_vector(self.loop.read("team_state")[: BodyState.size()].copy())
 
+    @property
+    def survey(self) -> Survey | None:
+        """Once the load has been weighed."""
+        values = self.loop.read("survey") if "survey" in self.loop.ports else None
+        return Survey.from_vector(values.copy()) if values is not None and values[1] else None
+
     def look_ahead(self) -> None:
         """Works out now what needs no new state, so that no state will wait for it."""
         for port, context in self._foreseeable:
             port.Eval(context)
 
-    def judge(self, word: Word, reports: list[int]) -> Verdict:
-        for name, values in {"word": [word.value], "reports": reports}.items():
+    def judge(self, word: Word, reports: list[int], lateness: int) -> Verdict:
+        told = {"word": [word.value], "reports": reports, "lateness": [lateness]}
+        for name, values in told.items():
             if values != self._told.get(name):
                 self.loop.feed(name, np.array(values, dtype=float))
                 self._told[name] = values

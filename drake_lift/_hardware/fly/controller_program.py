@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -11,6 +12,7 @@ from pydrake.geometry import Meshcat
 from pydrake.lcm import DrakeLcm
 
 from drake_lift._diagram.rig.parts import Parts
+from drake_lift._diagram.supervision.places import wrong_units
 from drake_lift._diagram.supervision.verdict import Mode, Verdict, Word
 from drake_lift._hardware.fly.console import Console
 from drake_lift._hardware.fly.control_loop import ControlLoop, from_where_it_is
@@ -19,11 +21,14 @@ from drake_lift._hardware.fly.listener import Listener, OperatorRequest
 from drake_lift._hardware.fly.pacing import Steadiness, await_next_instant, await_states
 from drake_lift._hardware.fly.preflight_check import PreflightCheck
 from drake_lift._hardware.fly.status import STATUS_PERIOD, StatusPublisher, told
+from drake_lift._hardware.fly.timing import DelayWatch, bearable_delay
 from drake_lift._hardware.transport.log_writer import LogWriter
 from drake_lift._hardware.transport.network import LcmNetwork, network_of
 from drake_lift._hardware.transport.program import LOCKSTEP_PATIENCE, harmless, real_time
 from drake_lift._hardware.transport.remote_team import state_inbox
+from drake_lift._laws.survey.report import lengths_of, oddities
 from drake_lift._model.errors import InputError, InputWarning
+from drake_lift._model.signals import TeamState
 from drake_lift._scenario.builds.builds import Build, as_build
 from drake_lift._scenario.builds.provenance import credited
 from drake_lift._scenario.scenario import Scenario, take_apart
@@ -58,7 +63,9 @@ class _FlyProgram:
         self._console, self._notify = console, notify
         self._period = parts.rig.control.required_period()
         self._inbox = inbox = state_inbox(network, parts.rig)
-        self._listener = Listener(network, parts.rig.team.count, parts.rig.lcm.stale_after)
+        rig, _, course = parts
+        self._timing = DelayWatch(rig, math.inf if lockstep else bearable_delay(rig, course))
+        self._listener = Listener(network, rig.team.count, rig.lcm.stale_after, self._timing)
         self._control_for = functools.partial(ControlLoop, build, network, inbox, lockstep, meshcat)
         self._parts, self._control = parts, self._control_for(scenario, parts)
         self._scenario = credited(scenario, self._control.label)
@@ -68,7 +75,7 @@ class _FlyProgram:
         self._steadiness = Steadiness(network, inbox)
         self._notes: list[str] = []
         self._interrupts: list[int] = []
-        self._has_stopped = False
+        self._has_stopped = self._has_reported = False
         self._has_gateway = scenario.has_connections and not lockstep
 
     def run(self, folder: str | Path | None, interrupts: list[int]) -> FlightLog:
@@ -130,17 +137,25 @@ class _FlyProgram:
         return requests.popleft() if requests else OperatorRequest()
 
     def _judge(self, request: OperatorRequest) -> Verdict:
-        return self._control.judge(request.word, self._listener.reports(timed=not self._lockstep))
+        timing, reports = self._timing, self._listener.reports(timed=not self._lockstep)
+        timing.on_states(self._inbox, self._network.now())
+        return timing.explained(self._control.judge(request.word, reports, timing.lateness))
 
     def _announce(self, verdict: Verdict) -> None:
         self._publisher.announce(verdict, self._control.loop)
         self._console.show(self._publisher.vitals)
+        if not self._has_reported and (survey := self._control.survey):
+            self._has_reported, team = True, self._parts.rig.team
+            self._notify(lengths_of(team, survey).capitalize())
+            for oddity in oddities(team, survey):
+                self._notify(f"Warning: {oddity}")
 
     def _steady_moments(self) -> Iterator[OperatorRequest]:
         """The controller's clock stays at zero for as long as the supervisor waits."""
         while True:
             self._network.receive()
             self._network.receive(STATUS_PERIOD)
+            self._timing.on_states(self._inbox, self._network.now())
             self._check.poll()
             if self._listener.hears_rival:
                 raise InputError(f"{_RIVAL}. Stop it first, or name another network")
@@ -149,7 +164,9 @@ class _FlyProgram:
             elif self._steadiness.jumps_about:
                 self._judge(OperatorRequest())
                 self._publisher.vitals.arming = False
-                self._announce(Verdict(reason="the poses jump about"))
+                state = TeamState.from_vector(self._control.loop.read("team_state"))
+                units = wrong_units(self._parts.rig.team, state)  # They magnify the noise.
+                self._announce(Verdict(reason=units or "the poses jump about"))
 
     def _unready(self, request: OperatorRequest) -> Verdict | None:
         """The wait that the vehicles' reports call for, if any."""
@@ -251,6 +268,7 @@ class _FlyProgram:
 
     def _answer_states(self, verdict: Verdict) -> None:
         self._control.send_commands()
+        self._timing.on_commands(self._network.now())
         if self._lockstep and not self._control.loop.read("commanded").all():
             self._publisher.send_vitals(verdict, self._control.loop)
 

@@ -19,8 +19,8 @@ def _from_poses(sensor: Sensor, period: float) -> Sensor:
     return sensor.replace(velocity_noise=velocity, rate_noise=rate)
 
 
-def gains_over_lcm(rig: Rig, course: Course, lockstep: bool) -> Gains:
-    """On the wall clock, the commands are late by the network's latency."""
+def as_networked(rig: Rig, *, lockstep: bool) -> tuple[Rig, float]:
+    """With the noise of velocities that are found from poses; and how late its commands are."""
     period = rig.control.required_period()
     latency = 0.0 if lockstep else rig.lcm.latency
     if rig.poses_only:
@@ -32,6 +32,11 @@ def gains_over_lcm(rig: Rig, course: Course, lockstep: bool) -> Gains:
             latency += _POSE_LAG
         own = dict(payload) if rig.sensing.sees_payload else "none"
         rig = replace(rig, sensing=Sensing(payload=own, vehicles=dict(vehicles)))
+    return rig, latency
+
+
+def gains_over_lcm(rig: Rig, course: Course, lockstep: bool) -> Gains:
+    rig, latency = as_networked(rig, lockstep=lockstep)
     design = design_for(rig, course, latency)
     if not design.stable:
         raise InputError(

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from drake_lift import lcmtypes
 from drake_lift._diagram.supervision.verdict import Word
+from drake_lift._hardware.fly.timing import DelayWatch
 from drake_lift._hardware.transport.network import LcmNetwork, command_channels, report_channels
 from drake_lift._hardware.transport.operator import WORDS, new_id
 from drake_lift._laws.safety.vitals import FOLLOWING, ON_ITS_OWN, PILOTED, UNKNOWN
@@ -27,7 +28,10 @@ class _Report(NamedTuple):
 class Listener:
     """`requests` wait to be heeded. `hears_rival` is set by a controller other than this one."""
 
-    def __init__(self, network: LcmNetwork, count: int, stale_after: float) -> None:
+    def __init__(
+        self, network: LcmNetwork, count: int, stale_after: float, timing: DelayWatch
+    ) -> None:
+        self._timing = timing
         self._network, self._stale_after, self.id = network, stale_after, new_id()
         self.requests: deque[OperatorRequest] = deque(maxlen=20)
         self._heard_ids: deque[int] = deque(maxlen=100)
@@ -63,6 +67,7 @@ class Listener:
             if last and last.message.command_sequence == report.command_sequence:
                 changed = last.changed
             self._reports[number] = _Report(report, now, changed)
+            self._timing.on_report(number - 1, report.command_sequence, now)
 
     def _fresh(self, number: int) -> _Report | None:
         report = self._reports.get(number)

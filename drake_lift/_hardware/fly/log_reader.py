@@ -1,7 +1,7 @@
 """Turns a file of lcm-logger into a flight."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from drake_lift._diagram.rig.parts import Rig
 from drake_lift._diagram.supervision.verdict import BY_THE_OPERATOR, Mode
 from drake_lift._diagram.supervision.wiring import gate_for
 from drake_lift._hardware.fly.status import STATUS_PERIOD
-from drake_lift._hardware.transport.channel import DROP_CAUSES, Channel
+from drake_lift._hardware.transport.channel import DROP_CAUSES, OUT_OF_ORDER, Channel
 from drake_lift._hardware.transport.log_file import LogFile
 from drake_lift._hardware.transport.messages import CHANNELS, decoded
 from drake_lift._hardware.transport.network import command_channels, state_channels
@@ -41,12 +41,15 @@ class _Screen:
         self._simulator = Simulator(self._gate)
         self._earlier = self.refused = 0
 
-    def __call__(self, states: Collection[Channel], commands: Array, *, anew: bool) -> Array:
+    def __call__(
+        self, states: Collection[Channel], commands: Array, now: float, *, anew: bool
+    ) -> Array:
         gate = self._gate
         if anew:
             self._simulator, self._earlier = Simulator(gate), self.refused
         context = self._simulator.get_mutable_context()
-        measured, deliveries = [channel.vector for channel in states], list(map(_delivery, states))
+        measured = [channel.vector for channel in states]
+        deliveries = [_delivery(channel, now) for channel in states]
         given = {"measured_state": measured, "deliveries": deliveries, "commands": commands}
         for name, value in given.items():
             gate.GetInputPort(name).FixValue(context, flatten(value))
@@ -56,10 +59,11 @@ class _Screen:
         return state
 
 
-def _delivery(channel: Channel) -> Delivery:
-    state = channel.message
+def _delivery(channel: Channel, now: float) -> Delivery:
+    """A state counts as of this row, as it is in lockstep, unless later ones have been refused."""
+    state, age = channel.message, (channel.complaint == OUT_OF_ORDER) * (now - channel.arrival)
     has = float(state.has_velocity), float(state.has_angular_velocity)
-    return Delivery(0.0, 0.0, *has, channel.count, state.utime)
+    return Delivery(age, 0.0, *has, channel.count, state.utime)
 
 
 def _scenario_in(path: Path) -> Scenario:
@@ -77,8 +81,17 @@ def _scenario_in(path: Path) -> Scenario:
 
 def _is_a_row(status: Any, last: Any) -> bool:
     is_finite = np.isfinite([status.flight_time, *status.reference]).all()
-    is_later = last is None or status.utime > last.utime
+    is_later = last is None or status.utime > last.utime or status.sequence > last.sequence
     return bool(is_finite and is_later and status.mode != Mode.WAITING)
+
+
+def _steadily(file: LogFile) -> Iterator[tuple[float, Any]]:
+    """Each event with its time, on a clock that never steps back as the logger's may."""
+    now, stamp = 0.0, None
+    for event in file:
+        now += 1e-6 * max(event.timestamp - (event.timestamp if stamp is None else stamp), 0)
+        stamp = event.timestamp
+        yield now, event
 
 
 def replay(path: str | Path, scenario: Scenario | None = None) -> FlightLog:
@@ -97,27 +110,32 @@ def replay(path: str | Path, scenario: Scenario | None = None) -> FlightLog:
     states = {channel: Channel(body_state_t, dropped) for channel in state_channels(n)}
     commands = {channel: Channel(vehicle_command_t, dropped) for channel in command_channels(n)}
     recorder = Recorder(scenario, ["team_state", "reference", "applied", "commands"])
-    channels, rows, last, offset = states | commands, [], None, 0.0
-    file, screen = LogFile(path), _Screen(rig)
-    for event in file:
-        if event.channel in channels:
-            channels[event.channel].admit(event.data, 1e-6 * event.timestamp)
+    channels, rows, last, offset = states | commands, list[Array](), None, 0.0
+    file, screen, then, steps_back = LogFile(path), _Screen(rig), 0.0, list[float]()
+    for now, event in _steadily(file):
+        if channel := channels.get(event.channel):
+            before = channel.message
+            if channel.admit(event.data, now) and rows and channel.message.utime < before.utime:
+                steps_back.append(rows[-1][0])
         status = event.channel == _STATUS and decoded(controller_status_t, event.data)
         if not (status and _is_a_row(status, last) and all(c.message for c in channels.values())):
             continue
         if last is not None and status.flight_time <= last.flight_time:
-            offset += last.flight_time - status.flight_time + 1e-6 * (status.utime - last.utime)
+            offset += last.flight_time - status.flight_time + max(now - then, 1e-6)
         reference = np.pad(status.reference, (0, Reference.size() - len(status.reference)))
         sent = np.concatenate([channel.vector for channel in commands.values()])
         anew = last is None or not 0 < status.flight_time - last.flight_time < _LONGEST_GAP
-        values = np.concatenate([screen(states.values(), sent, anew=anew), reference, sent, sent])
+        state = screen(states.values(), sent, now, anew=anew)
+        values = np.concatenate([state, reference, sent, sent])
         rows.append(np.concatenate([[status.flight_time + offset], values[recorder.kept]]))
-        last = status
+        last, then = status, now
     if last is None:
         raise InputError(
             f"{path}: holds no flight of {n} vehicles: no status came with all their messages"
         )
     dropped["implausible"] += screen.refused
+    if steps_back:
+        recorder.notes.append(f"at t = {steps_back[0]:.2f} s, a sender's clock stepped back")
     if file.damage:
         places = f"{len(file.damage)} places, first" if len(file.damage) > 1 else "one place,"
         recorder.notes.append(

@@ -113,7 +113,7 @@ class StatusPublisher:
         own.mode, own.reason = verdict.mode, told(verdict)
         own.payload_age, *own.age = loop.read("ages").tolist()
         vehicles = records(VehicleVitals, loop.read("vitals")[Vitals.size() :])
-        own.tension = vehicles["tension"].tolist()
+        own.tension = np.where(vehicles["doubt"] > 0, np.nan, vehicles["tension"]).tolist()
         own.reserve = (1 - vehicles["thrust"] / self._most).tolist()
         own.commanded = list(map(bool, loop.read("commanded")))
         own.state_utime = self._inbox.channels[0].utime or 0

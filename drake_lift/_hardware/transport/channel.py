@@ -10,6 +10,7 @@ from drake_lift._hardware.transport.messages import decoded, vector_of, without_
 from drake_lift.lcmtypes import body_state_t
 
 DROP_CAUSES = ("malformed", "non_finite", "duplicate", "out_of_order", "implausible")
+OUT_OF_ORDER = "its messages are out of order: sequence and utime must rise"
 
 _FINGERPRINT = 8  # Bytes, with which every message begins.
 _LARGEST = 1e7  # In any unit. In metres, it is more than the Earth's radius.
@@ -20,7 +21,7 @@ _RESTART_RUN, _RESTART_SILENCE = 3, 0.1
 _COMPLAINTS = {
     "non_finite": "its messages hold values that are not finite",
     "duplicate": "its messages repeat their sequence, which must rise",
-    "out_of_order": "its messages are out of order: sequence and utime must rise",
+    "out_of_order": OUT_OF_ORDER,
     "implausible": "its messages hold impossible values, or a quaternion that is not of length 1",
 }
 

@@ -8,8 +8,19 @@ from drake_lift._compile.calculus import derivatives_along
 from drake_lift._laws.paper.allocation import hover_pulls
 from drake_lift._laws.plant.cables import stretches
 from drake_lift._laws.rigid_body import hook_motion, point_motion
-from drake_lift._laws.safety.failsafe import station_force
-from drake_lift._model.algebra import E3, Array, Scalar, clip, minimum, unit, where
+from drake_lift._laws.safety.failsafe import IDLE, station_force
+from drake_lift._laws.survey.records import Climb
+from drake_lift._model.algebra import (
+    E3,
+    Array,
+    Scalar,
+    across,
+    clip,
+    into_ball,
+    minimum,
+    unit,
+    where,
+)
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import LinkDemand, Reference, Stages, TeamState
 from drake_lift._model.team import Team
@@ -20,12 +31,12 @@ CARRYING = np.outer([1.0, 0.0, 0.0], np.ones(4))
 # Fractions of a cable's length. Sensor noise must not look like slack.
 _TAUT, _SLACK = 0.005, 0.015
 _LOOSE = 0.1  # How much slack a vehicle keeps while it rises.
+_FURTHEST = 0.8  # From its attachment, at which it lands.
 # A slack cable is taken up at a speed that falls to this one, at which its snap is gentle.
 _APPROACH_SPEED = 0.25  # m/s
 _APPROACH_RATE, _APPROACH_GAIN = 3.0, 12.0  # 1/s. Four to one makes the approach critically damped.
 _MOST_BRAKING = 0.3  # Of a vehicle's weight, so that it keeps the thrust to control its attitude.
 _CLEAR = 0.005  # m. Higher than this, a payload is off the ground, whatever the poses' noise.
-_IDLE = 0.01  # Of a vehicle's weight. It keeps the force's direction defined, and lifts nothing.
 
 
 def _slackness(team: Team, tolerance: Scalar, team_state: TeamState) -> list[Scalar]:
@@ -110,6 +121,7 @@ def mission_forces(
     reference: Reference,
     link_demands: tuple[LinkDemand, ...],
     forces: Array,
+    climb: Climb | None,
 ) -> Array:
     """Each vehicle flies by itself between the ground and the end of its cable. The `load` stage
     fades from that to the paper's law, and so raises the tension from zero.
@@ -118,6 +130,8 @@ def mission_forces(
     R, result = reference.body.rotation, []
     for i, (vehicle, body) in enumerate(zip(team.vehicles, team_state.vehicles, strict=True)):
         above, parked = vehicle.link_length * unit(hover_pulls(allocation)[i]), state.offsets[i]
+        if climb is not None:  # Its cable may have proved too short to land where it stood.
+            parked = into_ball(parked, _FURTHEST * vehicle.link_length)
 
         def offset(now: Array, above: Array = above, parked: Array = parked) -> Array:
             s, end = now[0, RISE], above * (1 - _LOOSE * (1 - now[0, TAKE_UP]))
@@ -129,8 +143,13 @@ def mission_forces(
         error = hook_motion(vehicle, body)[0] - attachment - x
         feedback = station_force(vehicle, gains[i], error, body.velocity - v)
         alone = vehicle.mass * (a - team.g) + feedback
-        force = where(stages[0, LOAD], carrying[i], alone)
-        result.append(where(stages[0, POWER], force, _IDLE * vehicle.mass * team.gravity * E3))
+        load = stages[0, LOAD]
+        if climb is not None:
+            alone, load = where(climb.apply, climb.forces[i], alone), climb.may_load * load
+            up = unit(hook_motion(vehicle, body)[0] - attachment)
+            carrying[i] += climb.steady * across(up, climb.forces[i] - carrying[i])
+        force = where(load, carrying[i], alone)
+        result.append(where(stages[0, POWER], force, IDLE * vehicle.mass * team.gravity * E3))
     return np.array(result)
 
 

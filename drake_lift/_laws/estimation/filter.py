@@ -18,6 +18,7 @@ from drake_lift._laws.estimation.motion import Push, pushed
 from drake_lift._laws.estimation.state import FilterSetting, FilterState
 from drake_lift._laws.estimation.transition import gated, learnable, process_noise, stepped
 from drake_lift._laws.estimation.vehicle_models import VehicleModels, mean_rates, next_models
+from drake_lift._laws.survey.records import Unsure
 from drake_lift._model.algebra import E3, Scalar, cross, maximum, rotation_matrix, turned, where
 from drake_lift._model.signals import Command, Delivery, Overruling, Stages, TeamState
 from drake_lift._model.team import Team
@@ -62,6 +63,7 @@ def advance(
     adaptation: Scalar,
     orders: Stages | None,
     overruling: Overruling,
+    unsure: Unsure | None,
 ) -> Transition:
     """Corrects the belief, moves it on by the oldest push, and predicts through the others."""
     commands = map_leaves(lambda a, b: where(overruling.given, a, b), overruling.commands, commands)
@@ -78,10 +80,14 @@ def advance(
         before = contact_of(setting, state)
         after = next_contact_state(team, setting, period, state, update, oldest)
         after = replace(after, has_ground=maximum(after.has_ground, orders.given))
-        state = replace(state, contact=after)
+        unsure = unsure or Unsure()  # A cable whose length is in doubt is as long as its span.
+        is_near = where(unsure.lengths, 1.0, after.is_near)
+        travels = where(unsure.lengths, 0.0, after.travels)
+        state = replace(state, contact=replace(after, is_near=is_near, travels=travels))
         contact = contact_of(setting, state)
+        contact = replace(contact, is_low=where(unsure.floor, 1.0, contact.is_low))
         learning = adaptation * (1 - doubt_of(contact))
-        became_taut = contact.taut * (1 - before.taut)
+        became_taut = contact.taut * (1 - before.taut) + unsure.lengths
 
     flags = learnable(n, learning, state.gust_level.is_telling)
     belief = moved(state.belief, gated(as_error(n, update.error), flags))

@@ -9,11 +9,14 @@ from drake_lift._laws.estimation.belief import Belief, Bodies
 from drake_lift._laws.estimation.gust_level import GustLevel
 from drake_lift._laws.estimation.motion import Push
 from drake_lift._laws.estimation.vehicle_models import VehicleModels, caught_up
+from drake_lift._laws.plant.cables import stretches
 from drake_lift._model.algebra import Array, Scalar, where
-from drake_lift._model.signals import TeamState
+from drake_lift._model.signals import Learned, TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.tree import map_leaves
 
+_HANGING = 0.05  # m from the floor.
+_SHORT = 0.93  # Of its stated length. The filter would take a shorter cable for a slack one.
 _LONGEST_LEAP = 0.03  # s. A swing turns by a tenth of a radian in this time.
 
 
@@ -73,7 +76,20 @@ def leaps(steps: int, period: float) -> list[int]:
     return [len(run) for run in np.array_split(np.arange(steps), count)] if steps else []
 
 
-def start(time: Scalar, state: FilterState, measured_state: TeamState) -> FilterState:
+def _as_it_hangs(team: Team, learned: Learned, floor: Scalar, seen: TeamState) -> Learned:
+    """A cable that holds a load in the air is taut, even if it is far too short for that."""
+    is_hanging, vehicles = abs(seen.payload.position[2] - floor) > _HANGING, []
+    parts = zip(team.vehicles, learned.vehicles, stretches(team, seen), strict=True)
+    for vehicle, own, (_, stretch, _) in parts:
+        scale = 1 + stretch / vehicle.link_length
+        scale = where(is_hanging * (scale < _SHORT), scale, own.link_length_scale)
+        vehicles.append(replace(own, link_length_scale=scale))
+    return replace(learned, vehicles=tuple(vehicles))
+
+
+def start(
+    time: Scalar, team: Team, setting: FilterSetting, state: FilterState, measured_state: TeamState
+) -> FilterState:
     """The first state is the first measurement."""
     first, contact = Bodies.of(measured_state), state.contact
 
@@ -84,6 +100,9 @@ def start(time: Scalar, state: FilterState, measured_state: TeamState) -> Filter
         heights = np.array([body.position[2] for body in measured_state.bodies])
         contact = replace(contact, floors=at_first(heights, contact.floors))
     belief = replace(state.belief, bodies=at_first(first, state.belief.bodies))
+    if contact is not None and not contact.takeoff and setting.sees_payload:
+        hanging = _as_it_hangs(team, belief.learned, contact.floors[0], measured_state)
+        belief = replace(belief, learned=at_first(hanging, belief.learned))
     return replace(state, belief=belief, present=at_first(first, state.present), contact=contact)
 
 

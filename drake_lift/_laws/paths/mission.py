@@ -5,22 +5,49 @@ from dataclasses import dataclass
 import numpy as np
 
 from drake_lift._laws.paths.curves import ORDERS
-from drake_lift._laws.paths.motion import Motion, faded, gentle_time, smooth_step, still
+from drake_lift._laws.paths.motion import (
+    Motion,
+    faded,
+    gentle_time,
+    smooth_step,
+    steady_step,
+    still,
+)
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import zeros
 
 # Seconds, in the order in which they happen. The landing has the same stages, in reverse. Each
 # trades a mission's length against the jolt at the cables.
 _SPIN_UP, _RISE, _TAKE_UP, _LOAD = 0.5, 3.0, 1.5, 1.5
+HOP = 0.1  # Of the stage `rise`, in a take-off that surveys its rig. The rest is a steady climb.
+# That take-off is longer by these seconds. Its hop takes the first of the next, and its swing the
+# second. The climb has what is left, as the slower it is, the more gently a cable stops it.
+_SURVEY, _HOP, _SWING = 2.8, 1.3, 2.2
+_GATHERING = 0.8  # s, in which the climb gets under way, and ends.
+# A load has arrived within a swing of 14°, in cables; but within these metres.
+_NEAR_ENOUGH, _NEAR_BETWEEN = 0.25, (0.2, 1.5)
 _STOP = 4.0  # s, to come to rest from a path that is still moving.
 _SETTLE = 2.0  # s, before the descent: one swing of a cable of a metre.
 _SLOW_DESCENT = 1.3  # The descent takes this much longer than an ordinary gentle move.
 
 
-def stage_times(cable: float) -> Array:
-    """When each stage of a take-off begins, and when the last is over. Long cables take longer."""
-    stretch = max(np.sqrt(cable), 1.0)
-    return np.cumsum([0, _SPIN_UP, _RISE * stretch, _TAKE_UP * stretch, _LOAD])
+def slowness(cable: float) -> float:
+    """Vehicles on long cables have further to go."""
+    return float(max(np.sqrt(cable), 1.0))
+
+
+def near_enough(cable: float) -> float:
+    """The metres from its place within which a load has arrived."""
+    return float(np.clip(_NEAR_ENOUGH * cable, *_NEAR_BETWEEN))
+
+
+def stage_times(cable: float, *, surveyed: bool = False) -> Array:
+    """When each stage of a take-off begins, and when the last is over."""
+    rise, take_up = _RISE * slowness(cable), _TAKE_UP * slowness(cable)
+    if surveyed:
+        swing = _SWING * slowness(cable)
+        rise, take_up = rise + take_up + _SURVEY - swing, swing
+    return np.cumsum([0, _SPIN_UP, rise, take_up, _LOAD])
 
 
 def stages_at(clock: Array, stage_times: Array) -> Array:
@@ -40,7 +67,8 @@ class Mission(Motion):
     """The payload's motion, and the stages that the vehicles go through around it.
 
     The payload leaves `ground` for the path, which has a lead-in from there, and follows it until
-    `leaves_at` on the path's clock. It stops at `hover`, and is set down below that.
+    `leaves_at` on the path's clock. It stops at `hover`, and is set down below that. A take-off
+    that is `surveyed` leaves time to measure the rig.
     """
 
     path: Motion
@@ -49,6 +77,7 @@ class Mission(Motion):
     cable: float = 1.0
     ground: Array = zeros(6)
     hover: Array = zeros(6)
+    surveyed: bool = False
 
     @classmethod
     def around(
@@ -76,7 +105,16 @@ class Mission(Motion):
 
     @property
     def _stages(self) -> Array:
-        return stage_times(self.cable)
+        return stage_times(self.cable, surveyed=self.surveyed)
+
+    @property
+    def lifts_from(self) -> float:
+        """When the cables have taken the load."""
+        return float(self._stages[-1])
+
+    @property
+    def near_enough(self) -> float:
+        return near_enough(self.cable)
 
     @property
     def carries_from(self) -> float:
@@ -92,7 +130,7 @@ class Mission(Motion):
 
     @property
     def end(self) -> float:
-        return float(sum(self._descent) + self._stages[-1] + _SPIN_UP)
+        return float(sum(self._descent) + stage_times(self.cable)[-1] + _SPIN_UP)
 
     def sample(self, times: Array) -> Array:
         times = np.asarray(times, dtype=float)
@@ -110,7 +148,13 @@ class Mission(Motion):
 
         The stages are power, rise, take-up and load. Each goes from 0 to 1, and later back.
         """
-        backward = times > self._descent[0]
-        clock = np.where(backward, self.end - _SPIN_UP - times, times)
-        direction = np.where(backward[:, None], -1.0, 1.0) ** np.arange(ORDERS)
-        return (stages_at(clock, self._stages) * direction[..., None])[:, :3]
+        up = stages_at(times, self._stages)
+        if self.surveyed:
+            start, end, swung = self._stages[1:4]
+            up[..., 2] = smooth_step(times - end, swung - end, least_jerk=True)
+            hop, ramp = _HOP * np.sqrt(slowness(self.cable)), _GATHERING
+            climb = steady_step(times - start - hop, end - start - hop, ramp)
+            up[..., 1] = HOP * smooth_step(times - start, hop) + (1 - HOP) * climb
+        down = stages_at(self.end - _SPIN_UP - times, stage_times(self.cable))
+        down *= (-1.0) ** np.arange(ORDERS)[:, None]
+        return np.where((times > self._descent[0])[:, None, None], down, up)[:, :3]

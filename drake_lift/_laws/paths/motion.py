@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from drake_lift._laws.paths.curves import (
     ORDERS,
@@ -19,6 +20,7 @@ from drake_lift._model.errors import InputError
 from drake_lift._model.signals import zeros
 
 _STEP = [SMOOTH_STEP.deriv(k) for k in range(ORDERS)]
+_LEAST_JERK = [Polynomial([0, 0, 0, 10, -15, 6]).deriv(k) for k in range(ORDERS)]
 _RAMP = [SMOOTH_STEP.integ().deriv(k) for k in range(ORDERS)]
 
 
@@ -34,13 +36,30 @@ def still(pose: Array, count: int) -> Array:
     return np.tile(np.outer(np.arange(ORDERS) == 0, pose), (count, 1, 1))
 
 
-def smooth_step(times: Array, duration: float) -> Array:
-    """An array [time, k]: k-th derivatives of a rise from 0 at time zero to 1 at `duration`."""
+def smooth_step(times: Array, duration: float, *, least_jerk: bool = False) -> Array:
+    """An array [time, k]: k-th derivatives of a rise from 0 at time zero to 1 at `duration`.
+
+    The rise of `least_jerk` accelerates two fifths less, but its jerk begins at once.
+    """
     steps = np.outer(times >= duration, np.arange(ORDERS) == 0).astype(float)
     rising = (times > 0) & (times < duration)
-    fraction = times[rising] / duration
-    steps[rising] = np.transpose([p(fraction) / duration**k for k, p in enumerate(_STEP)])
+    fraction, shape = times[rising] / duration, _LEAST_JERK if least_jerk else _STEP
+    steps[rising] = np.transpose([p(fraction) / duration**k for k, p in enumerate(shape)])
     return steps
+
+
+def steady_step(times: Array, duration: float, ramp: float) -> Array:
+    """The same at a steady rate, which it takes `ramp` seconds to reach, and to lose."""
+
+    def gathered(t: Array) -> Array:
+        fraction = np.clip(t / ramp, 0.0, 1.0)
+        values = np.transpose([p(fraction) * ramp ** (1 - k) for k, p in enumerate(_RAMP)])
+        values[:, 0] += np.maximum(t - ramp, 0.0)
+        return values
+
+    rising = (gathered(times) - gathered(times - duration + ramp)) / (duration - ramp)
+    is_rising = (times > 0) & (times < duration)
+    return np.where(is_rising[:, None], rising, smooth_step(times, duration))
 
 
 def faded(before: Array, after: Array, times: Array, duration: float) -> Array:

@@ -12,6 +12,7 @@ from drake_lift._model.algebra import (
     Array,
     Scalar,
     into_ball,
+    maximum,
     quaternion_of,
     rotation_matrix,
     where,
@@ -36,6 +37,8 @@ _STOPPING = 0.25
 # m/s², the most with which a place pulls sideways. A vehicle that overruns it drags it along, so
 # that it stops where it can and does not swing back.
 _GENTLE_PULL = 2.0
+IDLE = 0.01  # Of a vehicle's weight. It keeps the force's direction defined, and lifts nothing.
+_LEAST_LIFT = 3.0  # m/s². With less, a small correction would ask for a large tilt.
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,16 @@ class Fallback:
 
     follow_attitude: Scalar = 0.0
     hold: Scalar = 0.0
+
+
+@dataclass(frozen=True)
+class Glide:
+    """How the place moves that a vehicle holds. With a `cut` it steers no more, and its thrust is
+    short of its weight by that fraction.
+    """
+
+    velocity: Array = zeros(3)
+    cut: Scalar = 0.0
 
 
 @dataclass(frozen=True)
@@ -60,16 +73,21 @@ def _bandwidth(gains: Gains, more_lag: Scalar) -> Scalar:
     return 1 / (1 / _FASTEST_HOLD + 1 / gains.k_R + more_lag)
 
 
+def station_gains(gains: Gains, more_lag: Scalar = 0.0) -> tuple[Scalar, Scalar]:
+    """The stiffness and the damping of `station_force`, for each kilogram."""
+    w = _bandwidth(gains, more_lag)
+    return _STIFFNESS * w * w, _DAMPING * w
+
+
 def station_force(
     vehicle: Vehicle, gains: Gains, error: Array, error_rate: Array, more_lag: Scalar = 0.0
 ) -> Array:
     """A PD law on a vehicle's own position, well below its attitude loop."""
-    w = _bandwidth(gains, more_lag)
-    correction = _STIFFNESS * w * w * error + _DAMPING * w * error_rate
-    return -vehicle.mass * into_ball(correction, _HARDEST)
+    stiffness, damping = station_gains(gains, more_lag)
+    return -vehicle.mass * into_ball(stiffness * error + damping * error_rate, _HARDEST)
 
 
-def _unaided_lag(gains: Gains) -> Scalar:
+def unaided_lag(gains: Gains) -> Scalar:
     """What a vehicle's rate loop adds to its lag, when no rates are fed forward."""
     return np.sqrt(gains.tilt_curvature + 1e-18)
 
@@ -80,12 +98,14 @@ def _own_command(
     by_rate: bool,
     trim: Trim,
     mode: Fallback,
+    glide: Glide,
     body: BodyState,
     command: Command,
 ) -> Command:
-    errors = body.position - trim.place, body.velocity
-    force = trim.force + station_force(vehicle, gains, *errors, _unaided_lag(gains))
-    R_c = where(mode.hold, frame_along(force), rotation_matrix(command.quaternion))
+    errors = body.position - trim.place, body.velocity - glide.velocity
+    force = trim.force + station_force(vehicle, gains, *errors, unaided_lag(gains))
+    upright = np.array([*force[:2], maximum(force[2], _LEAST_LIFT * vehicle.mass)])
+    R_c = where(mode.hold, frame_along(upright), rotation_matrix(command.quaternion))
     # Late rates hold the correction of an old error, so they are not fed forward.
     rates = where(mode.hold, 0.0, np.zeros(3) if by_rate else command.angular_velocity)
     target = within_reach(AttitudeTarget(R_c, rates, np.zeros(3)), body)
@@ -105,11 +125,14 @@ def piloted_commands(
     modes: tuple[Fallback, ...],
     team_state: TeamState,
     commands: tuple[Command, ...],
+    glides: tuple[Glide, ...],
 ) -> tuple[Command, ...]:
     """Within the rotors' limits."""
-    result, parts = [], (team.vehicles, gains, state, modes, team_state.vehicles, commands)
-    for v, k, trim, mode, body, command in zip(*parts, strict=True):
-        own = _own_command(v, k, by_rate, trim, mode, body, command)
+    result, parts = [], (team.vehicles, gains, state, modes, glides, team_state.vehicles, commands)
+    for v, k, trim, mode, glide, body, command in zip(*parts, strict=True):
+        own = _own_command(v, k, by_rate, trim, mode, glide, body, command)
+        idle = Command(maximum(1 - glide.cut, IDLE) * v.mass * team.gravity)
+        own = Command.from_vector(where(glide.cut > 0.0, idle.to_vector(), own.to_vector()))
         is_on_its_own = mode.follow_attitude + mode.hold > 0.5
         chosen = Command.from_vector(where(is_on_its_own, own.to_vector(), command.to_vector()))
         result.append(limited(v, chosen))
@@ -125,16 +148,18 @@ def next_trims(
     modes: tuple[Fallback, ...],
     team_state: TeamState,
     commands: tuple[Command, ...],
+    glides: tuple[Glide, ...],
 ) -> tuple[Trim, ...]:
     """Each trim moves toward what acts, less what accelerates the vehicle and its part of the load.
 
     Or else a vehicle that takes over in a turn would go on turning.
     """
-    acting, trims = piloted_commands(team, gains, by_rate, state, modes, team_state, commands), []
-    parts = team.vehicles, gains, state, modes, team_state.vehicles, acting
-    for vehicle, k, trim, mode, body, now in zip(*parts, strict=True):
-        w = _bandwidth(k, _unaided_lag(k))
-        to_place = where(mode.hold, trim.place - body.position, _STOPPING * body.velocity)
+    acting = piloted_commands(team, gains, by_rate, state, modes, team_state, commands, glides)
+    trims, parts = [], (team.vehicles, gains, state, modes, glides, team_state.vehicles, acting)
+    for vehicle, k, trim, mode, glide, body, now in zip(*parts, strict=True):
+        w = _bandwidth(k, unaided_lag(k))
+        held = trim.place + period * glide.velocity
+        to_place = where(mode.hold, held - body.position, _STOPPING * body.velocity)
         sideways = into_ball(to_place[:2], _GENTLE_PULL / (_STIFFNESS * w * w))
         place = body.position + np.array([*sideways, to_place[2]])
         memory = where(mode.hold, _SLOWER_IN_A_HOLD * _MEMORY, _MEMORY)

@@ -8,6 +8,7 @@ from pydrake.systems.framework import Diagram, System
 from drake_lift._diagram.boxes.gate import floors_of
 from drake_lift._diagram.rig.parts import Course, Parts, Rig
 from drake_lift._diagram.rig.structure import Structure
+from drake_lift._diagram.supervision.descent import Descent
 from drake_lift._diagram.supervision.faults import FaultDetector
 from drake_lift._diagram.supervision.guidance import Guidance
 from drake_lift._diagram.supervision.rules import Rules
@@ -56,7 +57,8 @@ def supervised(
         is_down = found_at.position[2] < floors_of(team, ground=True)[0]
         first = guidance.taken_over(found_at, is_down=is_down)
     learns_from = _FORGETTING if is_filtered and found_at is not None else 0.0
-    rules = Rules(rig, period, guidance, detector, no_landing, first, learns_from)
+    descent = Descent(team, rig.sensing.sensors[1].position_noise)
+    rules = Rules(rig, period, guidance, detector, descent, no_landing, first, learns_from)
     return wire_supervised(rig, gains, rules, controller)
 
 

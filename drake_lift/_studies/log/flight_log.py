@@ -9,9 +9,20 @@ from typing import Any
 import numpy as np
 
 import drake_lift
+from drake_lift._laws.paths.mission import near_enough
+from drake_lift._laws.survey.records import Survey
+from drake_lift._laws.survey.report import oddities
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import ZERO
-from drake_lift._model.columns import BODY, MOMENT, QUATERNION, XYZ, named, vehicle_names
+from drake_lift._model.columns import (
+    BODY,
+    MOMENT,
+    QUATERNION,
+    XYZ,
+    named,
+    port_columns,
+    vehicle_names,
+)
 from drake_lift._model.errors import InputError, suggest
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState
@@ -23,6 +34,7 @@ VERSION = 1  # Of the flight folder.
 COMPLETED, LANDED = "completed", "landed"
 AS_ASKED = COMPLETED, LANDED  # The second is by an operator's word.
 STOCK = "stock"  # The controller of a flight that names no other.
+APPROACH = 5.0  # s. A shorter flight has had no time to make up for a far start.
 _MOST_SPANS = 20  # In a summary, for one limiter. The log has them all.
 
 
@@ -193,7 +205,12 @@ class FlightLog(Tabular):
             "departures": departures,
             "limiters": self._limiters(departures),
             "notes": list(self.notes),
-            "warnings": [*self._pushing_links(), *self._falling_behind()],
+            "warnings": [
+                *(oddities(self.scenario.team, survey) if (survey := survey_of(self)) else ()),
+                *self._pushing_links(),
+                *self._falling_behind(),
+                *self._ending_away(),
+            ],
             **({} if self.network is None else {"network": dict(self.network)}),
         }
 
@@ -227,6 +244,13 @@ class FlightLog(Tabular):
                 f" path, by up to {worst:.2g} m"
             )
 
+    def _ending_away(self) -> Iterator[str]:
+        """A flight in the air has no goal, and so is `completed` even then."""
+        near = near_enough(max(vehicle.link_length for vehicle in self.scenario.vehicles))
+        is_over = self.status == COMPLETED and _extreme(np.max, self.time) >= APPROACH
+        if is_over and self.position_error[-1] > near:
+            yield f"the load ends {self.position_error[-1]:.2g} m from where it was sent"
+
     def _pushing_links(self) -> Iterator[str]:
         for i, tension in enumerate(self.tension.T):
             if (pushing := tension < 0).any():
@@ -240,6 +264,14 @@ def each_vehicle(log: FlightLog, suffixes: Iterable[str]) -> Array:
     """These columns of every vehicle, by time, vehicle and suffix."""
     vehicles = vehicle_names(len(log.scenario.vehicles))
     return np.stack([log._stack(named(vehicle, suffixes)) for vehicle in vehicles], axis=1)
+
+
+def survey_of(log: FlightLog) -> Survey | None:
+    """What its take-off measured, if it surveyed the rig."""
+    names = [name or "" for name in port_columns(len(log.scenario.vehicles))["survey"]]
+    if names[0] not in log.columns or not len(log.time):
+        return None
+    return Survey.from_vector([log[name][-1] for name in names])
 
 
 def stated_gains(scenario: Scenario, place: str) -> Gains:

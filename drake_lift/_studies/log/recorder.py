@@ -9,7 +9,8 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.columns import REQUIRED_PORTS, numbered_columns, port_columns
 from drake_lift._model.errors import InputError
 from drake_lift._scenario.scenario import Scenario
-from drake_lift._studies.log.flight_log import COMPLETED, FlightLog
+from drake_lift._studies.log.arrival import never_lifted, why_not
+from drake_lift._studies.log.flight_log import APPROACH, COMPLETED, FlightLog
 
 DIVERGED = "diverged"
 INTERRUPTED = "interrupted"
@@ -19,7 +20,6 @@ _HUGE = 1e12  # No quantity of a flight comes near it, and its square is still f
 _FASTEST_SPIN = 200.0  # rad/s: several times what a vehicle's gyroscope can measure.
 # A flight that ends this far off has failed, whatever its swing: in links, but within these metres.
 _FAR, _FAR_BETWEEN = 1.5, (0.5, 5.0)
-_APPROACH = 5.0  # s. A shorter flight has had no time to make up for a far start.
 _LOST_LINK = np.radians(120)  # Well past 90°, beyond which its controller's pull only weakens.
 
 
@@ -76,12 +76,11 @@ class Recorder:
         with np.errstate(all="ignore"):
             faults = [(~finite, NOT_FINITE), *self._faults(self._log(table))]
         firsts = [(int(np.argmax(bad)), why) for bad, why in faults if bad.any()]
-        if firsts:
-            row, why = min(firsts, key=lambda first: first[0])
-            table = table[:, : row + finite[row]]
-            self.stop(DIVERGED, times[row], why)
-        self._tables.append(table)
+        row, why = min(firsts, key=lambda first: first[0], default=(len(times) - 1, ""))
+        self._tables.append(table[:, : row + finite[row]])
         self.time = times[-1]
+        if firsts:  # A load that was never lifted is left behind by its reference.
+            self.stop(*never_lifted(self.finish()) or (DIVERGED, times[row], why))
         return not firsts
 
     def stop(self, status: str, time: float, why: str) -> None:
@@ -102,9 +101,11 @@ class Recorder:
 
     def judge_the_end(self) -> None:
         """A flight that ends far from its path has not completed it."""
-        if not len(errors := self.finish().position_error):
+        if not len(errors := (log := self.finish()).position_error):
             return
-        excused = errors[0] if self.time < _APPROACH else 0.0
+        if failure := why_not(log):
+            self.stop(*failure)
+        excused = errors[0] if self.time < APPROACH else 0.0
         if errors[-1] > too_far(self._scenario) + excused:
             why = f"the payload ends {errors[-1]:.3g} m from its reference"
             self.stop(DIVERGED, self.time, why)

@@ -33,7 +33,7 @@ from drake_lift._studies.sweep.campaign import FIGURES, Campaign, Row
 from drake_lift._studies.sweep.packing import unpacked
 
 # All that the figures and the signs of divergence are made from.
-_WATCHED = (*REQUIRED_PORTS, "applied", "tensions", "link_demands")
+_WATCHED = (*REQUIRED_PORTS, "applied", "tensions", "link_demands", "survey")
 _OF_THE_WORLD = ("truth", "disturbance", "wind")  # The controller is told nothing of these.
 _MOST_CONTROLLERS = 32  # That a worker keeps: a variant's each, if the grid is no larger.
 # CasADi must not be traced from two threads, as those of a Dask worker would.
@@ -96,7 +96,8 @@ class Runs:
         dismantle(team)
         if readout is None:
             return None
-        return CompiledFlight(readout, Recorder(scenario, _WATCHED), log_times(scenario))
+        ports = _WATCHED if course.mission and course.mission.surveyed else _WATCHED[:-1]
+        return CompiledFlight(readout, Recorder(scenario, ports), log_times(scenario))
 
     def read(self, scenario: Scenario, loop: Diagram) -> CompiledFlight:
         flight = watched(scenario, loop)

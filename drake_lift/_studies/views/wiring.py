@@ -27,7 +27,7 @@ _FILLS = {
     "^Box$": "#fff3a3",
     "Estimator": "#fde9c9",
     "Controller|Commander": "#d7e7fb",
-    "Limiter|Governor|Guard|Saturation": "#e9defa",
+    "Limiter|Governor|Guard|Surveyor|Saturation": "#e9defa",
     "forward|Compensator|Correction|Observer|Easing|Learned": "#e9defa",
     "Plant": "#d8f0dc",
     "Gate|Supervisor|Failsafe": "#fbdcdc",

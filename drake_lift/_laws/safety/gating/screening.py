@@ -27,7 +27,7 @@ from drake_lift._model.algebra import Array, Scalar, clip, maximum, minimum, nor
 from drake_lift._model.signals import BodyState, Command, Delivery, TeamState
 from drake_lift._model.team import Team
 
-LINK_TOLERANCE = 0.2  # A link may differ from its stated length by this fraction.
+LINK_TOLERANCE = 0.25  # A link may differ from its stated length by this fraction.
 _LENGTHENING = 0.3  # s, in which a link's length is followed. A cable is taken up more slowly.
 _CLOCK_STEP = 0.5  # s. A stamp that leaps further ahead than this comes of a clock being set.
 
@@ -101,6 +101,11 @@ def _spans(team: Team, setting: GateSetting, bodies: list[BodyState], ages: list
     return sizes(np.array(links))
 
 
+def _is_lifted(setting: GateSetting, state: GateState) -> Scalar:
+    """Until it is, a cable may prove to have any length, or not to be hooked on."""
+    return 1.0 * (state.tracks[0].coast.position[2] > setting.limits[0].floor)
+
+
 def _misfits(
     team: Team,
     setting: GateSetting,
@@ -120,6 +125,7 @@ def _misfits(
     payload, vehicle = setting.limits[:2]
     late = payload.hold + vehicle.hold + abs(payload.delay - vehicle.delay)
     unsure = payload.near[0] + late * norm(state.tracks[0].good.velocity)
+    usable[0] = usable[0] * _is_lifted(setting, state)
     parts = zip(_spans(team, setting, bodies, ages), state.lengths, usable[1:], strict=True)
     misfits = [
         usable[0] * own * doubts.is_misfit(span, length, unsure, cables=setting.cables)
@@ -224,6 +230,7 @@ def _next_lengths(
     for k, (vehicle, length, span) in enumerate(parts, start=1):
         is_seen = maximum(tracks[0].age, tracks[k].age) < period
         is_first = maximum(*(state.tracks[j].delivery.age for j in (0, k))) >= NEVER
+        is_first = maximum(1.0 * is_first, 1 - _is_lifted(setting, state))
         span = maximum(span, length) if setting.cables else span
         length = length + is_seen * where(is_first, 1.0, period / _LENGTHENING) * (span - length)
         bounds = 1 - LINK_TOLERANCE, 1 + LINK_TOLERANCE

@@ -1,0 +1,58 @@
+"""A landing without the controller, in which each vehicle holds a place that sinks.
+
+It needs only the vehicles' own poses, and bears delays that the controller does not. The load
+touches down first. Each vehicle then glides outward on its slack cable, clear of the load.
+"""
+
+import numpy as np
+
+from drake_lift._diagram.supervision.observation import Observation
+from drake_lift._laws.compensation.sharing import outward
+from drake_lift._laws.paths.mission import slowness
+from drake_lift._model.algebra import Array
+from drake_lift._model.team import Team
+
+# m/s, on a cable of a metre: at most, and at the floor. Between them it falls with the height.
+_FASTEST, _SLOWEST, _FLARE = 0.3, 0.12, 1.0
+# In lengths of its cable: a vehicle glides outward once it is this low, which is after even a short
+# cable has gone slack. It goes a width clear of the load, but no further than the second.
+_SLACK, _FURTHEST = 0.7, 0.55
+_GLIDE = 1.5  # Outward over downward. It is clear of the load before it is level with it.
+_APART = 1.1  # Widths. Vehicles that are nearer to each other glide outward at any height.
+_TOUCHING = 0.02  # m. From here it drops.
+GEAR = 0.1  # m. Landing gear makes a vehicle stand higher than its size suggests.
+_RESTING = 0.6  # Of its weight. A low vehicle that needs less thrust than this is standing.
+
+
+class Descent:
+    """`noise` is that of the vehicles' positions."""
+
+    def __init__(self, team: Team, noise: float) -> None:
+        self._team, self._noise = team, 2 * noise
+        self._lengths = np.array([vehicle.link_length for vehicle in team.vehicles])
+        self._weights = team.gravity * np.array([vehicle.mass for vehicle in team.vehicles])
+        reaches = np.sum(outward(team) * (team.attachments - team.attachments.mean(0)), 1)
+        widest, edges = max(v.width for v in team.vehicles), abs(outward(team)) @ team.payload.size
+        self._clear = np.minimum(edges / 2 + widest, reaches + _FURTHEST * self._lengths)
+        self._apart = _APART * widest / (2 * np.sin(np.pi / max(team.count, 2)))  # In a ring.
+        self._pace, self._floors = slowness(self._lengths.max()), team.resting_heights
+
+    def _heights(self, seen: Observation) -> Array:
+        return seen.bodies["position"][1:, 2] - self._floors[1:]
+
+    def are_standing(self, seen: Observation) -> Array:
+        is_idle = seen.vitals["thrust"] < _RESTING * self._weights
+        return is_idle & (self._heights(seen) < GEAR + 2 * self._floors[0] + self._noise)
+
+    def are_down(self, seen: Observation) -> Array:
+        return self.are_standing(seen) | (self._heights(seen) < _TOUCHING + self._noise)
+
+    def velocities(self, seen: Observation) -> Array:
+        heights, places = self._heights(seen), seen.bodies["position"][1:] * [1, 1, 0]
+        speeds = np.clip(heights / _FLARE, _SLOWEST, _FASTEST * self._pace)
+        offsets = places - places.mean(axis=0)
+        radii = np.linalg.norm(offsets, axis=1) + 1e-9
+        is_slack = heights < self._floors[0] + _SLACK * self._lengths
+        is_in = radii < np.where(is_slack, self._clear, self._apart)
+        glides = _GLIDE * is_in
+        return speeds[:, None] * ((glides / radii)[:, None] * offsets - [0, 0, 1])

@@ -1,0 +1,44 @@
+"""What the supervisor sees in one step."""
+
+import enum
+from collections.abc import Mapping
+from dataclasses import replace
+
+from drake_lift._diagram.supervision.records import records
+from drake_lift._laws.safety.vitals import VehicleVitals, Vitals
+from drake_lift._laws.survey.records import Survey, SurveyedVehicle
+from drake_lift._model.algebra import Array
+from drake_lift._model.signals import BodyState, Delivery
+
+
+class Lateness(enum.IntEnum):
+    """Why the commands are later than the gains can bear."""
+
+    NONE, NETWORK, COMPUTER = range(3)
+
+
+class Observation:
+    """The supervisor's inputs, and the `sample` of the path that it was following.
+
+    `velocity` is the payload's, smoothed.
+    """
+
+    def __init__(self, inputs: Mapping[str, Array], team_state: Array, sample: Array) -> None:
+        self.team_state, self.sample, vitals = team_state, sample, inputs["vitals"]
+        self.commands, self.reports = inputs["commands"], inputs["reports"]
+        self.bodies = records(BodyState, team_state)
+        self.deliveries = records(Delivery, inputs["deliveries"])
+        self.ages: list[float] = self.deliveries["age"].tolist()
+        self.velocity = vitals[: Vitals.size()]
+        self.vitals = records(VehicleVitals, vitals[Vitals.size() :])
+        self.lateness, self._survey = int(inputs["lateness"][0]), inputs["survey"]
+        self.surveyed = records(SurveyedVehicle, self._survey[Survey.size() :])
+
+    @property
+    def payload(self) -> BodyState:
+        payload = BodyState.from_vector(self.team_state[: BodyState.size()])
+        return replace(payload, velocity=self.velocity)
+
+    @property
+    def survey(self) -> Survey:
+        return Survey.from_vector(self._survey)

@@ -1,0 +1,43 @@
+"""Whether a flight that ran its course took the load where it was sent."""
+
+import numpy as np
+
+from drake_lift._laws.paths.mission import Mission
+from drake_lift._laws.survey.report import slip_of
+from drake_lift._model.algebra import Array
+from drake_lift._studies.log.flight_log import FlightLog, survey_of
+
+_OFF_THE_FLOOR = 0.05  # m
+
+Failure = tuple[str, float, str]  # The status, the time and the cause.
+
+
+def _is_due(log: FlightLog) -> Array:
+    """When the load should be in the air."""
+    return log.reference.position[:, 2] > log.scenario.team.resting_heights[0] + 2 * _OFF_THE_FLOOR
+
+
+def never_lifted(log: FlightLog) -> Failure | None:
+    team = log.scenario.team
+    if (survey := survey_of(log)) and (slip := slip_of(team, survey)):
+        columns = [v for k, v in log.columns.items() if k.startswith("survey") and "finding" in k]
+        return "rigging", log.time[np.any(columns, axis=0).argmax()], slip[1]
+    is_down = (log.payload.position[:, 2] < team.resting_heights[0] + _OFF_THE_FLOOR).all()
+    if log.scenario.has_ground and is_down and _is_due(log).any():
+        why = "the load stays on the floor, so it is snagged or far too heavy"
+        return "rigging", log.time[_is_due(log).argmax()], why
+    return None
+
+
+def why_not(log: FlightLog) -> Failure | None:
+    """Only a mission has a place to arrive at."""
+    errors, mission = log.position_error, log.scenario.motion
+    if (failure := never_lifted(log)) or not isinstance(mission, Mission):
+        return failure
+    if errors[-1] > mission.near_enough:
+        return "missed", log.time[-1], f"the load ends {errors[-1]:.2g} m from where it was sent"
+    is_due = _is_due(log)
+    if is_due.any() and (usual := np.median(errors[is_due])) > mission.near_enough:
+        why = f"the load is over {usual:.2g} m from its path for half of its flight"
+        return "missed", log.time[(errors > mission.near_enough).argmax()], why
+    return None

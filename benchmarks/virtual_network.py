@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable
 from drake_lift._hardware.transport.network import LcmNetwork
 
 LATENCY = 0.001  # s, each way.
-_LONGEST = 100.0  # s. A program that is still running then would wait for ever.
+_LONGEST = 150.0  # s. A program that is still running then would wait for ever.
 # From a time, a channel and its bytes to what arrives.
 Tamper = Callable[[float, str, bytes], Iterable[bytes]]
 

@@ -32,7 +32,8 @@ for _verb in (
     *(pictures.report, pictures.video, pictures.compare, pictures.diagram),
     *(analysis.check, analysis.linearize, analysis.certify, analysis.tune, analysis.identify),
     flying.sweep,
-    *(network.fly, network.command, network.gateway, network.vehicles, network.replay),
+    *(network.fly, network.command, network.gateway, network.vehicles),
+    *(network.rehearse, network.replay),
 ):
     app.command(_verb.__name__.removesuffix("_scenarios"))(_verb)
 

@@ -11,12 +11,26 @@ import drake_lift
 from drake_lift._cli import options
 from drake_lift._cli.flying import exit_status, preflight, print_flight
 from drake_lift._cli.output import FAILED, say, say_aside, say_error, say_warning
+from drake_lift._model.checked import argument, between
 from drake_lift._model.errors import InputError, brief
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.log.flight_log import FlightLog
 
 Url = Annotated[str | None, typer.Option(metavar="URL", help="By default, LCM_DEFAULT_URL.")]
 Lockstep = Annotated[bool, typer.Option("--lockstep", help="Step in turn, off the wall clock.")]
+Firmware = Annotated[
+    Path | None, typer.Option(metavar="PATH", help="Your build of ArduCopter's simulator.")
+]
+Parameters = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Your vehicles' parameters, for that.")
+]
+FactorySettings = Annotated[
+    bool, typer.Option("--factory-settings", help="Play them with their default parameters.")
+]
+TakeOver = Annotated[
+    list[str] | None,
+    typer.Option(metavar="VEHICLE@SECONDS", help="Have a pilot take a vehicle, as in 2@12.5."),
+]
 
 
 def _run(
@@ -30,13 +44,14 @@ def _run(
     port: int | None,
     report: bool,
     json: bool,
+    speed: float = 1.0,
     **more: Any,
 ) -> None:
     from drake_lift._hardware.transport.network import LcmNetwork
 
     scenario = options.scenario_from(source, settings)
     scenario.control.required_period()
-    network = LcmNetwork(lcm_url)
+    network = LcmNetwork(lcm_url, speed)
     preflight(source, scenario, stock=more.get("build") is None)
     viewer = drake_lift.start_meshcat(port) if meshcat else None
     if viewer is not None:
@@ -108,32 +123,71 @@ def vehicles(
     autopilots: Annotated[
         bool, typer.Option(help="Play the autopilots, if the scenario has connections.")
     ] = True,
-    factory_settings: Annotated[
-        bool, typer.Option("--factory-settings", help="Play them with their default parameters.")
-    ] = False,
-    take_over: Annotated[
-        list[str] | None,
-        typer.Option(metavar="VEHICLE@SECONDS", help="Have a pilot take a vehicle, as in 2@12.5."),
-    ] = None,
+    factory_settings: FactorySettings = False,
+    take_over: TakeOver = None,
+    firmware: Firmware = None,
+    parameters: Parameters = None,
 ) -> None:
     """Run the simulated team on LCM, or behind stand-ins for its autopilots."""
     shared = source, settings, lcm_url, out, meshcat, port, report, json
-    pilots = dict(map(_pilot, take_over or ()))
+    own = _players(factory_settings, take_over, firmware, parameters)
     from drake_lift._hardware.fly.console import Terminal
 
     def program(scenario: Scenario, *arguments: Any, **more: Any) -> FlightLog:
         if scenario.has_connections and autopilots and not lockstep:
-            own: dict[str, Any] = {"factory_settings": factory_settings, "take_over": pilots}
             return drake_lift.play_autopilots(scenario, *arguments, **own | more)
-        if factory_settings or pilots:
+        if any(own.values()):
             raise InputError(
-                "--factory-settings and --take-over are for played autopilots, which need an"
-                " autopilot.connection, and neither --lockstep nor --no-autopilots"
+                "--firmware, --parameters, --factory-settings and --take-over are for played"
+                " autopilots, which need an autopilot.connection, and neither --lockstep nor"
+                " --no-autopilots"
             )
         return drake_lift.simulate_vehicles(scenario, *arguments, lockstep=lockstep, **more)
 
-    with contextlib.closing(Terminal(keys=False)) as terminal:
+    with contextlib.closing(Terminal()) as terminal:
         _run(program, "vehicles", *shared, notify=terminal.say)
+
+
+def rehearse(
+    source: Annotated[
+        str, typer.Argument(metavar="SCENARIO", help="A file, or a ready-made name.")
+    ],
+    settings: options.Settings = None,
+    firmware: Firmware = None,
+    parameters: Parameters = None,
+    speed: Annotated[float, typer.Option(help="Of every clock. Below 1 for a small computer.")] = 1,
+    factory_settings: FactorySettings = False,
+    take_over: TakeOver = None,
+    lcm_url: Url = None,
+    out: options.Out = None,
+    meshcat: options.Watch = False,
+    port: options.Port = None,
+    report: options.Report = True,
+    json: options.Json = False,
+) -> None:
+    """Run vehicles, gateway and fly together, on loopback."""
+    shared = source, settings, lcm_url, out, meshcat, port, report, json
+    own = _players(factory_settings, take_over, firmware, parameters)
+    argument("--speed", speed, between(0.01, 1))
+
+    def program(scenario: Scenario, network: Any, *, folder: Path, **more: Any) -> FlightLog:
+        from drake_lift._hardware.fly.console import Terminal
+        from drake_lift._hardware.rehearsal import stage
+
+        with (
+            contextlib.closing(Terminal()) as terminal,
+            stage(scenario, lcm_url, speed, terminal.say, folder=Path(f"{folder}_vehicles"), **own),
+        ):
+            return drake_lift.fly(scenario, network, folder=folder, terminal=True, **more)
+
+    _run(program, "rehearsal", *shared, speed=speed)
+
+
+def _players(
+    factory: bool, take_over: list[str] | None, firmware: Path | None, parameters: Path | None
+) -> dict[str, Any]:
+    own = {"factory_settings": factory, "take_over": dict(map(_pilot, take_over or ()))}
+    return own | {"firmware": firmware, "parameters": parameters}
 
 
 def _pilot(text: str) -> tuple[int, float]:
@@ -159,7 +213,7 @@ def gateway(
     from drake_lift._hardware.fly.console import Terminal
 
     scenario = options.scenario_from(source, settings)
-    with contextlib.closing(Terminal(keys=False)) as terminal:
+    with contextlib.closing(Terminal()) as terminal:
         own = {"preflight": preflight, "rehearse": rehearse}
         has_passed = drake_lift.run_gateway(scenario, lcm_url, notify=terminal.say, **own)
     if not has_passed:
@@ -168,10 +222,10 @@ def gateway(
 
 
 def command(
-    word: Annotated[str, typer.Argument(metavar="start|hold|resume|land")],
+    word: Annotated[str, typer.Argument(metavar="start|hold|resume|land|kill")],
     lcm_url: Url = None,
 ) -> None:
-    """Tell a running fly to start, hold, resume or land."""
+    """Tell a running fly to start, hold, resume or land. The word kill stops every rotor."""
     try:
         say(drake_lift.send_command(word, lcm_url).capitalize())
     except (RuntimeError, TimeoutError) as error:

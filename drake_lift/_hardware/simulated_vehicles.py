@@ -19,6 +19,7 @@ from drake_lift._diagram.supervision.records import records
 from drake_lift._diagram.wiring.builder import Wiring
 from drake_lift._diagram.wiring.ports import outputs
 from drake_lift._diagram.wiring.simulated_team import wire_simulated_team
+from drake_lift._hardware.transport.emergency import KILLED, KillSwitch
 from drake_lift._hardware.transport.inbox import Header, Inbox
 from drake_lift._hardware.transport.log_writer import LogWriter
 from drake_lift._hardware.transport.messages import state_message
@@ -42,11 +43,12 @@ from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, Command
 from drake_lift._scenario.builds.gains import gains_for
 from drake_lift._scenario.scenario import Scenario, take_apart
-from drake_lift._studies.log.flight_log import FlightLog
+from drake_lift._studies.log.flight_log import COMPLETED, FlightLog
 from drake_lift._studies.log.recorder import DIVERGED, INTERRUPTED, NOT_FINITE
 from drake_lift.lcmtypes import supervisor_status_t, vehicle_command_t, vehicle_report_t
 
 _REPORT_PERIOD = 0.04  # s, as the gateway has it.
+_FALLING = 3.0  # s, for which it goes on after an emergency stop.
 
 _Rows = tuple[tuple[Header, Command], ...]
 
@@ -80,8 +82,8 @@ def _watchdog(inbox: Inbox, rig: Rig) -> System:
 def add_team(wiring: Wiring, parts: Parts, commands: OutputPort) -> dict[str, OutputPort]:
     """Gives the ports for a log. The vehicles do not use the reference, which shows their error."""
     rig, world, course = parts
-    team = wire_simulated_team(rig, world, initial_state(rig, world.truth, course))
-    ports = outputs(wiring.add("team", team, commands=commands))
+    team = wire_simulated_team(rig, world, initial_state(rig, world.truth, course), stoppable=True)
+    ports = outputs(wiring.add("team", team, commands=commands, stopped="stopped"))
     reference = wiring.add("trajectory", ReferenceSource(course.motion, period=rig.period))
     return ports | {"reference": reference.get_output_port(), "commands": commands}
 
@@ -118,8 +120,13 @@ class _Vehicles:
         self._loop, self._inbox, self._sender = loop, inbox, StateSender(rig, network)
         self._network, self._count, self._lockstep = network, rig.team.count, lockstep
         self._passed_over: tuple[int, list[bool]] = -1, []
+        self.switch = KillSwitch(network, self._on_kill)
         if lockstep:
             network.hear(supervisor_status_t, self._on_status)
+
+    def _on_kill(self) -> None:
+        self._loop.feed("stopped", np.ones(self._count))
+        self.switch.confirm([True] * self._count)
 
     @property
     def holding(self) -> Array:
@@ -135,9 +142,12 @@ class _Vehicles:
     def send_reports(self) -> None:
         report = vehicle_report_t()
         report.utime, report.armed, report.battery = round(1e6 * self.now), True, np.nan
+        if self.switch.is_thrown:
+            report.armed, report.reason = False, KILLED
         parts = report_channels(self._count), self.holding, self._inbox.channels
         for name, holds, own in zip(*parts, strict=True):
             report.mode = report.ON_ITS_OWN if holds else report.FOLLOWING
+            report.mode = report.mode if report.armed else report.UNREADY
             report.command_sequence = own.message.sequence if own.message else 0
             self._network.publish(name, report)
 
@@ -158,7 +168,7 @@ class _Vehicles:
         """In lockstep, the controller says which vehicles will get no command."""
         utime, commanded = self._passed_over
         due = sum(commanded) if utime == round(1e6 * self.now) else self._count
-        return len(self.answers()) >= due
+        return len(self.answers()) >= due or self.switch.is_thrown
 
     def await_answers(self, deadline: float, interrupts: list[int]) -> bool:
         network, last_sent = self._network, self._network.now()
@@ -220,6 +230,9 @@ def simulate_vehicles(
                     expired = step * period
                 if not writer.record(step):
                     status = DIVERGED, NOT_FINITE
+                if team.switch.is_thrown and writer.recorder.status == COMPLETED:
+                    writer.recorder.stop("killed", step * period, KILLED)
+                    last = min(last, step + round(_FALLING / period))
                 step += 1
                 loop.advance(step * period)
             elif scenario.has_connections and network.now() > reported + _REPORT_PERIOD:

@@ -20,6 +20,12 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
+def _system_id(value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, int) or not 0 < value < 256:
+        raise ValueError(f"must be a whole number from 1 to 255, not {brief(value)}")
+    return value
+
+
 class Autopilot(Checked):
     """Attitude P into rate PI. `type` fills the fields that are left out. Gains are in 1/s."""
 
@@ -35,6 +41,8 @@ class Autopilot(Checked):
     """Whether it uses the body rates that come beside an attitude."""
     connection: str | None = None
     """For the gateway: a pymavlink connection string, or a Crazyflie URI."""
+    system_id: Annotated[int, PlainValidator(_system_id)] | None = None
+    """For the gateway: the MAVLink id that this vehicle must have. No other is listened to."""
     thrust_curve: Annotated[float, PlainValidator(between(0, 1))] = 0.0
     """For the gateway: k in thrust / `max_thrust` = k s² + (1 − k) s, for the command s."""
 
@@ -46,6 +54,8 @@ class Autopilot(Checked):
     def _can_be_reached(self) -> Self:
         if self.connection is not None and self.type is None:
             raise FieldError(("type",), f"is needed with a connection. {suggest('', PRESETS)}")
+        if self.system_id and self.type == "crazyflie":
+            raise FieldError(("system_id",), "is for MAVLink. A Crazyflie is known by its address")
         try:
             _ = self.connection is None or self.reached_by
         except ValueError as error:

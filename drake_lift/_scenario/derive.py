@@ -107,7 +107,8 @@ def _without_connection(vehicle: Vehicle) -> Vehicle:
     """The gateway's keys bear on no law, and so must not call for new gains or kernels."""
     if vehicle.autopilot is None:
         return vehicle
-    return vehicle.replace(autopilot=vehicle.autopilot.replace(connection=None, thrust_curve=0.0))
+    own = vehicle.autopilot.replace(connection=None, system_id=None, thrust_curve=0.0)
+    return vehicle.replace(autopilot=own)
 
 
 def _team(keys: Keys) -> Team:

@@ -31,6 +31,9 @@ def _refuse_connections(keys: Keys) -> None:
         way = autopilot.reached_by
         if (first := seen.setdefault(way if way.number else autopilot.connection, i)) != i:
             raise FieldError(key, f"is that of vehicle {first + 1} too. Each needs its own")
+        if autopilot.system_id and (first := seen.setdefault(autopilot.system_id, i)) != i:
+            cause = f"is that of vehicle {first + 1} too. Each needs its own"
+            raise FieldError((*key[:-1], "system_id"), cause)
 
 
 def _refuse_mocap(keys: Keys) -> None:

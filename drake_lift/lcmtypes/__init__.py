@@ -4,8 +4,11 @@ DO NOT MODIFY BY HAND!!!!
 lcm-gen 1.5.3
 """
 
+from .battery_t import battery_t as battery_t
 from .body_state_t import body_state_t as body_state_t
 from .controller_status_t import controller_status_t as controller_status_t
+from .kill_report_t import kill_report_t as kill_report_t
+from .kill_t import kill_t as kill_t
 from .operator_command_t import operator_command_t as operator_command_t
 from .scenario_t import scenario_t as scenario_t
 from .supervisor_status_t import supervisor_status_t as supervisor_status_t

@@ -1,10 +1,13 @@
 """The vehicles' rotors."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from drake_lift._compile.block import Block
 from drake_lift._diagram.boxes.law_system import LawSystem
 from drake_lift._laws.plant import rotors
+from drake_lift._model.algebra import Array
 from drake_lift._model.signals import Command
 from drake_lift._model.team import Team
 from drake_lift._model.truth import origin_of, true_team
@@ -55,3 +58,18 @@ class IdealMotors(LawSystem):
             outputs={"y": _scaled},
         )
         super().__init__(block)
+
+
+def _unless(stopped: Array, commands: tuple[Command, ...]) -> tuple[Command, ...]:
+    return tuple(
+        replace(command, thrust=command.thrust * (1 - off), moment=command.moment * (1 - off))
+        for off, command in zip(stopped, commands, strict=True)
+    )
+
+
+class Switch(LawSystem):
+    """Leaves a vehicle that is `stopped` no thrust and no moment."""
+
+    def __init__(self, team: Team) -> None:
+        given = {"commands": (Command(),) * team.count, "stopped": np.zeros(team.count)}
+        super().__init__(Block(inputs=given, outputs={"commands": _unless}))

@@ -71,6 +71,9 @@ class Mocap(Checked):
     """The same for each vehicle. By default, `vehicle1` and so on."""
     forward: bool = True
     """Sends each vehicle its pose at 50 Hz, and an origin on Earth if it has none."""
+    origin: _Place | None = None
+    """That origin: the laboratory's latitude, longitude and height above the sea. Without it, one
+    is made up, which can fail an autopilot's check of its compass."""
 
     @model_validator(mode="after")
     def _names_its_server(self) -> "Mocap":

@@ -19,6 +19,7 @@ _FASTEST, _SLOWEST, _FLARE = 0.3, 0.12, 1.0
 _SLACK, _FURTHEST = 0.7, 0.55
 _GLIDE = 1.5  # Outward over downward. It is clear of the load before it is level with it.
 _APART = 1.1  # Widths. Vehicles that are nearer to each other glide outward at any height.
+_SAG = 0.15  # Of a cable. A vehicle that holds by itself sinks by less as it takes over.
 _TOUCHING = 0.02  # m. From here it drops.
 GEAR = 0.1  # m. Landing gear makes a vehicle stand higher than its size suggests.
 _RESTING = 0.6  # Of its weight. A low vehicle that needs less thrust than this is standing.
@@ -35,14 +36,25 @@ class Descent:
         widest, edges = max(v.width for v in team.vehicles), abs(outward(team)) @ team.payload.size
         self._clear = np.minimum(edges / 2 + widest, reaches + _FURTHEST * self._lengths)
         self._apart = _APART * widest / (2 * np.sin(np.pi / max(team.count, 2)))  # In a ring.
+        self._above, self._sag = self._lengths + team.attachments[:, 2], _SAG * self._lengths.max()
         self._pace, self._floors = slowness(self._lengths.max()), team.resting_heights
 
     def _heights(self, seen: Observation) -> Array:
         return seen.bodies["position"][1:, 2] - self._floors[1:]
 
+    def are_low(self, seen: Observation) -> Array:
+        """No higher than they could stand, on the load too."""
+        return self._heights(seen) < GEAR + 2 * self._floors[0] + self._noise
+
     def are_standing(self, seen: Observation) -> Array:
-        is_idle = seen.vitals["thrust"] < _RESTING * self._weights
-        return is_idle & (self._heights(seen) < GEAR + 2 * self._floors[0] + self._noise)
+        return self.are_low(seen) & (seen.vitals["thrust"] < _RESTING * self._weights)
+
+    def shortfall(self, leads: Array, seen: Observation) -> float:
+        """By how much a vehicle that `leads` is lower than all the others, beyond a sag."""
+        if leads.all() or not leads.any():
+            return 0.0
+        drops = self._above - seen.bodies["position"][1:, 2]
+        return max(float(drops[leads].max() - drops[~leads].max()) - self._sag, 0.0)
 
     def are_down(self, seen: Observation) -> Array:
         return self.are_standing(seen) | (self._heights(seen) < _TOUCHING + self._noise)

@@ -40,13 +40,15 @@ class Fault(enum.IntEnum):
 
     NONE, SILENT, FROZEN, JUMPED, MISFIT, DEAF, PILOTED, UPSET, NOT_FINITE = range(9)
     FENCE, ROOM, INTERRUPTED, ALOFT, MISSED, NETWORK, COMPUTER = range(9, 16)
-    TIPPING, MISFACING, CABLE, SNAGGED, ASKEW = range(16, 21)
+    TIPPING, MISFACING, CABLE, SNAGGED, ASKEW, ROCKING, BATTERY = range(16, 23)
 
 
 SLIPS = Fault.TIPPING, Fault.MISFACING, Fault.CABLE, Fault.SNAGGED, Fault.ASKEW
+FINAL = *SLIPS, Fault.ROCKING, Fault.BATTERY  # No flight goes on after them.
 UNRULY = Fault.DEAF, Fault.PILOTED, Fault.UPSET, Fault.TIPPING  # Of a vehicle that cannot be flown.
 
 # Each fault's word, which becomes the flight's status, and its explanation.
+UNHEEDED = "unheeded"
 _STALE = "the state of {body} is over {lcm.stale_after:g} s old"
 _TURNED = "Its rigid body's frame seems to be turned"
 _FAULTS = {
@@ -55,8 +57,8 @@ _FAULTS = {
     Fault.FROZEN: ("stale", _STALE + ": its pose is frozen"),
     Fault.JUMPED: ("stale", _STALE + ": its pose has jumped, or is another body's"),
     Fault.MISFIT: ("stale", _STALE + ": its pose does not fit the links' lengths"),
-    Fault.DEAF: ("unheeded", "{body} is not following its commands"),
-    Fault.PILOTED: ("unheeded", "a pilot has taken {body} over"),
+    Fault.DEAF: (UNHEEDED, "{body} is not following its commands"),
+    Fault.PILOTED: (UNHEEDED, "a pilot has taken {body} over"),
     Fault.UPSET: ("diverged", "{body} is upside down"),
     Fault.NOT_FINITE: ("diverged", "the controller's output is not finite"),
     Fault.FENCE: ("fence", "the payload is over {lcm.fence:g} m from its reference"),
@@ -70,6 +72,8 @@ _FAULTS = {
     Fault.MISFACING: ("rigging", "{body} does not face the way that it is told. " + _TURNED),
     Fault.CABLE: ("rigging", "{slip}"),
     Fault.SNAGGED: ("rigging", "the load stays on the floor, so it is snagged or far too heavy"),
+    Fault.ROCKING: ("diverged", "{body} rocks further and further, so its loop is unstable"),
+    Fault.BATTERY: ("battery", "the battery of {body} is low"),
     Fault.ASKEW: (
         "rigging",
         "the load does not lift level, and is low at cable {number}. It may be snagged there,"
@@ -162,12 +166,18 @@ class FaultDetector:
             return Detection(Fault.NOT_FINITE, is_grave=True, is_lasting=True)
         if seen.lateness:
             return Detection(_LATE[Lateness(seen.lateness)], is_grave=True)
+        if any(seen.rocking):
+            return Detection(
+                Fault.ROCKING, seen.rocking.index(1) + 1, is_grave=True, is_lasting=True
+            )
         if math.dist(seen.bodies["position"][0], seen.sample["shown"][0, :3]) > self._rig.lcm.fence:
             return Detection(Fault.FENCE, is_grave=flown is None, is_lasting=True)
         if ages[0] > limit:
             return self._stale(seen, 0, is_grave=False)
         if slip := self._surveyed(seen) or (flown and self._lifted(seen, flown.course.mission)):
             return slip
+        if seen.spent:
+            return Detection(Fault.BATTERY, seen.spent)
         if flown is None or self._walls is None:
             return Detection()
         body = self._outside(seen, *flown.run_outs(seen.sample, seen.velocity))

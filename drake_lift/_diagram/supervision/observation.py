@@ -32,6 +32,7 @@ class Observation:
         self.velocity = vitals[: Vitals.size()]
         self.vitals = records(VehicleVitals, vitals[Vitals.size() :])
         self.lateness, self._survey = int(inputs["lateness"][0]), inputs["survey"]
+        self.spent, self.rocking = int(inputs["spent"][0]), inputs["rocking"].tolist()
         self.surveyed = records(SurveyedVehicle, self._survey[Survey.size() :])
 
     @property

@@ -7,11 +7,12 @@ import numpy as np
 
 from drake_lift._diagram.rig.parts import Rig
 from drake_lift._diagram.supervision.descent import Descent
-from drake_lift._diagram.supervision.faults import SLIPS, UNRULY, Detection, Fault, FaultDetector
+from drake_lift._diagram.supervision.faults import FINAL, UNRULY, Detection, Fault, FaultDetector
 from drake_lift._diagram.supervision.guidance import FOREVER, Guidance, Kind, Leg
 from drake_lift._diagram.supervision.observation import Observation
 from drake_lift._diagram.supervision.verdict import BY_THE_OPERATOR, Mode, Verdict, Word
 from drake_lift._laws.paths.motion import Motion
+from drake_lift._laws.safety.vitals import FOLLOWING
 from drake_lift._model.algebra import Array
 
 # The controller has the team again after this many seconds with no grave trouble and little speed.
@@ -23,6 +24,9 @@ _DOWN, _LONGEST_DESCENT = 0.02, 10.0
 _WAIT_FOR_IT = 2.0  # s. A landing waits this long for the controller, and then does without.
 _LET_DOWN = 0.3  # Of its weight. A vehicle that cannot be steered gets this much less thrust.
 _SET_DOWN = "the load was set down, with the vehicles still in the air"
+_CATCH_UP = 0.3  # s, in which the others close on a vehicle that goes down, at up to 1 m/s.
+_LET_GO = "the vehicles are left to their autopilots"
+_BY_THEMSELVES = 15.0  # s, in which an autopilot's fail-safe has begun to land, or has landed.
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class Situation:
     is_alone: float = 0  # Each vehicle holds its own place.
     alone_from: float = 0.0
     has_sunk: float = 0  # They have begun to land without the controller, and so must finish that.
+    has_let_go: float = 0  # No commands are sent, so that the vehicles' autopilots land them.
     troubled_at: float = -FOREVER  # Of the latest grave fault. FOREVER if none can see it end.
     stirred_at: float = -FOREVER  # When it last moved too fast to be taken over.
 
@@ -74,11 +79,15 @@ class Rules:
                     refusal = f"the flight has not begun: {waiting.reason}"
                 return last, replace(waiting, refusal=refusal)
             word = Word.RESUME if word == Word.START and self.taken_over else word
+        elif last.has_let_go:
+            is_over = time > last.gives_up_at or self.descent.are_low(seen).all()
+            now = replace(last, mode=Mode.FINISHED) if is_over else last
+            return now, self._verdict(now, _LET_GO if word or path else "", seen)
         elif last.mode != Mode.FINISHED:
             flown = self.guidance.route(last.leg) if last.mode == Mode.FLYING else None
             trouble = self.detector.detect(seen, flown)
             now = self._troubled(last, time, trouble, seen)
-        if now.mode == Mode.FINISHED:
+        if now.mode == Mode.FINISHED or now.has_let_go:
             return now, self._verdict(now, refusal, seen)
         if word != Word.NONE:
             if not (refusal := self._refusal(now, word, seen)):
@@ -119,8 +128,8 @@ class Rules:
         elif (fault, body) != (now.fault, now.body):
             now = replace(now, later_fault=fault, later_body=body)
         lands = now.mode == Mode.LANDING or now.wish == Word.LAND
-        is_final = self.rig.lcm.on_fault == "land" or (fault in SLIPS and not self.no_landing)
-        lands = lands or (is_final and not now.is_attended)
+        is_final = self.rig.lcm.on_fault == "land" or (fault in FINAL and not self.no_landing)
+        lands = lands or (is_final and (fault == Fault.BATTERY or not now.is_attended))
         if now.mode == Mode.LANDING and not now.is_alone:
             return now
         return replace(
@@ -148,8 +157,11 @@ class Rules:
             now = replace(now, leg=leg)
         elif trouble.fault and now.mode == Mode.FLYING:
             now = replace(now, leg=self.guidance.braked(now.leg, time))
-        if trouble.is_grave or (trouble.fault and not now.fault) or trouble.fault in SLIPS:
+        if trouble.is_grave or (trouble.fault and not now.fault) or trouble.fault in FINAL:
             now = self._faulted(now, time, trouble.fault, trouble.body)
+        if trouble.fault == Fault.ROCKING and self.rig.lcm.command_level != "attitude":
+            # The unstable loop may be that of the attitudes, which a hold would need too.
+            return replace(now, mode=Mode.LANDING, has_let_go=1, gives_up_at=time + _BY_THEMSELVES)
         return self._alone(now, time, seen) if now.is_alone else now
 
     def _alone(self, now: Situation, time: float, seen: Observation) -> Situation:
@@ -173,11 +185,20 @@ class Rules:
         lost[[int(body) - 1 for fault, body in faults if fault in UNRULY]] = True
         return lost
 
+    def _shortfall(self, lost: Array, seen: Observation) -> float:
+        """How far the others have yet to follow a lost vehicle that is seen to go down."""
+        leads = lost & (np.array(seen.ages[1:]) <= self.rig.lcm.stale_after)
+        if not self.rig.cables or self.detector.is_grounded(seen):
+            return 0.0
+        return self.descent.shortfall(leads, seen)
+
     def _can_sink(self, now: Situation, seen: Observation) -> bool:
         """Without the controller. A load in the air would hang from a vehicle that stayed up."""
         if self.no_landing or not self.rig.cables:
             return False
         lost = self._are_lost(now, seen)
+        if self._shortfall(lost, seen):
+            return True
         return bool(not lost.any() or (self.detector.is_grounded(seen) and not lost.all()))
 
     def glides(self, now: Situation, seen: Observation) -> Array:
@@ -187,6 +208,7 @@ class Rules:
             glides[int(now.body) - 1, 3] = _LET_DOWN
         if now.has_sunk:
             glides[:, :3] = (now.mode == Mode.LANDING) * self.descent.velocities(seen)
+            glides[:, 2] -= min(self._shortfall(self._are_lost(now, seen), seen) / _CATCH_UP, 1.0)
             glides[self.descent.are_down(seen), 3] = 1.0
         elif self.guidance.mission:
             glides[self.descent.are_standing(seen), 3] = 1.0
@@ -275,6 +297,9 @@ class Rules:
         is_unattended = time >= now.gives_up_at and not now.is_attended
         if is_unattended and self.guidance.mission and not self.no_landing:
             now = replace(now, wish=Word.LAND)
+        lost = self._are_lost(now, seen) if now.is_alone else np.zeros(self.rig.team.count, bool)
+        if not self.no_landing and self._shortfall(lost, seen):  # Or the load would tip.
+            return replace(now, mode=Mode.LANDING, wish=Word.NONE, has_sunk=1)
         if is_resting and now.wish == Word.RESUME:
             return Situation(Mode.FLYING, self.guidance.resumed(now.leg, time))
         if now.wish == Word.LAND:
@@ -291,6 +316,8 @@ class Rules:
                 return replace(landing, has_sunk=1) if is_due else now
         is_hopeless = now.is_alone and (now.troubled_at >= time or not now.wish)
         is_over = is_unattended and (is_resting or is_hopeless)
+        if self.guidance.mission and any(report > FOLLOWING for report in seen.reports):
+            is_over = is_over and time > now.gives_up_at + _BY_THEMSELVES  # It may yet go down.
         return replace(now, mode=Mode.FINISHED) if is_over else now
 
     def _landed(self, now: Situation, seen: Observation) -> str:
@@ -313,6 +340,7 @@ class Rules:
             later = Fault(int(now.later_fault)), int(now.later_body)
             reason += f"; later {self.detector.explained(*later, seen)[1]}"
         landing = self._landed(now, seen) if mode == Mode.FINISHED else ""
+        landing = _LET_GO if now.has_let_go else landing
         if not fault and (landing or mode in (Mode.HOLDING, Mode.LANDING)):
             reason = BY_THE_OPERATOR
         flags = {"is_ending": self._is_ending(now), "is_silence": now.fault == Fault.SILENT}

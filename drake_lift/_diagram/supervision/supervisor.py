@@ -61,8 +61,9 @@ class Supervisor(LeafSystem):
 
     Inputs:  team_state (TeamState) and deliveries, from a Gate; vitals (Vitals); commands, and if
              it has them estimated_state and survey, from the controller; word (a Word), reports (a
-             value a vehicle) and lateness, which are 0 if unconnected; path (None if unconnected;
-             for one period, in place of a word, a Motion to follow from then on)
+             value a vehicle), rocking (the same), lateness and spent (the number of a vehicle whose
+             battery is), which are 0 if unconnected; path (None if unconnected; for one
+             period, in place of a word, a Motion to follow from then on)
     Outputs: from its state: samples (of the path, for now and a `span` either way), staged (1 if
              their stages apply), adaptation (0 or 1)
              from this step's inputs: verdict (Verdict), mode, commanded (1 for each vehicle that
@@ -83,6 +84,8 @@ class Supervisor(LeafSystem):
             "reports": count,
             "word": 1,
             "lateness": 1,
+            "spent": 1,
+            "rocking": count,
             "survey": Survey.size(count),
         }
         self._ports = {k: self.DeclareVectorInputPort(k, size) for k, size in sizes.items()}
@@ -181,7 +184,7 @@ class Supervisor(LeafSystem):
     def _commanded(self, context: Context) -> list[float]:
         """The step in which a flight finishes still has its commands."""
         (now, verdict, seen), last = self._step.Eval(context), self._last(context)
-        is_idle = now.mode == Mode.WAITING or last.mode == Mode.FINISHED
+        is_idle = now.mode == Mode.WAITING or last.mode == Mode.FINISHED or now.has_let_go
         is_on = not (is_idle or (last.mode == Mode.WAITING and verdict.fault))
         return [float(is_on and age <= self._rules.rig.lcm.stale_after) for age in seen.ages[1:]]
 

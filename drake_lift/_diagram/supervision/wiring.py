@@ -20,7 +20,7 @@ from drake_lift._laws.compensation.feedforward import Preview, span_of
 from drake_lift._laws.paper.allocation import hover_pulls
 from drake_lift._laws.paths.curves import ORDERS
 from drake_lift._laws.reference import reference_from
-from drake_lift._laws.safety import vitals
+from drake_lift._laws.safety import rocking, vitals
 from drake_lift._laws.safety.bounds import bounded
 from drake_lift._laws.survey.records import Survey
 from drake_lift._model.algebra import Array, Scalar
@@ -38,7 +38,7 @@ from drake_lift._model.signals import (
 )
 from drake_lift._model.team import Team
 
-_TOLD = "word", "reports", "lateness"  # The inputs that go straight to the supervisor.
+TOLD = "word", "reports", "lateness", "spent"  # The inputs that go straight to the supervisor.
 
 
 def _reference(samples: Array) -> Reference:
@@ -108,6 +108,19 @@ def _monitor(rig: Rig, gains: Gains, sees: Collection[str]) -> System:
     return LawSystem(block)
 
 
+def _rocking_watch(rig: Rig) -> System:
+    n = rig.team.count
+    block = Block(
+        parameters={"gravity": rig.team.gravity},
+        inputs={"team_state": TeamState.of_team(n), "reference": Reference()},
+        outputs={"rocking": rocking.rocking},
+        state=rocking.Rocking((rocking.Swings(),) * n),
+        update=rocking.next_rocking,
+        period=rig.period,
+    )
+    return LawSystem(block)
+
+
 def gate_for(rig: Rig, level: str, *, estimated: bool = False) -> Gate:
     assert rig.period is not None
     pulls = hover_pulls(rig.allocation)
@@ -120,7 +133,7 @@ def gate_for(rig: Rig, level: str, *, estimated: bool = False) -> Gate:
 
 def wire_supervised(rig: Rig, gains: Gains, rules: Rules, controller: System) -> Diagram:
     """See `supervise`."""
-    wiring = Wiring("supervised", inputs=("measured_state", "deliveries", *_TOLD))
+    wiring = Wiring("supervised", inputs=("measured_state", "deliveries", *TOLD))
     own = outputs(wiring.add("controller", controller))
     learned = {name: own.get(name) for name in ("learned", "link_demands", "survey")}
     gate = gate_for(rig, rig.lcm.command_level, estimated="estimated_state" in own)
@@ -128,11 +141,13 @@ def wire_supervised(rig: Rig, gains: Gains, rules: Rules, controller: System) ->
     seen = {name: output(gate, name) for name in ("team_state", "deliveries")}
     monitor = _monitor(rig, gains, own)
     wiring.add("monitor", monitor, reports="reports", **seen)
+    watch = wiring.add("rocking", _rocking_watch(rig), team_state=seen["team_state"])
     supervisor = Supervisor(rules, span_of(gains))
-    told = {name: name for name in _TOLD} | {"vitals": output(monitor, "vitals")}
+    told = {name: name for name in TOLD} | {"vitals": output(monitor, "vitals")} | outputs(watch)
     told |= {name: own.get(name) for name in ("commands", "estimated_state", "survey")}
     said = outputs(wiring.add("supervisor", supervisor, **told, **seen))
     guide = outputs(wiring.add("guide", _guide(), samples=said["samples"], staged=said["staged"]))
+    wiring.connect(watch, reference=guide["reference"])
     hold = Failsafe(rig.team, gains, by_rate=rig.by_rate, period=rules.period)
     wiring.offer(wiring.add("hold", hold), **said)
     bounds = bounds_for(rig.team)

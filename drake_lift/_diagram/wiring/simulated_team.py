@@ -4,7 +4,7 @@ from pydrake.systems.framework import Diagram, System
 
 from drake_lift._diagram.boxes.autopilots import Autopilots
 from drake_lift._diagram.boxes.loads import ConstantLoads, WindDrag
-from drake_lift._diagram.boxes.motors import IdealMotors, Motors
+from drake_lift._diagram.boxes.motors import IdealMotors, Motors, Switch
 from drake_lift._diagram.boxes.plant import Plant
 from drake_lift._diagram.boxes.sensors import Sensors
 from drake_lift._diagram.rig.parts import Rig, World
@@ -33,9 +33,14 @@ def _plant(rig: Rig, world: World, team: Team, initial: TeamState) -> System:
 
 
 def wire_simulated_team(
-    rig: Rig, world: World, initial: TeamState, replacements: Replacements | None = None
+    rig: Rig,
+    world: World,
+    initial: TeamState,
+    replacements: Replacements | None = None,
+    *,
+    stoppable: bool = False,
 ) -> Diagram:
-    """See `make_team`."""
+    """See `make_team`. One that is `stoppable` has the input `stopped`: 1 or 0 a vehicle."""
     wiring, period = Wiring("team", replacements, ["commands"]), rig.period
     team = true_team(rig.team, world.truth)
 
@@ -44,6 +49,9 @@ def wire_simulated_team(
         autopilots = Autopilots(rig.team, by_rate=rig.by_rate, period=period)
         autopilots = wiring.add("autopilots", autopilots, commands=commands)
         commands = output(autopilots, "commands")
+    if stoppable:
+        switch = wiring.add("switch", Switch(team), commands=commands, stopped="stopped")
+        commands = switch.get_output_port()
     if any(vehicle.max_thrust or vehicle.motor_lag for vehicle in team.vehicles):
         motors = wiring.add("motors", Motors(team, period=period), commands=commands)
     else:

@@ -7,7 +7,11 @@ import os
 import select
 import shutil
 import termios
+import threading
+import time
 import tty
+from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 from pydrake.geometry import Meshcat
@@ -20,6 +24,8 @@ from drake_lift._model.team import Team
 
 _KEYBOARD, _SCREEN = 0, 2  # Standard input, and standard error.
 _CLEAR_LINE = "\r\x1b[K"
+_KILL, _TWICE_WITHIN = b"\x0b", 1.0  # Ctrl-K, and seconds.
+_GLANCE = 0.1  # s, after which the reader of the keys looks whether it is still wanted.
 _OLDEST_MS = 1000  # The end of a gauge, at four times the usual lcm.stale_after.
 
 
@@ -45,15 +51,39 @@ def status_line(status: Any) -> str:
 
 
 class Terminal:
-    """Prints without ever waiting. With `keys`, it reads those as they are pressed."""
+    """Prints without ever waiting. With `on_kill`, it also reads keys as they are pressed.
 
-    def __init__(self, *, keys: bool) -> None:
-        self._queue, self._is_live = BackgroundQueue(room=100), keys and _is_ours(_SCREEN)
-        self._settings = None
-        if keys and _is_ours(_KEYBOARD):
+    They are read on a thread of their own, which calls that even if the program hangs.
+    """
+
+    def __init__(self, on_kill: Callable[[], None] | None = None) -> None:
+        self._queue, self._is_live = BackgroundQueue(room=100), bool(on_kill) and _is_ours(_SCREEN)
+        self._settings, self._words, self._is_open = None, deque[Word](maxlen=5), True
+        if on_kill and _is_ours(_KEYBOARD):
             self._settings = termios.tcgetattr(_KEYBOARD)
             tty.setcbreak(_KEYBOARD)
-            self.say("Keys: " + ", ".join(f"{name[0]} to {name}" for name in WORDS))
+            keys = ", ".join(f"{name[0]} to {name}" for name in WORDS)
+            self.say(f"Keys: {keys}. Ctrl-K twice stops every rotor")
+            self._reader = threading.Thread(target=self._read, args=(on_kill,), daemon=True)
+            self._reader.start()
+
+    def _read(self, on_kill: Callable[[], None]) -> None:
+        """A key counts only by itself, so that pasted text and arrow keys fly nothing."""
+        armed_until = -math.inf
+        with contextlib.suppress(OSError):
+            while self._is_open:
+                if not select.select([_KEYBOARD], [], [], _GLANCE)[0]:
+                    continue
+                if not (_is_ours(_KEYBOARD) and (keys := os.read(_KEYBOARD, 4096))):
+                    time.sleep(_GLANCE)
+                elif set(keys) != set(_KILL):
+                    armed_until, own = -math.inf, set(keys.lower().strip())
+                    self._words += [word for name, word in WORDS.items() if own == {ord(name[0])}]
+                elif len(keys) > 1 or time.monotonic() < armed_until:
+                    on_kill()
+                else:
+                    armed_until = time.monotonic() + _TWICE_WITHIN
+                    self.say("Ctrl-K again stops every rotor")
 
     def _print(self, text: str) -> None:
         data = (_CLEAR_LINE + text if self._is_live else text).encode()
@@ -67,17 +97,14 @@ class Terminal:
             self._print(status_line(status)[: shutil.get_terminal_size().columns - 1])
 
     def words(self) -> list[Word]:
-        """A key counts only by itself, so that pasted text and arrow keys fly nothing."""
-        with contextlib.suppress(OSError):
-            if self._settings and select.select([_KEYBOARD], [], [], 0)[0] and _is_ours(_KEYBOARD):
-                keys = set(os.read(_KEYBOARD, 4096).lower().strip())
-                return [word for name, word in WORDS.items() if keys == {ord(name[0])}]
-        return []
+        return [self._words.popleft() for _ in range(len(self._words))]
 
     def close(self) -> None:
         self._print("")
         self._queue.close()
         if self._settings:
+            self._is_open = False
+            self._reader.join()
             with contextlib.suppress(termios.error):
                 termios.tcsetattr(_KEYBOARD, termios.TCSANOW, self._settings)
 
@@ -127,8 +154,11 @@ class _Panel:
 class Console:
     """Whichever of a Terminal and Meshcat's controls there are."""
 
-    def __init__(self, team: Team, meshcat: Meshcat | None, *, terminal: bool) -> None:
-        self._terminal = Terminal(keys=True) if terminal else None
+    def __init__(
+        self, team: Team, meshcat: Meshcat | None, on_kill: Callable[[], None] | None
+    ) -> None:
+        """Without `on_kill`, there is no terminal."""
+        self._terminal = Terminal(on_kill) if on_kill else None
         panel = None if meshcat is None else _Panel(team, meshcat)
         self._parts = [part for part in (self._terminal, panel) if part is not None]
         self._shown = 0

@@ -14,6 +14,7 @@ from drake_lift._diagram.compiled.netlist import NotCompilable
 from drake_lift._diagram.rig.parts import Parts, initial_state
 from drake_lift._diagram.supervision.records import records
 from drake_lift._diagram.supervision.verdict import Verdict, Word
+from drake_lift._diagram.supervision.wiring import TOLD
 from drake_lift._diagram.wiring.builder import Wiring
 from drake_lift._diagram.wiring.controller import wire_controller
 from drake_lift._diagram.wiring.guest import Guest, controller_in
@@ -24,7 +25,7 @@ from drake_lift._hardware.transport.program import Loop
 from drake_lift._hardware.transport.remote_team import CommandSender, receiver_for
 from drake_lift._laws.reference import angles_of, attitude_of
 from drake_lift._laws.survey.records import Survey
-from drake_lift._model.signals import BodyState, Delivery
+from drake_lift._model.signals import BodyState, Command, Delivery
 from drake_lift._scenario.builds.builds import Build, built, warn_of_the_rest
 from drake_lift._scenario.builds.diagrams import recipe_of
 from drake_lift._scenario.builds.gains import gains_for
@@ -34,6 +35,7 @@ from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.log.flight_log import angle_between
 
 _NEAR, _ALIGNED = 0.02, np.radians(3)  # Within these of `initial`, the team needs no lead-in.
+_FOR_GOOD = 3600.0  # s
 
 
 def from_where_it_is(scenario: Scenario, parts: Parts, payload: BodyState) -> Scenario | None:
@@ -97,7 +99,7 @@ class ControlLoop:
         receiver = receiver_for(rig, inbox, start, lockstep=lockstep)
         received = outputs(wiring.add("receiver", receiver, rows="rows"))
         guarded = supervised(parts, controller, gains, found_at)
-        told = {name: name for name in ("word", "reports", "lateness")}
+        told = {name: name for name in TOLD}
         wiring.add("supervised", guarded, **told, **received)
         ports = outputs(guarded) | {"applied": guarded.GetOutputPort("commands")}
         self.loop = Loop(wiring, ports, scenario, meshcat, lockstep=lockstep)
@@ -123,9 +125,8 @@ class ControlLoop:
         for port, context in self._foreseeable:
             port.Eval(context)
 
-    def judge(self, word: Word, reports: list[int], lateness: int) -> Verdict:
-        told = {"word": [word.value], "reports": reports, "lateness": [lateness]}
-        for name, values in told.items():
+    def judge(self, word: Word, reports: list[int], lateness: int, spent: int) -> Verdict:
+        for name, values in zip(TOLD, ([word.value], reports, [lateness], [spent]), strict=True):
             if values != self._told.get(name):
                 self.loop.feed(name, np.array(values, dtype=float))
                 self._told[name] = values
@@ -148,3 +149,9 @@ class ControlLoop:
         else:
             now, utimes = time.time(), records(Delivery, loop.read("deliveries"))["utime"].tolist()
         self._sender.send(loop.read("commands"), loop.read("commanded"), utimes, now)
+
+    def send_zeros(self) -> None:
+        """They stay valid, for vehicles that know no other way to stop."""
+        count = len(self.loop.read("commanded"))
+        zeros, everyone = np.tile(Command().to_vector(), count), np.ones(count)
+        self._sender.send(zeros, everyone, [0] * count, time.time(), valid_for=_FOR_GOOD)

@@ -22,6 +22,7 @@ from drake_lift._hardware.fly.pacing import Steadiness, await_next_instant, awai
 from drake_lift._hardware.fly.preflight_check import PreflightCheck
 from drake_lift._hardware.fly.status import STATUS_PERIOD, StatusPublisher, told
 from drake_lift._hardware.fly.timing import DelayWatch, bearable_delay
+from drake_lift._hardware.transport.emergency import KILLED, KillSwitch, stop_rotors
 from drake_lift._hardware.transport.log_writer import LogWriter
 from drake_lift._hardware.transport.network import LcmNetwork, network_of
 from drake_lift._hardware.transport.program import LOCKSTEP_PATIENCE, harmless, real_time
@@ -40,6 +41,7 @@ _DRAINING, _LISTENING = 0.05, 0.2  # s: for a backlog to pass, and for a rival t
 _BRIEF_PATIENCE = 0.5  # s, in lockstep, once the vehicles have reason to have stopped.
 _ARMING = 8.0  # s. PX4 disarms a vehicle that has stood armed for ten.
 _STALE_WORD, _TOO_LATE = 0.5, "the poses were not steady in time"  # s after that; and the reason.
+_FOR_A_STOP = 3.0  # s, to be confirmed.
 _CHECKING = "the flight is being checked"
 _RIVAL = "another controller is running on this network"
 
@@ -58,8 +60,9 @@ class _FlyProgram:
         console: Console,
         notify: Callable[[str], None],
         check: PreflightCheck,
+        switch: KillSwitch,
     ) -> None:
-        self._network, self._lockstep, self._check = network, lockstep, check
+        self._network, self._lockstep, self._check, self._switch = network, lockstep, check, switch
         self._console, self._notify = console, notify
         self._period = parts.rig.control.required_period()
         self._inbox = inbox = state_inbox(network, parts.rig)
@@ -87,11 +90,25 @@ class _FlyProgram:
             if not verdict.fault:
                 verdict, request = self._await_arming(request)
             self._publisher.answer(request, verdict.refusal)
-            if verdict.mode == Mode.FINISHED and verdict.fault:
-                self._publisher.announce(verdict, self._control.loop)
-            else:
+            if not (verdict.mode == Mode.FINISHED and verdict.fault):
                 verdict = self._fly(verdict, writer)
-            return self._finish(verdict, writer)
+            elif not self._switch.is_thrown:
+                self._publisher.announce(verdict, self._control.loop)
+            return self._finish(self._killed() if self._switch.is_thrown else verdict, writer)
+
+    def _killed(self) -> Verdict:
+        """Sees the emergency stop through, whoever has given it."""
+        verdict = Verdict(Mode.FINISHED, KILLED, "killed", self._control.loop.context.get_time())
+        self._control.send_zeros()
+        self._publisher.announce(verdict, self._control.loop)
+        try:
+            stop_rotors(self._network, _FOR_A_STOP)
+            self._notify("Every vehicle has stopped")
+        except TimeoutError as error:
+            self._control.send_zeros()
+            self._notify(f"Warning: {error}")
+            self._notes.append(str(error))
+        return verdict
 
     def _begin(self) -> tuple[Verdict, OperatorRequest]:
         """Waits for the team, and builds anew if it is not where the scenario has it."""
@@ -129,7 +146,7 @@ class _FlyProgram:
         self._network.wait(_LISTENING)
 
     def _next_request(self) -> OperatorRequest:
-        if self._interrupts and not self._has_stopped:
+        if (self._interrupts and not self._has_stopped) or self._switch.is_thrown:
             self._has_stopped = True
             return OperatorRequest(Word.STOP)
         requests = self._listener.requests
@@ -139,7 +156,8 @@ class _FlyProgram:
     def _judge(self, request: OperatorRequest) -> Verdict:
         timing, reports = self._timing, self._listener.reports(timed=not self._lockstep)
         timing.on_states(self._inbox, self._network.now())
-        return timing.explained(self._control.judge(request.word, reports, timing.lateness))
+        verdict = self._control.judge(request.word, reports, timing.lateness, self._listener.spent)
+        return self._listener.explained(timing.explained(verdict))
 
     def _announce(self, verdict: Verdict) -> None:
         self._publisher.announce(verdict, self._control.loop)
@@ -159,7 +177,8 @@ class _FlyProgram:
             self._check.poll()
             if self._listener.hears_rival:
                 raise InputError(f"{_RIVAL}. Stop it first, or name another network")
-            if self._lockstep or self._interrupts or self._steadiness.is_steady():
+            is_ending = self._interrupts or self._switch.is_thrown
+            if self._lockstep or is_ending or self._steadiness.is_steady():
                 yield self._next_request()
             elif self._steadiness.jumps_about:
                 self._judge(OperatorRequest())
@@ -235,7 +254,7 @@ class _FlyProgram:
         control, network, inbox, period = self._control, self._network, self._inbox, self._period
         start, step, has_warned, was_ending = inbox.channels[0].arrival, 0, False, False
         self._listener.is_commanding = True
-        while True:
+        while not self._switch.is_thrown:
             self._answer_states(verdict)
             self._announce(verdict)
             # Vehicles that stop with the scenario leave nothing to log of the braking.
@@ -248,7 +267,7 @@ class _FlyProgram:
                 self._notes.append(f"at t = {step * period:.2f} s, another controller was heard")
             if verdict.mode == Mode.FINISHED or len(self._interrupts) > 1:
                 break
-            if self._lockstep and not self._await_vehicles(verdict):
+            if self._lockstep and not (self._await_vehicles(verdict) or self._switch.is_thrown):
                 verdict = self._abandoned(verdict)
                 self._announce(verdict)
                 return verdict
@@ -267,6 +286,8 @@ class _FlyProgram:
         return verdict if verdict.mode == Mode.FINISHED else self._abandoned(verdict)
 
     def _answer_states(self, verdict: Verdict) -> None:
+        if self._switch.is_thrown:
+            return
         self._control.send_commands()
         self._timing.on_commands(self._network.now())
         if self._lockstep and not self._control.loop.read("commanded").all():
@@ -334,7 +355,9 @@ def fly(
         warnings.warn("log_ports is for simulated flights: fly logs none of them", InputWarning, 2)
     stated, scenario = scenario, scenario.with_gains(gains_over_lcm(rig, course, lockstep))
     parts = Parts(replace(rig, control=scenario.control), world, course)
-    with contextlib.closing(Console(rig.team, meshcat, terminal=terminal)) as console:
+    switch = KillSwitch(network)
+    console = Console(rig.team, meshcat, switch.press if terminal else None)
+    with contextlib.closing(console):
 
         def say(text: str) -> None:
             console.say(text)
@@ -343,7 +366,7 @@ def fly(
         tell = harmless(say)
         with contextlib.closing(PreflightCheck(stated if check else None, tell)) as preflight:
             flight = _FlyProgram(
-                scenario, parts, build, network, lockstep, meshcat, console, tell, preflight
+                scenario, parts, build, network, lockstep, meshcat, console, tell, preflight, switch
             )
             with real_time() as interrupts:
                 return flight.run(folder, interrupts)

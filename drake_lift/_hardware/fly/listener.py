@@ -2,10 +2,12 @@
 
 import functools
 from collections import deque
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from drake_lift import lcmtypes
-from drake_lift._diagram.supervision.verdict import Word
+from drake_lift._diagram.supervision.faults import UNHEEDED
+from drake_lift._diagram.supervision.verdict import Verdict, Word
 from drake_lift._hardware.fly.timing import DelayWatch
 from drake_lift._hardware.transport.network import LcmNetwork, command_channels, report_channels
 from drake_lift._hardware.transport.operator import WORDS, new_id
@@ -25,6 +27,10 @@ class _Report(NamedTuple):
     changed: float  # When the command that it names was new.
 
 
+def _reason(report: _Report) -> str:
+    return "".join(filter(str.isprintable, report.message.reason[:200]))
+
+
 class Listener:
     """`requests` wait to be heeded. `hears_rival` is set by a controller other than this one."""
 
@@ -38,10 +44,12 @@ class Listener:
         self.own_statuses: deque[int] = deque(maxlen=500)  # By their utime.
         self.hears_rival = self.is_commanding = False
         self._reports: dict[int, _Report] = {}  # By the vehicle's number.
-        self._numbers = range(1, count + 1)
+        self._numbers, self._spent = range(1, count + 1), set[int]()
+        self._why: dict[int, str] = {}  # What each vehicle first said, when it stopped following.
         network.hear(lcmtypes.operator_command_t, self._on_word)
         network.hear(lcmtypes.controller_status_t, self._on_status)
         network.hear(lcmtypes.vehicle_command_t, self._on_command, command_channels(count)[0])
+        network.hear(lcmtypes.battery_t, self._on_battery)
         for i, channel in enumerate(report_channels(count), start=1):
             network.hear(lcmtypes.vehicle_report_t, functools.partial(self._on_report, i), channel)
 
@@ -69,6 +77,26 @@ class Listener:
             self._reports[number] = _Report(report, now, changed)
             self._timing.on_report(number - 1, report.command_sequence, now)
 
+    def _on_battery(self, battery: Any) -> None:
+        is_spent = battery.is_low and battery.vehicle in self._numbers
+        (self._spent.add if is_spent else self._spent.discard)(battery.vehicle)
+
+    @property
+    def spent(self) -> int:
+        """A vehicle whose battery is low, or 0."""
+        return min(self._spent, default=0)
+
+    def explained(self, verdict: Verdict) -> Verdict:
+        """With a vehicle's own reason for not following."""
+        if verdict.fault != UNHEEDED or (report := self._reports.get(verdict.body)) is None:
+            return verdict
+        why = _reason(report) if report.message.mode != FOLLOWING else ""
+        why = why if self._fresh(verdict.body) else "its reports have stopped"
+        known = self._why.get(verdict.body, "")
+        self._why[verdict.body] = known = why if why.startswith(known) else known
+        first, mark, later = verdict.reason.partition("; later")
+        return replace(verdict, reason=f"{first}: {known}{mark}{later}") if known else verdict
+
     def _fresh(self, number: int) -> _Report | None:
         report = self._reports.get(number)
         return report if report and self._network.now() - report.arrival < _REPORT_LIFE else None
@@ -79,19 +107,20 @@ class Listener:
             if (report := self._fresh(i)) is None and must_report:
                 return f"vehicle {i} sends no report. Is the gateway running?"
             if report and report.message.mode >= PILOTED:
-                why = "".join(filter(str.isprintable, report.message.reason[:200]))
+                why = _reason(report)
                 return f"vehicle {i} is not ready: {why}" if why else f"vehicle {i} is not ready"
         return ""
 
     def reports(self, *, timed: bool) -> list[int]:
         """Each vehicle's mode. If it is `timed`, one that keeps naming one command is not
-        following, whatever it says.
+        following, whatever it says, and nor is one whose reports have stopped.
         """
-        return [self._mode(self._fresh(number), timed) for number in self._numbers]
+        return [self._mode(number, timed) for number in self._numbers]
 
-    def _mode(self, report: _Report | None, timed: bool) -> int:
-        if report is None:
-            return UNKNOWN
+    def _mode(self, number: int, timed: bool) -> int:
+        if (report := self._fresh(number)) is None:
+            has_fallen_silent = timed and self.is_commanding and number in self._reports
+            return ON_ITS_OWN if has_fallen_silent else UNKNOWN
         message, unchanged_for = report.message, report.arrival - report.changed
         is_stuck = timed and message.command_sequence and unchanged_for > self._stale_after
         if message.mode == message.UNREADY or (is_stuck and message.mode == FOLLOWING):

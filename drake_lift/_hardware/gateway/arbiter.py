@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from drake_lift._hardware.gateway.connection import Authority, AutopilotConnection
+from drake_lift._hardware.transport.emergency import KILLED
 from drake_lift._model.signals import Command
 from drake_lift.lcmtypes import vehicle_report_t
 
@@ -17,7 +18,10 @@ _FORGOTTEN = 1.0  # s, after which a vehicle that was armed for nothing is disar
 
 
 class Phase(enum.Enum):
-    STANDBY, FOLLOWING, HANDED_OVER, PILOTED = range(4)
+    STANDBY, FOLLOWING, HANDED_OVER, PILOTED, KILLED = range(5)
+
+
+_LEFT_ALONE = Phase.PILOTED, Phase.KILLED
 
 
 class Intent(NamedTuple):
@@ -28,6 +32,7 @@ class Intent(NamedTuple):
     is_waiting: bool = False
     arms: bool = False  # The operator has said start, and every vehicle is fit.
     objection: str = ""  # To any flight.
+    lands: bool = False  # The team was last heard to be landing.
 
 
 class Arbiter:
@@ -40,6 +45,7 @@ class Arbiter:
         self._notify, self._intent = notify, Intent(objection="the gateway is starting")
         self._commanded = self._expires = self._pulled = self._wanted = -math.inf
         self._sent, self._streams_since, self._armed_since = -math.inf, math.inf, math.inf
+        self._loss, self._is_pilots = "", False  # How it was lost to the team in the air.
         self._granted_in: str | None = None  # The mode from which it may be taken.
         self._has_armed_it = self._was_armed_on_this_word = False
         # While it is handed over: what it is to be in, and what it was last seen in.
@@ -48,7 +54,7 @@ class Arbiter:
 
     def obey(self, command: Command, valid_for: float, now: float) -> None:
         self._commanded, self._expires = now, now + valid_for
-        if valid_for > 0 and self.phase != Phase.PILOTED and not self._intent.objection:
+        if valid_for > 0 and self.phase not in _LEFT_ALONE and not self._intent.objection:
             self.peer.follow(command)
             self._streamed(now)
             if command.thrust > _IDLE * self.peer.setup.own_weight:
@@ -57,13 +63,21 @@ class Arbiter:
     def tick(self, intent: Intent, now: float) -> None:
         peer, is_new_word, self._intent = self.peer, intent.arms and not self._intent.arms, intent
         peer.tick()
+        if self.phase == Phase.KILLED:
+            peer.kill()
+            return
+        if intent.arms and not peer.is_armed:
+            self._loss = ""
         is_commanded = now < self._expires and not intent.objection
         self._wanted = now if intent.arms or is_commanded else self._wanted
         self._armed_since = min(self._armed_since, now) if peer.is_armed else math.inf
         self._renew_grant(is_new_word, now)
         if not peer.is_armed and self.phase != Phase.STANDBY:
-            self._has_armed_it = False
-            self._enter(Phase.STANDBY, "is disarmed")
+            was_pulling = self.phase == Phase.FOLLOWING and now < self._pulled + _IDLE_FOR
+            self._has_armed_it, self._loss = False, "its rotors were stopped" if was_pulling else ""
+            self._enter(
+                Phase.STANDBY, "has had its rotors stopped" if was_pulling else "is disarmed"
+            )
         if self.phase == Phase.STANDBY:
             self._stand_by(is_commanded, now)
             self._arm_as_intended(is_commanded, now)
@@ -72,6 +86,11 @@ class Arbiter:
                 self._hand_over(now, is_idle=self._commanded > self._pulled + _IDLE_FOR)
         elif self.phase != Phase.PILOTED:
             self._see_it_off(is_commanded, now)
+
+    def kill(self) -> None:
+        """Nothing undoes it but a new gateway."""
+        self.phase = Phase.KILLED
+        self.peer.kill()
 
     def land(self, now: float) -> None:
         """From now on it is to land, rather than hold."""
@@ -83,8 +102,13 @@ class Arbiter:
     def state(self, now: float) -> tuple[int, str]:
         """The mode and the reason of its report."""
         peer, report = self.peer, vehicle_report_t
-        if self.phase == Phase.PILOTED:
+        if self.phase == Phase.KILLED:
+            return report.UNREADY, f"{KILLED}. Restart the gateway"
+        if self.phase == Phase.PILOTED and self._is_pilots:
             return report.PILOTED, f"it was put in {peer.mode}. Land it, and disarm it"
+        if self._loss:
+            self._loss += f" ({peer.remark})" if peer.remark and "(" not in self._loss else ""
+            return report.UNREADY, self._loss
         if why := self._why_unready(now):
             return report.UNREADY, why
         if self.phase == Phase.FOLLOWING:
@@ -111,7 +135,11 @@ class Arbiter:
         self._notify(f"{self.peer.setup.name.capitalize()} {text}")
 
     def _give_up(self) -> None:
-        self._enter(Phase.PILOTED, f"was put in {self.peer.mode}. It is left alone until disarmed")
+        peer = self.peer
+        self._is_pilots = not peer.is_failing_safe
+        self._loss = "" if self._is_pilots else f"its autopilot's fail-safe put it in {peer.mode}"
+        how = "" if self._is_pilots else " by its fail-safe"
+        self._enter(Phase.PILOTED, f"was put in {peer.mode}{how}. It is left alone until disarmed")
 
     def _streamed(self, now: float) -> None:
         self._streams_since = min(self._streams_since, now) if now < self._sent + _GAP else now
@@ -185,7 +213,7 @@ class Arbiter:
         """The stream stops, so that the autopilot's own timeout acts if the request is lost."""
         peer = self.peer
         is_idle = is_idle or not peer.is_aloft
-        self._goal = Authority.LAND if is_idle else self.on_fault
+        self._goal = Authority.LAND if is_idle or self._intent.lands else self.on_fault
         self._seen, self._handed_at = peer.authority, now
         if peer.authority == Authority.OURS:
             peer.stand_by(idle=is_idle)
@@ -194,9 +222,18 @@ class Arbiter:
         self._enter(Phase.HANDED_OVER, f"has no commands, and is told to {doing}")
 
     def _see_it_off(self, is_commanded: bool, now: float) -> None:
-        """An answer may come after the request has been thought better of."""
+        """An answer may come after the request has been thought better of.
+
+        What its fail-safe has done about a gap in its link counts as one too.
+        """
         peer = self.peer
         is_answer = now < self._requests[peer.authority] + _FOR_AN_ANSWER
+        if (
+            peer.was_cut_off
+            and peer.authority in (Authority.HOLD, Authority.LAND)
+            and not is_answer
+        ):
+            is_answer, self._goal = True, peer.authority
         if not (is_answer or peer.authority in (self._seen, Authority.OURS)):
             self._give_up()
             return

@@ -41,11 +41,12 @@ def _opened(way: Connection) -> Any:
 class ByteStream:
     """It raises OSError if a UDP port cannot be had. A cable or a TCP server may come and go.
 
-    `on_data` says whether the bytes were the vehicle's. Answers go to where those came from.
+    `on_data` is given bytes and their sender's address, and says whether they were the vehicle's.
+    Answers go to where those came from.
     """
 
     def __init__(
-        self, way: Connection, network: LcmNetwork, on_data: Callable[[bytes], bool]
+        self, way: Connection, network: LcmNetwork, on_data: Callable[[bytes, Any], bool]
     ) -> None:
         self._way, self._network, self._on_data = way, network, on_data
         self._port: Any = None
@@ -76,7 +77,7 @@ class ByteStream:
         with contextlib.suppress(OSError):
             is_serial = self._way.kind == "serial"
             data, peer = (self._port.read(_MOST), None) if is_serial else self._port.recvfrom(_MOST)
-        if data and self._on_data(data):
+        if data and self._on_data(data, peer):
             self._peer = peer
         elif is_stream and not data:
             self.trouble = "the connection was lost"

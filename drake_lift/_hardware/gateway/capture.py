@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import signal
 import socket
 import subprocess
 import sys
@@ -26,6 +27,13 @@ from drake_lift._model.errors import brief
 _PROGRAM = Path(__file__).with_name("capture_process.py")
 _FIRST_FRAME, _NEXT_FRAME, _AGAIN_AFTER = 5.0, 2.0, 0.5  # s. It then connects anew.
 _LARGEST = 1 << 18  # Bytes in a frame, which is room for a thousand bodies.
+_CAVEATS = {
+    "qualisys": (
+        "its angles are read as turns about x, y and z",
+        "Keep QTM's standard Euler angles",
+    ),
+    "vrpn": ("VRPN does not flag an occluded body", "A pose that repeats exactly is taken for one"),
+}
 
 
 class _Markers:
@@ -56,7 +64,7 @@ class Capture:
         bodies = list(enumerate(mocap.bodies(states.count)))[0 if sensing.sees_payload else 1 :]
         self._bodies = {i: _Markers(body, y_up=mocap.frame == "y_up") for i, body in bodies}
         self._stated_rate = sensing.sensors[1].rate
-        self._names: set[str] = set()
+        self._last: dict[str, list[float]] = {}  # Of each body that has been seen.
         self._frames: deque[float] = deque(maxlen=200)
         self._trouble = ""
         self._socket, self._other_end = socket.socketpair(type=socket.SOCK_DGRAM)
@@ -79,6 +87,8 @@ class Capture:
 
     def tick(self) -> None:
         if self._network.now() > self._due:
+            if (self._process.poll() or 0) < 0 and self._process.returncode != -signal.SIGKILL:
+                self._trouble = "the motioncapture package crashes on what this server sends"
             self._process.kill()
             if self._process.poll() is not None:
                 self._start()
@@ -95,12 +105,14 @@ class Capture:
             self._trouble, self._due = frame, now + _AGAIN_AFTER
             return
         self._due = now + _NEXT_FRAME
-        self._names.update(frame)
         self._network.watch(self._socket, None)
         for i, markers in self._bodies.items():
-            if markers.name in frame and (pose := markers.pose(frame[markers.name])):
+            values, last = frame.get(markers.name), self._last.get(markers.name)
+            is_occluded = values is None or (self._mocap.type == "vrpn" and values == last)
+            if not is_occluded and (pose := markers.pose(values)):
                 self._states.publish(i, *pose)
                 self._network.receive()  # A command must not wait for the whole frame.
+        self._last |= frame
         self._network.watch(self._socket, self._read)
 
     def _is_seen(self, body: int) -> bool:
@@ -114,14 +126,18 @@ class Capture:
     def judged(self, rate: float) -> Iterator[Item]:
         """`rate` is the controller's."""
         if len(self._frames) < 2:
-            why = f" ({brief(self._trouble)})" if self._trouble else ""
-            text = f"no frame has come from {self._mocap.type} at {self._mocap.hostname}{why}"
-            yield Item(Grade.FAIL, text, "Check mocap.hostname, and that the server is streaming")
+            why = "".join(filter(str.isprintable, self._trouble[:200]))
+            text = f"no frame has come from {self._mocap.type} at {self._mocap.hostname}"
+            usual = "Check mocap.hostname, and that the server is streaming"
+            is_named = "motioncapture" in why
+            yield Item(Grade.FAIL, f"{text}: {why}" if why else text, "" if is_named else usual)
             return
-        seen = ", ".join(map(brief, sorted(self._names)[:20])) or "no bodies"
+        if caveat := _CAVEATS.get(self._mocap.type):
+            yield Item(Grade.WARN, *caveat)
+        seen = ", ".join(map(brief, sorted(self._last)[:20])) or "no bodies"
         for i, markers in self._bodies.items():
             is_seen, key = self._is_seen(i), f"mocap.vehicles[{i}]" if i else "mocap.payload"
-            advice = "It is occluded" if markers.name in self._names else f"Correct {key}"
+            advice = "It is occluded" if markers.name in self._last else f"Correct {key}"
             text = f"the body {brief(markers.name)} is {'seen' if is_seen else 'missing'}"
             yield Item(graded(is_seen), text, f"{advice}. The server has shown {seen}")
         found = (len(self._frames) - 1) / max(self._frames[-1] - self._frames[0], 1e-3)

@@ -11,6 +11,21 @@ import socket
 import sys
 
 _SIGNAL_AT_PARENTS_DEATH = 1  # PR_SET_PDEATHSIG
+_NATNET_PORT, _PATIENCE = 1510, 2.0  # The second is in seconds.
+_VERSION, _UNREADABLE = slice(264, 266), (4, 2)  # In the answer to a greeting of four zeros.
+_VRPN = "Have it stream VRPN too, and set mocap.type: vrpn"
+
+
+def _ask_motive(options: dict[str, str]) -> None:
+    """The package takes only a numeric host, and misreads the bodies of NatNet 4.2."""
+    options["hostname"] = socket.gethostbyname(options["hostname"])
+    with socket.socket(type=socket.SOCK_DGRAM) as own:
+        own.settimeout(_PATIENCE)
+        own.sendto(bytes(4), (options["hostname"], int(options.get("port_command", _NATNET_PORT))))
+        version = tuple(own.recv(1024)[_VERSION])
+    if version >= _UNREADABLE:
+        name = ".".join(map(str, version))
+        raise ValueError(f"Motive speaks NatNet {name}, which motioncapture cannot read. {_VRPN}")
 
 
 def main(descriptor: str, kind: str, options: str) -> None:
@@ -19,7 +34,10 @@ def main(descriptor: str, kind: str, options: str) -> None:
     try:
         import motioncapture
 
-        system = motioncapture.connect(kind, json.loads(options))
+        own = json.loads(options)
+        if kind == "optitrack":
+            _ask_motive(own)
+        system = motioncapture.connect(kind, own)
         while True:
             system.waitForNextFrame()
             frame = {

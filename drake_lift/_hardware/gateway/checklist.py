@@ -2,10 +2,12 @@
 
 import enum
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 DRAGS = "as a vehicle that flies home drags the others with it"
+LANDS = "as its poses stop if the gateway dies, and it cannot then hold its place"
+_DELAY_ERROR = 20  # ms. At 1 m/s, it puts a pose off by 2 cm.
 # Designed gains keep their margins through about this much error in a vehicle's attitude gain.
 _GAIN_ERROR = 0.2
 # An autopilot flies on its last setpoint for as long as its timeout, in seconds.
@@ -42,11 +44,24 @@ def lines_of(checklist: Mapping[str, Iterable[Item]]) -> str:
 
 @dataclass(frozen=True)
 class Settings:
-    """Judges an autopilot's parameters. One that could not be read is a warning."""
+    """Judges an autopilot's parameters. One that could not be read is a warning.
+
+    The names of all that have been asked for are `wanted`, so no list of them is kept elsewhere.
+    """
 
     values: Mapping[str, float]
+    wanted: set[str] = field(default_factory=set)
+
+    def want(self, *names: str) -> None:
+        self.wanted.update(names)
+
+    def value(self, name: str) -> float:
+        """It is 0 if the firmware has no such parameter."""
+        self.want(name)
+        return self.values.get(name, 0.0)
 
     def judge(self, name: str, grade: Callable[[float], Grade], advice: str) -> Item:
+        self.want(name)
         if name not in self.values:
             return Item(Grade.WARN, f"{name} could not be read", f"See to it yourself. {advice}")
         return Item(grade(self.values[name]), f"{name} is {self.values[name]:g}", advice)
@@ -57,14 +72,21 @@ class Settings:
         return self.judge(name, lambda value: graded(value in good, otherwise), advice)
 
     def has_bits(self, name: str, bits: int) -> bool:
-        return int(self.values.get(name, 0)) & bits == bits
+        return int(self.value(name)) & bits == bits
 
     def timeout(self, name: str) -> Item:
         return self.judge(
             name,
             lambda seconds: Grade((seconds > _GOOD_TIMEOUT) + (seconds > _LONGEST_TIMEOUT)),
-            f"Set it to {_GOOD_TIMEOUT:g} or less: if the gateway dies, the vehicle keeps its last"
-            " tilt and thrust for that long",
+            "Set it to 0.3: if the gateway dies, the vehicle flies on for that long",
+        )
+
+    def delay(self, name: str, seconds: float) -> Item:
+        """Of the poses that it is sent. The parameter is in milliseconds."""
+        ms = round(1000 * seconds)
+        advice = f"Set it to {ms}, which is sensing.delay and half of lcm.latency"
+        return self.judge(
+            name, lambda own: graded(abs(own - ms) <= _DELAY_ERROR, Grade.WARN), advice
         )
 
     def gain(self, name: str, stated: float) -> Item:

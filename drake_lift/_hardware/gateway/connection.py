@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drake_lift._hardware.gateway.battery import Battery
 from drake_lift._hardware.gateway.checklist import Item
 from drake_lift._hardware.gateway.frames import Disagreement, Pose, about_z, heading_of
 from drake_lift._hardware.transport.network import LcmNetwork
@@ -40,6 +41,8 @@ class VehicleSetup:
     by_rate: bool
     gets_poses: bool  # From motion capture, for its own estimator.
     gives_poses: bool
+    pose_delay: float  # s, until it has them.
+    origin: Array | None  # The place on Earth of the poses' origin, if that is stated.
 
     @property
     def name(self) -> str:
@@ -62,11 +65,17 @@ class AutopilotConnection(abc.ABC):
 
     STREAM_FIRST = 1.0  # s of setpoints, before it is asked to follow them.
     SPOOL_UP = 0.0  # s, from arming until it gives thrust.
+    PINGS = 1
 
     def __init__(self, setup: VehicleSetup, network: LcmNetwork) -> None:
         self.setup, self._network = setup, network
-        self.authority, self.mode, self.battery = Authority.OTHER, "", math.nan
-        self.is_armed = self.is_aloft = False
+        self.authority, self.mode, self.battery = Authority.OTHER, "", Battery()
+        self.is_armed = self.is_aloft = self.is_failing_safe = False
+        self.is_stopped = False  # It has answered `kill`.
+        self.system_id: int | None = None
+        self.has_rival = False  # Another autopilot speaks on its connection.
+        self.up: Array | None = None  # In its body's frame, by its own sensors.
+        self.round_trips: list[float] = []  # The answers to `ping`.
         self.refusal = ""  # Of the latest request.
         self.trouble = ""  # Why it cannot be reached.
         self.needs_gateway = setup.gets_poses  # It can hold its place only while the gateway runs.
@@ -79,6 +88,16 @@ class AutopilotConnection(abc.ABC):
     @property
     @abc.abstractmethod
     def is_heard(self) -> bool: ...
+
+    @property
+    def remark(self) -> str:
+        """Its autopilot's latest warning, while that is news."""
+        return ""
+
+    @property
+    def was_cut_off(self) -> bool:
+        """Whether its link has lately had a gap in which its fail-safe could act."""
+        return False
 
     @property
     def is_sure(self) -> bool:
@@ -109,6 +128,7 @@ class AutopilotConnection(abc.ABC):
 
     def tick(self) -> None:
         """To be called a hundred times a second."""
+        self.battery.tick(self._network.now(), is_armed=self.is_armed)
         if (command := self._unremembered) is not None:
             self._remember(command.thrust * rotation_matrix(command.quaternion)[:, 2])
             self._heading, self._unremembered = heading_of(command.quaternion), None
@@ -146,6 +166,10 @@ class AutopilotConnection(abc.ABC):
         """It never disarms a vehicle that is in the air."""
 
     @abc.abstractmethod
+    def kill(self) -> None:
+        """Stops its rotors wherever it is. It is to be repeated for good."""
+
+    @abc.abstractmethod
     def close(self) -> None: ...
 
     # For the preflight.
@@ -156,3 +180,11 @@ class AutopilotConnection(abc.ABC):
 
     @abc.abstractmethod
     def judged(self, settings: Mapping[str, float]) -> Iterator[Item]: ...
+
+    @abc.abstractmethod
+    def fitness(self) -> Iterator[Item]:
+        """What the autopilot thinks of itself, which may mend with time."""
+
+    @abc.abstractmethod
+    def ping(self) -> None:
+        """So many `PINGS` load its link as one setpoint does."""

@@ -9,15 +9,17 @@ from drake_lift._hardware.gateway.checklist import Grade, Item, Settings, graded
 from drake_lift._hardware.gateway.connection import Authority, AutopilotConnection, VehicleSetup
 from drake_lift._hardware.gateway.frames import Pose, heading_of, wrapped
 from drake_lift._hardware.gateway.position_hold import PositionHold
-from drake_lift._hardware.gateway.radio import ATTITUDE, BATTERY, SUPERVISOR, Radio
+from drake_lift._hardware.gateway.radio import ACCELERATION, ATTITUDE, BATTERY, SUPERVISOR, Radio
 from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._model.algebra import Array, rotation_matrix
 from drake_lift._model.signals import Command
 
 _FULL, _MOST, _LEAST_MANUAL = 65535, 60000, 10001  # Of its thrust command.
 _FULL_THRUSTS = 0.48, 0.72, 0.8  # N: a 2.1+, one with the thrust upgrade, and a brushless one.
-_CAN_BE_ARMED, _IS_ARMED = 1, 2  # Bits of supervisor.info.
-_EMPTY = 3.0  # V, at which its own firmware calls the battery critical.
+_CAN_BE_ARMED, _IS_ARMED, _CAN_FLY, _IS_LOCKED = 1, 2, 8, 64  # Bits of supervisor.info.
+_EMPTY = 3.1  # V, under load. Its own firmware calls 3.2 low, and 3.0 critical.
+_PROTOCOL = 12  # That of firmware 2026.04. Older ones lack rates, or turn an external pose wrongly.
+_MOST_INTEGRAL = 0.6  # 1/s, of its attitude loop's I over its P, which the design leaves out.
 _SILENCE, _AGAIN_AFTER = 1.0, 0.1  # s
 _FALLS_AFTER = 2.0  # s of silence. When it is heard again, it must not leap from the floor.
 _VELOCITY_LAG = 0.05  # s, of the velocity that is found from its poses.
@@ -40,7 +42,8 @@ class CrazyflieConnection(AutopilotConnection):
         self._velocity, self._hold = np.zeros(3), PositionHold(setup, self._trim, network.now())
         self._is_started, self._read, self._due = False, -math.inf, -math.inf
         self._own_heading: float | None = None
-        self.needs_gateway = True
+        self.needs_gateway, self.round_trips = True, self._radio.round_trips
+        self.battery.last_volts, self._is_killed = _EMPTY, False
         self.ask_for(Authority.OURS)
 
     @property
@@ -49,7 +52,12 @@ class CrazyflieConnection(AutopilotConnection):
 
     @property
     def needs_no_arming(self) -> bool:
-        return bool(int(self._radio.logged.get(SUPERVISOR, _IS_ARMED)) & _IS_ARMED)
+        """A brushless one is armed a while before it can fly."""
+        return self._flags & (_IS_ARMED | _CAN_FLY) == _IS_ARMED | _CAN_FLY
+
+    @property
+    def _flags(self) -> int:
+        return int(self._radio.logged.get(SUPERVISOR, 0))
 
     def see(self, pose: Pose) -> None:
         if (last := self.pose) is not None:
@@ -105,10 +113,18 @@ class CrazyflieConnection(AutopilotConnection):
                 self._radio.send(self._radio.cf.supervisor.send_arming_request, False)
         self.is_armed = self._is_started and self.needs_no_arming
 
+    def kill(self) -> None:
+        self._is_killed, self._is_started, self.is_armed, self.is_aloft = True, False, False, False
+        if not self.is_stopped:
+            self._radio.send(self._radio.cf.supervisor.send_emergency_stop)
+
+    def ping(self) -> None:
+        self._radio.ping()
+
     def tick(self) -> None:
-        radio, now = self._radio, self._network.now()
-        if self._unremembered is not None:
-            super().tick()
+        radio, now, is_commanded = self._radio, self._network.now(), self._unremembered is not None
+        super().tick()
+        if is_commanded:
             self.is_aloft = self.is_armed and self._trim[2] > self.setup.own_weight / 2
         radio.tick()
         self.trouble = radio.trouble
@@ -121,24 +137,28 @@ class CrazyflieConnection(AutopilotConnection):
             self._hold_or_land(now)
         elif not self.is_armed and now > self._due:
             self._due = now + _AGAIN_AFTER
-            radio.send(radio.cf.commander.send_setpoint, 0, 0, 0, 0)
+            radio.send(radio.cf.commander.send_setpoint, 0, 0, 0, 0)  # It also unlocks its thrust.
             if self._is_started:
                 radio.send(radio.cf.supervisor.send_arming_request, True)
 
     def _on_logged(self, values: Mapping[str, float]) -> None:
-        self.battery = values.get(BATTERY, math.nan)
+        self.battery.volts = values.get(BATTERY, math.nan)
+        self.is_stopped = self._is_killed and bool(self._flags & _IS_LOCKED)
         if self.is_armed and not self.needs_no_arming:  # It has tumbled, or has been stopped.
             self._is_started = self.is_aloft = False
         self.is_armed = self._is_started and self.needs_no_arming
-        can_arm = int(values.get(SUPERVISOR, _IS_ARMED)) & (_CAN_BE_ARMED | _IS_ARMED)
+        can_arm = self._flags & (_CAN_BE_ARMED | _IS_ARMED) and not self._flags & _IS_LOCKED
         self.refusal = "" if can_arm else "it cannot be armed. Stand it level, and restart it"
+        # Its attitude follows the poses that it is sent, but its accelerometer cannot be misled.
+        force = np.array([values.get(name, 0.0) for name in ACCELERATION])
+        self.up = force / size if (size := np.linalg.norm(force)) > 0.5 else None
         if all(name in values for name in ATTITUDE):
             attitude = np.array([values[name] for name in ATTITUDE])
             self._on_attitude(attitude)
             self._own_heading = heading_of(attitude) - self.disagreement.heading
 
     def _hold_or_land(self, now: float) -> None:
-        lands = self.authority == Authority.LAND or self.battery < _EMPTY
+        lands = self.authority == Authority.LAND or self.battery.is_spent
         force = self._hold.force(now, self.fresh_pose, self._velocity, lands=lands)
         if self._hold.is_down or not self.is_aloft:
             self.is_aloft = False
@@ -153,8 +173,18 @@ class CrazyflieConnection(AutopilotConnection):
     def settings(self) -> tuple[Mapping[str, float], bool]:
         return self._radio.settings(), self._radio.cf.param.is_updated
 
+    def fitness(self) -> Iterator[Item]:
+        yield Item(graded(not self.refusal), self.refusal or "it can be armed")
+
     def judged(self, settings: Mapping[str, float]) -> Iterator[Item]:
         own, setup = Settings(settings), self.setup
+        protocol, advice = (
+            self._radio.cf.platform.get_protocol_version(),
+            "Install 2026.04 or later",
+        )
+        yield Item(graded(protocol >= _PROTOCOL), f"its firmware has protocol {protocol}", advice)
+        advice = "It falls 2 s after the gateway dies, so fly it low, or over a net"
+        yield Item(Grade.WARN, "it has no fail-safe that holds or lands", advice)
         yield own.one_of("stabilizer.controller", [1], "Set it to 1 (PID)")
         if setup.gets_poses:
             advice = "Set it to 2 (Kalman), so that it uses motion capture"
@@ -165,16 +195,19 @@ class CrazyflieConnection(AutopilotConnection):
         for name in ("althold", "poshold", "posSet"):
             yield own.one_of(f"flightmode.{name}", [0], "Set it to 0, or thrust is not thrust")
         if not setup.by_rate:
-            for name in ("pid_attitude.roll_kp", "pid_attitude.pitch_kp"):
-                yield own.gain(name, setup.autopilot.attitude_gain)
+            most = _MOST_INTEGRAL * setup.autopilot.attitude_gain
+            advice = f"Set it to {most:.1f} or less, or it adds a lag that is not designed for"
+            for name in ("pid_attitude.roll", "pid_attitude.pitch"):
+                yield own.gain(f"{name}_kp", setup.autopilot.attitude_gain)
+                yield own.judge(f"{name}_ki", lambda gain: graded(gain <= most), advice)
             if setup.autopilot.feedforward:
                 text = "a Crazyflie takes no rates beside an attitude"
                 yield Item(Grade.FAIL, text, "Set autopilot.feedforward to false")
-        most, curve = setup.vehicle.max_thrust or 0.0, setup.autopilot.thrust_curve
-        is_stock = any(math.isclose(most, full, rel_tol=0.1) for full in _FULL_THRUSTS)
+        stated, curve = setup.vehicle.max_thrust or 0.0, setup.autopilot.thrust_curve
+        is_stock = any(math.isclose(stated, full, rel_tol=0.1) for full in _FULL_THRUSTS)
         yield Item(
             graded(is_stock and not curve, Grade.WARN),
-            f"max_thrust is {most:g} N, and thrust_curve is {curve:g}",
+            f"max_thrust is {stated:g} N, and thrust_curve is {curve:g}",
             "Stock firmware is linear, up to 0.48 N, or 0.72 with the upgrade, or 0.8 if brushless",
         )
 

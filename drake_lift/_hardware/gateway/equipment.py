@@ -68,6 +68,8 @@ def setups_of(scenario: Scenario, *, rehearse: bool) -> list[VehicleSetup]:
             by_rate=scenario.by_rate,
             gets_poses=bool(scenario.mocap and scenario.mocap.forward),
             gives_poses=scenario.gnss is not None,
+            pose_delay=scenario.sensing.sensors[1].delay + scenario.lcm.latency / 2,
+            origin=scenario.mocap.origin if scenario.mocap else None,
         )
         for i, vehicle in enumerate(vehicles)
     ]

@@ -15,8 +15,10 @@ from drake_lift._hardware.gateway import equipment
 from drake_lift._hardware.gateway.arbiter import Arbiter, Intent, Phase
 from drake_lift._hardware.gateway.checklist import lines_of
 from drake_lift._hardware.gateway.connection import Authority, AutopilotConnection
+from drake_lift._hardware.gateway.pairing import Pairing
 from drake_lift._hardware.gateway.preflight import StateSource, has_passed, preflight
 from drake_lift._hardware.transport.channel import Channel
+from drake_lift._hardware.transport.emergency import KillSwitch
 from drake_lift._hardware.transport.network import (
     LcmNetwork,
     command_channels,
@@ -27,9 +29,11 @@ from drake_lift._hardware.transport.program import Notify, harmless, real_time
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import Command
 from drake_lift._scenario.scenario import Scenario
-from drake_lift.lcmtypes import supervisor_status_t, vehicle_command_t, vehicle_report_t
+from drake_lift.lcmtypes import battery_t, supervisor_status_t, vehicle_command_t, vehicle_report_t
 
+READY = "Ready. The word start arms the vehicles"
 _TICK, _REPORT_PERIOD, _REMINDER = 0.01, 0.04, 5.0  # s
+_BATTERY_PERIOD = 0.25  # s
 _LISTENING = 0.3  # s, for a rival or a controller to show itself.
 _SILENCE = 1.0  # s, after which a controller counts as gone.
 _FOR_AN_ANSWER, _FOR_A_LANDING, _SLOWEST_DESCENT = 2.0, 5.0, 0.2  # s, s and m/s.
@@ -41,7 +45,7 @@ class _Port:
     def __init__(self, arbiter: Arbiter, commands: str, reports: str, network: LcmNetwork) -> None:
         self.arbiter, self._reports, self._network = arbiter, reports, network
         self._channel = Channel(vehicle_command_t, Counter())
-        self._told, self._due = 0, -math.inf
+        self._told, self._due, self._battery_due = 0, -math.inf, -math.inf
         network.subscribe(commands, self._on_command)
 
     def _on_command(self, data: bytes) -> None:
@@ -57,8 +61,13 @@ class _Port:
             self._told, self._due = report.mode, now + _REPORT_PERIOD - _TICK / 2
             report.utime = time.time_ns() // 1000
             report.command_sequence = last.sequence if last else 0
-            report.armed, report.battery = peer.is_armed, peer.battery
+            report.armed, report.battery = peer.is_armed, peer.battery.volts
             self._network.publish(self._reports, report)
+        if now >= self._battery_due:
+            self._battery_due, own, battery = now + _BATTERY_PERIOD, battery_t(), peer.battery
+            own.utime, own.vehicle = time.time_ns() // 1000, peer.setup.number
+            own.volts, own.charge, own.is_low = battery.volts, battery.charge, battery.is_spent
+            self._network.send(own)
 
 
 class _ControllerMonitor:
@@ -80,7 +89,8 @@ class _ControllerMonitor:
             objection = f"fly has {status.count} vehicles, and the gateway has {self._count}"
         runs = self._network.now() < self._heard + _SILENCE and status.mode != status.FINISHED
         arms = runs and status.arming and all_heard and not objection
-        return Intent(True, runs, runs and status.mode == status.WAITING, arms, objection)
+        waits, lands = runs and status.mode == status.WAITING, status.mode == status.LANDING
+        return Intent(True, runs, waits, arms, objection, lands)
 
 
 class _Gateway:
@@ -101,7 +111,38 @@ class _Gateway:
         self._ports = [_Port(*own, network) for own in zip(self._arbiters, *channels, strict=True)]
         self._objection, self._due = "the gateway is waiting for the other vehicles", network.now()
         self._were_heard = [True] * len(peers)
+        self._pairing, self._switch = Pairing(peers, notify), KillSwitch(network, self._kill)
+        self._news: set[str] = set()
         self.has_failed = False
+
+    def _tell_once(self, text: str) -> None:
+        if text not in self._news:
+            self._news.add(text)
+            self._notify(text)
+
+    def _kill(self) -> None:
+        for arbiter in self._arbiters:
+            arbiter.kill()
+        self._tell_once("The emergency stop is given. Restart the gateway before the next flight")
+        self._switch.confirm([peer.is_stopped for peer in self._peers])
+
+    def _on_the_ground(self, now: float) -> str:
+        """An objection to arming. It never takes the commands from a vehicle that is armed."""
+        if any(peer.is_armed for peer in self._peers):
+            return ""
+        self._pairing.tick(now)
+        for peer in self._peers:
+            if not peer.battery.can_start:
+                return f"the battery of {peer.setup.name} is too low to start, at {peer.battery}"
+        return self._pairing.objection
+
+    def _watch_batteries(self, now: float) -> None:
+        """`fly` lands the team. Any vehicle that is left to itself lands too, and does not hold."""
+        spent = [peer for peer in self._peers if peer.battery.is_spent]
+        for arbiter in self._arbiters:
+            if spent and arbiter.on_fault != Authority.LAND:
+                self._tell_once(f"The battery of {spent[0].setup.name} is low. The team must land")
+                arbiter.land(now)
 
     def step(self) -> None:
         self._due = max(self._due + _TICK, self._network.now())
@@ -110,10 +151,14 @@ class _Gateway:
         if self._source:
             self._source.tick()
         now, all_heard = self._network.now(), all(peer.is_heard for peer in self._peers)
-        intent = self._controller.intent(self._objection, all_heard=all_heard)
+        objection = self._on_the_ground(now)
+        intent = self._controller.intent(self._objection or objection, all_heard=all_heard)
+        self._watch_batteries(now)
         for port in self._ports:
             port.arbiter.tick(intent, now)
             port.report(now)
+            if port.arbiter.peer.is_stopped:
+                self._tell_once(f"{port.arbiter.peer.setup.name.capitalize()} has stopped")
 
     def serve(self, *, with_preflight: bool) -> Iterator[None]:
         """It yields for each step, and ends only if the preflight fails with all disarmed."""
@@ -122,15 +167,16 @@ class _Gateway:
         yield from self._await_connections()
         if with_preflight:
             self._objection = "the gateway is at its preflight"
-            found = yield from preflight(self._peers, self._source, self._latency, self._network)
+            about = self._peers, self._source, self._pairing, self._latency
+            found = yield from preflight(*about, self._network, self._notify)
             self._notify(lines_of(found))
             self.has_failed = not has_passed(found)
             self._objection = "the gateway's preflight has failed" if self.has_failed else ""
         # A vehicle that is in the air may need its poses.
         while self.has_failed and any(peer.is_armed and peer.needs_gateway for peer in self._peers):
             yield
-        if not self.has_failed:
-            self._notify("Ready. The word start arms the vehicles")
+        if not (self.has_failed or self._switch.is_thrown):
+            self._notify(READY)
         while not self.has_failed:
             self._tell_of_silence()
             yield

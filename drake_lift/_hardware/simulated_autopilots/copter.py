@@ -13,7 +13,8 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.signals import Command
 
 _OVER = np.diag([1.0, -1.0, -1.0])  # Half a turn about x: the simulation's frames, and its own.
-_USUAL_CURVE = 0.65  # Of motors for which the scenario states none. It is ArduPilot's default.
+FULL_CELL = 4.2  # V
+USUAL_CURVE = 0.65  # Of motors for which the scenario states none. It is ArduPilot's default.
 # PX4's default gains, horizontal and vertical: position P; and velocity P and I.
 _P, _VELOCITY_P, _VELOCITY_I = np.array([[0.95, 0.95, 1.0], [1.8, 1.8, 4.0], [0.4, 0.4, 2.0]])
 _SINKING, _CLIMBING, _STEEPEST = 0.5, 2.5, 0.7  # m/s, m/s, and the tangent of 35°.
@@ -46,13 +47,14 @@ class Copter(Firmware):
     # The names of the parameters that make its thrust linear, and that hold its hovering thrust.
     CURVE: ClassVar[str]
     HOVER: ClassVar[str]
+    SAG: ClassVar[str]  # Of the one without which its thrust sags with its battery.
     parameters: dict[str, float]
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.task = Task.HOLD
         self._setpoint, self._setpoint_at = Setpoint(0.0), -math.inf
-        self._curve = self.airframe.autopilot.thrust_curve or _USUAL_CURVE
+        self._curve = self.airframe.autopilot.thrust_curve or USUAL_CURVE
         self._to_ned, self._error = _OVER, np.eye(3)
         self._place: Array | None = None
         self._integral, self._facing = np.zeros(3), 0.0
@@ -104,14 +106,9 @@ class Copter(Firmware):
     def _thrust(self, command: float) -> float:
         k, command = self.parameters[self.CURVE], min(max(command, 0.0), 1.0)
         half = (1 - k) / (2 * k) if k else 0.0
-        return self._motors(math.sqrt(half**2 + command / k) - half if k else command, self._curve)
-
-    def _hover_command(self) -> float:
-        """The one that holds it up with its load, once it has been set up."""
-        frame = self.airframe
-        part = (frame.weight + frame.load * frame.gravity) / frame.max_thrust
-        k = frame.autopilot.thrust_curve
-        return float(max(np.roots([k, 1 - k, -part]).real))
+        signal = math.sqrt(half**2 + command / k) - half if k else command
+        sag = 1.0 if self.parameters[self.SAG] else self.cell_volts / FULL_CELL
+        return self._motors(sag * signal, self._curve)
 
     def _acting_on(self, setpoint: Setpoint) -> Command:
         thrust = self._thrust(setpoint.thrust)
@@ -126,6 +123,7 @@ class Copter(Firmware):
         return self._setpoint
 
     def command(self, period: float) -> Command:
+        self._drain(period)
         if not self.is_armed or (self.task != Task.FOLLOW and not self.is_flying):
             return self._at_rates(0.0, np.zeros(3))
         wanted = self._followed(period) if self.task == Task.FOLLOW else self._by_itself(period)

@@ -15,8 +15,10 @@ _LEVELS_AFTER, _STOPS_AFTER = 0.5, 2.0  # s of silence.
 _TUMBLED, _TUMBLED_FOR = 0.5, 1.0  # The cosine of 60°, and seconds.
 _LEAST, _MOST, _FULL = 1000, 60000, 65535  # Of its thrust command.
 _BRUSHLESS = 0.76  # N. One with more thrust must be armed.
-_MANUAL, _STOP, _EXTERNAL_POSE, _ARM = 11, 0, 8, 1
-_VOLTS, _NEAR = 3.9, 0.5  # Of one cell, half full; and metres, for a pose to be believed.
+_MANUAL, _STOP, _EXTERNAL_POSE, _ARM, _EMERGENCY = 11, 0, 8, 1, 3
+_NEAR = 0.5  # m, for a pose to be believed.
+_SPINS_UP = 0.5  # s, from a brushless one's arming until it can fly.
+_MOST_INTEGRAL = math.radians(20)  # rad·s, of its attitude loop's error.
 
 
 class Crazyflie(Firmware):
@@ -30,6 +32,7 @@ class Crazyflie(Firmware):
         self.is_armed, self._booted = self.is_armed or self._is_brushed, network.now()
         self._is_unlocked = self._is_locked = self._by_rate = False
         self._setpoint, self._thrust, self._setpoint_at = np.zeros(3), 0, math.inf
+        self._armed_at, self._integral = -math.inf, np.zeros(2)
         self._upright_at, self._heading = math.inf, self._yaw()
         self._error = math.radians(25)  # Its heading is from where it was switched on.
         gain = 6.0 if airframe.factory else float(airframe.autopilot.attitude_gain)
@@ -42,6 +45,7 @@ class Crazyflie(Firmware):
             "flightmode.stabModeYaw": 0,
             **{f"flightmode.{name}": 0 for name in ("althold", "poshold", "posSet")},
             **{f"pid_attitude.{axis}_kp": gain for axis in ("roll", "pitch")},
+            **{f"pid_attitude.{axis}_ki": gain / 2 for axis in ("roll", "pitch")},
         }
         self._tables = crtp.Tables(self.parameters, self._logged)
 
@@ -49,13 +53,19 @@ class Crazyflie(Firmware):
         R = self.body.rotation
         return math.atan2(R[1, 0], R[0, 0])
 
+    @property
+    def _can_fly(self) -> bool:
+        return self.is_armed and self._network.now() > self._armed_at + _SPINS_UP
+
     def _logged(self) -> dict[str, float]:
         believed = Rotation.from_euler("z", self._error) * Rotation.from_matrix(self.body.rotation)
         parts = zip("xyzw", believed.as_quat().tolist(), strict=True)
         flags = (not self._is_locked) | self.is_armed << 1 | self._is_brushed << 2
+        flags |= self._can_fly << 3
         return {
             **{f"stateEstimate.q{name}": value for name, value in parts},
-            "pm.vbat": _VOLTS,
+            **dict(zip(("acc.x", "acc.y", "acc.z"), self.body.rotation[2].tolist(), strict=True)),
+            "pm.vbat": self.cell_volts,
             "supervisor.info": flags | self.is_flying << 4 | self._is_locked << 6,
         }
 
@@ -74,6 +84,8 @@ class Crazyflie(Firmware):
                 self._fuse(struct.unpack("<7f", rest[1:]))
             elif (port, channel, *rest[:1]) == (crtp.SUPERVISOR, 1, _ARM):
                 self._arm(bool(rest[1]))
+            elif (port, channel, *rest[:1]) == (crtp.SUPERVISOR, 1, _EMERGENCY):
+                self._stop("it has had an emergency stop")
             elif (answer := self._tables.answer(port, channel, rest)) is not None:
                 self._socket.write(crtp.packet(port, channel, answer))
 
@@ -91,7 +103,7 @@ class Crazyflie(Firmware):
 
     def _arm(self, on: bool) -> None:
         if not (self._is_brushed or self._is_locked or on == self.is_armed):
-            self.is_armed = on
+            self.is_armed, self._armed_at = on, self._network.now()
             self._tell("is armed" if on else "is disarmed")
 
     def talk(self) -> None:
@@ -99,10 +111,12 @@ class Crazyflie(Firmware):
             self._socket.write(data)
 
     def _stop(self, why: str) -> None:
-        self._is_locked, self.is_armed, self.is_flying = True, False, False
-        self._tell(f"stops its motors, as {why}")
+        if not self._is_locked:
+            self._is_locked, self.is_armed, self.is_flying = True, False, False
+            self._tell(f"stops its motors, as {why}")
 
     def command(self, period: float) -> Command:
+        self._drain(period)
         now, silence = self._network.now(), self._network.now() - self._setpoint_at
         if self.body.rotation[2, 2] > _TUMBLED:
             self._upright_at = now
@@ -113,9 +127,9 @@ class Crazyflie(Firmware):
         if silence > _LEVELS_AFTER and self.is_flying and self._setpoint.any():
             self._setpoint, self._by_rate = np.zeros(3), False
             self._tell("has no setpoints, and levels with its last thrust")
-        self.is_flying = self.is_armed and self._thrust > 0
+        self.is_flying = self._can_fly and self._thrust > 0
         if not self.is_flying or self._by_rate:
-            self._heading = self._yaw()
+            self._heading, self._integral = self._yaw(), np.zeros(2)
         if not self.is_flying:
             return self._at_rates(0.0, np.zeros(3))
         self.followed_at = self._setpoint_at
@@ -127,6 +141,9 @@ class Crazyflie(Firmware):
         self._heading += period * yaw_rate
         R_WB = Rotation.from_euler("ZYX", [self._yaw(), pitch, roll]).as_matrix()
         own = self._toward(thrust, R_WB, np.zeros(3))
+        error = own.angular_velocity[:2] / self._pilot.attitude_gain
+        self._integral = np.clip(self._integral + period * error, -_MOST_INTEGRAL, _MOST_INTEGRAL)
+        own.angular_velocity[:2] += self.parameters["pid_attitude.roll_ki"] * self._integral
         lag = math.remainder(self._heading - self._yaw(), math.tau)
         own.angular_velocity[2] += self._pilot.attitude_gain * lag
         return own

@@ -1,11 +1,12 @@
 """The parts of a Crazyflie's protocol by which cflib connects, and reads logs and parameters."""
 
 import struct
+import zlib
 from collections.abc import Callable, Mapping
 
 PARAMETERS, COMMANDER, MEMORY, LOG, LOCALIZATION, GENERIC, SUPERVISOR = 2, 3, 4, 5, 6, 7, 9
 PLATFORM, LINK = 13, 15
-_VERSION = 12
+VERSION = 12
 _TABLE_ITEM, _TABLE_SIZE = 2, 3
 _START, _STOP, _RESET, _CREATE = 3, 4, 5, 6
 # The code and the format of an integer and of a float.
@@ -22,7 +23,7 @@ def _entry(
 ) -> bytes:
     """Of a table of contents."""
     if request[0] == _TABLE_SIZE:
-        return struct.pack("<BHI", _TABLE_SIZE, len(values), 0)
+        return struct.pack("<BHI", _TABLE_SIZE, len(values), zlib.crc32(" ".join(values).encode()))
     name, value = list(values.items())[struct.unpack_from("<H", request, 1)[0]]
     return request[:3] + bytes([types[type(value)][0]]) + name.replace(".", "\0").encode() + b"\0"
 
@@ -42,7 +43,7 @@ class Tables:
         if port == LINK:
             return b"Bitcraze Crazyflie" if channel == 1 else data
         if (port, channel) == (PLATFORM, 1):
-            return bytes([0, _VERSION])
+            return bytes([0, VERSION])
         if (port, channel) == (MEMORY, 0):
             return bytes([1, 0])
         if (port, channel) == (LOG, 0):

@@ -19,6 +19,9 @@ from drake_lift._model.signals import BodyState, Command
 from drake_lift._model.team import Vehicle
 
 _LOOPBACK = "127.0.0.1"
+_ENDURANCE = 600.0
+# A lithium polymer cell's volts under load, by its charge.
+_CHARGES, _VOLTS = (0.0, 0.05, 0.2, 0.5, 1.0), (2.9, 3.3, 3.6, 3.8, 4.15)
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,12 @@ class Airframe:
     is_flying: bool
     needs_poses: bool  # From motion capture, to know where it is.
     factory: bool
+    pose_delay: float = 0.0  # s
+    by_rate: bool = False
+
+    @property
+    def system_id(self) -> int:
+        return self.autopilot.system_id or self.number
 
     @property
     def autopilot(self) -> Autopilot:
@@ -46,6 +55,13 @@ class Airframe:
     def max_thrust(self) -> float:
         assert self.vehicle.max_thrust is not None
         return self.vehicle.max_thrust
+
+    @property
+    def hover_command(self) -> float:
+        """The one that holds it up with its load, once it has been set up."""
+        part = (self.weight + self.load * self.gravity) / self.max_thrust
+        k = self.autopilot.thrust_curve
+        return float(max(np.roots([k, 1 - k, -part]).real))
 
 
 class Socket:
@@ -80,18 +96,14 @@ class Socket:
         self._socket.close()
 
 
-@dataclass(eq=False)
-class Firmware(abc.ABC):
-    airframe: Airframe
-    body: BodyState  # Its own state as the simulation has it, with z up.
-    _network: LcmNetwork
-    _notify: Callable[[str], None]  # Is given its events.
+class Player(abc.ABC):
+    """What flies one simulated vehicle. Its `body` comes from the port that it `SEES`."""
 
-    def __post_init__(self) -> None:
-        self.is_armed = self.is_flying = self.airframe.is_flying
-        self.followed_at = -math.inf  # When it last acted on a setpoint with some thrust.
-        self._pilot = self.airframe.autopilot
-        self._socket: Socket
+    SEES = "measured_state"
+    body: BodyState
+    is_armed: bool
+    is_flying: bool
+    followed_at = -math.inf  # When it last acted on a setpoint with some thrust.
 
     @abc.abstractmethod
     def talk(self) -> None:
@@ -99,10 +111,39 @@ class Firmware(abc.ABC):
 
     @abc.abstractmethod
     def command(self, period: float) -> Command:
-        """The thrust and the body rates for this step."""
+        """For this step."""
 
+    @abc.abstractmethod
     def take_over(self) -> None:
         """A pilot flips the mode switch."""
+
+    @abc.abstractmethod
+    def close(self) -> None: ...
+
+
+@dataclass(eq=False)
+class Firmware(Player):
+    """A stand-in. It commands a thrust and body rates."""
+
+    airframe: Airframe
+    body: BodyState
+    _network: LcmNetwork
+    _notify: Callable[[str], None]  # Is given its events.
+
+    def __post_init__(self) -> None:
+        self.is_armed = self.is_flying = self.airframe.is_flying
+        self._pilot = self.airframe.autopilot.replace(feedforward=True)  # Of what it is handed.
+        self._socket: Socket
+        self.charge, self.endurance = 0.9, _ENDURANCE  # A fraction; and seconds of flight, if full.
+
+    @property
+    def cell_volts(self) -> float:
+        return float(np.interp(self.charge, _CHARGES, _VOLTS))
+
+    def _drain(self, period: float) -> None:
+        self.charge = max(self.charge - self.is_flying * period / self.endurance, 0.0)
+
+    def take_over(self) -> None:
         self._tell("has no pilot's radio")
 
     def close(self) -> None:

@@ -6,14 +6,17 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
-from pymavlink.dialects.v20 import common as mav
+from pymavlink.dialects.v20 import ardupilotmega as mav
 from scipy.spatial.transform import Rotation
 
 from drake_lift._hardware.simulated_autopilots.copter import Copter, Setpoint, Task
 from drake_lift._hardware.simulated_autopilots.firmware import Socket
 from drake_lift._model.algebra import Array
 
-_VOLTS = 16.2  # Four cells, nearly full.
+CELLS = 4
+_UNPLACED = mav.ESTIMATOR_CONST_POS_MODE
+_BY_FORCE, _TERMINATED = 21196, mav.MAV_STATE_FLIGHT_TERMINATION
+_STARTING = 1.5  # s, of its estimator.
 _NEVER_FLOWN = 10.0  # s, after which it disarms.
 
 
@@ -26,6 +29,8 @@ class MavlinkCopter(Copter):
     GAIN: ClassVar[str]  # The name of its attitude gain.
     HOLD: ClassVar[int]
     PILOTS: ClassVar[int]
+    VERSION: ClassVar[tuple[int, int, int]]
+    ESTIMATE: ClassVar[int]  # The message with its estimator's flags.
     FIXED_STREAMS: ClassVar[tuple[int, ...]] = ()
     DISARMS_AFTER: ClassVar[float]  # s from its landing.
 
@@ -34,25 +39,25 @@ class MavlinkCopter(Copter):
         airframe, network = self.airframe, self._network
         way = airframe.autopilot.reached_by
         self._socket = Socket(way.number, network, self._on_data, listens=way.kind == "udpout")
-        self._out, self._in = mav.MAVLink(self._socket, airframe.number, 1), mav.MAVLink(None)
+        self._out, self._in = mav.MAVLink(self._socket, airframe.system_id, 1), mav.MAVLink(None)
         self._in.robust_parsing = True
         self.parameters = self._defaults()
         if not airframe.factory:
-            curve = 0.0 if airframe.autopilot.thrust_curve else self._curve
-            self.parameters |= {self.CURVE: curve, self.HOVER: self._hover_command()}
             self.parameters |= self._set_up()
         self.mode, self._booted = self.HOLD if airframe.is_flying else self.PILOTS, network.now()
-        self._origin: tuple[int, int, int] | None = None
+        # Without poses it has a receiver, and so an origin.
+        self._origin: tuple[int, int, int] | None = None if airframe.needs_poses else (1, 1, 0)
         self._start = np.zeros(3)  # Of its local frame.
         self._intervals = {mav.MAVLINK_MSG_ID_HEARTBEAT: 1.0, mav.MAVLINK_MSG_ID_SYS_STATUS: 1.0}
         self._due: dict[int, float] = {}
+        self.is_failing_safe = self.is_terminated = False
 
     @abc.abstractmethod
     def _defaults(self) -> dict[str, float]: ...
 
     @abc.abstractmethod
     def _set_up(self) -> dict[str, float]:
-        """The other changes that the manual asks for."""
+        """The changes that the manual asks for."""
 
     @abc.abstractmethod
     def _heeds(self, message: Any, rates: Array) -> tuple[bool, bool]:
@@ -61,6 +66,22 @@ class MavlinkCopter(Copter):
     @abc.abstractmethod
     def _fuses(self) -> tuple[bool, bool]:
         """Whether it uses the position of an external pose, and its heading."""
+
+    @abc.abstractmethod
+    def _is_flat(self) -> bool:
+        """Whether its battery's fail-safe lands it."""
+
+    @property
+    def _is_estimating(self) -> bool:
+        return not self.airframe.needs_poses or self._network.now() > self._booted + _STARTING
+
+    @property
+    def _height_error(self) -> float:
+        return 0.0
+
+    def _why_not_arm(self) -> str:
+        """By the checks that it runs in every mode."""
+        return "Battery failsafe" if self._is_flat() else ""
 
     def _mode_asked(self, first: float, second: float) -> int:
         return int(first)
@@ -87,6 +108,11 @@ class MavlinkCopter(Copter):
     def take_over(self) -> None:
         self._enter(self.PILOTS, " by its pilot")
 
+    def _fail_safe(self, mode: int, cause: str) -> None:
+        self.is_failing_safe = True
+        self._out.statustext_send(mav.MAV_SEVERITY_WARNING, f"{cause} failsafe".encode())
+        self._enter(mode, f" by its fail-safe for its {cause.lower()}")
+
     def _enter(self, mode: int, why: str = "") -> None:
         if mode != self.mode:
             self.mode, (name, task) = mode, self.MODES[mode]
@@ -100,16 +126,18 @@ class MavlinkCopter(Copter):
         task = self.MODES[mode][1]
         if task == Task.FOLLOW and not self._may_follow():
             return "No offboard signal"
-        has_origin = self._origin is not None or not self.airframe.needs_poses
-        if task == Task.HOLD and not (self.knows_its_place and has_origin):
+        if task == Task.HOLD and not (self.knows_its_place and self._origin):
             return "No position estimate"
+        self.is_failing_safe = False
         self._enter(mode)
         return ""
 
-    def _try_arming(self, on: bool) -> str:
-        if on and not self.knows_its_place:
-            return "No position estimate"
-        if not on and self.is_flying:
+    def _try_arming(self, on: bool, *, by_force: bool) -> str:
+        if on and (
+            why := self._why_not_arm() or "No position estimate" * (not self.knows_its_place)
+        ):
+            return why
+        if not (on or by_force) and self.is_flying:
             return "Not landed"
         self._arm(on)
         return ""
@@ -123,6 +151,8 @@ class MavlinkCopter(Copter):
             self._arm(False, " by itself")
         if self.is_flying and self.task == Task.HOLD and self._is_lost():
             self._enter(self._mode_of(Task.LAND), ", as it has lost its position")
+        if self.is_flying and self.task != Task.LAND and self._is_flat():
+            self._fail_safe(self._mode_of(Task.LAND), "Battery")
         for number, interval in self._intervals.items():
             if now >= (due := self._due.get(number, now)):
                 self._due[number] = max(due + interval, now)
@@ -140,9 +170,21 @@ class MavlinkCopter(Copter):
             armed = mav.MAV_MODE_FLAG_SAFETY_ARMED if self.is_armed else 0
             flags = mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | armed
             status = mav.MAV_STATE_ACTIVE if self.is_armed else mav.MAV_STATE_STANDBY
+            status = mav.MAV_STATE_CRITICAL if self.is_failing_safe else status
+            if self.is_terminated:  # It stays armed, and in its mode.
+                flags, status = flags | mav.MAV_MODE_FLAG_SAFETY_ARMED, _TERMINATED
             out.heartbeat_send(mav.MAV_TYPE_QUADROTOR, self.FIRMWARE, flags, self.mode, status)
         elif number == mav.MAVLINK_MSG_ID_SYS_STATUS:
-            out.sys_status_send(0, 0, 0, 0, round(1000 * _VOLTS), -1, 90, 0, 0, 0, 0, 0, 0)
+            checks, millivolts = mav.MAV_SYS_STATUS_PREARM_CHECK, 1000 * CELLS * self.cell_volts
+            health, percent = checks * (not self._why_not_arm()), round(100 * self.charge)
+            out.sys_status_send(checks, checks, health, 0, round(millivolts), -1, percent, *[0] * 6)
+        elif number == self.ESTIMATE:
+            placed = mav.ESTIMATOR_POS_HORIZ_REL if self.knows_its_place else _UNPLACED
+            placed = placed | mav.ESTIMATOR_ATTITUDE if self._is_estimating else 0
+            if number == mav.MAVLINK_MSG_ID_ESTIMATOR_STATUS:
+                out.estimator_status_send(1000 * stamp, placed, *[0.0] * 8)
+            else:
+                out.ekf_status_report_send(placed, *[0.0] * 5)
         elif number == mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE:
             out.extended_sys_state_send(0, 1 + self.is_flying)
         elif number == mav.MAVLINK_MSG_ID_ATTITUDE_QUATERNION:
@@ -152,19 +194,21 @@ class MavlinkCopter(Copter):
             angles = Rotation.from_matrix(self.attitude).as_euler("xyz")
             out.attitude_send(stamp, *angles, *self.rates)
         elif number == mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED:
-            out.local_position_ned_send(stamp, *(self.position - self._start), *self.velocity)
+            position = self.position - self._start - [0, 0, self._height_error]
+            out.local_position_ned_send(stamp, *position, *self.velocity)
         elif number == mav.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN and self._origin:
             out.gps_global_origin_send(*self._origin)
         elif number == mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION:
             able = mav.MAV_PROTOCOL_CAPABILITY_MAVLINK2
-            out.autopilot_version_send(able, 0, 0, 0, 0, *[[0] * 8] * 3, 0, 0, self.airframe.number)
+            version, uid = int.from_bytes([*self.VERSION, 255]), self.airframe.number
+            out.autopilot_version_send(able, version, 0, 0, 0, *[[0] * 8] * 3, 0, 0, uid)
         else:
             return False
         return True
 
     def _on_data(self, data: bytes) -> None:
         for message in self._in.parse_buffer(data) or ():
-            is_ours = getattr(message, "target_system", 0) in (0, self.airframe.number)
+            is_ours = getattr(message, "target_system", 0) in (0, self.airframe.system_id)
             if is_ours and (handler := getattr(self, f"_on_{message.get_type()}", None)):
                 handler(message)
 
@@ -176,7 +220,9 @@ class MavlinkCopter(Copter):
         elif command == mav.MAV_CMD_DO_SET_MODE:
             why = self._try_mode(self._mode_asked(*np.nan_to_num([message.param2, message.param3])))
         elif command == mav.MAV_CMD_COMPONENT_ARM_DISARM:
-            why = self._try_arming(first == 1)
+            why = self._try_arming(first == 1, by_force=message.param2 == _BY_FORCE)
+        elif command == mav.MAV_CMD_RUN_PREARM_CHECKS:
+            why = self._why_not_arm()
         elif command == mav.MAV_CMD_REQUEST_MESSAGE:
             is_known = self._send(int(first))
         elif command == mav.MAV_CMD_SET_MESSAGE_INTERVAL and message.param2 > 0:

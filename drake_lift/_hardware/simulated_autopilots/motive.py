@@ -13,7 +13,7 @@ from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._model.signals import BodyState
 
 _CONNECT, _SERVER_INFO, _REQUEST_MODELS, _MODELS, _FRAME = 0, 1, 4, 5, 7
-_RIGID_BODY = 1
+_RIGID_BODY, NATNET = 1, (3, 0)
 _Y_UP = Rotation.from_euler("x", -90, degrees=True)  # It takes z to y.
 
 
@@ -34,7 +34,7 @@ class Motive:
 
     def _on_request(self, data: bytes) -> None:
         if (kind := int.from_bytes(data[:2], "little")) == _CONNECT:
-            versions, data_port = bytes([2, 3, 0, 0, 3, 0, 0, 0]), self._port + 1
+            versions, data_port = bytes([2, 3, 0, 0, *NATNET, 0, 0]), self._port + 1
             info = struct.pack("<256s8sQH?4x", b"drake_lift", versions, 10**7, data_port, False)
             self._socket.write(_message(_SERVER_INFO, info))
         elif kind == _REQUEST_MODELS:

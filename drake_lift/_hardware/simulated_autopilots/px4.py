@@ -20,6 +20,7 @@ class Px4(MavlinkCopter):
     HOLD, PILOTS = _HOLD, _POSITION
     FIXED_STREAMS = (mav.MAVLINK_MSG_ID_HEARTBEAT,)
     CURVE, HOVER, GAIN = "THR_MDL_FAC", "MPC_THR_HOVER", "MC_ROLL_P"
+    SAG, VERSION, ESTIMATE = "MC_BAT_SCALE_EN", (1, 15, 4), mav.MAVLINK_MSG_ID_ESTIMATOR_STATUS
     MODES: ClassVar = {
         _POSITION: ("Position", Task.HOLD),
         _OFFBOARD: ("Offboard", Task.FOLLOW),
@@ -35,6 +36,15 @@ class Px4(MavlinkCopter):
             "COM_RCL_EXCEPT": 0,
             "NAV_DLL_ACT": 0,
             "COM_LOW_BAT_ACT": 0,
+            "BAT_CRIT_THR": 0.07,
+            "COM_FLTT_LOW_ACT": 3,
+            "COM_FLT_TIME_MAX": -1,
+            "COM_WIND_MAX": -1.0,
+            "COM_RC_OVERRIDE": 1,
+            "GF_ACTION": 2,
+            "MC_BAT_SCALE_EN": 0,
+            "MC_AIRMODE": 0,
+            "EKF2_EV_DELAY": 0.0,
             "MC_ROLL_P": 4.0,
             "MC_PITCH_P": 4.0,
             "THR_MDL_FAC": 0.0,
@@ -44,14 +54,29 @@ class Px4(MavlinkCopter):
         }
 
     def _set_up(self) -> dict[str, float]:
-        own = self.airframe.autopilot
+        frame, own = self.airframe, self.airframe.autopilot
+        poses = {"EKF2_EV_CTRL": 11, "EKF2_HGT_REF": 3, "EKF2_EV_DELAY": 1000.0 * frame.pose_delay}
         return {
+            "THR_MDL_FAC": 0.0 if own.thrust_curve else self._curve,
+            "MPC_THR_HOVER": frame.hover_command,
+            "MC_BAT_SCALE_EN": 1,
             "COM_OF_LOSS_T": 0.3,
-            "COM_OBL_RC_ACT": 5,
+            "COM_OBL_RC_ACT": 4 if frame.needs_poses else 5,
             "NAV_RCL_ACT": 1,
+            "COM_LOW_BAT_ACT": 2,
+            "COM_FLTT_LOW_ACT": 1,
             **dict.fromkeys(("MC_ROLL_P", "MC_PITCH_P"), own.attitude_gain),
-            **({"EKF2_EV_CTRL": 11, "EKF2_HGT_REF": 3} if self.airframe.needs_poses else {}),
+            **(poses if frame.needs_poses else {}),
         }
+
+    def terminate(self) -> None:
+        """As its kill switch does."""
+        self._arm(False, " by its kill switch")
+        self.is_terminated = True
+
+    def _is_flat(self) -> bool:
+        own = self.parameters
+        return bool(own["COM_LOW_BAT_ACT"]) and self.charge < own["BAT_CRIT_THR"]
 
     def _packed(self, value: float) -> float:
         return struct.unpack("<f", struct.pack("<i", value))[0] if isinstance(value, int) else value
@@ -82,5 +107,5 @@ class Px4(MavlinkCopter):
         silence = self._network.now() - self._setpoint_at
         if self.mode == _OFFBOARD and silence > self.parameters["COM_OF_LOSS_T"]:
             action = _FAIL_SAFES.get(int(self.parameters["COM_OBL_RC_ACT"]), _LAND)
-            self._enter(action, " by its fail-safe, as its setpoints have stopped")
+            self._fail_safe(action, "Setpoints")
         super().talk()

@@ -17,6 +17,9 @@ CHANNELS: dict[type, str] = {
     lcmtypes.scenario_t: "LIFT_SCENARIO",
     lcmtypes.supervisor_status_t: "LIFT_SUPERVISOR",
     lcmtypes.operator_command_t: "LIFT_OPERATOR",
+    lcmtypes.kill_t: "LIFT_KILL",
+    lcmtypes.kill_report_t: "LIFT_KILL_REPORT",
+    lcmtypes.battery_t: "LIFT_BATTERY",
 }
 # The signal that each carries. Its fields have the same names in the message.
 _SIGNALS = {lcmtypes.body_state_t: BodyState, lcmtypes.vehicle_command_t: Command}

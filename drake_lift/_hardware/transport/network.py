@@ -65,9 +65,11 @@ class LcmNetwork:
     Given a URL, it listens through LCM's own package. That reports a network it cannot use, where
     Drake falls back on memory in silence; and it queues messages, where Drake keeps only one a
     channel, so that junk would displace them.
+
+    In a rehearsal, its clock may run at another `speed` than the wall's.
     """
 
-    def __init__(self, source: "DrakeLcm | str | None") -> None:
+    def __init__(self, source: "DrakeLcm | str | None", speed: float = 1.0) -> None:
         source = source or os.environ.get("LCM_DEFAULT_URL")
         if not source:
             raise InputError(
@@ -77,7 +79,7 @@ class LcmNetwork:
         if isinstance(source, str):
             _check_url(source)
             self._listener = None if source.startswith("memq") else self._listen(source)
-        self._source = source
+        self._source, self._speed = source, speed
         self._watched: dict[Any, Callable[[], None]] = {}
         if self._listener is not None:
             self.watch(self._listener, self._listener.handle)
@@ -90,7 +92,7 @@ class LcmNetwork:
 
     def now(self) -> float:
         """The clock of the programs, in seconds."""
-        return time.monotonic()
+        return self._speed * time.monotonic()
 
     def publish(self, channel: str, message: Any) -> None:
         if self._listener is None:
@@ -147,7 +149,7 @@ class LcmNetwork:
 
     def receive(self, timeout: float = 0.0) -> None:
         """Waits up to `timeout` seconds for a message, then handles all that have arrived."""
-        timeout = max(timeout, 0.0)
+        timeout = max(timeout, 0.0) / self._speed
         if self._listener is None:  # Drake gives nothing to select on, so it is waited for first.
             brief = min(timeout, _TURN) if self._watched else timeout
             self._drake.HandleSubscriptions(math.ceil(1000 * brief))

@@ -5,6 +5,7 @@ import time
 from typing import TYPE_CHECKING, Any
 
 from drake_lift._diagram.supervision.verdict import Mode, Word
+from drake_lift._hardware.transport.emergency import stop_rotors
 from drake_lift._hardware.transport.network import network_of
 from drake_lift._model.errors import InputError, brief, choices_for
 from drake_lift.lcmtypes import operator_command_t, supervisor_status_t
@@ -26,9 +27,16 @@ def send_command(word: str, lcm: "DrakeLcm | str | None" = None, *, timeout: flo
 
     `lcm` is as for `fly`. It raises RuntimeError with the reason if the word is refused, and
     TimeoutError if no `fly` hears it in `timeout` seconds.
+
+    The word kill needs no `fly`. It stops every rotor at once, and returns "killed" when each
+    vehicle has confirmed that. TimeoutError names those that have not.
     """
-    if (code := WORDS.get(str(word).strip().lower())) is None:
-        raise InputError(f"unknown command {brief(word)}. {choices_for(str(word), WORDS)}")
+    if (name := str(word).strip().lower()) == "kill":
+        stop_rotors(network_of(lcm), timeout)
+        return "killed"
+    if (code := WORDS.get(name)) is None:
+        choices = choices_for(str(word), [*WORDS, "kill"])
+        raise InputError(f"unknown command {brief(word)}. {choices}")
     network, heard = network_of(lcm), list[Any]()
     network.hear(supervisor_status_t, heard.append)
     message, deadline, due = operator_command_t(), network.now() + timeout, 0.0

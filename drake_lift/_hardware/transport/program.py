@@ -1,6 +1,7 @@
 """What the programs share: their diagram's clock, and their signals."""
 
 import contextlib
+import ctypes
 import gc
 import signal
 import threading
@@ -23,6 +24,7 @@ Notify = Callable[[str], None]
 
 RESEND_AFTER = 0.005  # s. In lockstep, each side repeats itself until the other answers.
 LOCKSTEP_PATIENCE = 5.0  # s. It outlasts a pause of the other program on a busy machine.
+_SIGNAL_AT_PARENTS_DEATH = 1  # PR_SET_PDEATHSIG
 _ALLOCATIONS_A_COLLECTION = 50_000  # At Python's own 700, the collector would pause steps often.
 
 
@@ -66,6 +68,11 @@ class Loop:
 
     def advance(self, time: float) -> None:
         self._simulator.AdvanceTo(time)
+
+
+def end_with_parent() -> None:
+    """For a process that has just been started, so that it cannot be left behind."""
+    ctypes.CDLL(None).prctl(_SIGNAL_AT_PARENTS_DEATH, signal.SIGKILL)
 
 
 def harmless(notify: Notify) -> Notify:

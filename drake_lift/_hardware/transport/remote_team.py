@@ -56,7 +56,14 @@ class CommandSender:
         self._network, self._channels = network, command_channels(rig.team.count)
         self._valid_for, self._voids, self._sequence = rig.lcm.valid_for, voids, 0
 
-    def send(self, commands: Array, commanded: Array, utimes: Sequence[Any], now: float) -> None:
+    def send(
+        self,
+        commands: Array,
+        commanded: Array,
+        utimes: Sequence[Any],
+        now: float,
+        valid_for: float = 0.0,
+    ) -> None:
         """`utimes` are of the states that are answered, of which the vehicles' come last."""
         self._sequence += 1
         count, stamp = len(self._channels), {"utime": round(1e6 * now), "sequence": self._sequence}
@@ -64,7 +71,7 @@ class CommandSender:
         for channel, command, is_due, utime in zip(*parts, strict=True):
             is_valid = is_due and math.isfinite(sum(command.tolist()))
             if is_valid or self._voids:
-                values, life = (command, self._valid_for) if is_valid else (_VOID, 0.0)
+                values, life = (command, valid_for or self._valid_for) if is_valid else (_VOID, 0.0)
                 header = {"state_utime": int(utime), "valid_for": life, **stamp}
                 self._network.publish(channel, message_of(vehicle_command_t, values, **header))
 

@@ -17,13 +17,13 @@ _INSTANT = 1e-9  # s. It is added to a lag, which may be zero and is divided by.
 Spin = tuple[Array | None, ...]  # Each vehicle's four thrusts; None where they have no lag.
 
 
-def _levers(vehicle: Vehicle) -> Array:
+def levers(vehicle: Vehicle) -> Array:
     return vehicle.arm * np.array([np.sqrt(0.5), np.sqrt(0.5), _YAW_LEVER])
 
 
 def rotor_thrusts(vehicle: Vehicle, command: Command) -> Array:
     """Within 0 and max_thrust / 4. Yaw is given up first."""
-    roll, pitch, yaw = command.moment / (4 * _levers(vehicle))
+    roll, pitch, yaw = command.moment / (4 * levers(vehicle))
     tilt, mean = roll * _SIGNS[0] + pitch * _SIGNS[1], command.thrust / 4
     if vehicle.max_thrust is None:
         return mean + tilt + yaw * _SIGNS[2]
@@ -37,13 +37,13 @@ def rotor_thrusts(vehicle: Vehicle, command: Command) -> Array:
     return base + yaw * _SIGNS[2]
 
 
-def _made_by(vehicle: Vehicle, thrusts: Array, command: Command) -> Command:
-    return replace(command, thrust=thrusts.sum(), moment=_levers(vehicle) * (_SIGNS @ thrusts))
+def made_by(vehicle: Vehicle, thrusts: Array, command: Command) -> Command:
+    return replace(command, thrust=thrusts.sum(), moment=levers(vehicle) * (_SIGNS @ thrusts))
 
 
 def limited(vehicle: Vehicle, command: Command) -> Command:
     """The part of a command that the rotors can make."""
-    return _made_by(vehicle, rotor_thrusts(vehicle, command), command)
+    return made_by(vehicle, rotor_thrusts(vehicle, command), command)
 
 
 def scaled_commands(team: Team, commands: tuple[Command, ...]) -> tuple[Command, ...]:
@@ -75,7 +75,7 @@ def applied_commands(
         if thrusts is not None and period is not None:
             kept = vehicle.motor_lag / period * (1 - _remaining(vehicle, period))
             thrusts = target + kept * (thrusts - target)
-        applied.append(_made_by(vehicle, target if thrusts is None else thrusts, command))
+        applied.append(made_by(vehicle, target if thrusts is None else thrusts, command))
     return tuple(applied)
 
 
@@ -108,7 +108,7 @@ def unsaturated(team: Team, commands: tuple[Command, ...]) -> Array:
     flags = []
     for vehicle, command in zip(team.vehicles, commands, strict=True):
         made, slack = limited(vehicle, command), 1e-6 * vehicle.mass * team.gravity
-        lost = (command.moment - made.moment) / _levers(vehicle)
+        lost = (command.moment - made.moment) / levers(vehicle)
         lift = abs(command.thrust - made.thrust) + abs(lost[0]) + abs(lost[1])
         flags.append([1.0 * (lift < slack), 1.0 * (abs(lost[2]) < slack)])
     return np.array(flags)

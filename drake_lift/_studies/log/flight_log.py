@@ -301,7 +301,12 @@ def headline_figures(log: FlightLog) -> list[tuple[str, str]]:
     s, rows = log.summary, []
     if log.scenario.flown_by:
         rows.append(("Controller", log.scenario.flown_by))
-    if s["settled_position_rmse"] is not None:
+    if log.status not in AS_ASKED:  # An average would hide how it ended.
+        if len(log.time):
+            tilt = np.degrees(np.arccos(np.clip(log.vehicles.rotation[..., 2, 2].min(), -1, 1)))
+            rows.append(("Greatest tilt of a vehicle", f"{tilt:.0f}°"))
+            rows.append(("Greatest position error", length_text(s["max_position_error"])))
+    elif s["settled_position_rmse"] is not None:
         span = f"{s['settled_from']:.3g} to {s['duration']:.4g} s"
         rows.append((f"Position RMSE, {span}", length_text(s["settled_position_rmse"])))
         if not log.scenario.payload.is_point:

@@ -10,6 +10,8 @@ from gateway_rigs import rig_with
 from virtual_network import VirtualWorld
 
 import drake_lift as dl
+from drake_lift._hardware.gateway import equipment
+from drake_lift._hardware.simulated_autopilots import program
 from drake_lift.lcmtypes import vehicle_report_t
 
 SWEEP = {
@@ -27,13 +29,31 @@ def aloft(kind, level="attitude", **keys):
     return rig_with(kind, level, **usual | {"lcm__start": "auto"} | keys)
 
 
-class Laboratory:
-    """A `director` is given this and its network. All is stopped once the team's flight is over."""
+def _kept(module, name, keep):
+    make = getattr(module, name)
 
-    def __init__(self, scenario, *, gateway=(), **team):
+    def kept(*arguments):
+        keep(made := make(*arguments))
+        return made
+
+    return mock.patch.object(module, name, kept)
+
+
+class Laboratory:
+    """A `director` is given this and its network. All is stopped once the team's flight is over.
+
+    Each stand-in is given to `prepare` as it is made.
+    """
+
+    def __init__(self, scenario, *, gateway=(), prepare=lambda stand_in: None, **team):
+        self._prepare = prepare
         self.scenario, self.world, self.said = scenario, VirtualWorld(), defaultdict(list)
-        self.interrupts = []
+        self.interrupts, self.peers, self.stand_ins = [], [], []
         self._options = {"gateway": dict(gateway), "team": team, "fly": {}}
+
+    def _on_stand_in(self, stand_in):
+        self.stand_ins.append(stand_in)
+        self._prepare(stand_in)
 
     def program(self, name, scenario=None, label=None):
         work = {"team": dl.play_autopilots, "gateway": dl.run_gateway, "fly": dl.fly}[name]
@@ -43,6 +63,15 @@ class Laboratory:
     def kill(self, name):
         if name in self.world.ports:
             self.world.ports[name].is_killed = True
+
+    def cut_link(self, network, number, seconds):
+        """Nothing passes between the gateway and this vehicle, either way."""
+        stream = self.peers[number - 1]._stream
+        with (
+            mock.patch.object(stream, "write", lambda data: None),
+            mock.patch.object(stream, "_on_data", lambda *_: False),
+        ):
+            network.wait(min(seconds, 1000))
 
     def has_said(self, name, text):
         return any(text in line for line in self.said[name])
@@ -77,7 +106,11 @@ class Laboratory:
     def run(self, director=lambda lab, network: None, names=("team", "gateway", "fly"), **others):
         programs = {name: self.program(name) for name in names} | others
         signals = contextlib.nullcontext(self.interrupts)
-        with mock.patch("drake_lift._hardware.gateway.program.real_time", lambda: signals):
+        with (
+            mock.patch("drake_lift._hardware.gateway.program.real_time", lambda: signals),
+            _kept(equipment, "open_connection", self.peers.append),
+            _kept(program, "_firmware_for", self._on_stand_in),
+        ):
             results = self.world.run(
                 **programs,
                 director=lambda network: director(self, network),

@@ -28,8 +28,8 @@ from drake_lift._hardware.simulated_autopilots import own_build
 
 
 def _fastest(scenario: dl.Scenario) -> float:
-    """The time at which the load is carried fastest."""
-    times = np.arange(0, scenario.duration, 0.01)
+    """The time at which the load is carried fastest, once it has been up for two seconds."""
+    times = np.arange(scenario.motion.carries_from + 2, scenario.duration, 0.01)
     return float(times[np.hypot(*scenario.motion.sample(times)[:, 1, :2].T).argmax()])
 
 
@@ -48,12 +48,14 @@ def _cut(seconds: float) -> Callable:
     return lambda lab, network: lab.cut_link(network, 2, seconds)
 
 
+HOVER = {"trajectory": {"type": "hover", "position": [0, 0, 0.8], "stop_after": 6}}
 GPS = {"mocap__forward": False}
 CASES = {
     "attitude": Case(),
     "rate": Case("rate"),
     "fly_killed": Case(mishap=lambda lab, network: lab.kill("fly")),
     "gateway_killed": Case(mishap=lambda lab, network: lab.kill("gateway")),
+    "gateway_killed_in_a_hover": Case(keys=HOVER, mishap=lambda lab, network: lab.kill("gateway")),
     "gateway_killed_with_gps": Case(keys=GPS, mishap=lambda lab, network: lab.kill("gateway")),
     "link_gap": Case(mishap=_cut(1.0)),
     "link_lost": Case(mishap=_cut(math.inf)),

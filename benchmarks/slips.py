@@ -30,7 +30,7 @@ from drake_lift._scenario.builds.gains import gains_for
 from drake_lift._scenario.scenario import take_apart
 from drake_lift.lcmtypes import body_state_t
 
-FIRST_SEED = 60_000  # The checks were developed on lower seeds.
+FIRST_SEED = 70_000  # The checks were developed on lower seeds.
 FLIGHTS_A_RIG = 5
 SLIPS = (
     *("no load", "unhooked", "short", "crossed", "swapped", "turned load", "turned vehicle"),
@@ -258,7 +258,7 @@ def judged(stated: dl.Scenario, slip: Slip) -> Outcome:
         "touch": _touch(stated, team),
         # Bursts that the team rides out need no word.
         "misnamed": not (is_named or (slip.kind == "bursts" and log.status == "completed")),
-        "alarm": slip.kind == "none" and log.status != "completed",
+        "alarm": slip.kind == "none" and (log.status != "completed" or bool(words)),
     }
     longer = log.time[-1] - stated.replace(survey=False).duration
     failed = tuple(k for k, bad in failures.items() if bad)

@@ -71,7 +71,9 @@ class Laboratory:
             mock.patch.object(stream, "write", lambda data: None),
             mock.patch.object(stream, "_on_data", lambda *_: False),
         ):
-            network.wait(min(seconds, 1000))
+            end = network.now() + seconds
+            while network.now() < end:
+                network.wait(0.01)
 
     def has_said(self, name, text):
         return any(text in line for line in self.said[name])

@@ -344,4 +344,5 @@ class Rules:
         if not fault and (landing or mode in (Mode.HOLDING, Mode.LANDING)):
             reason = BY_THE_OPERATOR
         flags = {"is_ending": self._is_ending(now), "is_silence": now.fault == Fault.SILENT}
+        flags["has_let_go"] = bool(now.has_let_go)
         return Verdict(mode, reason, fault, now.since, body, refusal, landing, **flags)

@@ -36,3 +36,4 @@ class Verdict:
     is_silence: bool = False  # The reason is that nothing comes from that body.
     is_aloft: bool = False  # It waits, as a mission that it did not start is in the air.
     is_ending: bool = False  # The scenario is over, and the team brakes.
+    has_let_go: bool = False  # It sends no more commands, so that the autopilots land the vehicles.

@@ -150,8 +150,8 @@ class ControlLoop:
             now, utimes = time.time(), records(Delivery, loop.read("deliveries"))["utime"].tolist()
         self._sender.send(loop.read("commands"), loop.read("commanded"), utimes, now)
 
-    def send_zeros(self) -> None:
-        """They stay valid, for vehicles that know no other way to stop."""
+    def send_zeros(self, *, for_good: bool) -> None:
+        """Those that stay valid stop a vehicle that knows no other way. Others void the last."""
         count = len(self.loop.read("commanded"))
         zeros, everyone = np.tile(Command().to_vector(), count), np.ones(count)
-        self._sender.send(zeros, everyone, [0] * count, time.time(), valid_for=_FOR_GOOD)
+        self._sender.send(zeros, everyone, [0] * count, time.time(), valid_for=_FOR_GOOD * for_good)

@@ -99,13 +99,13 @@ class _FlyProgram:
     def _killed(self) -> Verdict:
         """Sees the emergency stop through, whoever has given it."""
         verdict = Verdict(Mode.FINISHED, KILLED, "killed", self._control.loop.context.get_time())
-        self._control.send_zeros()
+        self._control.send_zeros(for_good=True)
         self._publisher.announce(verdict, self._control.loop)
         try:
             stop_rotors(self._network, _FOR_A_STOP)
             self._notify("Every vehicle has stopped")
         except TimeoutError as error:
-            self._control.send_zeros()
+            self._control.send_zeros(for_good=True)
             self._notify(f"Warning: {error}")
             self._notes.append(str(error))
         return verdict
@@ -288,7 +288,11 @@ class _FlyProgram:
     def _answer_states(self, verdict: Verdict) -> None:
         if self._switch.is_thrown:
             return
-        self._control.send_commands()
+        if verdict.has_let_go:
+            self._announce(verdict)  # First, so that a gateway knows to land them.
+            self._control.send_zeros(for_good=False)
+        else:
+            self._control.send_commands()
         self._timing.on_commands(self._network.now())
         if self._lockstep and not self._control.loop.read("commanded").all():
             self._publisher.send_vitals(verdict, self._control.loop)

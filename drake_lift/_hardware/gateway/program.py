@@ -71,16 +71,20 @@ class _Port:
 
 
 class _ControllerMonitor:
-    """What is heard of `fly`."""
+    """What is heard of `fly`. Only on `cables` does a landing bring the vehicles down too."""
 
-    def __init__(self, count: int, network: LcmNetwork) -> None:
-        self._count, self._network = count, network
+    def __init__(self, count: int, network: LcmNetwork, *, cables: bool) -> None:
+        self._count, self._network, self._cables, self._lands = count, network, cables, False
         self._status: Any = None
         self._heard = -math.inf
         network.hear(supervisor_status_t, self._on_status)
 
     def _on_status(self, status: Any) -> None:
         self._status, self._heard = status, self._network.now()
+        if status.mode != status.FINISHED:
+            self._lands = status.mode == status.LANDING and (
+                self._cables or not any(status.commanded)
+            )
 
     def intent(self, objection: str, *, all_heard: bool) -> Intent:
         if (status := self._status) is None:
@@ -89,8 +93,8 @@ class _ControllerMonitor:
             objection = f"fly has {status.count} vehicles, and the gateway has {self._count}"
         runs = self._network.now() < self._heard + _SILENCE and status.mode != status.FINISHED
         arms = runs and status.arming and all_heard and not objection
-        waits, lands = runs and status.mode == status.WAITING, status.mode == status.LANDING
-        return Intent(True, runs, waits, arms, objection, lands)
+        waits = runs and status.mode == status.WAITING
+        return Intent(True, runs, waits, arms, objection, self._lands)
 
 
 class _Gateway:
@@ -247,7 +251,7 @@ def run_gateway(
     """
     equipment.require_packages(scenario)
     setups, network = equipment.setups_of(scenario, rehearse=rehearse), network_of(lcm)
-    controller = _ControllerMonitor(len(setups), network)
+    controller = _ControllerMonitor(len(setups), network, cables=scenario.has_cables)
     _refuse_rivals(network)
     with contextlib.ExitStack() as stack:
         peers = [equipment.open_connection(setup, network, stack) for setup in setups]

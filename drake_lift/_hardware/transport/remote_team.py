@@ -62,16 +62,17 @@ class CommandSender:
         commanded: Array,
         utimes: Sequence[Any],
         now: float,
-        valid_for: float = 0.0,
+        valid_for: float | None = None,
     ) -> None:
         """`utimes` are of the states that are answered, of which the vehicles' come last."""
         self._sequence += 1
+        valid_for = self._valid_for if valid_for is None else valid_for
         count, stamp = len(self._channels), {"utime": round(1e6 * now), "sequence": self._sequence}
         parts = self._channels, commands.reshape(count, -1), commanded.tolist(), utimes[-count:]
         for channel, command, is_due, utime in zip(*parts, strict=True):
             is_valid = is_due and math.isfinite(sum(command.tolist()))
             if is_valid or self._voids:
-                values, life = (command, valid_for or self._valid_for) if is_valid else (_VOID, 0.0)
+                values, life = (command, valid_for) if is_valid else (_VOID, 0.0)
                 header = {"state_utime": int(utime), "valid_for": life, **stamp}
                 self._network.publish(channel, message_of(vehicle_command_t, values, **header))
 

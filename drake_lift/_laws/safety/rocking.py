@@ -11,8 +11,8 @@ from drake_lift._model.signals import Reference, TeamState, zeros
 _LONGEST_SWING = 0.8
 _BACK = 0.3  # A swing is over once the tilt is this much of its size to the other side.
 # Gusts seldom make so many swings in a row that each outgrow the last but one, on the same side.
-_SWINGS, _GROWTH = 4, 1.1
-# rad. A smaller swing does no harm yet. One of over twice that need not grow to count.
+_SWINGS, _GROWTH = 3, 1.2
+# rad. A smaller swing does not count, and one of over twice that need not grow to count.
 _LEAST = 0.15
 _ASKED = 2.0  # The path itself may swing a vehicle by so many times its own swing.
 
@@ -39,16 +39,16 @@ class Rocking:
 
 def rocking(state: Rocking) -> Array:
     """1 for each vehicle that must be stopped."""
-    least = _LEAST + _ASKED * state.asked
-    return np.array([(own.count >= _SWINGS) * (own.sizes[1] > least) for own in state.vehicles])
+    return np.array([1.0 * (own.count >= _SWINGS) for own in state.vehicles])
 
 
-def _next_swings(period: Scalar, last: Swings, tilt: Array) -> Swings:
+def _next_swings(period: Scalar, least: Scalar, last: Swings, tilt: Array) -> Swings:
     deviation = tilt - last.mean
     size, (own, before, earlier) = norm(deviation), last.sizes
     is_late = last.age > _LONGEST_SWING
     is_over = maximum(is_late, deviation @ last.side < -_BACK * own * norm(last.side))
-    has_grown = (1 - is_late) * maximum(own > _GROWTH * earlier, minimum(own, before) > 2 * _LEAST)
+    has_grown = maximum(own > _GROWTH * earlier, minimum(own, before) > 2 * least)
+    has_grown = has_grown * (own > least) * (1 - is_late)
     ended, running = np.array([size, own, before]), np.array([maximum(own, size), before, earlier])
     return Swings(
         mean=last.mean + period / _LONGEST_SWING * deviation,
@@ -63,9 +63,10 @@ def next_rocking(
     gravity: Scalar, period: Scalar, state: Rocking, team_state: TeamState, reference: Reference
 ) -> Rocking:
     share, deviation = period / _LONGEST_SWING, reference.acceleration[:2] / gravity - state.mean
+    least = _LEAST + _ASKED * state.asked
     pairs = zip(state.vehicles, team_state.vehicles, strict=True)
     return Rocking(
-        tuple(_next_swings(period, own, body.rotation[:2, 2]) for own, body in pairs),
+        tuple(_next_swings(period, least, own, body.rotation[:2, 2]) for own, body in pairs),
         state.mean + share * deviation,
         maximum(norm(deviation), (1 - share) * state.asked),
     )

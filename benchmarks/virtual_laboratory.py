@@ -96,8 +96,9 @@ class Laboratory:
         return [(when, vehicle_report_t.decode(data)) for when, data in heard]
 
     def _stagehand(self, network):
-        """cflib connects on the wall clock, so until then the virtual one is held to it."""
-        is_paced = self.scenario.vehicles[0].autopilot.type == "crazyflie"
+        """cflib and motioncapture connect on the wall clock, so the virtual one is held to it."""
+        is_paced = self.scenario.vehicles[0].autopilot.type == "crazyflie" or self.scenario.mocap
+        is_paced = is_paced and not self._options["team"].get("firmware")  # It is slow enough.
         while "team" in self.world.ports:
             network.wait(0.01)
             if is_paced and not self.has_said("gateway", "Ready"):
@@ -122,3 +123,31 @@ class Laboratory:
             if isinstance(result, Exception):
                 raise result
         return types.SimpleNamespace(**results)
+
+
+def setting(**parameters):
+    """To `prepare` each stand-in with. Two underscores stand for a dot."""
+    own = {name.replace("__", "."): value for name, value in parameters.items()}
+    return lambda stand_in: stand_in.parameters.update(own)
+
+
+def checklist(played, stated=None, **team):
+    """Whether it passes; the first vehicle's lines that are not ok, by two words; and all lines."""
+
+    def gateway(network):
+        def interrupt(text):
+            lab.said["gateway"].append(text)
+            lab.interrupts += [2] * ("Ready" in text)
+
+        result = dl.run_gateway(stated or played, network, notify=interrupt)
+        lab.kill("team")
+        return result
+
+    lab = Laboratory(played, **team)
+    has_passed = lab.run(names=["team"], gateway=gateway).gateway
+    assert not lab.has_said("team", " set to ")
+    assert not lab.has_said("team", "armed")
+    text = next(text for text in lab.said["gateway"] if "Vehicle 1, at" in text)
+    own = text.partition("Vehicle 1, at")[2].partition("Vehicle 2, at")[0]
+    lines = [line.split() for line in own.splitlines()[1:]]
+    return has_passed, {" ".join(words[:2]) for words in lines if words[0] != "ok"}, text

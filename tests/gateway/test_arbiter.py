@@ -18,7 +18,8 @@ class Vehicle:
     STREAM_FIRST, SPOOL_UP = 1.0, 2.5
     setup = types.SimpleNamespace(name="vehicle 1", own_weight=10.0)
     is_heard = is_sure = True
-    needs_no_arming, refusal = False, ""
+    needs_no_arming = is_failing_safe = was_cut_off = False
+    refusal = remark = ""
 
     def __init__(self, authority, *, flying, delay=0.02):
         self.authority, self.is_armed, self.is_aloft = authority, flying, flying

@@ -5,6 +5,7 @@ import importlib.util
 import os
 import pty
 import time
+import types
 
 import numpy as np
 import pytest
@@ -33,7 +34,7 @@ def test_a_throttle_gives_its_thrust(k, thrust):
         max_thrust=32,
         autopilot={"type": "px4", "thrust_curve": k},
     )
-    s = VehicleSetup(1, vehicle, 10, 15, 100, False, False, False).throttle(thrust)
+    s = VehicleSetup(1, vehicle, 10, 15, 100, False, False, False, 0.0, None).throttle(thrust)
     assert 32 * (k * s * s + (1 - k) * s) == pytest.approx(np.clip(thrust, 0, 32), abs=1e-9)
 
 
@@ -77,9 +78,7 @@ def test_a_serial_port_carries_setpoints_and_junk_does_no_harm():
         assert sent.type_mask == 128
         assert sent.thrust == 0.25
         assert (sent.body_roll_rate, sent.body_pitch_rate, sent.body_yaw_rate) == (1, -2, -3)
-        assert str(next(_capacity(peer, [peer]))).startswith(
-            "FAIL  the link needs 75000 of its 57600"
-        )
+        assert str(next(_capacity(peer))).startswith("FAIL  the link needs 75000 of its 57600")
 
 
 @pytest.mark.parametrize(
@@ -93,7 +92,9 @@ def test_a_serial_port_carries_setpoints_and_junk_does_no_harm():
     ],
 )
 def test_a_link_is_judged_by_its_delay_and_its_losses(round_trips, grade):
-    assert str(_timing(round_trips, 100, 0.012, 100)).split()[0] == grade
+    setup = setups_of(rig_with("px4"), rehearse=False)[0]
+    peer = types.SimpleNamespace(round_trips=round_trips, setup=setup)
+    assert str(_timing(peer, 100, 0.012)).split()[0] == grade
 
 
 @pytest.mark.parametrize(

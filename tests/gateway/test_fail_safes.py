@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from virtual_laboratory import Laboratory, aloft
+from virtual_laboratory import Laboratory, aloft, setting
 
 import drake_lift as dl
 from drake_lift.lcmtypes import vehicle_report_t
@@ -35,6 +35,7 @@ def all_say(log, text):
         ("px4", "fly", "is put in Hold"),
         ("px4", "gateway", "is put in Hold by its fail-safe"),
         ("ardupilot", "fly", "is put in BRAKE"),
+        ("ardupilot", "gateway", "is put in BRAKE by its fail-safe"),
     ],
 )
 def test_it_holds_its_place(kind, victim, text):
@@ -45,9 +46,10 @@ def test_it_holds_its_place(kind, victim, text):
 
 
 @pytest.mark.slow
-def test_without_the_gateway_ardupilot_holds_only_its_height():
+def test_an_ardupilot_that_does_not_watch_the_gateway_holds_only_its_height():
     scenario = aloft("ardupilot", "rate", vehicle_defaults__autopilot__thrust_curve=0.4)
-    logs = Laboratory(scenario).run(killing("gateway"))
+    lab = Laboratory(scenario, gateway={"preflight": False}, prepare=setting(FS_GCS_ENABLE=0))
+    logs = lab.run(killing("gateway"))
     assert logs.team.position_error[logs.team.time < 2].max() < 0.05
     assert all_say(logs.team, "has no setpoints, and holds its height")
     assert moved(logs.team, 2)[:, 2].max() < 0.3

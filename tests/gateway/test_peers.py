@@ -197,3 +197,38 @@ def test_a_tcp_server_may_come_late_and_go_away(stack, network):
         accepted = []
         network.watch(server, lambda: accepted.append(stack.enter_context(server.accept()[0])))
         until(lambda: accepted, network, peer.tick)
+
+
+def test_a_motive_that_motioncapture_cannot_read_is_named(stack, network, monkeypatch):
+    monkeypatch.setattr("drake_lift._hardware.simulated_autopilots.motive.NATNET", (4, 2))
+    scenario = rig_with("px4")
+    scenario = scenario.replace(mocap=rehearsed_mocap(scenario.mocap))
+    stack.callback(Motive(scenario.mocap, 3, 0, network).close)
+    source, _ = capture_for(scenario, network, stack)
+    until(lambda: "NatNet" in str(next(source.judged(100))), network, source.tick)
+    assert str(next(source.judged(100))).endswith("and set mocap.type: vrpn")
+
+
+def test_motive_may_be_named_by_its_host(stack, network):
+    scenario = rig_with("px4")
+    mocap = rehearsed_mocap(scenario.mocap).replace(hostname="localhost")
+    stack.callback((motive := Motive(mocap, 3, 0, network)).close)
+    source, peers = capture_for(scenario.replace(mocap=mocap), network, stack)
+    bodies = [dl.BodyState(np.array([i, 2.0, 3])) for i in range(4)]
+    until(lambda: peers[0].pose, network, source.tick, lambda: motive.send(bodies))
+    assert_allclose(peers[0].pose.position, [1, 2, 3], atol=1e-6)
+
+
+def test_a_pose_that_vrpn_repeats_is_not_passed_on(stack, network, monkeypatch):
+    """The mock's poses never move, as those of a body that VRPN has lost."""
+    bodies = ";".join(f"{name}(1,2,3,1,0,0,0)" for name in ("crate", "red", "green", "blue"))
+    options = {"rigid_bodies": bodies, "frequency": 100}
+    counts = Counter()
+    network.subscribe("LIFT_VEHICLE_1_STATE", lambda data: counts.update(["red"]))
+    source, _ = capture_for(
+        rig_with("px4", mocap__type="mock", mocap__options=options), network, stack
+    )
+    monkeypatch.setattr(source, "_mocap", source._mocap.replace(type="vrpn", hostname="localhost"))
+    until(lambda: len(source._frames) > 10, network)
+    assert counts["red"] == 1
+    assert "WARN  VRPN does not flag" in str(next(source.judged(100)))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gateway_rigs import rig_with
 from numpy.testing import assert_allclose
-from virtual_laboratory import Laboratory, aloft
+from virtual_laboratory import Laboratory, aloft, checklist
 
 import drake_lift as dl
 from drake_lift.lcmtypes import body_state_t
@@ -12,40 +12,21 @@ from drake_lift.lcmtypes import body_state_t
 pytestmark = pytest.mark.usefixtures("own_network", "interpreted")
 
 
-def checklist(played, stated=None, **team):
-    """The first vehicle's lines that are not ok, by their first two words."""
-
-    def gateway(network):
-        def interrupt(text):
-            lab.said["gateway"].append(text)
-            lab.interrupts += [2] * ("Ready" in text)
-
-        result = dl.run_gateway(stated or played, network, notify=interrupt)
-        lab.kill("team")
-        return result
-
-    lab = Laboratory(played, **team)
-    has_passed = lab.run(names=["team"], gateway=gateway).gateway
-    assert not lab.has_said("team", " set to ")
-    assert not lab.has_said("team", "armed")
-    text = next(text for text in lab.said["gateway"] if text.startswith("Vehicle 1, at"))
-    lines = [line.split() for line in text.partition("Vehicle 2")[0].splitlines()[1:]]
-    return has_passed, {" ".join(words[:2]) for words in lines if words[0] != "ok"}, text
-
-
 def test_ardupilot_as_it_leaves_the_factory():
     has_passed, found, text = checklist(rig_with("ardupilot", mocap=None), factory_settings=True)
     names = "GUID_OPTIONS ATC_ANGLE_BOOST GUID_TIMEOUT FS_THR_ENABLE ATC_RATE_FF_ENAB"
+    names += " SYSID_MYGCS FS_GCS_ENABLE FS_GCS_TIMEOUT FS_DR_ENABLE"
     wrong = {f"FAIL {name}" for name in (*names.split(), "ATC_ANG_RLL_P", "ATC_ANG_PIT_P")}
     assert not has_passed
-    assert found == wrong | {"WARN its"}
+    assert found == wrong | {"WARN its", "WARN MOT_BAT_VOLT_MIN"}
     assert "GUID_OPTIONS is 0. Set it to 8, or the thrust is read as a climb rate" in text
 
 
 def test_px4_as_it_leaves_the_factory():
     has_passed, found, _ = checklist(rig_with("px4", mocap=None), factory_settings=True)
-    warnings = {"WARN COM_OF_LOSS_T", "WARN COM_OBL_RC_ACT", "WARN THR_MDL_FAC", "WARN its"}
+    warnings = {"WARN COM_OF_LOSS_T", "WARN MC_BAT_SCALE_EN", "WARN THR_MDL_FAC", "WARN its"}
     failures = {"FAIL NAV_RCL_ACT", "FAIL MC_ROLL_P", "FAIL MC_PITCH_P"}
+    failures |= {"FAIL COM_OBL_RC_ACT", "FAIL COM_FLTT_LOW_ACT"}
     assert not has_passed
     assert found == warnings | failures
 

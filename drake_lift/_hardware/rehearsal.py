@@ -61,7 +61,7 @@ def stage(
     scenario: Scenario, url: str | None, speed: float, notify: Notify, **team: Any
 ) -> Iterator[None]:
     """Is entered once the gateway is ready. `team` are options of `play_autopilots`."""
-    context, pipes = multiprocessing.get_context("spawn"), {}
+    context, pipes, started = multiprocessing.get_context("spawn"), {}, []
     programs = ("vehicles", play_autopilots, team), ("gateway", run_gateway, {"rehearse": True})
     with contextlib.ExitStack() as stack:
         for name, program, options in programs:
@@ -71,19 +71,18 @@ def stage(
             process.start()
             theirs.close()
             pipes[ours] = name
-            stack.callback(_end, process, is_gently=name == "vehicles")
+            stack.callback(_end, process, _TO_END if name == "vehicles" else 0.0)
+            started.append(process)
             notify(f"{name}: is process {process.pid}")
         if not _relay(pipes, notify, until=READY):
             raise InputError("the rehearsal has ended before the gateway was ready")
         threading.Thread(target=_relay, args=(pipes, notify), daemon=True).start()
         yield
+        started[0].join(_TO_END / speed)  # The vehicles end once they have stood for a while.
 
 
-def _end(process: Any, *, is_gently: bool) -> None:
-    """The vehicles are given time to finish their log."""
-    if is_gently:
-        process.join(_TO_END)
-        process.terminate()
-        process.join(_TO_END)
+def _end(process: Any, patience: float) -> None:
+    process.terminate()
+    process.join(patience)
     process.kill()
     process.join()

@@ -61,7 +61,7 @@ def test_what_changes_ardupilots_thrust_or_its_rates_is_found():
     ("kind", "stand_in", "version", "line"),
     [
         ("px4", Px4, (1, 13, 3), "FAIL  it runs PX4 1.13.3. Install 1.14 or later"),
-        ("ardupilot", ArduPilot, (4, 1, 5), "FAIL  it runs ArduPilot 4.1.5. Install 4.3 or later"),
+        ("ardupilot", ArduPilot, (4, 1, 5), "FAIL  it runs ArduPilot 4.1.5. Install 4.5 or later"),
         ("px4", Px4, (2, 0, 0), "WARN  it runs PX4 2.0.0"),
     ],
 )

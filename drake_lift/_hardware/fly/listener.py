@@ -89,6 +89,7 @@ class Listener:
     def explained(self, verdict: Verdict) -> Verdict:
         """With a vehicle's own reason for not following."""
         if verdict.fault != UNHEEDED or (report := self._reports.get(verdict.body)) is None:
+            self._why.clear()
             return verdict
         why = _reason(report) if report.message.mode != FOLLOWING else ""
         why = why if self._fresh(verdict.body) else "its reports have stopped"

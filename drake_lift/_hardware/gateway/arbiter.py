@@ -228,11 +228,8 @@ class Arbiter:
         """
         peer = self.peer
         is_answer = now < self._requests[peer.authority] + _FOR_AN_ANSWER
-        if (
-            peer.was_cut_off
-            and peer.authority in (Authority.HOLD, Authority.LAND)
-            and not is_answer
-        ):
+        is_for_a_gap = peer.was_cut_off and peer.is_failing_safe and not is_answer
+        if is_for_a_gap and peer.authority in (Authority.HOLD, Authority.LAND):
             is_answer, self._goal = True, peer.authority
         if not (is_answer or peer.authority in (self._seen, Authority.OURS)):
             self._give_up()

@@ -17,7 +17,7 @@ _STATION_IDS = "SYSID_MYGCS", "MAV_GCS_SYSID"  # It has the second from 4.7 on.
 
 class ArduPilotConnection(MavlinkConnection):
     NAME, FIRMWARE, EARTH_RADIUS = "ArduPilot", mav.MAV_AUTOPILOT_ARDUPILOTMEGA, 6_378_100.0
-    OLDEST, NEWEST = (4, 3), (4, 7)
+    OLDEST, NEWEST = (4, 5), (4, 7)  # An older one takes the fail-safe BRAKE for RTL.
     ESTIMATE = "EKF_STATUS_REPORT"
     SPOOL_UP = 2.5  # It idles for two seconds after arming.
     HEARTBEAT_PERIOD = 0.05  # Its fail-safe for a dead gateway waits on these.

@@ -18,7 +18,7 @@ from drake_lift._hardware.simulated_autopilots.crazyflie import Crazyflie
 from drake_lift._hardware.simulated_autopilots.firmware import Airframe
 from drake_lift._hardware.transport.network import LcmNetwork
 
-pytestmark = pytest.mark.usefixtures("own_network")
+pytestmark = [pytest.mark.usefixtures("own_network"), pytest.mark.slow]
 
 
 class Dongle:

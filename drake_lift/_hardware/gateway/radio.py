@@ -44,6 +44,7 @@ class Radio:
     def __init__(self, uri: str, clock: Callable[[], float]) -> None:
         _prepare()
         self._uri, self._clock, self._queue = uri, clock, BackgroundQueue(room=_BACKLOG)
+        self._chores = BackgroundQueue()  # Of opening and closing, which must not be dropped.
         self._due = self._connected = self.heard = -math.inf
         self.logged: dict[str, float] = {}
         self.trouble, self.is_connected = "", False
@@ -60,7 +61,7 @@ class Radio:
     def tick(self) -> None:
         if self._clock() > self._due:
             self._due = math.inf
-            self._queue.put(functools.partial(self.cf.open_link, self._uri))
+            self._chores.put(functools.partial(self.cf.open_link, self._uri))
         elif self.is_connected and self._clock() > max(self.heard, self._connected) + _GONE:
             self._connected = self._clock()
             if on_error := getattr(self.cf.link, "link_error_callback", None):
@@ -97,6 +98,7 @@ class Radio:
         """It leaves out `close_link`, which sends zero thrust to a vehicle that may be flying."""
         self.is_connected = self._has_met = False
         self._queue.close()
+        self._chores.close()
         self.cf.incoming.stop()
         if (link := self.cf.link) is not None:
             self.cf.link = None
@@ -106,7 +108,7 @@ class Radio:
     def _on_connected(self, uri: str) -> None:
         # After an error it waits for its threads to end, in whichever one was sending.
         if on_error := getattr(self.cf.link, "link_error_callback", None):
-            self.cf.link.link_error_callback = lambda text: self._queue.put(lambda: on_error(text))
+            self.cf.link.link_error_callback = lambda why: self._chores.put(lambda: on_error(why))
         for names in (ATTITUDE, (*ACCELERATION, BATTERY, SUPERVISOR)):  # One would be too long.
             block = LogConfig(names[0], _LOG_PERIOD)
             for name in filter(self.cf.log.toc.get_element_by_complete_name, names):

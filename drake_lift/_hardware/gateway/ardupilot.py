@@ -52,7 +52,7 @@ class ArduPilotConnection(MavlinkConnection):
     def _judged(self, own: Settings) -> Iterator[Item]:
         yield from self._thrust(own)
         yield from self._attitude_loop(own)
-        yield from self._dead_gateway(own)
+        yield from self._dead_gateway(own.vital)
         yield from self._fail_safes(own)
         if self.setup.gets_poses:
             yield from self._poses(own)
@@ -60,8 +60,7 @@ class ArduPilotConnection(MavlinkConnection):
     def _thrust(self, own: Settings) -> Iterator[Item]:
         setup, wanted = self.setup, int(own.value("GUID_OPTIONS")) | 8
         advice = f"Set it to {wanted}, or the thrust is read as a climb rate"
-        item = own.one_of("GUID_OPTIONS", [wanted], advice)
-        yield item._replace(grade=graded(item.grade == Grade.OK))  # It must not be left unread.
+        yield own.vital.one_of("GUID_OPTIONS", [wanted], advice)
         yield own.one_of("ATC_ANGLE_BOOST", [0], "Set it to 0, or the thrust is boosted with tilt")
         for name in ("PILOT_THR_FILT", "MOT_SLEW_UP_TIME", "MOT_SLEW_DN_TIME"):
             yield own.one_of(name, [0], "Set it to 0, or the thrust lags more than is designed for")
@@ -80,8 +79,7 @@ class ArduPilotConnection(MavlinkConnection):
     def _attitude_loop(self, own: Settings) -> Iterator[Item]:
         if self.setup.by_rate:
             advice = "Set it to 1, or rates pass through the attitude loop, and the team overturns"
-            item = own.one_of("ATC_RATE_FF_ENAB", [1], advice)
-            yield item._replace(grade=graded(item.grade == Grade.OK))
+            yield own.vital.one_of("ATC_RATE_FF_ENAB", [1], advice)
             return
         advice = "Set it to 0, or each attitude is smoothed by ATC_INPUT_TC, which adds a lag"
         yield own.one_of("ATC_RATE_FF_ENAB", [0], advice)

@@ -2,7 +2,7 @@
 
 import enum
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 DRAGS = "as a vehicle that flies home drags the others with it"
@@ -44,13 +44,19 @@ def lines_of(checklist: Mapping[str, Iterable[Item]]) -> str:
 
 @dataclass(frozen=True)
 class Settings:
-    """Judges an autopilot's parameters. One that could not be read is a warning.
+    """Judges an autopilot's parameters. One that could not be read has the grade `unread`.
 
     The names of all that have been asked for are `wanted`, so no list of them is kept elsewhere.
     """
 
     values: Mapping[str, float]
     wanted: set[str] = field(default_factory=set)
+    unread: Grade = Grade.WARN
+
+    @property
+    def vital(self) -> "Settings":
+        """For one that every version has, and that a flight must not be risked on."""
+        return replace(self, unread=Grade.FAIL)
 
     def want(self, *names: str) -> None:
         self.wanted.update(names)
@@ -63,7 +69,7 @@ class Settings:
     def judge(self, name: str, grade: Callable[[float], Grade], advice: str) -> Item:
         self.want(name)
         if name not in self.values:
-            return Item(Grade.WARN, f"{name} could not be read", f"See to it yourself. {advice}")
+            return Item(self.unread, f"{name} could not be read", f"See to it yourself. {advice}")
         return Item(grade(self.values[name]), f"{name} is {self.values[name]:g}", advice)
 
     def one_of(

@@ -10,8 +10,9 @@ from typing import Any, ClassVar
 import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
+from drake_lift._hardware.gateway import mavlink_checks as checks
 from drake_lift._hardware.gateway.byte_stream import ByteStream
-from drake_lift._hardware.gateway.checklist import Grade, Item, Settings, graded
+from drake_lift._hardware.gateway.checklist import Item, Settings
 from drake_lift._hardware.gateway.connection import Authority, AutopilotConnection, VehicleSetup
 from drake_lift._hardware.gateway.frames import Pose, flipped, turned_about_z
 from drake_lift._hardware.transport.network import LcmNetwork
@@ -31,9 +32,6 @@ _BY_FORCE = 21196  # MAVLink's number for disarming in the air.
 _GAP, _NEWS = 0.2, 2.0  # s: four of its attitudes; and for how long a gap or a warning is news.
 _IN_TROUBLE = mav.MAV_STATE_CRITICAL, mav.MAV_STATE_EMERGENCY
 _AT_ONCE = 16  # Parameters. ArduPilot queues twenty requests.
-_RESTS_ON_IT = "Its hold and its landing rest on that"
-_ASTRAY = 0.3  # m, between its own position and the poses that it is sent.
-_KNOWS_ITS_PLACE = mav.ESTIMATOR_POS_HORIZ_REL | mav.ESTIMATOR_POS_HORIZ_ABS
 # s. The heartbeat tells of a pilot's take-over, and PX4 will not stream it any faster than 1 Hz.
 _POLLING = 0.06
 # In Hz.
@@ -194,43 +192,16 @@ class MavlinkConnection(AutopilotConnection):
         return self._settings, not missing and self.version is not None
 
     def judged(self, settings: Mapping[str, float]) -> Iterator[Item]:
-        oldest, version = ".".join(map(str, self.OLDEST)), self.version
-        if version is None:
-            yield Item(Grade.WARN, "it does not say its version", f"It must be {oldest} or later")
-        else:
-            text = f"it runs {self.NAME} {'.'.join(map(str, version))}"
-            if version[:2] > self.NEWEST:
-                yield Item(Grade.WARN, text, "That is newer than the gateway knows. Rehearse first")
-            else:
-                yield Item(graded(version >= self.OLDEST), text, f"Install {oldest} or later")
+        yield checks.judged_version(self.NAME, self.version, self.OLDEST, self.NEWEST)
         yield from self._judged(Settings(settings))
 
     def fitness(self) -> Iterator[Item]:
-        if (
-            "SYS_STATUS" not in self._own
-            or (is_fit := self._can_arm(self._own["SYS_STATUS"])) is None
-        ):
-            yield Item(Grade.WARN, "it does not say whether it would arm", "See to its own checks")
-        elif is_fit or self.is_armed:
-            yield Item(Grade.OK, "it passes its own arming checks")
-        else:
-            self._wants_reasons = True
-            advice = self._remark or "Your ground station shows why"
-            yield Item(Grade.FAIL, "it fails its own arming checks", advice)
-        if self.ESTIMATE not in self._own:
-            yield Item(Grade.WARN, "it does not say whether it knows its place", _RESTS_ON_IT)
-            return
-        flags, own = self._own[self.ESTIMATE].flags, self._own.get("LOCAL_POSITION_NED")
-        is_placed = flags & _KNOWS_ITS_PLACE and not flags & mav.ESTIMATOR_CONST_POS_MODE
-        if not is_placed or self.origin is None:
-            what = "an origin on Earth" if is_placed else "an estimate of its position"
-            yield Item(Grade.FAIL, f"it lacks {what}", _RESTS_ON_IT)
-        elif own and self.setup.gets_poses and (pose := self.fresh_pose) and not self.is_armed:
-            gap = math.dist(flipped(pose.position), (own.x, own.y, own.z))
-            text = f"its own position is {gap:.2f} m from the measured one"
-            yield Item(graded(gap < _ASTRAY), text, f"Restart its autopilot. {_RESTS_ON_IT}")
-        else:
-            yield Item(Grade.OK, "it has an estimate of its position")
+        status, local = self._own.get("SYS_STATUS"), self._own.get("LOCAL_POSITION_NED")
+        can_arm = self.is_armed or (None if status is None else self._can_arm(status))
+        self._wants_reasons = can_arm is False
+        yield checks.judged_arming(can_arm, self._remark)
+        sent = self.fresh_pose if self.setup.gets_poses and not self.is_armed else None
+        yield checks.judged_estimate(self._own.get(self.ESTIMATE), self.origin, local, sent)
 
     def tick(self) -> None:
         super().tick()

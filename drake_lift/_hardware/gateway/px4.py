@@ -77,12 +77,12 @@ class Px4Connection(MavlinkConnection):
             yield own.delay("EKF2_EV_DELAY", setup.pose_delay)
 
     def _fail_safes(self, own: Settings) -> Iterator[Item]:
-        yield own.timeout("COM_OF_LOSS_T")
+        yield own.vital.timeout("COM_OF_LOSS_T")
         if self.setup.gets_poses:
-            yield own.one_of("COM_OBL_RC_ACT", [4], f"Set it to 4 (Land), {LANDS}")
+            yield own.vital.one_of("COM_OBL_RC_ACT", [4], f"Set it to 4 (Land), {LANDS}")
         else:
             advice = "Set it to 5 (Hold) or 4 (Land). It is what it does if the gateway dies"
-            yield own.one_of("COM_OBL_RC_ACT", (4, 5), advice)
+            yield own.vital.one_of("COM_OBL_RC_ACT", (4, 5), advice)
         if not own.has_bits("COM_RCL_EXCEPT", 6):
             advice = "Set it to 1 (Hold) or 3 (Land), or set bits 1 and 2 of COM_RCL_EXCEPT"
             yield own.one_of("NAV_RCL_ACT", (1, 3), f"{advice}, {DRAGS}")

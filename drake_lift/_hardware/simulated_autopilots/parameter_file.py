@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from drake_lift._model.errors import InputError, brief
+from drake_lift._scenario.recordings.text import read_text
 
 _LARGEST = 1 << 20  # Bytes. A whole vehicle takes a twentieth of it.
 _NAME = re.compile(r"[A-Z][A-Z0-9_]{0,15}")
@@ -20,18 +21,8 @@ _OF_THE_HARDWARE = re.compile(
 
 def read_parameters(path: Path) -> dict[str, float]:
     """A line has a name and a value, or else those after two ids, as QGroundControl has them."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(_LARGEST + 1)
-        text = data.decode(
-            "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"
-        )
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(data) > _LARGEST:
-        raise InputError(f"{path}: is too large for a file of parameters")
     values = {}
-    for number, line in enumerate(text.splitlines(), start=1):
+    for number, line in enumerate(read_text(path, _LARGEST).splitlines(), start=1):
         if not (words := line.partition("#")[0].replace(",", " ").replace("=", " ").split()):
             continue
         name, *rest = words[2:4] if len(words) == 5 and words[0].isdecimal() else words

@@ -77,6 +77,7 @@ def test_kill_stops_every_rotor_and_nothing_starts_them_again(kind, is_fly_alive
         assert lab.has_said("fly", "Every vehicle has stopped")
 
 
+@pytest.mark.slow
 def test_kill_is_repeated_and_names_a_vehicle_that_has_not_confirmed():
     def cutter(network):
         lab.wait_for(network, "fly", "Flying")

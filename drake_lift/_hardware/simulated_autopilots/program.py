@@ -17,7 +17,7 @@ from pydrake.systems.framework import OutputPort
 from pydrake.systems.primitives import PassThrough
 
 from drake_lift._diagram.rig.laboratory import Gnss
-from drake_lift._diagram.rig.parts import Parts
+from drake_lift._diagram.rig.parts import Parts, Rig
 from drake_lift._diagram.supervision.records import records
 from drake_lift._diagram.wiring.builder import Wiring
 from drake_lift._hardware.gateway import equipment
@@ -54,14 +54,14 @@ def _wired(parts: Parts) -> tuple[Wiring, dict[str, OutputPort]]:
     return wiring, add_team(wiring, parts, given.get_output_port())
 
 
-def _bare(scenario: Scenario, steps: int) -> Parts:
+def _bare(scenario: Scenario, parts: Parts, steps: int) -> Parts:
     """For autopilots that drive the motors themselves, so many `steps` in a period."""
     if not scenario.takeoff:
         raise InputError("takeoff: must be true for a firmware, which boots on the ground")
     for i, vehicle in enumerate(scenario.vehicles, start=1):
         if not vehicle.autopilot or vehicle.autopilot.type != "ardupilot":
             raise InputError(f"vehicles[{i}].autopilot.type: must be ardupilot for a firmware")
-    rig, world, course = take_apart(scenario)
+    rig, world, course = parts
     team = rig.team.replace(vehicles=[v.replace(autopilot=None) for v in rig.team.vehicles])
     control = rig.control.replace(rate=steps * rig.control.rate)
     return Parts(replace(rig, team=team, control=control, by_rate=False), world, course)
@@ -105,6 +105,7 @@ class _Laboratory:
     def __init__(
         self,
         scenario: Scenario,
+        rig: Rig,
         loop: Loop,
         network: LcmNetwork,
         make: _Maker,
@@ -112,8 +113,7 @@ class _Laboratory:
         tell: Notify,
         stack: contextlib.ExitStack,
     ) -> None:
-        rig, mocap = take_apart(scenario).rig, scenario.mocap
-        self._loop, team, self.autopilots = loop, rig.team, list[Player]()
+        self._loop, team, mocap, self.autopilots = loop, rig.team, scenario.mocap, list[Player]()
         setups = equipment.setups_of(scenario, rehearse=True)
         for setup, body in zip(setups, self._bodies("measured_state")[1:], strict=True):
             airframe = Airframe(
@@ -197,7 +197,7 @@ def play_autopilots(
     if firmware is not None:
         steps = math.ceil(round(_LOOP_RATE * period, 6))
         own = {} if factory_settings else parameters and _parameters_in(Path(parameters), notify)
-        parts = _bare(scenario, steps)
+        parts = _bare(scenario, parts, steps)
         make = _build_for(scenario, Path(firmware), own, period / steps)
     period, patience = period / steps, _TO_LAND if course.mission else _LEFT_ALONE
 
@@ -208,7 +208,7 @@ def play_autopilots(
 
     with contextlib.ExitStack() as stack:
         loop = Loop(*_wired(parts), scenario, meshcat, lockstep=False)
-        lab = _Laboratory(scenario, loop, network, make, factory_settings, tell, stack)
+        lab = _Laboratory(scenario, rig, loop, network, make, factory_settings, tell, stack)
         writer, team = LogWriter(scenario, loop, folder, notify), lab.autopilots
         commanded, switch = deque[float](maxlen=1), KillSwitch(network)
         network.subscribe(command_channels(1)[0], lambda data: commanded.append(network.now()))

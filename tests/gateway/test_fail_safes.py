@@ -39,7 +39,8 @@ def all_say(log, text):
     ],
 )
 def test_it_holds_its_place(kind, victim, text):
-    team = Laboratory(aloft(kind)).run(killing(victim)).team
+    prepare = setting(FS_GCS_ENABLE=7) if kind == "ardupilot" else setting()
+    team = Laboratory(aloft(kind), prepare=prepare).run(killing(victim)).team
     assert all_say(team, text)
     assert moved(team, 2).max() < 0.8
     assert np.abs(team.vehicles.velocity[-1]).max() < 0.15

@@ -12,6 +12,7 @@ from drake_lift._model.algebra import Array, rotation_matrix
 
 _EXTERNAL = 6  # ExternalNav, as a source of its estimator.
 _TURNS_RATES = 4, 6  # From this version on, it turns the rates beside an attitude by that attitude.
+_DESCENT = 70  # cm/s, at which PX4 lands by default.
 _STATION_IDS = "SYSID_MYGCS", "MAV_GCS_SYSID"  # It has the second from 4.7 on.
 
 
@@ -93,7 +94,7 @@ class ArduPilotConnection(MavlinkConnection):
         if self.setup.gets_poses:
             yield own.one_of("FS_GCS_ENABLE", [5], f"Set it to 5 (LAND), {LANDS}")
         else:
-            advice = "Set it to 7 (BRAKE) or 5 (LAND), or it drifts if the gateway dies"
+            advice = "Set it to 5 (LAND) or 7 (BRAKE), or it drifts if the gateway dies"
             yield own.one_of("FS_GCS_ENABLE", (5, 7), advice)
         yield own.timeout("FS_GCS_TIMEOUT")
         options = int(own.value("FS_OPTIONS"))
@@ -123,6 +124,9 @@ class ArduPilotConnection(MavlinkConnection):
             yield own.one_of(name, [_EXTERNAL], advice, Grade.WARN)
         for name in ("EK3_SRC1_VELXY", "EK3_SRC1_VELZ"):
             yield own.one_of(name, (0, _EXTERNAL), "Set it to 0, or it will not arm without GPS")
+        if own.value("LAND_SPEED"):  # It has another name from 4.7 on.
+            advice = f"Set it to {_DESCENT}: without poses it drifts by the cube of its time aloft"
+            yield own.judge("LAND_SPEED", lambda own: graded(own >= _DESCENT, Grade.WARN), advice)
         if self.setup.origin is None:
             advice = "State mocap.origin, or set it to 0: its compass is held to a made-up place"
             if own.value("ARMING_MAGTHRESH"):

@@ -96,6 +96,8 @@ class OwnBuild(Player):
         # Its rotors are taken to be as its parameters say.
         self._spins = own.get("MOT_SPIN_MIN", 0.15), own.get("MOT_SPIN_MAX", 0.95)
         self._curve = airframe.autopilot.thrust_curve or own.get("MOT_THST_EXPO") or USUAL_CURVE
+        # It makes up for thin air, so its rotors must feel that. This is the standard atmosphere.
+        self._most = airframe.max_thrust / 4 * (1 - 2.256e-5 * home[2]) ** 4.256
         self._heading, self._turn = about_z(bearing), rotation_matrix(about_z(bearing))
         self._time, self._frame, self._is_piloted = 0.0, -1, False
         self._pulses, self._velocity = np.full(4, 1000.0), np.zeros(3)
@@ -185,7 +187,7 @@ class OwnBuild(Player):
         self._sample()
         low, high = self._spins
         signals = np.clip((self._pulses[_OURS] / 1000 - 1 - low) / (high - low), 0.0, 1.0)
-        thrusts = self.airframe.max_thrust / 4 * signals * (self._curve * signals + 1 - self._curve)
+        thrusts = self._most * signals * (self._curve * signals + 1 - self._curve)
         self.is_flying = bool(thrusts.sum() > self.airframe.weight / 2)
         return made_by(self.airframe.vehicle, thrusts, Command())
 

@@ -201,6 +201,24 @@ def _trimmed(
     return replace(own, velocity=body.velocity, thrust=thrust), surprise, across(up, surprise)
 
 
+def _lifting(
+    team: Team,
+    vehicle: Vehicle,
+    period: Scalar,
+    state: SurveyState,
+    velocity: Array,
+    own: Notes,
+    body: BodyState,
+    is_free: Scalar,
+) -> Notes:
+    """A step ago it had this `velocity`. A weak one is long on the floor, which must not count."""
+    stood = state.ground.position[2] + vehicle.attachment[2] + own.parked[2]
+    is_up = hook_motion(vehicle, body)[0][2] > stood + _LIFTED * np.sqrt(vehicle.link_length)
+    gained = vehicle.mass * (body.velocity[2] - velocity[2] + period * team.gravity)
+    impulses = np.array([gained, period * own.thrust * body.rotation[2, 2]])
+    return replace(own, impulses=own.impulses + is_free * is_up * impulses)
+
+
 def _felt(
     index: int,
     aim: Aim,
@@ -256,9 +274,10 @@ def next_survey(
         # A cable pulls only along itself, so the wind across it can be learned all the way.
         is_free, weight = is_up * is_slack * (stages[1, RISE] >= 0.0), vehicle.mass * team.gravity
         trim = into_ball(own.trim + where(is_free, whole, (rise > HOP) * part), _MOST_TRIM * weight)
-        scale = where(is_free, weight / (weight - trim[2]), last.thrust_scale)
-
         body = team_state.vehicles[i]
+        own = _lifting(team, vehicle, period, state, state.notes[i].velocity, own, body, is_free)
+        scale = (own.impulses[0] + period * weight) / (own.impulses[1] + period * weight)
+
         own, disobeys = _obedience(period, lags[i], own, body, commands[i], is_up * is_slack)
         hook = hook_motion(vehicle, measured_state.vehicles[i])[0]
         spans = _spans(team, measured_state.payload, hook)

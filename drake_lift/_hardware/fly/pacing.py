@@ -60,11 +60,14 @@ def await_next_instant(
 ) -> bool:
     """Whether every body has sent its state of one new instant, before `patience` ran out."""
     start = last_sent = network.now()
+    whole_since = math.inf
     channels, before = inbox.channels, {None, inbox.channels[0].utime}
     while True:
         instants, now = {channel.utime for channel in channels}, network.now()
         is_new = len(instants) == 1 and instants.isdisjoint(before)
-        if is_new and (now > start + _GRACE or instants == {c.message.utime for c in channels}):
+        whole_since = min(whole_since, now) if is_new else math.inf
+        is_sound = is_new and instants == {c.message.utime for c in channels}
+        if is_sound or now > whole_since + _GRACE:
             return True
         if now > start + patience():
             return False

@@ -98,6 +98,7 @@ from ._studies.identify.identify import Identification as Identification
 from ._studies.identify.identify import identify as identify
 from ._studies.log.flight_log import FlightLog as FlightLog
 from ._studies.log.folder import load_flight as load_flight
+from ._studies.recorded.importing import import_flight as import_flight
 from ._studies.sweep.compare import compare as compare
 from ._studies.sweep.comparison import SweepComparison as SweepComparison
 from ._studies.sweep.result import Sweep as Sweep

@@ -31,11 +31,11 @@ for _verb in (
     *(flying.run, scenarios.list_scenarios, scenarios.init, scenarios.schema),
     *(pictures.report, pictures.video, pictures.compare, pictures.diagram),
     *(analysis.check, analysis.linearize, analysis.certify, analysis.tune, analysis.identify),
-    flying.sweep,
+    *(flying.sweep, flying.import_logs),
     *(network.fly, network.command, network.gateway, network.vehicles),
     *(network.rehearse, network.replay),
 ):
-    app.command(_verb.__name__.removesuffix("_scenarios"))(_verb)
+    app.command(_verb.__name__.partition("_")[0])(_verb)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,5 +1,6 @@
 """The verbs that judge a scenario before it flies, or correct it after."""
 
+import itertools
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -183,20 +184,24 @@ def identify(
     out: Annotated[Path | None, options.file("By default, identified.yaml in the folder.")] = None,
     json: options.Json = False,
 ) -> None:
-    """Fit the rig to a flight, and write the corrected scenario."""
+    """Fit the rig to a flight, and write the corrected scenario and a page of evidence."""
     log, path = drake_lift.load_flight(folder.absolute()), out or folder / "identified.yaml"
     _require_new(path, ". Name one with --out")
+    page = path.with_suffix(".html")
     try:
         result = drake_lift.identify(log)
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None
     path.write_text(result.scenario.to_yaml(), "utf-8")
+    names = (page.with_stem(f"{page.stem}{k or ''}") for k in itertools.count())
+    page = result.save_report(next(name for name in names if not name.exists()))
     for note in result.notes:
         say_aside(f"note: {note}")
     if json:
-        output.say_json({"findings": list(map(asdict, result.findings)), "path": str(path)})
+        found = {"findings": list(map(asdict, result.findings)), "notes": result.notes}
+        output.say_json(found | {"path": str(path), "report": str(page)})
         return
     say_result(result)
     if untold := [finding.key for finding in result.findings if not finding.told]:
         say(f"This flight could not tell these, which stay as stated: {', '.join(untold)}")
-    say(f"Wrote {path}")
+    say(f"Wrote {path}, and its evidence in {page}")

@@ -2,6 +2,7 @@
 
 import contextlib
 import enum
+import itertools
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -207,3 +208,31 @@ def sweep(
     say(verdict(result))
     output.say_table(headline(result))
     say(f"Watch the worst run with:\n  {result.summary['worst_command']}\nSaved in {folder}")
+
+
+def import_logs(
+    source: Annotated[str, typer.Argument(metavar="SCENARIO", help="The rig that was flown.")],
+    logs: Annotated[
+        list[Path],
+        typer.Argument(metavar="LOG...", help="One a vehicle, in order; or one that holds all."),
+    ],
+    signals: Annotated[Path | None, options.file("Says which channels hold what.")] = None,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    report: options.Report = True,
+    json: options.Json = False,
+) -> None:
+    """Turn a real flight's logs into a flight folder."""
+    from drake_lift._studies.recorded.importing import NeedsSignals
+
+    scenario = options.scenario_from(source, settings)
+    try:
+        log = drake_lift.import_flight(scenario, logs, signals)
+    except NeedsSignals as error:
+        names = (Path(f"signals{k or ''}.yaml") for k in itertools.count())
+        starter = next(name for name in names if not name.exists())
+        starter.write_text(error.starter, "utf-8")
+        advice = f"Wrote {starter}, to start from. Fill it in, and add --signals {starter}"
+        raise InputError(f"{error}\n{advice}") from None
+    folder = options.output_folder(out, f"{scenario.name} recorded")
+    print_flight(log, drake_lift.save_flight(log, folder, report=report), json)

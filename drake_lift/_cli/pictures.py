@@ -153,7 +153,7 @@ def _say_what_differs(comparison: Any) -> None:
     from drake_lift._studies.views.compared import differences_of, in_a_sentence
 
     differences = differences_of(comparison)
-    say_aside(in_a_sentence(differences))
+    say_aside(in_a_sentence(comparison))
     if differences.rows:
         say_table(differences.rows, differences.header, output.err)
     if times := table_of(comparison).caption:

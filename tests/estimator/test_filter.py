@@ -156,7 +156,9 @@ def test_identify_recovers_the_planted_rig(crate, cli):
     assert "could not tell these, which stay as stated: sensing.delay" in result.out
     found, true = dl.load_scenario("found.yaml").true_team, crate.scenario.true_team
     weighed = np.mean(crate.scenario.truth.vehicle_mass_scale)
-    assert_allclose(found.thrust_scales * weighed, true.thrust_scales, rtol=0.02)
+    # The vehicles' masses are held, so each one's thrust is found for its stated mass.
+    masses = crate.scenario.truth.vehicle_mass_scale
+    assert_allclose(found.thrust_scales * masses, true.thrust_scales, rtol=0.005)
     assert found.payload.mass * weighed == pytest.approx(true.payload.mass, rel=0.02)
     assert_allclose(found.center_of_mass, true.center_of_mass, atol=0.005)
     for a, b in zip(found.vehicles, true.vehicles, strict=True):
@@ -198,20 +200,33 @@ def identified_from_measured_poses(crate, lag):
 
 
 @pytest.mark.slow
-def test_identify_finds_the_delay_of_measured_poses_and_leaves_a_right_lag_alone(crate):
-    delay, lag = identified_from_measured_poses(crate, lag=0.04)
-    assert delay.told
-    assert delay.value == pytest.approx(0.03, abs=3 * delay.deviation)
-    assert delay.value == pytest.approx(0.03, rel=0.2)
-    assert not lag.told
+@pytest.mark.parametrize("stated", [0.04, 0.08])
+def test_identify_tells_the_lag_from_the_delay_of_measured_poses(crate, stated):
+    delay, lag = identified_from_measured_poses(crate, stated)
+    for finding, planted in ((delay, 0.03), (lag, 0.04)):
+        assert finding.told
+        assert finding.value == pytest.approx(planted, abs=2 * finding.deviation)
+    assert delay.value + lag.value == pytest.approx(0.07, abs=0.005)
 
 
 @pytest.mark.slow
-def test_identify_tells_a_lag_that_is_plainly_wrong_from_the_delay(crate):
-    delay, lag = identified_from_measured_poses(crate, lag=0.08)
-    for finding, planted in ((delay, 0.03), (lag, 0.04)):
-        assert finding.told
-        assert finding.value == pytest.approx(planted, abs=3 * finding.deviation)
+def test_identify_draws_its_evidence_where_it_did_not_fit(crate):
+    """A log that is spoilt there gives the same findings, and shows in the figures."""
+    found, late = dl.identify(crate), crate.time > 15
+    spoilt = crate.columns | {
+        "vehicle1_command_thrust": crate["vehicle1_command_thrust"] + 2 * late
+    }
+    other = dl.identify(dl.FlightLog(crate.scenario, spoilt))
+    assert other["payload.mass"].value == pytest.approx(found["payload.mass"].value, rel=1e-3)
+
+    def errors(result):
+        measured, *predicted = result.figures()["climb"].axes[0].lines
+        assert measured.get_xdata()[0] == pytest.approx(13.5, abs=0.1)
+        return [np.abs(own.get_ydata() - measured.get_ydata()).mean() for own in predicted]
+
+    stated, fitted = errors(found)
+    assert fitted < stated / 10
+    assert errors(other)[1] > 0.2
 
 
 def test_a_hover_tells_neither_mass_nor_attachments():

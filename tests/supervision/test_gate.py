@@ -100,6 +100,37 @@ def test_a_noisy_hover_that_freezes_is_noticed_and_a_still_one_is_not():
     assert not screened(lambda k: moving(0, (0, 0, 0)), 100)[1].age.any()
 
 
+def rounded(bodies):
+    return [replace(body, position=body.position.round(3)) for body in bodies]
+
+
+@pytest.mark.parametrize("speed", [0, 0.003, 0.03, 1])
+def test_poses_in_whole_millimetres_pass_at_any_speed(speed):
+    """In a still hover, noise makes the last digit flicker for a while, and then rest."""
+    rng = np.random.default_rng(0)
+
+    def messages(k):
+        bodies, noise = moving(k * PERIOD, (speed, 0, 0)), 6e-4 * (k % 150 < 50)
+        return rounded(replace(b, position=b.position + rng.normal(0, noise, 3)) for b in bodies)
+
+    deliveries = screened(messages, 400, poses_only=True)[1]
+    assert not deliveries.fault.any()
+    assert deliveries.age.max() < 0.1
+
+
+def test_a_rounded_pose_that_is_sent_again_is_bridged_and_one_that_freezes_is_refused():
+    def messages(k):
+        bodies = moving(k * PERIOD, (1, 0, 0))
+        bodies[0] = moving(PERIOD * min(k - k % 50 * (k % 50 < 20), 200), (1, 0, 0))[0]
+        return rounded(bodies)
+
+    states, deliveries = screened(messages, 240)
+    assert not deliveries.fault[:200].any()
+    travelled = states.position[50:200, 0, 0] - states.position[0, 0, 0]
+    assert_allclose(travelled, PERIOD * np.arange(50, 200), atol=2e-3)
+    assert deliveries.fault[-1].tolist() == [FROZEN, 0, 0, 0]
+
+
 @pytest.mark.parametrize("name", ["triangle_circle", "point_mass", "crazyflies"])
 def test_a_swap_is_refused_for_as_long_as_it_lasts(name):
     """On a point mass, the links' lengths cannot show it."""

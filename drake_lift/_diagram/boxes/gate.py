@@ -35,13 +35,25 @@ def floors_of(team: Team, *, ground: bool) -> list[float]:
     return [height + _ON_THE_GROUND if ground else -1e9 for height in team.resting_heights]
 
 
+def _sensors(team: Team, sensing: Sensing) -> list[Sensor]:
+    return [sensing.sensors[0], *[sensing.sensors[1]] * team.count]
+
+
+def limits_of(
+    team: Team, sensing: Sensing, period: float, *, ground: bool
+) -> tuple[SensorLimits, ...]:
+    parts = zip(_sensors(team, sensing), floors_of(team, ground=ground), strict=True)
+    return tuple(_limits(team, sensor, period, floor) for sensor, floor in parts)
+
+
 class Gate(LawSystem):
     """Refuses poses that are frozen, that jump, that are another body's or that do not fit the
     links, and bridges the gaps. It also finds the velocities that are not measured.
 
     Inputs:  measured_state (TeamState: each body's latest message, finite), commands (a Command a
              vehicle, as they are sent); deliveries (a Delivery a body; all new if unconnected);
-             and if `estimated`, estimated_state (TeamState, from a TeamEstimator)
+             if `estimated`, estimated_state (TeamState, from a TeamEstimator); and anew (1 to
+             trust poses again that have jumped for good; 0 if unconnected)
     Outputs: team_state (TeamState), deliveries (of the latest messages that it trusts),
              refused (how many it has not)
 
@@ -68,10 +80,8 @@ class Gate(LawSystem):
             raise InputError(f"level: {choices_for(str(level), _LEVELS)}")
         if (formation is None) != sensing.sees_payload:
             raise InputError("formation: must be given if the payload has no sensor, and only then")
-        n, (payload, vehicle) = team.count, sensing.sensors
-        sensors = [payload, *[vehicle] * n]
-        parts = zip(sensors, floors_of(team, ground=ground), strict=True)
-        limits = tuple(_limits(team, sensor, period, floor) for sensor, floor in parts)
+        n, sensors = team.count, _sensors(team, sensing)
+        limits = limits_of(team, sensing, period, ground=ground)
         lengths = np.array([vehicle.link_length for vehicle in team.vehicles])
         # A sensor that is said to be noisy cannot give the same position twice.
         tracks = tuple(Track(lively=np.array([1.0 * (s.position_noise > 0), 0.0])) for s in sensors)
@@ -85,7 +95,7 @@ class Gate(LawSystem):
                 "commands": (Command(),) * n,
                 "estimated_state": TeamState.of_team(n) if estimated else None,
             },
-            optional_inputs={"deliveries": (Delivery(),) * (n + 1)},
+            optional_inputs={"deliveries": (Delivery(),) * (n + 1), "anew": 0.0},
             derived={"tracks": screening.screened},
             outputs={
                 "team_state": screening.team_state,

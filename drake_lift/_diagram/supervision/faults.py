@@ -16,6 +16,8 @@ from drake_lift._laws.compensation.slack import LOAD
 from drake_lift._laws.paths.mission import Mission
 from drake_lift._laws.reference import attitude_of
 from drake_lift._laws.safety.bounds import most_thrust
+from drake_lift._laws.safety.gating.doubts import are_mistaken
+from drake_lift._laws.safety.gating.drift import CREEPS, IS_LATE
 from drake_lift._laws.safety.gating.track import NEVER
 from drake_lift._laws.safety.vitals import PILOTED
 from drake_lift._laws.survey.records import Disobedience
@@ -26,6 +28,7 @@ from drake_lift._model.signals import TeamState
 
 _FRESH = 0.1  # s. To start, a state must be younger than this.
 _CALM = 0.15  # rad. The swing that a speed would make, if the vehicles stopped at once.
+_FLIPPED = math.pi / 4  # Markers that are mistaken for each other turn a body by twice this.
 _LIFTED = 0.05  # m, beyond its noise. A payload that is lower is on the floor.
 # It is snagged if it stays there against this many times its stated weight, or this much of a
 # vehicle's greatest thrust, or for these seconds after it should have been lifted.
@@ -41,10 +44,12 @@ class Fault(enum.IntEnum):
     NONE, SILENT, FROZEN, JUMPED, MISFIT, DEAF, PILOTED, UPSET, NOT_FINITE = range(9)
     FENCE, ROOM, INTERRUPTED, ALOFT, MISSED, NETWORK, COMPUTER = range(9, 16)
     TIPPING, MISFACING, CABLE, SNAGGED, ASKEW, ROCKING, BATTERY = range(16, 23)
+    CREEPING, LAGGING = range(23, 25)
 
 
 SLIPS = Fault.TIPPING, Fault.MISFACING, Fault.CABLE, Fault.SNAGGED, Fault.ASKEW
 FINAL = *SLIPS, Fault.ROCKING, Fault.BATTERY  # No flight goes on after them.
+DRIFTS = Fault.CREEPING, Fault.LAGGING
 UNRULY = Fault.DEAF, Fault.PILOTED, Fault.UPSET, Fault.TIPPING  # Of a vehicle that cannot be flown.
 
 # Each fault's word, which becomes the flight's status, and its explanation.
@@ -57,6 +62,11 @@ _FAULTS = {
     Fault.FROZEN: ("stale", _STALE + ": its pose is frozen"),
     Fault.JUMPED: ("stale", _STALE + ": its pose has jumped, or is another body's"),
     Fault.MISFIT: ("stale", _STALE + ": its pose does not fit the links' lengths"),
+    Fault.CREEPING: (
+        "stale",
+        "the pose of {body} has crept away from what the links allow, or a cable stays slack",
+    ),
+    Fault.LAGGING: ("stale", "the pose of {body} is steadily later than the others'"),
     Fault.DEAF: (UNHEEDED, "{body} is not following its commands"),
     Fault.PILOTED: (UNHEEDED, "a pilot has taken {body} over"),
     Fault.UPSET: ("diverged", "{body} is upside down"),
@@ -139,6 +149,21 @@ class FaultDetector:
             return f"{body_name(outside)} is outside the room", outside
         return "", 0
 
+    def why_not_anew(self, seen: Observation) -> str:
+        """Why poses that have jumped are more than shifted, and so cannot be trusted again."""
+        latest, before = map(TeamState.from_vector, (seen.measured_state, seen.team_state))
+        is_seen = self._rig.sensing.sees_payload
+        places = np.array([body.position for body in latest.vehicles])
+        if any(swapped := are_mistaken(seen.bodies["position"][1:], places)):
+            return f"vehicle {swapped.index(1) + 1} is at another's place"
+        for k, (old, new) in enumerate(zip(before.bodies, latest.bodies, strict=True)):
+            is_turned = abs(old.quaternion @ new.quaternion) < math.cos(_FLIPPED / 2)
+            if is_turned and (k or (is_seen and not self._rig.team.payload.is_point)):
+                return f"the attitude of {body_name(k)} has jumped too"
+        if not (is_seen and seen.deliveries["fault"].all()):
+            return ""
+        return next(misplaced(self._rig, latest, on_the_ground=False), ("", 0))[0]
+
     def aloft(self, seen: Observation) -> int:
         """The first vehicle that is higher than it could stand, or 0."""
         sizes = 2 * self._rig.team.resting_heights
@@ -170,6 +195,8 @@ class FaultDetector:
             return Detection(
                 Fault.ROCKING, seen.rocking.index(1) + 1, is_grave=True, is_lasting=True
             )
+        if max(seen.drifts) == CREEPS:
+            return Detection(Fault.CREEPING, seen.drifts.index(CREEPS), is_grave=True)
         if math.dist(seen.bodies["position"][0], seen.sample["shown"][0, :3]) > self._rig.lcm.fence:
             return Detection(Fault.FENCE, is_grave=flown is None, is_lasting=True)
         if ages[0] > limit:
@@ -178,6 +205,8 @@ class FaultDetector:
             return slip
         if seen.spent:
             return Detection(Fault.BATTERY, seen.spent)
+        if IS_LATE in seen.drifts:
+            return Detection(Fault.LAGGING, seen.drifts.index(IS_LATE))
         if flown is None or self._walls is None:
             return Detection()
         body = self._outside(seen, *flown.run_outs(seen.sample, seen.velocity))

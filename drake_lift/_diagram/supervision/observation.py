@@ -33,6 +33,7 @@ class Observation:
         self.vitals = records(VehicleVitals, vitals[Vitals.size() :])
         self.lateness, self._survey = int(inputs["lateness"][0]), inputs["survey"]
         self.spent, self.rocking = int(inputs["spent"][0]), inputs["rocking"].tolist()
+        self.drifts, self.measured_state = inputs["drifts"].tolist(), inputs["measured_state"]
         self.surveyed = records(SurveyedVehicle, self._survey[Survey.size() :])
 
     @property

@@ -7,7 +7,13 @@ import numpy as np
 
 from drake_lift._diagram.rig.parts import Rig
 from drake_lift._diagram.supervision.descent import Descent
-from drake_lift._diagram.supervision.faults import FINAL, UNRULY, Detection, Fault, FaultDetector
+from drake_lift._diagram.supervision.faults import (
+    FINAL,
+    UNRULY,
+    Detection,
+    Fault,
+    FaultDetector,
+)
 from drake_lift._diagram.supervision.guidance import FOREVER, Guidance, Kind, Leg
 from drake_lift._diagram.supervision.observation import Observation
 from drake_lift._diagram.supervision.verdict import BY_THE_OPERATOR, Mode, Verdict, Word
@@ -22,6 +28,7 @@ _RECOVERY, _LONGEST_SETTLING = 0.5, 4.0
 # is still learning its loads gets these seconds more to bring it there.
 _DOWN, _LONGEST_DESCENT = 0.02, 10.0
 _WAIT_FOR_IT = 2.0  # s. A landing waits this long for the controller, and then does without.
+_VOUCHED = 0.1  # s, in which the gate has had a new pose of every body.
 _LET_DOWN = 0.3  # Of its weight. A vehicle that cannot be steered gets this much less thrust.
 _SET_DOWN = "the load was set down, with the vehicles still in the air"
 _CATCH_UP = 0.3  # s, in which the others close on a vehicle that goes down, at up to 1 m/s.
@@ -49,6 +56,7 @@ class Situation:
     has_let_go: float = 0  # No commands are sent, so that the vehicles' autopilots land them.
     troubled_at: float = -FOREVER  # Of the latest grave fault. FOREVER if none can see it end.
     stirred_at: float = -FOREVER  # When it last moved too fast to be taken over.
+    vouched_until: float = -FOREVER  # The operator has said that the poses are right.
 
 
 @dataclass(frozen=True)
@@ -91,6 +99,8 @@ class Rules:
             return now, self._verdict(now, refusal, seen)
         if word != Word.NONE:
             if not (refusal := self._refusal(now, word, seen)):
+                if word == Word.RESUME and self.detector.detect(seen).fault == Fault.JUMPED:
+                    now = replace(now, vouched_until=time + _VOUCHED)
                 now = self._told(now, time, word)
         elif path is not None and not (refusal := self._why_no_path(now, time, seen)):
             now = Situation(Mode.FLYING, self.guidance.diverted(now.leg, time, path))
@@ -144,6 +154,8 @@ class Rules:
     ) -> Situation:
         if trouble.fault == Fault.ROOM and self._is_ending(now):
             return now
+        if trouble.fault == Fault.JUMPED and time < now.vouched_until:
+            trouble = Detection()
         if trouble.fault == Fault.SILENT and self._is_ending(now) and self._all_silent(seen):
             return replace(now, mode=Mode.FINISHED, since=time)  # Their program has ended too.
         if trouble.is_grave:
@@ -236,6 +248,8 @@ class Rules:
             return "the vehicles have begun to land by themselves, so the team can only land"
         if not self.guidance.can_resume(now.leg):
             return "the payload has been set down, so the team can only land"
+        if trouble.fault == Fault.JUMPED:
+            return (doubt := self.detector.why_not_anew(seen)) and f"{why}, and {doubt}"
         return why
 
     def _why_no_path(self, now: Situation, time: float, seen: Observation) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from pydrake.common.value import Value
 from pydrake.systems.framework import Context, LeafSystem, ValueProducer
 
-from drake_lift._diagram.supervision.faults import Fault
+from drake_lift._diagram.supervision.faults import DRIFTS, Fault
 from drake_lift._diagram.supervision.guidance import Kind, Leg, Sample, floats
 from drake_lift._diagram.supervision.observation import Observation
 from drake_lift._diagram.supervision.records import records
@@ -24,7 +24,7 @@ from drake_lift._model.tree import flatten, unflatten
 _BATCHES = 2, 20, 200  # Steps that are sampled at once, as a leg proves to last.
 _BLIND = 0.05  # s. Nothing is learned from a state that is older.
 _ASTRAY = 1.0  # m. A filter that is this far from its measurements has diverged.
-_DOUBTFUL = Fault.DEAF, Fault.PILOTED, Fault.UPSET, Fault.NOT_FINITE, Fault.FENCE
+_DOUBTFUL = Fault.DEAF, Fault.PILOTED, Fault.UPSET, Fault.NOT_FINITE, Fault.FENCE, *DRIFTS
 
 
 class _Decision(NamedTuple):
@@ -59,13 +59,14 @@ class _Sampler:
 class Supervisor(LeafSystem):
     """The safety state machine.
 
-    Inputs:  team_state (TeamState) and deliveries, from a Gate; vitals (Vitals); commands, and if
-             it has them estimated_state and survey, from the controller; word (a Word), reports (a
-             value a vehicle), rocking (the same), lateness and spent (the number of a vehicle whose
-             battery is), which are 0 if unconnected; path (None if unconnected; for one
-             period, in place of a word, a Motion to follow from then on)
+    Inputs:  team_state (TeamState) and deliveries, from a Gate, and its measured_state; vitals
+             (Vitals); commands, and if it has them estimated_state and survey, from the controller;
+             word (a Word), reports (a value a vehicle), rocking (the same), drifts (a value a
+             body), lateness and spent (the number of a vehicle whose battery is), which are 0 if
+             unconnected; path (None if unconnected; for one period, in place of a word, a Motion
+             to follow from then on)
     Outputs: from its state: samples (of the path, for now and a `span` either way), staged (1 if
-             their stages apply), adaptation (0 or 1)
+             their stages apply), adaptation and anew (0 or 1)
              from this step's inputs: verdict (Verdict), mode, commanded (1 for each vehicle that
              is to get its command), alone (1 if each is to hold its own place); and for a Failsafe,
              modes, glides, commands and team_state
@@ -86,6 +87,8 @@ class Supervisor(LeafSystem):
             "lateness": 1,
             "spent": 1,
             "rocking": count,
+            "drifts": count + 1,
+            "measured_state": TeamState.size(count),
             "survey": Survey.size(count),
         }
         self._ports = {k: self.DeclareVectorInputPort(k, size) for k, size in sizes.items()}
@@ -103,6 +106,9 @@ class Supervisor(LeafSystem):
         self._declare("samples", 3 * ORDERS * Sample.size(), self._samples, before)
         self._declare("staged", 1, self._staged, before)
         self._declare("adaptation", 1, self._adaptation, before)
+        self._declare(
+            "anew", 1, lambda c: float(c.get_time() < self._last(c).vouched_until), before
+        )
 
         step, decided = self._step.Eval, {self._step.ticket()}
         self._declare("mode", 1, lambda context: step(context).now.mode, decided)

@@ -7,7 +7,7 @@ from pydrake.systems.framework import Diagram, System
 
 from drake_lift._compile.block import Block
 from drake_lift._diagram.boxes.failsafe import Failsafe
-from drake_lift._diagram.boxes.gate import Gate, floors_of
+from drake_lift._diagram.boxes.gate import Gate, floors_of, limits_of
 from drake_lift._diagram.boxes.law_system import LawSystem
 from drake_lift._diagram.rig.parts import Rig
 from drake_lift._diagram.rig.start import hanging
@@ -22,6 +22,7 @@ from drake_lift._laws.paths.curves import ORDERS
 from drake_lift._laws.reference import reference_from
 from drake_lift._laws.safety import rocking, vitals
 from drake_lift._laws.safety.bounds import bounded
+from drake_lift._laws.safety.gating import drift
 from drake_lift._laws.survey.records import Survey
 from drake_lift._model.algebra import Array, Scalar
 from drake_lift._model.gains import Gains
@@ -121,6 +122,26 @@ def _rocking_watch(rig: Rig) -> System:
     return LawSystem(block)
 
 
+def _drift_watch(rig: Rig) -> System:
+    assert rig.period is not None
+    team, n = rig.team, rig.team.count
+    limits = limits_of(team, rig.sensing, rig.period, ground=rig.cables)
+    block = Block(
+        parameters={"team": team, "limits": limits, "cables": rig.cables},
+        inputs={
+            "team_state": TeamState.of_team(n),
+            "deliveries": (Delivery(),) * (n + 1),
+            "commands": (Command(),) * n,
+            "anew": 0.0,
+        },
+        outputs={"drifts": drift.drifts},
+        state=(drift.WatchedLink(),) * n,
+        update=drift.next_links,
+        period=rig.period,
+    )
+    return LawSystem(block)
+
+
 def gate_for(rig: Rig, level: str, *, estimated: bool = False) -> Gate:
     assert rig.period is not None
     pulls = hover_pulls(rig.allocation)
@@ -144,6 +165,9 @@ def wire_supervised(rig: Rig, gains: Gains, rules: Rules, controller: System) ->
     watch = wiring.add("rocking", _rocking_watch(rig), team_state=seen["team_state"])
     supervisor = Supervisor(rules, span_of(gains))
     told = {name: name for name in TOLD} | {"vitals": output(monitor, "vitals")} | outputs(watch)
+    told["measured_state"], creep = "measured_state", None
+    if rig.sensing.sees_payload:
+        told |= outputs(creep := wiring.add("drift", _drift_watch(rig), **seen))
     told |= {name: own.get(name) for name in ("commands", "estimated_state", "survey")}
     said = outputs(wiring.add("supervisor", supervisor, **told, **seen))
     guide = outputs(wiring.add("guide", _guide(), samples=said["samples"], staged=said["staged"]))
@@ -158,6 +182,9 @@ def wire_supervised(rig: Rig, gains: Gains, rules: Rules, controller: System) ->
         controller, adaptation=said["adaptation"], overruling=overruling, **seen, **guidance
     )
     wiring.offer(gate, commands=sent, estimated_state=said["team_state"])  # That one is finite.
+    wiring.connect(gate, anew=said["anew"])
+    if creep:
+        wiring.connect(creep, commands=sent, anew=said["anew"])
     wiring.offer(monitor, commands=sent, **learned)
 
     ports = own | outputs(gate) | outputs(monitor) | {"commands": sent, "reference": guide["shown"]}

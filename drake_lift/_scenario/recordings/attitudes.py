@@ -49,7 +49,7 @@ def _quaternions(columns: Columns, up: int, account: Account, *, gaps: bool) -> 
     return wxyz
 
 
-def _three_turns(columns: Columns, account: Account) -> Array | None:
+def three_turns(columns: Columns, account: Account) -> Array | None:
     """Vicon's rotation vector, or Motive's turns about the body's own axes, in a stated order."""
     for kind in "re":
         roles = [kind + axis for axis in "xyz"]
@@ -92,7 +92,7 @@ def angles_in(
 ) -> Array | None:
     """Roll, pitch and yaw, which may jump by whole turns. A file with `y_up` is turned to z up."""
     wxyz = _quaternions(columns, 1 if y_up else 2, account, gaps=gaps)
-    if wxyz is not None or (wxyz := _three_turns(columns, account)) is not None:
+    if wxyz is not None or (wxyz := three_turns(columns, account)) is not None:
         wxyz = wxyz[:, [0, 1, 3, 2]] * [1, 1, -1, 1] if y_up else wxyz
         return angles_of(BodyState(quaternion=wxyz).rotation)
     if not set(_ANGLES) & set(columns.found):

@@ -35,8 +35,8 @@ def chosen_body(bodies: Mapping[str, str], wanted: str | None, path: Path) -> st
     raise InputError(f"{path}: {fault}. Set trajectory.body to one of: {choices}")
 
 
-def rows_of_one_body(table: Sheet, wanted: str | None) -> tuple[Sheet, str]:
-    """Some tables have a row for each body, and a column that names it."""
+def rows_by_body(table: Sheet, wanted: str | None = None) -> dict[str, Sheet]:
+    """Some tables have a row for each body, and a column that names it. Others give nothing."""
     is_timed = any(meaning_of(name).role == "t" for name in table.names)
     for i, name in enumerate(table.names if is_timed else ()):
         if _NAMING.fullmatch(" ".join(words_of(name))):
@@ -44,10 +44,15 @@ def rows_of_one_body(table: Sheet, wanted: str | None) -> tuple[Sheet, str]:
             # Bodies take turns. Labels of waypoints, or of a path's parts, do not.
             takes_turns = sum(a != b for a, b in pairwise(cells)) > 2 * len(set(cells))
             if all(cells) and (takes_turns or wanted in cells):
-                bodies = {cell: body_named(cell) for cell in dict.fromkeys(cells)}
-                body = chosen_body(bodies, wanted, table.path)
-                return table.rows(np.array([cell == body for cell in cells])), body
-    return table, ""
+                return {body: table.rows(np.array(cells) == body) for body in dict.fromkeys(cells)}
+    return {}
+
+
+def rows_of_one_body(table: Sheet, wanted: str | None) -> tuple[Sheet, str]:
+    if not (bodies := rows_by_body(table, wanted)):
+        return table, ""
+    body = chosen_body({name: body_named(name) for name in bodies}, wanted, table.path)
+    return bodies[body], body
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from drake_lift._model.errors import InputError
 from drake_lift._scenario.recordings.table import Sheet
 
 ULOG, EXTRACTED = "a ULog", "# Extracted from "
+TICKS = {ULOG: "us", "ulog2csv's CSV": "us", "rostopic's CSV": "ns"}  # Each one's unit of time.
 _HEAD = 12  # Lines, in which Motive's header ends.
 _VICON_HEADER = re.compile(
     r'^[ "]*frame[ "]*([,;\t])[ "]*sub.?frame[ "]*\1.*\bt?x\b.*$', re.I | re.M

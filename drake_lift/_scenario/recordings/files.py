@@ -16,7 +16,14 @@ from drake_lift._model.checked import MIRROR
 from drake_lift._model.errors import InputError
 from drake_lift._scenario.recordings.attitudes import angles_in
 from drake_lift._scenario.recordings.columns import Columns, rows_of_one_body
-from drake_lift._scenario.recordings.exports import ULOG, Export, export_in, refuse_kitti, tool_of
+from drake_lift._scenario.recordings.exports import (
+    TICKS,
+    ULOG,
+    Export,
+    export_in,
+    refuse_kitti,
+    tool_of,
+)
 from drake_lift._scenario.recordings.names import UNITS, Meaning, legacy_meaning_of, meaning_of
 from drake_lift._scenario.recordings.polynomial import COEFFICIENTS, polynomial_in
 from drake_lift._scenario.recordings.reading import FARTHEST, LONGEST, Account, Reading, listed
@@ -33,7 +40,6 @@ MAX_WAYPOINTS = 10_000
 _TUM = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
 _STEEPEST_DEG = 75.0  # Steeper is far likelier a misread attitude. At 90° the angles are singular.
 _PX4_TOPIC = re.compile(r"vehicle_(local_position|\w*odometry)|trajectory_setpoint|/fmu/")
-_TICKS = {ULOG: "us", "ulog2csv's CSV": "us", "rostopic's CSV": "ns"}  # Each one's unit of time.
 _FROM_PX4 = (ULOG, "ulog2csv's CSV")
 _LIKE_A_TIME = re.compile(
     r"time|stamp|clock|date|elapsed|epoch|tick|^frames?$|^frame.?(n|idx|index)"
@@ -63,7 +69,7 @@ def _without_placeholders(table: Sheet, account: Account) -> Sheet:
     return replace(table, cells=cells, lines=table.lines[1:])
 
 
-def _with_units(table: Sheet) -> Sheet:
+def with_units(table: Sheet) -> Sheet:
     """From a row of them under the header."""
     if not set(table.subtitles) & UNITS:
         return table
@@ -163,7 +169,7 @@ def _path_in(
     if len(positions) < 2:
         whole.positions(reading.length_unit, gaps=False)
         raise table.refuse(0, "is the only row, but a path needs two")
-    times = times_in(columns, reading, _TICKS.get(tool, ""), export.ticks, account)
+    times = times_in(columns, reading, TICKS.get(tool, ""), export.ticks, account)
     unit = reading.length_unit or columns.unit("x") or "m"
     account.facts.append(f"position from {columns.named(*'xyz')}, in {unit}")
     frame, angles = _frame(columns, positions[:, 2], tool, reading, account), None
@@ -216,7 +222,7 @@ def read_path(data: bytes, path: Path, reading: Reading) -> tuple[Motion | Waypo
     if not table.cells:
         raise InputError(f"{path}: has no rows of numbers")
     if not reading.legacy:
-        table = _without_placeholders(_with_units(table), account)
+        table = _without_placeholders(with_units(table), account)
         table, body = rows_of_one_body(table, reading.body)
         export = replace(export, tool=export.tool or tool_of(table))
     usual = "payload" if "payload_x" in table.names else ""

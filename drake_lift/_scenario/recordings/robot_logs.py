@@ -25,7 +25,7 @@ _ULOG_FIELDS = (
 Rows = list[tuple[float, ...]]
 
 
-def _kind_of(path: Path) -> str | None:
+def kind_of(path: Path) -> str | None:
     with contextlib.suppress(OSError, ValueError):
         if (path / "metadata.yaml").is_file():
             return "a ROS 2 bag"
@@ -86,7 +86,7 @@ def _from_ulog(path: Path, body: str | None) -> tuple[str, list[str], Rows]:
 
 def extracted(path: Path, body: str | None) -> bytes | None:
     """None if it is no such log. A flight's folder stores this, and so needs no extra."""
-    if (kind := _kind_of(path)) is None:
+    if (kind := kind_of(path)) is None:
         return None
     require("pyulog" if kind == ULOG else "rosbags", "logs", f"{path}: {kind}")
     try:

@@ -1,26 +1,24 @@
 """What a flight tells of its rig, and the scenario that says so."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from drake_lift._diagram.rig.parts import Rig
-from drake_lift._laws.estimation.belief import reach_of
 from drake_lift._model.algebra import Scalar
 from drake_lift._model.errors import InputError
 from drake_lift._model.table import Table, Tabular
 from drake_lift._scenario.scenario import Scenario, take_apart, with_keys_set
-from drake_lift._studies.identify.dynamics import UsableRows, fit_dynamics
-from drake_lift._studies.identify.fitting import DOUBTS, Fit
-from drake_lift._studies.identify.geometry import contact_of, fit_geometry
-from drake_lift._studies.identify.record import record_of
-from drake_lift._studies.identify.replayed import fit_by_filter
-from drake_lift._studies.log.flight_log import FlightLog
-
-_TOLD = 0.2  # A flight tells a value if it leaves less than this much of the doubt about it.
-_FEWEST_SAMPLES = 10  # Fewer would say little of the scatter, from which the deviations come.
+from drake_lift._studies.identify.balance import Balance
+from drake_lift._studies.identify.evidence import Evidence, of_links, of_motion
+from drake_lift._studies.identify.fitting import Fit
+from drake_lift._studies.identify.geometry import fit_geometry, windows_of
+from drake_lift._studies.identify.record import Record, record_of
+from drake_lift._studies.identify.timing import Responses, stated_timing
+from drake_lift._studies.log.flight_log import RECORDED, FlightLog
 
 
 @dataclass(frozen=True)
@@ -44,6 +42,27 @@ class Identification(Tabular):
     findings: tuple[Finding, ...]
     scenario: Scenario
     notes: tuple[str, ...]
+    _evidence: Evidence | None = field(default=None, repr=False, compare=False)
+
+    def figures(self) -> dict[str, Any]:
+        """Matplotlib figures of measured and predicted motion, where the flight was not fitted."""
+        from drake_lift._studies.views.evidence import draw_evidence  # Slow to import.
+
+        return draw_evidence(self._evidence) if self._evidence else {}
+
+    def save_report(self, path: str | Path) -> Path:
+        """Writes one HTML page with the findings, and with `figures` as their evidence."""
+        from drake_lift._studies.views.evidence import evidence_page
+
+        if self._evidence is None:
+            raise InputError("this Identification was not made by identify, and has no evidence")
+        untold = [finding.key for finding in self.findings if not finding.told]
+        try:
+            text = evidence_page(self._evidence, self._table(), untold, self.notes)
+            Path(path).write_text(text, "utf-8")
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        return Path(path)
 
     def __getitem__(self, key: str) -> Finding:
         return {finding.key: finding for finding in self.findings}[key]
@@ -57,43 +76,48 @@ class Identification(Tabular):
         return Table(["key", "stated", "found", "deviation"], rows)
 
 
-def _finding(key: str, stated: float, value: Scalar, deviation: Scalar, doubt: float) -> Finding:
-    told = bool(0 < deviation < _TOLD * doubt)
-    return Finding(key, float(stated), float(f"{value:.5g}"), float(deviation) or None, told)
+def _finding(key: str, stated: float, found: Fit, name: str, index: Any = ()) -> Finding:
+    value, deviation = found.values[name][index], float(found.deviations[name][index])
+    told = bool(found.told[name][index])
+    return Finding(key, float(stated), float(value), deviation or None, told)
+
+
+def _scaled(finding: Finding, value: Scalar, scale: Scalar = 1.0) -> Finding:
+    deviation = finding.deviation and float(scale * finding.deviation)
+    return replace(finding, value=float(value), deviation=deviation)
 
 
 def _of_geometry(rig: Rig, found: Fit) -> Iterator[Finding]:
-    p, d = found.values, found.deviations
     for i, vehicle in enumerate(rig.team.vehicles):
-        key, l = f"vehicles[{i + 1}]", vehicle.link_length
-        length = l, p["lengths"][i], d["lengths"][i]
-        yield _finding(f"{key}.link_length", *length, DOUBTS["length"] * l)
+        key = f"vehicles[{i + 1}]"
+        yield _finding(f"{key}.link_length", vehicle.link_length, found, "lengths", i)
         for k, axis in enumerate("" if rig.team.payload.is_point else "xyz"):
-            place = vehicle.attachment[k], p["attachments"][i, k], d["attachments"][i, k]
-            yield _finding(f"{key}.attachment.{axis}", *place, DOUBTS["place"] * l)
+            place = vehicle.attachment[k], found, "attachments", (i, k)
+            yield _finding(f"{key}.attachment.{axis}", *place)
 
 
-def _of_dynamics(rig: Rig, found: Fit) -> Iterator[Finding]:
-    team, p, d = rig.team, found.values, found.deviations
-    m = team.payload.mass
-    yield _finding("payload.mass", m, m * p["mass"], m * d["mass"], m * DOUBTS["mass"])
-    for k, axis in enumerate("" if team.payload.is_point else "xyz"):
-        key, doubt = f"truth.payload_center_of_mass.{axis}", DOUBTS["center"] * reach_of(team)
-        yield _finding(key, 0.0, p["center"][k], d["center"][k], doubt)
-    for i in range(team.count):
-        key = f"truth.thrust_scale[{i + 1}]"
-        yield _finding(key, 1.0, p["thrust"][i], d["thrust"][i], DOUBTS["thrust"])
-    stated = rig.sensing.sensors[1].delay
-    delay = np.clip(p["delay"], 0, 0.5) if d["delay"] else stated
-    yield _finding("sensing.delay", stated, delay, d["delay"], DOUBTS["delay"])
-    for i, vehicle in enumerate(team.vehicles):
-        key, lag = f"vehicles[{i + 1}]", np.clip(vehicle.motor_lag + p["lag"], 0, 1)
-        yield _finding(f"{key}.motor_lag", vehicle.motor_lag, lag, d["lag"], DOUBTS["lag"])
+def _of_balance(rig: Rig, found: Fit) -> Iterator[Finding]:
+    m = rig.team.payload.mass
+    yield _scaled(mass := _finding("payload.mass", m, found, "mass"), m * mass.value, m)
+    for k, axis in enumerate("" if rig.team.payload.is_point else "xyz"):
+        yield _finding(f"truth.payload_center_of_mass.{axis}", 0.0, found, "center", k)
+    for i in range(rig.team.count):
+        yield _finding(f"truth.thrust_scale[{i + 1}]", 1.0, found, "thrust", i)
+
+
+def _of_timing(rig: Rig, found: Fit, piloted: list[int]) -> Iterator[Finding]:
+    delay = _finding("sensing.delay", rig.sensing.sensors[1].delay, found, "delay")
+    yield _scaled(delay, np.clip(delay.value, 0, 0.5) if delay.deviation else delay.stated)
+    for i, vehicle in enumerate(rig.team.vehicles):
+        key = f"vehicles[{i + 1}]"
+        lag = _finding(f"{key}.motor_lag", vehicle.motor_lag, found, "lag")
+        yield _scaled(lag, np.clip(lag.stated + lag.value, 0, 1))
         for name in ("attitude_gain", "rate_gain") if vehicle.autopilot else ():
             stated = getattr(vehicle.autopilot, name)
-            gain = stated * np.exp(p[name][i])
-            deviation, doubt = gain * d[name][i], gain * DOUBTS[name]
-            yield _finding(f"{key}.autopilot.{name}", stated, gain, deviation, doubt)
+            gain = Finding(f"{key}.autopilot.{name}", stated, 0.0, None, False)
+            if i in piloted:
+                gain = _finding(gain.key, stated, found, name, piloted.index(i))
+            yield _scaled(gain, value := stated * np.exp(gain.value), value)
 
 
 def _corrected(scenario: Scenario, findings: list[Finding]) -> Scenario:
@@ -114,34 +138,64 @@ def _corrected(scenario: Scenario, findings: list[Finding]) -> Scenario:
     return with_keys_set(keys, told)
 
 
+def _notes(findings: list[Finding], record: Record, *, is_measured: bool) -> Iterator[str]:
+    told = {finding.key: finding.told for finding in findings}
+    if not record.sees_payload:
+        yield "the payload's pose was not measured, so the links' lengths are held as stated"
+    if not record.has_forces:
+        yield "without each vehicle's attitude and commanded thrust, only the links can be fitted"
+        return
+    yield (
+        "no flight can tell every thrust from every mass, so the vehicles' masses are held as"
+        " stated, and the rest is relative to them"
+    )
+    if not told["payload.mass"]:
+        yield (
+            "this flight cannot tell a heavier load from stronger rotors. The load's mass is held"
+            " as stated, and the thrust scales are those that carry it"
+        )
+    if not is_measured:
+        yield "this log has true poses, so it cannot show the sensors' delay"
+    elif told["sensing.delay"] and not told["vehicles[1].motor_lag"]:
+        yield (
+            "this flight cannot tell the motors' lag from the delay. The lag is held as stated,"
+            " and the delay takes the difference"
+        )
+    if told["sensing.delay"]:
+        yield "the delay runs from a command to the pose that shows it, network and all"
+
+
 def identify(log: FlightLog) -> Identification:
-    """Fits a rig to the poses and commands of a flight from `simulate`, `fly` or `replay`.
+    """Fits a rig to the poses and commands of a simulated or a recorded flight.
 
     It finds the thrust scales, the payload's mass and centre of mass, the links' lengths and
     attachments, the motors' lag, the delay and the autopilots' gains. A brisk flight tells more.
+    The last quarter of the flight is not fitted, and the result's `figures` judge the fit by it.
     """
-    rig, record = take_apart(log.scenario).rig, record_of(log)
+    rig, is_recorded = take_apart(log.scenario).rig, log.status == RECORDED
     if rig.simplified:
         raise InputError("plant.model: must be full, as the fit needs the vehicles' attitudes")
     is_measured = not np.isfinite(log.tension).any()
-    if is_measured and not rig.sensing.sees_payload:
-        raise InputError("sensing.payload: is none, and the fit needs the payload's measured pose")
-    carrying, free = contact_of(rig, record)
-    rows = UsableRows(record.samples(carrying), [*map(record.samples, free.T)])
-    if len(rows.carrying) < _FEWEST_SAMPLES:
-        raise InputError("the team does not carry its load on taut links for long enough to fit")
-    geometry = fit_geometry(rig, record, rows.carrying)
-    known, places = None, geometry.values["attachments"]
-    if is_measured:
-        parts = zip(rig.team.vehicles, geometry.values["lengths"], places, strict=True)
-        vehicles = [v.replace(link_length=l, attachment=x) for v, l, x in parts]
-        team = rig.team.replace(vehicles=vehicles)
-        known = fit_by_filter(rig, team, record, takeoff=log.scenario.takeoff)
-    dynamics = fit_dynamics(rig, record, places, rows, known)
-    findings = [*_of_dynamics(rig, dynamics), *_of_geometry(rig, geometry)]
-    notes = ["masses and thrusts are relative to the vehicles' stated masses"]
-    if is_measured:
-        notes.append("the delay runs from a command to the pose that shows it, network and all")
-    else:
-        notes.append("this log has true poses, so it cannot show the sensors' delay")
-    return Identification(tuple(findings), _corrected(log.scenario, findings), tuple(notes))
+    # Without a sensor on the payload, `fly` logs its own estimate.
+    trusts_payload = is_recorded or not is_measured or rig.sensing.sees_payload
+    record = record_of(log, trusts_payload=trusts_payload)
+    if not (record.sees_payload or record.has_forces):
+        needs = "the payload's pose, or each vehicle's attitude and commanded thrust"
+        raise InputError(f"the flight's log has nothing to fit. It needs {needs}")
+    windows = windows_of(rig, record)
+    geometry = fit_geometry(rig, record, windows.fitted)
+    findings, evidence = [*_of_geometry(rig, geometry)], [*of_links(rig, record, geometry)]
+    if record.has_forces:
+        # Each fit needs a little of the other's result.
+        places, timed = geometry.values["attachments"], stated_timing(rig, is_measured=is_measured)
+        first = Balance(rig, record, places, timed)
+        timing = Responses(rig, record, first, first.fit(windows).values)
+        times = timing.fit(windows.fitted, is_measured=is_measured)
+        balance = Balance(rig, record, places, times.values)
+        weights = balance.fit(windows)
+        findings[:0] = [*_of_balance(rig, weights), *_of_timing(rig, times, timing.piloted)]
+        evidence[:0] = of_motion(rig, record, balance, weights, times, is_measured=is_measured)
+    findings = [replace(own, value=float(f"{own.value:.5g}")) for own in findings]
+    judged = Evidence(log, record.times, windows.kept_back, evidence)
+    notes = *_notes(findings, record, is_measured=is_measured), *judged.doubts()
+    return Identification(tuple(findings), _corrected(log.scenario, findings), notes, judged)

@@ -30,9 +30,10 @@ from drake_lift._model.table import Table, Tabular, length_text
 from drake_lift._scenario.builds.provenance import departures_of
 from drake_lift._scenario.scenario import Scenario, figure_frame
 
-VERSION = 1  # Of the flight folder.
-COMPLETED, LANDED = "completed", "landed"
-AS_ASKED = COMPLETED, LANDED  # The second is by an operator's word.
+# Of the flight folder. In version 2, which only a recorded flight needs, any value may be unknown.
+VERSION = 2
+COMPLETED, LANDED, RECORDED = "completed", "landed", "recorded"
+AS_ASKED = COMPLETED, LANDED, RECORDED  # Nothing is known to have gone wrong.
 STOCK = "stock"  # The controller of a flight that names no other.
 APPROACH = 5.0  # s. A shorter flight has had no time to make up for a far start.
 _MOST_SPANS = 20  # In a summary, for one limiter. The log has them all.
@@ -50,7 +51,8 @@ class FlightLog(Tabular):
 
     `log["payload_x"]` is a column of log.csv. `status` is "completed" or what went wrong, and
     `message` says when and why. `scenario` is complete: simulating it repeats the flight, with
-    the controller that its `flown_by` tells of if it has one.
+    the controller that its `flown_by` tells of if it has one. A flight of `import_flight` has the
+    status "recorded" and the scenario as it was stated, and what it does not know is NaN.
     """
 
     scenario: Scenario
@@ -166,7 +168,7 @@ class FlightLog(Tabular):
 
     def _rms(self, values: Array, start: float, end: float) -> float:
         inside = values[(self.time >= start - 1e-9) & (self.time <= end + 1e-9)]
-        return float(np.sqrt(np.mean(inside**2))) if inside.size else np.nan
+        return float(np.sqrt(_extreme(np.mean, inside**2)))
 
     def position_rmse(self, start: float = 0.0, end: float = np.inf) -> float:
         """In metres, between two times. NaN if the log has no row there."""
@@ -180,6 +182,7 @@ class FlightLog(Tabular):
     def summary(self) -> dict[str, Any]:
         """The content of summary.json. "Settled" figures are of the second half of the flight."""
         half, departures = self.scenario.duration / 2, self._departures()
+        is_recorded = self.status == RECORDED
         figures = {
             "duration": _extreme(np.max, self.time),
             "position_rmse": self.position_rmse(),
@@ -195,9 +198,9 @@ class FlightLog(Tabular):
             "max_tension": _extreme(np.max, self.tension),
         }
         return {
-            "version": VERSION,
+            "version": VERSION if is_recorded else 1,
             "scenario": self.scenario.name,
-            "controller": self.scenario.flown_by or STOCK,
+            "controller": "unknown" if is_recorded else self.scenario.flown_by or STOCK,
             "figure_frame": figure_frame(self.scenario),
             "status": self.status,
             "message": self.message,
@@ -292,6 +295,8 @@ def _few(spans: Array) -> Array:
 
 
 def verdict(log: FlightLog) -> str:
+    if log.status == RECORDED:
+        return f"a recorded flight of {log.scenario.duration:.3g} s"
     if log.message:
         return f"{log.status} {log.message}"
     return f"{log.status}, {log.summary['duration'] or 0:g} s"
@@ -299,7 +304,7 @@ def verdict(log: FlightLog) -> str:
 
 def headline_figures(log: FlightLog) -> list[tuple[str, str]]:
     s, rows = log.summary, []
-    if log.scenario.flown_by:
+    if log.scenario.flown_by and log.status != RECORDED:
         rows.append(("Controller", log.scenario.flown_by))
     if log.status not in AS_ASKED:  # An average would hide how it ended.
         if len(log.time):
@@ -309,16 +314,18 @@ def headline_figures(log: FlightLog) -> list[tuple[str, str]]:
     elif s["settled_position_rmse"] is not None:
         span = f"{s['settled_from']:.3g} to {s['duration']:.4g} s"
         rows.append((f"Position RMSE, {span}", length_text(s["settled_position_rmse"])))
-        if not log.scenario.payload.is_point:
+        if not log.scenario.payload.is_point and s["settled_attitude_rmse_deg"] is not None:
             rows.append((f"Attitude RMSE, {span}", f"{s['settled_attitude_rmse_deg']:.3g}°"))
     if s["position_rmse"] is not None:
         rows.append(("Position RMSE, whole flight", length_text(s["position_rmse"])))
     if s["max_thrust"] is not None:
         rows.append(("Thrust", f"{s['min_thrust']:.3g} to {s['max_thrust']:.3g} N"))
+    if s["max_moment"] is not None:
         rows.append(("Greatest moment", f"{s['max_moment']:.3g} N·m"))
     if s["max_tension"] is not None:
         rows.append(("Tension", f"{s['min_tension']:.3g} to {s['max_tension']:.3g} N"))
-    rows.append(("Departures from the paper", ", ".join(s["departures"]) or "none"))
+    if log.status != RECORDED:
+        rows.append(("Departures from the paper", ", ".join(s["departures"]) or "none"))
     for name, acted in s["limiters"].items():
         if spans := acted["spans"]:
             when = f"between {spans[0][0]:.3g} and {spans[-1][1]:.3g} s"
@@ -327,4 +334,6 @@ def headline_figures(log: FlightLog) -> list[tuple[str, str]]:
 
 
 def _extreme(pick: Callable[[Array], Any], values: Array) -> float:
-    return float(pick(values)) if values.size else np.nan
+    """Of the values that are known."""
+    known = values[~np.isnan(values)]
+    return float(pick(known)) if known.size else np.nan

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from drake_lift._model.algebra import Array
-from drake_lift._model.columns import REQUIRED_PORTS, port_columns
+from drake_lift._model.columns import REQUIRED_PORTS, XYZ, named, port_columns, vehicle_names
 from drake_lift._model.errors import InputError, brief
 from drake_lift._scenario.files import MAX_FILE_SIZE, load_scenario
 from drake_lift._scenario.recordings.table import parse_table
 from drake_lift._scenario.recordings.text import read_text
 from drake_lift._scenario.scenario import Scenario, with_figure_frame, yaml_with
-from drake_lift._studies.log.flight_log import VERSION, FlightLog
+from drake_lift._studies.log.flight_log import RECORDED, VERSION, FlightLog
 
 TRAJECTORY_FILE = "trajectory.txt"
 CUT_SHORT = "cut short"
@@ -68,6 +68,9 @@ def write_summary(log: FlightLog, folder: Path) -> None:
         draft.unlink(missing_ok=True)
     for name, body in (("flown", log.payload), ("desired", log.reference)):
         poses = np.column_stack([log.time, body.position, np.roll(body.quaternion, -1, axis=1)])
+        if log.status == RECORDED:  # The format cannot say that an attitude is unknown.
+            poses[np.isnan(poses[:, 7]), 4:] = 0, 0, 0, 1
+            poses = poses[~np.isnan(poses[:, 1])]
         np.savetxt(folder / f"{name}.tum", poses, "%.12g", header="timestamp tx ty tz qx qy qz qw")
 
 
@@ -103,9 +106,11 @@ def drawn_as_stored(scenario: Scenario, folder: Path) -> Scenario:
     return scenario
 
 
-def _read_columns(text: str, path: Path, count: int) -> dict[str, Array]:
-    table = parse_table(text, path, lambda name: "payload_" in name)
+def _read_columns(text: str, path: Path, count: int, *, is_recorded: bool) -> dict[str, Array]:
+    table = parse_table(text, path, lambda name: "payload_" in name or "vehicle1_" in name)
     required = ["t", *(name for port in REQUIRED_PORTS for name in port_columns(count)[port])]
+    if is_recorded:
+        required = ["t", *(name for own in vehicle_names(count) for name in named(own, XYZ))]
     if missing := [name for name in required if name and name not in table.names]:
         raise InputError(f"{path}:{table.header_line}: has no column {missing[0]}")
     known = {"t", *(name for names in port_columns(count).values() for name in names)}
@@ -113,6 +118,7 @@ def _read_columns(text: str, path: Path, count: int) -> dict[str, Array]:
     for i, name in enumerate(table.names):
         try:
             has_gaps = name not in known and "nan" in table.texts(i)  # A user's output may.
+            has_gaps = has_gaps or (is_recorded and name != "t")
             columns |= {name: table.column(i, gaps=has_gaps)} if name else {}
         except InputError:
             if name in known:  # Any other may be somebody's remarks.
@@ -140,7 +146,8 @@ def load_flight(folder: str | Path) -> FlightLog:
         whole, _, torn = text.rpartition("\n")
         if whole and torn.strip():
             text, notes = whole, [*notes, "the last row of log.csv is torn, and was left out"]
-    columns = _read_columns(text, folder / "log.csv", len(scenario.vehicles))
+    count, is_recorded = len(scenario.vehicles), summary["status"] == RECORDED
+    columns = _read_columns(text, folder / "log.csv", count, is_recorded=is_recorded)
     last, expected = columns["t"].max(initial=0.0), summary.get("duration")
     if isinstance(expected, float) and last < expected * (1 - 1e-9):
         cause = f"ends at t = {last:g} s, but the flight lasted {expected:g} s. It is cut short"

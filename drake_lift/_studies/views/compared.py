@@ -85,9 +85,11 @@ def _by_kind(differences: Table) -> dict[str, dict[str, dict[str, str]]]:
     return found
 
 
-def in_a_sentence(differences: Table) -> str:
-    counts = {kind: len(names) for kind, names in _by_kind(differences).items()}
+def in_a_sentence(comparison: "Compared") -> str:
+    counts = {kind: len(names) for kind, names in comparison.differences.items()}
     parts = [f"{n or 'no'} {kind[:-1] if n == 1 else kind}" for kind, n in counts.items()]
+    if not comparison._knows_controllers():
+        return f"They differ in {parts[0]}. A recorded flight's controller is not known."
     return f"They differ in {parts[0]}, {parts[1]} and {parts[2]} from the paper."
 
 
@@ -115,6 +117,9 @@ class Compared(Tabular):
     def _verdict(self) -> str:
         raise NotImplementedError
 
+    def _knows_controllers(self) -> bool:
+        return True
+
     def save(self, folder: str | Path, *, width: float = COLUMN) -> Path:
         """Writes report.html, the table in each form, and the figures into a new or empty folder.
 
@@ -122,7 +127,7 @@ class Compared(Tabular):
         """
         width, figures = checked_width(width), self.figures()
         folder, differences = claim_folder(Path(folder)), self._differences()
-        text = f"{in_a_sentence(differences)} Values have z up."
+        text = f"{in_a_sentence(self)} Values have z up."
         sections = [
             Section("Figures of merit", table=self._table()),
             Section("What differs", text, table=differences if differences.rows else None),

@@ -12,9 +12,16 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.checked import argument, between, vector
 from drake_lift._model.errors import InputError
 from drake_lift._model.table import Table, scaled
-from drake_lift._studies.log.flight_log import AS_ASKED, COMPLETED, FlightLog, verdict
+from drake_lift._studies.log.flight_log import (
+    AS_ASKED,
+    COMPLETED,
+    RECORDED,
+    FlightLog,
+    each_vehicle,
+    verdict,
+)
 from drake_lift._studies.views import style
-from drake_lift._studies.views.compared import Compared, differences_between, setting_of
+from drake_lift._studies.views.compared import KEY, Compared, differences_between, setting_of
 from drake_lift._studies.views.style import AXIS_LABELS, Figures, draw, time_figure
 
 _DASHES = "-", (0, (4, 1.2)), (0, (1.2, 1.2)), (0, (5, 1.2, 1.2, 1.2))  # For print in grey.
@@ -98,14 +105,26 @@ class Comparison(Compared):
         return Figures({name: plot(self.flights) for name, plot in drawn.items()})
 
     def _verdict(self) -> str:
-        good = sum(log.status in AS_ASKED for log in self.flights.values())
-        return f"{good} of {len(self.flights)} flights completed"
+        flown = [log.status for log in self.flights.values() if log.status != RECORDED]
+        good, recorded = sum(own in AS_ASKED for own in flown), len(self.flights) - len(flown)
+        parts = [f"{good} of {len(flown)} flights completed"] if flown else []
+        parts += [f"{recorded} recorded flight{'s' * (recorded > 1)}"] if recorded else []
+        return ", beside ".join(parts)
+
+    def _knows_controllers(self) -> bool:
+        return all(log.status != RECORDED for log in self.flights.values())
 
     def _differences(self) -> Table:
         logs = self.flights.items()
-        return differences_between(
-            {label: setting_of(log.scenario, log.summary["departures"]) for label, log in logs}
-        )
+        settings = {
+            label: setting_of(log.scenario, log.summary["departures"]) for label, log in logs
+        }
+        if not self._knows_controllers():
+            settings = {
+                label: {k: v for k, v in own.items() if k[0] == KEY}
+                for label, own in settings.items()
+            }
+        return differences_between(settings)
 
     def _table(self) -> Table:
         start, end = self.window
@@ -171,7 +190,8 @@ def _effort(logs: Mapping[str, FlightLog]) -> Figure:
     labels = ["max thrust (N)", "min tension (N)"]
     figure, (top, bottom) = time_figure("Effort", labels, _legend(logs))
     for log, look in _lines(logs):
-        draw(top, log.time, log.thrust.max(axis=1), **look)
+        thrusts = each_vehicle(log, ["command_thrust" if log.status == RECORDED else "thrust"])
+        draw(top, log.time, thrusts.max(axis=(1, 2)), **look)
         draw(bottom, log.time, log.tension.min(axis=1), **look)
     return figure
 

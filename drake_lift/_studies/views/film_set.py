@@ -18,6 +18,7 @@ from drake_lift._model.algebra import E3, Array, unit
 from drake_lift._model.errors import InputError
 from drake_lift._studies.log.flight_log import FlightLog
 from drake_lift._studies.views import shapes
+from drake_lift._studies.views.drawable import has_reference, path_to_frame
 from drake_lift._studies.views.scenery import path_radius, rgba
 from drake_lift._studies.views.style import DESIRED, tension_colors, tensions_of, vehicle_colors
 from drake_lift._studies.views.team_geometry import payload_shape, quadrotor_parts, rod_pose
@@ -78,7 +79,7 @@ class FilmSet:
         self._rotations = np.hstack([log.payload.rotation[:, None], log.vehicles.rotation])[rows]
         self._ends = np.stack([log.attachments, log.hooks], axis=2)[rows]
         self._colors = tension_colors(self._team, tensions_of(log)[rows])
-        low, high = shapes.bounds(shapes.stage_of(log.scenario), log.reference.position)
+        low, high = shapes.bounds(shapes.stage_of(log.scenario), path_to_frame(log))
         if not self._ground:  # A team that falls must not pass through a floor that is only drawn.
             low[2] = min(low[2], self._positions[..., 2].min())
         self._floor, back = shapes.floor_height(low, high), shapes.viewpoint(low, high)
@@ -114,12 +115,12 @@ class FilmSet:
         self._graph.RegisterGeometry(self._source, frame or self._world, _part(shape, pose, color))
 
     def _add_scenery(self, log: FlightLog, radius: float) -> None:
-        here, path = RigidTransform(), log.reference.position
+        here, path = RigidTransform(), path_to_frame(log)
         beyond = 12 * self._distance
         corners = path.min(axis=0) - beyond, path.max(axis=0) + beyond
         for color, tiles in zip(_TILES, shapes.checkers(*corners, 2 * radius), strict=True):
             self._add(_mesh(*tiles), RigidTransform(self._floor * E3), rgba(color))
-        if np.ptp(path, axis=0).max() > 1e-3:
+        if has_reference(log) and np.ptp(path, axis=0).max() > 1e-3:
             tube = shapes.tube(path, 0.7 * path_radius(self._team))
             self._add(_mesh(*tube), here, rgba(DESIRED))
         for cone in log.scenario.cones:

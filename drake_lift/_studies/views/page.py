@@ -1,6 +1,7 @@
 """A self-contained HTML page of a verdict, figures and listings. All text in it is escaped."""
 
 import base64
+import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,15 +24,25 @@ class Section:
     table: Table | None = None
 
 
-def write_page(folder: Path, sections: Sequence[Section], **header: Any) -> Path:
-    """Writes report.html, and each of its figures into figures/ as well."""
+def page_text(sections: Sequence[Section], pictures: Path | None, **header: Any) -> str:
+    """It also saves each figure in the folder `pictures`, if there is one."""
 
     def saved(name: str, figure: Figure) -> str:
-        (image := folder / "figures" / f"{name}.png").parent.mkdir(exist_ok=True)
-        figure.savefig(image, dpi=130, pil_kwargs={"compress_level": 3})
-        return base64.b64encode(image.read_bytes()).decode()
+        figure.savefig(
+            image := io.BytesIO(), format="png", dpi=130, pil_kwargs={"compress_level": 3}
+        )
+        if pictures:
+            pictures.mkdir(exist_ok=True)
+            (pictures / f"{name}.png").write_bytes(image.getvalue())
+        return base64.b64encode(image.getvalue()).decode()
 
-    source, path = Path(__file__).with_name("page.html").read_text("utf-8"), folder / "report.html"
+    source = Path(__file__).with_name("page.html").read_text("utf-8")
     template = jinja2.Template(source, autoescape=True)
-    path.write_text(template.render(sections=sections, saved=saved, wide=_WIDE, **header), "utf-8")
+    return template.render(sections=sections, saved=saved, wide=_WIDE, **header)
+
+
+def write_page(folder: Path, sections: Sequence[Section], **header: Any) -> Path:
+    """Writes report.html, and each of its figures into figures/ as well."""
+    path = folder / "report.html"
+    path.write_text(page_text(sections, folder / "figures", **header), "utf-8")
     return path

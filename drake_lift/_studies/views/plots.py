@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from drake_lift._model.algebra import Array
 from drake_lift._model.columns import LYAPUNOV_TERMS
 from drake_lift._studies.analysis.linearize import Linearization
-from drake_lift._studies.log.flight_log import FlightLog
+from drake_lift._studies.log.flight_log import FlightLog, each_vehicle
 from drake_lift._studies.views import style
 from drake_lift._studies.views.style import ACTUAL, DESIRED, draw, draw_vehicles, time_figure
 
@@ -62,6 +62,21 @@ def control_inputs(log: FlightLog) -> Figure:
     figure, panels = time_figure("Thrust and moments", labels, style.vehicle_entries(log))
     moments = np.moveaxis(style.axis_signs(log) * log.moment, 2, 0)
     for axes, values in zip(panels, [log.thrust, *moments], strict=True):
+        draw_vehicles(axes, log.time, values)
+    return figure
+
+
+def commanded_thrust(log: FlightLog) -> Figure:
+    figure, (axes,) = time_figure("Commanded thrust", ["$f_i$ (N)"], style.vehicle_entries(log))
+    draw_vehicles(axes, log.time, each_vehicle(log, ["command_thrust"])[..., 0])
+    return figure
+
+
+def vehicle_positions(log: FlightLog) -> Figure:
+    legend = style.vehicle_entries(log)
+    figure, panels = time_figure("Vehicle positions", style.AXIS_LABELS, legend)
+    places = np.moveaxis(style.axis_signs(log) * log.vehicles.position, 2, 0)
+    for axes, values in zip(panels, places, strict=True):
         draw_vehicles(axes, log.time, values)
     return figure
 

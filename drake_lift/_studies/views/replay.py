@@ -8,6 +8,7 @@ from drake_lift._model.signals import BodyState, Reference
 from drake_lift._model.tree import flatten, map_leaves
 from drake_lift._scenario.scenario import take_apart
 from drake_lift._studies.log.flight_log import FlightLog, nearest_rows
+from drake_lift._studies.views.drawable import drawable, has_reference, path_to_frame
 from drake_lift._studies.views.live import PREFIX, add_team
 from drake_lift._studies.views.scenery import draw_path, draw_scenery, path_radius
 from drake_lift._studies.views.server import start_meshcat
@@ -26,12 +27,13 @@ def show_flight(log: FlightLog, meshcat: Meshcat) -> None:
     """Leaves a flight in Meshcat, to play and scrub. A long one gets fewer frames a second."""
     if len(log.time) == 0:
         return
-    rig, world, _ = take_apart(log.scenario)
-    team, count = rig.team, rig.team.count
-    draw_scenery(meshcat, stage_of(log.scenario), log.reference.position, log.payload.position)
+    (rig, world, _), log = take_apart(log.scenario), drawable(log)
+    team, count, has_ghost = rig.team, rig.team.count, has_reference(log)
+    desired_path = path_to_frame(log)[: None if has_ghost else 1]
+    draw_scenery(meshcat, stage_of(log.scenario), desired_path, log.payload.position)
     draw_path(meshcat, "flown_path", log.payload.position, path_radius(team), ACTUAL)
     wiring = Wiring("replay")
-    parts = add_team(wiring, rig, world, meshcat, ghost=True).link_parts
+    parts = add_team(wiring, rig, world, meshcat, ghost=has_ghost).link_parts
     diagram = wiring.build()
     context = diagram.CreateDefaultContext()
 

@@ -1,16 +1,27 @@
 """A flight's report."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from drake_lift._design.hover.equilibrium import NoEquilibrium
 from drake_lift._model.table import Table
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.analysis.linearize import linearize
-from drake_lift._studies.log.flight_log import COMPLETED, FlightLog, headline_figures, verdict
+from drake_lift._studies.log.flight_log import (
+    COMPLETED,
+    RECORDED,
+    FlightLog,
+    each_vehicle,
+    headline_figures,
+    verdict,
+)
 from drake_lift._studies.views import estimator_plots, plots, snapshots
+from drake_lift._studies.views.drawable import drawable, liberties
 from drake_lift._studies.views.page import Section, write_page
 from drake_lift._studies.views.replay import recording_html
 from drake_lift._studies.views.style import Figures, axis_signs
@@ -31,13 +42,31 @@ _ESTIMATOR = (
 )
 
 
-def _sections(log: FlightLog) -> list[Section]:
-    def drawn(*functions: Callable[[FlightLog], Figure]) -> dict[str, Figure]:
-        return {function.__name__: function(log) for function in functions}
+def _drawn(log: FlightLog, *functions: Callable[[FlightLog], Figure]) -> dict[str, Figure]:
+    return {function.__name__: function(log) for function in functions}
 
+
+def _of_recorded(log: FlightLog) -> Section:
+    """Only the plots that it has the values for."""
+    needs = {
+        plots.position: log.payload.position,
+        plots.commanded_thrust: each_vehicle(log, ["command_thrust"]),
+        plots.payload_attitude_error: log.attitude_error,
+        plots.vehicle_attitude_error: log.vehicle_attitude_error,
+    }
+    known = (plot for plot, values in needs.items() if np.isfinite(values).any())
+    return Section("Tracking and effort", figures=_drawn(log, *known, plots.vehicle_positions))
+
+
+def _sections(log: FlightLog) -> list[Section]:
     if len(log.time) == 0:
         return []
-    views = drawn(snapshots.perspective, snapshots.top_view, snapshots.side_view)
+    views = _drawn(drawable(log), snapshots.perspective, snapshots.top_view, snapshots.side_view)
+    z_down = "Figures have the scenario's own axes, with z down. log.csv has z up."
+    flight = Section("The flight", z_down if axis_signs(log)[2] < 0 else "", views)
+    if log.status == RECORDED:
+        return [replace(flight, text=" ".join([flight.text, *liberties(log)])), _of_recorded(log)]
+    drawn = partial(_drawn, log)
     results = drawn(
         *(plots.position, plots.control_inputs, plots.payload_attitude_error),
         *(plots.link_error, plots.vehicle_attitude_error, plots.tension),
@@ -45,9 +74,8 @@ def _sections(log: FlightLog) -> list[Section]:
     estimates = drawn(estimator_plots.payload_estimates, estimator_plots.vehicle_estimates)
     if estimator_plots.known_parameters(log):
         estimates |= drawn(estimator_plots.parameters)
-    z_down = "Figures have the scenario's own axes, with z down. log.csv has z up."
     sections = [
-        Section("The flight", z_down if axis_signs(log)[2] < 0 else "", views),
+        flight,
         Section("Tracking and effort", figures=results),
         Section("Estimates", _ESTIMATES, estimates),
     ]
@@ -99,13 +127,14 @@ def draw_figures(log: FlightLog) -> dict[str, Figure]:
 def write_report(log: FlightLog, folder: Path) -> Path:
     """Writes report.html, meshcat.html and figures/."""
     scenario = Section("Scenario", "Complete, with z up.", listing=log.scenario.to_yaml())
+    is_recorded = log.status == RECORDED
     path = write_page(
         folder,
-        [_departures(log), *_sections(log), scenario],
+        [*([] if is_recorded else [_departures(log)]), *_sections(log), scenario],
         title=log.scenario.name,
         description=log.scenario.description,
-        good=log.status == COMPLETED,
-        verdict=f"Flight {verdict(log)}",
+        good=None if is_recorded else log.status == COMPLETED,
+        verdict=f"{'This is' if is_recorded else 'Flight'} {verdict(log)}",
         headline=headline_figures(log),
         warnings=log.summary["notes"] + log.summary["warnings"],
     )

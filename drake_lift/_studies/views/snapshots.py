@@ -13,6 +13,7 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 from drake_lift._model.algebra import E3, Array
 from drake_lift._studies.log.flight_log import FlightLog
 from drake_lift._studies.views import shapes, style
+from drake_lift._studies.views.drawable import path_to_frame
 from drake_lift._studies.views.printing import fit_perspective
 
 _MOMENTS = 7  # At which the team is drawn. More would crowd a page's width.
@@ -96,7 +97,7 @@ def _draw_paths(axes: Any, log: FlightLog, shown: list[int]) -> None:
 
 def _bounds(log: FlightLog) -> tuple[Array, Array]:
     """The corners of the box to show, with z up."""
-    paths = np.vstack([log.payload.position, log.reference.position])
+    paths = np.vstack([log.payload.position, path_to_frame(log)])
     low, high = shapes.bounds(shapes.stage_of(log.scenario), paths)
     bodies = log.vehicles.position.reshape(-1, 3)
     low, high = np.minimum(low, bodies.min(axis=0)), np.maximum(high, bodies.max(axis=0))

@@ -18,8 +18,9 @@ from drake_lift._model.errors import InputError, suggest
 from drake_lift._model.progress import Progress, silently
 from drake_lift._model.table import number_text
 from drake_lift._model.team import Team
-from drake_lift._studies.log.flight_log import FlightLog, nearest_rows
+from drake_lift._studies.log.flight_log import RECORDED, FlightLog, nearest_rows
 from drake_lift._studies.log.folder import load_flight
+from drake_lift._studies.views.drawable import drawable, liberties
 from drake_lift._studies.views.film_set import FilmSet
 from drake_lift._studies.views.style import even_share, tension_colors, tensions_of
 
@@ -40,11 +41,13 @@ def _captioner(log: FlightLog, size: _Size, speed: float) -> Callable[..., None]
     bar = Image.fromarray(np.tile(colors[:, :3], (round(unit / 2), 1, 1)).astype(np.uint8))
     greatest = f"{number_text(most)} N"
     left, top = round(width - 9 * unit), round(height - 1.3 * unit)
+    heading = "\n".join(["A recorded flight", *liberties(log)] if log.status == RECORDED else [])
 
     def caption(frame: Image.Image, time: float) -> None:
         draw = ImageDraw.Draw(frame)
         clock = f"t = {time:.1f} s" + (f"   {speed:.3g}× speed" if speed != 1 else "")
         draw.text((unit, top + bar.height), clock, _INK, font, "ls")
+        draw.text((unit, unit / 2), heading, _INK, font)
         if has_tensions:
             frame.paste(bar, (left, top))
             draw.text((left, top - unit / 3), "0", _INK, font, "ls")
@@ -135,7 +138,8 @@ def save_video(
 
     def frames() -> Iterator[Image.Image]:
         drawn = max(size, _LEAST_DRAWN)
-        film, caption = FilmSet(log, rows, speed / rate, drawn), _captioner(log, size, speed)
+        film = FilmSet(drawable(log), rows, speed / rate, drawn)
+        caption = _captioner(log, size, speed)
         for k, time in enumerate(times):
             frame = Image.fromarray(film.frame(k)).resize(size, Image.Resampling.HAMMING)
             caption(frame, time)

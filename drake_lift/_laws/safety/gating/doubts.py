@@ -7,6 +7,7 @@ import numpy as np
 from drake_lift._laws.safety.gating.track import (
     JUMPED,
     LONG_SILENCE,
+    NEVER,
     SensorLimits,
     Track,
     carried_on,
@@ -38,6 +39,8 @@ _MISTIMED = 0.01  # s, by which a stamp may miss its sample.
 BRIEF = 0.1  # s. Over this long, a prediction is as good as a measurement.
 _SLOWEST_SENSOR = 0.06  # s between samples, beyond those that `sensing.rate` explains.
 _MOVING, _STIR = 0.01, 1e-7  # m/s; and a change that is more than the rounding of a still pose.
+_GRAINS = 5e-5, 2e-3  # m. Positions are taken to be rounded to no less, and no more, than these.
+_BRAKING = 2.0  # m/s². No body comes to rest in the air more abruptly.
 _GIVE = 0.06  # Of a link's length: its stretch, and a hook or an attachment that is misstated.
 
 
@@ -48,16 +51,35 @@ def repeats(track: Track, body: BodyState, seconds: Scalar) -> Array:
 
 
 def is_frozen(
-    limits: SensorLimits, track: Track, body: BodyState, repeated: Array, fastest: Scalar
+    limits: SensorLimits, track: Track, body: BodyState, repeated: Array, others: list[Track]
 ) -> Scalar:
     """A pose may truly stay the same: on the ground, or with no noise while the team is at rest.
 
-    `fastest` is the speed of the team's fastest body.
+    A rounded position may also stay while its body, and the team, are slow enough to stop in it.
     """
     grace = limits.hold + _SLOWEST_SENSOR * (minimum(*repeated) <= 0.0)
-    reasons = maximum(track.lively[0] > 0.5, 1.0 * (fastest > _MOVING)), track.lively[1] > 0.5
+    fastest = maximum(*(norm(own.coast.velocity) for own in (track, *others)))
+    is_fine = maximum(track.grain < _GRAINS[0], (track.grain >= NEVER) * (repeated[1] > 0.0))
+    pace = maximum(
+        norm(track.pace), norm(np.sum([own.pace for own in others], axis=0)) / len(others)
+    )
+    is_fast = pace * pace > 4 * _BRAKING * minimum(track.grain, _GRAINS[1])
+    must_move = where(is_fine, maximum(track.lively[0] > 0.5, fastest > _MOVING), is_fast)
+    reasons = must_move, track.lively[1] > 0.5
     stuck = ((time > grace) * reason for time, reason in zip(repeated, reasons, strict=True))
     return maximum(*stuck) * (1 - track.is_idle * (body.position[2] < limits.floor))
+
+
+def is_sent_again(limits: SensorLimits, repeated: Array) -> Scalar:
+    """A radio or a logger may hand one sample on several times. That is no news, and no fault."""
+    return (repeated[0] > 0.0) * (repeated[0] <= limits.hold + BRIEF)
+
+
+def with_step(track: Track, moved: Array, seconds: Scalar) -> Track:
+    """What a good sample tells of the rounding, and of the pace."""
+    grain = minimum(track.grain, *(where(abs(step) > _STIR, abs(step), NEVER) for step in moved))
+    pace = track.pace + (moved - seconds * track.pace) / (seconds + BRIEF)
+    return replace(track, grain=grain, pace=pace)
 
 
 def liveliness(

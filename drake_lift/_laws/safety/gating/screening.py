@@ -13,6 +13,7 @@ from drake_lift._laws.safety.gating.track import (
     LONG_SILENCE,
     MISFIT,
     NEVER,
+    Differences,
     SensorLimits,
     Track,
     carried_on,
@@ -76,7 +77,6 @@ def _own_faults(
 ) -> list[tuple[Scalar, BodyState]]:
     """Of each body by itself, and among the other vehicles; and the sum of its jumps."""
     tracks = state.tracks
-    fastest = maximum(*(norm(track.coast.velocity) for track in tracks))
     places = np.array([track.coast.position for track in tracks[1:]])
     mistaken = 0.0, *doubts.are_mistaken(places, np.array([m.body.position for m in messages[1:]]))
     faults = []
@@ -85,7 +85,9 @@ def _own_faults(
         jumped, offset = doubts.has_jumped(limits, track, m.body, m.seconds, expected)
         # After a gap, a vehicle could be anywhere near. Then its neighbours must vouch for it.
         jumped = maximum(jumped, mistaken[k] * (track.since_trusted + m.seconds > doubts.BRIEF))
-        frozen = doubts.is_frozen(limits, track, m.body, m.repeated, fastest)
+        frozen = doubts.is_frozen(
+            limits, track, m.body, m.repeated, [*tracks[:k], *tracks[k + 1 :]]
+        )
         # A frozen pose falls behind its prediction, but it has not jumped.
         jumped = jumped * maximum(1 - frozen, 1.0 * (abs(track.fault - JUMPED) < 0.5))
         faults.append(((1 - m.is_first) * where(jumped, JUMPED, FROZEN * frozen), offset))
@@ -120,7 +122,7 @@ def _misfits(
     for track, m, fault in zip(state.tracks, messages, faults, strict=True):
         bodies.append(with_velocities(m.body, velocities_of(track.good)))
         ages.append(m.delivery.age)
-        is_wrong = where(m.is_new, fault, track.fault) > 0.0
+        is_wrong = where(m.is_new, fault, track.since_trusted) > 0.0
         usable.append((1 - is_wrong) * (1 - m.is_first) * (m.delivery.age < doubts.BRIEF))
     payload, vehicle = setting.limits[:2]
     late = payload.hold + vehicle.hold + abs(payload.delay - vehicle.delay)
@@ -145,6 +147,7 @@ def _believed(limits: SensorLimits, track: Track, m: _Message) -> Track:
     rows = is_news * np.array([[1 - is_held], [1.0]])
     differences = chosen(rows, differenced(track.differences, moved, seconds), track.differences)
     track = replace(track, differences=differences, held=where(is_news, m.repeated[0], track.held))
+    track = doubts.with_step(track, moved[0], track.since_trusted + m.seconds)
     given = velocities_of(m.body)
     has = np.array([m.delivery.has_velocity, m.delivery.has_angular_velocity])
     has = has * (1 - (1 - m.is_first) * doubts.is_sudden(limits, track, given, gap))
@@ -165,11 +168,12 @@ def _believed(limits: SensorLimits, track: Track, m: _Message) -> Track:
 def _next_track(
     limits: SensorLimits, track: Track, m: _Message, fault: Scalar, offset: BodyState
 ) -> Track:
+    is_excused = (abs(fault - FROZEN) < 0.5) * doubts.is_sent_again(limits, m.repeated)
     refused = replace(
         track,
         since_good=track.since_good + m.seconds,
         since_trusted=track.since_trusted + m.seconds,
-        refused=track.refused + 1,
+        refused=track.refused + 1 - is_excused,
     )
     lively = doubts.liveliness(limits, track, m.body, m.repeated, m.seconds)
     heard = replace(
@@ -177,7 +181,7 @@ def _next_track(
         latest=m.body,
         repeated=m.repeated,
         lively=where(m.is_first, track.lively, lively),
-        fault=fault,
+        fault=fault * (1 - is_excused),
         offset=offset,
     )
     return replace(chosen(m.is_new, heard, track), delivery=m.delivery)
@@ -191,7 +195,8 @@ def screened(
     measured_state: TeamState,
     deliveries: tuple[Delivery, ...],
 ) -> list[Track]:
-    bodies = list(measured_state.bodies)
+    pairs = zip(measured_state.bodies, state.tracks, strict=True)
+    bodies = [replace(body, position=body.position - own.correction) for body, own in pairs]
     if team.payload.is_point:  # It may spin as it likes.
         bodies[0] = BodyState(bodies[0].position, velocity=bodies[0].velocity)
     parts = zip(state.tracks, bodies, deliveries, strict=True)
@@ -238,6 +243,20 @@ def _next_lengths(
     return np.array(lengths)
 
 
+def _pardoned(setting: GateSetting, tracks: tuple[Track, ...], anew: Scalar) -> tuple[Track, ...]:
+    """If every body has jumped, the world's origin has moved. Otherwise the team cannot have, and
+    the jump is taken off. Its latest message is read again, as if it were the first.
+    """
+    jumped = [1.0 * (abs(track.fault - JUMPED) < 0.5) for track in tracks]
+    is_the_world, result = minimum(*jumped[setting.formation is not None :]), []
+    for track, own in zip(tracks, jumped, strict=True):
+        unheard = replace(track, delivery=Delivery(NEVER, count=-1.0), samples=0.0, fault=0.0)
+        correction = track.correction + (1 - is_the_world) * track.offset.position
+        unheard = replace(unheard, differences=Differences(), correction=correction)
+        result.append(chosen(anew * own, unheard, track))
+    return tuple(result)
+
+
 def remembered(
     team: Team,
     setting: GateSetting,
@@ -246,6 +265,7 @@ def remembered(
     tracks: list[Track],
     commands: tuple[Command, ...],
     estimated_state: TeamState | None,
+    anew: Scalar,
 ) -> GateState:
     expected = None
     if estimated_state is not None:
@@ -253,8 +273,9 @@ def remembered(
         expected = np.array(
             [[b.position + (period - own.delay) * b.velocity, b.velocity] for b, own in parts]
         )
+    later = coasted(team, setting.limits, setting.level, period, state.tracks, tracks, commands)
     return GateState(
-        coasted(team, setting.limits, setting.level, period, state.tracks, tracks, commands),
+        _pardoned(setting, later, anew),
         _next_lengths(team, setting, period, state, tracks),
         expected,
     )

@@ -53,9 +53,12 @@ class Track:
     differences: Differences = field(default_factory=Differences)
     repeated: Array = zeros(2)  # s, for which the position and the attitude have not changed.
     lively: Array = zeros(2)  # Toward 1 if they change in every sample.
+    grain: Scalar = NEVER  # m. The least step that a coordinate of its position has made.
+    pace: Array = zeros(3)  # Its velocity from the poses, over long enough to be free of rounding.
     samples: Scalar = 0.0  # Good ones so far.
     fault: Scalar = 0.0
     offset: BodyState = field(default_factory=BodyState)  # The sum of its jumps, while astray.
+    correction: Array = zeros(3)  # A jump that has been accepted, and is taken off its positions.
     is_idle: Scalar = 1.0
     refused: Scalar = 0.0  # Messages so far.
     coast: BodyState = field(default_factory=BodyState)  # Where it is taken to be,

@@ -22,7 +22,7 @@ _GROUPS = {
         *("_scenario.files", "_scenario.scenario", "_diagram.rig"),
         *("_model.team", "_model.autopilot", "_model.gains"),
     ),
-    "Flying": ("_studies.flight", "_studies.log", "_studies.sweep"),
+    "Flying": ("_studies.flight", "_studies.log", "_studies.recorded", "_studies.sweep"),
     "Analysis": ("_studies.analysis", "_design", "_studies.identify"),
     "Pictures": ("_studies.views",),
     "Building diagrams": (

@@ -52,6 +52,13 @@ def test_the_team_comes_down_and_fly_says_why(name, status):
 
 
 @real
+def test_a_pilots_take_over_is_named():
+    _, logs = firmware.fly(PATH, firmware.CASES["pilot"])
+    assert "a pilot has taken vehicle 2 over" in logs.fly.message
+    assert firmware.tilt(logs.team) < 35
+
+
+@real
 def test_a_laboratorys_own_file_is_judged(tmp_path):
     (path := tmp_path / "own.param").write_text(
         "GUID_OPTIONS,8\nSERIAL1_BAUD,921\nFS_THR_ENABLE,4\n"

@@ -35,6 +35,8 @@ class ArduPilotConnection(MavlinkConnection):
         17: "BRAKE",
         20: "GUIDED_NOGPS",
     }
+    # After a take-off by thrust, 4.5 reports trouble for good, and so also when its pilot acts.
+    PILOTS_MODES = 0, 1, 5, 16
     # LOITER would follow the pilot's throttle stick, which may be down. BRAKE ignores the sticks.
     MODE_FOR: ClassVar = {Authority.OURS: 4, Authority.HOLD: 17, Authority.LAND: 9}
 

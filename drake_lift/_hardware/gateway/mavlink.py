@@ -53,6 +53,7 @@ class MavlinkConnection(AutopilotConnection):
     EARTH_RADIUS: ClassVar[float]  # m, of the sphere on which it lays out its local frame.
     MODES: ClassVar[Mapping[int, str]]  # By the heartbeat's custom_mode.
     MODE_FOR: ClassVar[Mapping[Authority, int]]
+    PILOTS_MODES: ClassVar[tuple[int, ...]] = ()  # No fail-safe chooses these.
     OLDEST: ClassVar[tuple[int, int]]  # Of the versions that work.
     NEWEST: ClassVar[tuple[int, int]]  # Of those that the gateway is written for.
     ESTIMATE: ClassVar[str]  # The message with its estimator's flags.
@@ -303,7 +304,9 @@ class MavlinkConnection(AutopilotConnection):
         self.is_armed = bool(message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
         if message.system_status == mav.MAV_STATE_FLIGHT_TERMINATION:  # PX4 stays armed then.
             self.is_armed, self.authority, self.mode = False, Authority.OTHER, "flight termination"
-        self.is_failing_safe = message.system_status in _IN_TROUBLE
+        self.is_failing_safe = (
+            message.system_status in _IN_TROUBLE and number not in self.PILOTS_MODES
+        )
         self.is_stopped = self._is_killed and not self.is_armed
         if not self.is_armed:
             self.is_aloft, self._was_disarmed = False, True

@@ -27,16 +27,17 @@ _HOST, _RADIO_PORT = "127.0.0.1", 5501
 _PATIENCE = 20.0  # s on the wall clock, for its next packet.
 _PULSES = struct.Struct("<4xI4H")  # A frame's number, and then the motors' pulses in microseconds.
 _OURS = [2, 0, 3, 1]  # Its motor for each of our rotors: front left, front right, and on round.
-_PILOTS_STICKS = struct.pack("<8H", *[1500] * 4, 2000, *[1000] * 3)  # Centred, with the last mode.
+# Centred, with the first mode. Its own radio starts at the last, and only a change switches.
+_PILOTS_STICKS = struct.pack("<8H", *[1500] * 4, *[1000] * 4)
 
 
 def _of_the_simulator(frame: Airframe, period: float) -> dict[str, float]:
-    """A calibrated quadrotor whose rotors turn as ours do. Its pilot's last mode is LOITER."""
+    """A calibrated quadrotor whose rotors turn as ours do. Its pilot's first mode is LOITER."""
     offsets = dict(zip("XYZ", (5, 13, -18), strict=True))  # Those of its simulated compasses.
     return {
         "FRAME_CLASS": 1,
         "FRAME_TYPE": 3,
-        "FLTMODE6": 5,
+        "FLTMODE1": 5,
         "BATT_MONITOR": 4,
         "SIM_RATE_HZ": _SAMPLES / period,
         "SCHED_LOOP_RATE": round(1 / period),

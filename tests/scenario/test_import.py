@@ -241,6 +241,11 @@ def test_a_table_with_a_gap_gives_the_links_alone(cli):
     again = dl.load_flight(dl.save_flight(found, "out", report=False))
     assert_allclose(again.payload.position, found.payload.position, atol=1e-9)
     assert {"position", "top_view"} <= again.figures().keys()
+    lengths = [f"vehicles[{i}].link_length" for i in (1, 2, 3)]
+    assert [own.key for own in dl.identify(again).findings if own.told] == lengths
+    written("a.csv", Path("a.csv").read_text().replace("\n0.0200,", "\n0.0200,about "))
+    with pytest.raises(dl.InputError, match=r"a\.csv:4: column load_x must be a finite number"):
+        dl.import_flight(stated(), [table], "signals.yaml")
 
 
 def test_identify_gives_a_team_that_can_hover_with_or_without_the_payloads_pose(cards):

@@ -47,6 +47,7 @@ class Source:
     kind: str
     channels: dict[str, Series] = field(default_factory=dict)
     damage: str = ""
+    unreadable: dict[str, str] = field(default_factory=dict)  # Columns that hold text, and where.
 
     def add_rows(self, names: Sequence[str], rows: Sequence[Sequence[float]]) -> None:
         """Each row has its time, and then a value for each name."""

@@ -75,9 +75,11 @@ def _add_sheet(
     if times is None:
         raise InputError(f"{source.path}:{table.header_line}: has no column of times")
     for k, (name, meaning) in enumerate(zip(table.names, columns.meanings, strict=True)):
-        with contextlib.suppress(InputError):  # A column of text is no channel.
-            series = Series(times, table.column(k, gaps=True), meaning.unit)
-            source.channels[f"{body}/{_UNIT.sub('', name)}".strip("/")] = series
+        channel = f"{body}/{_UNIT.sub('', name)}".strip("/")
+        try:
+            source.channels[channel] = Series(times, table.column(k, gaps=True), meaning.unit)
+        except InputError as error:  # It matters only if the signals name it.
+            source.unreadable[channel] = str(error)
     for name in {own.body for own in columns.meanings if own.role in ("rx", "ex")}:
         roles = {m.role: k for k, m in enumerate(columns.meanings) if m.role and m.body == name}
         if (wxyz := three_turns(replace(columns, found=roles), Account())) is not None:

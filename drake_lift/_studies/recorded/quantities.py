@@ -70,6 +70,8 @@ def _plain(name: str) -> tuple[str, ...]:
 def _channel(source: Source, name: str) -> Series | None:
     if name in source.channels:
         return source.channels[name]
+    if name in source.unreadable:
+        raise InputError(source.unreadable[name])
     found = [own for other, own in source.channels.items() if _plain(other) == _plain(name)]
     return found[0] if len(found) == 1 else None
 

@@ -134,7 +134,7 @@ def test_a_mission_that_ends_beside_its_goal_has_missed_it():
 
 
 def test_a_flight_in_the_air_that_ends_away_from_its_path_says_so():
-    keys = {"control__adaptive": False, "duration": 6, "disturbance__payload_force": [0, 0, -3]}
+    keys = {"control__adaptive": False, "duration": 6, "disturbance__payload_force": [0, 0, -2]}
     log = dl.simulate(ready_made("triangle_circle", trajectory={"type": "hover"}, **keys))
     assert log.summary["warnings"] == [
         f"the load ends {log.position_error[-1]:.2g} m from where it was sent"

@@ -52,7 +52,8 @@ def windows_of(rig: Rig, record: Record) -> Windows:
         is_free = record.is_aloft[:, 1:] & (fractions < _SLACK)
         if record.sees_payload:  # One row's noise is not slack.
             scatter = np.median(np.abs(fractions[carrying] - 1))
-            carrying &= (fractions > min(_TAUT, 1 - 6 * scatter)).all(axis=1)
+            least, most = min(_TAUT, 1 - 6 * scatter), max(1 / _SLACK, 1 + 6 * scatter)
+            carrying &= ((fractions > least) & (fractions < most)).all(axis=1)  # Or it has snapped.
         else:
             is_free &= ~record.is_aloft[:, :1]
     is_late = np.cumsum(carrying) > (1 - _KEPT_BACK) * carrying.sum()

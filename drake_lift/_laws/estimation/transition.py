@@ -27,6 +27,8 @@ from drake_lift._model.tree import map_leaves
 # White noise on each body stands for what the model lacks, in m/s² √s: in free flight; and while a
 # force is unknown, which is then about a cable's tension for a tenth of a second.
 _KNOCKS, _JOLTS = 0.01, 1.0
+_THIN = 0.1  # Of the distance to the attachments, as a radius of gyration. A crate has about half.
+_ROLLING = 0.3  # rad/√s. In one step, it is more than a measured attitude's noise.
 
 
 def learnable(count: int, learning: Scalar, is_telling: Scalar) -> Learned:
@@ -108,7 +110,14 @@ def process_noise(
         shaken = (1 - pinned) * np.array([_KNOCKS, _KNOCKS, knocks])
         turning = (1 - pinned) * np.array([knocks, knocks, _KNOCKS])
     # The centimetre keeps this finite for a point mass, which has no reach.
-    payload = BodyState(np.zeros(3), np.zeros(3), shaken, turning / (reach_of(team) + 0.01))
+    turning, rolled = turning / (reach_of(team) + 0.01), np.zeros(3)
+    if contact is not None and setting.sees_payload:
+        # A rod rolls at the least touch, so near the ground only its measured roll can be trusted.
+        radii = np.sqrt(np.diag(team.payload.J) / team.payload.mass)
+        is_thin = np.array([1.0 * (radius < _THIN * reach_of(team)) for radius in radii])
+        rolled = contact.is_low * is_thin * _ROLLING
+        turning = turning + contact.is_low * is_thin * _JOLTS / (radii + 1e-3)
+    payload = BodyState(np.zeros(3), rolled, shaken, turning)
     # An error in a measured attitude pushes its vehicle sideways.
     _, attitude_noise = setting.attitude_noises
     tipped = attitude_noise * team.gravity * np.sqrt(seconds + 1e-18)

@@ -61,6 +61,7 @@ _MISFACING, _PATIENCE, _TURNING = 0.34, 0.8, 0.08
 _SETTLING = 0.4
 _AVERAGING = 0.5  # s, of the load's place on the floor. The hop lasts for a few of these.
 _LIFTED = 0.03  # m above the floor, under cables of a metre. Longer ones come with more noise.
+_PAID_OUT = 0.03  # Of its length. A cable that pulled could not have let the span grow by so much.
 _WEIGHING = 2.0  # s: about one swing.
 
 
@@ -203,20 +204,28 @@ def _trimmed(
 
 def _lifting(
     team: Team,
-    vehicle: Vehicle,
+    index: int,
     period: Scalar,
     state: SurveyState,
-    velocity: Array,
     own: Notes,
     body: BodyState,
-    is_free: Scalar,
+    is_climbing: Scalar,
+    is_slack: Scalar,
 ) -> Notes:
-    """A step ago it had this `velocity`. A weak one is long on the floor, which must not count."""
+    """The longer a free flight, the less its ends' noise counts. So all of the climb is summed from
+    when the vehicle is clear of the floor, and a part is kept once its cable has paid out further.
+    """
+    vehicle, span = team.vehicles[index], own.spans[index]
     stood = state.ground.position[2] + vehicle.attachment[2] + own.parked[2]
     is_up = hook_motion(vehicle, body)[0][2] > stood + _LIFTED * np.sqrt(vehicle.link_length)
-    gained = vehicle.mass * (body.velocity[2] - velocity[2] + period * team.gravity)
-    impulses = np.array([gained, period * own.thrust * body.rotation[2, 2]])
-    return replace(own, impulses=own.impulses + is_free * is_up * impulses)
+    is_on = is_climbing * maximum(is_up, own.climb[1] > 0.0)
+    speed = body.velocity[2] - state.notes[index].velocity[2]
+    step = vehicle.mass * (speed + period * team.gravity), period * own.thrust * body.rotation[2, 2]
+    climb = own.climb + is_on * np.array(step)
+    has_paid_out = is_on * (span > own.mark[2] + _PAID_OUT * vehicle.link_length)
+    impulses = where(is_on * is_slack, climb, where(has_paid_out, own.mark[:2], own.impulses))
+    mark = where(maximum(has_paid_out, is_on * is_slack), np.array([*climb, span]), own.mark)
+    return replace(own, impulses=impulses, climb=climb, mark=mark)
 
 
 def _felt(
@@ -275,7 +284,7 @@ def next_survey(
         is_free, weight = is_up * is_slack * (stages[1, RISE] >= 0.0), vehicle.mass * team.gravity
         trim = into_ball(own.trim + where(is_free, whole, (rise > HOP) * part), _MOST_TRIM * weight)
         body = team_state.vehicles[i]
-        own = _lifting(team, vehicle, period, state, state.notes[i].velocity, own, body, is_free)
+        own = _lifting(team, i, period, state, own, body, is_up * (rise > HOP), is_slack)
         scale = (own.impulses[0] + period * weight) / (own.impulses[1] + period * weight)
 
         own, disobeys = _obedience(period, lags[i], own, body, commands[i], is_up * is_slack)

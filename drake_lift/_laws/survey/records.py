@@ -83,6 +83,8 @@ class Notes:
     thrust: Scalar = 0.0  # N, that rotors which are as stated make by now.
     trim: Array = zeros(3)  # N: what acts on it besides its stated thrust and weight.
     impulses: Array = zeros(2)  # N·s upward, in free flight: that it has had, and been sent.
+    climb: Array = zeros(2)  # The same, with the latest part, in which its cable may have pulled.
+    mark: Array = zeros(3)  # That and its span, when its cable last paid out.
     taut: Scalar = 0.0  # s for which its cable has been.
     longest: Scalar = 0.0  # m, of its own spans since it left the ground.
     slackening: Scalar = 0.0  # s since it began to.

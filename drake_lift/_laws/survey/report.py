@@ -6,7 +6,7 @@ from drake_lift._laws.survey.records import TOLERANCE, CableFault, Survey
 from drake_lift._model.team import Team
 
 _ODD_LENGTH = 0.05  # Twice what a tape and a knot account for.
-_ODD_FORCE = 1.15  # Either way. The gains are designed for less.
+_ODD_FORCE = 0.15  # Either way. The gains are designed for less.
 _THRUST_ERROR = 0.01  # Of a measured thrust. A light load's weight is lost in that.
 _NEARLY_LOOSE = 1.15  # A vehicle that has come this far with a loose one is loose too.
 
@@ -41,7 +41,7 @@ def _by(scale: float, less: str, more: str) -> str:
 
 
 def _is_odd(scale: float, doubt: float = 0.0) -> bool:
-    return not 1 / _ODD_FORCE - doubt <= scale <= _ODD_FORCE + doubt
+    return bool(abs(scale - 1) > _ODD_FORCE + doubt)
 
 
 def oddities(team: Team, survey: Survey) -> Iterator[str]:

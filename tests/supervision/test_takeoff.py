@@ -8,7 +8,7 @@ import pytest
 from helpers import laboratory, ready_made
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
-from slips import Slip, fly, judged
+from slips import Slip, fly, judged, rig_for
 
 import drake_lift as dl
 from drake_lift._diagram.supervision.places import misplaced
@@ -178,6 +178,15 @@ def test_a_slip_is_named_and_leaves_everything_on_the_floor(level, slip, status)
     outcome = judged(laboratory(level), Slip(*slip))
     assert outcome.failures == (), outcome.label
     assert outcome.status == status
+
+
+@pytest.mark.slow
+def test_a_crossed_pair_lands_within_the_reach_of_its_cables():
+    beam = rig_for(70_034)  # It is 3.5 m long, so a cable of 5 m reaches little past its far end.
+    assert (len(beam.vehicles), beam.payload.size[0]) == (2, pytest.approx(3.5, abs=0.1))
+    outcome = judged(beam, Slip("crossed"))
+    assert (outcome.failures, outcome.status) == ((), "rigging"), outcome.label
+    assert outcome.label.endswith("the team landed")
 
 
 @pytest.mark.slow

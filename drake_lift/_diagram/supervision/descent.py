@@ -9,6 +9,7 @@ import numpy as np
 from drake_lift._diagram.supervision.observation import Observation
 from drake_lift._laws.compensation.sharing import outward
 from drake_lift._laws.paths.mission import slowness
+from drake_lift._laws.survey.records import CableFault
 from drake_lift._model.algebra import Array
 from drake_lift._model.team import Team
 
@@ -17,6 +18,7 @@ _FASTEST, _SLOWEST, _FLARE = 0.3, 0.12, 1.0
 # In lengths of its cable: a vehicle glides outward once it is this low, which is after even a short
 # cable has gone slack. It goes a width clear of the load, but no further than the second.
 _SLACK, _FURTHEST = 0.7, 0.55
+_NEARLY_TAUT = 0.85  # Of a cable that is short or crossed. It stops there, with room to overshoot.
 _GLIDE = 1.5  # Outward over downward. It is clear of the load before it is level with it.
 _APART = 1.1  # Widths. Vehicles that are nearer to each other glide outward at any height.
 _SAG = 0.15  # Of a cable. A vehicle that holds by itself sinks by less as it takes over.
@@ -32,9 +34,12 @@ class Descent:
         self._team, self._noise = team, 2 * noise
         self._lengths = np.array([vehicle.link_length for vehicle in team.vehicles])
         self._weights = team.gravity * np.array([vehicle.mass for vehicle in team.vehicles])
-        reaches = np.sum(outward(team) * (team.attachments - team.attachments.mean(0)), 1)
+        # How far out each attachment is, in the direction in which each vehicle glides.
+        self._anchors = outward(team) @ (team.attachments - team.attachments.mean(0)).T
         widest, edges = max(v.width for v in team.vehicles), abs(outward(team)) @ team.payload.size
-        self._clear = np.minimum(edges / 2 + widest, reaches + _FURTHEST * self._lengths)
+        self._clear = np.minimum(
+            edges / 2 + widest, np.diag(self._anchors) + _FURTHEST * self._lengths
+        )
         self._apart = _APART * widest / (2 * np.sin(np.pi / max(team.count, 2)))  # In a ring.
         self._above, self._sag = self._lengths + team.attachments[:, 2], _SAG * self._lengths.max()
         self._pace, self._floors = slowness(self._lengths.max()), team.resting_heights
@@ -59,12 +64,20 @@ class Descent:
     def are_down(self, seen: Observation) -> Array:
         return self.are_standing(seen) | (self._heights(seen) < _TOUCHING + self._noise)
 
+    def _reaches(self, seen: Observation) -> Array:
+        """How far out the cables let the vehicles go, as the take-off has found them."""
+        found, own = seen.surveyed, np.arange(self._team.count)
+        ends = np.where(found["finding"] == CableFault.CROSSED, found["attachment"] - 1, own)
+        scales = np.where(found["finding"] == CableFault.SHORT, found["link_length_scale"], 1.0)
+        return self._anchors[own, ends.astype(int)] + _NEARLY_TAUT * scales * self._lengths
+
     def velocities(self, seen: Observation) -> Array:
         heights, places = self._heights(seen), seen.bodies["position"][1:] * [1, 1, 0]
         speeds = np.clip(heights / _FLARE, _SLOWEST, _FASTEST * self._pace)
         offsets = places - places.mean(axis=0)
         radii = np.linalg.norm(offsets, axis=1) + 1e-9
         is_slack = heights < self._floors[0] + _SLACK * self._lengths
-        is_in = radii < np.where(is_slack, self._clear, self._apart)
+        clear = np.minimum(self._clear, self._reaches(seen))
+        is_in = radii < np.where(is_slack, clear, self._apart)
         glides = _GLIDE * is_in
         return speeds[:, None] * ((glides / radii)[:, None] * offsets - [0, 0, 1])

@@ -30,7 +30,7 @@ from drake_lift._scenario.builds.gains import gains_for
 from drake_lift._scenario.scenario import take_apart
 from drake_lift.lcmtypes import body_state_t
 
-FIRST_SEED = 70_000  # The checks were developed on lower seeds.
+FIRST_SEED = 80_000  # The checks were developed on lower seeds.
 FLIGHTS_A_RIG = 5
 SLIPS = (
     *("no load", "unhooked", "short", "crossed", "swapped", "turned load", "turned vehicle"),
@@ -152,9 +152,17 @@ class Slip:
         }[self.kind]
 
 
+def _can_cross(stated: dl.Scenario, *numbers: int) -> bool:
+    """Whether each one's cable reaches from its own side of the load to the other's attachment."""
+    a, b = (stated.vehicles[number - 1] for number in numbers)
+    return math.dist(a.attachment, b.attachment) < 0.9 * min(a.link_length, b.link_length)
+
+
 def slip_for(seed: int, stated: dl.Scenario) -> Slip:
     rng, kind = np.random.default_rng([seed, 2]), SLIPS[seed % len(SLIPS)]
     number, other = (1 + rng.choice(len(stated.vehicles), 2, replace=False)).tolist()
+    if kind == "crossed" and not _can_cross(stated, number, other):
+        kind = "swapped"  # Whoever hooks them so must also stand them in each other's places.
     most = sum(v.max_thrust for v in stated.vehicles) / stated.gravity / stated.payload.mass
     size = {
         **dict.fromkeys(("no load", "unhooked"), 10),

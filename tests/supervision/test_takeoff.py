@@ -190,6 +190,22 @@ def test_a_crossed_pair_lands_within_the_reach_of_its_cables():
 
 
 @pytest.mark.slow
+def test_a_weak_vehicle_keeps_its_cable_taut_under_a_light_load():
+    palm = rig_for(70_095)  # A sixth of a vehicle's thrust is more than its share of this load.
+    assert palm.payload.mass / 3 < palm.vehicles[1].mass / 6
+    outcome = judged(palm, Slip("weak", 2, size=0.83))
+    assert (outcome.failures, outcome.status) == ((), "completed"), outcome.label
+
+
+@pytest.mark.slow
+def test_a_snag_is_named_although_the_path_rises_beyond_the_fence():
+    beam = rig_for(70_094)
+    assert beam.trajectory.points[0].position[2] > beam.lcm.fence
+    outcome = judged(beam, Slip("snag", size=9))
+    assert (outcome.failures, outcome.status) == ((), "rigging"), outcome.label
+
+
+@pytest.mark.slow
 def test_the_tension_that_is_shown_is_near_the_true_one_or_in_doubt():
     slip = Slip("unhooked", 2, size=10)
     log, team, _ = fly(laboratory(), slip)

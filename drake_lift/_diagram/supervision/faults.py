@@ -180,7 +180,7 @@ class FaultDetector:
 
     def detect(self, seen: Observation, flown: Route | None = None) -> Detection:
         """The gravest fault. The room and the lift count only while a route is being `flown`."""
-        ages, limit = seen.ages, self._rig.lcm.stale_after
+        ages, limit, fence = seen.ages, self._rig.lcm.stale_after, self._rig.lcm.fence
         if max(ages[1:]) > limit:
             return self._stale(seen, ages.index(max(ages[1:]), 1), is_grave=True)
         if unruly := self._unruly(seen):
@@ -191,13 +191,17 @@ class FaultDetector:
             return Detection(Fault.NOT_FINITE, is_grave=True, is_lasting=True)
         if seen.lateness:
             return Detection(_LATE[Lateness(seen.lateness)], is_grave=True)
+        is_far = math.dist(seen.bodies["position"][0], seen.sample["shown"][0, :3]) > fence
+        # A load that the floor holds is left behind by its reference, and may rock those who pull.
+        if flown and (is_far or any(seen.rocking)) and self._is_stuck(seen, flown.course.mission):
+            return Detection(Fault.SNAGGED, is_grave=True, is_lasting=True)
         if any(seen.rocking):
             return Detection(
                 Fault.ROCKING, seen.rocking.index(1) + 1, is_grave=True, is_lasting=True
             )
         if max(seen.drifts) == CREEPS:
             return Detection(Fault.CREEPING, seen.drifts.index(CREEPS), is_grave=True)
-        if math.dist(seen.bodies["position"][0], seen.sample["shown"][0, :3]) > self._rig.lcm.fence:
+        if is_far:
             return Detection(Fault.FENCE, is_grave=flown is None, is_lasting=True)
         if ages[0] > limit:
             return self._stale(seen, 0, is_grave=False)
@@ -235,14 +239,27 @@ class FaultDetector:
         slip = any(seen.surveyed["finding"].tolist()) and slip_of(self._rig.team, seen.survey)
         return Detection(Fault.CABLE, slip[0]) if slip else None
 
-    def _lifted(self, seen: Observation, mission: Mission | None) -> Detection | None:
-        """From when the cables take the load, until it should have been up for a while."""
-        sample, team = seen.sample[0], self._rig.team
+    def _overdue(self, seen: Observation, mission: Mission | None) -> float | None:
+        """The seconds since the lift should have ended: from when the cables take the load, until
+        it should have been up for a while.
+        """
+        sample = seen.sample[0]
         if mission is None or not sample["stages"][LOAD] or not self._rig.sensing.sees_payload:
             return None
-        if (overdue := sample["clock"] - mission.carries_from) > _OVERDUE + 1:
+        overdue = float(sample["clock"] - mission.carries_from)
+        return overdue if overdue <= _OVERDUE + 1 else None
+
+    def _is_stuck(self, seen: Observation, mission: Mission | None) -> bool:
+        is_due = (
+            self._overdue(seen, mission) is not None and seen.sample[0]["pose"][2] > self._floor
+        )
+        return bool(is_due and self.is_grounded(seen))
+
+    def _lifted(self, seen: Observation, mission: Mission | None) -> Detection | None:
+        sample, team = seen.sample[0], self._rig.team
+        if (overdue := self._overdue(seen, mission)) is None:
             return None
-        if self.is_grounded(seen) and sample["pose"][2] > self._floor:
+        if self._is_stuck(seen, mission):
             is_heavy = seen.vitals["tension"].sum() > _HEAVIEST * team.payload.mass * team.gravity
             if is_heavy or overdue > _OVERDUE or (seen.vitals["thrust"] > self._straining).any():
                 return Detection(Fault.SNAGGED)

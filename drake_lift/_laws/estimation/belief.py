@@ -14,6 +14,7 @@ from drake_lift._model.algebra import (
     quaternion_product,
     turn_between,
     unit,
+    where,
 )
 from drake_lift._model.signals import BodyState, Learned, LearnedVehicle, TeamState, Wrench
 from drake_lift._model.team import Team
@@ -110,6 +111,13 @@ def reach_of(team: Team) -> Scalar:
 def link_lengths(team: Team, learned: Learned) -> Array:
     pairs = zip(team.vehicles, learned.vehicles, strict=True)
     return np.array([vehicle.link_length * own.link_length_scale for vehicle, own in pairs])
+
+
+def with_thrusts(belief: Belief, scales: Array) -> Belief:
+    """A scale of zero leaves that vehicle's as it is."""
+    pairs = zip(belief.learned.vehicles, scales, strict=True)
+    vehicles = (replace(own, thrust_scale=where(s > 0.0, s, own.thrust_scale)) for own, s in pairs)
+    return replace(belief, learned=replace(belief.learned, vehicles=tuple(vehicles)))
 
 
 def within_bounds(team: Team, belief: Belief, longest_delay: Scalar) -> Belief:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from drake_lift._compile.kalman import Transition, Update
-from drake_lift._laws.estimation.belief import as_error, moved, within_bounds
+from drake_lift._laws.estimation.belief import as_error, moved, with_thrusts, within_bounds
 from drake_lift._laws.estimation.contact import contact_of, doubt_of, next_contact_state
 from drake_lift._laws.estimation.gust_level import next_gust_level
 from drake_lift._laws.estimation.measurement import by_body, which_are_new
@@ -80,7 +80,10 @@ def advance(
         before = contact_of(setting, state)
         after = next_contact_state(team, setting, period, state, update, oldest)
         after = replace(after, has_ground=maximum(after.has_ground, orders.given))
-        unsure = unsure or Unsure()  # A cable whose length is in doubt is as long as its span.
+        if unsure is not None:
+            state = replace(state, belief=with_thrusts(state.belief, unsure.thrust_scales))
+        # A cable whose length is in doubt is as long as its span.
+        unsure = unsure or Unsure(np.zeros(n))
         is_near = where(unsure.lengths, 1.0, after.is_near)
         travels = where(unsure.lengths, 0.0, after.travels)
         state = replace(state, contact=replace(after, is_near=is_near, travels=travels))

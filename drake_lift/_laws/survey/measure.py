@@ -96,7 +96,9 @@ def _are_slack(aims: tuple[Aim, ...], state: SurveyState, stages: Array) -> list
 def unsure(aims: tuple[Aim, ...], state: SurveyState, stages: Array) -> Unsure:
     may_be_taut = 1 - minimum(*_are_slack(aims, state, stages))
     is_seeking = may_be_taut * (1 - state.is_over) * (state.is_sound * stages[0, LOAD] <= 0.0)
-    return Unsure(is_seeking, 1.0 * (state.weighing[0] < _SETTLING))
+    scales = np.array([own.thrust_scale for own in state.survey.vehicles])
+    is_known = state.survey.measured * (1 - state.is_over) * (stages[0, LOAD] <= 0.0)
+    return Unsure(is_known * scales, is_seeking, 1.0 * (state.weighing[0] < _SETTLING))
 
 
 def with_lengths(state: SurveyState, learned: Learned) -> Learned:

@@ -64,9 +64,11 @@ class Climb:
 @dataclass(frozen=True)
 class Unsure:
     """Flags for a filter: that any cable may be taut, at any length; and that the floor may still
-    bear on the load.
+    bear on the load. It learns nothing meanwhile, so it starts from the `thrust_scales` that the
+    climb has measured. They are zero at other times.
     """
 
+    thrust_scales: Array
     lengths: Scalar = 0.0
     floor: Scalar = 0.0
 

@@ -199,9 +199,9 @@ def test_a_weak_vehicle_keeps_its_cable_taut_under_a_light_load():
 
 @pytest.mark.slow
 def test_a_snag_is_named_although_the_path_rises_beyond_the_fence():
-    beam = rig_for(70_094)
-    assert beam.trajectory.points[0].position[2] > beam.lcm.fence
-    outcome = judged(beam, Slip("snag", size=9))
+    outdoor = rig_for(70_077)
+    assert outdoor.trajectory.points[0].position[2] > outdoor.lcm.fence
+    outcome = judged(outdoor, Slip("snag", size=5.4))
     assert (outcome.failures, outcome.status) == ((), "rigging"), outcome.label
 
 

@@ -171,7 +171,8 @@ class Rules:
             now = replace(now, leg=self.guidance.braked(now.leg, time))
         if trouble.is_grave or (trouble.fault and not now.fault) or trouble.fault in FINAL:
             now = self._faulted(now, time, trouble.fault, trouble.body)
-        if trouble.fault == Fault.ROCKING and self.rig.lcm.command_level != "attitude":
+        rocks = trouble.fault == Fault.ROCKING and now.fault != Fault.SNAGGED  # A snag explains it.
+        if rocks and self.rig.lcm.command_level != "attitude":
             # The unstable loop may be that of the attitudes, which a hold would need too.
             return replace(now, mode=Mode.LANDING, has_let_go=1, gives_up_at=time + _BY_THEMSELVES)
         return self._alone(now, time, seen) if now.is_alone else now

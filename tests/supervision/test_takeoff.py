@@ -181,10 +181,11 @@ def test_a_slip_is_named_and_leaves_everything_on_the_floor(level, slip, status)
 
 
 @pytest.mark.slow
-def test_a_crossed_pair_lands_within_the_reach_of_its_cables():
-    beam = rig_for(70_034)  # It is 3.5 m long, so a cable of 5 m reaches little past its far end.
-    assert (len(beam.vehicles), beam.payload.size[0]) == (2, pytest.approx(3.5, abs=0.1))
-    outcome = judged(beam, Slip("crossed"))
+@pytest.mark.parametrize(("seed", "pair"), [(70_034, (1, 2)), (80_096, (4, 5))])
+def test_a_crossed_pair_lands_within_the_reach_of_its_cables(seed, pair):
+    broad = rig_for(seed)  # A beam and a panel. A crossed cable reaches little past their edges.
+    assert broad.payload.size[0] > 0.7 * broad.vehicles[0].link_length
+    outcome = judged(broad, Slip("crossed", *pair))
     assert (outcome.failures, outcome.status) == ((), "rigging"), outcome.label
     assert outcome.label.endswith("the team landed")
 

@@ -34,12 +34,10 @@ class Descent:
         self._team, self._noise = team, 2 * noise
         self._lengths = np.array([vehicle.link_length for vehicle in team.vehicles])
         self._weights = team.gravity * np.array([vehicle.mass for vehicle in team.vehicles])
-        # How far out each attachment is, in the direction in which each vehicle glides.
-        self._anchors = outward(team) @ (team.attachments - team.attachments.mean(0)).T
+        self._outward, self._arms = outward(team), team.attachments - team.attachments.mean(0)
+        reaches = np.sum(self._outward * self._arms, 1)
         widest, edges = max(v.width for v in team.vehicles), abs(outward(team)) @ team.payload.size
-        self._clear = np.minimum(
-            edges / 2 + widest, np.diag(self._anchors) + _FURTHEST * self._lengths
-        )
+        self._clear = np.minimum(edges / 2 + widest, reaches + _FURTHEST * self._lengths)
         self._apart = _APART * widest / (2 * np.sin(np.pi / max(team.count, 2)))  # In a ring.
         self._above, self._sag = self._lengths + team.attachments[:, 2], _SAG * self._lengths.max()
         self._pace, self._floors = slowness(self._lengths.max()), team.resting_heights
@@ -69,7 +67,9 @@ class Descent:
         found, own = seen.surveyed, np.arange(self._team.count)
         ends = np.where(found["finding"] == CableFault.CROSSED, found["attachment"] - 1, own)
         scales = np.where(found["finding"] == CableFault.SHORT, found["link_length_scale"], 1.0)
-        return self._anchors[own, ends.astype(int)] + _NEARLY_TAUT * scales * self._lengths
+        arms, spans = self._arms[ends.astype(int)], _NEARLY_TAUT * scales * self._lengths
+        ahead = np.sum(self._outward * arms, 1)
+        return ahead + np.sqrt(np.maximum(spans**2 + ahead**2 - np.sum(arms**2, 1), 0.0))
 
     def velocities(self, seen: Observation) -> Array:
         heights, places = self._heights(seen), seen.bodies["position"][1:] * [1, 1, 0]

@@ -171,7 +171,7 @@ class TeamEstimator(LawSystem):
                 "deliveries": (Delivery(),) * (n + 1),
                 "orders": Stages() if cables else None,
                 "overruling": Overruling.of_team(n),
-                "unsure": Unsure(np.zeros(team.count)) if takeoff else None,
+                "unsure": Unsure.of_team(team.count) if takeoff else None,
             },
             outputs=_OUTPUTS,
             state=first,

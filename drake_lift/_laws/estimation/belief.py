@@ -113,11 +113,13 @@ def link_lengths(team: Team, learned: Learned) -> Array:
     return np.array([vehicle.link_length * own.link_length_scale for vehicle, own in pairs])
 
 
-def with_thrusts(belief: Belief, scales: Array) -> Belief:
-    """A scale of zero leaves that vehicle's as it is."""
-    pairs = zip(belief.learned.vehicles, scales, strict=True)
-    vehicles = (replace(own, thrust_scale=where(s > 0.0, s, own.thrust_scale)) for own, s in pairs)
-    return replace(belief, learned=replace(belief.learned, vehicles=tuple(vehicles)))
+def as_surveyed(belief: Belief, scales: Array, winds: Array) -> Belief:
+    """Unless the scales are zero. A hop is too short to learn from, so its guesses are dropped."""
+    old = belief.learned
+    parts = zip(old.vehicles, scales, winds, strict=True)
+    vehicles = tuple(replace(own, thrust_scale=scale, force=wind) for own, scale, wind in parts)
+    new = replace(old, payload=Wrench(), vehicles=vehicles)
+    return replace(belief, learned=map_leaves(lambda a, b: where(scales[0] > 0.0, a, b), new, old))
 
 
 def within_bounds(team: Team, belief: Belief, longest_delay: Scalar) -> Belief:

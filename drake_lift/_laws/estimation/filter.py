@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from drake_lift._compile.kalman import Transition, Update
-from drake_lift._laws.estimation.belief import as_error, moved, with_thrusts, within_bounds
+from drake_lift._laws.estimation.belief import as_error, as_surveyed, moved, within_bounds
 from drake_lift._laws.estimation.contact import contact_of, doubt_of, next_contact_state
 from drake_lift._laws.estimation.gust_level import next_gust_level
 from drake_lift._laws.estimation.measurement import by_body, which_are_new
@@ -81,14 +81,16 @@ def advance(
         after = next_contact_state(team, setting, period, state, update, oldest)
         after = replace(after, has_ground=maximum(after.has_ground, orders.given))
         if unsure is not None:
-            state = replace(state, belief=with_thrusts(state.belief, unsure.thrust_scales))
+            belief = as_surveyed(state.belief, unsure.thrust_scales, unsure.winds)
+            state = replace(state, belief=belief)
         # A cable whose length is in doubt is as long as its span.
-        unsure = unsure or Unsure(np.zeros(n))
+        unsure = unsure or Unsure.of_team(n)
         is_near = where(unsure.lengths, 1.0, after.is_near)
         travels = where(unsure.lengths, 0.0, after.travels)
         state = replace(state, contact=replace(after, is_near=is_near, travels=travels))
         contact = contact_of(setting, state)
-        contact = replace(contact, is_low=where(unsure.floor, 1.0, contact.is_low))
+        is_low = where(unsure.floor, 1.0, contact.is_low)
+        contact = replace(contact, is_low=is_low, may_stick=unsure.floor * contact.resting)
         learning = adaptation * (1 - doubt_of(contact))
         became_taut = contact.taut * (1 - before.taut) + unsure.lengths
 

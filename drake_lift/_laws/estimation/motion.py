@@ -41,6 +41,7 @@ class Contact:
     is_low: Scalar  # So may the payload.
     resting: Scalar  # The payload is taken to be on it.
     pinned: Scalar  # And to stand still, as nothing could show it moving.
+    may_stick: Scalar = 0.0  # It has yet to be lifted, so no pull is trusted to move it.
 
 
 def loads_on(team: Team, learned: Learned, payload_velocity: Array, velocities: Array) -> Loads:
@@ -111,7 +112,8 @@ def _kicked(
     parts = zip(team.vehicles, loads.vehicles, pulls, strict=True)
     own = np.array([(load.force - pull) / vehicle.mass + team.g for vehicle, load, pull in parts])
     h = push.seconds
-    v, w, velocities = payload.velocity + h * a, w + h * alpha, bodies.velocities + h * own
+    moves = h if contact is None else h * (1 - contact.may_stick)
+    v, w, velocities = payload.velocity + moves * a, w + moves * alpha, bodies.velocities + h * own
     if contact is not None:  # The ground stops whatever is pressed onto it.
         flags = zip([contact.resting, *contact.parked], [a, *own], strict=True)
         is_free, *are_free = (1 - is_low * (rate[2] < 0.0) for is_low, rate in flags)

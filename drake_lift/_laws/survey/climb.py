@@ -164,5 +164,5 @@ def climbing(
         force = force - (stages[0, RISE] > HOP) * maximum(up @ made - most, 0.0) * up
         # What compensates the thrust further on is part of the trim already.
         forces.append(learned.vehicles[i].thrust_scale * (force - weight))
-    steady = 1 - minimum(state.weighing[0] / _HANDING_OVER, 1.0)
+    steady = 1 - minimum(state.lifted / _HANDING_OVER, 1.0)
     return Climb(np.array(forces), 1 - state.is_over, state.is_sound, steady)

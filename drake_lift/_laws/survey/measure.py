@@ -63,6 +63,9 @@ _AVERAGING = 0.5  # s, of the load's place on the floor. The hop lasts for a few
 _LIFTED = 0.03  # m above the floor, under cables of a metre. Longer ones come with more noise.
 _PAID_OUT = 0.03  # Of its length. A cable that pulled could not have let the span grow by so much.
 _WEIGHING = 2.0  # s: about one swing.
+# The air's drag on a rising team would count as weight. So the weighing waits for the lift to slow
+# to these m/s: for the first of these seconds, in which it gathers speed, and at most the second.
+_SLOWED, _WAITS = 0.3, (1.0, 5.0)
 
 
 def start(time: Scalar, team: Team, state: SurveyState, measured_state: TeamState) -> SurveyState:
@@ -98,7 +101,8 @@ def unsure(aims: tuple[Aim, ...], state: SurveyState, stages: Array) -> Unsure:
     is_seeking = may_be_taut * (1 - state.is_over) * (state.is_sound * stages[0, LOAD] <= 0.0)
     scales = np.array([own.thrust_scale for own in state.survey.vehicles])
     is_known = state.survey.measured * (1 - state.is_over) * (stages[0, LOAD] <= 0.0)
-    return Unsure(is_known * scales, is_seeking, 1.0 * (state.weighing[0] < _SETTLING))
+    winds = np.array([own.trim * [1, 1, 0] for own in state.notes])
+    return Unsure(is_known * scales, winds, is_seeking, 1.0 * (state.lifted < _SETTLING))
 
 
 def with_lengths(state: SurveyState, learned: Learned) -> Learned:
@@ -168,7 +172,7 @@ def _weighed(
     state: SurveyState,
     seen: TeamState,
     commands: tuple[Command, ...],
-    height: Scalar,
+    is_up: Scalar,
 ) -> Array:
     """The cables' impulse is that of the rotors, less what held and moved the vehicles."""
     impulse, parts = 0.0, (team.vehicles, seen.vehicles, commands, state.survey.vehicles)
@@ -177,9 +181,8 @@ def _weighed(
         gained = body.velocity[2] - own.velocity[2] + period * team.gravity
         impulse = impulse + period * thrust - vehicle.mass * gained
     gained = seen.payload.velocity[2] - state.rising + period * team.gravity
-    length = maximum(*(vehicle.link_length for vehicle in team.vehicles))
-    is_up = height > _LIFTED * np.sqrt(length)
-    is_on = state.is_over * is_up * (state.weighing[0] < _WEIGHING)
+    is_due = state.lifted > where(state.rising < _SLOWED, *_WAITS)
+    is_on = is_up * maximum(is_due, state.weighing[0] > 0.0) * (state.weighing[0] < _WEIGHING)
     return state.weighing + is_on * np.array([period, impulse, gained])
 
 
@@ -299,8 +302,9 @@ def next_survey(
     parts = team.vehicles, vehicles, notes, _crossings(team, notes)
     # A filter takes a snagged load to be rising, and a noisy pose may seem to have risen.
     height = minimum(measured_state.payload.position[2], team_state.payload.position[2])
-    height = height - state.ground.position[2]
-    weighing = _weighed(team, period, state, team_state, commands, height)
+    length = maximum(*(vehicle.link_length for vehicle in team.vehicles))
+    is_lifted = state.is_over * (height > state.ground.position[2] + _LIFTED * np.sqrt(length))
+    weighing = _weighed(team, period, state, team_state, commands, is_lifted)
     # The load's first pose was noisy, so it is averaged for as long as no cable can move it.
     sunk = measured_state.payload.position - state.ground.position
     settling = (1 - state.survey.measured) * (rise <= HOP) * period / _AVERAGING
@@ -319,5 +323,6 @@ def next_survey(
         state.flown + period * is_up,
         maximum(state.is_over, state.is_sound * stages[0, LOAD] > 0.999),
         team_state.payload.velocity[2],
+        state.lifted + period * is_lifted,
         weighing,
     )

@@ -64,13 +64,18 @@ class Climb:
 @dataclass(frozen=True)
 class Unsure:
     """Flags for a filter: that any cable may be taut, at any length; and that the floor may still
-    bear on the load. It learns nothing meanwhile, so it starts from the `thrust_scales` that the
-    climb has measured. They are zero at other times.
+    bear on the load. It learns nothing meanwhile, so it starts from the `thrust_scales` and the
+    level `winds`, in N, that the climb has measured. The scales are zero at other times.
     """
 
     thrust_scales: Array
+    winds: Array
     lengths: Scalar = 0.0
     floor: Scalar = 0.0
+
+    @classmethod
+    def of_team(cls, count: int) -> "Unsure":
+        return cls(np.zeros(count), np.zeros((count, 3)))
 
 
 @dataclass(frozen=True)
@@ -103,6 +108,7 @@ class SurveyState:
     flown: Scalar = 0.0  # s since the vehicles began to rise.
     is_over: Scalar = 0.0  # 1 once the cables have borne the whole load.
     rising: Scalar = 0.0  # The payload's upward velocity, a step ago.
+    lifted: Scalar = 0.0  # s for which the load has been off the floor.
     weighing: Array = zeros(3)  # Its seconds; the cables' impulse; and that on one kilogram.
 
     @property

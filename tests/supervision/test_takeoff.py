@@ -207,6 +207,42 @@ def test_a_snag_is_named_although_the_path_rises_beyond_the_fence():
 
 
 @pytest.mark.slow
+def test_a_team_whose_poses_come_slowly_pulls_steadily_at_a_snag():
+    outdoor = rig_for(70_060)
+    assert outdoor.sensing.rate == 10
+    log = dl.simulate(Slip("snag", size=10).true_scenario(outdoor), engine="compiled")
+    pulling = (log.time > outdoor.motion.lifts_from) & (log.time < outdoor.motion.carries_from)
+    assert log.status == "rigging"
+    assert log.tension[pulling].min() > 0
+    assert log.vehicles.rotation[pulling][..., 2, 2].min() > np.cos(np.radians(10))
+
+
+@pytest.mark.slow
+def test_a_fast_lift_in_wind_starts_from_the_wind_that_was_felt_and_weighs_no_drag():
+    outdoor = rig_for(80_005)
+    log = dl.simulate(outdoor, engine="compiled")
+    row = np.searchsorted(log.time, outdoor.motion.lifts_from)
+    felt, true = (
+        sum(log[f"{prefix}vehicle{i}_force_{axis}"][row - 100 : row] for i in (1, 2, 3)).mean()
+        for prefix, axis in (("learned_", "y"), ("", "y"))
+    )
+    assert felt == pytest.approx(true, rel=0.3)
+    weight = log["survey_payload_mass_scale"][-1]
+    assert weight == pytest.approx(outdoor.truth.payload_mass_scale, abs=0.02)
+
+
+@pytest.mark.slow
+def test_a_mission_that_its_duration_cuts_short_is_landed_or_warned_of():
+    short = laboratory().replace(duration=laboratory().motion.carries_from + 1)
+    (warning,) = dl.simulate(short, engine="compiled").summary["warnings"]
+    assert f"its mission takes {laboratory().duration:.1f} s" in warning
+    log, team, _ = fly(short, Slip())
+    assert log.status == "landed"
+    assert log.message.endswith("duration is over before its mission, and the team landed")
+    assert team.vehicles.position[-1, :, 2].max() < 0.1
+
+
+@pytest.mark.slow
 def test_the_tension_that_is_shown_is_near_the_true_one_or_in_doubt():
     slip = Slip("unhooked", 2, size=10)
     log, team, _ = fly(laboratory(), slip)

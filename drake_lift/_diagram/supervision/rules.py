@@ -16,7 +16,14 @@ from drake_lift._diagram.supervision.faults import (
 )
 from drake_lift._diagram.supervision.guidance import FOREVER, Guidance, Kind, Leg
 from drake_lift._diagram.supervision.observation import Observation
-from drake_lift._diagram.supervision.verdict import BY_THE_OPERATOR, Mode, Verdict, Word
+from drake_lift._diagram.supervision.verdict import (
+    BY_THE_OPERATOR,
+    OUT_OF_TIME,
+    Mode,
+    Verdict,
+    Word,
+)
+from drake_lift._laws.compensation.slack import RISE
 from drake_lift._laws.paths.motion import Motion
 from drake_lift._laws.safety.vitals import FOLLOWING
 from drake_lift._model.algebra import Array
@@ -54,6 +61,7 @@ class Situation:
     alone_from: float = 0.0
     has_sunk: float = 0  # They have begun to land without the controller, and so must finish that.
     has_let_go: float = 0  # No commands are sent, so that the vehicles' autopilots land them.
+    is_cut: float = 0  # The scenario's duration is over, with its mission in the air.
     troubled_at: float = -FOREVER  # Of the latest grave fault. FOREVER if none can see it end.
     stirred_at: float = -FOREVER  # When it last moved too fast to be taken over.
     vouched_until: float = -FOREVER  # The operator has said that the poses are right.
@@ -157,7 +165,8 @@ class Rules:
         if trouble.fault == Fault.JUMPED and time < now.vouched_until:
             trouble = Detection()
         if trouble.fault == Fault.SILENT and self._is_ending(now) and self._all_silent(seen):
-            return replace(now, mode=Mode.FINISHED, since=time)  # Their program has ended too.
+            leg = self.guidance.braked(now.leg, time)  # Their program has ended too.
+            return replace(now, mode=Mode.FINISHED, leg=leg, since=time)
         if trouble.is_grave:
             until = FOREVER if trouble.is_lasting else time
             now = now if now.is_alone else replace(now, is_alone=1, alone_from=time)
@@ -231,7 +240,7 @@ class Rules:
         return min(seen.ages[1:]) > self.rig.lcm.stale_after / 2
 
     def _is_ending(self, now: Situation) -> bool:
-        return now.mode == Mode.FLYING and now.leg.is_braked
+        return bool(now.is_cut) or (now.mode == Mode.FLYING and now.leg.is_braked)
 
     def _refusal(self, now: Situation, word: Word, seen: Observation) -> str:
         trouble = self.detector.detect(seen)
@@ -296,6 +305,8 @@ class Rules:
             course = guidance.route(leg).course
             step = round(seen.sample["clock"][0] / self.period)
             is_over = step >= round(course.duration / self.period)
+            if is_over and course.mission and seen.sample["stages"][0, RISE] > 0:
+                return replace(self._told(now, time, Word.LAND), is_cut=1, since=time)
             if is_over and (braked := guidance.ended(leg, time, seen.velocity)) is not None:
                 return replace(now, leg=braked)
             if is_over and course.mission:
@@ -357,7 +368,7 @@ class Rules:
         landing = self._landed(now, seen) if mode == Mode.FINISHED else ""
         landing = _LET_GO if now.has_let_go else landing
         if not fault and (landing or mode in (Mode.HOLDING, Mode.LANDING)):
-            reason = BY_THE_OPERATOR
+            reason = OUT_OF_TIME if now.is_cut else BY_THE_OPERATOR
         flags = {"is_ending": self._is_ending(now), "is_silence": now.fault == Fault.SILENT}
         flags["has_let_go"] = bool(now.has_let_go)
         return Verdict(mode, reason, fault, now.since, body, refusal, landing, **flags)

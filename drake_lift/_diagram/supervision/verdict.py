@@ -4,6 +4,7 @@ import enum
 from dataclasses import dataclass
 
 BY_THE_OPERATOR = "on the operator's word"
+OUT_OF_TIME = "the scenario's duration is over before its mission"
 
 
 class Word(enum.IntEnum):

@@ -10,7 +10,7 @@ import numpy as np
 from pydrake.systems.analysis import Simulator
 
 from drake_lift._diagram.rig.parts import Rig
-from drake_lift._diagram.supervision.verdict import BY_THE_OPERATOR, Mode
+from drake_lift._diagram.supervision.verdict import BY_THE_OPERATOR, OUT_OF_TIME, Mode
 from drake_lift._diagram.supervision.wiring import gate_for
 from drake_lift._hardware.fly.status import STATUS_PERIOD
 from drake_lift._hardware.transport.channel import DROP_CAUSES, OUT_OF_ORDER, Channel
@@ -143,9 +143,9 @@ def replay(path: str | Path, scenario: Scenario | None = None) -> FlightLog:
         )
     columns = dict(zip(recorder.names, np.array(rows).T, strict=True))
     log = replace(recorder.finish(), columns=columns, network={"dropped": dict(dropped)})
-    if last.mode == Mode.FINISHED and not last.reason:
+    if last.mode == Mode.FINISHED and last.reason in ("", OUT_OF_TIME):
         return replace(log, status=COMPLETED)
-    if last.mode == Mode.FINISHED and last.reason.startswith(BY_THE_OPERATOR):
+    if last.mode == Mode.FINISHED and last.reason.startswith((BY_THE_OPERATOR, OUT_OF_TIME)):
         return replace(log, status=LANDED, message=f"at t = {log.time[-1]:.2f} s, {last.reason}")
     why = last.reason or "the log ends before the flight does"
     return replace(log, status=CUT_SHORT, message=f"at t = {log.time[-1]:.2f} s, {why}")

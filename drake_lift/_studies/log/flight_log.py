@@ -213,6 +213,7 @@ class FlightLog(Tabular):
                 *self._pushing_links(),
                 *self._falling_behind(),
                 *self._ending_away(),
+                *self._ending_early(),
             ],
             **({} if self.network is None else {"network": dict(self.network)}),
         }
@@ -253,6 +254,15 @@ class FlightLog(Tabular):
         is_over = self.status == COMPLETED and _extreme(np.max, self.time) >= APPROACH
         if is_over and self.position_error[-1] > near:
             yield f"the load ends {self.position_error[-1]:.2g} m from where it was sent"
+
+    def _ending_early(self) -> Iterator[str]:
+        scenario = self.scenario
+        is_cut = scenario.takeoff and scenario.duration < scenario.motion.end - 0.01
+        if self.status == COMPLETED and is_cut:
+            yield (
+                f"duration ends the flight at t = {scenario.duration:g} s, but its mission takes"
+                f" {scenario.motion.end:.1f} s. Leave duration out to fly all of it"
+            )
 
     def _pushing_links(self) -> Iterator[str]:
         for i, tension in enumerate(self.tension.T):

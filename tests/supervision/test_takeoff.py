@@ -199,6 +199,21 @@ def test_a_weak_vehicle_keeps_its_cable_taut_under_a_light_load():
 
 
 @pytest.mark.slow
+def test_a_vehicle_that_is_too_weak_to_hop_is_given_more_thrust_and_named():
+    outcome = judged(rig_for(90_063), Slip("weak", 1, size=0.8))
+    assert (outcome.failures, outcome.status) == ((), "completed"), outcome.label
+
+
+@pytest.mark.slow
+def test_the_roll_of_a_rod_does_not_move_its_learned_centre_of_mass_out_of_it():
+    rod = rig_for(90_002)
+    log, _, _ = fly(rod, Slip())
+    assert log.status == "completed"
+    for axis, size in zip("yz", rod.payload.size[1:], strict=True):
+        assert abs(log[f"learned_payload_center_of_mass_{axis}"][-1]) < size / 2
+
+
+@pytest.mark.slow
 def test_a_snag_is_named_although_the_path_rises_beyond_the_fence():
     outdoor = rig_for(70_077)
     assert outdoor.trajectory.points[0].position[2] > outdoor.lcm.fence

@@ -42,6 +42,7 @@ class Contact:
     resting: Scalar  # The payload is taken to be on it.
     pinned: Scalar  # And to stand still, as nothing could show it moving.
     may_stick: Scalar = 0.0  # It has yet to be lifted, so no pull is trusted to move it.
+    may_roll: Scalar = 0.0  # If it is thin, in the air too.
 
 
 def loads_on(team: Team, learned: Learned, payload_velocity: Array, velocities: Array) -> Loads:
@@ -115,7 +116,7 @@ def _kicked(
     moves = h if contact is None else h * (1 - contact.may_stick)
     v, w, velocities = payload.velocity + moves * a, w + moves * alpha, bodies.velocities + h * own
     if contact is not None:  # The ground stops whatever is pressed onto it.
-        flags = zip([contact.resting, *contact.parked], [a, *own], strict=True)
+        flags = zip([contact.resting - contact.may_stick, *contact.parked], [a, *own], strict=True)
         is_free, *are_free = (1 - is_low * (rate[2] < 0.0) for is_low, rate in flags)
         is_free = is_free * (1 - contact.pinned)
         v, w, velocities = is_free * v, is_free * w, np.array(are_free)[:, None] * velocities

@@ -112,11 +112,12 @@ def process_noise(
     # The centimetre keeps this finite for a point mass, which has no reach.
     turning, rolled = turning / (reach_of(team) + 0.01), np.zeros(3)
     if contact is not None and setting.sees_payload:
-        # A rod rolls at the least touch, so near the ground only its measured roll can be trusted.
+        # A rod rolls at the least touch, so only its measured roll can be trusted.
         radii = np.sqrt(np.diag(team.payload.J) / team.payload.mass)
         is_thin = np.array([1.0 * (radius < _THIN * reach_of(team)) for radius in radii])
-        rolled = contact.is_low * is_thin * _ROLLING
-        turning = turning + contact.is_low * is_thin * _JOLTS / (radii + 1e-3)
+        rolls = maximum(contact.is_low, contact.may_roll) * is_thin
+        rolled = rolls * _ROLLING
+        turning = turning + rolls * _JOLTS / (radii + 1e-3)
     payload = BodyState(np.zeros(3), rolled, shaken, turning)
     # An error in a measured attitude pushes its vehicle sideways.
     _, attitude_noise = setting.attitude_noises

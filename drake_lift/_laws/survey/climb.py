@@ -55,6 +55,7 @@ _HANDING_OVER = 0.5  # s from the lift, over which it is given them.
 # A slow vehicle may overshoot its swing by a width. So each looks this many of its lags ahead, and
 # turns away from another at up to these m/s², a tilt of 12°.
 _LOOKING_AHEAD, _MOST_SHUNNING = 2.0, 2.0
+_BERTH = 1.3  # Widths. It is pushed back only once it is nearer, so it needs room to give.
 _SLACK = 0.1  # Of a cable's length. A vehicle that gives up comes in by this much,
 _SLACKENING = 1.0  # over these seconds for a cable of a metre.
 
@@ -79,7 +80,7 @@ def aims_of(team: Team, allocation: Array) -> tuple[Aim, ...]:
             out,
             _HOP_HEIGHT + _HOP_WIDTHS * v.width,
             team.gravity * max(_PRELOAD * team.payload.mass * norm(pull), _LEAST_PRELOAD * v.mass),
-            v.width,
+            _BERTH * v.width,
         )
         for v, pull, out in zip(team.vehicles, hover_pulls(allocation), outward(team), strict=True)
     )

@@ -43,6 +43,9 @@ _SMOOTHING = 0.15  # s, of a span. It averages noise, and a cable's bounce is sh
 # than the seconds in which a gust changes.
 _LAGS, _OF_THE_FLIGHT, _GUST = 1.5, 0.35, 1.2
 _MOST_TRIM = 0.5  # Of a vehicle's weight.
+# The floor hides how weak a vehicle is. One that has not hopped is given this much more of its
+# weight a second, which is a few percent too much by the time that it is seen to rise.
+_COAXING = 0.2
 _SURELY_SLACK = 0.6  # Of a cable's stated length. So is any span under the one at which it stood.
 _DOUBT = 0.02  # Of a length. A cable is given the benefit of this much, as it stretches.
 # A vehicle that is this far behind its path, in metres and in lengths, is held by its cable.
@@ -62,7 +65,7 @@ _SETTLING = 0.4
 _AVERAGING = 0.5  # s, of the load's place on the floor. The hop lasts for a few of these.
 _LIFTED = 0.03  # m above the floor, under cables of a metre. Longer ones come with more noise.
 _PAID_OUT = 0.03  # Of its length. A cable that pulled could not have let the span grow by so much.
-_WEIGHING = 2.0  # s: about one swing.
+_WEIGHING = 2.0  # s for a cable of a metre: about one swing.
 # The air's drag on a rising team would count as weight. So the weighing waits for the lift to slow
 # to these m/s: for the first of these seconds, in which it gathers speed, and at most the second.
 _SLOWED, _WAITS = 0.3, (1.0, 5.0)
@@ -102,7 +105,7 @@ def unsure(aims: tuple[Aim, ...], state: SurveyState, stages: Array) -> Unsure:
     scales = np.array([own.thrust_scale for own in state.survey.vehicles])
     is_known = state.survey.measured * (1 - state.is_over) * (stages[0, LOAD] <= 0.0)
     winds = np.array([own.trim * [1, 1, 0] for own in state.notes])
-    return Unsure(is_known * scales, winds, is_seeking, 1.0 * (state.lifted < _SETTLING))
+    return Unsure(is_known * scales, winds, is_seeking, 1.0 * (state.lifted < _SETTLING), 1.0)
 
 
 def with_lengths(state: SurveyState, learned: Learned) -> Learned:
@@ -182,7 +185,7 @@ def _weighed(
         impulse = impulse + period * thrust - vehicle.mass * gained
     gained = seen.payload.velocity[2] - state.rising + period * team.gravity
     is_due = state.lifted > where(state.rising < _SLOWED, *_WAITS)
-    is_on = is_up * maximum(is_due, state.weighing[0] > 0.0) * (state.weighing[0] < _WEIGHING)
+    is_on = is_up * maximum(is_due, state.weighing[0] > 0.0) * (1 - state.survey.weighed)
     return state.weighing + is_on * np.array([period, impulse, gained])
 
 
@@ -287,8 +290,9 @@ def next_survey(
         own, whole, part = _trimmed(team, i, period, memory, own, team_state, commands[i], is_slack)
         # A cable pulls only along itself, so the wind across it can be learned all the way.
         is_free, weight = is_up * is_slack * (stages[1, RISE] >= 0.0), vehicle.mass * team.gravity
-        trim = into_ball(own.trim + where(is_free, whole, (rise > HOP) * part), _MOST_TRIM * weight)
-        body = team_state.vehicles[i]
+        body, trim = team_state.vehicles[i], own.trim + where(is_free, whole, (rise > HOP) * part)
+        is_stuck = is_up * (rise > HOP) * (own.climb[1] <= 0.0) * (body.velocity[2] < _CREEP)
+        trim = into_ball(trim - is_stuck * period * _COAXING * weight * E3, _MOST_TRIM * weight)
         own = _lifting(team, i, period, state, own, body, is_up * (rise > HOP), is_slack)
         scale = (own.impulses[0] + period * weight) / (own.impulses[1] + period * weight)
 
@@ -308,7 +312,7 @@ def next_survey(
     # The load's first pose was noisy, so it is averaged for as long as no cable can move it.
     sunk = measured_state.payload.position - state.ground.position
     settling = (1 - state.survey.measured) * (rise <= HOP) * period / _AVERAGING
-    is_weighed = weighing[0] >= _WEIGHING
+    is_weighed = weighing[0] >= _WEIGHING * np.sqrt(maximum(length, 1.0))
     mass = weighing[1] / (weighing[2] + 1e-9) / team.payload.mass
     survey = Survey(
         maximum(state.survey.measured, rise > 0.999),

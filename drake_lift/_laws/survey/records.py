@@ -63,15 +63,17 @@ class Climb:
 
 @dataclass(frozen=True)
 class Unsure:
-    """Flags for a filter: that any cable may be taut, at any length; and that the floor may still
-    bear on the load. It learns nothing meanwhile, so it starts from the `thrust_scales` and the
-    level `winds`, in N, that the climb has measured. The scales are zero at other times.
+    """Flags for a filter: that any cable may be taut, at any length; that the floor may still bear
+    on the load; and that a thin load's roll is too quick to learn from. It learns nothing of the
+    climb, so it starts from the `thrust_scales` and the level `winds`, in N, that are measured
+    here. The scales are zero at other times.
     """
 
     thrust_scales: Array
     winds: Array
     lengths: Scalar = 0.0
     floor: Scalar = 0.0
+    roll: Scalar = 0.0
 
     @classmethod
     def of_team(cls, count: int) -> "Unsure":

@@ -2,6 +2,7 @@
 
 import functools
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -266,3 +267,11 @@ def test_an_unseen_payload_is_lifted_after_the_thrusts_are_learned():
 @pytest.mark.slow
 def test_the_papers_example_with_the_filter():
     assert dl.simulate(paper(control__estimator="kalman", duration=20)).position_rmse(10) < 3e-4
+
+
+def test_a_pose_at_rest_whose_last_digit_seldom_changes_can_be_fitted():
+    log = dl.simulate(ready_made("triangle_circle", trajectory={"type": "hover"}, duration=4))
+    still = {k: np.full_like(log.time, values[0]) for k, values in log.columns.items() if k != "t"}
+    still["vehicle1_z"] += 1e-6 * (log.time // 1.5)
+    found = dl.identify(replace(log, columns={**log.columns, **still}))
+    assert_allclose([v.link_length for v in found.scenario.vehicles], 1, atol=1e-3)

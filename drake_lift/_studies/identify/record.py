@@ -108,7 +108,8 @@ def _through_fresh(times: Array, t: Array, values: Array) -> tuple[Array, float]
     usual = float(np.quantile(np.diff(t[is_fresh]), 0.75)) if is_fresh.sum() > 1 else 0.0
     is_fresh |= t - np.maximum.accumulate(np.where(is_fresh, t, t[0])) > _HELD
     is_fresh[-1] = True
-    return CubicSpline(t[is_fresh], values[is_fresh])(times), max(usual, times[1] - times[0])
+    sampled = max(min(usual, _HELD), times[1] - times[0])
+    return CubicSpline(t[is_fresh], values[is_fresh])(times), sampled
 
 
 def _pose(times: Array, t: Array, position: Array, quaternion: Array) -> tuple[Array, Array]:

@@ -214,6 +214,13 @@ def test_the_roll_of_a_rod_does_not_move_its_learned_centre_of_mass_out_of_it():
 
 
 @pytest.mark.slow
+def test_a_light_rod_is_set_down_without_a_lurch():
+    outcome = judged(rig_for(100_082), Slip())
+    assert (outcome.failures, outcome.status) == ((), "completed"), outcome.label
+    assert outcome.tilt < 15
+
+
+@pytest.mark.slow
 def test_a_snag_is_named_although_the_path_rises_beyond_the_fence():
     outdoor = rig_for(70_077)
     assert outdoor.trajectory.points[0].position[2] > outdoor.lcm.fence

@@ -41,7 +41,7 @@ class Contact:
     is_low: Scalar  # So may the payload.
     resting: Scalar  # The payload is taken to be on it.
     pinned: Scalar  # And to stand still, as nothing could show it moving.
-    may_stick: Scalar = 0.0  # It has yet to be lifted, so no pull is trusted to move it.
+    may_stick: Scalar = 0.0  # It rests there, and no pull is trusted to move it.
     may_roll: Scalar = 0.0  # If it is thin, in the air too.
 
 

@@ -80,7 +80,7 @@ def port_columns(count: int) -> dict[str, _Names]:
         "limiters": [*named("acts", LIMITERS)],
         "lyapunov": ["lyapunov", *named("lyapunov", LYAPUNOV_TERMS)],
         "survey": [
-            *named("survey", ("measured", "weighed", "payload_mass_scale")),
+            *named("survey", ("measured", "weighed", "payload_mass_scale", "payload_mass_doubt")),
             *(f"survey_{name}" for name in each(*_SURVEYED)),
         ],
         "mode": ["mode"],

@@ -56,6 +56,7 @@ class Surveyor(LawSystem):
                 "gains": tuple(map(gains.of_vehicle, range(n))),
                 "aims": climb.aims_of(team, allocation),
                 "lags": np.array(responses_of(team, gains, by_rate=by_rate)),
+                "allowed": measure.allowed_tilts(team, by_rate=by_rate),
             },
             derived={"stages": present_stages},
             inputs={

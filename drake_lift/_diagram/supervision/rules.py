@@ -180,7 +180,8 @@ class Rules:
             now = replace(now, leg=self.guidance.braked(now.leg, time))
         if trouble.is_grave or (trouble.fault and not now.fault) or trouble.fault in FINAL:
             now = self._faulted(now, time, trouble.fault, trouble.body)
-        rocks = trouble.fault == Fault.ROCKING and now.fault != Fault.SNAGGED  # A snag explains it.
+        is_explained = now.fault in (Fault.SNAGGED, Fault.TIPPING)
+        rocks = trouble.fault == Fault.ROCKING and not is_explained
         if rocks and self.rig.lcm.command_level != "attitude":
             # The unstable loop may be that of the attitudes, which a hold would need too.
             return replace(now, mode=Mode.LANDING, has_let_go=1, gives_up_at=time + _BY_THEMSELVES)

@@ -90,8 +90,7 @@ def advance(
         state = replace(state, contact=replace(after, is_near=is_near, travels=travels))
         contact = contact_of(setting, state)
         is_low = where(unsure.floor, 1.0, contact.is_low)
-        may_stick = unsure.quick * contact.resting
-        contact = replace(contact, is_low=is_low, may_stick=may_stick, may_roll=unsure.quick)
+        contact = replace(contact, is_low=is_low, is_quick=unsure.quick)
         learning = adaptation * (1 - doubt_of(contact))
         became_taut = contact.taut * (1 - before.taut) + unsure.lengths
 

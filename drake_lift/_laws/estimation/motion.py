@@ -41,8 +41,8 @@ class Contact:
     is_low: Scalar  # So may the payload.
     resting: Scalar  # The payload is taken to be on it.
     pinned: Scalar  # And to stand still, as nothing could show it moving.
-    may_stick: Scalar = 0.0  # It rests there, and no pull is trusted to move it.
-    may_roll: Scalar = 0.0  # If it is thin, in the air too.
+    # No pull is trusted to move it while it rests, nor to roll it if it is thin.
+    is_quick: Scalar = 0.0
 
 
 def loads_on(team: Team, learned: Learned, payload_velocity: Array, velocities: Array) -> Loads:
@@ -113,10 +113,11 @@ def _kicked(
     parts = zip(team.vehicles, loads.vehicles, pulls, strict=True)
     own = np.array([(load.force - pull) / vehicle.mass + team.g for vehicle, load, pull in parts])
     h = push.seconds
-    moves = h if contact is None else h * (1 - contact.may_stick)
+    moves = h if contact is None else h * (1 - contact.is_quick * contact.resting)
     v, w, velocities = payload.velocity + moves * a, w + moves * alpha, bodies.velocities + h * own
     if contact is not None:  # The ground stops whatever is pressed onto it.
-        flags = zip([contact.resting - contact.may_stick, *contact.parked], [a, *own], strict=True)
+        rests = contact.resting * (1 - contact.is_quick)
+        flags = zip([rests, *contact.parked], [a, *own], strict=True)
         is_free, *are_free = (1 - is_low * (rate[2] < 0.0) for is_low, rate in flags)
         is_free = is_free * (1 - contact.pinned)
         v, w, velocities = is_free * v, is_free * w, np.array(are_free)[:, None] * velocities

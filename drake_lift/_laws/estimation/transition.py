@@ -115,7 +115,7 @@ def process_noise(
         # A rod rolls at the least touch, so only its measured roll can be trusted.
         radii = np.sqrt(np.diag(team.payload.J) / team.payload.mass)
         is_thin = np.array([1.0 * (radius < _THIN * reach_of(team)) for radius in radii])
-        rolls = maximum(contact.is_low, contact.may_roll) * is_thin
+        rolls = maximum(contact.is_low, contact.is_quick) * is_thin
         rolled = rolls * _ROLLING
         turning = turning + rolls * _JOLTS / (radii + 1e-3)
     payload = BodyState(np.zeros(3), rolled, shaken, turning)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from drake_lift._laws.compensation.slack import LOAD, RISE, TAKE_UP
+from drake_lift._laws.paper.attitude import frame_along
 from drake_lift._laws.paths.mission import HOP
 from drake_lift._laws.rigid_body import hook_motion, point_motion
 from drake_lift._laws.safety.vitals import TILT_ERROR, off_segment
@@ -46,6 +47,7 @@ _MOST_TRIM = 0.5  # Of a vehicle's weight.
 # The floor hides how weak a vehicle is. One that has not hopped is given this much more of its
 # weight a second, which is a few percent too much by the time that it is seen to rise.
 _COAXING = 0.2
+_RISING = 0.07  # m/s: about the noise of an outdoor vehicle's speed.
 _SURELY_SLACK = 0.6  # Of a cable's stated length. So is any span under the one at which it stood.
 _DOUBT = 0.02  # Of a length. A cable is given the benefit of this much, as it stretches.
 # A vehicle that is this far behind its path, in metres and in lengths, is held by its cable.
@@ -69,6 +71,9 @@ _WEIGHING = 2.0  # s for a cable of a metre: about one swing.
 # The air's drag on a rising team would count as weight. So the weighing waits for the lift to slow
 # to these m/s: for the first of these seconds, in which it gathers speed, and at most the second.
 _SLOWED, _WAITS = 0.3, (1.0, 5.0)
+# The weight is in doubt by this much of the vehicles' thrust, and of the wind's force on them, as
+# gusts blow up and down too.
+_THRUST_ERROR, _GUSTINESS = 0.01, 0.25
 
 
 def start(time: Scalar, team: Team, state: SurveyState, measured_state: TeamState) -> SurveyState:
@@ -89,12 +94,15 @@ def _spans(team: Team, payload: BodyState, hook: Array) -> Array:
     return np.array([norm(hook - point_motion(payload, rho)[0]) for rho in team.attachments])
 
 
+def _surely_slack(aim: Aim, own: Notes) -> Scalar:
+    return maximum(norm(own.parked), _SURELY_SLACK * aim.length)
+
+
 def _are_slack(aims: tuple[Aim, ...], state: SurveyState, stages: Array) -> list[Scalar]:
     """Whether each cable is sure to be."""
     result = []
     for aim, own in zip(aims, state.notes, strict=True):
-        surely = maximum(norm(own.parked), _SURELY_SLACK * aim.length)
-        is_within = norm(planned_offset(aim, own.parked, stages)) < surely
+        is_within = norm(planned_offset(aim, own.parked, stages)) < _surely_slack(aim, own)
         result.append(maximum(1.0 * (stages[0, RISE] <= HOP), 1.0 * is_within))
     return result
 
@@ -116,13 +124,23 @@ def with_lengths(state: SurveyState, learned: Learned) -> Learned:
 
 
 def _obedience(
-    period: Scalar, lag: Scalar, own: Notes, body: BodyState, command: Command, is_up: Scalar
+    period: Scalar,
+    loop: tuple[Scalar, Scalar],
+    own: Notes,
+    body: BodyState,
+    command: Command,
+    is_up: Scalar,
 ) -> tuple[Notes, Scalar]:
-    """And whether a vehicle tilts some other way than it is told, or will not face that way."""
+    """And whether a vehicle tilts some other way than it is told, or will not face that way.
+
+    Its attitude `loop` has a lag, and an error that is allowed. A command's own heading stays near
+    the vehicle's, so it is the final one that counts.
+    """
+    lag, allowed = loop
     R_c = rotation_matrix(command.quaternion)
     tilt = own.tilt + period / (2 * lag) * (R_c[:, 2] - own.tilt)
-    is_tipping = norm(off_segment(body.rotation[:, 2], tilt, R_c[:, 2])) > TILT_ERROR
-    error = norm(body.rotation[:, 0] - R_c[:, 0]) / 2
+    is_tipping = norm(off_segment(body.rotation[:, 2], tilt, R_c[:, 2])) > allowed
+    error = norm(body.rotation[:, 0] - frame_along(body.rotation[:, 2])[:, 0]) / 2
     rate = (error - own.heading) / _SMOOTHING
     # Near half a turn, the sine hardly changes as the vehicle comes round.
     is_stuck = (error > _MISFACING) * (rate > -_TURNING * (1.02 - error * error))
@@ -130,6 +148,11 @@ def _obedience(
     notes = replace(own, tilt=tilt, heading=own.heading + period * rate, misfacing=misfacing)
     tips = is_up * is_tipping * Disobedience.TIPS
     return notes, maximum(tips, (misfacing > _PATIENCE) * Disobedience.MISFACES)
+
+
+def allowed_tilts(team: Team, *, by_rate: bool) -> Array:
+    """An autopilot's own attitude loop may ring, and no wrong frame can turn that over."""
+    return TILT_ERROR * np.array([2 if v.autopilot and not by_rate else 1 for v in team.vehicles])
 
 
 def _misfits(vehicle: Vehicle, own: Notes) -> Array:
@@ -187,6 +210,12 @@ def _weighed(
     is_due = state.lifted > where(state.rising < _SLOWED, *_WAITS)
     is_on = is_up * maximum(is_due, state.weighing[0] > 0.0) * (1 - state.survey.weighed)
     return state.weighing + is_on * np.array([period, impulse, gained])
+
+
+def _weight_doubt(team: Team, notes: list[Notes]) -> Scalar:
+    winds = sum(norm(own.trim[:2]) for own in notes) / team.gravity
+    masses = sum(vehicle.mass for vehicle in team.vehicles)
+    return (_THRUST_ERROR * masses + _GUSTINESS * winds) / team.payload.mass
 
 
 def _trimmed(
@@ -272,6 +301,7 @@ def next_survey(
     team: Team,
     aims: tuple[Aim, ...],
     lags: Array,
+    allowed: Array,
     period: Scalar,
     state: SurveyState,
     stages: Array,
@@ -291,12 +321,14 @@ def next_survey(
         # A cable pulls only along itself, so the wind across it can be learned all the way.
         is_free, weight = is_up * is_slack * (stages[1, RISE] >= 0.0), vehicle.mass * team.gravity
         body, trim = team_state.vehicles[i], own.trim + where(is_free, whole, (rise > HOP) * part)
-        is_stuck = is_up * (rise > HOP) * (own.climb[1] <= 0.0) * (body.velocity[2] < _CREEP)
+        is_stuck = is_up * (rise > HOP) * (own.climb[1] <= 0.0) * (body.velocity[2] < _RISING)
         trim = into_ball(trim - is_stuck * period * _COAXING * weight * E3, _MOST_TRIM * weight)
         own = _lifting(team, i, period, state, own, body, is_up * (rise > HOP), is_slack)
         scale = (own.impulses[0] + period * weight) / (own.impulses[1] + period * weight)
 
-        own, disobeys = _obedience(period, lags[i], own, body, commands[i], is_up * is_slack)
+        # One that was slow to leave the floor is behind its path, and is watched for longer.
+        is_loose = is_up * maximum(is_slack, own.spans[i] < _surely_slack(aims[i], own))
+        own, disobeys = _obedience(period, (lags[i], allowed[i]), own, body, commands[i], is_loose)
         hook = hook_motion(vehicle, measured_state.vehicles[i])[0]
         spans = _spans(team, measured_state.payload, hook)
         notes.append(_felt(i, aims[i], period, state, stages, replace(own, trim=trim), spans))
@@ -304,7 +336,7 @@ def next_survey(
         vehicles.append(replace(last, thrust_scale=scale, disobeys=disobeys))
 
     parts = team.vehicles, vehicles, notes, _crossings(team, notes)
-    # A filter takes a snagged load to be rising, and a noisy pose may seem to have risen.
+    # A noisy pose may seem to have risen, and so may an estimate while the cables pull.
     height = minimum(measured_state.payload.position[2], team_state.payload.position[2])
     length = maximum(*(vehicle.link_length for vehicle in team.vehicles))
     is_lifted = state.is_over * (height > state.ground.position[2] + _LIFTED * np.sqrt(length))
@@ -318,6 +350,7 @@ def next_survey(
         maximum(state.survey.measured, rise > 0.999),
         1.0 * is_weighed,
         where(is_weighed, clip(mass, 0.0, 100.0), 1.0),
+        where(state.survey.weighed, state.survey.payload_mass_doubt, _weight_doubt(team, notes)),
         tuple(_found(*part, stages) for part in zip(*parts, strict=True)),
     )
     return SurveyState(

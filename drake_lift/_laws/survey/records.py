@@ -41,6 +41,7 @@ class Survey(Signal):
     measured: Scalar = 0.0  # 1 once each cable has been sought to its end.
     weighed: Scalar = 0.0  # 1 once the load has been weighed.
     payload_mass_scale: Scalar = 1.0
+    payload_mass_doubt: Scalar = 0.0
     vehicles: tuple[SurveyedVehicle, ...] = ()
 
     @classmethod

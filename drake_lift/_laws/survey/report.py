@@ -7,7 +7,6 @@ from drake_lift._model.team import Team
 
 _ODD_LENGTH = 0.05  # Twice what a tape and a knot account for.
 _ODD_FORCE = 0.15  # Either way. The gains are designed for less.
-_THRUST_ERROR = 0.01  # Of a measured thrust. A light load's weight is lost in that.
 _NEARLY_LOOSE = 1.15  # A vehicle that has come this far with a loose one is loose too.
 
 
@@ -55,6 +54,5 @@ def oddities(team: Team, survey: Survey) -> Iterator[str]:
         if _is_odd(scale := own.thrust_scale):
             other = "heavier" if scale < 1 else "lighter"
             yield f"vehicle {i} gives {_by(scale, 'less thrust', 'more thrust')}, or is {other}"
-    doubt = _THRUST_ERROR * sum(v.mass for v in team.vehicles) / team.payload.mass
-    if _is_odd(scale := survey.payload_mass_scale, doubt):
+    if _is_odd(scale := survey.payload_mass_scale, survey.payload_mass_doubt):
         yield f"the load weighs {scale * team.payload.mass:.3g} kg, {_by(scale, 'less', 'more')}"

@@ -30,7 +30,7 @@ from drake_lift._scenario.builds.gains import gains_for
 from drake_lift._scenario.scenario import take_apart
 from drake_lift.lcmtypes import body_state_t
 
-FIRST_SEED = 100_000  # Lower seeds have shaped the checks, and a few of these have too.
+FIRST_SEED = 110_000  # Lower seeds have shaped the checks.
 FLIGHTS_A_RIG = 5
 SLIPS = (
     *("no load", "unhooked", "short", "crossed", "swapped", "turned load", "turned vehicle"),
@@ -285,11 +285,9 @@ def without_slip(seed: int) -> Outcome:
 def main(trial, seeds) -> None:
     outcomes = []
     with ProcessPoolExecutor() as pool:
-        for seed, o in zip(seeds, pool.map(trial, seeds, chunksize=FLIGHTS_A_RIG), strict=True):
+        for o in pool.map(trial, seeds, chunksize=FLIGHTS_A_RIG):
             outcomes.append(o)
             figures = f"{o.status}, {o.tilt:.0f}°, {o.climb:.2f} m"
-            if o.failures and not dl.check(rig_for(seed)).feasible:  # It is counted even so.
-                figures += ", on a rig that `check` refuses"
             print(*(word.upper() for word in o.failures), f"[{o.label}] {figures}", flush=True)
     print(dict(Counter(o.status for o in outcomes)))
     print("failures:", dict(Counter((o.kind, word) for o in outcomes for word in o.failures)))

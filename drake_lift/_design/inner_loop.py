@@ -17,10 +17,10 @@ _NOISE = 0.1  # Of the rotors' authority, which the sensors' noise may take.
 _FINITE_TIME = 0.1  # The part of a slope that the fractional powers make.
 _HOOK = 0.7  # Of a hook's moment that is fed forward. The loop's integral takes the rest.
 # In a take-off a cable pulls on a slant, and so tips a vehicle by its hook, which makes it pull
-# harder. That runs away if the weight's moment on the hook is over about three times the attitude
-# loop's stiffness. So the loop is stiffened until it is this many times; but by no more than this
-# factor on K, which leaves it a damping ratio of 0.2.
-_TIPPING, _STIFFEST = 2.0, 1.8
+# harder. At 40°, that runs away if the weight's moment on the hook is over 2.4 times the attitude
+# loop's stiffness. So the loop is stiffened until it is this many times, or until K is 1/lag, which
+# leaves it a damping ratio of 0.2.
+_TIPPING = 1.5
 # The linear terms of the surface and of the reaching law, over the root of the authority. With
 # these, an error of a radian asks for half of the authority.
 _FAR = np.array([1.7, 0.3])
@@ -78,7 +78,7 @@ def _papers_loop(
     K = min(1 / lag, _FASTEST, *by_noise) / 2
     if setup.mission and vehicle.hook is not None and vehicle.autopilot is None:
         tipping = max(-vehicle.hook[2], 0.0) * vehicle.mass * team.gravity / J
-        K = float(np.clip(np.sqrt(tipping / _TIPPING), K, _STIFFEST * K))
+        K = float(np.clip(np.sqrt(tipping / _TIPPING), K, 1 / lag))
     far = np.full(2, np.inf) if linear else np.sqrt(authority) * _FAR
     # A correction stiffens the attitude loop itself, and needs the damping that is left.
     surface, reaching = (0.6 * K, 1.4 * K) if linear else (K, K)

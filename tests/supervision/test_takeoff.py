@@ -221,6 +221,22 @@ def test_a_light_rod_is_set_down_without_a_lurch():
 
 
 @pytest.mark.slow
+def test_a_cable_on_a_slant_does_not_turn_a_slow_palm_sized_vehicle_over_by_its_hook():
+    palm = rig_for(100_035)
+    assert palm.vehicles[0].autopilot is None
+    assert palm.vehicles[0].hook[2] < -0.01
+    log = dl.simulate(palm.replace(duration=palm.motion.carries_from + 1))
+    assert log.position_error[-1] < 0.05
+    assert log.vehicles.rotation[..., 2, 2].min() > np.cos(np.radians(20))
+
+
+@pytest.mark.slow
+def test_a_turned_vehicle_that_spins_after_its_commands_is_named():
+    outcome = judged(rig_for(100_041), Slip("turned vehicle", 2, size=-90))
+    assert (outcome.failures, outcome.status) == ((), "rigging"), outcome.label
+
+
+@pytest.mark.slow
 def test_a_snag_is_named_although_the_path_rises_beyond_the_fence():
     outdoor = rig_for(70_077)
     assert outdoor.trajectory.points[0].position[2] > outdoor.lcm.fence

@@ -16,6 +16,7 @@ from drake_lift._scenario.schema import Schema, scenario_schema
 _NOTE = "`make reference` writes this page from the source."
 _ALIASES = {  # The places whose keys are listed elsewhere.
     *("vehicle_defaults", "sensing.payload", "sensing.vehicles", "mocap.vehicles"),
+    *("trajectory.start", "trajectory.goal", "trajectory.via"),
 }
 _GROUPS = {
     "Scenarios": (
@@ -85,7 +86,7 @@ def _section(title: str, record: Schema, known: Schema) -> Iterator[str]:
         shared = {k: v for k, v in first.items() if k in by_type["hover"]["properties"]}
         shared["type"] = shared["type"] | {"enum": list(by_type)}
         yield from _section(f"`{path}`", {"properties": shared, "required": ["type"]}, {})
-        for kind in ("sinusoid", "hover", "file", "waypoints"):
+        for kind in ("sinusoid", "hover", "file", "waypoints", "planned"):
             one = by_type[kind]
             listed = by_type["file"]["properties"] if kind == "waypoints" else shared
             also = ", beside those of a file" if kind == "waypoints" else ""

@@ -22,11 +22,13 @@ from ._diagram.boxes.learning import LearnedLoads as LearnedLoads
 from ._diagram.boxes.learning import ThrustCompensator as ThrustCompensator
 from ._diagram.boxes.link_controller import LinkController as LinkController
 from ._diagram.boxes.link_kinematics import LinkKinematics as LinkKinematics
+from ._diagram.boxes.loads import RotorWash as RotorWash
 from ._diagram.boxes.loads import WindDrag as WindDrag
 from ._diagram.boxes.motors import Motors as Motors
 from ._diagram.boxes.multibody_team import MultibodyTeam as MultibodyTeam
 from ._diagram.boxes.payload_controller import PayloadController as PayloadController
 from ._diagram.boxes.plant import Plant as Plant
+from ._diagram.boxes.reference_source import FormationSource as FormationSource
 from ._diagram.boxes.reference_source import PreviewSource as PreviewSource
 from ._diagram.boxes.reference_source import ReferenceSource as ReferenceSource
 from ._diagram.boxes.regressor_loads import RegressorLoads as RegressorLoads
@@ -98,6 +100,8 @@ from ._studies.identify.identify import Identification as Identification
 from ._studies.identify.identify import identify as identify
 from ._studies.log.flight_log import FlightLog as FlightLog
 from ._studies.log.folder import load_flight as load_flight
+from ._studies.planning.plan import plan as plan
+from ._studies.planning.task import NoWay as NoWay
 from ._studies.recorded.importing import import_flight as import_flight
 from ._studies.sweep.compare import compare as compare
 from ._studies.sweep.comparison import SweepComparison as SweepComparison

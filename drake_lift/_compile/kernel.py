@@ -110,6 +110,18 @@ class Kernel:
             row[:] = along.result
         return result.T @ directions[moving] if few else result.T
 
+    def for_rows(self, count: int, *, slopes: bool) -> Callable[[Array], Array]:
+        """For a kernel of one signal and no parameters: its results for so many rows at once.
+
+        With `slopes`, each is the Jacobian in their place.
+        """
+        x = casadi.SX.sym("x", self.function.numel_in(1))
+        value = self.function(casadi.SX(0, 1), x)
+        result = casadi.densify(casadi.jacobian(value, x).T) if slopes else value
+        evaluator = Evaluator(casadi.Function("rows", [x], [result]).map(count))
+        shape = (count, self.size, -1) if slopes else (count, -1)
+        return lambda rows: evaluator(rows.ravel()).reshape(shape).copy()
+
     def played(self, operations: Any, *arguments: Any) -> list[Any]:
         """The result for another kind of scalar, given its operations by CasADi's names.
 

@@ -6,6 +6,7 @@
     estimation/    The Kalman filter, which learns the rig.
     survey/        The take-off that measures the rig.
     safety/        The gate on the poses, the bounds on the commands, and what is watched.
+    space/         Obstacles: how near the team comes to them, and what it can stand on.
     paths/         The payload's desired motion.
 
 "eq. Fd" refers to the equation with that LaTeX label in the paper; docs/equations.md lists them.

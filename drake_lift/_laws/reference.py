@@ -22,6 +22,13 @@ def attitude_of(angles: Array) -> Array:
     return quaternion_product(yaw, quaternion_product(pitch, roll))
 
 
+def rotations_of(angles: Array) -> Array:
+    """The matrix of each row of roll, pitch and yaw, which are floats."""
+    from scipy.spatial.transform import Rotation  # SciPy is slow to import.
+
+    return np.asarray(Rotation.from_euler("xyz", np.array(angles)).as_matrix())
+
+
 def angles_of(R: Array) -> Array:
     """The inverse of `attitude_of`, for rotation matrices of floats along the last two axes."""
     roll, yaw = np.arctan2(R[..., 2, 1], R[..., 2, 2]), np.arctan2(R[..., 1, 0], R[..., 0, 0])

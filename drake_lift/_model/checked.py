@@ -119,6 +119,13 @@ def _folded(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _text(value: Any) -> str:
+    value = "" if value is None else value
+    if isinstance(value, dict | list) or len(text := str(value)) > 1000:
+        raise ValueError("must be a text of at most 1000 characters")
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
 AS_LIST = PlainSerializer(_plain)
 ANY_CASE = BeforeValidator(_folded)
 
@@ -126,6 +133,7 @@ Number: TypeAlias = Annotated[float, PlainValidator(number)]
 Positive: TypeAlias = Annotated[float, PlainValidator(positive)]
 NonNegative: TypeAlias = Annotated[float, PlainValidator(between(0))]
 Count: TypeAlias = Annotated[int, PlainValidator(count)]
+Text: TypeAlias = Annotated[str, PlainValidator(_text)]
 Vector3: TypeAlias = Annotated[Array, PlainValidator(lambda value: vector(value)), AS_LIST]
 
 ZERO = frozen(np.zeros(3))

@@ -117,6 +117,11 @@ class Vehicle(Checked):
     arm_length: Positive | None = None
     """From the centre to a rotor, in metres. By default it is guessed from the inertia and the
     mass."""
+    radius: Positive | None = None
+    """Of the sphere about its centre that holds it, rotors included, in metres. By default it is
+    1.5 arms."""
+    rotor_radius: Positive | None = None
+    """For its wash, in metres. By default it is half an arm."""
     hook: Vector3 | None = None
     """Where the link meets the vehicle, in metres from its centre of mass. By default, at that
     centre."""
@@ -177,6 +182,11 @@ class Team(Checked):
     @property
     def attachments(self) -> Array:
         return np.array([vehicle.attachment for vehicle in self.vehicles])
+
+    @property
+    def radii(self) -> Array:
+        """Of the sphere that holds each vehicle."""
+        return np.array([vehicle.radius or vehicle.width / 2 for vehicle in self.vehicles])
 
     @property
     def resting_heights(self) -> Array:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from drake_lift._diagram.rig.parts import Course, Parts, Rig, World
+from drake_lift._diagram.rig.obstacles import surroundings_from
+from drake_lift._diagram.rig.parts import Course, Parts, Rig, World, initial_state
 from drake_lift._diagram.rig.sections import PlantOptions, Wind
 from drake_lift._laws.compensation.sharing import safe_allocation
 from drake_lift._laws.paper.allocation import minimum_norm
@@ -15,7 +16,9 @@ from drake_lift._laws.paths.demands import Margin
 from drake_lift._laws.paths.mission import Mission
 from drake_lift._laws.paths.motion import Motion
 from drake_lift._laws.plant.wind import usual_drag
-from drake_lift._model.algebra import Array
+from drake_lift._laws.space.surroundings import Outline
+from drake_lift._laws.space.tops import Tops, surface_under
+from drake_lift._model.algebra import E3, Array
 from drake_lift._model.checked import (
     FieldError,
     Key,
@@ -24,8 +27,10 @@ from drake_lift._model.checked import (
 )
 from drake_lift._model.gains import check_lengths
 from drake_lift._model.team import Team, Vehicle
+from drake_lift._model.truth import Truth
 from drake_lift._scenario.keys import MAX_DURATION, Keys
 from drake_lift._scenario.laboratory_rules import refuse_laboratory
+from drake_lift._scenario.planned import PlannedSpec
 from drake_lift._scenario.trajectories import TrajectorySpec
 
 MAX_DELAY_STEPS = 256
@@ -37,7 +42,7 @@ _STRONG_GUST = 3.0  # Deviations. Chosen times leave room for one that comes eve
 # pass on to a copy that changes none of these keys.
 SOURCES = (
     *("payload", "vehicles", "vehicle_defaults", "gravity", "frame", "lcm", "duration", "takeoff"),
-    *("survey", "sensing.payload", "trajectory", "initial", "wind"),
+    *("survey", "sensing.payload", "trajectory", "initial", "wind", "obstacles", "plant.objects"),
     *("control.law", "control.allocation", "control.min_separation"),
 )
 
@@ -59,9 +64,12 @@ def derived_from(stated: Keys, lender: Parts | None) -> tuple[dict[str, Any], Pa
         _refuse_additions(stated)
     if lender:
         allocation, leaning, course = lender.rig.allocation, lender.rig.leaning, lender.course
+        around = lender.rig.surroundings
     else:
         allocation, leaning = _allocation(stated, team)
-        course = _course(stated, trajectory, team, allocation, is_timed=is_timed)
+        around = surroundings_from(stated.obstacles or (), plant.objects)
+        tops = around.tops_for(team)
+        course = _course(stated, trajectory, team, allocation, tops, is_timed=is_timed)
     _refuse_flight(stated, course.motion, course.duration)
     rig = Rig(
         team,
@@ -75,7 +83,10 @@ def derived_from(stated: Keys, lender: Parts | None) -> tuple[dict[str, Any], Pa
         lcm=stated.lcm,
         room=stated.room,
         forecast=_forecast(stated),
+        surroundings=around,
     )
+    if around and not lender:
+        _refuse_start(stated, rig, course)
     world = World(
         stated.truth,
         stated.disturbance,
@@ -84,6 +95,7 @@ def derived_from(stated: Keys, lender: Parts | None) -> tuple[dict[str, Any], Pa
         ground=stated.has_ground,
         objects=plant.objects,
         legacy=bool(plant.legacy),
+        rotor_wash=plant.rotor_wash,
     )
     values = {"plant": plant, "trajectory": trajectory, "duration": course.duration}
     return values, Parts(rig, world, course)
@@ -128,19 +140,30 @@ def _allocation(keys: Keys, team: Team) -> tuple[Array, bool]:
 
 
 def _course(
-    keys: Keys, trajectory: TrajectorySpec, team: Team, allocation: Array, *, is_timed: bool
+    keys: Keys,
+    trajectory: TrajectorySpec,
+    team: Team,
+    allocation: Array,
+    tops: Tops | None,
+    *,
+    is_timed: bool,
 ) -> Course:
     airs = wind.strong_airs(usual_drag(team), _STRONG_GUST) if (wind := _forecast(keys)) else ()
+    if keys.takeoff and isinstance(trajectory, PlannedSpec):
+        trajectory = trajectory.between_hovers()
     with under("trajectory"):
         horizon = trajectory.stop_after or keys.duration
         path = trajectory.motion(horizon, Margin(team, allocation, airs))
+    if path.formation is not None and keys.control.is_printed:
+        cause = "changes the formation, but control.law: paper has none. Leave one of them out"
+        raise FieldError(("trajectory",), cause)
     if team.payload.is_point:
         path = replace(path, angles=Constant(np.zeros(3)))
-    start, lengths = _start(keys, path), [vehicle.link_length for vehicle in team.vehicles]
+    start, lengths = _start(keys, path, tops), [vehicle.link_length for vehicle in team.vehicles]
     link_length, duration = None, keys.duration
     if keys.takeoff:
         path = Mission.around(path, start, trajectory.stop_after, max(lengths))
-        path = replace(path, surveyed=keys.survey and keys.sensing.sees_payload)
+        path = replace(path, surveyed=keys.survey and keys.sensing.sees_payload, tops=tops)
     elif trajectory.lead_in is None:
         link_length = min(lengths)
     elif trajectory.lead_in != "none" and not np.allclose(start, _first_pose(path), atol=1e-6):
@@ -154,15 +177,27 @@ def _first_pose(path: Motion) -> Array:
     return np.array(path.sample(np.zeros(1))[0, 0])
 
 
-def _start(keys: Keys, path: Motion) -> Array:
+def _start(keys: Keys, path: Motion, tops: Tops | None) -> Array:
     pose = _first_pose(path)
     if keys.initial.position is not None:
         pose[:3] = keys.initial.position
     if keys.initial.attitude_deg is not None:
         pose[3:] = np.radians(keys.initial.attitude_deg)
     if keys.takeoff:
-        pose[2:5] = keys.payload.size[2] / 2, 0, 0
+        height = keys.payload.size[2] / 2  # A start that is given as the top's own height is on it.
+        pose[2:5] = surface_under(tops, pose[:3] + height * E3) + height, 0, 0
     return pose
+
+
+def _refuse_start(keys: Keys, rig: Rig, course: Course) -> None:
+    """An object may be touched from the start, but no body can be inside it."""
+    outline = Outline.of_state(rig.team, initial_state(rig, Truth(), course))
+    key = ("trajectory",) if keys.initial.position is None else ("initial", "position")
+    heeded = rig.surroundings.where(lambda thing: thing.is_support or not thing.is_object)
+    if inside := heeded.holder_of(outline):
+        raise FieldError(key, f"{inside[0]} would start inside {inside[1]}")
+    if touch := heeded.obstacles.nearest(rig.team, np.zeros(1), outline, within=0.0):
+        raise FieldError(key, f"{touch.own} would start partly inside {touch.other}")
 
 
 def _refuse_contradictions(keys: Keys, team: Team) -> None:

@@ -1,7 +1,6 @@
 """Finds and loads scenario files."""
 
 import contextlib
-import itertools
 import os
 import re
 import warnings
@@ -9,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from drake_lift._model.checked import FieldError, Key, key_text
+from drake_lift._model.checked import FieldError, Key, is_list, key_text
 from drake_lift._model.errors import InputError, InputWarning, suggest
 from drake_lift._scenario.doubts import doubts_of
 from drake_lift._scenario.overrides import parse_key, with_value
@@ -54,16 +53,19 @@ def _located(path: Path, document: Document, changed: list[Key], key: Key, cause
     return f"{path}:{document.line_of(key) or 1}: {name}{cause}"
 
 
+def _value_at(value: Any, *key: str | int) -> Any:
+    for part in key:
+        items: Any = value.items() if isinstance(value, dict) else ()
+        items = enumerate(value) if isinstance(value, list) else items
+        value = next((v for k, v in items if str(k).lower() == str(part)), None)
+    return value
+
+
 def _with_files(data: dict[str, Any], folder: Path, changed: Iterable[Key]) -> dict[str, Any]:
     """Follows the keys that name files: from the scenario's folder, or if overridden, from here."""
 
     def named_by(*key: str | int) -> Path | None:
-        value: Any = data
-        for part in key:
-            items: Any = value.items() if isinstance(value, dict) else ()
-            items = enumerate(value) if isinstance(value, list) else items
-            value = next((v for k, v in items if str(k).lower() == str(part)), None)
-        if not isinstance(value, str | Path):
+        if not isinstance(value := _value_at(data, *key), str | Path):
             return None
         path = Path(os.path.expanduser(value))
         overridden = any(key[: len(change)] == change for change in changed)
@@ -76,12 +78,14 @@ def _with_files(data: dict[str, Any], folder: Path, changed: Iterable[Key]) -> d
         data = with_value(data, ("control", "gains"), gains)
     if path := named_by("trajectory", "path"):
         data = with_value(data, ("trajectory", "path"), str(path))
-    for i in itertools.count():
-        if (path := named_by("plant", "objects", i, "path")) is None:
-            break
-        if not os.path.isfile(path):
-            raise FieldError(("plant", "objects", i, "path"), f"there is no file {path}")
-        data = with_value(data, ("plant", "objects", i, "path"), os.path.abspath(path))
+    for section in (("plant", "objects"), ("obstacles",)):
+        items = _value_at(data, *section)
+        for key in ((*section, i, "path") for i in range(len(items) if is_list(items) else 0)):
+            if (path := named_by(*key)) is None:
+                continue
+            if not os.path.isfile(path):
+                raise FieldError(key, f"there is no file {path}")
+            data = with_value(data, key, os.path.abspath(path))
     return data
 
 

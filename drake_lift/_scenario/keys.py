@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator
 
 from drake_lift._diagram.rig.laboratory import Gnss, Mocap
+from drake_lift._diagram.rig.obstacles import Obstacle
 from drake_lift._diagram.rig.room import Room
 from drake_lift._diagram.rig.sections import (
     Cone,
@@ -23,6 +24,7 @@ from drake_lift._model.checked import (
     Count,
     FieldError,
     Positive,
+    Text,
     between,
 )
 from drake_lift._model.errors import brief
@@ -80,11 +82,18 @@ def _takeoff_of_version_2(data: dict[str, Any]) -> dict[str, Any]:
     return {"survey": False} | data if data.get("version") in (1, 2) else data
 
 
-def _text(value: Any) -> str:
-    value = "" if value is None else value
-    if isinstance(value, dict | list) or len(text := str(value)) > 1000:
-        raise ValueError("must be a text of at most 1000 characters")
-    return "".join(c if c.isprintable() else " " for c in text)
+def _objects_of_version_2(data: dict[str, Any]) -> dict[str, Any]:
+    """A mission took no heed of them, and went from the floor to the floor."""
+    plant = data.get("plant")
+    if data.get("version") not in (1, 2) or not isinstance(plant, dict):
+        return data
+
+    def unheeded(item: Any) -> Any:
+        is_open = isinstance(item, dict) and "support" not in (str(key).lower() for key in item)
+        return item | {"support": False} if is_open else item
+
+    own = {k: v for k, v in plant.items() if str(k).lower() == "objects" and isinstance(v, list)}
+    return data | {"plant": plant | {k: list(map(unheeded, v)) for k, v in own.items()}}
 
 
 class Keys(Checked):
@@ -92,11 +101,11 @@ class Keys(Checked):
 
     version: Annotated[int, PlainValidator(_version)] = VERSION
     """Of the file's format. An older scenario keeps the path and the plant that it had."""
-    name: Annotated[str, PlainValidator(_text)] = "scenario"
+    name: Text = "scenario"
     """For reports and folders. A file without one gets its own name."""
-    description: Annotated[str, PlainValidator(_text)] = ""
+    description: Text = ""
     """One line, for `list` and the report."""
-    flown_by: Annotated[str, PlainValidator(_text)] | None = None
+    flown_by: Text | None = None
     """Written into a flight's folder if your own controller flew it. It is only a text."""
     frame: Annotated[Literal["z_up", "z_down"], ANY_CASE] = "z_up"
     """Which way z points in this file. `z_down` is the paper's."""
@@ -140,6 +149,8 @@ class Keys(Checked):
     """For flights over LCM, and their supervisor."""
     room: Room | None = None
     """The space that every body must stay in, for `check` and `fly`."""
+    obstacles: tuple[Obstacle, ...] | None = Field(None, max_length=1000)
+    """Things that the team must not touch. A flight that does ends as `collided`."""
     mocap: Mocap | None = None
     """The motion capture from which the gateway gets its states."""
     gnss: Gnss | None = None
@@ -150,7 +161,7 @@ class Keys(Checked):
     @classmethod
     def _complete(cls, data: dict[str, Any]) -> dict[str, Any]:
         data = _plant_of_version_1(_path_of_version_1(data))
-        data = _takeoff_of_version_2(_wind_of_version_2(data))
+        data = _objects_of_version_2(_takeoff_of_version_2(_wind_of_version_2(data)))
         defaults, vehicles = data.get("vehicle_defaults"), data.get("vehicles")
         if isinstance(vehicles, list | tuple) and len(vehicles) > MAX_VEHICLES:
             raise FieldError(

@@ -13,6 +13,7 @@ from pydantic import PrivateAttr
 
 from drake_lift._diagram.rig.parts import Parts, initial_state
 from drake_lift._laws.paths.motion import Motion
+from drake_lift._laws.space.surroundings import Surroundings
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import (
     Checked,
@@ -113,7 +114,7 @@ class Scenario(Keys):
 
     def to_yaml(self) -> str:
         """The scenario as a file, with every default written out."""
-        return yaml_text(self.model_dump(exclude_none=True))
+        return yaml_with(self, {})
 
     @property
     def team(self) -> Team:
@@ -231,6 +232,16 @@ def without_warnings(keys: dict[str, Any], lender: Parts | None = None) -> Scena
     return Scenario._without_warnings(_Stated.of(keys), lender)
 
 
-def yaml_with(scenario: Scenario, key: Key, value: Any) -> str:
-    """`to_yaml`, with one value put in unchecked."""
-    return yaml_text(with_value(scenario.model_dump(exclude_none=True), key, value))
+def yaml_with(scenario: Scenario, changes: Mapping[Key, Any]) -> str:
+    """`to_yaml`, with some values put in unchecked."""
+    keys = scenario.model_dump(exclude_none=True)
+    if scenario.trajectory.type == "planned" and not _is_timed(scenario._stated.keys):
+        del keys["duration"]  # It would cut a later plan short.
+    for key, value in changes.items():
+        keys = with_value(keys, key, value)
+    return yaml_text(keys)
+
+
+def surroundings_of(scenario: Scenario) -> Surroundings:
+    """Its obstacles and its objects."""
+    return scenario._parts.rig.surroundings

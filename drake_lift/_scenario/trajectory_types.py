@@ -6,6 +6,7 @@ from pydantic import PlainSerializer, PlainValidator
 
 from drake_lift._model.checked import FieldError
 from drake_lift._model.errors import brief, suggest
+from drake_lift._scenario.planned import PlannedSpec
 from drake_lift._scenario.trajectories import HoverSpec, SinusoidSpec, TrajectorySpec
 from drake_lift._scenario.users_paths import FileSpec, WaypointsSpec
 
@@ -14,6 +15,7 @@ TYPES: dict[str, type[TrajectorySpec]] = {
     "hover": HoverSpec,
     "waypoints": WaypointsSpec,
     "file": FileSpec,
+    "planned": PlannedSpec,
 }
 
 

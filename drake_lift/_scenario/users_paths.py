@@ -1,10 +1,12 @@
 """The trajectories that users bring: waypoints, and files."""
 
+import itertools
 import os
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
@@ -17,19 +19,23 @@ from drake_lift._model.checked import (
     AS_LIST,
     Checked,
     FieldError,
+    Key,
     NonNegative,
     Number,
     Positive,
     Vector3,
     between,
     is_list,
+    under,
     vector,
 )
 from drake_lift._model.errors import InputError
+from drake_lift._model.team import Team
 from drake_lift._scenario.recordings.text import read_bytes
 from drake_lift._scenario.trajectories import TrajectorySpec
 
 if TYPE_CHECKING:
+    from drake_lift._laws.paths.formations import Formations
     from drake_lift._laws.paths.waypoints import Waypoints
 
 _LEAST_STEP = 1e-3  # s, between waypoints. Any that are closer are taken to be at one time.
@@ -46,12 +52,20 @@ class Waypoint(Checked):
     """By default, it follows from the neighbours'."""
     attitude_deg: Vector3 | None = None
     """Roll, pitch and yaw. By default, level."""
+    width: Positive | None = None
+    """Narrows the team there, until it would pass a gap of so many metres across its way."""
+    formation: tuple[Vector3, ...] | None = None
+    """For each vehicle, the direction in which it is from its attachment there, in the payload's
+    frame."""
 
-    _DIRECTED = ("position", "heading_deg", "attitude_deg")
+    _DIRECTED = ("position", "heading_deg", "attitude_deg", "formation")
 
 
 def _as_waypoint(value: Any) -> Any:
     return {"position": vector(value)} if is_list(value) else value
+
+
+AnyWaypoint: TypeAlias = Annotated[Waypoint, BeforeValidator(_as_waypoint)]
 
 
 def _as_list(value: Any) -> Any:
@@ -179,7 +193,7 @@ class FileSpec(TrajectorySpec):
 
 class WaypointsSpec(FileSpec):
     points: Annotated[
-        tuple[Annotated[Waypoint, BeforeValidator(_as_waypoint)], ...] | None,
+        tuple[AnyWaypoint, ...] | None,
         BeforeValidator(_as_list),
     ] = Field(None, min_length=2, max_length=10_000)
     """Each is a position, or has the keys below."""
@@ -197,7 +211,23 @@ class WaypointsSpec(FileSpec):
         angles = np.zeros_like(positions) if self.positions_only else _angles(self.points)
         waits = np.array([point.wait or 0.0 for point in self.points])
         points = Waypoints(np.hstack([positions, angles]), self._times(self.points), waits)
+        if any(point.width or point.formation for point in self.points):
+            points = self._in_formations(points, self.points, has_margin)
         return self._through(points, has_margin)
+
+    def _in_formations(
+        self, points: "Waypoints", stated: tuple[Waypoint, ...], margin: Margin
+    ) -> "Waypoints":
+        from drake_lift._laws.paths.formations import Formations
+
+        if self.legacy:
+            raise FieldError(("legacy",), "has no formations. Leave it out")
+        choices = Formations(margin.team, margin.allocation, usual_clearance(margin.team))
+        keys = [("points", k) for k in range(len(stated))]
+        found = formations_at(dict(zip(keys, stated, strict=True)), points.poses, choices)
+        formations = [choices.usual if own is None else own for own in found]
+        changes = itertools.starmap(choices.seconds_between, itertools.pairwise(formations))
+        return replace(points, formations=np.array(formations), changes=np.array([*changes]))
 
     def _times(self, points: tuple[Waypoint, ...]) -> Array | None:
         timed = [point.time is not None for point in points]
@@ -221,3 +251,46 @@ def _angles(points: tuple[Waypoint, ...]) -> Array:
     headings = np.unwrap(degrees[known, 2], period=360)
     degrees[:, 2] = np.interp(np.arange(len(points)), known, headings) if len(known) else 0
     return np.radians(degrees)
+
+
+def usual_clearance(team: Team) -> float:
+    """Half a vehicle's radius, or the swing of a cable by 6° if that is more."""
+    return float(max(team.radii.max() / 2, 0.1 * max(v.link_length for v in team.vehicles)))
+
+
+def _formation_at(point: Waypoint, across: Array, choices: "Formations") -> Array | None:
+    if point.width and point.formation:
+        raise FieldError((), "has both width and formation. Keep one")
+    if point.width:
+        found = choices.narrowed(across, point.width)
+        if (least := choices.width(found, across)) > 1.01 * point.width:
+            cause = f"is {point.width:g} m, but across its way there the team is at least"
+            raise FieldError(("width",), f"{cause} {least:.3g} m wide")
+        return found
+    if not point.formation:
+        return None
+    if (count := choices.team.count) != len(point.formation):
+        raise FieldError(("formation",), f"must have a direction for each of the {count} vehicles")
+    if (given := choices.with_links(np.array(point.formation))) is None:
+        cause = "cannot hold the load still and level, with every link pulling along its direction"
+        raise FieldError(("formation",), cause)
+    return given
+
+
+def formations_at(
+    points: Mapping[Key, Waypoint], poses: Array, choices: "Formations"
+) -> list[Array | None]:
+    """For each point that asks for one. A width is across the leg that leads there."""
+    steps, found = np.diff(poses[:, :2], axis=0), []
+    is_narrow = [point.width is not None for point in points.values()]
+    for k, (key, point) in enumerate(points.items()):
+        legs = [j for j in range(len(steps)) if np.abs(steps[j]).max() > 1e-6]
+        # A leg between two narrow points is the one that passes the gap.
+        legs.sort(key=lambda j: abs(j + 0.5 - k) - 0.9 * (is_narrow[j] and is_narrow[j + 1]))
+        x, y = steps[legs[0]] if legs else (1.0, 0.0)
+        angle = np.arctan2(y, x) - (0.0 if choices.team.payload.is_point else poses[k, 5])
+        with under(*key):
+            found.append(
+                _formation_at(point, np.array([-np.sin(angle), np.cos(angle), 0]), choices)
+            )
+    return found

@@ -6,5 +6,6 @@ analysis/  `check`, `linearize` and `certify`, which fly nothing.
 identify/  Fits a rig to a logged flight.
 views/     Figures, reports, videos and Meshcat.
 flight/    One simulated flight, on either engine; and `tune`.
+planning/  Finds a way past the obstacles, and proves it.
 sweep/     Many flights.
 """

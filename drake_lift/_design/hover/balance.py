@@ -21,12 +21,26 @@ def steady_loads(team: Team, world: World) -> Loads:
     return with_drag(air, 0.0, TeamState.of_team(team.count), loads)
 
 
-def demands_of(rig: Rig, world: World, poses: Array, aligned_links: bool = False) -> Demands:
+def demands_of(
+    rig: Rig,
+    world: World,
+    poses: Array,
+    aligned_links: bool = False,
+    formations: Array | None = None,
+) -> Demands:
     """Of the true team, under its steady loads."""
     team = true_team(rig.team, world.truth)
     loads, separation = steady_loads(team, world), rig.control.min_separation
     allocation = centered(team, rig.allocation) if aligned_links else rig.allocation
-    return Demands.of(team, allocation, loads, poses, separation, aligned_links=aligned_links)
+    return Demands.of(
+        team,
+        allocation,
+        loads,
+        poses,
+        separation,
+        aligned_links=aligned_links,
+        formations=formations,
+    )
 
 
 def held(pose: Array) -> Array:

@@ -7,11 +7,11 @@ import numpy as np
 from drake_lift._compile.block import Block, Feed, Law
 from drake_lift._diagram.boxes.law_system import LawSystem
 from drake_lift._diagram.boxes.learning import on_learned_team
-from drake_lift._diagram.rig.start import parked
+from drake_lift._diagram.rig.start import at_rest, parked
 from drake_lift._laws.compensation import slack
 from drake_lift._laws.paths.mission import Mission
 from drake_lift._laws.paths.motion import Motion
-from drake_lift._laws.rigid_body import hook_motion
+from drake_lift._laws.space.surroundings import Surroundings
 from drake_lift._laws.survey.records import Climb
 from drake_lift._model.algebra import Array, Scalar
 from drake_lift._model.gains import Gains
@@ -23,9 +23,12 @@ def _tolerance(gains: tuple[Gains, ...]) -> Scalar:
     return gains[0].slack_tolerance
 
 
-def _parking(team: Team) -> Array:
-    pairs = zip(team.vehicles, parked(team, BodyState()).vehicles, strict=True)
-    return np.array([hook_motion(*pair)[0] for pair in pairs]) - team.attachments
+def _sites(team: Team, motion: Motion | None, around: Surroundings) -> slack.Sites | None:
+    if not (isinstance(motion, Mission) and around.bears_on_parking):
+        return None
+    goal, usual = parked(team, at_rest(motion.goal), around), parked(team, BodyState())
+    offsets = (slack.parking_of(team, state) for state in (goal, usual))
+    return slack.Sites(motion.ground[:3], motion.goal[:3], *offsets)
 
 
 def _unchanged(adaptation: Scalar) -> Scalar:
@@ -55,7 +58,7 @@ class CableGuard(LawSystem):
 
     With taut cables it passes the forces on. If `motion` is that of a scenario with `takeoff`, or
     when `orders` are given, it also flies the vehicles from the ground to the ends of their cables,
-    and back.
+    and back. They land clear of a scenario's `surroundings`.
     """
 
     def __init__(
@@ -68,14 +71,17 @@ class CableGuard(LawSystem):
         period: float | None = 0.002,
         learns: bool = False,
         surveyed: bool = False,
+        surroundings: Surroundings | None = None,
     ) -> None:
-        n = team.count
+        n, around = team.count, surroundings or Surroundings()
         block = Block(
             parameters={
                 "team": team,
                 "gains": tuple(map(gains.of_vehicle, range(n))),
                 "allocation": allocation,
                 "resting_height": team.resting_heights[0],
+                "tops": around.tops_for(team),
+                "sites": _sites(team, motion, around),
             },
             derived={
                 "tolerance": _tolerance,
@@ -98,7 +104,7 @@ class CableGuard(LawSystem):
                 "team_adaptation": slack.off_the_ground,
                 "vehicle_adaptation": slack.airborne,
             },
-            state=slack.Parking(_parking(team)),
+            state=slack.Parking(slack.parking_of(team, parked(team, BodyState()))),
             update=slack.keep_parking,
             start=slack.note_parking,
             period=period,

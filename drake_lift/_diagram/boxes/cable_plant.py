@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pydrake.geometry import Box, CollisionFilterDeclaration, SceneGraph, Sphere
+from pydrake.geometry import Box, CollisionFilterDeclaration, Cylinder, SceneGraph, Sphere
 from pydrake.math import RigidTransform, RollPitchYaw
 from pydrake.multibody.parsing import Parser
 from pydrake.multibody.plant import CoulombFriction, MultibodyPlant
@@ -21,6 +21,7 @@ from drake_lift._diagram.rig.sections import WorldObject
 from drake_lift._laws.plant import cables
 from drake_lift._laws.plant.free_bodies import OnCables, after_a_period, after_a_step
 from drake_lift._laws.plant.ground import FRICTION, Feet
+from drake_lift._laws.space.tops import Top, Tops
 from drake_lift._model.algebra import Array, Scalar
 from drake_lift._model.checked import ZERO
 from drake_lift._model.errors import InputError
@@ -30,6 +31,7 @@ from drake_lift._model.tree import flatten, unflatten
 from drake_lift._model.truth import origin_of, true_team
 
 _LONGEST_STEP = 0.002  # s, the usual period. Contact needs short steps even where cables do not.
+_SLAB = 0.04  # m, under a top. No foot sinks that far, and a team can still fly below it.
 _FRICTION = CoulombFriction(FRICTION, FRICTION)
 
 
@@ -74,11 +76,23 @@ def _bodies(state: OnCables) -> cables.FreeBodies:
 
 
 def _law(
-    team: Team, initial: TeamState, period: float, steps: int, *, ground: bool, legacy: bool
+    team: Team,
+    initial: TeamState,
+    period: float,
+    steps: int,
+    tops: Tops | None,
+    *,
+    ground: bool,
+    legacy: bool,
 ) -> Block:
     """A CablePlant that makes `steps` in each period, for the compiled engine."""
     feet = tuple(map(Feet.of_box, [team.payload.size, *(v.size for v in team.vehicles)]))
-    parameters = {"feet": feet if ground else None, "steps": (None,) * steps, "legacy": legacy}
+    parameters: dict[str, Any] = {
+        "feet": feet if ground else None,
+        "steps": (None,) * steps,
+        "legacy": legacy,
+    }
+    parameters["tops"] = tops
     return replace(
         _on_cables(team, parameters, {"bodies": _bodies}),
         state=OnCables(
@@ -164,6 +178,14 @@ def _add_body(plant: MultibodyPlant, model: Any, name: str, inertia: Any, size: 
     return body
 
 
+def _add_tops(plant: MultibodyPlant, tops: Iterable[Top]) -> None:
+    for k, top in enumerate(tops):
+        heading = RollPitchYaw(0, 0, np.arctan2(top.forward[1], top.forward[0]))
+        X_WG = RigidTransform(heading, top.centre - [0, 0, _SLAB / 2])
+        slab = Cylinder(top.half[0], _SLAB) if top.is_round else Box(*2 * top.half, _SLAB)
+        plant.RegisterCollisionGeometry(plant.world_body(), X_WG, slab, f"top{k}", _FRICTION)
+
+
 class CablePlant(DiagramWithLaw):
     """A payload under quadrotors on cables, which go slack and snap pulling.
 
@@ -171,11 +193,11 @@ class CablePlant(DiagramWithLaw):
     Outputs: team_state (TeamState), tensions (N, never negative)
 
     The bodies start at rest at the poses of `initial`. They are free in a discrete MultibodyPlant,
-    the subsystem `multibody`, which handles contact with the `ground` at z = 0, with `objects`, and
-    of vehicles with the payload. The most loaded cable stretches by 0.3% at hover. Added mass acts
-    by its weight alone.
+    the subsystem `multibody`, which handles contact with the `ground` at z = 0 and the `tops` of a
+    scenario's supports, with `objects`, and of vehicles with the payload. The most loaded cable
+    stretches by 0.3% at hover. Added mass acts by its weight alone.
 
-    The compiled engine flies a law in its place, which knows no contact but with the ground.
+    The compiled engine flies a law in its place, in which a body can only stand on things.
     With `legacy`, as in scenarios of version 1, other systems are updated from the state one step
     ahead of their time.
     """
@@ -189,6 +211,7 @@ class CablePlant(DiagramWithLaw):
         ground: bool = False,
         objects: Iterable[WorldObject] = (),
         legacy: bool = False,
+        tops: Tops | None = None,
     ) -> None:
         super().__init__()
         step = min(cables.longest_stable_step(team), _LONGEST_STEP)
@@ -214,6 +237,7 @@ class CablePlant(DiagramWithLaw):
         if ground:  # A slab that no flight leaves, with its top at z = 0.
             X_WG, slab = RigidTransform([0, 0, -5]), Box(2e4, 2e4, 10)
             plant.RegisterCollisionGeometry(plant.world_body(), X_WG, slab, "ground", _FRICTION)
+            _add_tops(plant, tops.fixed if tops else ())
         add_objects(plant, objects := tuple(objects))
         plant.Finalize()
         plant.SetDefaultPositions(model, flatten(cables.free_bodies(initial).poses))
@@ -230,4 +254,4 @@ class CablePlant(DiagramWithLaw):
         builder.BuildInto(self)
         if period is not None and not objects:
             steps = round(period / step)
-            self.law_block = _law(team, initial, period, steps, ground=ground, legacy=legacy)
+            self.law_block = _law(team, initial, period, steps, tops, ground=ground, legacy=legacy)

@@ -1,5 +1,7 @@
 """The gate between the sensors and all else."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from drake_lift._compile.block import Block
@@ -7,6 +9,7 @@ from drake_lift._diagram.boxes.law_system import LawSystem
 from drake_lift._diagram.rig.sensing import Sensing, Sensor
 from drake_lift._laws.safety.gating import screening
 from drake_lift._laws.safety.gating.track import SensorLimits, Track, velocity_noise_gain
+from drake_lift._laws.space.tops import Tops, surfaces_under
 from drake_lift._model.errors import InputError, choices_for
 from drake_lift._model.signals import Command, Delivery, TeamState
 from drake_lift._model.team import Team
@@ -46,6 +49,19 @@ def limits_of(
     return tuple(_limits(team, sensor, period, floor) for sensor, floor in parts)
 
 
+def on_tops(
+    tops: Tops | None, limits: tuple[SensorLimits, ...], team_state: TeamState
+) -> tuple[SensorLimits, ...]:
+    pairs = zip(limits, surfaces_under(tops, team_state.bodies), strict=True)
+    return tuple(replace(own, floor=own.floor + surface) for own, surface in pairs)
+
+
+def _setting_on_tops(
+    tops: Tops | None, setting: screening.GateSetting, measured_state: TeamState
+) -> screening.GateSetting:
+    return replace(setting, limits=on_tops(tops, setting.limits, measured_state))
+
+
 class Gate(LawSystem):
     """Refuses poses that are frozen, that jump, that are another body's or that do not fit the
     links, and bridges the gaps. It also finds the velocities that are not measured.
@@ -58,8 +74,8 @@ class Gate(LawSystem):
              refused (how many it has not)
 
     `level` is what the vehicles follow. With `cables` a link may be slack, and with `ground` a body
-    may stand still at z = 0. If the payload has no sensor, `formation` is the team hanging at rest
-    with the payload at the origin.
+    may stand still at z = 0, or on the `tops` of a scenario's supports. If the payload has no
+    sensor, `formation` is the team hanging at rest with the payload at the origin.
     """
 
     def __init__(
@@ -73,6 +89,7 @@ class Gate(LawSystem):
         ground: bool = False,
         estimated: bool = False,
         formation: TeamState | None = None,
+        tops: Tops | None = None,
     ) -> None:
         if period is None:
             raise InputError("period: a Gate is sampled, and cannot be continuous")
@@ -89,6 +106,7 @@ class Gate(LawSystem):
             parameters={
                 "team": team,
                 "setting": screening.GateSetting(limits, cables, level, formation),
+                "tops": tops,
             },
             inputs={
                 "measured_state": TeamState.of_team(n),
@@ -108,4 +126,4 @@ class Gate(LawSystem):
             update=screening.remembered,
             period=period,
         )
-        super().__init__(block)
+        super().__init__(block.amended({}, setting=_setting_on_tops))

@@ -8,10 +8,12 @@ from pydrake.trajectories import Trajectory
 from drake_lift._compile.block import Block, Feed
 from drake_lift._diagram.boxes.law_system import LawSystem
 from drake_lift._laws.compensation.feedforward import preview_at, span_of
+from drake_lift._laws.compensation.formation import Formation, formation_from
 from drake_lift._laws.paths.motion import Motion, motion_along
 from drake_lift._laws.reference import reference_at
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import frozen
+from drake_lift._model.errors import InputError
 from drake_lift._model.gains import Gains
 
 
@@ -63,3 +65,24 @@ class PreviewSource(LawSystem):
 
         feed = Feed((0.0, np.zeros((2, 5, 6))), sample)
         super().__init__(Block(outputs={"preview": preview_at}, feed=feed, period=period))
+
+
+def _formation(feed: Array) -> Formation:
+    return formation_from(feed)
+
+
+class FormationSource(LawSystem):
+    """Gives the formation of a planned path, or of waypoints that narrow the team.
+
+    Outputs: formation (an InternalForce a vehicle), for the controller's input of that name
+
+    `path` is a scenario's `motion`.
+    """
+
+    def __init__(self, path: Motion, *, period: float | None = 0.002) -> None:
+        if not isinstance(path, Motion) or (first := path.formations(np.zeros(1))) is None:
+            raise InputError("path: must be the motion of a scenario whose formation changes")
+        feed = Feed(
+            first[0], lambda times: np.array(path.formations(times)).reshape(len(times), -1)
+        )
+        super().__init__(Block(outputs={"formation": _formation}, feed=feed, period=period))

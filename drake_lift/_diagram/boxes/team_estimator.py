@@ -1,6 +1,7 @@
 """The filter between the sensors and the controller."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from drake_lift._laws.estimation.state import (
     start,
 )
 from drake_lift._laws.estimation.vehicle_models import models_at_rest
+from drake_lift._laws.space.tops import Tops
 from drake_lift._laws.survey.records import Unsure
 from drake_lift._model.algebra import E3, Array
 from drake_lift._model.errors import InputError
@@ -121,8 +123,9 @@ class TeamEstimator(LawSystem):
              measured), consistency (the sum of their squares, and their number)
 
     Its noise comes from `sensing`. With `poses_only` it ignores the measured velocities. With
-    `cables` the links may go slack, and with `takeoff` the team starts on the ground. If the
-    payload has no sensor, `measured_state` need only hold the pose in which that starts.
+    `cables` the links may go slack, and with `takeoff` the team starts on the ground, or on the
+    `tops` of a scenario's supports. If the payload has no sensor, `measured_state` need only hold
+    the pose in which that starts.
     """
 
     def __init__(
@@ -136,6 +139,7 @@ class TeamEstimator(LawSystem):
         takeoff: bool = False,
         simplified: bool = False,
         by_rate: bool = False,
+        tops: Tops | None = None,
     ) -> None:
         if period is None:
             raise InputError("period: a TeamEstimator is sampled, and cannot be continuous")
@@ -164,7 +168,7 @@ class TeamEstimator(LawSystem):
             measured=0.0,
         )
         block = Block(
-            parameters={"team": team, "setting": setting},
+            parameters={"team": team, "setting": replace(setting, tops=tops)},
             inputs={"measured_state": TeamState.of_team(n), "commands": (Command(),) * n},
             optional_inputs={
                 "adaptation": 1.0,

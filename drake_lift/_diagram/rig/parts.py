@@ -10,13 +10,14 @@ import numpy as np
 from drake_lift._diagram.rig.room import Room
 from drake_lift._diagram.rig.sections import Control, Disturbance, LcmOptions, Wind, WorldObject
 from drake_lift._diagram.rig.sensing import Sensing
-from drake_lift._diagram.rig.start import hanging, parked, stretched
+from drake_lift._diagram.rig.start import at_rest, hanging, parked, stretched
 from drake_lift._laws.paper.allocation import hover_pulls
 from drake_lift._laws.paths.mission import Mission
 from drake_lift._laws.paths.motion import Motion
-from drake_lift._laws.reference import attitude_of
+from drake_lift._laws.space.surroundings import Surroundings
+from drake_lift._laws.space.tops import Tops
 from drake_lift._model.algebra import Array
-from drake_lift._model.signals import BodyState, TeamState
+from drake_lift._model.signals import TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.truth import Truth, true_team
 
@@ -39,6 +40,11 @@ class Rig:
     lcm: LcmOptions
     room: Room | None
     forecast: Wind | None = None  # A wind to be ready for. Only the design of the gains reads it.
+    surroundings: Surroundings = field(default_factory=Surroundings)
+
+    @cached_property
+    def tops(self) -> Tops | None:
+        return self.surroundings.tops_for(self.team)
 
     @property
     def period(self) -> float | None:
@@ -61,6 +67,7 @@ class World:
     ground: bool = False
     objects: tuple[WorldObject, ...] = ()
     legacy: bool = False  # As for a CablePlant.
+    rotor_wash: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +82,10 @@ class Course:
     @property
     def mission(self) -> Mission | None:
         return self.motion if isinstance(self.motion, Mission) else None
+
+    @property
+    def has_formation(self) -> bool:
+        return self.motion.formation is not None
 
     @cached_property
     def _first(self) -> Array:
@@ -110,9 +121,11 @@ class Parts(NamedTuple):
 
 def initial_state(rig: Rig, truth: Truth, course: Course) -> TeamState:
     """At rest: on the ground, or hanging with the links vertical unless they are to lean."""
-    payload = BodyState(course.start[:3].copy(), attitude_of(course.start[3:]))
+    payload = at_rest(course.start)
     if course.mission:
-        return parked(rig.team, payload)
+        return parked(rig.team, payload, rig.surroundings)
     true, pulls = true_team(rig.team, truth), hover_pulls(rig.allocation)
+    if (formations := course.motion.formations(np.zeros(1))) is not None:
+        pulls = pulls + formations[0, 0].reshape(-1, 3)
     team = stretched(true, pulls) if rig.cables else true
-    return hanging(team, payload, pulls if rig.leaning else None)
+    return hanging(team, payload, pulls if rig.leaning or formations is not None else None)

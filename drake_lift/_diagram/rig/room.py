@@ -38,7 +38,7 @@ class Walls:
         if ground and room.min[2] <= 0:
             self._low[2] = -np.inf
         self._box = team.payload.size / 2
-        halves = [[v.width / 2, v.width / 2, v.size[2] / 2] for v in team.vehicles]
+        halves = [[r, r, v.size[2] / 2] for v, r in zip(team.vehicles, team.radii, strict=True)]
         self._halves = np.array([np.zeros(3), *halves])
 
     def excess(self, positions: Array, R: Array) -> Array:

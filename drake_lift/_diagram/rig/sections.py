@@ -229,13 +229,16 @@ class WorldObject(Checked):
     """A URDF or SDFormat model in the cable plant's world, `fixed` there or free to move."""
 
     path: Annotated[str, BeforeValidator(str)]
-    """Of a URDF or SDFormat file. A flight's folder names it, and does not copy it."""
+    """Of a URDF or SDFormat file. A flight's folder keeps a copy."""
     position: Vector3 = ZERO
     """In metres."""
     attitude_deg: Vector3 = ZERO
     """Roll, pitch and yaw."""
     fixed: bool = True
-    """Whether it is fixed there, or free to move. It is drawn where it starts."""
+    """Whether it is fixed there, or free to move. It is drawn and avoided where it starts."""
+    support: bool = True
+    """Whether a mission starts and ends on its level tops, if it is fixed. `version: 2` sets it to
+    false."""
 
     _DIRECTED = ("position", "attitude_deg")
 
@@ -249,7 +252,9 @@ class PlantOptions(Checked):
     ground: bool = False
     """Whether bodies meet a ground at z = 0."""
     objects: tuple[WorldObject, ...] = Field((), max_length=100)
-    """Models that the team can touch."""
+    """Models that the team can touch and push. A touch is warned of, and the flight goes on."""
+    rotor_wash: bool = False
+    """Whether the rotors blow on the payload, and on the vehicles below them."""
     legacy: bool | None = None
     """Set by `version: 1`, so that a flight on cables repeats. Drake's Simulator then updates the
     controller from the state one plant step ahead."""

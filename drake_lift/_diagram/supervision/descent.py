@@ -43,7 +43,7 @@ class Descent:
         self._pace, self._floors = slowness(self._lengths.max()), team.resting_heights
 
     def _heights(self, seen: Observation) -> Array:
-        return seen.bodies["position"][1:, 2] - self._floors[1:]
+        return seen.heights[1:] - self._floors[1:]
 
     def are_low(self, seen: Observation) -> Array:
         """No higher than they could stand, on the load too."""

@@ -44,7 +44,7 @@ class Fault(enum.IntEnum):
     NONE, SILENT, FROZEN, JUMPED, MISFIT, DEAF, PILOTED, UPSET, NOT_FINITE = range(9)
     FENCE, ROOM, INTERRUPTED, ALOFT, MISSED, NETWORK, COMPUTER = range(9, 16)
     TIPPING, MISFACING, CABLE, SNAGGED, ASKEW, ROCKING, BATTERY = range(16, 23)
-    CREEPING, LAGGING = range(23, 25)
+    CREEPING, LAGGING, OBSTACLE = range(23, 26)
 
 
 SLIPS = Fault.TIPPING, Fault.MISFACING, Fault.CABLE, Fault.SNAGGED, Fault.ASKEW
@@ -73,6 +73,7 @@ _FAULTS = {
     Fault.NOT_FINITE: ("diverged", "the controller's output is not finite"),
     Fault.FENCE: ("fence", "the payload is over {lcm.fence:g} m from its reference"),
     Fault.ROOM: ("fence", "{body} is about to leave the room"),
+    Fault.OBSTACLE: ("fence", "the team is about to touch {thing}"),
     Fault.INTERRUPTED: ("interrupted", "the flight was interrupted"),
     Fault.ALOFT: ("aloft", "the payload did not reach the ground"),
     Fault.MISSED: ("missed", "the load is not where it was sent"),
@@ -97,7 +98,7 @@ LATE_TEXTS = {lateness: _FAULTS[fault][1] for lateness, fault in _LATE.items()}
 @dataclass(frozen=True)
 class Detection:
     fault: Fault = Fault.NONE
-    body: int = 0
+    body: int = 0  # Or the index of a thing in the way.
     is_grave: bool = False  # The controller cannot be trusted with the team.
     is_lasting: bool = False  # Nothing will show that it is over.
 
@@ -119,6 +120,7 @@ class FaultDetector:
         word, text = _FAULTS[fault]
         slip = fault == Fault.CABLE and slip_of(self._rig.team, seen.survey)
         values = {"number": body, "slip": slip and slip[1], "lcm": self._rig.lcm}
+        values["thing"] = fault == Fault.OBSTACLE and self._rig.surroundings.things[body].name
         return word, text.format(body=body_name(body), **values)
 
     def is_fresh(self, seen: Observation) -> bool:
@@ -131,7 +133,7 @@ class FaultDetector:
     def is_grounded(self, seen: Observation) -> bool:
         """Whether the load is seen to be on the floor, so that no vehicle depends on another."""
         is_seen = seen.ages[0] <= self._rig.lcm.stale_after
-        return bool(self._rig.cables and is_seen and seen.bodies["position"][0, 2] < self._floor)
+        return bool(self._rig.cables and is_seen and seen.heights[0] < self._floor)
 
     def why_wait(self, seen: Observation, *, is_rescue: bool, is_mission: bool) -> tuple[str, int]:
         """And the body that it is about. A team that is to be rescued may be anywhere."""
@@ -167,7 +169,7 @@ class FaultDetector:
     def aloft(self, seen: Observation) -> int:
         """The first vehicle that is higher than it could stand, or 0."""
         sizes = 2 * self._rig.team.resting_heights
-        is_up = seen.bodies["position"][1:, 2] > sizes[0] + sizes[1:] + GEAR
+        is_up = seen.heights[1:] > sizes[0] + sizes[1:] + GEAR
         return int(is_up.argmax() + 1) if is_up.any() else 0
 
     def _outside(self, seen: Observation, *shifts: Array) -> int | None:
@@ -211,7 +213,12 @@ class FaultDetector:
             return Detection(Fault.BATTERY, seen.spent)
         if IS_LATE in seen.drifts:
             return Detection(Fault.LAGGING, seen.drifts.index(IS_LATE))
-        if flown is None or self._walls is None:
+        if flown is None:
+            return Detection()
+        thing = flown.in_the_way(seen.sample, seen.bodies["position"][0], seen.velocity)
+        if thing is not None:
+            return Detection(Fault.OBSTACLE, thing)
+        if self._walls is None:
             return Detection()
         body = self._outside(seen, *flown.run_outs(seen.sample, seen.velocity))
         return Detection() if body is None else Detection(Fault.ROOM, body)
@@ -250,9 +257,8 @@ class FaultDetector:
         return overdue if overdue <= _OVERDUE + 1 else None
 
     def _is_stuck(self, seen: Observation, mission: Mission | None) -> bool:
-        is_due = (
-            self._overdue(seen, mission) is not None and seen.sample[0]["pose"][2] > self._floor
-        )
+        asked = seen.sample[0]["pose"][2] - seen.bodies["position"][0, 2] + seen.heights[0]
+        is_due = self._overdue(seen, mission) is not None and asked > self._floor
         return bool(is_due and self.is_grounded(seen))
 
     def _lifted(self, seen: Observation, mission: Mission | None) -> Detection | None:

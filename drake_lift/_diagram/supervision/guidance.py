@@ -7,19 +7,22 @@ of a `Sample`.
 
 import enum
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from drake_lift._diagram.rig.parts import Course
+from drake_lift._diagram.supervision.lookout import Lookout
 from drake_lift._diagram.supervision.records import dtype_of, records
 from drake_lift._laws.compensation.slack import CARRYING, LOAD
 from drake_lift._laws.paths.braking import TO_SPARE, Brakes, checked_times, slowing
 from drake_lift._laws.paths.curves import ORDERS, Constant, paced
 from drake_lift._laws.paths.mission import Mission, set_down, slowness, stage_times, stages_at
-from drake_lift._laws.paths.motion import Motion, faded, gentle_time, still
+from drake_lift._laws.paths.motion import Motion, faded, gentle_time, smooth_step, still, weighted
 from drake_lift._laws.paths.pieces import motion_through
 from drake_lift._laws.reference import angles_of
+from drake_lift._laws.space.tops import surface_under
 from drake_lift._model.algebra import Array, Scalar
 from drake_lift._model.signals import BodyState, Signal, zeros
 from drake_lift._model.team import Team
@@ -29,6 +32,7 @@ _THERE = 1e-3  # m, rad, or of a stage. A smaller gap needs no path to close it.
 _SLOW = 0.02  # m/s. From this there is no need to brake.
 _SHORTEST_STOP = 0.01  # s. Over less, rounding errors would show in the snap.
 _UNLOADED = 0.4  # s, to stop while the load stands on the floor: nothing can swing.
+_RETRACING = 2.5  # A smooth step that takes this many times as long is nowhere quicker than before.
 _LOOSE = np.array([1.0, 1.0, 0.0, 0.0])  # The stages of vehicles that hover on slack cables.
 
 
@@ -38,6 +42,7 @@ class Sample(Signal):
     stages: Array = zeros(4)  # As a Mission has them.
     clock: Scalar = 0.0  # s, along the route.
     shown: Array = zeros(6)  # The pose that is logged, which leaves out a gentle start.
+    unformed: Scalar = 0.0  # How far the route's formation has given way to the usual one.
 
 
 def floats(samples: Array) -> Array:
@@ -73,7 +78,9 @@ class Route:
         approach: Motion | None = None,
         stop: Motion | None = None,
         begins: float = 0.0,
+        lookout: Lookout | None = None,
     ) -> None:
+        self.lookout = lookout
         self.course, self._brakes, self._approach = course, brakes, approach
         self._stop, self._begins = stop, begins
         self._times = checked_times(course.duration)
@@ -99,6 +106,14 @@ class Route:
         index = min(int(np.searchsorted(self._times, clock)), len(self._times) - 1)
         return TO_SPARE * self._brakes.run_out(velocity), TO_SPARE * pace * self._to_rest[index]
 
+    def in_the_way(self, sample: Array, payload: Array, velocity: Array) -> int | None:
+        """The thing that the team must brake for now, with its `payload` at this position."""
+        if self.lookout is None:
+            return None
+        clock, pace = sample["clock"][:2]
+        ahead = TO_SPARE * pace * self._brakes.seconds(math.hypot(*velocity)) / 2
+        return self.lookout.in_the_way(clock, clock + ahead, payload - sample["pose"][0, :3])
+
 
 class Kind(enum.IntEnum):
     ROUTE, LINE, LANDING = range(3)
@@ -112,8 +127,8 @@ class Leg:
     kind: float = Kind.ROUTE
     since: float = 0.0  # s
     origin: Array = zeros(2, Sample.size())  # Where it begins, and how fast.
-    transfer: float = 0.0  # s, from there to the route,
-    ramp: float = 0.0  # along which it then gathers pace.
+    transfer: float = 0.0  # s, from there to the route; or in a landing, to where it can land.
+    ramp: float = 0.0  # s, in which it then gathers pace; or in a landing, of the route to there.
     brakes_at: float = FOREVER
     braking: float = 1.0  # s
 
@@ -132,13 +147,25 @@ class Leg:
 
 
 class Guidance:
-    """Makes legs, and samples them. With `gentle_start`, the controller is led to a far course."""
+    """Makes legs, and samples them. With `gentle_start`, the controller is led to a far course.
 
-    def __init__(self, team: Team, course: Course, brakes: Brakes, *, gentle_start: bool) -> None:
+    Among obstacles, each course is given a `lookout`.
+    """
+
+    def __init__(
+        self,
+        team: Team,
+        course: Course,
+        brakes: Brakes,
+        *,
+        gentle_start: bool,
+        lookout: Callable[[Course], Lookout | None] = lambda course: None,
+    ) -> None:
         self._team, self._brakes, self.mission = team, brakes, course.mission
+        self._lookout, self._tops = lookout, course.mission.tops if course.mission else None
         approach = course.approach if gentle_start else None
         # Routes are only ever added, so that a leg means the same in every Context.
-        self._routes = [Route(course, brakes, team.count, approach)]
+        self._routes = [Route(course, brakes, team.count, approach, lookout=lookout(course))]
         cable = max(vehicle.link_length for vehicle in team.vehicles)
         self._stage_times, self._unloaded_stop = stage_times(cable), _UNLOADED * slowness(cable)
 
@@ -154,6 +181,13 @@ class Guidance:
 
     def at(self, leg: Leg, time: float) -> Array:
         return np.array(self.sample(leg, np.array([time]))[0])
+
+    def formations(self, leg: Leg, samples: Array) -> Array:
+        """For samples of a leg. The formation goes by the route's clock, however that is slowed."""
+        clock, kept = samples["clock"].T, np.eye(ORDERS)[0] - samples["unformed"]
+        if (own := self.route(leg).course.motion.formations(clock[0])) is None:
+            return np.zeros((len(samples), ORDERS, 3 * self._team.count))
+        return weighted(kept, paced(list(own.swapaxes(0, 1)), clock))
 
     def _on_route(self, leg: Leg, times: Array) -> Array:
         if not leg.ramp:
@@ -174,15 +208,31 @@ class Guidance:
     def _on_landing(self, leg: Leg, times: Array) -> Array:
         """The payload is set down, and each stage that has been begun is then undone."""
         target, seconds = self._descent(leg)
-        above, below = leg.origin[0], floats(_placed(leg.start, target))[0]
-        samples = _named(faded(still(above, len(times)), still(below, len(times)), times, seconds))
+        above, below = self._to_the_site(leg, times), _placed(self._over_the_site(leg), target)
+        below["unformed"], times = 1.0, times - leg.transfer
+        samples = _named(faded(above, still(floats(below)[0], len(times)), times, seconds))
         undone = stages_at(self._unwinding(leg) + seconds - times, self._stage_times)
         samples["stages"] = leg.start["stages"][0] * undone * (-1.0) ** np.arange(ORDERS)[:, None]
         return samples
 
+    def _to_the_site(self, leg: Leg, times: Array) -> Array:
+        """Along the route, which is known to be clear, in either direction."""
+        here = still(leg.origin[0], len(times))
+        if not leg.transfer:
+            return here
+        clock, route = leg.ramp * smooth_step(times, leg.transfer).T, self.route(leg)
+        clock[0] += (first := leg.start["clock"][:1])
+        along = floats(_along(route.sample(clock[0]), clock))
+        off = here - still(floats(route.sample(first))[0, 0], len(times))
+        return faded(along + off, along, times, leg.transfer / 2)
+
+    def _over_the_site(self, leg: Leg) -> Array:
+        return _named(self._to_the_site(leg, np.array([leg.transfer]))[0])
+
     def _descent(self, leg: Leg) -> tuple[Array, float]:
-        pose = leg.start["pose"][0]
-        target, seconds = set_down(pose, self._team.resting_heights[0])
+        pose = self._over_the_site(leg)["pose"][0]
+        floor = surface_under(self._tops, pose[:3])
+        target, seconds = set_down(pose, floor + self._team.resting_heights[0])
         return target, seconds if np.abs(target - pose).max() > _THERE else 1e-9
 
     def _unwinding(self, leg: Leg) -> float:
@@ -191,7 +241,7 @@ class Guidance:
     def lands_at(self, leg: Leg, *, vehicles: bool) -> float:
         """When a landing has set the payload down, or the `vehicles` too."""
         _, seconds = self._descent(leg)
-        return leg.since + seconds + (self._unwinding(leg) if vehicles else 0.0)
+        return leg.since + leg.transfer + seconds + (self._unwinding(leg) if vehicles else 0.0)
 
     def braked(self, leg: Leg, time: float) -> Leg:
         """Along the way that it was going, and so clear of whatever that avoids."""
@@ -234,7 +284,8 @@ class Guidance:
     def taken_over(self, payload: BodyState, *, is_down: bool) -> Leg:
         """A mission that is found in the air. With its payload down, it can only be landed."""
         assert self.mission is not None
-        sample = self.at(Leg(), self.mission.carries_from)
+        lookout, clock = self._routes[0].lookout, self.mission.carries_from
+        sample = self.at(Leg(), lookout.nearest_clock(payload.position) if lookout else clock)
         if is_down:
             sample["stages"][0] = _LOOSE
             sample["clock"][0] = -1.0
@@ -260,14 +311,25 @@ class Guidance:
         return Leg(leg.route, Kind.ROUTE, time, floats(start), transfer, float(ramp))
 
     def landing(self, leg: Leg, time: float) -> Leg:
-        """From rest."""
-        return Leg(leg.route, Kind.LANDING, time, floats(self.at(leg, time)[:2]))
+        """From rest. If something is in the way, it first goes to where it can land."""
+        start, lookout = self.at(leg, time)[:2], self.route(leg).lookout
+        landing = Leg(leg.route, Kind.LANDING, time, floats(start))
+        is_carried = start["stages"][0].min() > 1 - _THERE
+        if not (lookout and is_carried) or lookout.can_land(start["pose"][0]):
+            return landing
+        ahead = lookout.nearest_site(clock := start["clock"][0]) - clock
+        gap = self.route(leg).sample(np.array([clock]))["pose"][0, 0] - start["pose"][0]
+        return replace(landing, transfer=2 * gentle_time(gap) + _RETRACING * abs(ahead), ramp=ahead)
 
     def is_carrying(self, leg: Leg, time: float) -> bool:
         """Whether the links bear the whole load, and still would after a stop."""
         braked = self.braked(leg, time)
         samples = self.sample(braked, np.array([time, braked.rests_from]))
         return bool(samples["stages"][:, 0].min() > 1 - _THERE)
+
+    def is_as_usual(self, leg: Leg, time: float) -> bool:
+        """Whether its formation is."""
+        return bool(np.abs(self.formations(leg, self.at(leg, time)[None])).max() < _THERE)
 
     def diverted(self, leg: Leg, time: float, motion: Motion) -> Leg:
         """Onto a new path, from a leg that `is_carrying`.
@@ -290,8 +352,10 @@ class Guidance:
         else:
             stop_after = None if math.isfinite(motion.end) else left
             mission = Mission.around(motion, rest[0], stop_after, self.mission.cable)
-            motion, begins = replace(mission, ground=self.mission.ground), mission.lifts_from
+            motion = replace(mission, ground=self.mission.ground, tops=self._tops)
+            begins = mission.lifts_from
         end = motion.end if math.isfinite(motion.end) else replace(motion, last=0.0).end + left
         course = Course(motion, rest[0], max(end, stopping))
-        self._routes.append(Route(course, self._brakes, self._team.count, None, stop, begins))
+        own = self._brakes, self._team.count, None, stop, begins, self._lookout(course)
+        self._routes.append(Route(course, *own))
         return Leg(len(self._routes) - 1, since=time - begins)

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from drake_lift._diagram.supervision.records import records
 from drake_lift._laws.safety.vitals import VehicleVitals, Vitals
+from drake_lift._laws.space.tops import Tops, surfaces_under
 from drake_lift._laws.survey.records import Survey, SurveyedVehicle
 from drake_lift._model.algebra import Array
-from drake_lift._model.signals import BodyState, Delivery
+from drake_lift._model.signals import BodyState, Delivery, TeamState
 
 
 class Lateness(enum.IntEnum):
@@ -20,13 +21,21 @@ class Lateness(enum.IntEnum):
 class Observation:
     """The supervisor's inputs, and the `sample` of the path that it was following.
 
-    `velocity` is the payload's, smoothed.
+    `velocity` is the payload's, smoothed. `heights` are of each body, over the ground or the top
+    that is under it.
     """
 
-    def __init__(self, inputs: Mapping[str, Array], team_state: Array, sample: Array) -> None:
+    def __init__(
+        self, inputs: Mapping[str, Array], team_state: Array, sample: Array, tops: Tops | None
+    ) -> None:
         self.team_state, self.sample, vitals = team_state, sample, inputs["vitals"]
         self.commands, self.reports = inputs["commands"], inputs["reports"]
         self.bodies = records(BodyState, team_state)
+        self.heights = self.bodies["position"][:, 2]
+        if tops is not None:
+            self.heights = self.heights - surfaces_under(
+                tops, TeamState.from_vector(team_state).bodies
+            )
         self.deliveries = records(Delivery, inputs["deliveries"])
         self.ages: list[float] = self.deliveries["age"].tolist()
         self.velocity = vitals[: Vitals.size()]

@@ -160,7 +160,7 @@ class Rules:
     def _troubled(
         self, now: Situation, time: float, trouble: Detection, seen: Observation
     ) -> Situation:
-        if trouble.fault == Fault.ROOM and self._is_ending(now):
+        if trouble.fault in (Fault.ROOM, Fault.OBSTACLE) and self._is_ending(now):
             return now
         if trouble.fault == Fault.JUMPED and time < now.vouched_until:
             trouble = Detection()
@@ -268,6 +268,8 @@ class Rules:
         _, why = self.detector.explained(trouble.fault, trouble.body, seen)
         if why or now.is_alone:
             return why or "each vehicle is holding its own place"
+        if not self.guidance.is_as_usual(now.leg, time):
+            return "the team is not in its usual formation"
         return "" if self.guidance.is_carrying(now.leg, time) else "the load is not being carried"
 
     def _told(self, now: Situation, time: float, word: Word) -> Situation:
@@ -295,7 +297,7 @@ class Rules:
             is_over = bool(are_done.all()) and time > now.alone_from + _RECOVERY
         elif now.mode == Mode.LANDING:
             late = time - guidance.lands_at(leg, vehicles=self.rig.cables)
-            height = seen.bodies["position"][0, 2] - self.rig.team.resting_heights[0]
+            height = seen.heights[0] - self.rig.team.resting_heights[0]
             is_down = self.rig.cables or height < _DOWN
             if not is_down and late > _LONGEST_DESCENT:
                 now = self._faulted(now, time, Fault.ALOFT)

@@ -34,26 +34,30 @@ class _Decision(NamedTuple):
 
 
 class _Sampler:
-    """A leg's samples at a time, and a `span` before and after it. It works ahead, for speed."""
+    """A leg's samples at a time, and a `span` before and after it; and its formation.
+
+    It works ahead, for speed.
+    """
 
     def __init__(self, rules: Rules, span: float) -> None:
         self._rules, self._shifts = rules, np.array([[0.0], [-span], [span]])
         self._leg, self._batches = Leg(), 0
-        self._first, self._rows = 0, np.empty(0)
+        self._first, self._rows = 0, list[tuple[Array, Array]]()
 
-    def __call__(self, leg: Leg, time: float) -> Array:
+    def __call__(self, leg: Leg, time: float) -> tuple[Array, Array]:
         period = self._rules.period
         if (step := round(time / period)) * period != time:
-            return np.array(self._sample(leg, np.array([time]))[0])
+            return self._sample(leg, np.array([time]))[0]
         if leg is not self._leg or not 0 <= step - self._first < len(self._rows):
             self._batches = min(self._batches + 1, len(_BATCHES) - 1) if leg is self._leg else 0
             times = np.arange(step, step + _BATCHES[self._batches]) * period
             self._leg, self._first, self._rows = leg, step, self._sample(leg, times)
         return self._rows[step - self._first]
 
-    def _sample(self, leg: Leg, times: Array) -> Array:
+    def _sample(self, leg: Leg, times: Array) -> list[tuple[Array, Array]]:
         samples = self._rules.guidance.sample(leg, (times + self._shifts).ravel())
-        return np.ascontiguousarray(samples.reshape(3, len(times), ORDERS).swapaxes(0, 1))
+        rows = np.ascontiguousarray(samples.reshape(3, len(times), ORDERS).swapaxes(0, 1))
+        return list(zip(rows, self._rules.guidance.formations(leg, rows[:, 0]), strict=True))
 
 
 class Supervisor(LeafSystem):
@@ -66,7 +70,7 @@ class Supervisor(LeafSystem):
              unconnected; path (None if unconnected; for one period, in place of a word, a Motion
              to follow from then on)
     Outputs: from its state: samples (of the path, for now and a `span` either way), staged (1 if
-             their stages apply), adaptation and anew (0 or 1)
+             their stages apply), formation, adaptation and anew (0 or 1)
              from this step's inputs: verdict (Verdict), mode, commanded (1 for each vehicle that
              is to get its command), alone (1 if each is to hold its own place); and for a Failsafe,
              modes, glides, commands and team_state
@@ -104,6 +108,7 @@ class Supervisor(LeafSystem):
         # The commands that this step's verdict rests on depend on these.
         before = {self.xd_ticket(), self.time_ticket()}
         self._declare("samples", 3 * ORDERS * Sample.size(), self._samples, before)
+        self._declare("formation", ORDERS * 3 * count, self._formation, before)
         self._declare("staged", 1, self._staged, before)
         self._declare("adaptation", 1, self._adaptation, before)
         self._declare(
@@ -138,7 +143,13 @@ class Supervisor(LeafSystem):
             self._known = key, unflatten(Situation(), values.copy())
         return self._known[1]
 
+    def _formation(self, context: Context) -> Array:
+        return self._sampled(context)[1].reshape(ORDERS, -1, 3).swapaxes(0, 1)
+
     def _around(self, context: Context) -> Array:
+        return self._sampled(context)[0]
+
+    def _sampled(self, context: Context) -> tuple[Array, Array]:
         last, time = self._last(context), context.get_time()
         return self._sampler(last.leg, 0.0 if last.mode == Mode.WAITING else time)
 
@@ -174,7 +185,12 @@ class Supervisor(LeafSystem):
             name: port.Eval(context).copy() if port.HasValue(context) else np.zeros(port.size())
             for name, port in self._ports.items()
         }
-        seen = Observation(inputs, self._best_state(context, inputs), self._around(context)[0])
+        seen = Observation(
+            inputs,
+            self._best_state(context, inputs),
+            self._around(context)[0],
+            self._rules.rig.tops,
+        )
         word = Word(int(inputs["word"][0]))
         path = self._path.Eval(context) if self._path.HasValue(context) else None
         now, verdict = self._rules.next(self._last(context), context.get_time(), word, path, seen)

@@ -7,7 +7,7 @@ from pydrake.systems.framework import Diagram, System
 
 from drake_lift._compile.block import Block
 from drake_lift._diagram.boxes.failsafe import Failsafe
-from drake_lift._diagram.boxes.gate import Gate, floors_of, limits_of
+from drake_lift._diagram.boxes.gate import Gate, floors_of, limits_of, on_tops
 from drake_lift._diagram.boxes.law_system import LawSystem
 from drake_lift._diagram.rig.parts import Rig
 from drake_lift._diagram.rig.start import hanging
@@ -92,7 +92,13 @@ def _monitor(rig: Rig, gains: Gains, sees: Collection[str]) -> System:
     floors = np.array(floors_of(team, ground=rig.cables))
     responses = np.array(vitals.responses_of(team, gains, by_rate=rig.by_rate))
     block = Block(
-        parameters={"team": team, "responses": responses, "floors": floors, "cables": rig.cables},
+        parameters={
+            "team": team,
+            "responses": responses,
+            "floors": floors,
+            "cables": rig.cables,
+            "tops": rig.tops,
+        },
         inputs={
             "team_state": TeamState.of_team(n),
             "deliveries": (Delivery(),) * (n + 1),
@@ -127,7 +133,7 @@ def _drift_watch(rig: Rig) -> System:
     team, n = rig.team, rig.team.count
     limits = limits_of(team, rig.sensing, rig.period, ground=rig.cables)
     block = Block(
-        parameters={"team": team, "limits": limits, "cables": rig.cables},
+        parameters={"team": team, "limits": limits, "cables": rig.cables, "tops": rig.tops},
         inputs={
             "team_state": TeamState.of_team(n),
             "deliveries": (Delivery(),) * (n + 1),
@@ -139,7 +145,7 @@ def _drift_watch(rig: Rig) -> System:
         update=drift.next_links,
         period=rig.period,
     )
-    return LawSystem(block)
+    return LawSystem(block.amended({}, limits=on_tops))
 
 
 def gate_for(rig: Rig, level: str, *, estimated: bool = False) -> Gate:
@@ -148,7 +154,13 @@ def gate_for(rig: Rig, level: str, *, estimated: bool = False) -> Gate:
     formation = None if rig.sensing.sees_payload else hanging(rig.team, BodyState(), pulls)
     options = {"cables": rig.cables, "ground": rig.cables, "estimated": estimated}
     return Gate(
-        rig.team, rig.sensing, period=rig.period, level=level, formation=formation, **options
+        rig.team,
+        rig.sensing,
+        period=rig.period,
+        level=level,
+        formation=formation,
+        tops=rig.tops,
+        **options,
     )
 
 
@@ -178,6 +190,7 @@ def wire_supervised(rig: Rig, gains: Gains, rules: Rules, controller: System) ->
     wiring.add("bounds", bounds, commands=hold.get_output_port(), alone=said["alone"])
     sent, overruling = output(bounds, "commands"), output(bounds, "overruling")
     guidance = {name: guide[name] for name in ("reference", "preview", "orders")}
+    guidance["formation"] = said["formation"]
     wiring.offer(
         controller, adaptation=said["adaptation"], overruling=overruling, **seen, **guidance
     )

@@ -6,7 +6,11 @@ from pydrake.systems.framework import Diagram, OutputPort
 from pydrake.trajectories import Trajectory
 
 from drake_lift._diagram.boxes.lyapunov import LyapunovFunction
-from drake_lift._diagram.boxes.reference_source import PreviewSource, ReferenceSource
+from drake_lift._diagram.boxes.reference_source import (
+    FormationSource,
+    PreviewSource,
+    ReferenceSource,
+)
 from drake_lift._diagram.rig.parts import Parts, initial_state
 from drake_lift._diagram.rig.structure import Structure
 from drake_lift._diagram.wiring.builder import Replacements, Wiring
@@ -31,7 +35,10 @@ def wire_closed_loop(
     source = wiring.add("trajectory", ReferenceSource(path, period=rig.period))
     reference = followed = output(source, "reference")
     team = wiring.add("team", wire_simulated_team(rig, world, initial, replacements))
-    controller = wire_controller(rig, gains, course.mission, replacements, additions)
+    formed = course.has_formation and trajectory is None and "trajectory" not in wiring.replaced
+    controller = wire_controller(
+        rig, gains, course.mission, replacements, additions, formation=formed
+    )
     controller = wiring.add("controller", controller, team_state=output(team, "measured_state"))
     is_known = "trajectory" not in wiring.replaced  # Nobody knows what a user's will ask for next.
     wants_approach = is_known and trajectory is None and Structure.of(rig, gains).approach
@@ -42,6 +49,9 @@ def wire_closed_loop(
     if is_known and controller.HasInputPort("preview"):
         source = wiring.add("preview", PreviewSource(path, gains, period=rig.period))
         wiring.builder.Connect(output(source, "preview"), controller.GetInputPort("preview"))
+    if formed and controller.HasInputPort("formation"):
+        source = wiring.add("formation", FormationSource(course.motion, period=rig.period))
+        wiring.connect(controller, formation=output(source, "formation"))
     wiring.connect(team, commands=output(controller, "commands"))
     if team.HasInputPort("reference"):  # A true disturbance may depend on it.
         wiring.offer(team, reference=reference)

@@ -199,7 +199,7 @@ THETAS = {
     "vehicle#_force_theta": "vehicle_force_estimator_#",
 }
 
-# No stock box gives these. The boxes that read them get a port for one that an addition gives.
+# No stock box gives these. Their readers get a port for one that an addition or the path gives.
 UNFED = ("formation", "attached")
 
 
@@ -209,15 +209,19 @@ def wire_controller(
     mission: Mission | None,
     replacements: Replacements | None = None,
     additions: Mapping[str, Addition] | None = None,
+    *,
+    formation: bool = False,
 ) -> Diagram:
-    """See `make_controller`."""
+    """See `make_controller`. It has an input for the `formation` if its path has one."""
     wiring, added = Wiring("controller", replacements, INPUTS), _checked(additions or {})
     given = {signal for addition in added.values() for signal in addition.gives}
+    unfed = [name for name in UNFED if not (formation and name == "formation")]
+    given |= set(UNFED) - set(unfed)
     structure = Structure.of(rig, gains, replaced=wiring.replaced, given=given)
     if replacements and (own := replacements.systems.get("payload_controller")):
         warn_of_slips(own, rig)
     boxes, count = boxes_of(rig, gains, structure, mission), rig.team.count
-    schematic = Schematic(wiring, CONTROLLER, boxes, added, count=count, fed=INPUTS, unfed=UNFED)
+    schematic = Schematic(wiring, CONTROLLER, boxes, added, count=count, fed=INPUTS, unfed=unfed)
 
     ports = {name: schematic.source(signal) for name, signal in _outputs(rig, schematic, added)}
     wiring.export(**{name: port for name, port in ports.items() if port is not None})

@@ -89,11 +89,17 @@ def _for_cables(
 ) -> dict[str, System]:
     own = rig.team, gains, rig.allocation
     if mission is None or not mission.surveyed:
-        return {"cable_guard": CableGuard(*own, mission, period=rig.period, learns=learns)}
+        return {
+            "cable_guard": CableGuard(
+                *own, mission, period=rig.period, learns=learns, surroundings=rig.surroundings
+            )
+        }
     period = rig.control.required_period()
     return {
         "surveyor": Surveyor(*own, mission, period=period, by_rate=rig.by_rate, learns=learns),
-        "cable_guard": CableGuard(*own, mission, period=period, learns=True, surveyed=True),
+        "cable_guard": CableGuard(
+            *own, mission, period=period, learns=True, surveyed=True, surroundings=rig.surroundings
+        ),
     }
 
 
@@ -109,6 +115,7 @@ def _team_estimator(rig: Rig, gains: Gains, *, takeoff: bool) -> System:
         takeoff=takeoff,
         simplified=rig.simplified,
         by_rate=rig.by_rate,
+        tops=rig.tops,
     )
 
 

@@ -7,7 +7,16 @@ from pydrake.systems.framework import OutputPort, System
 from drake_lift._model.errors import InputError
 
 # Those that a controller may have.
-INPUTS = ("team_state", "reference", "adaptation", "preview", "deliveries", "orders", "overruling")
+INPUTS = (
+    "team_state",
+    "reference",
+    "adaptation",
+    "preview",
+    "deliveries",
+    "orders",
+    "overruling",
+    "formation",
+)
 LATE_INPUT = "overruling"  # It follows from the outputs, so only the next state may read it.
 
 

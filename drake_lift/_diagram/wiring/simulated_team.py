@@ -3,7 +3,7 @@
 from pydrake.systems.framework import Diagram, System
 
 from drake_lift._diagram.boxes.autopilots import Autopilots
-from drake_lift._diagram.boxes.loads import ConstantLoads, WindDrag
+from drake_lift._diagram.boxes.loads import ConstantLoads, RotorWash, WindDrag
 from drake_lift._diagram.boxes.motors import IdealMotors, Motors, Switch
 from drake_lift._diagram.boxes.plant import Plant
 from drake_lift._diagram.boxes.sensors import Sensors
@@ -29,6 +29,7 @@ def _plant(rig: Rig, world: World, team: Team, initial: TeamState) -> System:
         ground=world.ground,
         objects=world.objects,
         legacy=world.legacy,
+        tops=rig.surroundings.obstacles.tops_for(rig.team),
     )
 
 
@@ -65,6 +66,10 @@ def wire_simulated_team(
     if world.wind is not None:
         drag = WindDrag(world.wind, team, world.seed)
         loads = output(wiring.add("wind", drag, team_state=state, loads=loads), "loads")
+    if world.rotor_wash:
+        wash: System = RotorWash(team, world.wind)
+        wash = wiring.add("wash", wash, team_state=state, commands=applied, loads=loads)
+        loads = output(wash, "loads")
     wiring.connect(plant, loads=loads)
     if not rig.sensing.is_ideal:
         sensors = Sensors(rig.sensing, initial, seed=world.seed, period=period)

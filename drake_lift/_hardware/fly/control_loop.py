@@ -84,7 +84,8 @@ class ControlLoop:
         period, gains = rig.control.required_period(), gains_for(rig, course)
         self._inbox, self._lockstep, self.label = inbox, lockstep, None
         if build is None:
-            controller = wire_controller(rig, gains, course.mission if found_at is None else None)
+            mission = course.mission if found_at is None else None
+            controller = wire_controller(rig, gains, mission, formation=course.has_formation)
         else:
             own = _in_the_air(scenario) if found_at and course.mission else scenario
             self._host = host = built(build, own)  # It owns the controller, and so is kept.

@@ -25,7 +25,7 @@ from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._scenario.yaml_document import parse_yaml
 from drake_lift._studies.log.flight_log import COMPLETED, LANDED, FlightLog
 from drake_lift._studies.log.folder import CUT_SHORT
-from drake_lift._studies.log.recorder import Recorder
+from drake_lift._studies.log.recorder import Recorder, as_it_touched, with_gaps
 from drake_lift.lcmtypes import body_state_t, controller_status_t, scenario_t, vehicle_command_t
 
 _SCENARIO, _STATUS = CHANNELS[scenario_t], CHANNELS[controller_status_t]
@@ -144,8 +144,9 @@ def replay(path: str | Path, scenario: Scenario | None = None) -> FlightLog:
     columns = dict(zip(recorder.names, np.array(rows).T, strict=True))
     log = replace(recorder.finish(), columns=columns, network={"dropped": dict(dropped)})
     if last.mode == Mode.FINISHED and last.reason in ("", OUT_OF_TIME):
-        return replace(log, status=COMPLETED)
+        return as_it_touched(replace(log, status=COMPLETED))
     if last.mode == Mode.FINISHED and last.reason.startswith((BY_THE_OPERATOR, OUT_OF_TIME)):
-        return replace(log, status=LANDED, message=f"at t = {log.time[-1]:.2f} s, {last.reason}")
+        message = f"at t = {log.time[-1]:.2f} s, {last.reason}"
+        return as_it_touched(replace(log, status=LANDED, message=message))
     why = last.reason or "the log ends before the flight does"
-    return replace(log, status=CUT_SHORT, message=f"at t = {log.time[-1]:.2f} s, {why}")
+    return replace(with_gaps(log), status=CUT_SHORT, message=f"at t = {log.time[-1]:.2f} s, {why}")

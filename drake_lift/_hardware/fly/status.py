@@ -1,6 +1,7 @@
 """Tells the network, and the user, what the controller is doing."""
 
 import time
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from drake_lift._hardware.fly.listener import Listener, OperatorRequest
 from drake_lift._hardware.transport.inbox import Inbox
 from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._hardware.transport.program import Loop, Notify
+from drake_lift._laws.reference import angles_of
 from drake_lift._laws.safety.bounds import most_thrust
 from drake_lift._laws.safety.vitals import VehicleVitals, Vitals
+from drake_lift._model.checked import Key
 from drake_lift._model.team import Team
-from drake_lift._scenario.scenario import Scenario, yaml_with
+from drake_lift._scenario.scenario import Scenario, surroundings_of, yaml_with
 from drake_lift._scenario.trajectories import HoverSpec
 from drake_lift.lcmtypes import controller_status_t, scenario_t, supervisor_status_t
 
@@ -43,9 +46,16 @@ class StatusPublisher:
         self._network, self._inbox, self._listener, self._notify = network, inbox, listener, notify
         self._status, self._scenario = controller_status_t(), scenario_t()
         # The status carries the reference, so the path, which may be large, stays behind.
-        still = HoverSpec(type="hover").model_dump(exclude_none=True)
+        still, changes = HoverSpec(type="hover"), dict[Key, Any]()
+        if surroundings_of(scenario):  # So do obstacles' files, which a reader may not have.
+            still = still.replace(position=scenario.initial_state.payload.position)
+            own = (item for item in scenario.obstacles or () if item.path is None)
+            changes["obstacles",] = [item.model_dump(exclude_none=True) for item in own]
+            angles = angles_of(scenario.initial_state.payload.rotation)
+            changes["initial", "attitude_deg"] = np.degrees(angles).tolist()
+        changes["trajectory",] = still.model_dump(exclude_none=True)
         self._scenario.protocol = scenario_t.PROTOCOL
-        self._scenario.yaml = yaml_with(scenario, ("trajectory",), still)
+        self._scenario.yaml = yaml_with(scenario, changes)
         self._most = np.array([most_thrust(team, vehicle) for vehicle in team.vehicles])
         self.vitals = supervisor_status_t()
         self.vitals.controller_id, self.vitals.count = listener.id, len(self._most)

@@ -18,10 +18,11 @@ from drake_lift._studies.log.folder import (
     CUT_SHORT,
     claim_folder,
     csv_row,
+    rewrite_table,
     write_data,
     write_summary,
 )
-from drake_lift._studies.log.recorder import Recorder, log_times
+from drake_lift._studies.log.recorder import Recorder, as_it_touched, log_times
 
 _RESERVE = 64_000  # Bytes, set aside so that a full disk still takes the summary.
 _UNWRITTEN = "The log cannot be written: {}. The flight goes on"
@@ -115,6 +116,9 @@ class LogWriter:
             note = f"log.csv lacks the rows from t = {lost:.2f} s: {self._table.failure}"
             self.recorder.notes.append(note)
             log, stored = (self._log(k, network) for k in (len(self._rows), self._table.rows))
+        else:
+            with contextlib.suppress(OSError):  # It then lacks only the columns of the gaps.
+                rewrite_table(log, self._folder)
         try:
             write_summary(stored, self._folder)
         except OSError as error:
@@ -125,4 +129,4 @@ class LogWriter:
     def _log(self, rows: int, network: Mapping[str, Any]) -> FlightLog:
         table = np.array(self._rows[:rows]).reshape(-1, len(self.recorder.names)).T
         columns = dict(zip(self.recorder.names, table, strict=True))
-        return replace(self.recorder.finish(), columns=columns, network=network)
+        return as_it_touched(replace(self.recorder.finish(), columns=columns, network=network))

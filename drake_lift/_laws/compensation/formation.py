@@ -33,6 +33,11 @@ def _wrench(team: Team, pulls: Array) -> Array:
     return np.array([*pulls.sum(axis=0), *np.sum(list(map(cross, team.attachments, pulls)), 0)])
 
 
+def formation_from(derivatives: Array) -> Formation:
+    """Row k has the k-th derivatives of each link's internal force, end to end."""
+    return tuple(InternalForce(*own) for own in derivatives.reshape(5, -1, 3).swapaxes(0, 1))
+
+
 def formation_rate(formation: Formation | None) -> Formation | None:
     if formation is None:
         return None

@@ -11,7 +11,7 @@ from drake_lift._laws.paper.payload import link_direction, nominal_wrench
 from drake_lift._laws.reference import reference_rate
 from drake_lift._laws.rigid_body import point_acceleration, point_motion
 from drake_lift._model.algebra import Array, cross
-from drake_lift._model.signals import Loads, Reference
+from drake_lift._model.signals import BodyState, Loads, Reference
 from drake_lift._model.team import Team
 
 
@@ -35,30 +35,39 @@ class Desired:
         return Desired(reference_rate(self.reference), formation_rate(self.formation))
 
 
+def ideal_pulls(
+    team: Team, allocation: Array, loads: Loads, desired: Desired, aligned_links: bool
+) -> Array:
+    ref, shares = desired.reference, in_formation(team, allocation, desired.formation)
+    R = ref.body.rotation
+    wrench, delta, c = nominal_wrench(team, R, ref), loads.payload, team.center_of_mass
+    w, alpha = ref.angular_velocity, ref.angular_acceleration
+    force = (
+        wrench.force
+        - delta.force
+        + point_acceleration(R, w, np.zeros(3), alpha, team.payload.mass * c)
+    )
+    mu = allocate(shares, R, force, wrench.moment - delta.moment + cross(c, R.T @ force))
+    return aligned(team, shares, R, mu) if aligned_links else mu
+
+
+def hooks_along(team: Team, payload: BodyState, pulls: Array) -> Array:
+    return np.array(
+        [
+            point_motion(payload, v.attachment)[0] - v.link_length * link_direction(team, mu)
+            for v, mu in zip(team.vehicles, pulls, strict=True)
+        ]
+    )
+
+
 def ideal_effort(
     team: Team, allocation: Array, loads: Loads, desired: Desired, aligned_links: bool
 ) -> Effort:
     def pulls(now: Desired) -> Array:
-        ref, shares = now.reference, in_formation(team, allocation, now.formation)
-        R = ref.body.rotation
-        wrench, delta, c = nominal_wrench(team, R, ref), loads.payload, team.center_of_mass
-        w, alpha = ref.angular_velocity, ref.angular_acceleration
-        force = (
-            wrench.force
-            - delta.force
-            + point_acceleration(R, w, np.zeros(3), alpha, team.payload.mass * c)
-        )
-        mu = allocate(shares, R, force, wrench.moment - delta.moment + cross(c, R.T @ force))
-        return aligned(team, shares, R, mu) if aligned_links else mu
+        return ideal_pulls(team, allocation, loads, now, aligned_links)
 
     def positions(now: Desired) -> Array:
-        body = now.reference.body
-        return np.array(
-            [
-                point_motion(body, v.attachment)[0] - v.link_length * link_direction(team, mu)
-                for v, mu in zip(team.vehicles, pulls(now), strict=True)
-            ]
-        )
+        return hooks_along(team, now.reference.body, pulls(now))
 
     x, _, a = derivatives_along(Desired.rate, positions, desired, order=2)
     masses = np.array([[vehicle.mass] for vehicle in team.vehicles])

@@ -78,12 +78,15 @@ def safe_allocation(team: Team, separation: float | None = None) -> Array | None
     replaces the one that follows from the vehicles' widths, and is refused if it is out of reach.
     """
     plain = hover_pulls(minimum_norm(team))
-    widths = np.array([vehicle.width for vehicle in team.vehicles])
-    least = np.add.outer(widths, widths)[np.triu_indices(team.count, 1)] / 2
+    least = np.add.outer(team.radii, team.radii)[np.triu_indices(team.count, 1)]
     if separation is not None:
         least, room = np.full_like(least, separation), _RESERVE
     else:
-        room = _RESERVE * _CLEARANCE if (_gaps(team, plain) < least).any() else 1.0
+        # A stated radius that is larger than the vehicle has some of the clearance in it.
+        usual = _CLEARANCE * min(
+            v.width / 2 / r for v, r in zip(team.vehicles, team.radii, strict=True)
+        )
+        room = _RESERVE * max(usual, 1.0) if (_gaps(team, plain) < least).any() else 1.0
     crowded = (_gaps(team, plain) < room * least).any() or (plain[:, 2] <= 0).any()
     strained = _strain(team, plain) > _STRAINED
     if not (crowded or strained):

@@ -9,6 +9,7 @@ from drake_lift._laws.paper.allocation import hover_pulls
 from drake_lift._laws.plant.cables import stretches
 from drake_lift._laws.rigid_body import hook_motion, point_motion
 from drake_lift._laws.safety.failsafe import IDLE, station_force
+from drake_lift._laws.space.tops import Tops, surface_under
 from drake_lift._laws.survey.records import Climb
 from drake_lift._model.algebra import (
     E3,
@@ -18,6 +19,7 @@ from drake_lift._model.algebra import (
     clip,
     into_ball,
     minimum,
+    norm,
     unit,
     where,
 )
@@ -31,7 +33,9 @@ CARRYING = np.outer([1.0, 0.0, 0.0], np.ones(4))
 # Fractions of a cable's length. Sensor noise must not look like slack.
 _TAUT, _SLACK = 0.005, 0.015
 _LOOSE = 0.1  # How much slack a vehicle keeps while it rises.
-_FURTHEST = 0.8  # From its attachment, at which it lands.
+_FURTHEST = 0.8  # From its attachment, at which it lands,
+_FROM_A_TOP = 0.92  # unless it must reach the floor from a load that stands on a table.
+_AT_A_SITE = 0.1  # m. It is the reference that counts, and that has no noise.
 # A slack cable is taken up at a speed that falls to this one, at which its snap is gentle.
 _APPROACH_SPEED = 0.25  # m/s
 _APPROACH_RATE, _APPROACH_GAIN = 3.0, 12.0  # 1/s. Four to one makes the approach critically damped.
@@ -87,14 +91,36 @@ class Parking:
     offsets: Array
 
 
+@dataclass(frozen=True)
+class Sites:
+    """Among obstacles, the vehicles land as they stood only at the `start`. At the `goal` they
+    have the `offsets` that were chosen for it, and anywhere else the `usual` ones.
+    """
+
+    start: Array
+    goal: Array
+    offsets: Array
+    usual: Array
+
+    def parking(self, noted: Array, place: Array) -> Array:
+        at_start, at_goal = (
+            norm((place - own)[:2]) < _AT_A_SITE for own in (self.start, self.goal)
+        )
+        return where(at_start, noted, where(at_goal, self.offsets, self.usual))
+
+
+def parking_of(team: Team, team_state: TeamState) -> Array:
+    payload, pairs = team_state.payload, zip(team.vehicles, team_state.vehicles, strict=True)
+    places = np.array([hook_motion(v, body)[0] - payload.position for v, body in pairs])
+    return places @ payload.rotation - team.attachments
+
+
 def note_parking(
     team: Team, time: Scalar, state: Parking, team_state: TeamState, stages: Array
 ) -> Parking:
     """Vehicles that start in the air keep the places that they were given."""
-    payload, pairs = team_state.payload, zip(team.vehicles, team_state.vehicles, strict=True)
-    places = np.array([hook_motion(v, body)[0] - payload.position for v, body in pairs])
     are_parked = (time <= 0.0) * (stages[0, RISE] <= 0.0)
-    return Parking(where(are_parked, places @ payload.rotation - team.attachments, state.offsets))
+    return Parking(where(are_parked, parking_of(team, team_state), state.offsets))
 
 
 def present_stages(feed: Array | None, orders: Stages) -> Array:
@@ -115,6 +141,7 @@ def mission_forces(
     gains: tuple[Gains, ...],
     allocation: Array,
     tolerance: Scalar,
+    sites: Sites | None,
     state: Parking,
     stages: Array,
     team_state: TeamState,
@@ -127,11 +154,13 @@ def mission_forces(
     fades from that to the paper's law, and so raises the tension from zero.
     """
     carrying = guarded_forces(team, tolerance, team_state, link_demands, forces)
-    R, result = reference.body.rotation, []
+    R, result, offsets, furthest = reference.body.rotation, [], state.offsets, _FURTHEST
+    if sites is not None:
+        offsets, furthest = sites.parking(offsets, reference.position), _FROM_A_TOP
     for i, (vehicle, body) in enumerate(zip(team.vehicles, team_state.vehicles, strict=True)):
-        above, parked = vehicle.link_length * unit(hover_pulls(allocation)[i]), state.offsets[i]
+        above, parked = vehicle.link_length * unit(hover_pulls(allocation)[i]), offsets[i]
         if climb is not None:  # Its cable may have proved too short to land where it stood.
-            parked = into_ball(parked, _FURTHEST * vehicle.link_length)
+            parked = into_ball(parked, furthest * vehicle.link_length)
 
         def offset(now: Array, above: Array = above, parked: Array = parked) -> Array:
             s, end = now[0, RISE], above * (1 - _LOOSE * (1 - now[0, TAKE_UP]))
@@ -157,6 +186,7 @@ def off_the_ground(
     team: Team,
     tolerance: Scalar,
     resting_height: Scalar,
+    tops: Tops | None,
     may_land: Scalar,
     stages: Array,
     team_state: TeamState,
@@ -164,6 +194,7 @@ def off_the_ground(
     adaptation: Scalar,
 ) -> Scalar:
     """The payload's errors say something of its disturbances once it is lifted, or should be."""
+    resting_height = resting_height + surface_under(tops, team_state.payload.position)
     lifted = team_state.payload.position[2] > resting_height + 4 * _CLEAR
     due = (reference.position[2] > resting_height + _CLEAR) * (reference.velocity[2] >= 0.0)
     return (

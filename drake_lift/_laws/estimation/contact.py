@@ -9,6 +9,7 @@ from drake_lift._laws.estimation.belief import link_lengths
 from drake_lift._laws.estimation.measurement import by_body
 from drake_lift._laws.estimation.motion import Contact, Push, link_tensions
 from drake_lift._laws.estimation.state import ContactState, FilterSetting, FilterState
+from drake_lift._laws.space.tops import surface_under, surfaces_under
 from drake_lift._model.algebra import Array, Scalar, maximum, minimum, norm, where
 from drake_lift._model.team import Team
 
@@ -29,6 +30,7 @@ def contact_of(setting: FilterSetting, state: FilterState) -> Contact:
     assert contact is not None
     taut = np.array([1.0 * (travel > _TAKEN_UP) for travel in contact.travels])
     heights = np.array([body.position[2] for body in state.belief.bodies.states])
+    heights = heights - surfaces_under(setting.tops, state.belief.bodies.states)
     is_low, *parked = (
         contact.has_ground * (height < _CLEAR + 3 * setting.position_noises[min(k, 1)])
         for k, height in enumerate(heights - contact.floors)
@@ -65,7 +67,8 @@ def next_contact_state(
     tensions = where(push.seconds > 0.0, tensions, 1e-9)  # Before any push, a near cable pulls.
     rows, is_down = [], 0.0
     if not setting.sees_payload:  # It seems to sink once it has been set down.
-        is_under = contact.has_ground * (payload.position[2] < contact.floors[0] - _CLEAR)
+        floor = contact.floors[0] + surface_under(setting.tops, payload.position)
+        is_under = contact.has_ground * (payload.position[2] < floor - _CLEAR)
         is_down = is_under * (payload.velocity[2] < 0.0)
     for i, vehicle in enumerate(team.vehicles):
         excess, margin = norm(measured[i]) - lengths[i], _GIVE * lengths[i] + deviations[i]

@@ -10,6 +10,7 @@ from drake_lift._laws.estimation.gust_level import GustLevel
 from drake_lift._laws.estimation.motion import Push
 from drake_lift._laws.estimation.vehicle_models import VehicleModels, caught_up
 from drake_lift._laws.plant.cables import stretches
+from drake_lift._laws.space.tops import Tops, surfaces_under
 from drake_lift._model.algebra import Array, Scalar, where
 from drake_lift._model.signals import Learned, TeamState
 from drake_lift._model.team import Team
@@ -32,6 +33,7 @@ class FilterSetting:
     has_velocities: bool
     simplified: bool
     by_rate: bool
+    tops: Tops | None = None
 
     @property
     def position_noises(self) -> Array:
@@ -49,7 +51,7 @@ class ContactState:
     is_near: Array  # 1 if it may be at its length.
     speeds: Array  # Lengths a second, at which its pull would have had a free vehicle move,
     travels: Array  # and the lengths that it would have gone.
-    floors: Array  # The height at which each body stands.
+    floors: Array  # The height at which each body stands, over what it stands on.
     has_ground: Scalar  # 1 on a mission, and in a landing.
     takeoff: bool
 
@@ -98,6 +100,7 @@ def start(
 
     if contact is not None and contact.takeoff:
         heights = np.array([body.position[2] for body in measured_state.bodies])
+        heights = heights - surfaces_under(setting.tops, measured_state.bodies)
         contact = replace(contact, floors=at_first(heights, contact.floors))
     belief = replace(state.belief, bodies=at_first(first, state.belief.bodies))
     if contact is not None and not contact.takeoff and setting.sees_payload:

@@ -16,7 +16,7 @@ SMOOTH_STEP = (630 * Polynomial([0, 1, -1]) ** 4).integ()
 
 
 class Curve(Protocol):
-    """Gives the `nu`-th derivative of three coordinates at each time, as SciPy's splines do."""
+    """Gives the `nu`-th derivative of its coordinates at each time, as SciPy's splines do."""
 
     def __call__(self, times: Array, nu: int = 0, /) -> Array: ...
 

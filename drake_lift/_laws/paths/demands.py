@@ -7,11 +7,14 @@ import numpy as np
 
 from drake_lift._compile.block import Call
 from drake_lift._compile.kernel import trace
+from drake_lift._laws.compensation.formation import formation_from
 from drake_lift._laws.compensation.inverse_dynamics import Desired, Effort, ideal_effort
 from drake_lift._laws.plant.wind import Air, with_drag
-from drake_lift._laws.reference import reference_from
+from drake_lift._laws.reference import reference_from, rotations_of
 from drake_lift._laws.safety.bounds import MAX_TILT_DEG
-from drake_lift._model.algebra import Array
+from drake_lift._laws.space.surroundings import Outline
+from drake_lift._model.algebra import E3, Array
+from drake_lift._model.checked import ZERO
 from drake_lift._model.signals import Loads, TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.tree import flatten, unflatten
@@ -22,13 +25,20 @@ _SLOWEST = 1000.0  # It leaves a millionth of the acceleration, which is as good
 
 
 def _effort_at(
-    team: Team, allocation: Array, loads: Loads, air: Air | None, aligned_links: bool, pose: Array
+    team: Team,
+    allocation: Array,
+    loads: Loads,
+    air: Air | None,
+    aligned_links: bool,
+    pose: Array,
+    formation: Array | None = None,
 ) -> Effort:
     reference = reference_from(pose)
     if air is not None:
         body = reference.body
         loads = with_drag(air, 0.0, TeamState(body, (body,) * team.count), loads)
-    return ideal_effort(team, allocation, loads, Desired(reference), aligned_links)
+    desired = Desired(reference, None if formation is None else formation_from(formation))
+    return ideal_effort(team, allocation, loads, desired, aligned_links)
 
 
 @dataclass(frozen=True)
@@ -50,12 +60,15 @@ class Demands:
         *,
         aligned_links: bool = False,
         air: Air | None = None,
+        formations: Array | None = None,
     ) -> "Demands":
-        """`poses` are samples of a Motion. In `air`, each body has the payload's speed."""
+        """`poses` and `formations` are a Motion's. In `air`, each body has the payload's speed."""
         parameters = {"team": team, "allocation": allocation, "loads": loads, "air": air}
         parameters["aligned_links"] = aligned_links
-        kernel = trace(Call(_effort_at), parameters, {"pose": poses[0]})
-        rows = kernel.evaluate_rows(flatten(parameters), poses.reshape(len(poses), -1))
+        signals = {"pose": poses} | ({} if formations is None else {"formation": formations})
+        kernel = trace(Call(_effort_at), parameters, {k: own[0] for k, own in signals.items()})
+        tables = (signals[name].reshape(len(poses), -1) for name in kernel.reads)
+        rows = kernel.evaluate_rows(flatten(parameters), *tables)
         return cls(team, unflatten(Effort(*np.zeros((3, team.count, 3))), rows), separation)
 
     @property
@@ -75,6 +88,14 @@ class Demands:
     def tilt_deg(self) -> Array:
         forces = self.effort.forces
         return np.degrees(np.arctan2(np.linalg.norm(forces[..., :2], axis=-1), forces[..., 2]))
+
+    def outline(self, poses: Array) -> Outline:
+        """At the poses that it was made from. Each vehicle is tilted along its force."""
+        R = rotations_of(poses[:, 0, 3:])
+        hooks, forces = self.effort.positions, self.effort.forces
+        arms = np.array([ZERO if v.hook is None else v.hook for v in self.team.vehicles])
+        tilts = forces / (self.thrust[..., None] + 1e-12) - E3
+        return Outline(poses[:, 0, :3], R, hooks - arms - arms[:, 2:] * tilts, hooks)
 
     def distances(self) -> Iterator[tuple[int, int, Array]]:
         """Between the centres of each pair of vehicles."""
@@ -102,8 +123,8 @@ class Demands:
             if self.separation is not None:
                 near = f"vehicles {i + 1} and {j + 1} are up to {{:.2g}} m inside min_separation"
                 note(distance < self.separation, near, self.separation - distance)
-            elif all(vehicle.arm_length for vehicle in pair):  # A guessed width is no limit.
-                width = (pair[0].width + pair[1].width) / 2
+            elif all(v.arm_length or v.radius for v in pair):  # A guessed width is no limit.
+                width = self.team.radii[[i, j]].sum()
                 overlap = f"vehicles {i + 1} and {j + 1} overlap, by up to {{:.2g}} m"
                 note(distance < width, overlap, width - distance)
         return sorted(found, key=lambda breach: breach[0])

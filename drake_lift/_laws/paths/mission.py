@@ -1,6 +1,7 @@
 """A whole mission: from the ground, along a path, and back to the ground."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from drake_lift._laws.paths.motion import (
     steady_step,
     still,
 )
+from drake_lift._laws.space.tops import Tops, surface_under
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import zeros
 
@@ -67,8 +69,8 @@ class Mission(Motion):
     """The payload's motion, and the stages that the vehicles go through around it.
 
     The payload leaves `ground` for the path, which has a lead-in from there, and follows it until
-    `leaves_at` on the path's clock. It stops at `hover`, and is set down below that. A take-off
-    that is `surveyed` leaves time to measure the rig.
+    `leaves_at` on the path's clock. It stops at `hover`, and is set down below that, on the ground
+    or on one of the `tops`. A take-off that is `surveyed` leaves time to measure the rig.
     """
 
     path: Motion
@@ -78,6 +80,7 @@ class Mission(Motion):
     ground: Array = zeros(6)
     hover: Array = zeros(6)
     surveyed: bool = False
+    tops: Tops | None = None
 
     @classmethod
     def around(
@@ -95,6 +98,7 @@ class Mission(Motion):
             notes=path.notes,
             origin=path.origin,
             doubts=path.doubts,
+            formation=path.formation,
             path=path,
             leaves_at=leaves_at,
             stopping=stopping,
@@ -122,11 +126,20 @@ class Mission(Motion):
         assert self.path.lead_in is not None
         return float(self._stages[-1] + self.path.lead_in.wait)
 
+    @cached_property
+    def goal(self) -> Array:
+        """The pose in which the payload is set down."""
+        first, last = (surface_under(self.tops, pose[:3]) for pose in (self.ground, self.hover))
+        return set_down(self.hover, self.ground[2] - first + last)[0]
+
+    @property
+    def sets_down_from(self) -> float:
+        return float(self._stages[-1] + self.leaves_at + self.stopping + _SETTLE)
+
     @property
     def _descent(self) -> tuple[float, float]:
         """Its start and its duration."""
-        start = self._stages[-1] + self.leaves_at + self.stopping + _SETTLE
-        return start, set_down(self.hover, self.ground[2])[1]
+        return self.sets_down_from, set_down(self.hover, self.goal[2])[1]
 
     @property
     def end(self) -> float:
@@ -140,8 +153,17 @@ class Mission(Motion):
         hover[:, 0, 5] += 2 * np.pi * np.round((poses[:, 0, 5] - self.hover[5]) / (2 * np.pi))
         poses = faded(poses, hover, own - self.leaves_at, max(self.stopping, 1e-9))
         start, duration = self._descent
-        drop = set_down(self.hover, self.ground[2])[0] - self.hover
+        drop = self.goal - self.hover
         return faded(poses, hover + still(drop, len(times)), times - start, duration)
+
+    def formations(self, times: Array) -> Array | None:
+        """It takes off and lands in the usual one, and changes in the lift and the descent."""
+        own = np.asarray(times, dtype=float) - self.lifts_from
+        if (formations := self.path.formations(own)) is None:
+            return None
+        usual, (start, duration) = np.zeros_like(formations), self._descent
+        formations = faded(usual, formations, own, self.carries_from - self.lifts_from)
+        return faded(formations, usual, times - start + _SETTLE, _SETTLE + duration / 2)
 
     def stages(self, times: Array) -> Array:
         """An array [time, k, stage] of k-th derivatives, for k below 3.

@@ -62,14 +62,18 @@ def steady_step(times: Array, duration: float, ramp: float) -> Array:
     return np.where(is_rising[:, None], rising, smooth_step(times, duration))
 
 
-def faded(before: Array, after: Array, times: Array, duration: float) -> Array:
-    """Samples that go smoothly from one motion to another, by Leibniz's rule."""
-    weight, gap = smooth_step(times, duration)[..., None], after - before
+def weighted(weights: Array, samples: Array) -> Array:
+    """Samples of their product, by Leibniz's rule."""
     terms = (
-        sum(math.comb(k, j) * weight[:, j] * gap[:, k - j] for j in range(k + 1))
+        sum(math.comb(k, j) * weights[:, j, None] * samples[:, k - j] for j in range(k + 1))
         for k in range(ORDERS)
     )
-    return before + np.stack(list(terms), axis=1)
+    return np.stack(list(terms), axis=1)
+
+
+def faded(before: Array, after: Array, times: Array, duration: float) -> Array:
+    """Samples that go smoothly from one motion to another."""
+    return before + weighted(smooth_step(times, duration), after - before)
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,8 @@ class Motion:
     """A position and an attitude (roll, pitch, yaw) on [first, last] of the path's own time.
 
     `time_scale` 2 takes twice as long. The pace rises from rest over `ramp` seconds. Outside its
-    span the path holds its pose. A `lead_in` brings it from somewhere else.
+    span the path holds its pose. A `lead_in` brings it from somewhere else. A `formation` gives
+    the links' internal forces, end to end.
     """
 
     position: Curve
@@ -100,6 +105,7 @@ class Motion:
     notes: tuple[str, ...] = ()  # What a user should know of how the path was made.
     origin: tuple[str, ...] = ()  # How its file was read, and how far it reaches.
     doubts: tuple[str, ...] = ()  # Warnings.
+    formation: Curve | None = None
 
     @property
     def end(self) -> float:
@@ -120,6 +126,13 @@ class Motion:
         path[early] = np.stack([x + v * t + a * t * t / 2, v + a * t, a, 0 * a, 0 * a], axis=1)
         return faded(still(self.lead_in.pose, len(times)), path, times, self.lead_in.duration)
 
+    def formations(self, times: Array) -> Array | None:
+        """Samples of the formation, if it has one. A lead-in keeps the first."""
+        if self.formation is None:
+            return None
+        late = np.asarray(times, dtype=float) - (self.lead_in.wait if self.lead_in else 0.0)
+        return self._along(late, self.formation)
+
     def led_in_from(self, pose: Array, *, wait: bool) -> "Motion":
         """The same motion, reached gently from rest at a pose (x, y, z, roll, pitch, yaw).
 
@@ -134,13 +147,16 @@ class Motion:
         return replace(self, lead_in=LeadIn(pose, max(duration, gentle_time(ahead))))
 
     def _on_path(self, times: Array) -> Array:
+        poses = self._along(times, self.position, self.angles)
+        poses[:, 0, :3] += self.offset
+        return poses
+
+    def _along(self, times: Array, *curves: Curve) -> Array:
         s = self._path_time(times)
         s[1:, (s[0] < self.first) | (s[0] > self.last)] = 0.0
         at = np.clip(s[0], self.first, self.last)
-        result = np.empty((len(times), ORDERS, 6))
-        for k in range(ORDERS):
-            result[:, k, :3], result[:, k, 3:] = self.position(at, k), self.angles(at, k)
-        result[:, 0, :3] += self.offset
+        orders = [np.hstack([curve(at, k) for curve in curves]) for k in range(ORDERS)]
+        result = np.stack(orders, axis=1, dtype=float)
         # Most of a path is flown at its own pace, where the chain rule has nothing to do.
         uneven = (s[1] != 1.0) | (s[2] != 0.0)
         result[uneven] = paced(list(result[uneven].swapaxes(0, 1)), s[:, uneven])

@@ -75,9 +75,15 @@ def least_snap(states: Array, is_free: Array, durations: Array) -> Array:
     return states
 
 
-def motion_through(states: Array, durations: Array) -> Motion:
+def curve_through(states: Array, durations: Array) -> PPoly:
+    """Of any number of coordinates."""
     unit = _HERMITE @ _ends(states[:-1], states[1:], durations)
     coefficients = unit / durations[:, None, None] ** _POWERS[:, None]
     coefficients[:, :ORDERS] = states[:-1] / [[math.factorial(k)] for k in range(ORDERS)]
-    c, breaks = coefficients.transpose(1, 0, 2)[::-1], np.concatenate([[0], np.cumsum(durations)])
+    return PPoly(coefficients.transpose(1, 0, 2)[::-1], np.concatenate([[0], np.cumsum(durations)]))
+
+
+def motion_through(states: Array, durations: Array) -> Motion:
+    curve = curve_through(states, durations)
+    c, breaks = curve.c, curve.x
     return Motion(PPoly(c[..., :3], breaks), PPoly(c[..., 3:], breaks), last=float(breaks[-1]))

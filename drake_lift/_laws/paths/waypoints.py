@@ -15,7 +15,7 @@ from drake_lift._laws.paths.minimum_snap import (
     evened,
 )
 from drake_lift._laws.paths.motion import Motion
-from drake_lift._laws.paths.pieces import motion_through
+from drake_lift._laws.paths.pieces import curve_through, motion_through
 from drake_lift._model.algebra import Array
 
 # A stored scenario holds its waypoints and not its path, so a change to any of these moves that.
@@ -42,21 +42,32 @@ _UNDER_RELAXED, _OVER_RELAXED = 0.7, 1.1
 
 @dataclass(frozen=True)
 class Waypoints:
-    """Rows of `poses` are x, y, z, roll, pitch and yaw. `times` are those of arrival."""
+    """Rows of `poses` are x, y, z, roll, pitch and yaw. `times` are those of arrival.
+
+    `formations` has the links' internal forces at each, and `changes` the least seconds in which
+    the team can go from one of those to the next.
+    """
 
     poses: Array
     times: Array | None = None
     waits: Array | None = None
+    formations: Array | None = None
+    changes: Array | None = None
 
 
-def _legs(points: Waypoints, corridor: float | None) -> tuple[Legs, Array]:
-    """And their durations, which are NaN where not given. A wait is a leg of no length."""
+def _legs(points: Waypoints, corridor: float | None) -> tuple[Legs, Array, Array]:
+    """And their durations, which are NaN where not given; and the waypoint at which each ends.
+
+    A wait is a leg of no length.
+    """
     waits = np.zeros(len(points.poses)) if points.waits is None else points.waits
     poses = np.repeat(points.poses, 2, axis=0)
     moves = np.nan if points.times is None else np.diff(points.times) - waits[:-1]
     durations = np.repeat(waits, 2)[:-1]
     durations[1::2] = moves
     steps = np.abs(np.diff(poses, axis=0))
+    if points.changes is not None and points.times is None:  # The team may change on the spot.
+        durations[1::2] = np.where(steps[1::2].max(axis=1) > SAME, np.nan, points.changes)
     is_kept = (steps.max(axis=1) > SAME) | (durations > 0)
     is_halt = (steps[:, :3].max(axis=1) <= SAME) & (is_kept | (np.arange(len(steps)) % 2 == 1))
     if not is_kept.any():
@@ -64,7 +75,11 @@ def _legs(points: Waypoints, corridor: float | None) -> tuple[Legs, Array]:
     nodes = np.concatenate([[0], np.cumsum(is_kept)])
     stops = np.zeros(nodes[-1] + 1, dtype=bool)
     stops[[0, -1, *nodes[:-1][is_halt], *nodes[1:][is_halt]]] = True
-    return Legs(poses[[True, *is_kept]], stops, corridor), durations[is_kept]
+    return (
+        Legs(poses[[True, *is_kept]], stops, corridor),
+        durations[is_kept],
+        (np.flatnonzero(is_kept) + 1) // 2,
+    )
 
 
 def _at_rest(poses: Array) -> Array:
@@ -193,12 +208,20 @@ def _quickest(legs: Legs, given: Array, limits: PathLimits, has_margin: Margin) 
 def path_through(
     points: Waypoints, corridor: float | None, limits: PathLimits, has_margin: Margin
 ) -> Motion:
-    legs, durations = _legs(points, corridor)
+    legs, durations, ends = _legs(points, corridor)
     if points.times is None:
         chain = _quickest(legs, durations, limits, has_margin)
+        if points.changes is not None:
+            haste = points.changes[ends - 1] / np.add.reduceat(chain.durations, chain.firsts)
+            chain = _slowed(chain, legs, np.maximum(haste * legs.is_moving, 1.0))
     else:
         straight = Chain(_at_rest(legs.poses), ~legs.stops, durations, np.arange(len(durations)))
         chain = kept_within(legs, straight)
     furthest = legs.distances(chain.legs, chain.probed(0)).max()
     note = f"the path's greatest distance from its straight legs is {furthest:.3f} m"
-    return replace(motion_through(chain.states, chain.durations), notes=(note,))
+    motion = replace(motion_through(chain.states, chain.durations), notes=(note,))
+    if points.formations is None:
+        return motion
+    states = _at_rest(points.formations[[0, *ends]].reshape(len(ends) + 1, -1))
+    formation = curve_through(states, np.add.reduceat(chain.durations, chain.firsts))
+    return replace(motion, formation=formation)

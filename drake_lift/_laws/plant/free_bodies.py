@@ -8,6 +8,7 @@ from drake_lift._compile.calculus import repeated
 from drake_lift._laws.plant.cables import Cables, FreeBodies, FreePose, Spatial, wrenches_on
 from drake_lift._laws.plant.ground import Feet, held_up
 from drake_lift._laws.rigid_body import angular_acceleration, point_acceleration
+from drake_lift._laws.space.tops import Tops, surfaces_under
 from drake_lift._model.algebra import (
     E3,
     Array,
@@ -18,7 +19,7 @@ from drake_lift._model.algebra import (
     solve_definite,
     unit,
 )
-from drake_lift._model.signals import Command, Loads
+from drake_lift._model.signals import BodyState, Command, Loads
 from drake_lift._model.team import Team
 
 
@@ -33,6 +34,7 @@ def after_a_step(
     team: Team,
     cables: Cables,
     feet: tuple[Feet, ...] | None,
+    tops: Tops | None,
     steps: tuple[None, ...],
     period: Scalar,
     state: OnCables,
@@ -45,6 +47,7 @@ def after_a_step(
     inertias = [(team.payload.mass, team.payload.J, team.center_of_mass)]
     inertias += [(vehicle.mass, vehicle.inertia, np.zeros(3)) for vehicle in team.vehicles]
     poses, twists, impulses = [], [], []
+    floors = surfaces_under(tops, [BodyState(own.position, own.quaternion) for own in bodies.poses])
     for i, (mass, J, center) in enumerate(inertias):
         pose, twist, force = bodies.poses[i], bodies.twists[i], wrenches[i].translational
         R = rotation_matrix(pose.quaternion)
@@ -55,7 +58,7 @@ def after_a_step(
         if feet is not None and state.impulses is not None:
             arms = (feet[i].centers - center) @ R.T - feet[i].radius * E3
             J_inverse = R @ np.array([solve_definite(J, e) for e in np.eye(3)]) @ R.T
-            height, v = pose.position[2] + c[2], v + cross(w, c)
+            height, v = pose.position[2] + c[2] - floors[i], v + cross(w, c)
             w, v, pushes = held_up(mass, J_inverse, height, arms, w, v, state.impulses[i], h)
             v = v - cross(w, c)
             impulses.append(pushes)
@@ -70,6 +73,7 @@ def after_a_period(
     team: Team,
     cables: Cables,
     feet: tuple[Feet, ...] | None,
+    tops: Tops | None,
     steps: tuple[None, ...],
     legacy: bool,
     period: Scalar,
@@ -80,7 +84,7 @@ def after_a_period(
     """With `legacy`, the first step has been made already, and the commands come after it."""
 
     def step(start: OnCables) -> OnCables:
-        return after_a_step(team, cables, feet, steps, period, start, commands, loads)
+        return after_a_step(team, cables, feet, tops, steps, period, start, commands, loads)
 
     if legacy:
         return repeated(step, replace(state, held=state.held and commands), len(steps) - 1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drake_lift._laws.plant.cables import stretches
+from drake_lift._laws.space.tops import Tops, surfaces_under
 from drake_lift._laws.survey.records import Survey
 from drake_lift._model.algebra import (
     Array,
@@ -99,6 +100,7 @@ def next_vitals(
     team: Team,
     responses: Array,
     floors: Array,
+    tops: Tops | None,
     cables: bool,
     period: Scalar,
     time: Scalar,
@@ -120,6 +122,7 @@ def next_vitals(
         return (rate > 0.0) * minimum(doubt + period * rate, 1.0)
 
     own, rows, links = [], [], stretches(team, team_state)
+    floors = floors + surfaces_under(tops, team_state.bodies)
     parts = zip(team.vehicles, team_state.vehicles, commands, links, strict=True)
     for i, (vehicle, body, command, (up, stretch, _)) in enumerate(parts):
         b_3, b_3c = body.rotation[:, 2], rotation_matrix(command.quaternion)[:, 2]

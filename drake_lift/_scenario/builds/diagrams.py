@@ -12,8 +12,10 @@ from drake_lift._diagram.wiring.closed_loop import wire_closed_loop
 from drake_lift._diagram.wiring.controller import wire_controller
 from drake_lift._diagram.wiring.lifetime import unpin
 from drake_lift._diagram.wiring.schematic import Addition
+from drake_lift._model.errors import InputError
 from drake_lift._model.gains import Gains
 from drake_lift._scenario.builds.gains import gains_for
+from drake_lift._scenario.planned import PlannedSpec
 from drake_lift._scenario.scenario import Scenario, take_apart
 
 
@@ -40,6 +42,16 @@ def recipe_of(loop: Diagram) -> Recipe | None:
     return loop.recipe if isinstance(loop, ClosedLoop) else None
 
 
+def lacks_plan(scenario: Scenario) -> bool:
+    path = scenario.trajectory
+    return isinstance(path, PlannedSpec) and path.plan_for(len(scenario.vehicles)) is None
+
+
+def require_plan(scenario: Scenario) -> None:
+    if lacks_plan(scenario):
+        raise InputError("trajectory: has not been planned yet. Use the scenario that plan gives")
+
+
 def make_controller(
     scenario: Scenario,
     *,
@@ -51,7 +63,8 @@ def make_controller(
     Inputs:  team_state (TeamState), reference (Reference),
              adaptation (0 freezes the estimators; 1 if unconnected); and if its vehicles lag,
              preview (if unconnected, the reference's own derivatives stand in); and with the
-             estimator, deliveries (as for a TeamEstimator)
+             estimator, deliveries (as for a TeamEstimator); and if its path changes the
+             formation, formation (from a FormationSource)
     Outputs: commands (a Command a vehicle), link_demands; and if adaptive: force_estimate,
              moment_estimate, vehicle_force_estimates, vehicle_moment_estimates; and the
              estimator's own
@@ -60,7 +73,14 @@ def make_controller(
     `add` puts in new ones, each as an Addition under a name of your choice.
     """
     (rig, _, course), replacements = take_apart(scenario), Replacements(replace)
-    diagram = wire_controller(rig, gains_for(rig, course), course.mission, replacements, add)
+    diagram = wire_controller(
+        rig,
+        gains_for(rig, course),
+        course.mission,
+        replacements,
+        add,
+        formation=course.has_formation,
+    )
     replacements.check_all_used()
     unpin(diagram)
     return diagram
@@ -82,6 +102,8 @@ def make_closed_loop(
     takes it.
     """
     parts, replacements = take_apart(scenario), Replacements(replace)
+    if trajectory is None and "trajectory" not in replacements:
+        require_plan(scenario)
     gains = gains_for(parts.rig, parts.course)
     own = (*replacements.systems, *(add or ()), *([] if trajectory is None else ["trajectory"]))
     diagram = ClosedLoop(Recipe(scenario, parts, gains, own))

@@ -10,14 +10,17 @@ from drake_lift._diagram.rig.parts import Course, Parts, Rig
 from drake_lift._diagram.rig.structure import Structure
 from drake_lift._diagram.supervision.descent import Descent
 from drake_lift._diagram.supervision.faults import FaultDetector
-from drake_lift._diagram.supervision.guidance import Guidance
+from drake_lift._diagram.supervision.guidance import Guidance, Leg
+from drake_lift._diagram.supervision.lookout import Lookout
 from drake_lift._diagram.supervision.rules import Rules
 from drake_lift._diagram.supervision.wiring import wire_supervised
 from drake_lift._diagram.wiring.controller import wire_controller
 from drake_lift._laws.paths.braking import Brakes
+from drake_lift._laws.space.tops import surface_under
 from drake_lift._model.errors import InputError, brief
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState
+from drake_lift._scenario.builds.diagrams import require_plan
 from drake_lift._scenario.builds.gains import gains_for
 from drake_lift._scenario.scenario import Scenario, take_apart
 
@@ -47,14 +50,22 @@ def supervised(
     rig, _, course = parts
     team, period = rig.team, rig.control.required_period("to be supervised")
     brakes = Brakes.of(team, rig.allocation, course.motion, course.duration)
-    guidance = Guidance(team, course, brakes, gentle_start=Structure.of(rig, gains).approach)
+
+    def lookout(own: Course) -> Lookout | None:
+        return Lookout(rig, own, aligned_links=gains.aligned_links) if rig.surroundings else None
+
+    gentle_start = Structure.of(rig, gains).approach
+    guidance = Guidance(team, course, brakes, gentle_start=gentle_start, lookout=lookout)
     is_filtered = controller.HasOutputPort("estimated_state")
     detector = FaultDetector(rig, infers=is_filtered and len(team.free_axes) != 1)
     first, no_landing = None, _why_no_landing(rig, course, controller)
+    if not no_landing and (watch := guidance.route(Leg()).lookout) and not watch.has_sites:
+        no_landing = "the obstacles leave no place to land below the path"
     if no_landing and rig.lcm.on_fault == "land":
         raise InputError(f"lcm.on_fault: cannot be land: {no_landing}")
     if found_at is not None and course.mission is not None:
-        is_down = found_at.position[2] < floors_of(team, ground=True)[0]
+        height = found_at.position[2] - surface_under(rig.tops, found_at.position)
+        is_down = height < floors_of(team, ground=True)[0]
         first = guidance.taken_over(found_at, is_down=is_down)
     learns_from = _FORGETTING if is_filtered and found_at is not None else 0.0
     descent = Descent(team, rig.sensing.sensors[1].position_noise)
@@ -75,9 +86,10 @@ def supervise(scenario: Scenario, controller: System | None = None) -> Diagram:
     supplies the reference, so that it can brake, resume and land.
     """
     rig, _, course = parts = take_apart(scenario)
+    require_plan(scenario)
     gains = gains_for(rig, course)
     if controller is None:
-        controller = wire_controller(rig, gains, course.mission)
+        controller = wire_controller(rig, gains, course.mission, formation=course.has_formation)
     is_system = isinstance(controller, System)
     if not (
         is_system and controller.HasInputPort("team_state") and controller.HasOutputPort("commands")

@@ -9,11 +9,15 @@ from pathlib import Path
 from drake_lift._compile.cache import digest, make_room, private_folder, source_digest
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.analysis.trials import USUAL_FLIGHTS, Trials
+from drake_lift._studies.log.folder import models_of
 
 
 def kept_trials(scenario: Scenario, fly: Callable[[], Trials]) -> Trials:
-    """Until the scenario, its path's file or the package changes. Only whole trials are kept."""
-    stated = source_digest(Path(__file__).parents[2]) + scenario.to_yaml()
+    """Until the scenario, one of its files or the package changes. Only whole trials are kept."""
+    models = [
+        (path, path.exists() and path.stat().st_mtime_ns) for path in models_of(scenario).values()
+    ]
+    stated = repr(models) + source_digest(Path(__file__).parents[2]) + scenario.to_yaml()
     name = f"trials-{digest(stated.encode() + (scenario.trajectory.source or b''))}.json"
     missing_or_damaged = contextlib.suppress(OSError, ValueError, TypeError, AttributeError)
     with private_folder("trials.lock") as folder, missing_or_damaged:

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from drake_lift._design.hover.balance import demands_of
 from drake_lift._diagram.rig.parts import Parts, initial_state
 from drake_lift._diagram.rig.room import Walls
-from drake_lift._diagram.rig.start import parked
+from drake_lift._diagram.rig.start import at_rest, parked
 from drake_lift._laws.paths.braking import TO_SPARE, Brakes, checked_times
-from drake_lift._laws.reference import attitude_of
-from drake_lift._model.algebra import Array, rotation_matrix
+from drake_lift._model.algebra import Array
 from drake_lift._model.columns import body_name
-from drake_lift._model.signals import BodyState, TeamState
+from drake_lift._model.signals import TeamState
+from drake_lift._studies.analysis.obstacle_check import outline_along
 
 
 def _at_rest(walls: Walls, state: TeamState, when: str) -> list[str]:
@@ -34,14 +33,14 @@ def room_problems(parts: Parts, aligned_links: bool) -> list[str]:
     brakes = Brakes.of(rig.team, rig.allocation, course.motion, duration)
     beyond = brakes.along(course.motion.sample, np.array([duration]))[0] / 2
     times = checked_times(duration + beyond)
-    poses = (course.approach or course.motion).sample(times)
-    hooks = demands_of(rig, world, poses, aligned_links).effort.positions
-    positions = np.concatenate([poses[:, :1, :3], hooks], axis=1)
-    attitudes = np.array([attitude_of(angles) for angles in poses[:, 0, 3:]])
-    R = rotation_matrix(attitudes.T).transpose(2, 0, 1)
+    poses, outline = (
+        (course.approach or course.motion).sample(times),
+        outline_along(parts, aligned_links, times),
+    )
+    positions, R = np.concatenate([poses[:, :1, :3], outline.hooks], axis=1), outline.rotation
     problems = _at_rest(walls, initial_state(rig, world.truth, course), "at the start")
     if course.mission:
-        landed = parked(rig.team, BodyState(positions[-1, 0], attitudes[-1]))
+        landed = parked(rig.team, at_rest(poses[-1, 0]), rig.surroundings)
         problems += _at_rest(walls, landed, "after the landing")
 
     to_rest = brakes.to_rest(course.motion.sample, times, rig.team.count)

@@ -24,11 +24,13 @@ from drake_lift._model.columns import REQUIRED_PORTS
 from drake_lift._model.gains import Gains
 from drake_lift._model.progress import Progress
 from drake_lift._model.team import Team
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._scenario.scenario import Scenario, surroundings_of
 from drake_lift._studies.flight.compiled import CompiledFlight, fly_side_by_side, read_out
 from drake_lift._studies.flight.simulate import fly_loop
+from drake_lift._studies.log.arrival import heights_of
 from drake_lift._studies.log.flight_log import COMPLETED, FlightLog
 from drake_lift._studies.log.recorder import Recorder, log_times, too_far
+from drake_lift._studies.log.touches import touches
 
 # With no loss in this many flights, the chance of one is under 12%, with 95% confidence. The harder
 # flights show the rarer losses, which would take hundreds of the others.
@@ -102,9 +104,14 @@ def _turns(log: FlightLog) -> Array:
     return is_held * np.maximum(log.attitude_error - log.attitude_error[0], 0.0)
 
 
-def _loss(log: FlightLog) -> str:
+def loss_of(log: FlightLog) -> str:
+    """When and why a flight was lost, or nothing."""
     if log.status != COMPLETED:
         return log.message
+    fixed = {thing.name for thing in surroundings_of(log.scenario).things if thing.is_fixed}
+    for touch in touches(log, fatal=False) if fixed else ():
+        if touch.other in fixed or touch.other.startswith("vehicle"):
+            return f"at t = {touch.time:.2f} s, {touch.touch}"
     rows, vehicles = np.nonzero(log.vehicles.rotation[..., 2, 2] < 0)
     if len(rows):
         return f"at t = {log.time[rows[0]]:.2f} s, vehicle {vehicles[0] + 1} turns upside down"
@@ -120,8 +127,8 @@ def _reserves(parts: Parts, log: FlightLog) -> Iterator[tuple[float, str]]:
     """The least of each kind in one flight, with its name."""
     rig, world, course = parts
     hover = demands_of(rig, world, held(course.first_pose))
-    height = np.minimum(log.reference.position[:, 2], log.payload.position[:, 2])
-    is_carried = height > rig.team.resting_heights[0] + _CLEAR
+    heights = (heights_of(log, body.position) for body in (log.reference, log.payload))
+    is_carried = np.minimum(*heights) > _CLEAR
     is_carried |= not world.ground
     tilts = np.degrees(np.arccos(np.clip(log.vehicles.rotation[..., 2, 2], -1, 1)))
     spare = np.maximum(hover.max_thrust - hover.thrust[0], 1e-9)
@@ -139,18 +146,20 @@ def _reserves(parts: Parts, log: FlightLog) -> Iterator[tuple[float, str]]:
 class Trier:
     """Flies one scenario, whose `parts` and `gains` these are, in worlds that differ a little."""
 
-    def __init__(self, scenario: Scenario, parts: Parts, gains: Gains) -> None:
+    def __init__(
+        self, scenario: Scenario, parts: Parts, gains: Gains, longest: float = _LONGEST
+    ) -> None:
         self._scenario, self._parts, self._gains = scenario, parts, gains
         times, self._left_out = log_times(scenario), list[str]()
-        self._times = times[times <= _LONGEST]
+        self._times = times[times <= longest]
         self._readout: Readout | None = None
         loop = wire_closed_loop(parts._replace(world=self._world(0)), gains)
         try:
             readout = read_out(loop, Recorder(scenario, _WATCHED), parts.rig.period)
             compiled_stepper(readout.network, most_lanes())
             self._readout = readout
-            if times[-1] > _LONGEST:
-                self._left_out.append(f"the path after its first {_LONGEST:g} s")
+            if times[-1] > longest:
+                self._left_out.append(f"the path after its first {longest:g} s")
         except (CompilerError, NotCompilable) as error:
             cause = error if isinstance(error, CompilerError) else "this loop cannot be compiled"
             self._left_out.append(f"errors in the model, and other noise and gusts, as {cause}")
@@ -172,7 +181,8 @@ class Trier:
             dismantle(loop)
         return CompiledFlight(own, Recorder(self._scenario, _WATCHED), self._times)
 
-    def _logs(self, numbers: Sequence[int]) -> list[FlightLog]:
+    def logs(self, numbers: Sequence[int]) -> list[FlightLog]:
+        """Flight 0 is as stated. If the loop cannot be compiled, that one alone is flown."""
         if self._readout is None:
             return [fly_loop(self._scenario, wire_closed_loop(self._parts, self._gains), "drake")]
         flights, lanes = (
@@ -190,12 +200,12 @@ class Trier:
         count = USUAL_FLIGHTS + HARDER_FLIGHTS if self._readout else 1
         logs, batch = list[FlightLog](), most_lanes() * (os.cpu_count() or 1)
         for first in range(0, count, batch):
-            logs += self._logs(range(first, min(first + batch, count)))
+            logs += self.logs(range(first, min(first + batch, count)))
             progress(len(logs) / count)
-            if until_a_loss and any(map(_loss, logs[:USUAL_FLIGHTS])):
+            if until_a_loss and any(map(loss_of, logs[:USUAL_FLIGHTS])):
                 break
         usual, harder = logs[:USUAL_FLIGHTS], logs[USUAL_FLIGHTS:]
-        flown = {k: log for k, log in enumerate(usual) if not _loss(log)}
+        flown = {k: log for k, log in enumerate(usual) if not loss_of(log)}
         reserves = (
             reserve
             for k, log in flown.items()
@@ -205,7 +215,7 @@ class Trier:
         errors = [log.position_rmse() for log in flown.values()]
         return Trials(
             flights=len(usual),
-            losses=tuple(filter(None, map(_loss, usual))),
+            losses=tuple(filter(None, map(loss_of, usual))),
             is_lost_as_stated=0 not in flown,
             expected_error=float(np.median(errors)) if errors else None,
             worst_error=max(
@@ -215,6 +225,6 @@ class Trier:
             least_reserve=reserve,
             binding_limit=limit,
             harder_flights=len(harder),
-            harder_losses=sum(bool(_loss(log)) for log in harder),
+            harder_losses=sum(bool(loss_of(log)) for log in harder),
             left_out=tuple(self._left_out),
         )

@@ -25,7 +25,14 @@ from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.flight.compiled import CompiledFlight, read_out
 from drake_lift._studies.flight.diagnosis import where_not_finite
 from drake_lift._studies.log.flight_log import FlightLog
-from drake_lift._studies.log.recorder import DIVERGED, INTERRUPTED, NOT_FINITE, Recorder, log_times
+from drake_lift._studies.log.recorder import (
+    DIVERGED,
+    INTERRUPTED,
+    NOT_FINITE,
+    Recorder,
+    log_times,
+    with_gaps,
+)
 from drake_lift._studies.log.taps import taps_of
 
 Engine = Literal["drake", "compiled"]
@@ -177,7 +184,7 @@ def fly_loop(
     finally:
         unpin(root)
     recorder.judge_the_end()
-    log = replace(recorder.finish(), departures=departures)
+    log = replace(with_gaps(recorder.finish()), departures=departures)
     return _explained(log, root) if log.message.endswith(NOT_FINITE) else log
 
 

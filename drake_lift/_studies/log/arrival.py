@@ -3,8 +3,10 @@
 import numpy as np
 
 from drake_lift._laws.paths.mission import Mission
+from drake_lift._laws.space.tops import surface_under
 from drake_lift._laws.survey.report import slip_of
 from drake_lift._model.algebra import Array
+from drake_lift._scenario.scenario import surroundings_of
 from drake_lift._studies.log.flight_log import FlightLog, survey_of
 
 _OFF_THE_FLOOR = 0.05  # m
@@ -12,9 +14,16 @@ _OFF_THE_FLOOR = 0.05  # m
 Failure = tuple[str, float, str]  # The status, the time and the cause.
 
 
+def heights_of(log: FlightLog, positions: Array) -> Array:
+    """Of the payload's underside, over the ground or the top that is below it."""
+    team = log.scenario.team
+    floors = surface_under(surroundings_of(log.scenario).tops_for(team), positions)
+    return np.asarray(positions[:, 2] - floors - team.resting_heights[0])
+
+
 def _is_due(log: FlightLog) -> Array:
     """When the load should be in the air."""
-    return log.reference.position[:, 2] > log.scenario.team.resting_heights[0] + 2 * _OFF_THE_FLOOR
+    return heights_of(log, log.reference.position) > 2 * _OFF_THE_FLOOR
 
 
 def never_lifted(log: FlightLog) -> Failure | None:
@@ -22,7 +31,7 @@ def never_lifted(log: FlightLog) -> Failure | None:
     if (survey := survey_of(log)) and (slip := slip_of(team, survey)):
         columns = [v for k, v in log.columns.items() if k.startswith("survey") and "finding" in k]
         return "rigging", log.time[np.any(columns, axis=0).argmax()], slip[1]
-    is_down = (log.payload.position[:, 2] < team.resting_heights[0] + _OFF_THE_FLOOR).all()
+    is_down = (heights_of(log, log.payload.position) < _OFF_THE_FLOOR).all()
     if log.scenario.has_ground and is_down and _is_due(log).any():
         why = "the load stays on the floor, so it is snagged or far too heavy"
         return "rigging", log.time[_is_due(log).argmax()], why

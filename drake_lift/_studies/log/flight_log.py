@@ -29,6 +29,7 @@ from drake_lift._model.signals import BodyState
 from drake_lift._model.table import Table, Tabular, length_text
 from drake_lift._scenario.builds.provenance import departures_of
 from drake_lift._scenario.scenario import Scenario, figure_frame
+from drake_lift._studies.log.touches import touch_warnings
 
 # Of the flight folder. In version 2, which only a recorded flight needs, any value may be unknown.
 VERSION = 2
@@ -197,6 +198,8 @@ class FlightLog(Tabular):
             "min_tension": _extreme(np.min, self.tension),
             "max_tension": _extreme(np.max, self.tension),
         }
+        for name in filter(self.columns.__contains__, ("clearance", "separation")):
+            figures[f"min_{name}"] = _extreme(np.min, self[name])
         return {
             "version": VERSION if is_recorded else 1,
             "scenario": self.scenario.name,
@@ -210,6 +213,7 @@ class FlightLog(Tabular):
             "notes": list(self.notes),
             "warnings": [
                 *(oddities(self.scenario.team, survey) if (survey := survey_of(self)) else ()),
+                *touch_warnings(self),
                 *self._pushing_links(),
                 *self._falling_behind(),
                 *self._ending_away(),
@@ -334,6 +338,8 @@ def headline_figures(log: FlightLog) -> list[tuple[str, str]]:
         rows.append(("Greatest moment", f"{s['max_moment']:.3g} N·m"))
     if s["max_tension"] is not None:
         rows.append(("Tension", f"{s['min_tension']:.3g} to {s['max_tension']:.3g} N"))
+    if s.get("min_clearance") is not None:
+        rows.append(("Least clearance", length_text(max(s["min_clearance"], 0.0))))
     if log.status != RECORDED:
         rows.append(("Departures from the paper", ", ".join(s["departures"]) or "none"))
     for name, acted in s["limiters"].items():

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from drake_lift._diagram.rig.models import copy_model
 from drake_lift._model.algebra import Array
+from drake_lift._model.checked import Key
 from drake_lift._model.columns import REQUIRED_PORTS, XYZ, named, port_columns, vehicle_names
 from drake_lift._model.errors import InputError, brief
 from drake_lift._scenario.files import MAX_FILE_SIZE, load_scenario
@@ -36,22 +38,51 @@ def claim_folder(folder: Path) -> Path:
     return folder
 
 
-def write_data(log: FlightLog, folder: Path) -> None:
-    """Writes into a claimed folder. Should another flight have got there first, this one fails."""
-    with (folder / "log.csv").open("x", newline="") as file:
+def _write_table(log: FlightLog, path: Path) -> None:
+    with path.open("x", newline="") as file:
         file.write(",".join(log.columns) + "\n")
         file.writelines(map(csv_row, np.column_stack(list(log.columns.values()))))
+
+
+def rewrite_table(log: FlightLog, folder: Path) -> None:
+    """The earlier log.csv stays until the new one is whole."""
+    draft = folder / "log.csv.part"
+    try:
+        _write_table(log, draft)
+        draft.replace(folder / "log.csv")
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_data(log: FlightLog, folder: Path) -> None:
+    """Writes into a claimed folder. Should another flight have got there first, this one fails."""
+    _write_table(log, folder / "log.csv")
     write_scenario(log.scenario, folder)
     write_summary(log, folder)
 
 
 def write_scenario(scenario: Scenario, folder: Path) -> None:
-    """With a copy of its trajectory's file, so that the folder needs nothing outside itself."""
-    text = scenario.to_yaml()
+    """With copies of the files that it names, so that the folder needs nothing outside itself."""
+    names: dict[Key, str] = {}
     if (source := scenario.trajectory.source) is not None:
         (folder / TRAJECTORY_FILE).write_bytes(source)
-        text = yaml_with(scenario, ("trajectory", "path"), TRAJECTORY_FILE)
-    (folder / "scenario.yaml").write_text(text, encoding="utf-8")
+        names["trajectory", "path"] = TRAJECTORY_FILE
+    for k, (key, path) in enumerate(models_of(scenario).items(), start=1):
+        with contextlib.suppress(FileNotFoundError):  # The flight is worth more than its scenery.
+            names[key] = f"models/{k}/{copy_model(path, folder / 'models' / str(k))}"
+    (folder / "scenario.yaml").write_text(yaml_with(scenario, names), encoding="utf-8")
+
+
+def models_of(scenario: Scenario) -> dict[Key, Path]:
+    """By the key that names each."""
+    lists: dict[Key, tuple[Any, ...]] = {("obstacles",): scenario.obstacles or ()}
+    lists["plant", "objects"] = scenario.plant.objects
+    return {
+        (*key, k, "path"): Path(item.path)
+        for key, items in lists.items()
+        for k, item in enumerate(items)
+        if item.path
+    }
 
 
 def csv_row(values: Array) -> str:

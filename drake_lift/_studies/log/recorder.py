@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from drake_lift._model.columns import REQUIRED_PORTS, numbered_columns, port_col
 from drake_lift._model.errors import InputError
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.log.arrival import never_lifted, why_not
-from drake_lift._studies.log.flight_log import APPROACH, COMPLETED, FlightLog
+from drake_lift._studies.log.flight_log import APPROACH, COMPLETED, LANDED, FlightLog
+from drake_lift._studies.log.touches import gap_columns, touches
 
-DIVERGED = "diverged"
+COLLIDED, DIVERGED = "collided", "diverged"
 INTERRUPTED = "interrupted"
 NOT_FINITE = "a value is no longer finite"
 
@@ -36,6 +38,18 @@ def log_times(scenario: Scenario) -> Array:
     times = np.arange(math.ceil(scenario.duration * rate - 1e-6) + 1) / rate
     times[-1] = scenario.duration
     return times if period is None else np.unique(np.round(times / period)) * period
+
+
+def with_gaps(log: FlightLog) -> FlightLog:
+    return replace(log, columns={**log.columns, **gap_columns(log)})
+
+
+def as_it_touched(log: FlightLog) -> FlightLog:
+    """A flight that nothing stopped at a touch, with its gaps, and `collided` if it had one."""
+    for touch in touches(log, fatal=True) if log.status in (COMPLETED, LANDED) else ():
+        message = f"at t = {touch.time:.2f} s, {touch.touch}"
+        return replace(with_gaps(log), status=COLLIDED, message=message)
+    return with_gaps(log)
 
 
 class Recorder:
@@ -77,8 +91,14 @@ class Recorder:
             faults = [(~finite, NOT_FINITE), *self._faults(self._log(table))]
         firsts = [(int(np.argmax(bad)), why) for bad, why in faults if bad.any()]
         row, why = min(firsts, key=lambda first: first[0], default=(len(times) - 1, ""))
-        self._tables.append(table[:, : row + finite[row]])
-        self.time = times[-1]
+        sound, self.time = table[:, : row + finite[row]], times[-1]
+        before = [own[:, -1:] for own in self._tables[-1:]]  # A touch may come between the two.
+        recent = self._scenario.obstacles and self._log(np.hstack([*before, sound]))
+        for touch in touches(recent, fatal=True) if recent else ():
+            self.stop(COLLIDED, touch.time, touch.touch)
+            self._tables.append(sound[:, : np.searchsorted(sound[0], touch.time) + 1])
+            return False
+        self._tables.append(sound)
         if firsts:  # A load that was never lifted is left behind by its reference.
             self.stop(*never_lifted(self.finish()) or (DIVERGED, times[row], why))
         return not firsts

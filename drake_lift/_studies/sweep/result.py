@@ -13,6 +13,7 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
 from drake_lift._model.table import Table, Tabular, length_text
 from drake_lift._studies.log.flight_log import COMPLETED, STOCK
+from drake_lift._studies.log.touches import TOUCHES
 from drake_lift._studies.sweep import store
 from drake_lift._studies.sweep.campaign import Value, Variations, value_text, variant_name
 
@@ -69,6 +70,8 @@ class Sweep(Tabular):
 
         good, runs = int(self.succeeded.sum()), len(self.completed)
         interval = binomtest(good, runs).proportion_ci(method="wilson")
+        touched = sum(TOUCHES in message for message in self["message"])
+        chance = binomtest(touched, runs).proportion_ci(method="wilson")
         flown = np.nan_to_num(self["duration"], nan=np.inf)
         order = np.where(self.completed, -np.nan_to_num(self["settled_position_rmse"]), flown)
         worst = int(np.lexsort((order, self.completed))[0])
@@ -89,6 +92,8 @@ class Sweep(Tabular):
             "statuses": dict(zip(statuses.tolist(), counts.tolist(), strict=True)),
             "success_rate": good / runs,
             "success_interval": [float(interval.low), float(interval.high)],
+            "touch_rate": touched / runs,
+            "touch_interval": [float(chance.low), float(chance.high)],
             "fail_above": self.fail_above,
             "success_means": success_means(self.fail_above),
             "paired": self._variations.paired,
@@ -178,6 +183,8 @@ def headline(sweep: Sweep) -> list[tuple[str, str]]:
             for p, x in s["settled_position_rmse_percentiles"].items()
         ]
     rows += [(f"Runs {k}", str(count)) for k, count in s["statuses"].items() if k != COMPLETED]
+    chance = "{:.1%} (95% interval {:.1%} to {:.1%})".format(s["touch_rate"], *s["touch_interval"])
+    rows.append(("Chance of a touch", chance))
     rows.append(("Completed, but a link pushed", str(s["runs_with_pushing_links"])))
     if variations_of(sweep).grid:
         rows.append(("Seeds", "the same for each variant" if s["paired"] else "one for each run"))

@@ -29,6 +29,7 @@ from drake_lift._studies.flight.compiled import CompiledFlight, fly_side_by_side
 from drake_lift._studies.flight.simulate import fly_loop
 from drake_lift._studies.log.flight_log import FlightLog
 from drake_lift._studies.log.recorder import Recorder, log_times
+from drake_lift._studies.log.touches import TOUCHES
 from drake_lift._studies.sweep.campaign import FIGURES, Campaign, Row
 from drake_lift._studies.sweep.packing import unpacked
 
@@ -147,4 +148,7 @@ def _begin(campaign: Campaign, runs: Runs, run: int) -> Row | CompiledFlight:
 
 def _row_of(campaign: Campaign, run: int, log: FlightLog) -> Row:
     summary = replace(log, departures={}).summary  # A row has no use for them.
-    return campaign.row(run, log.status, log.message) | {name: summary[name] for name in FIGURES}
+    touch = next((text for text in summary["warnings"] if TOUCHES in text), "")
+    return campaign.row(run, log.status, log.message or touch) | {
+        name: summary[name] for name in FIGURES
+    }

@@ -1,0 +1,83 @@
+"""Says why there is no way: by the narrowest gap on the widest way, beside the team's own size."""
+
+import numpy as np
+from scipy import ndimage
+
+from drake_lift._model.algebra import Array
+from drake_lift._studies.planning.lattice import Lattice
+from drake_lift._studies.planning.task import Stop, Task
+
+_OPPOSED = -0.5  # Two surfaces face each other if the cosine between their normals is under this.
+_NEIGHBOURS = np.ones((3, 3, 3))
+
+
+def _bottleneck(lattice: Lattice, offsets: Array, first: Stop, last: Stop) -> Array | None:
+    """Where these points have the least room, on the way on which they have the most."""
+    room, ends = lattice.room_for(offsets), [lattice.place_of(s.pose[:3]) for s in (first, last)]
+
+    def parts(level: float) -> tuple[Array, Array]:
+        labels = ndimage.label(room > level, _NEIGHBOURS)[0]
+        return labels, labels.flat[ends]
+
+    def is_joined(level: float) -> bool:
+        start, goal = parts(level)[1]
+        return bool(start and start == goal)
+
+    # With less room than half a step, a place may lie within a thin wall.
+    low, high = 0.75 * lattice.step, float(room.flat[ends].min())
+    if not is_joined(low):
+        return None
+    while high - low > lattice.step / 20:
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_joined(middle) else (low, middle)
+    labels, (start, goal) = parts(high)
+    if not (start and goal):
+        return (last if start else first).pose[:3]
+    saddles = ndimage.label((room > low) & (room <= high), _NEIGHBOURS)[0]
+    sides = (saddles[ndimage.binary_dilation(labels == own, _NEIGHBOURS)] for own in (start, goal))
+    near, far = (set(side[side > 0].tolist()) for side in sides)
+    places = np.flatnonzero(np.isin(saddles, list(near & far or near)))
+    outer = ndimage.distance_transform_edt(labels != start) + ndimage.distance_transform_edt(
+        labels != goal
+    )
+    return lattice.position(places[outer.flat[places].argmin()])
+
+
+def _gap_at(task: Task, points: Array) -> tuple[float, Array, str]:
+    """Its size, the direction across it, and between what it is."""
+    sides = []
+    for thing, solid in task.around.solids:
+        point = points[(distances := solid.distance(points)).argmin()]
+        sides.append((float(distances.min()), solid.away(point), thing.name, point))
+    near, across, name, point = min(sides, key=lambda side: side[0])
+    facing = [side for side in sides if side[1] @ across < _OPPOSED]
+    far, _, other, _ = min(facing, key=lambda side: side[0], default=(near, None, name, None))
+    where = f"in {name}" if other == name else f"between {name} and {other}"
+    return near + far, across, "{}, at ({:z.2f}, {:z.2f}, {:z.2f})".format(where, *point)
+
+
+def why_no_way(lattice: Lattice, first: Stop, last: Stop) -> str:
+    task, own = lattice.task, lattice.task.formations
+    width = min(width for width, _ in task.narrowest)
+    height = min(map(own.height, task.choices))
+    upright = np.outer(np.linspace(0, height - task.radius, 12), [0, 0, 1])
+    for offsets in (upright, upright[:1]):
+        if (place := _bottleneck(lattice, offsets, first, last)) is None:
+            continue
+        gap, across, where = _gap_at(task, place + offsets)
+        is_low = abs(across[2]) > 0.7 or len(offsets) == 1
+        least, word = (height, "high") if is_low else (width, "wide")
+        size = f"The team is at least {least:.2f} m {word}"
+        needs = (
+            f"needs {least + 2 * task.clearance:.2f} m with a clearance of {task.clearance:.2g} m"
+        )
+        if gap < least + 2 * task.clearance:
+            return (
+                f"the narrowest gap on the widest way is {gap:.2f} m, {where}. {size}, and {needs}"
+            )
+        tight = f"The narrowest gap on the widest way is {gap:.2f} m, {where}"
+        return (
+            f"the team finds no room to turn, to line up or to duck. {tight}. {size}, and {needs}"
+        )
+    closed = "the obstacles close every way" + " within trajectory.bounds" * bool(task.spec.bounds)
+    return f"{closed}, or leave only gaps of under {2 * lattice.step:.2f} m"

@@ -16,6 +16,7 @@ from drake_lift._diagram.rig.sections import Control
 from drake_lift._diagram.rig.structure import Structure
 from drake_lift._model.gains import AS_PRINTED, Gains, rounded
 from drake_lift._model.progress import Progress, silently
+from drake_lift._model.team import Team
 
 # A centre of mass that is off, or a strong wind, can leave one link with little load. A cable then
 # goes slack, and any link's direction answers the least change in its pull.
@@ -23,6 +24,9 @@ _LARGER_PULL = 0.3
 # Of the links' rate of swing. Catching up adds to what a slower path asks, and the paths that need
 # all the thrust are at least half as quick as that swing.
 _CATCH_UP = 0.25
+# Of the vehicles' weight: a load that is lost in the usual doubt of their thrust. The filter then
+# takes their thrusts to differ by a fifth of it, as a team that differed by more could not carry it.
+_LIGHT, _ALIKE = 0.07, 0.14
 _MAX_DEFLECTION = 0.7  # rad. It leaves room to lean into a strong wind, which the plan lacks.
 
 
@@ -97,6 +101,8 @@ def _with_additions(
         gains = placement.for_the_filter(team, gains)
     if setup.filtered and rig.cables and gains.aligned_links:
         gains = gains.replace(least_pull=_LARGER_PULL)
+    if setup.filtered and rig.cables:
+        gains = gains.replace(vehicle_spread=_vehicle_spread(team))
     if gains.corrects and design.stable and "correction" not in given:
         gains = _for_the_course(plain, course, setup, gains, progress)
     if gains.corrects and gains.compensates_lag:
@@ -105,6 +111,13 @@ def _with_additions(
         swing = np.sqrt(team.gravity / max(vehicle.link_length for vehicle in team.vehicles))
         gains = gains.replace(catch_up=round(_CATCH_UP * swing, 3))
     return design.replace(gains=gains)
+
+
+def _vehicle_spread(team: Team) -> float:
+    """Hover cannot tell how spare links share a load, so there the filter follows its noise."""
+    share = team.payload.mass / sum(vehicle.mass for vehicle in team.vehicles)
+    has_spare_links = team.count > 3
+    return round(share / _LIGHT * _ALIKE, 3) if has_spare_links and share < _LIGHT else 1.0
 
 
 def _request(rig: Rig, *more: object) -> str:

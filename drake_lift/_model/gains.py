@@ -168,6 +168,9 @@ class Gains(Checked):
     """Adds `correction`: 0, or a 3×24 matrix for each vehicle."""
     filtered: bool = False
     """Adds `team_estimator`. `control.estimator` sets it."""
+    vehicle_spread: Fraction = 1.0
+    """How much `team_estimator` takes the vehicles' errors to differ from each other, over what is
+    usual. It is under 1 for a load so light that such differences would slacken its cables."""
 
     @property
     def limits_errors(self) -> bool:

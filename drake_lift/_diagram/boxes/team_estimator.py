@@ -125,7 +125,7 @@ class TeamEstimator(LawSystem):
     Its noise comes from `sensing`. With `poses_only` it ignores the measured velocities. With
     `cables` the links may go slack, and with `takeoff` the team starts on the ground, or on the
     `tops` of a scenario's supports. If the payload has no sensor, `measured_state` need only hold
-    the pose in which that starts.
+    the pose in which that starts. `vehicle_spread` is the gain of that name.
     """
 
     def __init__(
@@ -140,6 +140,7 @@ class TeamEstimator(LawSystem):
         simplified: bool = False,
         by_rate: bool = False,
         tops: Tops | None = None,
+        vehicle_spread: float = 1.0,
     ) -> None:
         if period is None:
             raise InputError("period: a TeamEstimator is sampled, and cannot be continuous")
@@ -150,7 +151,12 @@ class TeamEstimator(LawSystem):
         unknown = _first_deviations(team, setting, takeoff)
         breadth = 1.0 if any(sensor.deviations.any() for sensor in sensors) else _BREADTH
         covariance = first_covariance(
-            team, unknown, breadth, setting.vehicle_delay, sees_payload=setting.sees_payload
+            team,
+            unknown,
+            breadth,
+            setting.vehicle_delay,
+            vehicle_spread,
+            sees_payload=setting.sees_payload,
         )
         bodies, nothing = Bodies.of(TeamState.of_team(n)), Push(0.0, *np.zeros((3, n, 3)))
         first = FilterState(
@@ -168,7 +174,10 @@ class TeamEstimator(LawSystem):
             measured=0.0,
         )
         block = Block(
-            parameters={"team": team, "setting": replace(setting, tops=tops)},
+            parameters={
+                "team": team,
+                "setting": replace(setting, tops=tops, unlike=vehicle_spread),
+            },
             inputs={"measured_state": TeamState.of_team(n), "commands": (Command(),) * n},
             optional_inputs={
                 "adaptation": 1.0,

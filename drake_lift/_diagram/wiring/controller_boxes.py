@@ -116,6 +116,7 @@ def _team_estimator(rig: Rig, gains: Gains, *, takeoff: bool) -> System:
         simplified=rig.simplified,
         by_rate=rig.by_rate,
         tops=rig.tops,
+        vehicle_spread=gains.vehicle_spread,
     )
 
 

@@ -145,13 +145,13 @@ def within_bounds(team: Team, belief: Belief, longest_delay: Scalar) -> Belief:
     return _with_attitude(Belief(belief.bodies, learned), unit(belief.bodies.payload.quaternion))
 
 
-def _forces(team: Team, base: Learned, size: Array) -> Learned:
-    """With a force on each body that gives it this acceleration."""
+def _forces(team: Team, base: Learned, size: Array, unlike: Scalar = 1.0) -> Learned:
+    """With a force on each body that gives it this acceleration; on a vehicle, `unlike` times it."""
     pairs = zip(team.vehicles, base.vehicles, strict=True)
     return replace(
         base,
         payload=replace(base.payload, force=team.payload.mass * size),
-        vehicles=tuple(replace(own, force=vehicle.mass * size) for vehicle, own in pairs),
+        vehicles=tuple(replace(own, force=unlike * vehicle.mass * size) for vehicle, own in pairs),
     )
 
 
@@ -165,11 +165,12 @@ def _covariance(team: Team, own: Belief, wind: Scalar) -> Array:
 
 
 def first_covariance(
-    team: Team, bodies: Bodies, breadth: float, delay: float, *, sees_payload: bool
+    team: Team, bodies: Bodies, breadth: float, delay: float, unlike: float, *, sees_payload: bool
 ) -> Array:
     """`bodies` has the deviations of the first state. `breadth` scales those of the forces.
 
     The vehicles' attitudes may come from on board, or be as late as their positions: by `delay`.
+    Their errors differ from each other `unlike` times as much as is usual.
     """
     reach, n = reach_of(team), team.count
     own, twist = breadth * np.array([_OWN_FORCE, _TWIST]) if sees_payload else [_UNSEEN_FORCE] * 2
@@ -179,19 +180,24 @@ def first_covariance(
         Wrench(moment=np.full(3, twist * team.payload.mass * reach)),
         np.full(2, _DRAG),
         delay,
-        (LearnedVehicle(_THRUST, _LENGTH),) * n,
+        (LearnedVehicle(unlike * _THRUST, _LENGTH),) * n,
     )
-    learned = _forces(team, learned, np.array([own, own, breadth * _UPWARD]))
-    return _covariance(team, Belief(bodies, learned), _WIND)
+    learned = _forces(team, learned, np.array([own, own, breadth * _UPWARD]), unlike)
+    zero = no_error(n)
+    alike = replace(zero.learned, vehicles=(LearnedVehicle(_THRUST, 0.0),) * n)
+    shared = np.sqrt(1 - unlike**2) * flatten(Belief(zero.bodies, alike))
+    return _covariance(team, Belief(bodies, learned), _WIND) + np.outer(shared, shared)
 
 
-def drift(team: Team, bodies: Bodies, gusts: Scalar, *, sees_payload: bool) -> Array:
+def drift(
+    team: Team, bodies: Bodies, gusts: Scalar, unlike: Scalar, *, sees_payload: bool
+) -> Array:
     """The covariance that a second adds. `bodies` has deviations. `gusts` is the wind's."""
     reach, n = reach_of(team), team.count
     own = gusts * _OWN_DRIFT * (np.ones(3) if sees_payload else E3)
     twist = np.full(3, gusts * _TWIST_DRIFT * team.payload.mass * reach if sees_payload else 0.0)
     vehicles = (LearnedVehicle(_THRUST_DRIFT, _LENGTH_DRIFT if sees_payload else 0.0),) * n
     learned = Learned(_MASS_DRIFT, np.zeros(3), Wrench(moment=twist), np.zeros(2), 0.0, vehicles)
-    learned = _forces(team, learned, own * [1, 1, 0])
+    learned = _forces(team, learned, own * [1, 1, 0], unlike)
     learned = replace(learned, payload=Wrench(team.payload.mass * own, twist))
     return _covariance(team, Belief(bodies, learned), gusts)

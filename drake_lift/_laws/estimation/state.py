@@ -34,6 +34,7 @@ class FilterSetting:
     simplified: bool
     by_rate: bool
     tops: Tops | None = None
+    unlike: Scalar = 1.0  # As for `first_covariance`.
 
     @property
     def position_noises(self) -> Array:

@@ -125,4 +125,4 @@ def process_noise(
     own = np.tile(knocks + tipped * np.array([1, 1, 0]), (team.count, 1))
     bodies = Bodies(payload, np.zeros(own.shape), own)
     gusts = maximum(gust_level.gusts, USUAL * (gust_level.surprise - 1))
-    return seconds * drift(team, bodies, gusts, sees_payload=setting.sees_payload)
+    return seconds * drift(team, bodies, gusts, setting.unlike, sees_payload=setting.sees_payload)

@@ -106,6 +106,10 @@ def jerk_limit(task: Task) -> float:
     return float(task.team.gravity * _TURN / task.response)
 
 
+def snap_limit(task: Task) -> float:
+    return jerk_limit(task) * _CHANGE / task.response
+
+
 class Limits:
     """`margin` is kept beyond the task's clearance, and between the vehicles."""
 
@@ -151,7 +155,7 @@ class Limits:
             (Probe({1: axes[:1]}), FASTEST_TURN),
             (Probe({2: axes[:1]}), SHARPEST_TURN),
             (Probe({3: hooks}), jerk_limit(task)),
-            (Probe({4: hooks}), jerk_limit(task) * _CHANGE / task.response),
+            (Probe({4: hooks}), snap_limit(task)),
         ]
         # In a room, it must be able to stop straight on. At half its top speed that takes this long.
         ahead = TO_SPARE * float(brakes.seconds(task.spec.max_speed / 2)) / 2

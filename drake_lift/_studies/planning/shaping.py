@@ -16,19 +16,30 @@ from drake_lift._laws.paths.splines import AT_REST, DEGREE, spline_of
 from drake_lift._laws.space.solids import lengths
 from drake_lift._model.algebra import Array
 from drake_lift._model.progress import Progress
-from drake_lift._studies.planning.limits import STENCILS, Excess, Limits, jerk_limit, table_kernel
+from drake_lift._studies.planning.limits import (
+    STENCILS,
+    Excess,
+    Limits,
+    jerk_limit,
+    snap_limit,
+    table_kernel,
+)
 from drake_lift._studies.planning.task import Task
 
 # A limit that binds for a twentieth of the way, and costs a tenth of the time for a whole radius or
 # a whole limit, is then passed by half a per cent.
 _PENALTY = 400.0
-# In fractions of the duration: the cost of a jerk that is always at its limit, and of links that
+# In fractions of the duration: twice the cost of a snap that is always at its limit, and of links that
 # always lean 45° from their usual places. These only choose among plans that are about as quick.
-_SMOOTH, _USUAL = 0.05, 0.05
+_SMOOTH, _USUAL = 0.2, 0.05
 _PINNED = 1e5  # On the square of a miss of a `via`, in radii.
 _SPANS, _SAMPLES = (14, 48), (5, 400)  # The fewest and the most; the fewest a span, and the most.
-_ROUNDS, _SETTLED = 40, 2e-3  # It ends once three rounds have gained under this much of the time.
+_ROUNDS, _SETTLED = 60, 2e-3  # It ends once three rounds have gained under this much of the time.
 _INNER_ROUNDS = 8
+# The limits are near to linear over a step that changes the snap by its limit. So is a move of three
+# radii, or a change in the logarithm of the duration of a half. These weights make the three alike.
+_MOVED, _RETIMED = 0.1, 3.0
+_FAIR = 0.01  # A first fit gives up a tenth of a radius to be rid of a snap that is at its limit.
 
 
 @dataclass(frozen=True)
@@ -76,8 +87,7 @@ class Shaper:
         spans = int(np.clip(max(duration / span, length / (4 * task.radius)) + AT_REST, *_SPANS))
         count = int(np.clip(3 * length / task.radius, _SAMPLES[0] * spans, _SAMPLES[1]))
         phases, basis = np.linspace(0, 1, count), spline_of(np.eye(spans + DEGREE), 1.0)
-        self._values, self._seconds, thirds = (basis(phases, k) for k in (0, 2, 3))
-        self._jerks = _SMOOTH / jerk**2 * thirds.T @ thirds / count
+        self._values, self._seconds, *self._higher = (basis(phases, k) for k in (0, 2, 4, 6))
         self._gram = self._values.T @ self._values / count
 
         along = gone[-1] * steady_step(phases, 1.0, min(ramp / duration, 0.45))[:, 0]
@@ -92,7 +102,10 @@ class Shaper:
 
         points = np.where(np.arange(spans + DEGREE)[:, None] < AT_REST, way[0], way[-1])
         wanted = np.column_stack([np.interp(along, gone, column) for column in way.T])
-        inner, stiffness = slice(AT_REST, -AT_REST), self._gram + self._jerks / (3 * duration) ** 6
+        inner, stiffness = (
+            slice(AT_REST, -AT_REST),
+            self._gram + _FAIR * task.radius**2 * self._snaps(2 * duration)[0][0],
+        )
         pull = self._values.T @ wanted / count - stiffness @ points
         points[inner] += np.linalg.solve(stiffness[inner, inner], pull[inner])
         self.first = Shape(points, 2 * duration)  # So slow that the team hardly leans.
@@ -102,6 +115,25 @@ class Shaper:
     def _samples(self, shape: Shape) -> Array:
         ahead = self._seconds @ shape.points[:, :4] / shape.duration**2
         return np.hstack([self._values @ shape.points, ahead])
+
+    def _snaps(self, duration: float) -> tuple[Array, Array, Array]:
+        """The vehicles' snap over its limit is about R c, for one coordinate's control points c.
+
+        For each coordinate this gives the means over the samples of RᵀR, RᵀR′ and R′ᵀR′, with R′
+        the derivative by the logarithm of the duration.
+        """
+        task, (fourth, sixth) = self._task, self._higher
+        swings = np.isin(np.arange(len(self._scales)), (0, 1, 3)) * task.link / task.team.gravity
+        own, led = fourth / duration**4, swings[:, None, None] * sixth / duration**6
+        scales = self._scales[:, None, None] / snap_limit(task) / np.sqrt(len(own))
+        R, slope = scales * (own + led), -scales * (4 * own + 6 * led)
+        return R.mT @ R, R.mT @ slope, slope.mT @ slope
+
+    def _by_unknowns(self, blocks: Array, mixed: Array, last: float) -> Array:
+        """A symmetric matrix, from a block for each coordinate and its entries for the duration."""
+        rows, columns = np.nonzero(self._free)
+        own = blocks[columns[:, None], rows[:, None], rows] * (columns[:, None] == columns)
+        return np.block([[own, mixed[self._free][:, None]], [mixed[self._free], last]])
 
     def _beyond_bounds(self, shape: Shape) -> tuple[Array, Array]:
         """A spline stays among its control points. Gives their excesses, and their Jacobian."""
@@ -115,28 +147,23 @@ class Shaper:
         return 4 * sizes / self._task.radius, 4 * np.concatenate([J, -J])
 
     def _quadratic(self, shape: Shape) -> tuple[float, Array, Array]:
-        """The cost but for the penalty; and its gradient and Gauss–Newton Hessian in the unknowns."""
-        C, (rows, columns) = shape.points, shape.points.shape
-        jerks = self._scales[:, None, None] ** 2 * self._jerks / shape.duration**6
-        usual = (
-            (np.arange(columns) > 3)[:, None, None] * _USUAL / self._task.team.count * self._gram
-        )
-        pins = np.einsum("vd,vi,vj->dij", self._weights, self._pins, self._pins)
-        jerking, leaning = (np.einsum("dij,jd->id", own, C) for own in (jerks, usual))
+        """All the cost but the penalty, with its gradient and its Gauss–Newton Hessian."""
+        C, is_formation = shape.points, np.arange(len(self._scales)) > 3
+        snaps, mixed, last = (_SMOOTH * own for own in self._snaps(shape.duration))
+        blocks = snaps + is_formation[:, None, None] * _USUAL / self._task.team.count * self._gram
+        pulls, crossed, timed = (np.einsum("dij,jd->id", own, C) for own in (blocks, mixed, last))
         misses = self._pins @ C - self._pinned
-        jerk = np.sum(C * jerking)
-        cost = (
-            np.log(shape.duration)
-            + (jerk + np.sum(C * leaning) + np.sum(self._weights * misses**2)) / 2
-        )
-        slopes = jerking + leaning + self._pins.T @ (self._weights * misses)
-        blocks = np.einsum("dij,de->idje", jerks + usual + pins, np.eye(columns))
-        free = self._free.ravel()
-        mixed = -3 * jerking[self._free][:, None]
-        H = np.block(
-            [[blocks.reshape(rows * columns, -1)[free][:, free], mixed], [mixed.T, 9 * jerk]]
-        )
-        return float(cost), np.append(slopes[self._free], 1 - 3 * jerk), H
+        cost = np.log(shape.duration) + (np.sum(C * pulls) + np.sum(self._weights * misses**2)) / 2
+        slopes = pulls + self._pins.T @ (self._weights * misses)
+        blocks = blocks + np.einsum("vd,vi,vj->dij", self._weights, self._pins, self._pins)
+        H = self._by_unknowns(blocks, crossed, np.sum(C * timed))
+        return float(cost), np.append(slopes[self._free], 1 + np.sum(C * crossed)), H
+
+    def _metric(self, shape: Shape) -> Array:
+        """A step is damped by how far it moves the team, and changes its snap and its time."""
+        moved = (self._scales[:, None, None] / self._task.radius) ** 2 * self._gram
+        blocks = _MOVED * moved + self._snaps(shape.duration)[0]
+        return self._by_unknowns(blocks, 0 * shape.points, _RETIMED)
 
     def _jacobian(self, shape: Shape, excess: Excess, slopes: Array, samples: Array) -> Array:
         """A row an excess, and a column an unknown."""
@@ -184,22 +211,20 @@ class Shaper:
 
     def shaped(self, shape: Shape, margin: float, progress: Progress) -> Shape:
         """The best that is near to a shape. `margin` is as for the Limits."""
-        limits, free = Limits(self._task, margin, self._brakes), self._free.ravel()
-        # A step is damped by how far it moves the team in radii, and by how it changes the time.
-        moved = np.kron(self._gram, np.diag(self._scales / self._task.radius) ** 2)[free][:, free]
-        metric = np.pad(moved, (0, 1)) + np.diag(np.append(0.01 * np.diag(moved), 10.0))
+        limits = Limits(self._task, margin, self._brakes)
         (cost, excesses, sizes), damping = self._judged(shape, limits), 0.5
         costs, J = [cost], None
         for count in range(_ROUNDS):
             J = self._linearized(shape, excesses) if J is None else J
             plain, g, H = self._quadratic(shape)
-            d, value = _step(H + damping * metric, g, J, sizes)
+            damped = damping * self._metric(shape)
+            d, value = _step(H + damped, g, J, sizes)
             points = shape.points.copy()
             points[self._free] += d[:-1]
             new = Shape(points, shape.duration * np.exp(np.clip(d[-1], -1, 1)))
             judged = self._judged(new, limits)
-            gain = (cost - judged[0]) / max(cost - plain - value, 1e-12)
-            damping *= 0.3 if gain > 0.7 else 1.0 if gain > 0.25 else 2.5 if gain > 0 else 6.0
+            gain = (cost - judged[0]) / max(cost - plain - value + d @ damped @ d / 2, 1e-12)
+            damping *= 0.5 if gain > 0.7 else 1.0 if gain > 0.25 else 2.0 if gain > 0 else 4.0
             if gain > 0:
                 shape, (cost, excesses, sizes), J = new, judged, None
                 costs.append(cost)

@@ -237,6 +237,14 @@ def test_a_turned_vehicle_that_spins_after_its_commands_is_named():
 
 
 @pytest.mark.slow
+def test_a_team_with_slow_noisy_poses_does_not_rock_as_its_load_nears_the_floor():
+    log = dl.simulate(outdoor := rig_for(110_050), engine="compiled")
+    is_landing = log.time > outdoor.motion.sets_down_from
+    assert log.status == "completed"
+    assert log.vehicles.rotation[is_landing][..., 2, 2].min() > np.cos(np.radians(15))
+
+
+@pytest.mark.slow
 def test_a_snag_is_named_although_the_path_rises_beyond_the_fence():
     outdoor = rig_for(70_077)
     assert outdoor.trajectory.points[0].position[2] > outdoor.lcm.fence

@@ -58,7 +58,8 @@ class CableGuard(LawSystem):
 
     With taut cables it passes the forces on. If `motion` is that of a scenario with `takeoff`, or
     when `orders` are given, it also flies the vehicles from the ground to the ends of their cables,
-    and back. They land clear of a scenario's `surroundings`.
+    and back. They land clear of a scenario's `surroundings`. `noise` is that of the payload's
+    position.
     """
 
     def __init__(
@@ -72,6 +73,7 @@ class CableGuard(LawSystem):
         learns: bool = False,
         surveyed: bool = False,
         surroundings: Surroundings | None = None,
+        noise: float = 0.0,
     ) -> None:
         n, around = team.count, surroundings or Surroundings()
         block = Block(
@@ -81,11 +83,13 @@ class CableGuard(LawSystem):
                 "allocation": allocation,
                 "resting_height": team.resting_heights[0],
                 "tops": around.tops_for(team),
+                "noise": noise,
                 "sites": _sites(team, motion, around),
             },
             derived={
                 "tolerance": _tolerance,
                 "stages": slack.present_stages,
+                "lowness": slack.lowness,
                 "may_land": slack.may_land,
             },
             inputs={

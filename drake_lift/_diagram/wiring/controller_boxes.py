@@ -98,7 +98,13 @@ def _for_cables(
     return {
         "surveyor": Surveyor(*own, mission, period=period, by_rate=rig.by_rate, learns=learns),
         "cable_guard": CableGuard(
-            *own, mission, period=period, learns=True, surveyed=True, surroundings=rig.surroundings
+            *own,
+            mission,
+            period=period,
+            learns=True,
+            surveyed=True,
+            surroundings=rig.surroundings,
+            noise=rig.sensing.sensors[0].position_noise,
         ),
     }
 

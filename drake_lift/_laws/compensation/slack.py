@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from drake_lift._compile.calculus import derivatives_along
+from drake_lift._laws.estimation.contact import within_noise
 from drake_lift._laws.paper.allocation import hover_pulls
 from drake_lift._laws.plant.cables import stretches
 from drake_lift._laws.rigid_body import hook_motion, point_motion
-from drake_lift._laws.safety.failsafe import IDLE, station_force
+from drake_lift._laws.safety.failsafe import IDLE, station_force, unaided_lag
 from drake_lift._laws.space.tops import Tops, surface_under
 from drake_lift._laws.survey.records import Climb
 from drake_lift._model.algebra import (
@@ -24,7 +25,7 @@ from drake_lift._model.algebra import (
     where,
 )
 from drake_lift._model.gains import Gains
-from drake_lift._model.signals import LinkDemand, Reference, Stages, TeamState
+from drake_lift._model.signals import Learned, LinkDemand, Reference, Stages, TeamState
 from drake_lift._model.team import Team
 
 POWER, RISE, TAKE_UP, LOAD = range(4)
@@ -136,12 +137,21 @@ def keep_parking(state: Parking) -> Parking:
     return state
 
 
+def lowness(
+    resting_height: Scalar, tops: Tops | None, noise: Scalar, reference: Reference
+) -> Scalar:
+    """It rises to 1 as a load that is being set down comes within its `noise` of the floor."""
+    height = reference.position[2] - resting_height - surface_under(tops, reference.position)
+    return (reference.velocity[2] <= 1e-9) * clip(2 - height / within_noise(noise), 0.0, 1.0)
+
+
 def mission_forces(
     team: Team,
     gains: tuple[Gains, ...],
     allocation: Array,
     tolerance: Scalar,
     sites: Sites | None,
+    lowness: Scalar,
     state: Parking,
     stages: Array,
     team_state: TeamState,
@@ -149,6 +159,7 @@ def mission_forces(
     link_demands: tuple[LinkDemand, ...],
     forces: Array,
     climb: Climb | None,
+    learned: Learned | None = None,
 ) -> Array:
     """Each vehicle flies by itself between the ground and the end of its cable. The `load` stage
     fades from that to the paper's law, and so raises the tension from zero.
@@ -173,9 +184,15 @@ def mission_forces(
         feedback = station_force(vehicle, gains[i], error, body.velocity - v)
         alone = vehicle.mass * (a - team.g) + feedback
         load = stages[0, LOAD]
-        if climb is not None:
+        if climb is not None and learned is not None:
             alone, load = where(climb.apply, climb.forces[i], alone), climb.may_load * load
             up = unit(hook_motion(vehicle, body)[0] - attachment)
+            # The loop is made for a load that hangs, and rocks on one that the floor may hold.
+            # So across its cable, each vehicle then goes gently to the direction that is asked.
+            off = error + x + vehicle.link_length * link_demands[i].direction
+            gently = station_force(vehicle, gains[i], off, body.velocity, unaided_lag(gains[i]))
+            gently = gently - vehicle.mass * team.g + link_demands[i].pull
+            carrying[i] += lowness * across(up, gently - learned.vehicles[i].force - carrying[i])
             carrying[i] += climb.steady * across(up, climb.forces[i] - carrying[i])
         force = where(load, carrying[i], alone)
         result.append(where(stages[0, POWER], force, IDLE * vehicle.mass * team.gravity * E3))

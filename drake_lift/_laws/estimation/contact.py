@@ -19,6 +19,11 @@ _GIVE = 0.005  # Of a cable's length. It shortens by about this much as it is un
 _CLEAR = 0.01  # m. Higher than this, and than its noise, a body is off the ground.
 
 
+def within_noise(noise: Scalar) -> Scalar:
+    """The height under which a body may be on the ground."""
+    return _CLEAR + 3 * noise
+
+
 def first_contact_state(heights: Array, *, takeoff: bool) -> ContactState:
     """A team that does not start on the ground starts with taut cables."""
     hangs = np.full(len(heights) - 1, float(not takeoff))
@@ -32,7 +37,7 @@ def contact_of(setting: FilterSetting, state: FilterState) -> Contact:
     heights = np.array([body.position[2] for body in state.belief.bodies.states])
     heights = heights - surfaces_under(setting.tops, state.belief.bodies.states)
     is_low, *parked = (
-        contact.has_ground * (height < _CLEAR + 3 * setting.position_noises[min(k, 1)])
+        contact.has_ground * (height < within_noise(setting.position_noises[min(k, 1)]))
         for k, height in enumerate(heights - contact.floors)
     )
     if setting.sees_payload:

@@ -24,6 +24,7 @@ _GROUPS = {
         *("_model.team", "_model.autopilot", "_model.gains"),
     ),
     "Flying": ("_studies.flight", "_studies.log", "_studies.recorded", "_studies.sweep"),
+    "Planning": ("_studies.planning",),
     "Analysis": ("_studies.analysis", "_design", "_studies.identify"),
     "Pictures": ("_studies.views",),
     "Building diagrams": (

@@ -60,6 +60,7 @@ from ._model.algebra import where as where
 from ._model.autopilot import Autopilot as Autopilot
 from ._model.errors import InputError as InputError
 from ._model.errors import InputWarning as InputWarning
+from ._model.errors import NoWay as NoWay
 from ._model.gains import Gains as Gains
 from ._model.signals import BodyState as BodyState
 from ._model.signals import Command as Command
@@ -100,8 +101,9 @@ from ._studies.identify.identify import Identification as Identification
 from ._studies.identify.identify import identify as identify
 from ._studies.log.flight_log import FlightLog as FlightLog
 from ._studies.log.folder import load_flight as load_flight
+from ._studies.planning.export import save_plan as save_plan
+from ._studies.planning.export import vehicle_paths as vehicle_paths
 from ._studies.planning.plan import plan as plan
-from ._studies.planning.task import NoWay as NoWay
 from ._studies.recorded.importing import import_flight as import_flight
 from ._studies.sweep.compare import compare as compare
 from ._studies.sweep.comparison import SweepComparison as SweepComparison

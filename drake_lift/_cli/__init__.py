@@ -13,12 +13,13 @@ from threadpoolctl import threadpool_limits
 from drake_lift._cli import analysis, flying, network, pictures, scenarios
 from drake_lift._cli.output import (
     BAD_INPUT,
+    FAILED,
     say_error,
     say_warning,
     show_warning,
     telling_of_compiling,
 )
-from drake_lift._model.errors import InputError, InputWarning
+from drake_lift._model.errors import InputError, InputWarning, NoWay
 
 app = typer.Typer(
     name="drake-lift",
@@ -30,7 +31,14 @@ app = typer.Typer(
 for _verb in (
     *(flying.run, scenarios.list_scenarios, scenarios.init, scenarios.schema),
     *(pictures.report, pictures.video, pictures.compare, pictures.diagram),
-    *(analysis.check, analysis.linearize, analysis.certify, analysis.tune, analysis.identify),
+    *(
+        analysis.plan,
+        analysis.check,
+        analysis.linearize,
+        analysis.certify,
+        analysis.tune,
+        analysis.identify,
+    ),
     *(flying.sweep, flying.import_logs),
     *(network.fly, network.command, network.gateway, network.vehicles),
     *(network.rehearse, network.replay),
@@ -48,6 +56,9 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("default", InputWarning)
         try:
             app(arguments, prog_name="drake-lift")
+        except NoWay as error:
+            say_error(f"No plan: {error}")
+            sys.exit(FAILED)
         except InputError as error:
             say_error(str(error))
             sys.exit(BAD_INPUT)

@@ -1,6 +1,7 @@
 """The verbs that judge a scenario before it flies, or correct it after."""
 
 import itertools
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,9 +19,10 @@ from drake_lift._cli.output import (
     say_aside,
     say_result,
 )
-from drake_lift._model.errors import InputError
+from drake_lift._model.errors import InputError, InputWarning, NoWay
 from drake_lift._scenario.scenario import take_apart
 from drake_lift._scenario.yaml_document import yaml_text
+from drake_lift._studies.log.folder import claim_folder
 
 
 def check(
@@ -33,7 +35,13 @@ def check(
     from drake_lift._studies.analysis.check import flown_verdict, static_verdict
     from drake_lift._studies.analysis.path_check import findings_in_flight, findings_of
 
-    parts = take_apart(scenario := options.scenario_from(source, settings))
+    try:
+        scenario = options.planned(options.scenario_from(source, settings), quick=quick)
+    except NoWay as error:
+        if json:
+            finish_with_json(False, {"feasible": False, "problems": [str(error)], "warnings": []})
+        finish(False, "", f"Not feasible:\n  {error}")
+    parts = take_apart(scenario)
     with progress_bar("Checking") as progress:
         static = static_verdict(parts, scenario.flown_by, progress)
     for note in scenario.notes:
@@ -52,6 +60,44 @@ def check(
         output.say_warning(warning)
     success = "Within the static limits. Nothing was flown" if quick else "Feasible"
     finish(result.feasible, success, "\n  ".join(["Not feasible:", *result.problems]))
+
+
+def plan(
+    source: Annotated[str, typer.Argument(metavar="SCENARIO", help="With a planned trajectory.")],
+    settings: options.Settings = None,
+    out: options.Out = None,
+    report: options.Report = True,
+    json: options.Json = False,
+) -> None:
+    """Find a way past the obstacles, prove it, and save it."""
+    from drake_lift._studies.planning.report import plan_figures
+
+    scenario = options.scenario_from(source, settings)
+    if out is not None and out.exists():
+        claim_folder(out)  # So that a folder that will not do is refused at once.
+    with progress_bar("Planning") as progress, warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always", InputWarning)
+        try:
+            scenario = drake_lift.plan(scenario, progress=progress)
+        except NoWay as error:
+            if json:
+                finish_with_json(False, {"planned": False, "message": str(error)})
+            raise
+    doubts, rows = (
+        list(dict.fromkeys(str(one.message) for one in said)),
+        plan_figures(take_apart(scenario)),
+    )
+    folder = out or options.new_folder_name(f"{scenario.name} plan")
+    drake_lift.save_plan(scenario, folder, report=report)
+    for doubt in doubts:
+        output.say_warning(doubt)
+    if json:
+        found = {"planned": True, "duration": scenario.duration, "warnings": doubts}
+        finish_with_json(True, found | {"folder": str(folder)})
+    verdict = "but heed the warning" if doubts else "and flown without a touch"
+    say(f"{scenario.name}: planned, {verdict}", "yellow" if doubts else "green")
+    output.say_table(rows)
+    say(f"Saved in {folder}")
 
 
 def _linear_json(linear: Any) -> dict[str, Any]:
@@ -155,7 +201,7 @@ def tune(
     scenario = options.scenario_from(source, settings)
     if out is not None:
         _require_new(out)
-    options.design(scenario)
+    options.design(scenario := options.planned(scenario))
     with progress_bar("Tuning", flights, "flights") as progress:
         result = drake_lift.tune(scenario, margin=margin, flights=flights, progress=progress)
     trials = {

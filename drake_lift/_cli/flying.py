@@ -86,7 +86,7 @@ def run(
 ) -> None:
     """Simulate a scenario, and save the flight."""
     scenario = options.scenario_from(source, settings, gains_from)
-    own = options.build_from(build)
+    own, scenario = options.build_from(build), options.planned(scenario)
     preflight(source, scenario, stock=own is None)
     viewer = drake_lift.start_meshcat(port) if meshcat else None
     existed = out is not None and out.exists()
@@ -175,7 +175,7 @@ def sweep(
     scenario = options.scenario_from(source, settings, gains_from)
     ranges, grid = _parse(scenario, vary or [])
     folder = out or options.new_folder_name(f"{scenario.name} sweep")
-    options.design(scenario)
+    options.design(scenario := options.planned(scenario))
     try:
         with progress_bar("Sweeping", runs or 1, "runs") as progress:
             result = drake_lift.sweep(

@@ -52,6 +52,7 @@ def _run(
     scenario = options.scenario_from(source, settings)
     scenario.control.required_period()
     network = LcmNetwork(lcm_url, speed)
+    scenario = options.planned(scenario)
     preflight(source, scenario, stock=more.get("build") is None)
     viewer = drake_lift.start_meshcat(port) if meshcat else None
     if viewer is not None:

@@ -18,6 +18,7 @@ from drake_lift._scenario.scenario import Scenario
 from drake_lift._scenario.yaml_document import parse_yaml
 from drake_lift._studies.log.flight_log import stated_gains
 from drake_lift._studies.log.folder import claim_folder, drawn_as_stored
+from drake_lift._studies.planning import with_plan
 
 DEFAULT_SCENARIO = "figure_eight"
 
@@ -98,6 +99,11 @@ def design(scenario: Scenario) -> Gains:
     """Designs the gains under a progress bar, so that what follows finds them in the cache."""
     with progress_bar("Designing the gains") as progress:
         return drake_lift.design_gains(scenario, progress=progress)
+
+
+def planned(scenario: Scenario, *, quick: bool = False) -> Scenario:
+    with progress_bar("Planning") as progress:
+        return with_plan(scenario, progress, quick=quick)
 
 
 def file_stem(name: str) -> str:

@@ -171,7 +171,7 @@ def diagram(
     """Draw a scenario's block diagram."""
     from drake_lift._scenario.builds.builds import built
 
-    scenario = options.scenario_from(source, settings)
+    scenario = options.planned(options.scenario_from(source, settings), quick=True)
     wanted = out or Path(f"{options.file_stem(scenario.name)}.svg")
     own = options.build_from(build) or drake_lift.make_closed_loop
     loop = built(own, scenario.with_gains(options.design(scenario)))

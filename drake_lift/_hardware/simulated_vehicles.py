@@ -45,6 +45,7 @@ from drake_lift._scenario.builds.gains import gains_for
 from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.log.flight_log import COMPLETED, FlightLog
 from drake_lift._studies.log.recorder import DIVERGED, INTERRUPTED, NOT_FINITE
+from drake_lift._studies.planning import with_plan
 from drake_lift.lcmtypes import supervisor_status_t, vehicle_command_t, vehicle_report_t
 
 _REPORT_PERIOD = 0.04  # s, as the gateway has it.
@@ -197,7 +198,7 @@ def simulate_vehicles(
     The team stays at its initial state until every vehicle has a command, and then flies for the
     scenario's duration. The arguments are those of `fly`.
     """
-    rig, _, course = parts = take_apart(scenario)
+    rig, _, course = parts = take_apart(scenario := with_plan(scenario))
     period, network, gains = rig.control.required_period(), network_of(lcm), gains_for(rig, course)
     scenario = scenario.with_gains(gains)
     inbox = Inbox(network, command_channels(rig.team.count), vehicle_command_t, Command())

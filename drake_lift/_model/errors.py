@@ -9,6 +9,10 @@ class InputError(ValueError):
     """A file, argument or value cannot be used. The message names the place and the cause."""
 
 
+class NoWay(InputError):
+    """The planner has found no way. The message says why."""
+
+
 class InputWarning(UserWarning):
     """An input is doubtful, but can be used."""
 

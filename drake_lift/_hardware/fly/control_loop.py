@@ -25,6 +25,7 @@ from drake_lift._hardware.transport.program import Loop
 from drake_lift._hardware.transport.remote_team import CommandSender, receiver_for
 from drake_lift._laws.reference import angles_of, attitude_of
 from drake_lift._laws.survey.records import Survey
+from drake_lift._model.errors import InputError
 from drake_lift._model.signals import BodyState, Command, Delivery
 from drake_lift._scenario.builds.builds import Build, built, warn_of_the_rest
 from drake_lift._scenario.builds.diagrams import recipe_of
@@ -32,6 +33,7 @@ from drake_lift._scenario.builds.gains import gains_for
 from drake_lift._scenario.builds.provenance import flown_by
 from drake_lift._scenario.builds.supervised import supervised
 from drake_lift._scenario.scenario import Scenario
+from drake_lift._studies.analysis.obstacle_check import approaches
 from drake_lift._studies.log.flight_log import angle_between
 
 _NEAR, _ALIGNED = 0.02, np.radians(3)  # Within these of `initial`, the team needs no lead-in.
@@ -49,6 +51,17 @@ def from_where_it_is(scenario: Scenario, parts: Parts, payload: BodyState) -> Sc
         initial={"position": payload.position, "attitude_deg": angles},
         trajectory=scenario.trajectory.replace(lead_in="join"),
     )
+
+
+def require_a_way_in(stated: Parts, moved: Parts) -> None:
+    """A lead-in is straight, and so may meet what the path itself keeps clear of."""
+    if not stated.rig.surroundings:
+        return
+    aligned = bool(stated.rig.control.gains.aligned_links)
+    before, now = (approaches(parts, aligned).fixed for parts in (stated, moved))
+    if before and now and now.gap < 0 <= before.gap:
+        cause = f"the team is not at its start, and on its way from where it is, {now.touch}"
+        raise InputError(f"{cause}. Move the team, or plan from there")
 
 
 def _in_the_air(scenario: Scenario) -> Scenario:

@@ -15,7 +15,7 @@ from drake_lift._diagram.rig.parts import Parts
 from drake_lift._diagram.supervision.places import wrong_units
 from drake_lift._diagram.supervision.verdict import Mode, Verdict, Word
 from drake_lift._hardware.fly.console import Console
-from drake_lift._hardware.fly.control_loop import ControlLoop, from_where_it_is
+from drake_lift._hardware.fly.control_loop import ControlLoop, from_where_it_is, require_a_way_in
 from drake_lift._hardware.fly.gains import gains_over_lcm
 from drake_lift._hardware.fly.listener import Listener, OperatorRequest
 from drake_lift._hardware.fly.pacing import Steadiness, await_next_instant, await_states
@@ -35,6 +35,7 @@ from drake_lift._scenario.builds.provenance import credited
 from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.log.flight_log import LANDED, FlightLog
 from drake_lift._studies.log.recorder import INTERRUPTED
+from drake_lift._studies.planning import with_plan
 
 _BEHIND = 0.2  # s. A passing stall is made up for, so a lag this long at the end is of the rate.
 _DRAINING, _LISTENING = 0.05, 0.2  # s: for a backlog to pass, and for a rival to show itself.
@@ -128,8 +129,9 @@ class _FlyProgram:
             self._notes.append("the mission was in the air, and was taken over")
         elif moved := from_where_it_is(self._scenario, self._parts, payload):
             found_at = None if self._parts.course.mission else payload
-            self._scenario = moved
-            self._control = self._control_for(moved, take_apart(moved), found_at=found_at)
+            self._scenario, parts = moved, take_apart(moved)
+            require_a_way_in(self._parts, parts)
+            self._control = self._control_for(moved, parts, found_at=found_at)
             self._notes.append("the team was not at its initial pose, and was led in")
         else:
             return verdict, request
@@ -353,7 +355,7 @@ def fly(
     It raises InputError, before it sends any command, if another controller is on the network, or
     if the gains are left to it and it finds none that are stable.
     """
-    (rig, world, course), network = take_apart(scenario), network_of(lcm)
+    (rig, world, course), network = take_apart(scenario := with_plan(scenario)), network_of(lcm)
     build = None if build is None else as_build(build)
     if scenario.log_ports:
         warnings.warn("log_ports is for simulated flights: fly logs none of them", InputWarning, 2)

@@ -37,6 +37,7 @@ from drake_lift._model.signals import BodyState, Command
 from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.log.flight_log import FlightLog
 from drake_lift._studies.log.recorder import DIVERGED, INTERRUPTED, NOT_FINITE
+from drake_lift._studies.planning import with_plan
 
 _ANSWERING = 0.6  # Of a period. A setpoint that has come by then acts in this step.
 _AT_REST, _LEFT_ALONE, _TO_LAND = 3.0, 5.0, 20.0  # s, after which the rehearsal ends.
@@ -183,7 +184,7 @@ def play_autopilots(
     With the path of a `firmware`, which is a build of ArduCopter's simulator, each vehicle is flown
     by that in place of a stand-in. It may be given a file of `parameters`.
     """
-    rig, world, course = take_apart(scenario)
+    rig, world, course = take_apart(scenario := with_plan(scenario))
     equipment.require_packages(scenario, to_rehearse=True)
     period, network, pilots = rig.control.required_period(), network_of(lcm), dict(take_over or {})
     if strangers := sorted(set(pilots) - set(range(1, rig.team.count + 1))):

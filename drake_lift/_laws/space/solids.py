@@ -11,9 +11,10 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.signals import zeros
 
 CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
-_QUADS = np.array(
+QUADS = np.array(
     [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
 )
+EDGES = np.argwhere(np.triu(CORNERS @ CORNERS.T == 1))
 _SIDES = 24  # Of a round shape, as it is drawn.
 _STEP = 1e-5  # m, of a finite difference.
 # A mesh need not be closed, so it has no inside. It is given this thickness, in metres.
@@ -107,7 +108,7 @@ class Cuboid(Solid):
         return np.asarray(np.clip(own, -self.half, self.half))
 
     def _mesh(self) -> tuple[Array, Array]:
-        corners = (CORNERS * self.half)[_QUADS].reshape(-1, 3)  # Each face has its own normals.
+        corners = (CORNERS * self.half)[QUADS].reshape(-1, 3)  # Each face has its own normals.
         first = 4 * np.arange(6)[:, None]
         return corners, np.vstack([first + np.array([0, 1, 2]), first + np.array([0, 2, 3])])
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drake_lift._laws.space.solids import CORNERS, Cuboid, Solid, lengths
+from drake_lift._laws.space.solids import CORNERS, EDGES, Cuboid, Solid, lengths
 from drake_lift._laws.space.tops import Top, Tops
 from drake_lift._model.algebra import E1, E3, Array
 from drake_lift._model.columns import body_name
@@ -16,7 +16,6 @@ from drake_lift._model.signals import TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.tree import map_leaves
 
-_EDGES = np.array([pair for pair in itertools.combinations(CORNERS, 2) if pair[0] @ pair[1] == 1])
 _ON_FACES = np.array(list(itertools.product((-0.7, 0.0, 0.7), (-0.7, 0.0, 0.7), (-1.0, 1.0))))
 # Each round looks at a quarter of what the last one did, so the last steps by 1/2000 of a segment.
 _PROBES, _ZOOMS = np.linspace(0, 1, 9), 5
@@ -151,9 +150,9 @@ def _gaps_from(solid: Solid, top: Top | None, team: Team, outline: Outline, best
         counts = lengths(ends - starts) > _TAUT * np.array([v.link_length for v in team.vehicles])
     best = np.min([best, load, vehicles.min(axis=1)], axis=0)
     if not is_point:
-        starts = np.hstack([starts, outline.on_the_load(_EDGES[:, 0] * half)])
-        ends = np.hstack([ends, outline.on_the_load(_EDGES[:, 1] * half)])
-        counts = np.hstack([counts, np.tile(is_free[:, None], len(_EDGES))])
+        starts = np.hstack([starts, outline.on_the_load(CORNERS[EDGES[:, 0]] * half)])
+        ends = np.hstack([ends, outline.on_the_load(CORNERS[EDGES[:, 1]] * half)])
+        counts = np.hstack([counts, np.tile(is_free[:, None], len(EDGES))])
         if len(rows := np.flatnonzero(load - lengths(half) < best)):
             load[rows] = np.minimum(load[rows], _from_the_faces(solid, half, outline[rows]))
     least = solid.distance((starts + ends) / 2) - lengths(ends - starts) / 2

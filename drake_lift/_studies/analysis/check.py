@@ -9,7 +9,7 @@ from typing import NamedTuple
 from drake_lift._design.design import design_for
 from drake_lift._design.hover.balance import why_it_cannot_hover
 from drake_lift._diagram.rig.parts import Parts
-from drake_lift._model.errors import InputWarning
+from drake_lift._model.errors import InputWarning, NoWay
 from drake_lift._model.gains import Gains
 from drake_lift._model.progress import Progress, share, silently
 from drake_lift._scenario.scenario import Scenario, take_apart
@@ -20,6 +20,7 @@ from drake_lift._studies.analysis.path_check import TOO_QUICK, Feasibility, chec
 from drake_lift._studies.analysis.remedies import remedy
 from drake_lift._studies.analysis.room_check import room_problems
 from drake_lift._studies.analysis.trials import Trials, Trier
+from drake_lift._studies.planning import with_plan
 
 _LEAST_CHANCE = 0.9  # Below it a scenario is refused. Above it, any loss is still a warning.
 _WIDE_TURN = 45.0  # Degrees: halfway to a payload that has turned over.
@@ -109,7 +110,14 @@ def check(
     Otherwise it flies the scenario 32 times, with errors in its model. Whatever change it advises
     has been flown in the same way. `progress` is called with the fraction that is done.
     """
+    no_way = ""
+    try:
+        scenario = with_plan(scenario, quick=quick)
+    except NoWay as error:
+        no_way = str(error)
     parts, report = take_apart(scenario), progress or silently
+    if no_way:
+        return _refused(check_path(parts, aligned_links=False), no_way)
     if quick:
         return static_verdict(parts, scenario.flown_by, report).result
     static = static_verdict(parts, scenario.flown_by, share(report, 0, 4))

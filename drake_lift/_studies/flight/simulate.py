@@ -34,6 +34,7 @@ from drake_lift._studies.log.recorder import (
     with_gaps,
 )
 from drake_lift._studies.log.taps import taps_of
+from drake_lift._studies.planning import with_plan
 
 Engine = Literal["drake", "compiled"]
 
@@ -110,7 +111,7 @@ def simulate(
     meshcat: Meshcat | None = None,
     progress: Progress | None = None,
 ) -> FlightLog:
-    """Flies a scenario, and returns its log even if the flight fails.
+    """Flies a scenario, and returns its log even if the flight fails. It plans first, if it must.
 
     The "drake" engine is Drake's Simulator. The "compiled" one runs the whole diagram as one step
     function, and raises InputError, naming the system, if the diagram has one that it cannot read.
@@ -126,7 +127,7 @@ def simulate(
         raise InputError(f"engine: {suggest(str(engine), get_args(Engine))}")
     if diagram is not None and build is not None:
         raise InputError("give a diagram or a build, and not both")
-    gains, progress = design_gains(scenario), progress or silently
+    gains, progress = design_gains(scenario := with_plan(scenario)), progress or silently
     scenario = scenario.with_gains(gains)
     if build is not None:
         diagram = built(build := as_build(build), scenario)

@@ -20,6 +20,7 @@ from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.analysis.linearize import linearize
 from drake_lift._studies.flight.simulate import fastest_engine, simulate
 from drake_lift._studies.log.flight_log import COMPLETED
+from drake_lift._studies.planning import with_plan
 
 
 def _correction_knobs() -> Iterator[dict[str, Array]]:
@@ -193,7 +194,7 @@ def tune(
     """
     if not (0 <= margin <= 0.5 and flights >= 1):
         raise InputError("tune: the margin must be from 0 to 0.5 s, and flights at least 1")
-    parts = take_apart(scenario)
+    parts = take_apart(scenario := with_plan(scenario))
     scenario, start = credited(scenario, None), gains_for(parts.rig, parts.course)
     fixed = set(scenario.control.given_gains) if scenario.control.is_designed else set()
     idle = fixed | (_IDLE_UNDER_THE_FILTER if start.filtered else set())

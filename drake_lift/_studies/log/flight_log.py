@@ -34,6 +34,7 @@ from drake_lift._studies.log.touches import touch_warnings
 # Of the flight folder. In version 2, which only a recorded flight needs, any value may be unknown.
 VERSION = 2
 COMPLETED, LANDED, RECORDED = "completed", "landed", "recorded"
+PLANNED = "planned"  # Of a plan, as it is drawn.
 AS_ASKED = COMPLETED, LANDED, RECORDED  # Nothing is known to have gone wrong.
 STOCK = "stock"  # The controller of a flight that names no other.
 APPROACH = 5.0  # s. A shorter flight has had no time to make up for a far start.

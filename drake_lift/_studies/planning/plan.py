@@ -13,9 +13,8 @@ from drake_lift._diagram.rig.parts import Parts
 from drake_lift._laws.paths.braking import Brakes
 from drake_lift._laws.safety.vitals import responses_of
 from drake_lift._model.algebra import Array
-from drake_lift._model.errors import InputError, InputWarning
+from drake_lift._model.errors import InputError, InputWarning, NoWay
 from drake_lift._model.progress import Progress, share, silently
-from drake_lift._scenario.builds.diagrams import lacks_plan
 from drake_lift._scenario.builds.gains import gains_for
 from drake_lift._scenario.planned import Plan, PlannedSpec
 from drake_lift._scenario.scenario import Scenario, take_apart
@@ -24,7 +23,7 @@ from drake_lift._studies.planning import proof
 from drake_lift._studies.planning.lattice import Lattice
 from drake_lift._studies.planning.refusal import why_no_way
 from drake_lift._studies.planning.shaping import Shape, Shaper
-from drake_lift._studies.planning.task import NoWay, Stop, Task
+from drake_lift._studies.planning.task import Stop, Task
 
 _WAYS, _WIDENINGS, _FLIGHTS = 3, 3, 3  # Tries of each kind. They bound the time to say no.
 _MARGIN = 0.1  # Of a radius, beyond the clearance, as the optimiser sees only points and samples.
@@ -129,12 +128,13 @@ def _drafts(task: Task, parts: Parts, progress: Progress) -> Iterator[Plan]:
         yield draft.plan.replace(duration=round(draft.plan.duration * _SLOWER**count, 3))
 
 
-def plan(scenario: Scenario, *, progress: Progress | None = None) -> Scenario:
+def plan(scenario: Scenario, *, quick: bool = False, progress: Progress | None = None) -> Scenario:
     """The scenario, with a plan for its trajectory of type `planned`. It then flies that plan.
 
     The plan is checked against the exact shapes, and flown. If a real rig is lost with errors in
     its model, it is planned slower and wider, and an InputWarning tells of any losses that remain.
-    Raises NoWay, which says why. `progress` is called with the fraction that is done.
+    A `quick` one is not flown. Raises NoWay, which says why. `progress` is called with the
+    fraction that is done.
     """
     rig, world, course = parts = take_apart(scenario)
     if not isinstance(spec := scenario.trajectory, PlannedSpec):
@@ -149,7 +149,8 @@ def plan(scenario: Scenario, *, progress: Progress | None = None) -> Scenario:
     best = None
     with threadpool_limits(1):  # So that the plan does not depend on the number of cores.
         for draft in _drafts(task, parts, share(report, 1, 3)):
-            flown = proof.flown(scenario, draft)
+            planned = scenario.with_keys({"trajectory.plan": draft.model_dump(exclude_none=True)})
+            flown = proof.Flown(planned) if quick else proof.flown(planned)
             report(0.9)
             is_better = best is None or flown.rank < best.rank
             best = flown if is_better or best is None else best
@@ -162,9 +163,3 @@ def plan(scenario: Scenario, *, progress: Progress | None = None) -> Scenario:
         warnings.warn(doubt, InputWarning, stacklevel=2)
     report(1.0)
     return best.scenario
-
-
-def with_plan(scenario: Scenario, progress: Progress | None = None) -> Scenario:
-    """The same scenario, unless it has yet to be planned."""
-    is_due = isinstance(scenario, Scenario) and lacks_plan(scenario)
-    return plan(scenario, progress=progress) if is_due else scenario

@@ -79,9 +79,9 @@ class Flown:
     """A scenario with its plan, and when and why each flight of it was lost."""
 
     scenario: Scenario
-    flights: int
-    losses: tuple[str, ...]
-    is_lost: bool  # As it is stated.
+    flights: int = 0
+    losses: tuple[str, ...] = ()
+    is_lost: bool = False  # As it is stated.
 
     @property
     def rank(self) -> tuple[bool, int]:
@@ -96,9 +96,8 @@ class Flown:
             yield f"duration ends the flight {short:.3g} s before its plan. Leave it out"
 
 
-def flown(scenario: Scenario, plan: Plan) -> Flown:
+def flown(planned: Scenario) -> Flown:
     """A real rig is also flown with other noise and gusts, and with errors in its model."""
-    planned = scenario.with_keys({"trajectory.plan": plan.model_dump(exclude_none=True)})
     whole = (
         planned.replace(duration=planned.motion.end)
         if planned.duration < planned.motion.end

@@ -15,7 +15,7 @@ from drake_lift._laws.space.surroundings import Encounter, Outline, Surroundings
 from drake_lift._laws.space.tops import surface_under
 from drake_lift._model.algebra import E3, Array
 from drake_lift._model.checked import Key, key_text, under
-from drake_lift._model.errors import InputError
+from drake_lift._model.errors import NoWay
 from drake_lift._model.team import Team
 from drake_lift._scenario.planned import PlannedSpec
 from drake_lift._scenario.users_paths import Waypoint, formations_at
@@ -26,10 +26,6 @@ _LIFT = 0.3  # Of a link. A load that rests is lifted so far before it goes anyw
 _DIRECTIONS = 6  # In which the team may narrow. Between two, it is at most 15° askew.
 _WORTHWHILE = 0.95  # A formation must be this much narrower or lower than the usual one.
 _HEADINGS = np.radians(sorted(range(-180, 180, 5), key=abs))
-
-
-class NoWay(InputError):
-    """The planner has found no way. The message says why."""
 
 
 @dataclass(frozen=True)

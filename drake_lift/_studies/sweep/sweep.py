@@ -19,6 +19,7 @@ from drake_lift._scenario.builds.gains import design_gains
 from drake_lift._scenario.builds.provenance import flown_by, warn_if_flown_by_another
 from drake_lift._scenario.scenario import Scenario, given_keys
 from drake_lift._studies.flight.simulate import Engine
+from drake_lift._studies.planning import with_plan
 from drake_lift._studies.sweep import store
 from drake_lift._studies.sweep.campaign import Campaign, GainsRule, Value, Variations, is_word
 from drake_lift._studies.sweep.packing import packed
@@ -84,7 +85,7 @@ def sweep(
 
     The same call on the same folder resumes, or adds runs. Another controller is refused there.
     """
-    paired = seeds is not None
+    scenario, paired = with_plan(scenario), seeds is not None
     variations = Variations.checked(scenario, vary or {}, grid or {}, seed, paired, gains)
     total, limit = variations.run_count(runs, seeds), store.checked_limit(fail_above)
     folder, shares_gains = Path(folder), variations.gains == "shared"

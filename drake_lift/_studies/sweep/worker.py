@@ -30,6 +30,7 @@ from drake_lift._studies.flight.simulate import fly_loop
 from drake_lift._studies.log.flight_log import FlightLog
 from drake_lift._studies.log.recorder import Recorder, log_times
 from drake_lift._studies.log.touches import TOUCHES
+from drake_lift._studies.planning import with_plan
 from drake_lift._studies.sweep.campaign import FIGURES, Campaign, Row
 from drake_lift._studies.sweep.packing import unpacked
 
@@ -80,7 +81,7 @@ class Runs:
     def scenario(self, run: int) -> Scenario:
         changes = self._campaign.variations.changes(run)
         self._sibling = self._campaign.scenario(changes, self._sibling)
-        return self._sibling
+        return with_plan(self._sibling)  # Only if a key of the trajectory is varied.
 
     def loop(self, scenario: Scenario) -> Diagram:
         build = make_closed_loop if self._campaign.build is None else unpacked(self._campaign.build)

@@ -16,6 +16,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from drake_lift._model.algebra import E3, Array, unit
 from drake_lift._model.errors import InputError
+from drake_lift._scenario.scenario import surroundings_of
 from drake_lift._studies.log.flight_log import FlightLog
 from drake_lift._studies.views import shapes
 from drake_lift._studies.views.drawable import has_reference, path_to_frame
@@ -55,11 +56,13 @@ def _engine(back: Array) -> Any:
     return geometry.MakeRenderEngineVtk(options)
 
 
-def _part(shape: Any, pose: RigidTransform, color: Rgba) -> geometry.GeometryInstance:
-    """It is opaque, as transparency would take most of the time."""
+def _part(
+    shape: Any, pose: RigidTransform, color: Rgba, alpha: float = 1.0
+) -> geometry.GeometryInstance:
+    """It is opaque unless it has an `alpha`, as transparency takes most of the time."""
     part = geometry.GeometryInstance(pose, shape, str(geometry.GeometryId.get_new_id()))
     properties = geometry.PerceptionProperties()
-    properties.AddProperty("phong", "diffuse", Rgba(color.r(), color.g(), color.b()))
+    properties.AddProperty("phong", "diffuse", Rgba(color.r(), color.g(), color.b(), alpha))
     properties.AddProperty("label", "id", geometry.RenderLabel.kDontCare)
     part.set_perception_properties(properties)
     return part
@@ -123,6 +126,10 @@ class FilmSet:
         if has_reference(log) and np.ptp(path, axis=0).max() > 1e-3:
             tube = shapes.tube(path, 0.7 * path_radius(self._team))
             self._add(_mesh(*tube), here, rgba(DESIRED))
+        for thing, solid in surroundings_of(log.scenario).solids:
+            color, alpha = shapes.look_of(thing)
+            part = _part(_mesh(*solid.mesh), here, rgba(color), alpha)
+            self._graph.RegisterGeometry(self._source, self._world, part)
         for cone in log.scenario.cones:
             shape = _mesh(*shapes.cone(cone.radius, cone.height))
             self._add(shape, RigidTransform(cone.position), rgba(shapes.CONE_COLOR))

@@ -10,6 +10,7 @@ from drake_lift._studies.log.flight_log import FlightLog, each_vehicle
 from drake_lift._studies.views import style
 from drake_lift._studies.views.style import ACTUAL, DESIRED, draw, draw_vehicles, time_figure
 
+_GAPS = {"clearance": "from obstacles", "separation": "between vehicles"}
 _SLOW_POLES = 8.0  # 1/s. A mode that decays faster is gone within half a second.
 
 
@@ -54,6 +55,19 @@ def tension(log: FlightLog) -> Figure:
     figure, (axes,) = time_figure("Link tension", ["tension (N)"], style.vehicle_entries(log))
     axes.axhline(0, color="black", linewidth=0.8)
     draw_vehicles(axes, log.time, log.tension)
+    return figure
+
+
+def has_gaps(log: FlightLog) -> bool:
+    return any(np.isfinite(log.columns.get(name, np.nan)).any() for name in _GAPS)
+
+
+def gaps(log: FlightLog) -> Figure:
+    names = [name for name in _GAPS if name in log.columns]
+    figure, panels = time_figure("The least gaps", [f"{_GAPS[name]} (m)" for name in names])
+    for axes, name in zip(panels, names, strict=True):
+        axes.axhline(0, color="black", linewidth=0.8)
+        draw(axes, log.time, log[name])
     return figure
 
 

@@ -71,6 +71,8 @@ def _sections(log: FlightLog) -> list[Section]:
         *(plots.position, plots.control_inputs, plots.payload_attitude_error),
         *(plots.link_error, plots.vehicle_attitude_error, plots.tension),
     )
+    if "clearance" in log.columns:
+        results |= drawn(plots.gaps)
     estimates = drawn(estimator_plots.payload_estimates, estimator_plots.vehicle_estimates)
     if estimator_plots.known_parameters(log):
         estimates |= drawn(estimator_plots.parameters)

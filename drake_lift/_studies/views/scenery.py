@@ -1,4 +1,4 @@
-"""What stands still in Meshcat: the camera, the floor, the cones and the paths."""
+"""What stands still in Meshcat: the camera, the floor, the obstacles, the cones and the paths."""
 
 import numpy as np
 from matplotlib.colors import to_rgb
@@ -82,6 +82,10 @@ def draw_scenery(meshcat: Meshcat, stage: shapes.Stage, desired: Array, flown: A
     _draw_floor(meshcat, low, high)
     if stage.objects:
         _draw_objects(meshcat, stage.objects)
+    for k, (thing, solid) in enumerate(stage.surroundings.solids, start=1):
+        if not thing.has_looks:
+            (vertices, faces), look = solid.mesh, rgba(*shapes.look_of(thing))
+            meshcat.SetTriangleMesh(f"scenery/obstacles/{k}", vertices.T, faces.T, look)
     # Lifted by its own thickness, so that it shows beside a path that is flown exactly.
     radius = path_radius(stage.team)
     draw_path(meshcat, "desired_path", desired + 1.2 * radius * E3, 0.6 * radius, DESIRED)

@@ -1,14 +1,16 @@
 """The sizes and shapes of what is drawn. A mesh is rows of vertices and rows of their indices."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
 from drake_lift._diagram.rig.sections import Cone, WorldObject
+from drake_lift._laws.space.surroundings import Surroundings, Thing
 from drake_lift._model.algebra import E1, E3, Array, across, unit_or
 from drake_lift._model.signals import TeamState
 from drake_lift._model.team import Team, Vehicle
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._scenario.scenario import Scenario, surroundings_of
 
 PAYLOAD_COLOR, CONE_COLOR = "#d9a441", "#f08a4b"
 CABLE_PIECES = 8  # Enough for an arc. Each is a pose in every frame of a recording.
@@ -60,14 +62,44 @@ class Stage:
     start: TeamState
     cones: tuple[Cone, ...]
     objects: tuple[WorldObject, ...]
+    surroundings: Surroundings
 
 
 def stage_of(scenario: Scenario) -> Stage:
-    return Stage(scenario.team, scenario.initial_state, scenario.cones, scenario.plant.objects)
+    return Stage(
+        scenario.team,
+        scenario.initial_state,
+        scenario.cones,
+        scenario.plant.objects,
+        surroundings_of(scenario),
+    )
+
+
+def look_of(thing: Thing) -> tuple[str, float]:
+    """Its colour and its opacity. The team can be seen through anything that it may be behind."""
+    return ("#9c8468", 0.75) if thing.is_support and not thing.is_object else ("#5f7590", 0.3)
+
+
+def within(triangles: Array, low: Array, high: Array) -> list[Array]:
+    """The polygon that is left of each triangle within a box."""
+    is_out = ((triangles < low).all(axis=1) | (triangles > high).all(axis=1)).any(axis=1)
+    is_in = ((triangles >= low) & (triangles <= high)).all(axis=(1, 2))
+    polygons = list(triangles[is_in])
+    for corners in triangles[~(is_in | is_out)]:
+        for axis, (side, wall) in itertools.product(range(3), ((-1, low), (1, high))):
+            beyond, kept = side * (corners[:, axis] - wall[axis]), []
+            for k in range(len(corners)):
+                if beyond[k - 1] * beyond[k] < 0:
+                    part = beyond[k - 1] / (beyond[k - 1] - beyond[k])
+                    kept.append(corners[k - 1] + part * (corners[k] - corners[k - 1]))
+                kept += [corners[k]] * int(beyond[k] <= 0)
+            corners = np.reshape(kept, (-1, 3))
+        polygons += [corners] * (len(corners) > 2)
+    return polygons
 
 
 def bounds(stage: Stage, path: Array) -> tuple[Array, Array]:
-    """The corners of a box that holds the team all along a path of the payload, and the cones."""
+    """The corners of a box that holds the team all along a path, and what stands near that."""
     team, box, start = stage.team, stage.team.payload.size, stage.start
     offsets = [(body.position - start.payload.position)[:2] for body in start.vehicles]
     reaches = [np.linalg.norm(x) + v.width / 2 for x, v in zip(offsets, team.vehicles, strict=True)]
@@ -78,6 +110,11 @@ def bounds(stage: Stage, path: Array) -> tuple[Array, Array]:
     for cone in stage.cones:
         corners += [cone.position - cone.radius * (1 - E3), cone.position + cone.height * E3]
         corners.append(cone.position + cone.radius * (1 - E3))
+    low, high = np.min(corners, axis=0), np.max(corners, axis=0)
+    nearby = np.array([low - reach / 2, high + reach / 2])  # A wall may go on much further.
+    for _, solid in stage.surroundings.solids:
+        if (solid.extent[0] < nearby[1]).all() and (solid.extent[1] > nearby[0]).all():
+            corners += list(np.clip(solid.extent, *nearby))
     return np.min(corners, axis=0), np.max(corners, axis=0)
 
 

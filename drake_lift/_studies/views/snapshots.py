@@ -1,6 +1,5 @@
 """The paper's snapshots of a flight: in perspective, from the top and from the side."""
 
-import itertools
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,8 +9,10 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
+from drake_lift._laws.space.solids import CORNERS, EDGES, QUADS, Cuboid
 from drake_lift._model.algebra import E3, Array
-from drake_lift._studies.log.flight_log import FlightLog
+from drake_lift._scenario.scenario import surroundings_of
+from drake_lift._studies.log.flight_log import PLANNED, FlightLog
 from drake_lift._studies.views import shapes, style
 from drake_lift._studies.views.drawable import path_to_frame
 from drake_lift._studies.views.printing import fit_perspective
@@ -21,8 +22,6 @@ _MOMENTS = 7  # At which the team is drawn. More would crowd a page's width.
 _LABEL_WIDTH, _LABEL_HEIGHT = 0.12, 0.05
 _PAGE, _TALLEST = 11.6, 6.0  # Inches, of a flat view's axes in the report.
 _LIGHT = np.array([0.35, -0.25, 0.9])
-_CUBE = np.array(list(itertools.product([-0.5, 0.5], repeat=3)))
-_FACES = [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
 
 
 @dataclass
@@ -31,10 +30,10 @@ class _Drawing:
     lines: list[tuple[Array, Any]] = field(default_factory=list)
     labels: list[tuple[Array, str]] = field(default_factory=list)
 
-    def add_lit(self, face: Array, color: str) -> None:
+    def add_lit(self, face: Array, color: str, alpha: float = 1.0) -> None:
         normal = np.cross(face[1] - face[0], face[2] - face[0])
         light = abs(normal @ _LIGHT) / (np.linalg.norm(normal) + 1e-30)
-        self.faces.append((face, (*np.array(to_rgb(color)) * (0.62 + 0.38 * min(light, 1)), 1.0)))
+        self.faces.append((face, (*np.array(to_rgb(color)) * (0.62 + 0.38 * min(light, 1)), alpha)))
 
 
 def _rows(log: FlightLog) -> list[int]:
@@ -60,11 +59,22 @@ def _drawing(log: FlightLog) -> _Drawing:
         rim = cone.position + cone.radius * shapes.circle(32)
         for edge in zip(rim, np.roll(rim, 1, axis=0), strict=True):
             drawing.add_lit(np.array([*edge, cone.position + cone.height * E3]), shapes.CONE_COLOR)
+    low, high = _bounds(log)
+    for thing, solid in surroundings_of(log.scenario).solids:
+        (vertices, faces), (color, alpha) = solid.mesh, shapes.look_of(thing)
+        for face in shapes.within(vertices[faces], low, high):
+            drawing.add_lit(face, color, alpha / 2)  # It is seen through its front and its back.
+        if isinstance(solid, Cuboid):  # From above, its top may be out of the picture.
+            corners = solid.position + CORNERS * solid.half @ solid.rotation.T
+            corners[:, 2] = np.clip(corners[:, 2], low[2], high[2])
+            for a, b in corners[EDGES]:
+                for edge in shapes.within(np.array([[a, b, b]]), low, high):
+                    drawing.lines.append((edge, color))
     R_0, R, attachments = log.payload.rotation, log.vehicles.rotation, log.attachments
     hooks, ground = log.hooks, log.scenario.has_ground
     for row in _rows(log):
-        corners = log.payload.position[row] + (_CUBE * team.payload.size) @ R_0[row].T
-        for face in _FACES:
+        corners = log.payload.position[row] + (CORNERS * team.payload.size / 2) @ R_0[row].T
+        for face in QUADS:
             drawing.add_lit(corners[face], shapes.PAYLOAD_COLOR)
         for i, color in enumerate(style.vehicle_colors(team.count)):
             centre, vehicle = log.vehicles.position[row, i], team.vehicles[i]
@@ -83,7 +93,10 @@ def _drawing(log: FlightLog) -> _Drawing:
 
 
 def _frame(log: FlightLog, title: str, height: float) -> Figure:
-    legend = [*style.FLOWN_AND_DESIRED, *style.vehicle_entries(log)]
+    paths = (
+        [("payload", style.FLOWN_PATH, "-")] if log.status == PLANNED else style.FLOWN_AND_DESIRED
+    )
+    legend = [*paths, *style.vehicle_entries(log)]
     return style.titled(title, legend, 12.8, height)
 
 
@@ -92,7 +105,11 @@ def _draw_paths(axes: Any, log: FlightLog, shown: list[int]) -> None:
     signs = style.axis_signs(log)
     flown, desired = (signs * body.position[rows] for body in (log.payload, log.reference))
     axes.plot(*flown[:, shown].T, color=style.FLOWN_PATH, lw=1.6, zorder=1)
-    axes.plot(*desired[:, shown].T, "--", color=style.DESIRED_PATH, lw=1.1, zorder=2)
+    if log.status != PLANNED:
+        axes.plot(*desired[:, shown].T, "--", color=style.DESIRED_PATH, lw=1.1, zorder=2)
+        return
+    for i, color in enumerate(style.vehicle_colors(len(log.scenario.vehicles))):
+        axes.plot(*(signs * log.vehicles.position[:, i])[:, shown].T, color=color, lw=0.7, zorder=1)
 
 
 def _bounds(log: FlightLog) -> tuple[Array, Array]:
@@ -181,8 +198,9 @@ def _flat(log: FlightLog, title: str, *, from_above: bool) -> Figure:
     _draw_paths(axes, log, shown)
     for line in axes.lines:  # A large payload would hide a short path.
         line.set_zorder(line.get_zorder() + 2.2)
+    edges = [fill if fill[3] > 0.5 else "none" for fill in fills]  # Or else seams would show.
     outlines = [face[:, shown] for face in faces]
-    axes.add_collection(PolyCollection(outlines, facecolors=fills, edgecolors=fills, zorder=3))
+    axes.add_collection(PolyCollection(outlines, facecolors=fills, edgecolors=edges, zorder=3))
     strokes = [line[:, shown] for line in lines]
     axes.add_collection(LineCollection(strokes, colors=colors, lw=0.9, zorder=4))
     axes.set(xlim=middle[0] + width * np.array([-0.5, 0.5]), ylim=ylim, axisbelow=True)

@@ -102,7 +102,7 @@ def _with_additions(
     if setup.filtered and rig.cables and gains.aligned_links:
         gains = gains.replace(least_pull=_LARGER_PULL)
     if setup.filtered and rig.cables:
-        gains = gains.replace(vehicle_spread=_vehicle_spread(team))
+        gains = gains.replace(vehicle_spread=_vehicle_spread(team), wary=len(team.free_axes) == 1)
     if gains.corrects and design.stable and "correction" not in given:
         gains = _for_the_course(plain, course, setup, gains, progress)
     if gains.corrects and gains.compensates_lag:

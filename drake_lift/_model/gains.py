@@ -171,6 +171,9 @@ class Gains(Checked):
     vehicle_spread: Fraction = 1.0
     """How much `team_estimator` takes the vehicles' errors to differ from each other, over what is
     usual. It is under 1 for a load so light that such differences would slacken its cables."""
+    wary: bool = False
+    """Has `team_estimator` trust only its measurements of a rod's roll on cables, and of a load's
+    motion on the floor. A take-off with a survey always does."""
 
     @property
     def limits_errors(self) -> bool:

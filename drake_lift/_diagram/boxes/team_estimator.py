@@ -125,7 +125,7 @@ class TeamEstimator(LawSystem):
     Its noise comes from `sensing`. With `poses_only` it ignores the measured velocities. With
     `cables` the links may go slack, and with `takeoff` the team starts on the ground, or on the
     `tops` of a scenario's supports. If the payload has no sensor, `measured_state` need only hold
-    the pose in which that starts. `vehicle_spread` is the gain of that name.
+    the pose in which that starts. `vehicle_spread` and `wary` are the gains of those names.
     """
 
     def __init__(
@@ -141,6 +141,7 @@ class TeamEstimator(LawSystem):
         by_rate: bool = False,
         tops: Tops | None = None,
         vehicle_spread: float = 1.0,
+        wary: bool = False,
     ) -> None:
         if period is None:
             raise InputError("period: a TeamEstimator is sampled, and cannot be continuous")
@@ -176,7 +177,7 @@ class TeamEstimator(LawSystem):
         block = Block(
             parameters={
                 "team": team,
-                "setting": replace(setting, tops=tops, unlike=vehicle_spread),
+                "setting": replace(setting, tops=tops, unlike=vehicle_spread, is_wary=wary),
             },
             inputs={"measured_state": TeamState.of_team(n), "commands": (Command(),) * n},
             optional_inputs={

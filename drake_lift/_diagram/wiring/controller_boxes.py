@@ -43,7 +43,7 @@ def boxes_of(rig: Rig, gains: Gains, has: Structure, mission: Mission | None) ->
     ports = {"learns": has.team_estimator, "formation": has.formation, "attached": has.attached}
     law, boxes = None if has.amendments else PayloadLaw, dict[str, System]()
     if has.team_estimator:
-        boxes["team_estimator"] = _team_estimator(rig, gains, takeoff=mission is not None)
+        boxes["team_estimator"] = _team_estimator(rig, gains, mission)
         boxes["easing"] = Easing(team, gains, period=period)
     if has.governor:
         boxes["governor"] = Governor(team, gains, period=period, previews=has.feedforward)
@@ -109,7 +109,7 @@ def _for_cables(
     }
 
 
-def _team_estimator(rig: Rig, gains: Gains, *, takeoff: bool) -> System:
+def _team_estimator(rig: Rig, gains: Gains, mission: Mission | None) -> System:
     if rig.period is None:
         return SettledEstimator(rig.team)
     return TeamEstimator(
@@ -118,11 +118,12 @@ def _team_estimator(rig: Rig, gains: Gains, *, takeoff: bool) -> System:
         period=rig.period,
         poses_only=rig.poses_only,
         cables=rig.cables,
-        takeoff=takeoff,
+        takeoff=mission is not None,
         simplified=rig.simplified,
         by_rate=rig.by_rate,
         tops=rig.tops,
         vehicle_spread=gains.vehicle_spread,
+        wary=gains.wary or bool(mission and mission.surveyed),
     )
 
 

@@ -90,7 +90,7 @@ def advance(
         state = replace(state, contact=replace(after, is_near=is_near, travels=travels))
         contact = contact_of(setting, state)
         is_low = where(unsure.floor, 1.0, contact.is_low)
-        contact = replace(contact, is_low=is_low, is_quick=unsure.quick)
+        contact = replace(contact, is_low=is_low, is_quick=float(setting.is_wary))
         learning = adaptation * (1 - doubt_of(contact))
         became_taut = contact.taut * (1 - before.taut) + unsure.lengths
 

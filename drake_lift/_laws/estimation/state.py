@@ -34,6 +34,8 @@ class FilterSetting:
     simplified: bool
     by_rate: bool
     tops: Tops | None = None
+    # A load's motion on the floor, and a thin one's roll, are taken to be too quick for the model.
+    is_wary: bool = False
     unlike: Scalar = 1.0  # As for `first_covariance`.
 
     @property

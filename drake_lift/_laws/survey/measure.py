@@ -113,7 +113,7 @@ def unsure(aims: tuple[Aim, ...], state: SurveyState, stages: Array) -> Unsure:
     scales = np.array([own.thrust_scale for own in state.survey.vehicles])
     is_known = state.survey.measured * (1 - state.is_over) * (stages[0, LOAD] <= 0.0)
     winds = np.array([own.trim * [1, 1, 0] for own in state.notes])
-    return Unsure(is_known * scales, winds, is_seeking, 1.0 * (state.lifted < _SETTLING), 1.0)
+    return Unsure(is_known * scales, winds, is_seeking, 1.0 * (state.lifted < _SETTLING))
 
 
 def with_lengths(state: SurveyState, learned: Learned) -> Learned:

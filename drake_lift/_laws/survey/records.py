@@ -64,17 +64,15 @@ class Climb:
 
 @dataclass(frozen=True)
 class Unsure:
-    """Flags for a filter: that any cable may be taut, at any length; that the floor may still bear
-    on the load; and that a load's motion on the floor, and a thin one's roll, are too quick for its
-    model. It learns nothing of the climb, so it starts from the `thrust_scales` and the level
-    `winds`, in N, that are measured here. The scales are zero at other times.
+    """Flags for a filter: that any cable may be taut, at any length; and that the floor may still
+    bear on the load. It learns nothing of the climb, so it starts from the `thrust_scales` and the
+    level `winds`, in N, that are measured here. The scales are zero at other times.
     """
 
     thrust_scales: Array
     winds: Array
     lengths: Scalar = 0.0
     floor: Scalar = 0.0
-    quick: Scalar = 0.0
 
     @classmethod
     def of_team(cls, count: int) -> "Unsure":

@@ -22,7 +22,7 @@ _MOST_NODES, _MOST_CELLS, _MOST_VISITS = 12_000_000, 6_000_000, 3_000_000
 _MOST_HEADINGS = 48
 # In steps: by how much a node may lack its clearance; and how near a cable or the load may come to
 # a thing, so that no step takes it through one.
-_LEEWAY, _THIN = 0.6, 0.75
+_LEEWAY, _THIN = 1.0, 0.75
 _WARY, _CRAMPED = 2.0, 10.0  # The extra cost of a metre at the clearance, and at the leeway's end.
 _UNUSUAL = 0.1  # The same, in any formation but the usual one.
 _GREED = 1.3  # The search may settle for a way that is this many times as long as the best.
@@ -89,6 +89,8 @@ class Lattice:
         self._cell, self.size = cell, int(self.shape.prod())
         self._least = task.clearance - _LEEWAY * self.step
         self._comfort = max(task.radius, 2 * self.step)
+        # Beyond this, no distance bears on a cost, or on a gap that might be too narrow.
+        self.far = max(2 * task.radius, task.least_width / 2) + task.clearance + self._comfort
         self._places = np.indices(self.shape).reshape(3, -1).T
         self._is_open = ((self._places > 0) & (self._places < self.shape - 1)).all(axis=1)
         self._bases = np.ravel_multi_index((self._places * _CELLS + self._border).T, self._cells)
@@ -107,7 +109,7 @@ class Lattice:
     @cached_property
     def _field(self) -> Array:
         """The distance from the nearest thing, wherever that is near enough to matter."""
-        far = 2 * self.task.radius + self.task.clearance + self._comfort
+        far = self.far
         field, corner = (
             np.full(self._cells, far, np.float32),
             self.origin - self._border * self._cell,
@@ -211,8 +213,7 @@ class Lattice:
     def _team(self) -> Bodies:
         """Its shapes count the headings within each formation."""
         task, own, thin = self.task, self.task.formations, max(_THIN * self.step - self._least, 0.0)
-        half = task.team.payload.size / 2
-        load = task.payload_points(1.2 * self.step, inset := min(_THIN * self.step, half.min()))
+        load = task.payload_points(1.2 * self.step, inset=thin)
         along = np.linspace(0, 1, int(np.ceil(task.link / self.step)) + 1)[:-1, None, None]
         ends = task.team.attachments
         points = [
@@ -220,7 +221,7 @@ class Lattice:
             for one in self.formations
         ]
         radii = np.full(len(points[0]), thin)
-        radii[: len(ends) + len(load)] = [*task.team.radii, *[max(inset, thin)] * len(load)]
+        radii[: len(ends)] = np.maximum(task.team.radii, thin)
         count, changes = self._headings, self._changes()
         turns = rotations_of(np.outer(self._angle(np.arange(count)), E3))
         offsets = np.einsum("hab,fpb->fhpa", turns, points).reshape(-1, len(radii), 3)

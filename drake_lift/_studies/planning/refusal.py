@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from drake_lift._laws.space.solids import lengths
 from drake_lift._model.algebra import Array
 from drake_lift._studies.planning.lattice import Lattice
 from drake_lift._studies.planning.task import Stop, Task
@@ -12,35 +13,32 @@ _NEIGHBOURS = np.ones((3, 3, 3))
 
 
 def _bottleneck(lattice: Lattice, offsets: Array, first: Stop, last: Stop) -> Array | None:
-    """Where these points have the least room, on the way on which they have the most."""
-    room, ends = lattice.room_for(offsets), [lattice.place_of(s.pose[:3]) for s in (first, last)]
+    """Where these points have the least room, on the way on which they have the most.
 
-    def parts(level: float) -> tuple[Array, Array]:
-        labels = ndimage.label(room > level, _NEIGHBOURS)[0]
-        return labels, labels.flat[ends]
+    None if they have no way. The ends do not count, as the team is known to fit there.
+    """
+    room, ends = lattice.room_for(offsets), [lattice.place_of(s.pose[:3]) for s in (first, last)]
+    # With less room than this, a place may lie within a thin wall.
+    low, high = 0.75 * lattice.step, 0.99 * lattice.far
+    places, around = lattice.position(np.arange(lattice.size)), lattice.far + lattice.step
+    for end in ends:
+        is_near = (lengths(places - places[end]) < around).reshape(room.shape) & (room > low)
+        parts = ndimage.label(is_near, _NEIGHBOURS)[0]
+        room[(parts == parts.flat[end]) & (room >= room.flat[end]) & is_near] = lattice.far
 
     def is_joined(level: float) -> bool:
-        start, goal = parts(level)[1]
+        start, goal = ndimage.label(room > level, _NEIGHBOURS)[0].flat[ends]
         return bool(start and start == goal)
 
-    # With less room than half a step, a place may lie within a thin wall.
-    low, high = 0.75 * lattice.step, float(room.flat[ends].min())
     if not is_joined(low):
         return None
     while high - low > lattice.step / 20:
         middle = (low + high) / 2
         low, high = (middle, high) if is_joined(middle) else (low, middle)
-    labels, (start, goal) = parts(high)
-    if not (start and goal):
-        return (last if start else first).pose[:3]
-    saddles = ndimage.label((room > low) & (room <= high), _NEIGHBOURS)[0]
-    sides = (saddles[ndimage.binary_dilation(labels == own, _NEIGHBOURS)] for own in (start, goal))
-    near, far = (set(side[side > 0].tolist()) for side in sides)
-    places = np.flatnonzero(np.isin(saddles, list(near & far or near)))
-    outer = ndimage.distance_transform_edt(labels != start) + ndimage.distance_transform_edt(
-        labels != goal
-    )
-    return lattice.position(places[outer.flat[places].argmin()])
+    labels = ndimage.label(room > high, _NEIGHBOURS)[0]
+    between = sum(ndimage.distance_transform_edt(labels != own) for own in labels.flat[ends])
+    is_saddle = (room > low) & (room <= high)
+    return np.asarray(places[np.where(is_saddle, between, np.inf).argmin()])
 
 
 def _gap_at(task: Task, points: Array) -> tuple[float, Array, str]:
@@ -58,8 +56,7 @@ def _gap_at(task: Task, points: Array) -> tuple[float, Array, str]:
 
 def why_no_way(lattice: Lattice, first: Stop, last: Stop) -> str:
     task, own = lattice.task, lattice.task.formations
-    width = min(width for width, _ in task.narrowest)
-    height = min(map(own.height, task.choices))
+    width, height = task.least_width, min(map(own.height, task.choices))
     upright = np.outer(np.linspace(0, height - task.radius, 12), [0, 0, 1])
     for offsets in (upright, upright[:1]):
         if (place := _bottleneck(lattice, offsets, first, last)) is None:
@@ -76,6 +73,7 @@ def why_no_way(lattice: Lattice, first: Stop, last: Stop) -> str:
                 f"the narrowest gap on the widest way is {gap:.2f} m, {where}. {size}, and {needs}"
             )
         tight = f"The narrowest gap on the widest way is {gap:.2f} m, {where}"
+        tight = tight if gap < 1.8 * lattice.far else "No one gap is too narrow"
         return (
             f"the team finds no room to turn, to line up or to duck. {tight}. {size}, and {needs}"
         )

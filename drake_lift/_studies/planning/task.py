@@ -117,6 +117,10 @@ class Task:
             acrosses = acrosses[np.sort(np.argsort(widths, kind="stable")[:2])]
         return [(own.width(found := own.narrowed(across), across), found) for across in acrosses]
 
+    @property
+    def least_width(self) -> float:
+        return min(width for width, _ in self.narrowest)
+
     @cached_property
     def choices(self) -> list[Array]:
         """The formations that the search has. The usual one is first."""

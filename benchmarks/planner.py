@@ -44,7 +44,8 @@ def figures(log) -> str:
     s, miss = log.summary, log.position_error[-1]
     gaps = (f"{1000 * s.get(f'min_{name}', np.nan):.0f}" for name in ("clearance", "separation"))
     own = "clearance {} mm, separation {} mm".format(*gaps)
-    return f"{log.status} {log.message}; lasts {s['duration']:.2f} s, {own}, ends {1000 * miss:.1f} mm off"
+    own = f"lasts {s['duration']:.2f} s, {own}, ends {1000 * miss:.1f} mm off"
+    return f"{log.status} {log.message}; {own}"
 
 
 def problems(folder: str, keys) -> None:

@@ -1,6 +1,7 @@
 """Seeded random rooms for random real rigs. Each has a way, since it is built round one."""
 
 import functools
+import itertools
 
 import numpy as np
 from rigs import random_rig
@@ -48,7 +49,7 @@ def _hidden_way(rig, rng, size: float, height: float):
     steps[:, 2] = height * rng.uniform(-0.15, 0.15, 3)
     places = np.cumsum([[0, 0, 0.8 * height], *steps], axis=0)
     nodes = np.column_stack([places[[0, 1, 1, 2, 2, 3]], headings.repeat(2), [0, 0, 1, 1, 0, 0]])
-    rows = np.vstack([np.linspace(a, b, 40) for a, b in zip(nodes, nodes[1:], strict=False)])
+    rows = np.vstack([np.linspace(a, b, 40) for a, b in itertools.pairwise(nodes)])
     R = rotations_of(rows[:, 3:4] * [0, 0, 1])
     centres, hooks = (
         rows[:, None, :3] + np.array([own(s * narrow) for s in rows[:, 4]]) @ R.mT
@@ -59,9 +60,7 @@ def _hidden_way(rig, rng, size: float, height: float):
 
 def _wall(way, team, middle, bearing: float, spare: float, size: float, top: float):
     """Across the middle leg, with a doorway that just leaves the hidden way its room."""
-    side, ahead = np.array(
-        [[-np.sin(bearing), np.cos(bearing), 0], [np.cos(bearing), np.sin(bearing), 0]]
-    )
+    side = np.array([-np.sin(bearing), np.cos(bearing), 0])
     rows = way[slice(80, 120)]
     points, radii = rows.extremes(team), np.pad(team.radii, (8, 0))
     aside, length = (points - middle) @ side, 12 * size

@@ -25,7 +25,7 @@ _LARGER_PULL = 0.3
 # all the thrust are at least half as quick as that swing.
 _CATCH_UP = 0.25
 # Of the vehicles' weight: a load that is lost in the usual doubt of their thrust. The filter then
-# takes their thrusts to differ by a fifth of it, as a team that differed by more could not carry it.
+# takes their thrusts to differ by a fifth of it, as a team that differed much could not carry it.
 _LIGHT, _ALIKE = 0.07, 0.14
 _MAX_DEFLECTION = 0.7  # rad. It leaves room to lean into a strong wind, which the plan lacks.
 

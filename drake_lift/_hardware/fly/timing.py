@@ -38,7 +38,7 @@ def bearable_delay(rig: Rig, course: Course) -> float:
     return max(_USABLE * loop.delay_margin(), _LEAST_MARGIN)
 
 
-class _Gaps:
+class _Pauses:
     """The latest of those between events. One of `longest` or more is another fault, or a pause."""
 
     def __init__(self, longest: float) -> None:
@@ -75,8 +75,8 @@ class DelayWatch:
         payload, vehicle = (sensor.hold(self._period) for sensor in rig.sensing.sensors)
         self._holds = [payload] * rig.sensing.sees_payload + [vehicle] * rig.team.count
         self._allowed = rig.lcm.latency + self._period + bearable
-        self._states = [_Gaps(self._stale_after) for _ in self._holds]
-        self._steps = _Gaps(self._stale_after)
+        self._states = [_Pauses(self._stale_after) for _ in self._holds]
+        self._steps = _Pauses(self._stale_after)
         self._trips = [deque[float](maxlen=_REPORTS) for _ in rig.team.vehicles]
         self._sent = deque[float](maxlen=round(_REMEMBERED / self._period))
         self._sequence, self._named, self._judged = 0, [0] * rig.team.count, -math.inf

@@ -146,7 +146,7 @@ def within_bounds(team: Team, belief: Belief, longest_delay: Scalar) -> Belief:
 
 
 def _forces(team: Team, base: Learned, size: Array, unlike: Scalar = 1.0) -> Learned:
-    """With a force on each body that gives it this acceleration; on a vehicle, `unlike` times it."""
+    """With a force on each body that gives it this acceleration; a vehicle, `unlike` times it."""
     pairs = zip(team.vehicles, base.vehicles, strict=True)
     return replace(
         base,

@@ -69,6 +69,10 @@ class Formations:
         )
         return np.minimum(wanted, lengths(FLAT * (centres[i] - centres[j])))
 
+    def coordinates(self, internal: Array) -> Array:
+        """In the `basis`. What the links do not cancel among themselves is left out."""
+        return np.asarray(self.team.count**2 * np.einsum("iak,...ia->...k", self.basis, internal))
+
     def pulls(self, internal: Array) -> Array:
         """As fractions of the payload's weight."""
         return np.asarray(hover_pulls(self.allocation) + internal)
@@ -141,7 +145,7 @@ class Formations:
             within = (x[0] - (side * places + radii) / length for side in (1, -1))
             return np.concatenate([*within, self._reserves(internal)])
 
-        first = self.team.count * np.einsum("iak,ia->k", self.basis, lean)
+        first = self.coordinates(lean / self.team.count)
         weights = np.array([0.0, *[_NEAR_THE_USUAL / self.team.count] * len(first)])
         found = minimize(
             lambda x: (x[0] + weights @ x**2, np.eye(len(x))[0] + 2 * weights * x),
@@ -176,7 +180,7 @@ class Formations:
         wanted = np.concatenate([np.eye(6)[2], evenly @ lengths(self.pulls(self.usual))])
         tensions, _ = nnls(np.vstack([wrenches, evenly]), wanted)
         change = tensions[:, None] * directions - self.pulls(self.usual)
-        internal = self.basis @ np.einsum("iak,ia->k", self.basis, change) * self.team.count**2
+        internal = self.basis @ self.coordinates(change)
         pulls = self.pulls(internal)
         is_along = np.sum(pulls * directions, axis=1) > np.cos(_ASTRAY) * lengths(pulls)
         return internal if is_along.all() and (pulls[:, 2] > 0.01).all() else None

@@ -148,6 +148,7 @@ def _gaps_from(solid: Solid, top: Top | None, team: Team, outline: Outline, best
         load[~is_free] = np.inf
         vehicles[top.is_under(outline.centres, team.radii.max()).T] = np.inf
         counts = lengths(ends - starts) > _TAUT * np.array([v.link_length for v in team.vehicles])
+        counts &= is_free[:, None] | (ends[..., 2] < top.centre[2])
     best = np.min([best, load, vehicles.min(axis=1)], axis=0)
     if not is_point:
         starts = np.hstack([starts, outline.on_the_load(CORNERS[EDGES[:, 0]] * half)])

@@ -1,6 +1,6 @@
 """Finds the team's way: a search on a lattice, a spline within the limits, and then two proofs.
 
-task.py     What is asked, and the formations to choose from.
+problem.py  What is asked, and the formations to choose from.
 lattice.py  The search, and refusal.py says why it has failed.
 shaping.py  The spline, and limits.py is what that must keep to.
 proof.py    The exact check, and the flights.

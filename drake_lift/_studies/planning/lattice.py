@@ -14,7 +14,7 @@ import numpy as np
 from drake_lift._laws.reference import rotations_of
 from drake_lift._laws.space.solids import lengths
 from drake_lift._model.algebra import E3, Array
-from drake_lift._studies.planning.task import Stop, Task
+from drake_lift._studies.planning.problem import Problem, Stop
 
 _CELLS = np.array([2, 2, 3])  # Of the field of distances, in a step along x, y and z.
 # These bound the memory and the time. A larger space gets longer steps.
@@ -31,7 +31,7 @@ _MOVES = np.array([*(m for m in itertools.product((-1, 0, 1), (-1, 0, 1), [0]) i
 
 
 @dataclass(frozen=True)
-class Bodies:
+class Balls:
     """The shapes that a search can give to the team, as balls, and how it gets between them."""
 
     offsets: Array  # [shape, ball, axis], from the payload's centre.
@@ -41,41 +41,47 @@ class Bodies:
     costs: Array  # and at the cost of how many metres.
 
     @classmethod
-    def rigid(cls, offsets: Array, radii: Array) -> "Bodies":
+    def rigid(cls, offsets: Array, radii: Array) -> "Balls":
         return cls(offsets[None], radii, np.ones(1), np.zeros((1, 0), int), np.zeros((1, 0)))
 
 
-def _region(task: Task) -> Array:
+def _region(problem: Problem) -> Array:
     """The corners of a box for the payload's centre, which leaves room to go round things."""
-    places = np.array([stop.pose[:3] for stop in task.stops])
-    corners, size = np.array([places.min(axis=0), places.max(axis=0)]), task.reach + task.radius
+    places = np.array([stop.pose[:3] for stop in problem.stops])
+    corners, size = (
+        np.array([places.min(axis=0), places.max(axis=0)]),
+        problem.reach + problem.radius,
+    )
     most = np.outer([-1, 1], np.full(3, max(lengths(np.ptp(places, axis=0)), 4 * size))) + corners
-    for _, solid in task.rig.surroundings.solids:
+    for _, solid in problem.rig.surroundings.solids:
         own = np.clip(solid.extent, *most)
         corners = np.array([np.minimum(corners[0], own[0]), np.maximum(corners[1], own[1])])
-    beside, tall = size + 3 * task.clearance, task.formations.height(task.formations.usual)
-    corners += [[-beside, -beside, -tall - 2 * task.clearance], [beside, beside, 2 * task.radius]]
-    corners[1, 2] += task.team.resting_heights[0] + task.clearance
-    corners[0, 2] = max(corners[0, 2], 0.0) if task.has_floor else corners[0, 2]
-    for limits in filter(None, (task.rig.room, task.spec.bounds)):
-        corners = np.clip(corners, limits.min, limits.max)
+    beside, tall = size + 3 * problem.clearance, problem.formations.height(problem.formations.usual)
+    corners += [
+        [-beside, -beside, -tall - 2 * problem.clearance],
+        [beside, beside, 2 * problem.radius],
+    ]
+    corners[1, 2] += problem.team.resting_heights[0] + problem.clearance
+    corners[0, 2] = max(corners[0, 2], 0.0) if problem.has_floor else corners[0, 2]
+    for box in (problem.rig.room, problem.spec.bounds):
+        corners = corners if box is None else np.clip(corners, box.min, box.max)
     return corners
 
 
 class Lattice:
-    def __init__(self, task: Task) -> None:
-        self.task, (low, high) = task, _region(task)
-        given = (stop.formation for stop in task.stops if stop.has_formation)
-        self.formations = [*task.choices, *given]
-        leaning = max(np.abs(task.formations.centres(own)).max() for own in self.formations)
-        around = max(1.42 * leaning, lengths(task.team.payload.size) / 2)
-        self.step = max(task.radius / 2, task.link / 12)
+    def __init__(self, problem: Problem) -> None:
+        self.problem, (low, high) = problem, _region(problem)
+        given = (stop.formation for stop in problem.stops if stop.has_formation)
+        self.formations = [*problem.choices, *given]
+        leaning = max(np.abs(problem.formations.centres(own)).max() for own in self.formations)
+        around = max(1.42 * leaning, lengths(problem.team.payload.size) / 2)
+        self.step = max(problem.radius / 2, problem.link / 12)
         while True:
             self._strides = _CELLS * (cell := self.step / _CELLS[0])
-            turns = 8 * int(np.ceil(np.pi * task.reach / self.step / 8))
-            self._headings = min(turns, _MOST_HEADINGS) if task.turns else 1
+            turns = 8 * int(np.ceil(np.pi * problem.reach / self.step / 8))
+            self._headings = min(turns, _MOST_HEADINGS) if problem.turns else 1
             # The start is a node. The outermost ones are closed, so that no step leaves the rest.
-            start = task.stops[0].pose[:3]
+            start = problem.stops[0].pose[:3]
             self.origin = (
                 start - (np.floor((start - low) / self._strides + 1e-9) + 1) * self._strides
             )
@@ -87,10 +93,12 @@ class Lattice:
                 break
             self.step *= 1.1
         self._cell, self.size = cell, int(self.shape.prod())
-        self._least = task.clearance - _LEEWAY * self.step
-        self._comfort = max(task.radius, 2 * self.step)
+        self._least = problem.clearance - _LEEWAY * self.step
+        self._comfort = max(problem.radius, 2 * self.step)
         # Beyond this, no distance bears on a cost, or on a gap that might be too narrow.
-        self.far = max(2 * task.radius, task.least_width / 2) + task.clearance + self._comfort
+        self.far = (
+            max(2 * problem.radius, problem.least_width / 2) + problem.clearance + self._comfort
+        )
         self._places = np.indices(self.shape).reshape(3, -1).T
         self._is_open = ((self._places > 0) & (self._places < self.shape - 1)).all(axis=1)
         self._bases = np.ravel_multi_index((self._places * _CELLS + self._border).T, self._cells)
@@ -114,7 +122,7 @@ class Lattice:
             np.full(self._cells, far, np.float32),
             self.origin - self._border * self._cell,
         )
-        for _, solid in self.task.around.solids:
+        for _, solid in self.problem.around.solids:
             ends = (solid.extent + np.array([[-far], [far]]) - corner) / self._cell
             low, high = np.clip(np.ceil(ends), 0, self._cells).astype(int)
             ys, zs = np.mgrid[low[1] : high[1], low[2] : high[2]]
@@ -124,28 +132,28 @@ class Lattice:
                 np.minimum(own, solid.distance(points, far), out=own)
         return field.ravel()
 
-    def _shifts(self, bodies: Bodies) -> Array:
+    def _shifts(self, balls: Balls) -> Array:
         _, y, z = self._cells
-        return np.asarray(np.round(bodies.offsets / self._cell).astype(int) @ [y * z, z, 1])
+        return np.asarray(np.round(balls.offsets / self._cell).astype(int) @ [y * z, z, 1])
 
     def _gaps(self, shifts: Array, radii: Array, places: Array) -> Array:
         return np.asarray((self._field[self._bases[places, None] + shifts] - radii).min(axis=1))
 
     def room_for(self, offsets: Array) -> Array:
         """At each place, how far the nearest of these points is from anything."""
-        shifts = self._shifts(Bodies.rigid(offsets, np.zeros(1)))[0]
+        shifts = self._shifts(Balls.rigid(offsets, np.zeros(1)))[0]
         gaps = self._gaps(shifts, np.zeros(1, np.float32), np.arange(self.size))
         return np.where(self._is_open, gaps, -np.inf).reshape(self.shape)
 
-    def _tolls(self, bodies: Bodies, ends: Sequence[int]) -> Callable[[Array], Array]:
+    def _tolls(self, balls: Balls, ends: Sequence[int]) -> Callable[[Array], Array]:
         """The cost of a metre at some nodes. It is worked out when it is first asked for."""
-        known = np.zeros(self.size * len(bodies.offsets), np.float32)
+        known = np.zeros(self.size * len(balls.offsets), np.float32)
         known[list(ends)], shifts, radii = (
             1.0,
-            self._shifts(bodies),
-            bodies.radii.astype(np.float32),
+            self._shifts(balls),
+            balls.radii.astype(np.float32),
         )
-        clearance = self.task.clearance
+        clearance = self.problem.clearance
 
         def tolls(nodes: Array) -> Array:
             shapes, places = np.divmod(new := np.unique(nodes[known[nodes] == 0]), self.size)
@@ -153,17 +161,17 @@ class Lattice:
             wary = _WARY * np.maximum(1 - (gaps - clearance) / self._comfort, 0.0) ** 2
             cramped = _CRAMPED * np.maximum(clearance - gaps, 0.0) / (clearance - self._least)
             is_free = self._is_open[places] & (gaps >= self._least)
-            known[new] = np.where(is_free, bodies.tolls[shapes] + wary + cramped, np.inf)
+            known[new] = np.where(is_free, balls.tolls[shapes] + wary + cramped, np.inf)
             return np.asarray(known[nodes])
 
         return tolls
 
     def _searched(
-        self, bodies: Bodies, source: int, target: int | None, to_go: Array
+        self, balls: Balls, source: int, target: int | None, to_go: Array
     ) -> tuple[Array, Array]:
-        """A*, on all the nodes at once that are within a step of the best. Gives costs and parents."""
-        tolls = self._tolls(bodies, [source] if target is None else [source, target])
-        costs = np.full(self.size * len(bodies.offsets), np.inf, np.float32)
+        """Costs and parents by A*, which takes at once all nodes within a step of the best."""
+        tolls = self._tolls(balls, [source] if target is None else [source, target])
+        costs = np.full(self.size * len(balls.offsets), np.inf, np.float32)
         parents, is_done = np.zeros(len(costs), np.int32), np.zeros(len(costs), bool)
         strides = _MOVES.astype(int) @ [self.shape[1] * self.shape[2], self.shape[2], 1]
         spans = lengths(_MOVES * self._strides)
@@ -175,9 +183,9 @@ class Lattice:
             is_done[nodes], visits = True, visits + len(nodes)
             shapes, places = np.divmod(nodes, self.size)
             nexts = np.hstack(
-                [nodes[:, None] + strides, bodies.nexts[shapes] * self.size + places[:, None]]
+                [nodes[:, None] + strides, balls.nexts[shapes] * self.size + places[:, None]]
             )
-            steps = np.hstack([np.tile(spans, (len(nodes), 1)), bodies.costs[shapes]])
+            steps = np.hstack([np.tile(spans, (len(nodes), 1)), balls.costs[shapes]])
             rows, columns = np.nonzero(~is_done[nexts])
             nodes, nexts = nodes[rows], nexts[rows, columns]
             reached = (costs[nodes] + steps[rows, columns] * tolls(nexts)).astype(np.float32)
@@ -194,8 +202,8 @@ class Lattice:
         return np.asarray(2 * np.pi * heading / self._headings)
 
     def _changes(self) -> Array:
-        """The metres that the furthest vehicle goes between two formations, if they are neighbours."""
-        own, count = self.task.formations, len(self.formations)
+        """The metres that a vehicle goes between two formations, if they are neighbours."""
+        own, count = self.problem.formations, len(self.formations)
         centres, apart = (
             np.array(list(map(own.centres, self.formations))),
             np.full((count, count), np.inf),
@@ -210,18 +218,22 @@ class Lattice:
         return np.where(is_short, apart, np.inf)
 
     @cached_property
-    def _team(self) -> Bodies:
+    def _team(self) -> Balls:
         """Its shapes count the headings within each formation."""
-        task, own, thin = self.task, self.task.formations, max(_THIN * self.step - self._least, 0.0)
-        load = task.payload_points(1.2 * self.step, inset=thin)
-        along = np.linspace(0, 1, int(np.ceil(task.link / self.step)) + 1)[:-1, None, None]
-        ends = task.team.attachments
+        problem, own, thin = (
+            self.problem,
+            self.problem.formations,
+            max(_THIN * self.step - self._least, 0.0),
+        )
+        load = problem.payload_points(1.2 * self.step, inset=thin)
+        along = np.linspace(0, 1, int(np.ceil(problem.link / self.step)) + 1)[:-1, None, None]
+        ends = problem.team.attachments
         points = [
             np.vstack([own.centres(one), load, *(ends + along * (own.hooks(one) - ends))])
             for one in self.formations
         ]
         radii = np.full(len(points[0]), thin)
-        radii[: len(ends)] = np.maximum(task.team.radii, thin)
+        radii[: len(ends)] = np.maximum(problem.team.radii, thin)
         count, changes = self._headings, self._changes()
         turns = rotations_of(np.outer(self._angle(np.arange(count)), E3))
         offsets = np.einsum("hab,fpb->fhpa", turns, points).reshape(-1, len(radii), 3)
@@ -229,11 +241,11 @@ class Lattice:
         others = np.argsort(changes, axis=1, kind="stable")[:, : np.isfinite(changes).sum(1).max()]
         nexts = [*(others[formations] * count + headings[:, None]).T]
         costs = [*np.take_along_axis(changes, others, axis=1)[formations].T]
-        for side in (-1, 1) if task.turns else ():
+        for side in (-1, 1) if problem.turns else ():
             nexts.append(formations * count + (headings + side) % count)
-            costs.append(np.full(len(offsets), task.reach * self._angle(1)))
+            costs.append(np.full(len(offsets), problem.reach * self._angle(1)))
         table = (np.reshape(own, (-1, len(offsets))).T for own in (np.array(nexts, int), costs))
-        return Bodies(offsets, radii, 1 + _UNUSUAL * (formations > 0), *table)
+        return Balls(offsets, radii, 1 + _UNUSUAL * (formations > 0), *table)
 
     def _node(self, stop: Stop) -> int:
         formation = np.abs(np.array(self.formations) - stop.formation).max(axis=(1, 2)).argmin()
@@ -243,7 +255,7 @@ class Lattice:
     def way(self, first: Stop, last: Stop) -> tuple[Array, Array] | None:
         """Rows of poses, and their formations, without the two ends. None if there is no way."""
         source, target = self._node(first), self._node(last)
-        point = Bodies.rigid(np.zeros((1, 3)), np.array([max(_THIN * self.step - self._least, 0)]))
+        point = Balls.rigid(np.zeros((1, 3)), np.array([max(_THIN * self.step - self._least, 0)]))
         to_go, _ = self._searched(point, target % self.size, None, np.zeros(self.size))
         costs, parents = self._searched(self._team, source, target, to_go)
         if costs[target] == np.inf:

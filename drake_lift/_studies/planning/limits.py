@@ -21,7 +21,7 @@ from drake_lift._laws.reference import attitude_of
 from drake_lift._laws.space.solids import lengths
 from drake_lift._model.algebra import E3, Array
 from drake_lift._model.signals import InternalForce, Reference
-from drake_lift._studies.planning.task import Task
+from drake_lift._studies.planning.problem import Problem
 
 # Central differences over five samples, for each order of derivative.
 STENCILS = np.array(
@@ -73,13 +73,13 @@ class Excess(NamedTuple):
     slopes: Array
 
 
-def table_kernel(task: Task) -> Kernel:
+def table_kernel(problem: Problem) -> Kernel:
     """From x, y, z, yaw, the formation's coordinates, and the accelerations of the first four.
 
     Its rows are the hooks; the hooks if the team were to rest there; the pulls; and the payload's
     position and its x and y axes.
     """
-    team, rig, basis = task.team, task.rig, task.formations.basis
+    team, rig, basis = problem.team, problem.rig, problem.formations.basis
     loads = steady_loads(team, World(wind=rig.forecast))
 
     def table(scope: Mapping[str, Array]) -> Any:
@@ -93,7 +93,9 @@ def table_kernel(task: Task) -> Kernel:
             angular_acceleration=ahead[3] * E3,
         )
         pulls, resting = (
-            ideal_pulls(team, rig.allocation, loads, Desired(reference, forces), task.aligned_links)
+            ideal_pulls(
+                team, rig.allocation, loads, Desired(reference, forces), problem.aligned_links
+            )
             for reference in (moving, still)
         )
         hooks = [hooks_along(team, still.body, mu) for mu in (pulls, resting)]
@@ -102,19 +104,19 @@ def table_kernel(task: Task) -> Kernel:
     return Kernel(table, {}, {"sample": np.zeros(8 + basis.shape[2])})
 
 
-def jerk_limit(task: Task) -> float:
-    return float(task.team.gravity * _TURN / task.response)
+def jerk_limit(problem: Problem) -> float:
+    return float(problem.team.gravity * _TURN / problem.response)
 
 
-def snap_limit(task: Task) -> float:
-    return jerk_limit(task) * _CHANGE / task.response
+def snap_limit(problem: Problem) -> float:
+    return jerk_limit(problem) * _CHANGE / problem.response
 
 
 class Limits:
-    """`margin` is kept beyond the task's clearance, and between the vehicles."""
+    """`margin` is kept beyond the problem's clearance, and between the vehicles."""
 
-    def __init__(self, task: Task, margin: float, brakes: Brakes) -> None:
-        team, own, self._task = task.team, task.formations, task
+    def __init__(self, problem: Problem, margin: float, brakes: Brakes) -> None:
+        team, own, self._problem = problem.team, problem.formations, problem
         n = team.count
         hooks, resting, pulls, place, axes = np.split(
             np.eye(3 * n + 3), [n, 2 * n, 3 * n, 3 * n + 1]
@@ -124,49 +126,62 @@ class Limits:
             return place + points[:, :2] @ axes, points * E3
 
         # The team must also be clear when it is at rest, so that any slower pace is clear too.
-        spacing = max(task.radius / 2, task.clearance, task.link / 10)
-        sides = task.team.payload.size
-        load = task.payload_points(
+        spacing = max(problem.radius / 2, problem.clearance, problem.link / 10)
+        sides = problem.team.payload.size
+        load = problem.payload_points(
             max(spacing, np.sqrt(2 * sides @ np.roll(sides, 1) / _MOST_POINTS))
         )
         ends, heights = on_the_load(team.attachments)
-        points = [(*on_the_load(load), np.full(len(load), (not task.turns) * sides[0] / 2))]
+        points = [(*on_the_load(load), np.full(len(load), (not problem.turns) * sides[0] / 2))]
         for tops in (hooks, resting):
             points.append((tops, -own.arms, team.radii))
-            for s in np.linspace(0, 1, int(np.ceil(task.link / spacing)) + 1)[1:-1]:
+            for s in np.linspace(0, 1, int(np.ceil(problem.link / spacing)) + 1)[1:-1]:
                 points.append(((1 - s) * ends + s * tops, (1 - s) * heights, np.zeros(n)))
         weights, constants, radii = map(np.concatenate, zip(*points, strict=True))
-        self._points, self._needs = Probe({0: weights}, constants), radii + task.clearance + margin
+        self._points, self._needs = (
+            Probe({0: weights}, constants),
+            radii + problem.clearance + margin,
+        )
 
-        i, j = own.pairs
-        arms = np.tile(own.arms[j] - own.arms[i], (2, 1))
-        self._pairs = Probe({0: np.vstack([hooks[i] - hooks[j], resting[i] - resting[j]])}, arms)
-        self._apart = np.tile(own.least_distances, 2)
+        # Each vehicle keeps from the others, and from the upper half of their cables.
+        (i, j), rest = own.pairs, own.centres(own.usual)
+        pairs = [
+            (top[i] - top[j], own.arms[j] - own.arms[i], own.least_distances)
+            for top in (hooks, resting)
+        ]
+        i, j = np.nonzero(1 - np.eye(n))
+        for s in (0.5, 0.75):
+            cables = (1 - s) * team.attachments + s * own.hooks(own.usual)
+            least = np.minimum(team.radii[i] + own.gap / 2, lengths(FLAT * (rest[i] - cables[j])))
+            weights = hooks[i] - (1 - s) * ends[j] - s * hooks[j]
+            pairs.append((weights, -own.arms[i] - (1 - s) * heights[j], least))
+        weights, constants, self._apart = map(np.concatenate, zip(*pairs, strict=True))
+        self._pairs = Probe({0: weights}, constants)
 
         masses = np.array([[vehicle.mass] for vehicle in team.vehicles])
         pushes = np.array(
-            [one.force for one in steady_loads(team, World(wind=task.rig.forecast)).vehicles]
+            [one.force for one in steady_loads(team, World(wind=problem.rig.forecast)).vehicles]
         )
         self._forces = Probe({2: masses * hooks, 0: pulls}, -masses * team.g - pushes)
         self._pulls = Probe({0: pulls})
         self._rates = [
-            (Probe({1: place}), task.spec.max_speed),
-            (Probe({2: place}), task.spec.max_acceleration),
+            (Probe({1: place}), problem.spec.max_speed),
+            (Probe({2: place}), problem.spec.max_acceleration),
             (Probe({1: axes[:1]}), FASTEST_TURN),
             (Probe({2: axes[:1]}), SHARPEST_TURN),
-            (Probe({3: hooks}), jerk_limit(task)),
-            (Probe({4: hooks}), snap_limit(task)),
+            (Probe({3: hooks}), jerk_limit(problem)),
+            (Probe({4: hooks}), snap_limit(problem)),
         ]
-        # In a room, it must be able to stop straight on. At half its top speed that takes this long.
-        ahead = TO_SPARE * float(brakes.seconds(task.spec.max_speed / 2)) / 2
+        # In a room it must be able to stop straight on, which goes about so many seconds further.
+        ahead = TO_SPARE * float(brakes.seconds(problem.spec.max_speed / 2)) / 2
         outer, radii = np.vstack([hooks, on_the_load(load[[0, -1]])[0]]), np.pad(team.radii, (0, 2))
         self._stopped, self._radii = Probe({0: outer, 1: ahead * np.tile(place, (n + 2, 1))}), radii
 
     def _clearances(self, points: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
-        radius = self._task.radius
+        radius = self._problem.radius
         far = self._needs.max() + _NEAR * radius
         low, high = points.min(axis=1) - far, points.max(axis=1) + far
-        for _, solid in self._task.around.solids:
+        for _, solid in self._problem.around.solids:
             rows = np.flatnonzero(((low < solid.extent[1]) & (high > solid.extent[0])).all(axis=1))
             sizes = (self._needs - solid.distance(points[rows], far)) / radius
             k, p = np.nonzero(sizes > -_NEAR)
@@ -176,7 +191,7 @@ class Limits:
         self, table: Array, step: float
     ) -> Iterator[tuple[Probe, dict[int, Array], Any, Any]]:
         """For all the samples and points of each probe."""
-        task, own = self._task, self._task.formations
+        problem, own = self._problem, self._problem.formations
 
         def read(probe: Probe) -> tuple[dict[int, Array], Array, Array, Array]:
             values = sum((parts := probe.parts(table, step)).values()) + probe.constant
@@ -189,8 +204,8 @@ class Limits:
 
         parts, gaps, _, _ = read(self._pairs)
         sizes = lengths(FLAT * gaps) + 1e-12
-        slopes = -(FLAT**2) * gaps / sizes[..., None] / task.radius
-        yield self._pairs, parts, (self._apart - sizes) / task.radius, slopes
+        slopes = -(FLAT**2) * gaps / sizes[..., None] / problem.radius
+        yield self._pairs, parts, (self._apart - sizes) / problem.radius, slopes
 
         usual = own.forces(own.usual), own.pulls(own.usual)
         for probe, rest, most in zip(
@@ -204,17 +219,17 @@ class Limits:
                 spare = np.maximum(own.thrusts(_THRUST) - own.thrusts(0.0), 1e-3 * lengths(rest))
                 yield probe, parts, (sizes - own.thrusts(0.0)) / spare - 1, ways / spare[:, None]
             else:
-                lifts = rest[:, 2] * task.team.payload.mass * task.team.gravity
+                lifts = rest[:, 2] * problem.team.payload.mass * problem.team.gravity
                 yield probe, parts, _LIFT - values[..., 2] / lifts, -E3 / lifts[:, None]
 
-        if room := task.rig.room:
+        if room := problem.rig.room:
             parts, values, _, _ = read(self._stopped)
             for axis in np.eye(3):
                 for way, wall in ((-axis, room.min), (axis, room.max))[
-                    bool(axis[2] and task.has_ground) :
+                    bool(axis[2] and problem.has_ground) :
                 ]:
                     beyond = (values - wall) @ way + self._radii
-                    yield self._stopped, parts, beyond / task.link, way / task.link
+                    yield self._stopped, parts, beyond / problem.link, way / problem.link
 
     def excesses(self, table: Array, step: float) -> list[Excess]:
         """Of the limits that are passed, or nearly."""

@@ -1,5 +1,7 @@
 """Plans a scenario, and proves the plan."""
 
+import itertools
+import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -21,9 +23,9 @@ from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._scenario.users_paths import usual_clearance
 from drake_lift._studies.planning import proof
 from drake_lift._studies.planning.lattice import Lattice
+from drake_lift._studies.planning.problem import Problem
 from drake_lift._studies.planning.refusal import why_no_way
 from drake_lift._studies.planning.shaping import Shape, Shaper
-from drake_lift._studies.planning.task import Stop, Task
 
 _WAYS, _WIDENINGS, _FLIGHTS = 3, 3, 3  # Tries of each kind. They bound the time to say no.
 _MARGIN = 0.1  # Of a radius, beyond the clearance, as the optimiser sees only points and samples.
@@ -37,30 +39,27 @@ class _Draft(NamedTuple):
     plan: Plan
 
 
-def _rows(task: Task, poses: Array, formations: Array) -> Array:
-    own = task.team.count**2 * np.einsum("iak,ria->rk", task.formations.basis, formations)
-    return np.hstack([poses, own])
+def _rows(problem: Problem, poses: Array, formations: Array) -> Array:
+    return np.hstack([poses, problem.formations.coordinates(formations)])
 
 
-def _way(lattice: Lattice) -> tuple[Array, list[int]] | tuple[Stop, Stop]:
-    """Its rows, and those of the `via`; or the two stops between which there is none."""
-    task, stops = lattice.task, lattice.task.stops
-    parts, marks = [_rows(task, stops[0].pose[None], stops[0].formation[None])], []
-    for first, last in zip(stops, stops[1:], strict=False):
-        if (leg := lattice.way(first, last)) is None:
-            return first, last
-        parts += [_rows(task, *leg), _rows(task, last.pose[None], last.formation[None])]
+def _way(lattice: Lattice, legs: list[tuple[Array, Array]]) -> tuple[Array, list[int]]:
+    """Its rows, and those of the `via`."""
+    problem, (start, *stops) = lattice.problem, lattice.problem.stops
+    parts, marks = [_rows(problem, start.pose[None], start.formation[None])], []
+    for leg, stop in zip(legs, stops, strict=True):
+        parts += [_rows(problem, *leg), _rows(problem, stop.pose[None], stop.formation[None])]
         marks.append(sum(map(len, parts)) - 1)
     way = np.vstack(parts)
     way[:, 3] = np.unwrap(way[:, 3])
     return way, marks[:-1]
 
 
-def _plan_of(task: Task, shape: Shape) -> Plan:
-    basis, lifts = task.formations.basis, [task.stops[0].lift, task.stops[-1].lift]
+def _plan_of(problem: Problem, shape: Shape) -> Plan:
+    basis, lifts = problem.formations.basis, [problem.stops[0].lift, problem.stops[-1].lift]
     forces = shape.points[:, 4:] @ basis.reshape(3 * len(basis), -1).T
     return Plan(
-        request=task.spec.request,
+        request=problem.spec.request,
         duration=round(shape.duration, 3),
         lifts=lifts,
         poses=shape.points[:, :4].round(7) + 0.0,
@@ -69,61 +68,55 @@ def _plan_of(task: Task, shape: Shape) -> Plan:
 
 
 def _cleared(
-    task: Task, shaper: Shaper, shape: Shape, margin: float, progress: Progress
+    problem: Problem, shaper: Shaper, shape: Shape, margin: float, progress: Progress
 ) -> _Draft | Array:
     """A draft that the exact check passes, or else the place at which it fails."""
     least = np.inf
     for _ in range(_WIDENINGS):
         shape = shaper.shaped(shape, margin, progress)
-        plan, lack, place = proof.checked(task, _plan_of(task, shape))
+        plan, lack, place = proof.checked(problem, _plan_of(problem, shape))
         if lack <= 0:
             return _Draft(shaper, shape, margin, plan)
-        if lack > min(0.7 * least, task.radius):  # More margin does not help.
+        if lack > min(0.7 * least, problem.radius):  # More margin does not help.
             break
-        margin, least = margin + 1.5 * lack + _MARGIN * task.radius / 2, lack
+        margin, least = margin + 1.5 * lack + _MARGIN * problem.radius / 2, lack
     return place
 
 
-def _draft(task: Task, brakes: Brakes, progress: Progress) -> _Draft:
-    lattice, tight = Lattice(task), None
+def _draft(problem: Problem, brakes: Brakes, progress: Progress) -> _Draft:
+    """A way that proves too tight is closed there, and another is sought."""
+    lattice, ends, tight = Lattice(problem), list(itertools.pairwise(problem.stops)), []
     for _ in range(_WAYS):
-        way, marks = _way(lattice)
-        if isinstance(way, Stop) and isinstance(marks, Stop):
-            if tight is None:
-                raise NoWay(f"there is no way: {why_no_way(lattice, way, marks)}")
+        legs = list(itertools.takewhile(bool, itertools.starmap(lattice.way, ends)))
+        if len(legs) < len(ends):
             break
-        progress(0.2)
-        assert isinstance(way, np.ndarray) and isinstance(marks, list)
-        shaper, shaping = Shaper(task, way, marks, brakes), lambda done: progress(0.2 + 0.8 * done)
-        found = _cleared(task, shaper, shaper.first, _MARGIN * task.radius, shaping)
+        shaper = Shaper(problem, *_way(lattice, list(filter(None, legs))), brakes)
+        found = _cleared(problem, shaper, shaper.first, _MARGIN * problem.radius, progress)
         if isinstance(found, _Draft):
             return found
-        tight = found if tight is None else tight
-        lattice.close(found, 2 * task.radius + lattice.step)
-    assert tight is not None
-    stops = task.stops
-    k = np.argmin(
-        [
-            np.linalg.norm(a.pose[:3] - tight) + np.linalg.norm(b.pose[:3] - tight)
-            for a, b in zip(stops, stops[1:], strict=False)
-        ]
-    )
-    raise NoWay(f"there is no way: {why_no_way(Lattice(task), stops[k], stops[k + 1])}")
+        tight.append(found)
+        lattice.close(found, 2 * problem.radius + lattice.step)
+    if not tight:
+        raise NoWay(f"there is no way: {why_no_way(lattice, *ends[len(legs)])}")
+    first, last = min(ends, key=lambda pair: sum(math.dist(s.pose[:3], tight[0]) for s in pair))
+    raise NoWay(f"there is no way: {why_no_way(Lattice(problem), first, last)}")
 
 
-def _drafts(task: Task, parts: Parts, progress: Progress) -> Iterator[Plan]:
+def _drafts(problem: Problem, parts: Parts, progress: Progress) -> Iterator[Plan]:
     """Each is slower than the last, and further from things if there is room."""
-    brakes = Brakes.of(task.team, task.rig.allocation, parts.course.motion, 1.0)
+    brakes = Brakes.of(problem.team, problem.rig.allocation, parts.course.motion, 1.0)
     try:
-        draft = _draft(task, brakes, progress)
+        draft = _draft(problem, brakes, progress)
     except NoWay:
-        if task.spec.clearance is not None:
+        if problem.spec.clearance is not None:
             raise
-        draft = _draft(task := replace(task, clearance=task.clearance / 2), brakes, progress)
+        draft = _draft(
+            problem := replace(problem, clearance=problem.clearance / 2), brakes, progress
+        )
     for count in range(_FLIGHTS):
         if count:
-            wider = draft.margin + max(task.clearance, task.radius / 4) / 2
-            found = _cleared(task, draft.shaper, draft.shape, wider, silently)
+            wider = draft.margin + max(problem.clearance, problem.radius / 4) / 2
+            found = _cleared(problem, draft.shaper, draft.shape, wider, silently)
             draft = found if isinstance(found, _Draft) else draft
         yield draft.plan.replace(duration=round(draft.plan.duration * _SLOWER**count, 3))
 
@@ -145,10 +138,12 @@ def plan(scenario: Scenario, *, quick: bool = False, progress: Progress | None =
     gains = gains_for(rig, course, share(report, 0, 3))
     response = max(responses_of(rig.team, gains, by_rate=rig.by_rate))
     clearance = usual_clearance(rig.team) if spec.clearance is None else spec.clearance
-    task = Task(rig, spec, clearance, response, gains.aligned_links, world.ground, scenario.takeoff)
+    problem = Problem(
+        rig, spec, clearance, response, gains.aligned_links, world.ground, scenario.takeoff
+    )
     best = None
     with threadpool_limits(1):  # So that the plan does not depend on the number of cores.
-        for draft in _drafts(task, parts, share(report, 1, 3)):
+        for draft in _drafts(problem, parts, share(report, 1, 3)):
             planned = scenario.with_keys({"trajectory.plan": draft.model_dump(exclude_none=True)})
             flown = proof.Flown(planned) if quick else proof.flown(planned)
             report(0.9)

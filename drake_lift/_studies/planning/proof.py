@@ -20,7 +20,7 @@ from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.analysis.obstacle_check import approaches
 from drake_lift._studies.analysis.room_check import room_problems
 from drake_lift._studies.analysis.trials import SPREAD, Trier, loss_of
-from drake_lift._studies.planning.task import Task
+from drake_lift._studies.planning.problem import Problem
 
 # The reserve that every plan is proved to have. It uses no more than this much of the spare thrust,
 # and leaves this much of each link's usual tension.
@@ -29,45 +29,44 @@ _SAMPLES = 600  # Over ten in a span.
 _FLIGHTS = 8  # Of a real rig. They take one pass of the compiled engine, or two.
 
 
-def _parts(task: Task, plan: Plan) -> Parts:
+def _parts(problem: Problem, plan: Plan) -> Parts:
     """The way between the two hovers, with the team as it is stated and the forecast's wind."""
     motion = motion_of(plan.poses, plan.forces, plan.duration, np.zeros(2))
     course = Course(motion, motion.sample(np.zeros(1))[0, 0], plan.duration)
-    world = World(wind=task.rig.forecast, ground=task.has_ground)
-    return Parts(replace(task.rig, surroundings=task.around), world, course)
+    world = World(wind=problem.rig.forecast, ground=problem.has_ground)
+    return Parts(replace(problem.rig, surroundings=problem.around), world, course)
 
 
-def _slowdown(task: Task, plan: Plan) -> float | None:
-    rig, world, course = _parts(task, plan)
+def _slowdown(problem: Problem, plan: Plan) -> float | None:
+    rig, world, course = _parts(problem, plan)
     times = np.linspace(0, plan.duration, _SAMPLES)
     poses, formations = course.motion.sample(times), course.motion.formations(times)
     speed, acceleration = lengths(poses[:, 1:3, :3]).max(axis=0)
     least = 1.001 * max(
-        speed / task.spec.max_speed, np.sqrt(acceleration / task.spec.max_acceleration)
+        speed / problem.spec.max_speed, np.sqrt(acceleration / problem.spec.max_acceleration)
     )
-    hover = demands_of(rig, world, held(course.first_pose), task.aligned_links)
+    hover = demands_of(rig, world, held(course.first_pose), problem.aligned_links)
     most = hover.thrust + _THRUST * (hover.max_thrust - hover.thrust)
 
     def is_enough(factor: float) -> bool:
         factor *= max(least, 1.0)
         own = None if formations is None else slowed(formations, factor)
-        demands = demands_of(rig, world, slowed(poses, factor), task.aligned_links, own)
+        demands = demands_of(rig, world, slowed(poses, factor), problem.aligned_links, own)
         if (demands.thrust > most).any() or (demands.tension < _TENSION * hover.tension).any():
             return False
-        slower = _parts(task, plan.replace(duration=factor * plan.duration))
-        return not (demands.breaches() or room_problems(slower, task.aligned_links))
+        slower = _parts(problem, plan.replace(duration=factor * plan.duration))
+        return not (demands.breaches() or room_problems(slower, problem.aligned_links))
 
     factor = least_slowdown(is_enough)
     return factor and factor * max(least, 1.0)
 
 
-def checked(task: Task, plan: Plan) -> tuple[Plan, float, Array]:
-    """The plan, slowed until it keeps the limits; and the most clearance that it lacks, and where."""
-    factor = _slowdown(task, plan)
+def checked(problem: Problem, plan: Plan) -> tuple[Plan, float, Array]:
+    """The plan, slowed until it keeps the limits; and how much room it lacks, and where."""
+    factor = _slowdown(problem, plan)
     plan = plan.replace(duration=np.ceil(1000 * (factor or 1.0) * plan.duration) / 1000)
-    near = approaches(parts := _parts(task, plan), task.aligned_links)
-    lacks = [(task.clearance - one.gap, one.time) for one in (near.fixed, near.free) if one]
-    # A touch is told of where it begins, so it may go on to be much deeper.
+    near = approaches(parts := _parts(problem, plan), problem.aligned_links)
+    lacks = [(problem.clearance - one.gap, one.time) for one in (near.fixed, near.free) if one]
     lacks += [(-near.vehicles.gap, near.vehicles.time)] if near.vehicles else []
     lack, time = max(lacks, default=(0.0, 0.0))
     place = parts.course.motion.sample(np.array([time]))[0, 0, :3]

@@ -6,7 +6,7 @@ from scipy import ndimage
 from drake_lift._laws.space.solids import lengths
 from drake_lift._model.algebra import Array
 from drake_lift._studies.planning.lattice import Lattice
-from drake_lift._studies.planning.task import Stop, Task
+from drake_lift._studies.planning.problem import Problem, Stop
 
 _OPPOSED = -0.5  # Two surfaces face each other if the cosine between their normals is under this.
 _NEIGHBOURS = np.ones((3, 3, 3))
@@ -41,10 +41,10 @@ def _bottleneck(lattice: Lattice, offsets: Array, first: Stop, last: Stop) -> Ar
     return np.asarray(places[np.where(is_saddle, between, np.inf).argmin()])
 
 
-def _gap_at(task: Task, points: Array) -> tuple[float, Array, str]:
+def _gap_at(problem: Problem, points: Array) -> tuple[float, Array, str]:
     """Its size, the direction across it, and between what it is."""
     sides = []
-    for thing, solid in task.around.solids:
+    for thing, solid in problem.around.solids:
         point = points[(distances := solid.distance(points)).argmin()]
         sides.append((float(distances.min()), solid.away(point), thing.name, point))
     near, across, name, point = min(sides, key=lambda side: side[0])
@@ -55,20 +55,18 @@ def _gap_at(task: Task, points: Array) -> tuple[float, Array, str]:
 
 
 def why_no_way(lattice: Lattice, first: Stop, last: Stop) -> str:
-    task, own = lattice.task, lattice.task.formations
-    width, height = task.least_width, min(map(own.height, task.choices))
-    upright = np.outer(np.linspace(0, height - task.radius, 12), [0, 0, 1])
+    problem, own = lattice.problem, lattice.problem.formations
+    width, height = problem.least_width, min(map(own.height, problem.choices))
+    upright = np.outer(np.linspace(0, height - problem.radius, 12), [0, 0, 1])
     for offsets in (upright, upright[:1]):
         if (place := _bottleneck(lattice, offsets, first, last)) is None:
             continue
-        gap, across, where = _gap_at(task, place + offsets)
+        gap, across, where = _gap_at(problem, place + offsets)
         is_low = abs(across[2]) > 0.7 or len(offsets) == 1
         least, word = (height, "high") if is_low else (width, "wide")
         size = f"The team is at least {least:.2f} m {word}"
-        needs = (
-            f"needs {least + 2 * task.clearance:.2f} m with a clearance of {task.clearance:.2g} m"
-        )
-        if gap < least + 2 * task.clearance:
+        needs = f"needs {least + 2 * problem.clearance:.2f} m with a clearance of {problem.clearance:.2g} m"
+        if gap < least + 2 * problem.clearance:
             return (
                 f"the narrowest gap on the widest way is {gap:.2f} m, {where}. {size}, and {needs}"
             )
@@ -77,5 +75,7 @@ def why_no_way(lattice: Lattice, first: Stop, last: Stop) -> str:
         return (
             f"the team finds no room to turn, to line up or to duck. {tight}. {size}, and {needs}"
         )
-    closed = "the obstacles close every way" + " within trajectory.bounds" * bool(task.spec.bounds)
+    closed = "the obstacles close every way" + " within trajectory.bounds" * bool(
+        problem.spec.bounds
+    )
     return f"{closed}, or leave only gaps of under {2 * lattice.step:.2f} m"

@@ -24,20 +24,20 @@ from drake_lift._studies.planning.limits import (
     snap_limit,
     table_kernel,
 )
-from drake_lift._studies.planning.task import Task
+from drake_lift._studies.planning.problem import Problem
 
 # A limit that binds for a twentieth of the way, and costs a tenth of the time for a whole radius or
 # a whole limit, is then passed by half a per cent.
 _PENALTY = 400.0
-# In fractions of the duration: twice the cost of a snap that is always at its limit, and of links that
-# always lean 45° from their usual places. These only choose among plans that are about as quick.
+# Twice the part of the duration that is worth giving to be rid of a snap that is always at its
+# limit, and of links that always lean 45° from their usual places. They only break near ties.
 _SMOOTH, _USUAL = 0.2, 0.05
 _PINNED = 1e5  # On the square of a miss of a `via`, in radii.
 _SPANS, _SAMPLES = (14, 48), (5, 400)  # The fewest and the most; the fewest a span, and the most.
 _ROUNDS, _SETTLED = 60, 2e-3  # It ends once three rounds have gained under this much of the time.
 _INNER_ROUNDS = 8
-# The limits are near to linear over a step that changes the snap by its limit. So is a move of three
-# radii, or a change in the logarithm of the duration of a half. These weights make the three alike.
+# The limits are near to linear over a step that changes the snap by its limit, moves the team by
+# three radii, or changes the duration's logarithm by a half. These weights make those alike.
 _MOVED, _RETIMED = 0.1, 3.0
 _FAIR = 0.01  # A first fit gives up a tenth of a radius to be rid of a snap that is at its limit.
 
@@ -69,23 +69,23 @@ def _step(H: Array, g: Array, J: Array, e: Array) -> tuple[Array, float]:
 
 
 class Shaper:
-    """`way` has rows as a Shape has, from the start to the goal. `marks` are the rows of the `via`."""
+    """`way` has rows as a Shape has, from the start to the goal. `marks` are those of the `via`."""
 
-    def __init__(self, task: Task, way: Array, marks: list[int], brakes: Brakes) -> None:
-        self._task, self._brakes, n = task, brakes, task.team.count
+    def __init__(self, problem: Problem, way: Array, marks: list[int], brakes: Brakes) -> None:
+        self._problem, self._brakes, n = problem, brakes, problem.team.count
         # The metres that a vehicle goes for a unit of each coordinate.
         self._scales = np.array(
-            [1, 1, 1, task.reach, *[task.link / np.sqrt(n)] * (way.shape[1] - 4)]
+            [1, 1, 1, problem.reach, *[problem.link / np.sqrt(n)] * (way.shape[1] - 4)]
         )
         gone = np.concatenate([[0], np.cumsum(lengths(np.diff(way, axis=0) * self._scales) + 1e-9)])
-        length, spec, jerk = max(gone[-1], task.radius), task.spec, jerk_limit(task)
+        length, spec, jerk = max(gone[-1], problem.radius), problem.spec, jerk_limit(problem)
         speed = min(spec.max_speed, np.sqrt(length * spec.max_acceleration) / 2)
         ramp = max(2 * speed / spec.max_acceleration, 4 * np.sqrt(speed / jerk))
         duration = length / speed + ramp
         # A span lasts a fifth of a swing, and then as long as a vehicle takes to answer.
-        span = 1.2 * np.sqrt(task.link / task.team.gravity) + task.response
-        spans = int(np.clip(max(duration / span, length / (4 * task.radius)) + AT_REST, *_SPANS))
-        count = int(np.clip(3 * length / task.radius, _SAMPLES[0] * spans, _SAMPLES[1]))
+        span = 1.2 * np.sqrt(problem.link / problem.team.gravity) + problem.response
+        spans = int(np.clip(max(duration / span, length / (4 * problem.radius)) + AT_REST, *_SPANS))
+        count = int(np.clip(3 * length / problem.radius, _SAMPLES[0] * spans, _SAMPLES[1]))
         phases, basis = np.linspace(0, 1, count), spline_of(np.eye(spans + DEGREE), 1.0)
         self._values, self._seconds, *self._higher = (basis(phases, k) for k in (0, 2, 4, 6))
         self._gram = self._values.T @ self._values / count
@@ -93,23 +93,23 @@ class Shaper:
         along = gone[-1] * steady_step(phases, 1.0, min(ramp / duration, 0.45))[:, 0]
         self._pins = basis(np.interp(gone[marks], along, phases))
         self._pinned, self._weights = way[marks], np.zeros((len(marks), way.shape[1]))
-        for weights, stop in zip(self._weights, task.stops[1:-1], strict=True):
+        for weights, stop in zip(self._weights, problem.stops[1:-1], strict=True):
             weights[:] = 1, 1, 1, stop.has_heading, *[stop.has_formation] * (way.shape[1] - 4)
-            weights *= _PINNED * (self._scales / task.radius) ** 2
+            weights *= _PINNED * (self._scales / problem.radius) ** 2
         self._free = np.zeros((spans + DEGREE, way.shape[1]), bool)
         self._free[AT_REST:-AT_REST] = True
-        self._free[:, 3] &= task.turns
+        self._free[:, 3] &= problem.turns
 
         points = np.where(np.arange(spans + DEGREE)[:, None] < AT_REST, way[0], way[-1])
         wanted = np.column_stack([np.interp(along, gone, column) for column in way.T])
         inner, stiffness = (
             slice(AT_REST, -AT_REST),
-            self._gram + _FAIR * task.radius**2 * self._snaps(2 * duration)[0][0],
+            self._gram + _FAIR * problem.radius**2 * self._snaps(2 * duration)[0][0],
         )
         pull = self._values.T @ wanted / count - stiffness @ points
         points[inner] += np.linalg.solve(stiffness[inner, inner], pull[inner])
         self.first = Shape(points, 2 * duration)  # So slow that the team hardly leans.
-        kernel = table_kernel(task)
+        kernel = table_kernel(problem)
         self._table, self._slopes = (kernel.for_rows(count, slopes=k) for k in (False, True))
 
     def _samples(self, shape: Shape) -> Array:
@@ -122,10 +122,12 @@ class Shaper:
         For each coordinate this gives the means over the samples of RᵀR, RᵀR′ and R′ᵀR′, with R′
         the derivative by the logarithm of the duration.
         """
-        task, (fourth, sixth) = self._task, self._higher
-        swings = np.isin(np.arange(len(self._scales)), (0, 1, 3)) * task.link / task.team.gravity
+        problem, (fourth, sixth) = self._problem, self._higher
+        swings = (
+            np.isin(np.arange(len(self._scales)), (0, 1, 3)) * problem.link / problem.team.gravity
+        )
         own, led = fourth / duration**4, swings[:, None, None] * sixth / duration**6
-        scales = self._scales[:, None, None] / snap_limit(task) / np.sqrt(len(own))
+        scales = self._scales[:, None, None] / snap_limit(problem) / np.sqrt(len(own))
         R, slope = scales * (own + led), -scales * (4 * own + 6 * led)
         return R.mT @ R, R.mT @ slope, slope.mT @ slope
 
@@ -137,20 +139,22 @@ class Shaper:
 
     def _beyond_bounds(self, shape: Shape) -> tuple[Array, Array]:
         """A spline stays among its control points. Gives their excesses, and their Jacobian."""
-        bounds, own = self._task.spec.bounds, np.argwhere(self._free[:, :3])
+        bounds, own = self._problem.spec.bounds, np.argwhere(self._free[:, :3])
         J = np.zeros((len(own), *shape.points.shape))
-        J[np.arange(len(own)), *own.T] = 1 / self._task.radius
+        J[np.arange(len(own)), *own.T] = 1 / self._problem.radius
         if bounds is None:
             return np.zeros(0), J[:0]
         values, axes = shape.points[*own.T], own[:, 1]
         sizes = np.concatenate([values - bounds.max[axes], bounds.min[axes] - values])
-        return 4 * sizes / self._task.radius, 4 * np.concatenate([J, -J])
+        return 4 * sizes / self._problem.radius, 4 * np.concatenate([J, -J])
 
     def _quadratic(self, shape: Shape) -> tuple[float, Array, Array]:
         """All the cost but the penalty, with its gradient and its Gauss–Newton Hessian."""
         C, is_formation = shape.points, np.arange(len(self._scales)) > 3
         snaps, mixed, last = (_SMOOTH * own for own in self._snaps(shape.duration))
-        blocks = snaps + is_formation[:, None, None] * _USUAL / self._task.team.count * self._gram
+        blocks = (
+            snaps + is_formation[:, None, None] * _USUAL / self._problem.team.count * self._gram
+        )
         pulls, crossed, timed = (np.einsum("dij,jd->id", own, C) for own in (blocks, mixed, last))
         misses = self._pins @ C - self._pinned
         cost = np.log(shape.duration) + (np.sum(C * pulls) + np.sum(self._weights * misses**2)) / 2
@@ -161,7 +165,7 @@ class Shaper:
 
     def _metric(self, shape: Shape) -> Array:
         """A step is damped by how far it moves the team, and changes its snap and its time."""
-        moved = (self._scales[:, None, None] / self._task.radius) ** 2 * self._gram
+        moved = (self._scales[:, None, None] / self._problem.radius) ** 2 * self._gram
         blocks = _MOVED * moved + self._snaps(shape.duration)[0]
         return self._by_unknowns(blocks, 0 * shape.points, _RETIMED)
 
@@ -211,7 +215,7 @@ class Shaper:
 
     def shaped(self, shape: Shape, margin: float, progress: Progress) -> Shape:
         """The best that is near to a shape. `margin` is as for the Limits."""
-        limits = Limits(self._task, margin, self._brakes)
+        limits = Limits(self._problem, margin, self._brakes)
         (cost, excesses, sizes), damping = self._judged(shape, limits), 0.5
         costs, J = [cost], None
         for count in range(_ROUNDS):
@@ -223,7 +227,7 @@ class Shaper:
             points[self._free] += d[:-1]
             new = Shape(points, shape.duration * np.exp(np.clip(d[-1], -1, 1)))
             judged = self._judged(new, limits)
-            gain = (cost - judged[0]) / max(cost - plain - value + d @ damped @ d / 2, 1e-12)
+            gain = (cost - judged[0]) / max(float(cost - plain - value + d @ damped @ d / 2), 1e-12)
             damping *= 0.5 if gain > 0.7 else 1.0 if gain > 0.25 else 2.0 if gain > 0 else 4.0
             if gain > 0:
                 shape, (cost, excesses, sizes), J = new, judged, None
@@ -231,6 +235,6 @@ class Shaper:
             progress((count + 1) / _ROUNDS)
             if len(costs) > 3 and costs[-4] - cost < _SETTLED:
                 break
-        if bounds := self._task.spec.bounds:
+        if bounds := self._problem.spec.bounds:
             shape.points[:, :3] = np.clip(shape.points[:, :3], bounds.min, bounds.max)
         return shape

@@ -82,7 +82,7 @@ def look_of(thing: Thing) -> tuple[str, float]:
 
 def within(triangles: Array, low: Array, high: Array) -> list[Array]:
     """The polygon that is left of each triangle within a box."""
-    is_out = ((triangles < low).all(axis=1) | (triangles > high).all(axis=1)).any(axis=1)
+    is_out = ((triangles.max(axis=1) < low) | (triangles.min(axis=1) > high)).any(axis=1)
     is_in = ((triangles >= low) & (triangles <= high)).all(axis=(1, 2))
     polygons = list(triangles[is_in])
     for corners in triangles[~(is_in | is_out)]:

@@ -45,31 +45,46 @@ def _rows(log: FlightLog) -> list[int]:
     first, last = 0, len(log.time) - 1
     if log.scenario.takeoff and len(moving):
         first, last = moving[[0, -1]]
-    for row in [0, *np.linspace(first, last, _MOMENTS).astype(int)]:
+    ends = [0, len(log.time) - 1] if log.status == PLANNED else [0]
+    for row in [*ends, *np.linspace(first, last, _MOMENTS).astype(int)]:
         apart = np.linalg.norm(log.payload.position[rows] - log.payload.position[row], axis=1)
         if (apart > nearest).all():
             rows.append(row)
     return rows
 
 
-def _drawing(log: FlightLog) -> _Drawing:
+def _add_obstacles(drawing: _Drawing, log: FlightLog, *, from_above: bool) -> None:
+    """From above, one that the team passes under has only its edges, so that a doorway shows."""
+    (low, high), places = _bounds(log), log.vehicles.position.reshape(-1, 3)
+    for thing, solid in surroundings_of(log.scenario).solids:
+        (vertices, faces), (color, alpha), (bottom, top) = (
+            solid.mesh,
+            shapes.look_of(thing),
+            solid.extent,
+        )
+        is_under = ((places > bottom) & (places < top))[:, :2].all(axis=1) & (
+            places[:, 2] < bottom[2]
+        )
+        if isinstance(solid, Cuboid):
+            corners = solid.position + CORNERS * solid.half @ solid.rotation.T
+            for edge in shapes.within(corners[EDGES[:, [0, 1, 1]]], low, high):
+                drawing.lines.append((edge, color))
+            if from_above and is_under.any():
+                continue
+        if from_above:  # Its top and its bottom may both be out of the picture.
+            vertices = np.clip(vertices, [-np.inf, -np.inf, low[2]], [np.inf, np.inf, high[2]])
+        for face in shapes.within(vertices[faces], low, high):
+            drawing.add_lit(face, color, 0.45 if from_above else alpha / 2)
+
+
+def _drawing(log: FlightLog, *, from_above: bool = False) -> _Drawing:
     """In the scenario's own axes."""
     drawing, team = _Drawing(), log.scenario.true_team
     for cone in log.scenario.cones:
         rim = cone.position + cone.radius * shapes.circle(32)
         for edge in zip(rim, np.roll(rim, 1, axis=0), strict=True):
             drawing.add_lit(np.array([*edge, cone.position + cone.height * E3]), shapes.CONE_COLOR)
-    low, high = _bounds(log)
-    for thing, solid in surroundings_of(log.scenario).solids:
-        (vertices, faces), (color, alpha) = solid.mesh, shapes.look_of(thing)
-        for face in shapes.within(vertices[faces], low, high):
-            drawing.add_lit(face, color, alpha / 2)  # It is seen through its front and its back.
-        if isinstance(solid, Cuboid):  # From above, its top may be out of the picture.
-            corners = solid.position + CORNERS * solid.half @ solid.rotation.T
-            corners[:, 2] = np.clip(corners[:, 2], low[2], high[2])
-            for a, b in corners[EDGES]:
-                for edge in shapes.within(np.array([[a, b, b]]), low, high):
-                    drawing.lines.append((edge, color))
+    _add_obstacles(drawing, log, from_above=from_above)
     R_0, R, attachments = log.payload.rotation, log.vehicles.rotation, log.attachments
     hooks, ground = log.hooks, log.scenario.has_ground
     for row in _rows(log):
@@ -189,7 +204,7 @@ def _flat(log: FlightLog, title: str, *, from_above: bool) -> Figure:
     bottom, top = middle[1] - way * size[1] / 2, middle[1] + way * size[1] / 2
     ylim = bottom - band, top + band if from_above else top  # From the side, cables are above.
     height = _PAGE * np.ptp(ylim) / width + 1.3
-    figure, drawing = _frame(log, title, height), _drawing(log)
+    figure, drawing = _frame(log, title, height), _drawing(log, from_above=from_above)
     grid = figure.add_gridspec(left=0.065, right=0.98, bottom=0.55 / height, top=1 - 0.75 / height)
     axes = figure.add_subplot(grid[0], aspect="equal")
     drawing.faces.sort(key=lambda face: face[0].mean(axis=0) @ toward_viewer)

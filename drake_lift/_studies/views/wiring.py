@@ -55,7 +55,7 @@ def _kind(system: System) -> str:
     return re.sub(r"_?[\[𝓣].*", "", type(system).__name__)
 
 
-class Outline:
+class Sketch:
     """Of one `root`, whose nodes' names begin with `prefix`."""
 
     def __init__(self, root: Diagram, prefix: str) -> None:
@@ -184,14 +184,14 @@ def _under_fly(diagram: Diagram) -> list[str]:
     except InputError:  # This scenario cannot be flown so.
         return []
     style = f'label=<<B>{_UNDER_FLY}</B>>; fontsize=16; labeljust=l; style="rounded,dashed";'
-    return ["subgraph cluster_fly {", style, *Outline(guarded, "f").lines(), "}"]
+    return ["subgraph cluster_fly {", style, *Sketch(guarded, "f").lines(), "}"]
 
 
 def dot_text(diagram: Diagram, title: str, *, ports: bool) -> str:
     if ports or not isinstance(diagram, Diagram):
         body = _every_port(diagram)
     else:
-        body = "\n".join([_OUTLINE, *Outline(diagram, "s").lines(), *_under_fly(diagram), ""])
+        body = "\n".join([_OUTLINE, *Sketch(diagram, "s").lines(), *_under_fly(diagram), ""])
     return f"digraph wiring {{\n{_STYLE}\n{body}fontsize=28; label=<{_escaped(title)}&#32;>;\n}}\n"
 
 

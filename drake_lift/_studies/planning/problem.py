@@ -55,7 +55,7 @@ def _with_walls(rig: Rig, *, has_floor: bool) -> Surroundings:
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class Problem:
     """`response` is the vehicles' longest time to tilt, in seconds."""
 
     rig: Rig

@@ -94,3 +94,24 @@ def require(available, what):
     """Skips a test that this machine cannot run, except under CI, where it fails."""
     if not available:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def trio(**keys):
+    """Three ideal vehicles, each in a sphere of 0.1 m, with a point load on cables of 0.6 m."""
+    vehicle = {"mass": 0.05, "inertia": [3e-5, 3e-5, 5e-5], "arm_length": 0.05, "radius": 0.1}
+    base = {
+        "payload": {"mass": 0.03},
+        "vehicle_defaults": vehicle | {"max_thrust": 1.0, "link_length": 0.6},
+        "vehicles": [{}] * 3,
+        "trajectory": {"type": "waypoints", "points": [[-1, 0, 1], [1, 0, 1]]},
+    }
+    return dl.Scenario(**base | keys)
+
+
+def slot(width, thickness=0.1):
+    """Two walls across the trio's way."""
+    sides = {"the left wall": 1, "the right wall": -1}
+    return [
+        {"name": name, "box": [thickness, 3, 6], "position": [0, side * (1.5 + width / 2), 1]}
+        for name, side in sides.items()
+    ]

@@ -193,7 +193,7 @@ def _refuse_start(keys: Keys, rig: Rig, course: Course) -> None:
     """An object may be touched from the start, but no body can be inside it."""
     outline = Outline.of_state(rig.team, initial_state(rig, Truth(), course))
     key = ("trajectory",) if keys.initial.position is None else ("initial", "position")
-    heeded = rig.surroundings.where(lambda thing: thing.is_support or not thing.is_object)
+    heeded = rig.surroundings.where(lambda thing: thing.is_heeded)
     if inside := heeded.holder_of(outline):
         raise FieldError(key, f"{inside[0]} would start inside {inside[1]}")
     if touch := heeded.obstacles.nearest(rig.team, np.zeros(1), outline, within=0.0):

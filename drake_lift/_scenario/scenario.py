@@ -175,7 +175,7 @@ def _is_timed(keys: Keys) -> bool:
 
 def _is_same(new: Any, old: Any) -> bool:
     """Records and arrays are not compared, as that is slow: a copy shares them."""
-    if isinstance(new, tuple) and len(new) == len(old):
+    if isinstance(new, tuple) and isinstance(old, tuple) and len(new) == len(old):
         return all(map(_is_same, new, old))
     if isinstance(new, Checked) and type(new) is type(old) and new is not old:
         return not (new.model_fields_set or old.model_fields_set)  # Each has made its own default.

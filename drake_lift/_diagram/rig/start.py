@@ -14,13 +14,15 @@ from drake_lift._laws.reference import attitude_of
 from drake_lift._laws.space.solids import CORNERS
 from drake_lift._laws.space.surroundings import Surroundings
 from drake_lift._laws.space.tops import surface_under
-from drake_lift._model.algebra import E3, Array, quaternion_about, rotation_matrix
+from drake_lift._laws.survey.climb import slant
+from drake_lift._model.algebra import E3, Array, quaternion_about, rotation_matrix, unit
 from drake_lift._model.signals import BodyState, LinkState, TeamState
 from drake_lift._model.team import Team, Vehicle
 
 _PAID_OUT = 0.75  # Of a cable's length, on the ground.
 # Where an obstacle is in the way, or a table ends, these lengths and these turns are tried.
-_OTHERWISE, _TURNS = (_PAID_OUT, 0.6, 0.45, 0.88), np.radians([0, 20, -20, 40, -40])
+_OTHERWISE, _TURNS = (_PAID_OUT, 0.6, 0.45, 0.88), np.radians([0, 20, -20, 40, -40, 60, -60])
+_OVERSHOOT = 1.1  # Lengths. A vehicle swings out about so far when its cable stops its climb.
 _ROOM = 1.5  # Radii from a solid. A take-off begins with a hop to the side.
 
 
@@ -61,6 +63,17 @@ def _beside(
     return None if is_under or (lower and not reach) else place
 
 
+def in_the_climb(
+    vehicle: Vehicle, payload: BodyState, place: Array, around: Surroundings, room: float
+) -> str:
+    """A thing that it would come nearer to, from this `place` in the payload's frame."""
+    out, length = unit((place - vehicle.attachment) * [1, 1, 0]), vehicle.link_length
+    own = np.linspace(place, vehicle.attachment + _OVERSHOOT * length * slant(length, out), 12)
+    path = payload.position + own @ payload.rotation.T
+    higher = ((thing, solid) for thing, solid in around.solids if solid.extent[1, 2] > path[0, 2])
+    return next((thing.name for thing, solid in higher if solid.distance(path).min() < room), "")
+
+
 def _clear_places(
     team: Team, index: int, payload: BodyState, around: Surroundings
 ) -> Iterator[Array]:
@@ -73,9 +86,7 @@ def _clear_places(
             continue
         centre = payload.position + payload.rotation @ place
         feet = centre + CORNERS * vehicle.width / 2 * [1, 1, 0]
-        higher = (solid for _, solid in around.solids if solid.extent[1, 2] > level + 1e-3)
-        path = np.linspace(centre, centre + (top - level + vehicle.link_length) * E3, 8)
-        is_clear = all(solid.distance(path).min() > room for solid in higher)
+        is_clear = not in_the_climb(vehicle, payload, place, around, room)
         if is_clear and np.allclose(surface_under(tops, feet), level):
             yield place
 

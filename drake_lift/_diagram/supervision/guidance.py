@@ -33,6 +33,7 @@ _SLOW = 0.02  # m/s. From this there is no need to brake.
 _SHORTEST_STOP = 0.01  # s. Over less, rounding errors would show in the snap.
 _UNLOADED = 0.4  # s, to stop while the load stands on the floor: nothing can swing.
 _RETRACING = 2.5  # A smooth step that takes this many times as long is nowhere quicker than before.
+_REFORMING = 6.0  # s for a metre. A vehicle then accelerates by a fortieth of gravity.
 _LOOSE = np.array([1.0, 1.0, 0.0, 0.0])  # The stages of vehicles that hover on slack cables.
 
 
@@ -166,7 +167,7 @@ class Guidance:
         approach = course.approach if gentle_start else None
         # Routes are only ever added, so that a leg means the same in every Context.
         self._routes = [Route(course, brakes, team.count, approach, lookout=lookout(course))]
-        cable = max(vehicle.link_length for vehicle in team.vehicles)
+        self._cable = cable = max(vehicle.link_length for vehicle in team.vehicles)
         self._stage_times, self._unloaded_stop = stage_times(cable), _UNLOADED * slowness(cable)
 
     def route(self, leg: Leg) -> Route:
@@ -230,9 +231,12 @@ class Guidance:
         return _named(self._to_the_site(leg, np.array([leg.transfer]))[0])
 
     def _descent(self, leg: Leg) -> tuple[Array, float]:
-        pose = self._over_the_site(leg)["pose"][0]
+        pose = (site := self._over_the_site(leg))["pose"][0]
         floor = surface_under(self._tops, pose[:3])
         target, seconds = set_down(pose, floor + self._team.resting_heights[0])
+        # A link that leans by a radian more than usual takes its vehicle as far as it is long.
+        leans = self._team.count * np.abs(self.formations(leg, site[None])).max()
+        seconds = max(seconds, _REFORMING * np.sqrt(leans * self._cable))
         return target, seconds if np.abs(target - pose).max() > _THERE else 1e-9
 
     def _unwinding(self, leg: Leg) -> float:
@@ -315,7 +319,7 @@ class Guidance:
         start, lookout = self.at(leg, time)[:2], self.route(leg).lookout
         landing = Leg(leg.route, Kind.LANDING, time, floats(start))
         is_carried = start["stages"][0].min() > 1 - _THERE
-        if not (lookout and is_carried) or lookout.can_land(start["pose"][0]):
+        if not (lookout and is_carried) or lookout.can_land(start["pose"][0], start["clock"][0]):
             return landing
         ahead = lookout.nearest_site(clock := start["clock"][0]) - clock
         gap = self.route(leg).sample(np.array([clock]))["pose"][0, 0] - start["pose"][0]

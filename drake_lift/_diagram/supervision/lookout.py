@@ -7,14 +7,15 @@ from drake_lift._diagram.rig.start import parked
 from drake_lift._laws.paths.braking import checked_times
 from drake_lift._laws.paths.curves import ORDERS
 from drake_lift._laws.paths.demands import Demands
+from drake_lift._laws.paths.motion import still
 from drake_lift._laws.space.solids import lengths
-from drake_lift._laws.space.surroundings import Outline
+from drake_lift._laws.space.surroundings import Outline, separations
 from drake_lift._laws.space.tops import surface_under
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import BodyState, Loads
 
 _LOOKS = 12  # At a descent, and at each vehicle's way down to the floor.
-_SPARE = 0.25  # Of a vehicle's radius, which a landing keeps from all things.
+_SPARE = 0.5  # Of a vehicle's radius, which a landing keeps from all things.
 _MOST_SITES = 200  # That are tried along a way. Each takes a millisecond.
 _TRIED = 3  # Of the places ahead at which the team is nearest to something.
 _THERE = 0.05  # m from where a mission starts or ends.
@@ -30,12 +31,15 @@ class Lookout:
             is_up = (self._times >= mission.carries_from) & (self._times <= mission.sets_down_from)
             self._times = np.array([mission.carries_from, *self._times[is_up]])
         self._poses = (course.approach or course.motion).sample(self._times)
-        self._outline = self._outline_of(self._poses, course.motion.formations(self._times))
+        self._formations = course.motion.formations
+        self._outline = self._outline_of(self._poses, self._formations(self._times))
         self._gaps = self._around.gaps(rig.team, self._outline).size
         self._parked = Outline.of_state(rig.team, parked(rig.team, BodyState()))
         count = min(len(self._times), _MOST_SITES)
         rows = np.linspace(0, len(self._times) - 1, count).astype(int)
-        self._sites = np.array([row for row in rows if self.can_land(self._poses[row, 0])], int)
+        self._sites = np.array(
+            [row for row in rows if self.can_land(self._poses[row, 0], self._times[row])], int
+        )
 
     def _outline_of(self, poses: Array, formations: Array | None = None) -> Outline:
         own = self._rig.team, self._rig.allocation, Loads.of_team(self._rig.team.count), poses
@@ -46,8 +50,11 @@ class Lookout:
     def has_sites(self) -> bool:
         return bool(len(self._sites))
 
-    def can_land(self, pose: Array) -> bool:
-        """Straight down from there. Only at the ends of a mission may that be on a support."""
+    def can_land(self, pose: Array, clock: float) -> bool:
+        """Straight down from there, while the formation of that clock gives way to the usual one.
+
+        Only at the ends of a mission may that be on a support.
+        """
         team, ends = self._rig.team, self._mission and (self._mission.ground, self._mission.goal)
         if any(lengths((pose - end)[:2]) < _THERE for end in ends or ()):
             return True
@@ -55,7 +62,11 @@ class Lookout:
             return False
         poses, fractions = np.zeros((_LOOKS, ORDERS, 6)), np.linspace(0, 1, _LOOKS)
         poses[:, 0] = np.linspace(pose, [*pose[:2], team.resting_heights[0], 0, 0, pose[5]], _LOOKS)
-        outlines = [down := self._outline_of(poses)]
+        if (formations := self._formations(np.array([clock]))) is not None:
+            formations = (1 - fractions)[:, None, None] * still(formations[0, 0], 1)
+        outlines = [down := self._outline_of(poses, formations)]
+        if team.count > 1 and separations(team, down).size.min() < 0:
+            return False
         if self._rig.cables:
             standing = down.position[-1] + self._parked.centres[0] @ down.rotation[-1].T
             # They go outward before they go down.

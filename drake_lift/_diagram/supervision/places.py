@@ -7,12 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from drake_lift._diagram.rig.parts import Rig
+from drake_lift._diagram.rig.start import in_the_climb
 from drake_lift._laws.paper.allocation import hover_pulls
 from drake_lift._laws.rigid_body import hook_motion, point_motion
 from drake_lift._laws.safety.gating.screening import LINK_TOLERANCE
 from drake_lift._model.algebra import Array
 from drake_lift._model.columns import body_name
-from drake_lift._model.signals import TeamState
+from drake_lift._model.signals import BodyState, TeamState
 from drake_lift._model.team import Team
 
 _UNITS = {"millimetres": 1000.0, "centimetres": 100.0, "inches": 39.37, "feet": 3.281}
@@ -58,6 +59,7 @@ def misplaced(rig: Rig, state: TeamState, *, on_the_ground: bool) -> Iterator[Co
         yield from _tilted(team, state)
         if errors.min() < 1:  # Or else the payload is far from them all.
             yield from _badly_parked(rig, state)
+            yield from _hemmed_in(rig, state)
     for i, (vehicle, error) in enumerate(zip(team.vehicles, np.diag(errors), strict=True)):
         if (error if rig.cables else abs(error)) > LINK_TOLERANCE:
             stated = f"but its link_length is {vehicle.link_length:g} m"
@@ -73,6 +75,15 @@ def _tilted(team: Team, state: TeamState) -> Iterator[Complaint]:
         if body.rotation[2, 2] < _LEVEL and (k or not team.payload.is_point):
             tilt = math.degrees(math.acos(max(body.rotation[2, 2], -1.0)))
             yield f"{body_name(k)} stands tilted by {tilt:.0f}°. Its frame seems to be turned", k
+
+
+def _hemmed_in(rig: Rig, state: TeamState) -> Iterator[Complaint]:
+    payload, around = state.payload, rig.surroundings.where(lambda thing: thing.is_heeded)
+    payload = BodyState(payload.position) if rig.team.payload.is_point else payload
+    for i, (vehicle, body) in enumerate(zip(rig.team.vehicles, state.vehicles, strict=True)):
+        place = (body.position - payload.position) @ payload.rotation
+        if name := in_the_climb(vehicle, payload, place, around, rig.team.radii[i]):
+            yield f"vehicle {i + 1} would climb into {name}. Stand it further to one side", i + 1
 
 
 def _badly_parked(rig: Rig, state: TeamState) -> Iterator[Complaint]:

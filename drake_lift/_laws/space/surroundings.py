@@ -20,6 +20,7 @@ _ON_FACES = np.array(list(itertools.product((-0.7, 0.0, 0.7), (-0.7, 0.0, 0.7), 
 # Each round looks at a quarter of what the last one did, so the last steps by 1/2000 of a segment.
 _PROBES, _ZOOMS = np.linspace(0, 1, 9), 5
 _PROJECTIONS = 4  # From a face to a solid and back. A corner that faces it is found in two.
+_FAR = 1e4  # m. The point of a solid that is nearest to one so far off is its furthest that way.
 _TAUT = 0.97  # Of its length. A slacker cable may lie on a support.
 _FINEST, _MOST_STEPS = 0.002, 64  # m that a body moves between looks; and looks between two rows.
 
@@ -107,6 +108,11 @@ class Thing:
     is_fixed: bool = True
     has_looks: bool = False  # A model with visual geometry of its own.
 
+    @property
+    def is_heeded(self) -> bool:
+        """By a take-off. The objects of a scenario of version 2 are not, so that it repeats."""
+        return self.is_support or not self.is_object
+
     @cached_property
     def tops(self) -> tuple[Top | None, ...]:
         """Of each solid."""
@@ -125,7 +131,12 @@ def _least_along(solid: Solid, starts: Array, ends: Array) -> Array:
 
 def _from_the_faces(solid: Solid, half: Array, outline: Outline) -> Array:
     """The gap to a corner that points at a face of the payload, or to a post that pierces it."""
-    own = _ON_FACES * half
+    # The solid's points that lead toward each face are the best guesses, if it is convex.
+    normals = np.concatenate([outline.rotation.mT, -outline.rotation.mT], axis=1)
+    leading = (
+        solid.nearest(solid.position + _FAR * normals) - outline.position[:, None]
+    ) @ outline.rotation
+    own = np.concatenate([leading, np.tile(_ON_FACES * half, (len(leading), 1, 1))], axis=1)
     for _ in range(_PROJECTIONS):
         nearest = solid.nearest(outline.on_the_load(np.clip(own, -half, half)))
         own = (nearest - outline.position[:, None]) @ outline.rotation
@@ -231,8 +242,7 @@ class Surroundings:
 
     @property
     def bears_on_parking(self) -> bool:
-        """The objects of a scenario of version 2 do not, so that its flight repeats."""
-        return any(thing.is_support or not thing.is_object for thing in self.things)
+        return any(thing.is_heeded for thing in self.things)
 
     @property
     def solids(self) -> Iterator[tuple[Thing, Solid]]:

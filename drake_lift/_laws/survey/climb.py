@@ -86,6 +86,12 @@ def aims_of(team: Team, allocation: Array) -> tuple[Aim, ...]:
     )
 
 
+def slant(length: Scalar, out: Array) -> Array:
+    """The direction of a cable as it comes taut, for a vehicle that stood this way `out`."""
+    cosine = minimum((length + _HIGHEST) / ((1 + TOLERANCE + _PAST) * length), _STEEPEST)
+    return np.sqrt(1 - cosine * cosine) * out + cosine * E3
+
+
 def planned_offset(aim: Aim, parked: Array, stages: Array) -> Array:
     """From the attachment, in the payload's frame."""
     L, (rise, swing, load) = aim.length, stages[0, [RISE, TAKE_UP, LOAD]]
@@ -97,9 +103,7 @@ def planned_offset(aim: Aim, parked: Array, stages: Array) -> Array:
     step = minimum(_HOP_LENGTH * L, _LONGEST_HOP) * where(norm(level) > _NEAR * L, -1.0, 1.0) * out
     low = parked + hopped * hopped * step + (1 - (1 - hopped) ** 3) * aim.hop * E3
 
-    cosine = minimum((L + _HIGHEST) / ((1 + TOLERANCE + _PAST) * L), _STEEPEST)
-    slant = np.sqrt(1 - cosine * cosine) * out + cosine * E3
-    high = where(s, ((1 + TOLERANCE + _PAST) * L + _FURTHER) * slant, low)
+    high = where(s, ((1 + TOLERANCE + _PAST) * L + _FURTHER) * slant(L, out), low)
     return norm(high) * unit(where(swing, aim.above, unit(high)))
 
 

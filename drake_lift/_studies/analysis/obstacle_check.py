@@ -1,6 +1,7 @@
 """Checks that a path keeps the whole team clear of everything, between its samples too."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from drake_lift._design.hover.balance import demands_of, held
 from drake_lift._diagram.rig.parts import Parts, initial_state
 from drake_lift._diagram.rig.start import at_rest, parked
 from drake_lift._laws.space.surroundings import Encounter, Outline, nearest_vehicles
-from drake_lift._model.algebra import Array
+from drake_lift._laws.survey.climb import slant
+from drake_lift._model.algebra import Array, unit
 from drake_lift._model.truth import true_team
 
 _RATE = 100  # Hz. At 1 g, a body then strays from a straight line by a tenth of a millimetre.
@@ -50,6 +52,15 @@ def approaches(parts: Parts, aligned_links: bool) -> Approaches:
         landed = parked(rig.team, at_rest(mission.goal), rig.surroundings)
         for time, state in ((0.0, initial_state(rig, world.truth, course)), (mission.end, landed)):
             stretches.append((np.array([time]), Outline.of_state(team, state)))
+        if mission.surveyed:  # When its cables have just come taut, on a slant.
+            standing, ends = stretches[1][1], stretches[1][1].on_the_load(team.attachments)[0]
+            outs = zip(team.vehicles, (standing.hooks[0] - ends) * [1, 1, 0], strict=True)
+            hooks = ends + np.array(
+                [[v.link_length * slant(v.link_length, unit(out)) for v, out in outs]]
+            )
+            stretches.append(
+                (np.array([mission.lifts_from / 2]), replace(standing, centres=hooks, hooks=hooks))
+            )
 
     def first(is_fixed: bool) -> Encounter | None:
         things = rig.surroundings.where(lambda thing: thing.is_fixed == is_fixed)

@@ -65,8 +65,9 @@ def why_no_way(lattice: Lattice, first: Stop, last: Stop) -> str:
         is_low = abs(across[2]) > 0.7 or len(offsets) == 1
         least, word = (height, "high") if is_low else (width, "wide")
         size = f"The team is at least {least:.2f} m {word}"
-        needs = f"needs {least + 2 * problem.clearance:.2f} m with a clearance of {problem.clearance:.2g} m"
-        if gap < least + 2 * problem.clearance:
+        enough = least + 2 * problem.clearance
+        needs = f"needs {enough:.2f} m with a clearance of {problem.clearance:.2g} m"
+        if gap < enough:
             return (
                 f"the narrowest gap on the widest way is {gap:.2f} m, {where}. {size}, and {needs}"
             )

@@ -1,4 +1,4 @@
-"""Gains for a path that tilts the load far, or for a wind that leans its links far.
+"""Gains for a path that tilts the load far, or for a wind or a formation that leans its links far.
 
 The usual gains are made about a level hover. They are kept wherever they still damp the loop. Where
 they do not, the correction is improved on the loop as it will fly there, with its filter.

@@ -1,13 +1,13 @@
 """The wrong models of a rig that its gains must suit."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from drake_lift._diagram.rig.parts import Course, Rig
 from drake_lift._laws.compensation.formation import aligned
-from drake_lift._laws.paper.allocation import allocate, hover_pulls
+from drake_lift._laws.paper.allocation import allocate, hover_pulls, wrench_matrix
 from drake_lift._laws.plant.wind import usual_drag
 from drake_lift._model.algebra import Array
 
@@ -22,7 +22,7 @@ _MOST_TILTS, _LONGEST = 3, 600.0  # Each tilt costs half a second. Seconds of a 
 @dataclass(frozen=True)
 class Corner:
     """A side force on the payload, over its weight; how much of each error, from −1 to 1; the
-    payload's roll and pitch; and a level wind with the forecast's drag, in m/s.
+    payload's roll and pitch; a level wind with the forecast's drag, in m/s; and a formation.
     """
 
     lean: tuple[float, float] = (0.0, 0.0)
@@ -31,10 +31,16 @@ class Corner:
     thrust: float = 0.0
     tilt: tuple[float, float] = (0.0, 0.0)
     wind: tuple[float, float] = (0.0, 0.0)
+    formation: tuple[float, ...] = ()
 
     @property
     def pose(self) -> Array:
         return np.array([0.0, 0.0, 0.0, *self.tilt, 0.0])
+
+    def formed(self, rig: Rig) -> Rig:
+        """The rig for which this formation is the usual one."""
+        internal = np.reshape(self.formation or np.zeros(3), (-1, 3, 1))
+        return replace(rig, allocation=rig.allocation + internal * np.eye(6)[2])
 
     def scaled(self, size: float) -> "Corner":
         x, y = self.lean
@@ -102,10 +108,29 @@ def _tilted(angles: Array) -> Iterator[Corner]:
         nearness = np.maximum(nearness, ups @ ups[k])
 
 
+def formations_on(rig: Rig, course: Course) -> Iterator[Corner]:
+    """Each is the path's formation that lies furthest from the usual one and from those before."""
+    if (samples := course.motion.formations(_times_on(course))) is None:
+        return
+    count, wrenches = rig.team.count, wrench_matrix(rig.team)
+    coarse = np.round(samples[:, 0] * count / _LEAN_STEP) * _LEAN_STEP / count
+    formations = (coarse - coarse @ np.linalg.pinv(wrenches, 1e-9) @ wrenches).round(9) + 0.0
+    leans = count * np.abs(formations).max(axis=1)
+    for _ in range(_MOST_TILTS):
+        if leans[k := leans.argmax()] < _LEAN:
+            return
+        yield Corner(formation=tuple(formations[k].tolist()))
+        leans = np.minimum(leans, count * np.abs(formations - formations[k]).max(axis=1))
+
+
+def _times_on(course: Course) -> Array:
+    return np.linspace(0, min(course.duration, _LONGEST), 500)
+
+
 def corners_on(rig: Rig, course: Course) -> tuple[Corner, ...]:
     """Those of the path and of the forecast that lie well beyond the usual ones."""
-    poses = course.motion.sample(np.linspace(0, min(course.duration, _LONGEST), 500))
-    return *_windy(rig, poses[:, 1, :3]), *_tilted(poses[:, 0, 3:])
+    poses = course.motion.sample(_times_on(course))
+    return *_windy(rig, poses[:, 1, :3]), *_tilted(poses[:, 0, 3:]), *formations_on(rig, course)
 
 
 def conditions_of(rig: Rig, course: Course) -> tuple[object, ...]:

@@ -28,7 +28,7 @@ def loop_at(rig: Rig, gains: Gains, setup: Setup, corner: Corner) -> tuple[Hover
     vehicles = tuple(
         v.replace(motor_lag=min(v.motor_lag * _LAG**corner.slowness, 1.0)) for v in team.vehicles
     )
-    wrong = replace(rig, team=team.replace(vehicles=vehicles))
+    wrong = replace(corner.formed(rig), team=team.replace(vehicles=vehicles))
     wind = rig.forecast if any(corner.wind) else None
     world = World(
         Truth(payload_mass_scale=mass),

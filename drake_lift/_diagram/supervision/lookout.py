@@ -65,8 +65,11 @@ class Lookout:
         if (formations := self._formations(np.array([clock]))) is not None:
             formations = (1 - fractions)[:, None, None] * still(formations[0, 0], 1)
         outlines = [down := self._outline_of(poses, formations)]
-        if team.count > 1 and separations(team, down).size.min() < 0:
-            return False
+        spare = _SPARE * team.radii.max()
+        if team.count > 1:  # Two vehicles may have to pass each other, to their usual places.
+            apart = separations(team, down).size
+            if apart.min() < min(spare, *_SPARE * apart[[0, -1]]):
+                return False
         if self._rig.cables:
             standing = down.position[-1] + self._parked.centres[0] @ down.rotation[-1].T
             # They go outward before they go down.
@@ -76,7 +79,6 @@ class Lookout:
             outlines.append(Outline(last.position, last.rotation, centres, centres))
             if np.any(surface_under(self._rig.tops, centres.reshape(-1, 3))):
                 return False
-        spare = _SPARE * team.radii.max()
         return all(self._around.gaps(team, own, spare).size.min() >= spare for own in outlines)
 
     def nearest_site(self, clock: float) -> float:

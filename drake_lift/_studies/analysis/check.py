@@ -15,7 +15,7 @@ from drake_lift._model.progress import Progress, share, silently
 from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.analysis.advice import advice
 from drake_lift._studies.analysis.kept_trials import kept_trials
-from drake_lift._studies.analysis.loop_check import LoopCheck, unstable_poses
+from drake_lift._studies.analysis.loop_check import LoopCheck, unstable_formations, unstable_poses
 from drake_lift._studies.analysis.path_check import TOO_QUICK, Feasibility, check_path
 from drake_lift._studies.analysis.remedies import remedy
 from drake_lift._studies.analysis.room_check import room_problems
@@ -72,7 +72,7 @@ def static_verdict(parts: Parts, flown_by: str | None, progress: Progress) -> St
     elif not loop.unobserved:
         problems, is_at_fault = [*problems, *loop.faults], bool(loop.faults)
     if loop.stable:
-        doubts += unstable_poses(parts, gains)
+        doubts += [*unstable_poses(parts, gains), *unstable_formations(parts, gains)]
     result = replace(path, warnings=tuple(doubts), **loop.margins())
     is_too_quick = not path.feasible and path.slowdown is not None
     return Static(_refused(result, *problems), gains, is_at_fault, is_too_quick)

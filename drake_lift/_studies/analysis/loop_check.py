@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from drake_lift._design.corners import formations_on
 from drake_lift._design.hover.balance import why_it_cannot_hover
 from drake_lift._design.hover.equilibrium import NoEquilibrium
 from drake_lift._design.hover.loop import UNDAMPED, HoverLoop, least_damping
@@ -106,4 +107,15 @@ def unstable_poses(parts: Parts, gains: Gains) -> Iterator[str]:
             continue
         if not HoverLoop(rig, world, pose, gains, settled=False).is_stable():
             yield f"the loop is unstable while the load is held at {tilts[row]:.0f}° of tilt"
+            return
+
+
+def unstable_formations(parts: Parts, gains: Gains) -> Iterator[str]:
+    """The team may fly through such a formation, but would be lost if it were told to hold."""
+    rig, world, course = parts
+    for corner in formations_on(rig, course):
+        loop = HoverLoop(corner.formed(rig), world, corner.pose, gains, settled=False)
+        if (growth := loop.eigenvalues()[0].real) > UNDAMPED:
+            cause = f"a mode grows at {growth:.2g}/s"
+            yield f"the team could not stop in one of the formations on its way, where {cause}"
             return

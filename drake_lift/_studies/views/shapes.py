@@ -77,7 +77,7 @@ def stage_of(scenario: Scenario) -> Stage:
 
 def look_of(thing: Thing) -> tuple[str, float]:
     """Its colour and its opacity. The team can be seen through anything that it may be behind."""
-    return ("#9c8468", 0.75) if thing.is_support and not thing.is_object else ("#5f7590", 0.3)
+    return ("#9c8468", 1.0) if thing.is_support and not thing.is_object else ("#5f7590", 0.3)
 
 
 def within(triangles: Array, low: Array, high: Array) -> list[Array]:

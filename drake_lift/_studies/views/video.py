@@ -1,7 +1,6 @@
 """A flight as a GIF or an MP4."""
 
 import contextlib
-import itertools
 import math
 import shutil
 import subprocess
@@ -27,6 +26,7 @@ from drake_lift._studies.views.style import even_share, tension_colors, tensions
 # The usual width, and the frames a second. A GIF counts time in hundredths of a second.
 _KINDS = {".gif": (640, 12.5), ".mp4": (960, 20.0)}
 _USUAL_LENGTH, _LONGEST = 60.0, 180.0  # s of video. A GIF is held in memory until it is whole.
+_SWATCHES = 6  # Frames that a GIF's colours are taken from, as things come into view.
 _LEAST_DRAWN = 960, 540  # A smaller frame is reduced from this, which smooths its edges.
 _INK = "#1c2430"
 _Size = tuple[int, int]  # Width and height, in pixels.
@@ -57,19 +57,20 @@ def _captioner(log: FlightLog, size: _Size, speed: float) -> Callable[..., None]
     return caption
 
 
-def _palette(frame: Image.Image, team: Team) -> Image.Image:
-    """The colours of one frame, and every shade that a cable may take in the others."""
-    tensions = np.linspace(-0.05, 2, frame.width) * even_share(team)
-    shades = np.linspace(0.35, 1, frame.height // 6)[:, None, None]
+def _palette(frames: list[Image.Image], team: Team) -> Image.Image:
+    """The colours of some frames, and every shade that a cable may take in the others."""
+    tensions = np.linspace(-0.05, 2, frames[0].width) * even_share(team)
+    shades = np.linspace(0.35, 1, len(frames) * frames[0].height // 6)[:, None, None]
     cables = 255 * shades * tension_colors(team, tensions)[:, :3]
-    return Image.fromarray(np.vstack([np.asarray(frame), cables.astype(np.uint8)])).quantize(255)
+    rows = np.vstack([*map(np.asarray, frames), cables.astype(np.uint8)])
+    return Image.fromarray(rows).quantize(255)
 
 
-def _write_gif(frames: Iterator[Image.Image], path: Path, rate: float, team: Team) -> None:
+def _write_gif(
+    frames: Iterable[Image.Image], path: Path, rate: float, palette: Image.Image
+) -> None:
     """With one palette, so that nothing flickers."""
-    palette = _palette(opening := next(frames), team)
-    every = itertools.chain([opening], frames)
-    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in every)
+    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     first.save(path, save_all=True, append_images=rest, duration=1000 / rate, loop=0)
 
 
@@ -136,21 +137,25 @@ def save_video(
     times = start + np.arange(math.floor((end - start) * rate / speed + 1e-6) + 1) * speed / rate
     rows = nearest_rows(log, times)
 
+    film = FilmSet(drawable(log), rows, speed / rate, max(size, _LEAST_DRAWN))
+    caption = _captioner(log, size, speed)
+
+    def frame(k: int) -> Image.Image:
+        image = Image.fromarray(film.frame(k)).resize(size, Image.Resampling.HAMMING)
+        caption(image, times[k])
+        return image
+
     def frames() -> Iterator[Image.Image]:
-        drawn = max(size, _LEAST_DRAWN)
-        film = FilmSet(drawable(log), rows, speed / rate, drawn)
-        caption = _captioner(log, size, speed)
-        for k, time in enumerate(times):
-            frame = Image.fromarray(film.frame(k)).resize(size, Image.Resampling.HAMMING)
-            caption(frame, time)
-            yield frame
+        for k in range(len(times)):
+            yield frame(k)
             report((k + 1) / len(times))
 
     try:  # An earlier video of this name stays until the new one is whole.
         with tempfile.TemporaryDirectory(dir=path.parent) as folder:
             draft = Path(folder, f"draft{kind}").absolute()
             if kind == ".gif":
-                _write_gif(frames(), draft, rate, log.scenario.true_team)
+                some = [frame(k) for k in range(0, len(times), len(times) // _SWATCHES + 1)]
+                _write_gif(frames(), draft, rate, _palette(some, log.scenario.true_team))
             else:
                 _write_mp4(frames(), draft, rate, size)
             return draft.replace(path)

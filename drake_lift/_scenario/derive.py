@@ -43,7 +43,7 @@ _STRONG_GUST = 3.0  # Deviations. Chosen times leave room for one that comes eve
 SOURCES = (
     *("payload", "vehicles", "vehicle_defaults", "gravity", "frame", "lcm", "duration", "takeoff"),
     *("survey", "sensing.payload", "trajectory", "initial", "wind", "obstacles", "plant.objects"),
-    *("control.law", "control.allocation", "control.min_separation"),
+    *("control.law", "control.allocation", "control.min_separation", "control.crowded_below"),
 )
 
 
@@ -135,7 +135,7 @@ def _allocation(keys: Keys, team: Team) -> tuple[Array, bool]:
     safer = None
     if keys.control.allocation == "auto" and not keys.control.is_printed:
         with under("control"):
-            safer = safe_allocation(team, keys.control.min_separation)
+            safer = safe_allocation(team, keys.control.min_separation, keys.control.crowded_below)
     return (minimum_norm(team), False) if safer is None else (safer, True)
 
 

@@ -198,3 +198,12 @@ def test_told_to_land_in_the_doorway_the_team_first_goes_to_where_it_can():
     assert np.abs(team.payload.position[:, 0] - 2.5).min() < 0.5
     assert abs(team.payload.position[-1, 0] - 2.5) > 1
     assert max(team.payload.position[-1, 2], *team.vehicles.position[-1, :, 2]) < 0.1
+
+
+@pytest.mark.slow
+def test_the_team_could_stop_in_the_doorways_formations_only_with_gains_made_for_them():
+    usual = doorway().replace(obstacles=[], trajectory={"type": "hover", "position": [0, 0, 1]})
+    unready = doorway().with_keys({"control.gains": dl.design_gains(usual)})
+    for scenario, is_warned in ((doorway(), False), (unready, True)):
+        doubts = " ".join(dl.check(scenario, quick=True).warnings)
+        assert ("could not stop in one of the formations" in doubts) == is_warned

@@ -191,3 +191,19 @@ def test_the_wash_weighs_on_a_panel_on_both_engines_and_at_hover():
     assert extra == pytest.approx(-drake["payload_force_z"][-1], rel=0.02)
     assert 0.03 < extra / drake.thrust[-1].sum() < 0.25  # A quarter of each wake meets it.
     assert dl.linearize(panel).stable
+
+
+def test_vehicles_that_a_swing_would_bring_together_are_spread_unless_they_were_stored_so():
+    vehicle = {"mass": 0.75, "inertia": [0.005, 0.005, 0.009], "arm_length": 0.15, "link_length": 1}
+    keys = {
+        "payload": {"mass": 0.6, "box": [0.5, 0.03, 0.03]},
+        "vehicles": [vehicle | {"attachment": [x, 0, 0.015]} for x in (0.25, -0.25)],
+        "trajectory": {"type": "hover", "position": [0, 0, 1]},
+    }
+
+    def apart(**more):
+        first, second = dl.Scenario(**keys, **more).initial_state.vehicles
+        return np.linalg.norm(first.position - second.position)
+
+    assert apart() > 1.5 * 0.45
+    assert apart(version=2) == pytest.approx(0.5)

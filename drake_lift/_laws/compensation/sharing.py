@@ -71,7 +71,7 @@ def _best_pulls(team: Team, start: Array, spare: Array, needed: Array) -> Array 
     return pulls(result.x) if margins(result.x).min() > -1e-4 else None
 
 
-def safe_allocation(team: Team, separation: float | None = None) -> Array | None:
+def safe_allocation(team: Team, separation: float | None, crowded_below: float) -> Array | None:
     """An allocation that keeps the vehicles apart and shares the load by their spare thrust.
 
     It is None where minimum norm is safe, or nothing better exists. A `separation` in metres
@@ -83,10 +83,9 @@ def safe_allocation(team: Team, separation: float | None = None) -> Array | None
         least, room = np.full_like(least, separation), _RESERVE
     else:
         # A stated radius that is larger than the vehicle has some of the clearance in it.
-        usual = _CLEARANCE * min(
-            v.width / 2 / r for v, r in zip(team.vehicles, team.radii, strict=True)
-        )
-        room = _RESERVE * max(usual, 1.0) if (_gaps(team, plain) < least).any() else 1.0
+        filled = min(v.width / 2 / r for v, r in zip(team.vehicles, team.radii, strict=True))
+        is_near = (_gaps(team, plain) < least * max(crowded_below * min(filled, 1.0), 1.0)).any()
+        room = _RESERVE * max(_CLEARANCE * filled, 1.0) if is_near else 1.0
     crowded = (_gaps(team, plain) < room * least).any() or (plain[:, 2] <= 0).any()
     strained = _strain(team, plain) > _STRAINED
     if not (crowded or strained):

@@ -203,7 +203,9 @@ def test_told_to_land_in_the_doorway_the_team_first_goes_to_where_it_can():
 @pytest.mark.slow
 def test_the_team_could_stop_in_the_doorways_formations_only_with_gains_made_for_them():
     usual = doorway().replace(obstacles=[], trajectory={"type": "hover", "position": [0, 0, 1]})
-    unready = doorway().with_keys({"control.gains": dl.design_gains(usual)})
+    unready = doorway().with_keys(
+        {"control.gains": dl.design_gains(usual).model_dump(exclude_none=True)}
+    )
     for scenario, is_warned in ((doorway(), False), (unready, True)):
         doubts = " ".join(dl.check(scenario, quick=True).warnings)
         assert ("could not stop in one of the formations" in doubts) == is_warned

@@ -8,8 +8,7 @@ from pydrake.polynomial import Polynomial
 from pydrake.trajectories import PiecewisePolynomial
 from scipy.interpolate import make_lsq_spline
 
-from drake_lift._design.design import design_for
-from drake_lift._diagram.rig.parts import Parts, World
+from drake_lift._diagram.rig.parts import Parts
 from drake_lift._laws.paths.splines import DEGREE
 from drake_lift._model.algebra import Array
 from drake_lift._scenario.builds.diagrams import require_plan
@@ -17,23 +16,10 @@ from drake_lift._scenario.recordings.polynomial import COEFFICIENTS
 from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.analysis.obstacle_check import outline_along
 from drake_lift._studies.log.folder import claim_folder, csv_row, write_scenario
+from drake_lift._studies.planning.stated import as_stated, carried
 
 _MOST_PIECES = 31  # A Crazyflie has 4 kB for them, and each takes 132 bytes.
 _SHORTEST, _SAMPLES = 0.15, 20  # Seconds of a piece, and the samples that it is fitted to.
-
-
-def as_stated(parts: Parts) -> tuple[Parts, bool]:
-    """With no errors, and only the forecast's wind; and whether the pulls keep to the links."""
-    rig, world, course = parts
-    stated = Parts(rig, World(wind=rig.forecast, ground=world.ground), course)
-    return stated, design_for(rig, course).gains.aligned_links
-
-
-def carried(parts: Parts) -> tuple[float, float]:
-    """When the path begins and ends. In a mission, the lift and the descent are left out."""
-    if (mission := parts.course.mission) is None:
-        return 0.0, parts.course.duration
-    return mission.carries_from, mission.lifts_from + mission.leaves_at + mission.stopping
 
 
 def _pieces(parts: Parts) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.analysis.obstacle_check import approaches, outline_along, team_size
 from drake_lift._studies.log.flight_log import PLANNED, FlightLog
 from drake_lift._studies.log.recorder import with_gaps
-from drake_lift._studies.planning.export import as_stated, carried
+from drake_lift._studies.planning.stated import as_stated, carried
 from drake_lift._studies.views import plots, snapshots, style
 from drake_lift._studies.views.page import Section, write_page
 

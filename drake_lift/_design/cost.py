@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 from drake_lift._design.hover.linear import StateSpace
 from drake_lift._design.hover.loop import HoverLoop
-from drake_lift._design.output_feedback import Problem
+from drake_lift._design.output_feedback import GainProblem
 from drake_lift._model.algebra import Array
 from drake_lift._model.gains import SHARED_ERRORS
 from drake_lift._model.signals import Command, Loads, TeamState
@@ -98,7 +98,7 @@ def _costs(team: Team, loop: HoverLoop, outputs: dict[str, Array], caution: floa
     return np.vstack([*of_payload, np.vstack(of_vehicles) / np.sqrt(n)])
 
 
-def problem_of(team: Team, loop: HoverLoop, model: StateSpace, caution: float = 1.0) -> Problem:
+def problem_of(team: Team, loop: HoverLoop, model: StateSpace, caution: float = 1.0) -> GainProblem:
     """u is what the correction adds. y is the errors that the vehicles share, then their own.
 
     Forces that are `caution` times as large as usual make the loop that much less linear. So the
@@ -127,4 +127,6 @@ def problem_of(team: Team, loop: HoverLoop, model: StateSpace, caution: float = 
         np.ones(len(white.T) + k),
         np.full(len(y), _DOUBT_LASTING * _scales(team)[1]),
     ]
-    return Problem(StateSpace(A, B, C, D), len(controls.T), len(y), np.hstack(seconds)).reduced()
+    return GainProblem(
+        StateSpace(A, B, C, D), len(controls.T), len(y), np.hstack(seconds)
+    ).reduced()

@@ -39,6 +39,7 @@ def _setup(rig: Rig, course: Course, latency: float) -> Setup:
         simplified=rig.simplified,
         adaptive=rig.control.adaptive,
         mission=course.mission is not None,
+        leaning=rig.leaning,
         on_path=course.mission is not None or course.starts_on_path,
         filtered=is_filtered(rig),
     )

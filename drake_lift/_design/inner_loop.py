@@ -16,10 +16,10 @@ _FASTEST = 180.0  # rad/s. No airframe is rigid much beyond 30 Hz.
 _NOISE = 0.1  # Of the rotors' authority, which the sensors' noise may take.
 _FINITE_TIME = 0.1  # The part of a slope that the fractional powers make.
 _HOOK = 0.7  # Of a hook's moment that is fed forward. The loop's integral takes the rest.
-# In a take-off a cable pulls on a slant, and so tips a vehicle by its hook, which makes it pull
-# harder. At 40°, that runs away if the weight's moment on the hook is over 2.4 times the attitude
-# loop's stiffness. So the loop is stiffened until it is this many times, or until K is 1/lag, which
-# leaves it a damping ratio of 0.2.
+# In a take-off or a spread formation, a cable pulls on a slant, and so tips a vehicle by its hook,
+# which makes it pull harder. At 40°, that runs away if the weight's moment on the hook is over 2.4
+# times the attitude loop's stiffness. So the loop is stiffened until it is this many times, or
+# until K is 1/lag, which leaves it a damping ratio of 0.2.
 _TIPPING = 1.5
 # The linear terms of the surface and of the reaching law, over the root of the authority. With
 # these, an error of a radian asks for half of the authority.
@@ -38,6 +38,7 @@ class Setup:
     simplified: bool  # Vehicles that tilt at once.
     adaptive: bool
     mission: bool
+    leaning: bool  # Whether the links do at hover.
     on_path: bool  # Whether the team starts at rest, on a path that does too.
     filtered: bool
     predicted: float = 0.0  # The age of the poses that a filter has taken out of `sensors`.
@@ -76,7 +77,8 @@ def _papers_loop(
     _, attitude_noise, _, rate_noise = np.maximum(setup.sensors[1].deviations, 1e-12)
     by_noise = _NOISE * authority / rate_noise, 2 * np.sqrt(_NOISE * authority / attitude_noise)
     K = min(1 / lag, _FASTEST, *by_noise) / 2
-    if setup.mission and vehicle.hook is not None and vehicle.autopilot is None:
+    is_slanted = setup.mission or setup.leaning
+    if is_slanted and vehicle.hook is not None and vehicle.autopilot is None:
         tipping = max(-vehicle.hook[2], 0.0) * vehicle.mass * team.gravity / J
         K = float(np.clip(np.sqrt(tipping / _TIPPING), K, 1 / lag))
     far = np.full(2, np.inf) if linear else np.sqrt(authority) * _FAR
@@ -124,7 +126,9 @@ def inner_gains(team: Team, vehicle: Vehicle, setup: Setup, *, linear: bool) -> 
     # A hook below the centre lets the link turn the vehicle, and makes the vehicle swing about it.
     depth = 0.0 if vehicle.hook is None else -vehicle.hook[2]
     swing = depth * vehicle.mass / _thrust(team, vehicle)
-    gains["hook_lead"] = _HOOK * depth / gains.pop("stiffness")
+    # Our own loop learns all of a steady moment, so a lead on top would draw a spread team inward.
+    led = 0.0 if setup.leaning and vehicle.autopilot is None else _HOOK
+    gains["hook_lead"] = led * depth / gains.pop("stiffness")
     gains["tilt_curvature"] = max(gains["tilt_curvature"] + swing, 0.0)
     gains["thrust_lead"] = vehicle.motor_lag + setup.period / 2 + setup.latency
     return gains

@@ -17,7 +17,7 @@ _MEMORY = 30  # Steps, of L-BFGS.
 
 
 @dataclass(frozen=True)
-class Problem:
+class GainProblem:
     """A model whose inputs are u and then w, and whose outputs are y and then z.
 
     The cost is the mean of ‖z‖². Each w is a series of unit normals, which last for `lasting`
@@ -37,7 +37,7 @@ class Problem:
         """The greatest real part of the closed loop's poles."""
         return float(self.poles(K).real.max())
 
-    def reduced(self) -> "Problem":
+    def reduced(self) -> "GainProblem":
         return replace(self, model=reduced(self.model.pruned(), _SLOW, _ACCURACY))
 
 
@@ -50,7 +50,7 @@ class _Point:
     spread: Array
 
 
-def _evaluate(problems: Sequence[Problem], K: Array, shifts: Array) -> _Point | None:
+def _evaluate(problems: Sequence[GainProblem], K: Array, shifts: Array) -> _Point | None:
     """With each one's poles moved left by its shift. None if a loop is unstable even so."""
     terms = []
     for problem, shift in zip(problems, shifts, strict=True):
@@ -104,7 +104,7 @@ def _direction(point: _Point, free: Array, history: list[tuple[Array, Array]]) -
 
 
 def _descend(
-    problems: Sequence[Problem],
+    problems: Sequence[GainProblem],
     K: Array,
     free: Array,
     shifts: Array,
@@ -135,7 +135,7 @@ def _descend(
 
 
 def optimal_gain(
-    problems: Sequence[Problem],
+    problems: Sequence[GainProblem],
     free: Array,
     decay: float,
     rounds: int,

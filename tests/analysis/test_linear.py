@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
 
 from drake_lift._design.hover.linear import Lyapunov, StateSpace, change_by, reduced
-from drake_lift._design.output_feedback import Problem, optimal_gain
+from drake_lift._design.output_feedback import GainProblem, optimal_gain
 
 
 def response(model, w):
@@ -31,7 +31,7 @@ def test_with_every_state_measured_the_optimal_gain_is_the_lqrs():
     assert np.linalg.eigvals(A).real.max() > 0
     C, D = np.vstack([np.eye(n), np.eye(n), np.zeros((m, n))]), np.zeros((2 * n + m, m + n))
     D[2 * n :, :m] = np.eye(m)
-    problem = Problem(StateSpace(A, np.hstack([B, np.eye(n)]), C, D), m, n, np.ones(n))
+    problem = GainProblem(StateSpace(A, np.hstack([B, np.eye(n)]), C, D), m, n, np.ones(n))
     K = optimal_gain([problem], np.ones((m, n), bool), 0.0, 10, lambda done: None)
     assert_allclose(K, -B.T @ solve_continuous_are(A, B, np.eye(n), np.eye(m)), atol=0.01)
 

@@ -207,3 +207,19 @@ def test_vehicles_that_a_swing_would_bring_together_are_spread_unless_they_were_
 
     assert apart() > 1.5 * 0.45
     assert apart(version=2) == pytest.approx(0.5)
+
+
+@pytest.mark.slow
+def test_small_vehicles_with_hooks_keep_their_spread_over_a_point_load():
+    vehicle = {"mass": 0.031, "inertia": [1.4e-5, 1.5e-5, 2.6e-5], "arm_length": 0.041}
+    vehicle |= {"link_length": 0.49, "max_thrust": 0.75, "motor_lag": 0.054}
+    scenario = dl.Scenario(
+        payload={"mass": 0.025},
+        vehicles=[vehicle | {"attachment": [0, 0, 0], "hook": [0, 0, -0.012]}] * 4,
+        trajectory={"type": "hover", "position": [0, 0, 1]},
+        control={"rate": 250},
+        duration=6,
+    )
+    separation = dl.simulate(scenario)["separation"]
+    assert separation[-1] == pytest.approx(separation[0], abs=0.01)
+    assert separation.min() > 0.7 * separation[0]

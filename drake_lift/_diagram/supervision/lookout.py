@@ -37,9 +37,7 @@ class Lookout:
         self._parked = Outline.of_state(rig.team, parked(rig.team, BodyState()))
         count = min(len(self._times), _MOST_SITES)
         rows = np.linspace(0, len(self._times) - 1, count).astype(int)
-        self._sites = np.array(
-            [row for row in rows if self.can_land(self._poses[row, 0], self._times[row])], int
-        )
+        self._sites = rows[[self.can_land(self._poses[k, 0], float(self._times[k])) for k in rows]]
 
     def _outline_of(self, poses: Array, formations: Array | None = None) -> Outline:
         own = self._rig.team, self._rig.allocation, Loads.of_team(self._rig.team.count), poses

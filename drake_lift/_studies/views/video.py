@@ -1,6 +1,7 @@
 """A flight as a GIF or an MP4."""
 
 import contextlib
+import functools
 import math
 import shutil
 import subprocess
@@ -137,11 +138,14 @@ def save_video(
     times = start + np.arange(math.floor((end - start) * rate / speed + 1e-6) + 1) * speed / rate
     rows = nearest_rows(log, times)
 
-    film = FilmSet(drawable(log), rows, speed / rate, max(size, _LEAST_DRAWN))
     caption = _captioner(log, size, speed)
 
+    @functools.cache  # It is slow to build, so a missing encoder is found first.
+    def film() -> FilmSet:
+        return FilmSet(drawable(log), rows, speed / rate, max(size, _LEAST_DRAWN))
+
     def frame(k: int) -> Image.Image:
-        image = Image.fromarray(film.frame(k)).resize(size, Image.Resampling.HAMMING)
+        image = Image.fromarray(film().frame(k)).resize(size, Image.Resampling.HAMMING)
         caption(image, times[k])
         return image
 

@@ -134,8 +134,10 @@ def _allocation(keys: Keys, team: Team) -> tuple[Array, bool]:
     """And whether it is other than of minimum norm."""
     safer = None
     if keys.control.allocation == "auto" and not keys.control.is_printed:
+        # A payload with no sensor is placed less well under leaning links.
+        crowded_below = keys.control.crowded_below if keys.sensing.sees_payload else 1.0
         with under("control"):
-            safer = safe_allocation(team, keys.control.min_separation, keys.control.crowded_below)
+            safer = safe_allocation(team, keys.control.min_separation, crowded_below)
     return (minimum_norm(team), False) if safer is None else (safer, True)
 
 

@@ -9,6 +9,7 @@ from helpers import paper, require
 
 import drake_lift as dl
 from drake_lift._scenario.files import ready_made
+from drake_lift._studies.planning import with_plan
 from drake_lift._studies.views.replay import recording_html
 from drake_lift._studies.views.wiring import fingerprint
 
@@ -17,7 +18,8 @@ from drake_lift._studies.views.wiring import fingerprint
 @pytest.mark.parametrize("name", ready_made())
 def test_each_scenario_has_a_fresh_picture(name):
     picture = ready_made()[name].with_suffix(".svg").read_text("utf-8")
-    assert fingerprint(dl.make_closed_loop(dl.load_scenario(name))) in picture, "run make pictures"
+    scenario = with_plan(dl.load_scenario(name), quick=True)
+    assert fingerprint(dl.make_closed_loop(scenario)) in picture, "run make pictures"
 
 
 def test_a_name_stays_text_in_the_diagram(cli):

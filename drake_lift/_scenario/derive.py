@@ -43,7 +43,7 @@ _STRONG_GUST = 3.0  # Deviations. Chosen times leave room for one that comes eve
 SOURCES = (
     *("payload", "vehicles", "vehicle_defaults", "gravity", "frame", "lcm", "duration", "takeoff"),
     *("survey", "sensing.payload", "trajectory", "initial", "wind", "obstacles", "plant.objects"),
-    *("control.law", "control.allocation", "control.min_separation", "control.crowded_below"),
+    *("control.law", "control.allocation", "control.min_separation"),
 )
 
 
@@ -134,10 +134,10 @@ def _allocation(keys: Keys, team: Team) -> tuple[Array, bool]:
     """And whether it is other than of minimum norm."""
     safer = None
     if keys.control.allocation == "auto" and not keys.control.is_printed:
-        # A payload with no sensor is placed less well under leaning links.
-        crowded_below = keys.control.crowded_below if keys.sensing.sees_payload else 1.0
+        # Leaning links bear brisk paths less well, and place a payload with no sensor less well.
+        wary = bool(keys.obstacles) and keys.sensing.sees_payload
         with under("control"):
-            safer = safe_allocation(team, keys.control.min_separation, crowded_below)
+            safer = safe_allocation(team, keys.control.min_separation, wary=wary)
     return (minimum_norm(team), False) if safer is None else (safer, True)
 
 

@@ -77,16 +77,6 @@ def _wind_of_version_2(data: dict[str, Any]) -> dict[str, Any]:
     return data if is_said else data | {"wind": wind | {"forecast": False}}
 
 
-def _control_of_version_2(data: dict[str, Any]) -> dict[str, Any]:
-    """It spread only vehicles that would overlap."""
-    name = next((key for key in data if str(key).lower() == "control"), "control")
-    control = data.get(name) or {}
-    if data.get("version") not in (1, 2) or not isinstance(control, dict):
-        return data
-    is_said = any(str(key).lower() == "crowded_below" for key in control)
-    return data if is_said else data | {name: control | {"crowded_below": 1.0}}
-
-
 def _takeoff_of_version_2(data: dict[str, Any]) -> dict[str, Any]:
     """It measured nothing, and keeps its timing."""
     return {"survey": False} | data if data.get("version") in (1, 2) else data
@@ -172,7 +162,6 @@ class Keys(Checked):
     def _complete(cls, data: dict[str, Any]) -> dict[str, Any]:
         data = _plant_of_version_1(_path_of_version_1(data))
         data = _objects_of_version_2(_takeoff_of_version_2(_wind_of_version_2(data)))
-        data = _control_of_version_2(data)
         defaults, vehicles = data.get("vehicle_defaults"), data.get("vehicles")
         if isinstance(vehicles, list | tuple) and len(vehicles) > MAX_VEHICLES:
             raise FieldError(

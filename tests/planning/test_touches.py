@@ -193,7 +193,7 @@ def test_the_wash_weighs_on_a_panel_on_both_engines_and_at_hover():
     assert dl.linearize(panel).stable
 
 
-def test_vehicles_that_a_swing_would_bring_together_are_spread_unless_they_were_stored_so():
+def test_vehicles_that_a_swing_would_bring_together_are_spread_among_obstacles():
     vehicle = {"mass": 0.75, "inertia": [0.005, 0.005, 0.009], "arm_length": 0.15, "link_length": 1}
     keys = {
         "payload": {"mass": 0.6, "box": [0.5, 0.03, 0.03]},
@@ -205,8 +205,8 @@ def test_vehicles_that_a_swing_would_bring_together_are_spread_unless_they_were_
         first, second = dl.Scenario(**keys, **more).initial_state.vehicles
         return np.linalg.norm(first.position - second.position)
 
-    assert apart() > 1.5 * 0.45
-    assert apart(version=2) == pytest.approx(0.5)
+    assert apart(obstacles=[{"sphere": 0.1, "position": [5, 0, 1]}]) > 1.5 * 0.45
+    assert apart() == pytest.approx(0.5)
 
 
 @pytest.mark.slow

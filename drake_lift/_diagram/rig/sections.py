@@ -130,9 +130,6 @@ class Control(Checked):
     of up to six vehicles."""
     min_separation: NonNegative | None = None
     """The distance to keep between the vehicles' centres, in metres."""
-    crowded_below: Annotated[float, PlainValidator(between(1, 1.5))] = 1.2
-    """Without that, vehicles are spread if their centres would be under so many widths apart, as a
-    swing would close the rest. It is 1 for `version: 2`, and for a payload with no sensor."""
     gains: SomeGains = Field(default_factory=SomeGains)
     """Any gains to set by hand, or the name of a file that `tune` wrote. The others are
     designed."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drake_lift._laws.estimation.belief import Belief, Bodies, link_lengths
+from drake_lift._laws.estimation.belief import Belief, Bodies, link_lengths, reach_of
 from drake_lift._laws.paper import dynamics
 from drake_lift._laws.paper.link import link_states
 from drake_lift._laws.rigid_body import angular_acceleration, point_acceleration, point_motion
@@ -19,6 +19,7 @@ from drake_lift._model.team import Team
 from drake_lift._model.truth import learned_team
 
 _IMMOVABLE = 1e3  # Times its mass, is what a cable feels of a payload on the ground.
+_THIN = 0.1  # Of the distance to the attachments, as a radius of gyration. A crate has about half.
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,15 @@ class Contact:
     pinned: Scalar  # And to stand still, as nothing could show it moving.
     # No pull is trusted to move it while it rests, nor to roll it if it is thin.
     is_quick: Scalar = 0.0
+
+
+def gyration_radii(team: Team) -> Array:
+    return np.sqrt(np.diag(team.payload.J) / team.payload.mass)
+
+
+def thin_axes(team: Team) -> Array:
+    """1 for each of the payload's axes about which the least moment spins it, as along a rod."""
+    return np.array([1.0 * (radius < _THIN * reach_of(team)) for radius in gyration_radii(team)])
 
 
 def loads_on(team: Team, learned: Learned, payload_velocity: Array, velocities: Array) -> Loads:
@@ -108,6 +118,8 @@ def _kicked(
     R, w = payload.rotation, payload.angular_velocity
     moment = np.sum(list(map(cross, team.attachments - c, pulls @ R)), axis=0)
     alpha = angular_acceleration(real.payload.J, w, moment + loads.payload.moment)
+    if contact is not None:
+        alpha = alpha * (1 - contact.is_quick * thin_axes(team))
     a = (pulls.sum(axis=0) + loads.payload.force) / real.payload.mass + team.g
     a = point_acceleration(R, w, a, alpha, -c)
     parts = zip(team.vehicles, loads.vehicles, pulls, strict=True)

@@ -17,7 +17,15 @@ from drake_lift._laws.estimation.belief import (
 )
 from drake_lift._laws.estimation.contact import doubt_of
 from drake_lift._laws.estimation.gust_level import USUAL, GustLevel
-from drake_lift._laws.estimation.motion import Contact, Push, coasted, link_tensions, tethered
+from drake_lift._laws.estimation.motion import (
+    Contact,
+    Push,
+    coasted,
+    gyration_radii,
+    link_tensions,
+    tethered,
+    thin_axes,
+)
 from drake_lift._laws.estimation.state import FilterSetting
 from drake_lift._model.algebra import Array, Scalar, maximum, norm, where
 from drake_lift._model.signals import BodyState, Learned, LearnedVehicle, Wrench
@@ -27,7 +35,6 @@ from drake_lift._model.tree import map_leaves
 # White noise on each body stands for what the model lacks, in m/s² √s: in free flight; and while a
 # force is unknown, which is then about a cable's tension for a tenth of a second.
 _KNOCKS, _JOLTS = 0.01, 1.0
-_THIN = 0.1  # Of the distance to the attachments, as a radius of gyration. A crate has about half.
 _ROLLING = 0.3  # rad/√s. In one step, it is more than a measured attitude's noise.
 
 
@@ -113,11 +120,9 @@ def process_noise(
     turning, rolled = turning / (reach_of(team) + 0.01), np.zeros(3)
     if contact is not None and setting.sees_payload:
         # A rod rolls at the least touch, so only its measured roll can be trusted.
-        radii = np.sqrt(np.diag(team.payload.J) / team.payload.mass)
-        is_thin = np.array([1.0 * (radius < _THIN * reach_of(team)) for radius in radii])
-        rolls = maximum(contact.is_low, contact.is_quick) * is_thin
+        rolls = maximum(contact.is_low, contact.is_quick) * thin_axes(team)
         rolled = rolls * _ROLLING
-        turning = turning + rolls * _JOLTS / (radii + 1e-3)
+        turning = turning + rolls * _JOLTS / (gyration_radii(team) + 1e-3)
     payload = BodyState(np.zeros(3), rolled, shaken, turning)
     # An error in a measured attitude pushes its vehicle sideways.
     _, attitude_noise = setting.attitude_noises

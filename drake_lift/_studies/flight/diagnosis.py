@@ -66,7 +66,7 @@ def where_not_finite(
         return 0.0, place
     simulator.Initialize()
     for k in range(int(sound / step), round(until / step) + 2):
-        with contextlib.suppress(FloatingPointError):
+        with contextlib.suppress(FloatingPointError, RuntimeError):  # MultibodyPlant's, at a NaN.
             if k * step > context.get_time():
                 simulator.AdvanceTo(k * step)
         if place := _first_in(diagram, context):

@@ -106,6 +106,8 @@ def _with_additions(
         gains = gains.replace(vehicle_spread=_vehicle_spread(team), wary=len(team.free_axes) == 1)
     if gains.corrects and design.stable and "correction" not in given:
         gains = _for_the_course(plain, course, setup, gains, progress)
+    if rig.cables:
+        gains = gains.replace(recovers=True)
     if gains.corrects and gains.compensates_lag:
         gains = gains.replace(max_deflection=_MAX_DEFLECTION)
     if any(vehicle.max_thrust for vehicle in team.vehicles):

@@ -83,6 +83,9 @@ def port_columns(count: int) -> dict[str, _Names]:
             *named("survey", ("measured", "weighed", "payload_mass_scale", "payload_mass_doubt")),
             *(f"survey_{name}" for name in each(*_SURVEYED)),
         ],
+        "health": [
+            f"found_{name}" for name in ("payload_mass_scale", *each("attached", "strength"))
+        ],
         "mode": ["mode"],
         "ages": ["payload_age", *each("age")],
         "vitals": [*unlogged, *each("estimated_tension", *unlogged, "tension_doubt")],

@@ -174,6 +174,8 @@ class Gains(Checked):
     wary: bool = False
     """Has `team_estimator` trust only its measurements of a rod's roll on cables, and of a load's
     motion on the floor. A take-off with a survey always does."""
+    recovers: bool = False
+    """Adds `loss_detector`, `recovery` and `escape`, on cables."""
 
     @property
     def limits_errors(self) -> bool:

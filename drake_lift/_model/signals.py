@@ -213,6 +213,37 @@ class Learned(Signal):
 
 
 @dataclass(frozen=True)
+class VehicleHealth(Signal):
+    attached: Scalar = 1.0  # 0 once its cable is cut
+    strength: Scalar = 1.0  # Its thrust, over what it made at the start
+
+
+@dataclass(frozen=True)
+class Health(Signal):
+    """What is left of the team and of its load. By default, all."""
+
+    payload_mass_scale: Scalar = 1.0  # Over its mass at the start
+    vehicles: tuple[VehicleHealth, ...] = ()
+
+    @classmethod
+    def of_team(cls, count: int) -> Self:
+        return cls(vehicles=(VehicleHealth(),) * count)
+
+    @property
+    def attached(self) -> Array:
+        return np.array([own.attached for own in self.vehicles])
+
+    @property
+    def strengths(self) -> Array:
+        return np.array([own.strength for own in self.vehicles])
+
+    @property
+    def is_whole(self) -> Scalar:
+        """1 unless a cable is cut or a vehicle has weakened."""
+        return 1.0 * (np.sum(2 - self.attached - self.strengths, axis=0) <= 0.0)
+
+
+@dataclass(frozen=True)
 class Delivery(Signal):
     """How one body's state came over a network."""
 

@@ -96,6 +96,7 @@ def derived_from(stated: Keys, lender: Parts | None) -> tuple[dict[str, Any], Pa
         objects=plant.objects,
         legacy=bool(plant.legacy),
         rotor_wash=plant.rotor_wash,
+        events=stated.events or (),
     )
     values = {"plant": plant, "trajectory": trajectory, "duration": course.duration}
     return values, Parts(rig, world, course)
@@ -106,10 +107,12 @@ def _forecast(keys: Keys) -> Wind | None:
 
 
 def _plant(keys: Keys) -> PlantOptions:
-    needs_cables = keys.has_ground or bool(keys.plant.objects)
+    needs_cables = keys.has_ground or bool(keys.plant.objects or keys.events)
     links = keys.plant.links or ("cable" if needs_cables else "rigid")
     if needs_cables and links == "rigid":
-        raise FieldError(("plant", "links"), "must be cable for takeoff, the ground or objects")
+        raise FieldError(
+            ("plant", "links"), "must be cable for takeoff, the ground or objects, and for events"
+        )
     if links == "cable" and keys.plant.model == "simplified":
         raise FieldError(("plant", "model"), "must be full on cables")
     return keys.plant if keys.plant.links else with_derived(keys.plant, links=links)
@@ -209,6 +212,10 @@ def _refuse_contradictions(keys: Keys, team: Team) -> None:
         check_lengths(keys.control.gains, count)
     with under("truth"):
         check_lengths(keys.truth.per_vehicle.items(), count)
+    for i, event in enumerate(keys.events or ()):
+        if (event.vehicle or 0) > count:
+            cause = f"names vehicle {event.vehicle}, but they count from 1 to {count}"
+            raise FieldError(("events", i), cause)
     if keys.control.period is None and (keys.sensing.is_sampled or keys.takeoff):
         cause = "must be a rate in Hz for noise or for takeoff, and for sensing.rate"
         raise FieldError(("control", "rate"), cause)

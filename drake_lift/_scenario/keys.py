@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator
 
+from drake_lift._diagram.rig.events import Event
 from drake_lift._diagram.rig.laboratory import Gnss, Mocap
 from drake_lift._diagram.rig.obstacles import Obstacle
 from drake_lift._diagram.rig.room import Room
@@ -139,6 +140,8 @@ class Keys(Checked):
     """Wind and drag. The controller is not told of them, but its gains allow for them."""
     truth: Truth = Field(default_factory=Truth)
     """How the simulated rig differs from the stated one. The controller is not told."""
+    events: tuple[Event, ...] | None = Field(None, max_length=100)
+    """What goes wrong in a simulated flight. The controller is not told. They imply cables."""
     control: Control = Field(default_factory=Control)
     """The controller's settings."""
     sensing: Sensing = Field(default_factory=Sensing)

@@ -25,7 +25,7 @@ from drake_lift._laws.space.tops import Top, Tops
 from drake_lift._model.algebra import Array, Scalar
 from drake_lift._model.checked import ZERO
 from drake_lift._model.errors import InputError
-from drake_lift._model.signals import Command, Loads, TeamState
+from drake_lift._model.signals import Command, Health, Loads, TeamState
 from drake_lift._model.team import Team, triangle_excess
 from drake_lift._model.tree import flatten, unflatten
 from drake_lift._model.truth import origin_of, true_team
@@ -35,13 +35,18 @@ _SLAB = 0.04  # m, under a top. No foot sinks that far, and a team can still fly
 _FRICTION = CoulombFriction(FRICTION, FRICTION)
 
 
-def _on_cables(team: Team, parameters: dict[str, Any], derived: dict[str, Law]) -> Block:
+def _on_cables(
+    team: Team, parameters: dict[str, Any], derived: dict[str, Law], *, damaged: bool
+) -> Block:
     """What CableForces and a CablePlant's law have in common."""
     return Block(
         parameters={**origin_of(team), "share": cables.greatest_share(team), **parameters},
         derived={"team": true_team, "cables": cables.cables_for, **derived},
         inputs={"commands": (Command(),) * team.count},
-        optional_inputs={"loads": Loads.of_team(team.count)},
+        optional_inputs={
+            "loads": Loads.of_team(team.count),
+            "health": Health.of_team(team.count) if damaged else None,
+        },
         outputs={"team_state": cables.team_state_of, "tensions": cables.cable_tensions},
     )
 
@@ -58,14 +63,17 @@ class CableForces(LawSystem):
     Outputs: generalized_forces, team_state (TeamState), tensions (N)
 
     `others` counts the plant's velocities before the team's and after them, which get no force.
+    One that may be `damaged` also has the input health (Health).
     """
 
-    def __init__(self, team: Team, others: tuple[int, int], *, pulling: bool = True) -> None:
+    def __init__(
+        self, team: Team, others: tuple[int, int], *, pulling: bool = True, damaged: bool = False
+    ) -> None:
         derived: dict[str, Law] = {
             "cables": cables.cables_for if pulling else cables.no_cables,
             "wrenches": cables.wrenches_on,
         }
-        block = _on_cables(team, {"others": tuple(map(np.zeros, others))}, derived)
+        block = _on_cables(team, {"others": tuple(map(np.zeros, others))}, derived, damaged=damaged)
         inputs = {"bodies": cables.free_bodies(TeamState.of_team(team.count)), **block.inputs}
         outputs = {"generalized_forces": _generalized_forces, **block.outputs}
         super().__init__(replace(block, inputs=inputs, outputs=outputs))
@@ -84,6 +92,7 @@ def _law(
     *,
     ground: bool,
     legacy: bool,
+    damaged: bool,
 ) -> Block:
     """A CablePlant that makes `steps` in each period, for the compiled engine."""
     feet = tuple(map(Feet.of_box, [team.payload.size, *(v.size for v in team.vehicles)]))
@@ -94,7 +103,7 @@ def _law(
     }
     parameters["tops"] = tops
     return replace(
-        _on_cables(team, parameters, {"bodies": _bodies}),
+        _on_cables(team, parameters, {"bodies": _bodies}, damaged=damaged),
         state=OnCables(
             cables.free_bodies(initial),
             impulses=np.zeros((team.count + 1, 4, 3)) if ground else None,
@@ -165,7 +174,8 @@ def export_ports(
         builder.Connect(hold.get_output_port(), commands)
         commands = hold.get_input_port()
     builder.ExportInput(commands, "commands")
-    builder.ExportInput(forces.GetInputPort("loads"), "loads")
+    for name in filter(forces.HasInputPort, ("loads", "health")):
+        builder.ExportInput(forces.GetInputPort(name), name)
     builder.ExportOutput(forces.GetOutputPort("team_state"), "team_state")
 
 
@@ -199,7 +209,8 @@ class CablePlant(DiagramWithLaw):
 
     The compiled engine flies a law in its place, in which a body can only stand on things.
     With `legacy`, as in scenarios of version 1, other systems are updated from the state one step
-    ahead of their time.
+    ahead of their time. With `lightest`, it also has the input health (Health), which cuts cables
+    and scales the payload's mass by no less than that.
     """
 
     def __init__(
@@ -212,9 +223,11 @@ class CablePlant(DiagramWithLaw):
         objects: Iterable[WorldObject] = (),
         legacy: bool = False,
         tops: Tops | None = None,
+        lightest: float | None = None,
     ) -> None:
         super().__init__()
-        step = min(cables.longest_stable_step(team), _LONGEST_STEP)
+        step = min(cables.longest_stable_step(team, lightest or 1.0), _LONGEST_STEP)
+        damaged = lightest is not None
         if period is not None:  # Halving is exact, so the plant's steps fall on the controller's.
             step = period / 2 ** max(math.ceil(math.log2(period / step)), 0)
         builder = DiagramBuilder()
@@ -245,7 +258,7 @@ class CablePlant(DiagramWithLaw):
         starts = [body.floating_velocities_start_in_v() for body in bodies]
         assert starts == list(range(starts[0], starts[-1] + 1, 6)), "the team's bodies are in order"
         others = starts[0], plant.num_velocities() - starts[-1] - 6
-        forces = builder.AddNamedSystem("cables", CableForces(team, others))
+        forces = builder.AddNamedSystem("cables", CableForces(team, others, damaged=damaged))
         builder.Connect(plant.get_state_output_port(model), forces.GetInputPort("bodies"))
         applied = plant.get_applied_generalized_force_input_port()
         builder.Connect(forces.GetOutputPort("generalized_forces"), applied)
@@ -254,4 +267,6 @@ class CablePlant(DiagramWithLaw):
         builder.BuildInto(self)
         if period is not None and not objects:
             steps = round(period / step)
-            self.law_block = _law(team, initial, period, steps, tops, ground=ground, legacy=legacy)
+            self.law_block = _law(
+                team, initial, period, steps, tops, ground=ground, legacy=legacy, damaged=damaged
+            )

@@ -68,7 +68,7 @@ def _unless(stopped: Array, commands: tuple[Command, ...]) -> tuple[Command, ...
 
 
 class Switch(LawSystem):
-    """Leaves a vehicle that is `stopped` no thrust and no moment."""
+    """Takes from each vehicle the part `stopped` of its thrust and its moment."""
 
     def __init__(self, team: Team) -> None:
         given = {"commands": (Command(),) * team.count, "stopped": np.zeros(team.count)}

@@ -17,6 +17,7 @@ from drake_lift._laws.estimation.motion import Push
 from drake_lift._laws.estimation.state import (
     FilterSetting,
     FilterState,
+    Hindsight,
     estimated_state,
     leaps,
     start,
@@ -30,6 +31,7 @@ from drake_lift._model.signals import (
     BodyState,
     Command,
     Delivery,
+    Health,
     Learned,
     Overruling,
     Stages,
@@ -116,7 +118,8 @@ class TeamEstimator(LawSystem):
     Inputs:  measured_state (TeamState), commands (a Command a vehicle, as they are sent);
              adaptation (0 stops the learning; 1 if unconnected), deliveries (a Delivery a body;
              all on time if unconnected); and from a supervisor, orders (Stages) and overruling
-             (Overruling); with `takeoff`, unsure (from a Surveyor)
+             (Overruling); with `takeoff`, unsure (from a Surveyor); and if it may be `damaged`,
+             health (Health)
     Outputs: estimated_state (TeamState, of the present); learned (Learned); uncertainty (the
              standard deviations of that), pose_uncertainty (of the payload's position and
              attitude); innovations (12 a body, each over its deviation; 0 where nothing was
@@ -142,6 +145,7 @@ class TeamEstimator(LawSystem):
         tops: Tops | None = None,
         vehicle_spread: float = 1.0,
         wary: bool = False,
+        damaged: bool = False,
     ) -> None:
         if period is None:
             raise InputError("period: a TeamEstimator is sampled, and cannot be continuous")
@@ -173,6 +177,7 @@ class TeamEstimator(LawSystem):
             deviations=as_error(n, np.sqrt(np.diag(covariance))),
             innovations=np.zeros((n + 1, 4, 3)),
             measured=0.0,
+            hindsight=Hindsight(Health.of_team(n), *[Learned.of_team(n)] * 2) if damaged else None,
         )
         block = Block(
             parameters={
@@ -186,6 +191,7 @@ class TeamEstimator(LawSystem):
                 "orders": Stages() if cables else None,
                 "overruling": Overruling.of_team(n),
                 "unsure": Unsure.of_team(team.count) if takeoff else None,
+                "health": Health.of_team(n) if damaged else None,
             },
             outputs=_OUTPUTS,
             state=first,

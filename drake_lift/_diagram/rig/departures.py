@@ -20,6 +20,7 @@ _BOXES = {
     "force_observer": "An observer adds sideways forces to the estimates",
     "saturation_monitor": "Adaptation is frozen while the rotors are at their limits",
     "cable_guard": "A vehicle on a slack cable takes up the slack, and adaptation is frozen",
+    "recovery": "After a loss, each vehicle flies to a place of its own, and the load hangs below",
 }
 
 

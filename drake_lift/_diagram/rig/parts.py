@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drake_lift._diagram.rig.events import Event
 from drake_lift._diagram.rig.room import Room
 from drake_lift._diagram.rig.sections import Control, Disturbance, LcmOptions, Wind, WorldObject
 from drake_lift._diagram.rig.sensing import Sensing
@@ -51,6 +52,10 @@ class Rig:
         return self.control.period
 
     @property
+    def can_find_losses(self) -> bool:
+        return self.cables and self.period is not None and self.sensing.sees_payload
+
+    @property
     def poses_only(self) -> bool:
         """Whether the sensors give no velocities."""
         return self.lcm.poses_only
@@ -68,6 +73,7 @@ class World:
     objects: tuple[WorldObject, ...] = ()
     legacy: bool = False  # As for a CablePlant.
     rotor_wash: bool = False
+    events: tuple[Event, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -102,6 +102,9 @@ class Boxes(Checked):
     """Finds sideways forces quickly."""
     saturation_monitor: bool | None = None
     """Freezes adaptation while the rotors are at their limits."""
+    recovery: bool | None = None
+    """The boxes `loss_detector`, `recovery` and `escape`, which keep the load after a loss. They
+    need cables, a control rate and the payload's pose."""
 
     @property
     def chosen(self) -> dict[str, bool]:
@@ -192,6 +195,8 @@ class LcmOptions(Checked):
     """Whether `fly` starts once the team is there, or waits for the word `start`."""
     on_fault: Annotated[Literal["hold", "land"], ANY_CASE] = "hold"
     """What the team does after a fault."""
+    on_loss: Annotated[Literal["land", "continue"], ANY_CASE] = "land"
+    """What it does once it has caught the load after losing a vehicle. `run` always continues."""
 
 
 class Wind(Checked):
@@ -248,7 +253,7 @@ class PlantOptions(Checked):
     """In `simplified`, vehicles point their thrust at once, and have no hooks or autopilots."""
     links: Annotated[Literal["rigid", "cable"] | None, ANY_CASE] = None
     """A `cable` goes slack and snaps taut. By default links are `rigid`, as in the paper, unless
-    there is a ground or an object."""
+    there is a ground, an object or an event."""
     ground: bool = False
     """Whether bodies meet a ground at z = 0."""
     objects: tuple[WorldObject, ...] = Field((), max_length=100)

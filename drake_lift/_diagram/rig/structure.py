@@ -23,6 +23,7 @@ class Structure:
     force_observer: bool = False
     saturation_monitor: bool = False
     cable_guard: bool = False
+    recovery: bool = False  # With loss_detector and escape.
     # Whether the paper's own boxes have what was added within them: see `AmendedPayloadLaw`, and
     # the limit on a vehicle's error in yaw.
     amendments: bool = False
@@ -51,6 +52,7 @@ class Structure:
             force_observer=adaptive and bool(gains.observer_bandwidth) and not filtered,
             saturation_monitor=adaptive and is_limited,
             cable_guard=rig.cables,
+            recovery=gains.recovers and rig.can_find_losses,
             amendments=True,
         )
 
@@ -68,4 +70,5 @@ class Structure:
             attached="attached" in given,
             **rig.control.boxes.chosen if rig.control.boxes else {},
         )
+        has = replace(has, recovery=has.recovery and rig.can_find_losses)
         return replace(has, force_limiter=has.force_limiter and has.feedforward)

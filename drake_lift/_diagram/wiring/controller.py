@@ -36,6 +36,8 @@ PATH = "governor.reference"
 REFERENCE = "error_limiter.reference"
 LINKS = "link_kinematics.link_states"
 DEMANDS = "payload_controller.link_demands"
+CARRIED = "recovery.link_demands"
+HEALTH = "loss_detector.health"
 COMMANDS = "thrust_compensator.commands"
 ADAPTATION = "saturation_monitor.team_adaptation"
 
@@ -44,10 +46,22 @@ _ESTIMATOR_READS = {
     "reference": "error_limiter.for_learning",
     "adaptation": ADAPTATION,
 }
+_ESTIMATES = {
+    name: f"learned_loads.{name}"
+    for name in ("force_estimate", "moment_estimate", "vehicle_force_estimates")
+}
 _OF_THE_LINK = {"vehicle_state": "bodies.#", "link_state": "links.#", "link_demand": "demands.#"}
 
 CONTROLLER: dict[str, Row] = {
     # What the team is doing, and what it would do on the path.
+    "loss_detector": reads(
+        measured_state="team_state",
+        team_state=STATE,
+        commands=COMMANDS,
+        deliveries="deliveries",
+        adaptation="adaptation",
+        orders="orders",
+    ),
     "team_estimator": reads(
         measured_state="team_state",
         commands=COMMANDS,
@@ -56,12 +70,13 @@ CONTROLLER: dict[str, Row] = {
         orders="orders",
         overruling="overruling",
         unsure="surveyor.unsure",
+        health=HEALTH,
     ).passing(estimated_state="measured_state"),
     "easing": reads(learned="team_estimator.learned"),
     "governor": reads(
         reference="reference",
         preview="preview",
-        forces="lag_compensator.forces",
+        forces="recovery.forces",
         learned=LEARNED,
     ),
     "planner": reads(
@@ -88,9 +103,7 @@ CONTROLLER: dict[str, Row] = {
         formation="formation",
         attached="attached",
         learned=LEARNED,
-        force_estimate="learned_loads.force_estimate",
-        moment_estimate="learned_loads.moment_estimate",
-        vehicle_force_estimates="learned_loads.vehicle_force_estimates",
+        **_ESTIMATES,
     ),
     "demands": Split(DEMANDS, LinkDemand.size()),
     "link_controller_#": reads(**_OF_THE_LINK, force_estimate="own_estimates.#"),
@@ -108,7 +121,20 @@ CONTROLLER: dict[str, Row] = {
         excitation=None,  # The gain design probes the loop here.
     ),
     "lag_compensator": reads(forces="correction.forces", plans="planner.plans"),
-    "force_limiter": reads(forces="lag_compensator.forces", plans="planner.plans", learned=LEARNED),
+    "recovery": reads(
+        forces="lag_compensator.forces",
+        link_demands=DEMANDS,
+        health=HEALTH,
+        team_state=STATE,
+        reference=PATH,
+        formation="formation",
+        plans="planner.plans",
+        learned="surveyor.learned",
+        **_ESTIMATES,
+        adaptation="adaptation",
+        team_adaptation="cable_guard.team_adaptation",
+    ),
+    "force_limiter": reads(forces="recovery.forces", plans="planner.plans", learned=LEARNED),
     "surveyor": reads(
         measured_state="team_state",
         team_state=STATE,
@@ -119,14 +145,20 @@ CONTROLLER: dict[str, Row] = {
     "cable_guard": reads(
         forces="force_limiter.forces",
         team_state=STATE,
-        link_demands=DEMANDS,
+        link_demands=CARRIED,
         reference=PATH,
         orders="orders",
         learned="surveyor.learned",
         climb="surveyor.climb",
         adaptation="adaptation",
     ).passing(team_adaptation="adaptation", vehicle_adaptation="adaptation"),
-    "own_forces": Split("cable_guard.forces", 3),
+    "escape": reads(
+        forces="cable_guard.forces",
+        health=HEALTH,
+        team_state=STATE,
+        vehicle_force_estimates="learned_loads.vehicle_force_estimates",
+    ),
+    "own_forces": Split("escape.forces", 3),
     # The commands.
     "own_plans": Split("planner.plans", Nominal.size()),
     "attitude_controller_#": reads(
@@ -139,9 +171,9 @@ CONTROLLER: dict[str, Row] = {
     "commands": Join("attitude_controller_#.command"),
     "thrust_compensator": reads(commands="commands.all", learned=LEARNED),
     # What is learned of the disturbances, and when.
-    "saturation_monitor": reads(
-        commands=COMMANDS, adaptation="cable_guard.team_adaptation"
-    ).passing(team_adaptation="adaptation"),
+    "saturation_monitor": reads(commands=COMMANDS, adaptation="recovery.team_adaptation").passing(
+        team_adaptation="adaptation"
+    ),
     "gates": Split("saturation_monitor.unsaturated", 3),
     "vehicle_force_estimator_#": reads(**_ESTIMATOR_READS, **_OF_THE_LINK),
     "payload_force_estimator": reads(**_ESTIMATOR_READS),
@@ -169,14 +201,14 @@ CONTROLLER: dict[str, Row] = {
     # For the log.
     "limit_monitor": reads(
         team_state=STATE,
-        link_demands=DEMANDS,
+        link_demands=CARRIED,
         path="reference",
         reference=PATH,
         limited_reference=REFERENCE,
-        wanted_forces="lag_compensator.forces",
+        wanted_forces="recovery.forces",
         forces="force_limiter.forces",
         guarded_forces="cable_guard.forces",
-        adaptation="cable_guard.team_adaptation",
+        adaptation="recovery.team_adaptation",
         unsaturated_adaptation=ADAPTATION,
     ),
 }
@@ -184,12 +216,11 @@ CONTROLLER: dict[str, Row] = {
 # Those of its outputs that a controller has, beside the team_estimator's and the limit_monitor's.
 OUTPUTS = {
     "commands": COMMANDS,
-    "link_demands": DEMANDS,
-    "force_estimate": "learned_loads.force_estimate",
-    "moment_estimate": "learned_loads.moment_estimate",
-    "vehicle_force_estimates": "learned_loads.vehicle_force_estimates",
+    "link_demands": CARRIED,
+    **_ESTIMATES,
     "vehicle_moment_estimates": "moment_estimates.all",
     "survey": "surveyor.survey",
+    "health": HEALTH,
 }
 
 # And the estimates θ̄, by their estimators.

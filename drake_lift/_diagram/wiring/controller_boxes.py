@@ -26,6 +26,7 @@ from drake_lift._diagram.boxes.limit_monitor import LimitMonitor
 from drake_lift._diagram.boxes.link_controller import LinkController
 from drake_lift._diagram.boxes.link_kinematics import LinkKinematics
 from drake_lift._diagram.boxes.payload_controller import PayloadController
+from drake_lift._diagram.boxes.recovery import Escape, LossDetector, Recovery
 from drake_lift._diagram.boxes.saturation_monitor import SaturationMonitor
 from drake_lift._diagram.boxes.surveyor import Surveyor
 from drake_lift._diagram.boxes.team_estimator import SettledEstimator, TeamEstimator
@@ -42,8 +43,10 @@ def boxes_of(rig: Rig, gains: Gains, has: Structure, mission: Mission | None) ->
     team, allocation, period, control = rig.team, rig.allocation, rig.period, rig.control
     ports = {"learns": has.team_estimator, "formation": has.formation, "attached": has.attached}
     law, boxes = None if has.amendments else PayloadLaw, dict[str, System]()
+    if has.recovery:
+        boxes["loss_detector"] = LossDetector(rig, mission)
     if has.team_estimator:
-        boxes["team_estimator"] = _team_estimator(rig, gains, mission)
+        boxes["team_estimator"] = _team_estimator(rig, gains, mission, damaged=has.recovery)
         boxes["easing"] = Easing(team, gains, period=period)
     if has.governor:
         boxes["governor"] = Governor(team, gains, period=period, previews=has.feedforward)
@@ -61,10 +64,14 @@ def boxes_of(rig: Rig, gains: Gains, has: Structure, mission: Mission | None) ->
         boxes["correction"] = Correction(team, gains, period=period, adaptive=control.adaptive)
     if has.feedforward:
         boxes["lag_compensator"] = LagCompensator(team)
+    if has.recovery:
+        boxes["recovery"] = Recovery(rig, gains, formation=has.formation)
     if has.force_limiter:
         boxes["force_limiter"] = ForceLimiter(team, gains)
     if has.cable_guard:
         boxes |= _for_cables(rig, gains, mission, learns=has.team_estimator)
+    if has.recovery:
+        boxes["escape"] = Escape(rig, gains)
     for i in range(team.count):
         boxes[f"attitude_controller_{i + 1}"] = _inner_loop(rig, gains, has, i)
     if has.team_estimator:
@@ -109,7 +116,7 @@ def _for_cables(
     }
 
 
-def _team_estimator(rig: Rig, gains: Gains, mission: Mission | None) -> System:
+def _team_estimator(rig: Rig, gains: Gains, mission: Mission | None, *, damaged: bool) -> System:
     if rig.period is None:
         return SettledEstimator(rig.team)
     return TeamEstimator(
@@ -124,6 +131,7 @@ def _team_estimator(rig: Rig, gains: Gains, mission: Mission | None) -> System:
         tops=rig.tops,
         vehicle_spread=gains.vehicle_spread,
         wary=gains.wary or bool(mission and mission.surveyed),
+        damaged=damaged,
     )
 
 

@@ -3,6 +3,7 @@
 from pydrake.systems.framework import Diagram, System
 
 from drake_lift._diagram.boxes.autopilots import Autopilots
+from drake_lift._diagram.boxes.events import Events
 from drake_lift._diagram.boxes.loads import ConstantLoads, RotorWash, WindDrag
 from drake_lift._diagram.boxes.motors import IdealMotors, Motors, Switch
 from drake_lift._diagram.boxes.plant import Plant
@@ -22,6 +23,7 @@ def _plant(rig: Rig, world: World, team: Team, initial: TeamState) -> System:
         CablePlant,  # MultibodyPlant is slow to import.
     )
 
+    scales = [event.payload_mass_scale or 1.0 for event in world.events]
     return CablePlant(
         team,
         initial,
@@ -30,6 +32,7 @@ def _plant(rig: Rig, world: World, team: Team, initial: TeamState) -> System:
         objects=world.objects,
         legacy=world.legacy,
         tops=rig.surroundings.obstacles.tops_for(rig.team),
+        lightest=min(*scales, 1.0) if scales else None,
     )
 
 
@@ -57,10 +60,18 @@ def wire_simulated_team(
         motors = wiring.add("motors", Motors(team, period=period), commands=commands)
     else:
         motors = wiring.add("ideal_motors", IdealMotors(team), u=commands)
-    applied = motors.get_output_port()
+    applied, events = motors.get_output_port(), {}
+    if world.events:
+        events = outputs(wiring.add("events", Events(world.events, team.count)))
+        weakened = wiring.add(
+            "weakening", Switch(team), commands=applied, stopped=events["stopped"]
+        )
+        applied = weakened.get_output_port()
     disturbance = wiring.add("disturbance", ConstantLoads(world.disturbance, team.count))
     loads = output(disturbance, "loads")
     plant = wiring.add("plant", _plant(rig, world, team, initial), commands=applied)
+    if events:
+        wiring.connect(plant, health=events["health"])
     measured = state = output(plant, "team_state")
     wiring.offer(disturbance, team_state=state, reference="reference")
     if world.wind is not None:

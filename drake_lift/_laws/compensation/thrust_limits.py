@@ -50,7 +50,7 @@ def _near_the_plan(team: Team, gains: Gains, vehicle: Vehicle, plan: Array, forc
     return where(is_within, force, lift * axis + into_ball(sideways, most))
 
 
-def _height_first(capacity: Scalar | None, force: Array) -> Array:
+def height_first(capacity: Scalar | None, force: Array) -> Array:
     if capacity is None:
         return force
     level = across(E3, force)
@@ -72,10 +72,10 @@ def limited_forces(
     masses = [vehicle.mass + team.payload.mass / team.count for vehicle in team.vehicles]
     each, given_up = list(zip(_capacities(team, learned), near, masses, strict=True)), np.zeros(3)
     for capacity, force, mass in each:
-        lost = (force - _height_first(capacity, force)) / mass
+        lost = (force - height_first(capacity, force)) / mass
         given_up = where(lost @ lost > given_up @ given_up, lost, given_up)
     given_up = into_ball(given_up, _MOST_SHORTFALL * team.gravity)
-    return np.array([_height_first(most, force - mass * given_up) for most, force, mass in each])
+    return np.array([height_first(most, force - mass * given_up) for most, force, mass in each])
 
 
 @dataclass(frozen=True)

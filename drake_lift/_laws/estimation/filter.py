@@ -15,12 +15,12 @@ from drake_lift._laws.estimation.contact import contact_of, doubt_of, next_conta
 from drake_lift._laws.estimation.gust_level import next_gust_level
 from drake_lift._laws.estimation.measurement import by_body, which_are_new
 from drake_lift._laws.estimation.motion import Push, pushed
-from drake_lift._laws.estimation.state import FilterSetting, FilterState
+from drake_lift._laws.estimation.state import FilterSetting, FilterState, unlearned
 from drake_lift._laws.estimation.transition import gated, learnable, process_noise, stepped
 from drake_lift._laws.estimation.vehicle_models import VehicleModels, mean_rates, next_models
 from drake_lift._laws.survey.records import Unsure
 from drake_lift._model.algebra import E3, Scalar, cross, maximum, rotation_matrix, turned, where
-from drake_lift._model.signals import Command, Delivery, Overruling, Stages, TeamState
+from drake_lift._model.signals import Command, Delivery, Health, Overruling, Stages, TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.tree import map_leaves
 
@@ -64,11 +64,16 @@ def advance(
     orders: Stages | None,
     overruling: Overruling,
     unsure: Unsure | None,
+    health: Health | None,
 ) -> Transition:
     """Corrects the belief, moves it on by the oldest push, and predicts through the others."""
     commands = map_leaves(lambda a, b: where(overruling.given, a, b), overruling.commands, commands)
     n, inputs = team.count, (measured_state, commands)
     models, made = next_models(team, setting.by_rate, period, time, state.models, *inputs)
+    if health is not None:
+        pairs = zip(made, health.strengths, strict=True)
+        made = tuple(replace(own, thrust=own.thrust * strength) for own, strength in pairs)
+        team = team.model_copy(update={"payload": team.payload.scaled(health.payload_mass_scale)})
     newest = _latest_push(team, setting, period, models, measured_state, made)
     earlier = (push for run in state.history for push in run)
     earlier = (replace(p, hooks=where(time <= 0.0, newest.hooks, p.hooks)) for p in earlier)
@@ -85,12 +90,15 @@ def advance(
             state = replace(state, belief=belief)
         # A cable whose length is in doubt is as long as its span.
         unsure = unsure or Unsure.of_team(n)
-        is_near = where(unsure.lengths, 1.0, after.is_near)
-        travels = where(unsure.lengths, 0.0, after.travels)
+        attached = np.ones(n) if health is None else health.attached
+        is_near = attached * where(unsure.lengths, 1.0, after.is_near)
+        travels = attached * where(unsure.lengths, 0.0, after.travels)
         state = replace(state, contact=replace(after, is_near=is_near, travels=travels))
         contact = contact_of(setting, state)
         is_low = where(unsure.floor, 1.0, contact.is_low)
-        contact = replace(contact, is_low=is_low, is_quick=float(setting.is_wary))
+        contact = replace(
+            contact, is_low=is_low, is_quick=float(setting.is_wary), freed=1 - attached
+        )
         learning = adaptation * (1 - doubt_of(contact))
         became_taut = contact.taut * (1 - before.taut) + unsure.lengths
 
@@ -98,6 +106,9 @@ def advance(
     belief = moved(state.belief, gated(as_error(n, update.error), flags))
     # Attitudes are no later than positions. Half as much again leaves the estimate some room.
     belief = within_bounds(team, belief, 1.5 * setting.vehicle_delay)
+    if (hindsight := state.hindsight) is not None and health is not None:
+        hindsight, learned = unlearned(period, hindsight, health, belief.learned)
+        belief = replace(belief, learned=learned)
     prior, F = stepped(team, belief, oldest, contact, became_taut, flags)
     present = prior
     for run in history:
@@ -117,6 +128,7 @@ def advance(
         deviations=as_error(n, np.array([np.sqrt(abs(x) + 1e-30) for x in update.variances])),
         innovations=by_body(setting, n, update.innovations),
         measured=update.weights.sum(),
+        hindsight=hindsight,
     )
     Q = process_noise(team, setting, oldest.seconds, contact, following.gust_level)
     return Transition(following, F, Q)

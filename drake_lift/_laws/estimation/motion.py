@@ -44,6 +44,7 @@ class Contact:
     pinned: Scalar  # And to stand still, as nothing could show it moving.
     # No pull is trusted to move it while it rests, nor to roll it if it is thin.
     is_quick: Scalar = 0.0
+    freed: Array | float = 0.0  # For each vehicle: its cable is cut, and it may land anywhere.
 
 
 def gyration_radii(team: Team) -> Array:

@@ -128,6 +128,8 @@ def process_noise(
     _, attitude_noise = setting.attitude_noises
     tipped = attitude_noise * team.gravity * np.sqrt(seconds + 1e-18)
     own = np.tile(knocks + tipped * np.array([1, 1, 0]), (team.count, 1))
+    if contact is not None:
+        own = own + _JOLTS * np.reshape(contact.freed, (-1, 1))
     bodies = Bodies(payload, np.zeros(own.shape), own)
     gusts = maximum(gust_level.gusts, USUAL * (gust_level.surprise - 1))
     return seconds * drift(team, bodies, gusts, setting.unlike, sees_payload=setting.sees_payload)

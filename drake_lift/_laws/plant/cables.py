@@ -16,7 +16,7 @@ from drake_lift._model.algebra import (
     rotation_matrix,
     unit,
 )
-from drake_lift._model.signals import BodyState, Command, Loads, TeamState
+from drake_lift._model.signals import BodyState, Command, Health, Loads, TeamState
 from drake_lift._model.team import Team
 
 # Of the most loaded cable. A stiffer one is nearer to the paper's rigid link, but needs shorter
@@ -61,13 +61,13 @@ def greatest_share(team: Team) -> float:
     return float(np.linalg.norm(hover_pulls(minimum_norm(team)), axis=1).max())
 
 
-def cables_for(team: Team, share: Scalar = None) -> Cables:
+def cables_for(team: Team, share: Scalar = None, health: Health | None = None) -> Cables:
     """`share` is the team's `greatest_share`, which cannot be traced."""
     pull = (greatest_share(team) if share is None else share) * team.payload.mass * team.gravity
     m, l = np.array([(v.mass, v.link_length) for v in team.vehicles]).T
     k = pull / (_HOVER_STRAIN * l)
     bounce = np.sqrt(k.sum() * (1 / team.payload.mass + 1 / m.sum()))
-    return Cables(k, 2 * _DAMPING_RATIO / bounce)
+    return Cables(k if health is None else k * health.attached, 2 * _DAMPING_RATIO / bounce)
 
 
 def no_cables(team: Team) -> Cables:
@@ -80,9 +80,12 @@ def _yielding(mass: float, J: Array, point: Array | None) -> float:
     return float(1 / mass + np.linalg.norm(arm @ np.linalg.solve(J, arm.T), 2))
 
 
-def longest_stable_step(team: Team) -> float:
-    """For forces that are held over a step, whichever way the cables point."""
-    m_0, J_0, cables = team.payload.mass, team.payload.J, cables_for(team)
+def longest_stable_step(team: Team, lightest: float = 1.0) -> float:
+    """For forces that are held over a step, whichever way the cables point.
+
+    The payload's mass may fall to `lightest` times what it is.
+    """
+    m_0, J_0, cables = lightest * team.payload.mass, lightest * team.payload.J, cables_for(team)
     below = [_yielding(m_0, J_0, rho) for rho in team.attachments - team.center_of_mass]
     above = [_yielding(v.mass, v.inertia, v.hook) for v in team.vehicles]
     fastest = cables.stiffness @ below + max(cables.stiffness * above)
@@ -122,9 +125,17 @@ def cable_tensions(team: Team, cables: Cables, bodies: FreeBodies) -> Array:
 
 
 def wrenches_on(
-    team: Team, cables: Cables, bodies: FreeBodies, commands: tuple[Command, ...], loads: Loads
+    team: Team,
+    cables: Cables,
+    bodies: FreeBodies,
+    commands: tuple[Command, ...],
+    loads: Loads,
+    health: Health | None = None,
 ) -> list[Spatial]:
-    """Each body's moment about its origin, and its force."""
+    """Each body's moment about its origin, and its force.
+
+    A payload whose mass has changed moves as the first would, if all that acts on it were scaled.
+    """
     state = team_state_of(bodies)
     R_0, tensions = state.payload.rotation, cable_tensions(team, cables, bodies)
     pulls = [T * up for T, (up, _, _) in zip(tensions, stretches(team, state), strict=True)]
@@ -139,4 +150,6 @@ def wrenches_on(
         if vehicle.hook is not None:
             turning = turning - cross(R @ vehicle.hook, pull)
         wrenches.append(Spatial(turning, command.thrust * R[:, 2] + load.force - pull))
+    if health is not None:
+        moment, force = moment / health.payload_mass_scale, force / health.payload_mass_scale
     return [Spatial(moment, force), *wrenches]

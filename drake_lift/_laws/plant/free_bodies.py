@@ -19,7 +19,7 @@ from drake_lift._model.algebra import (
     solve_definite,
     unit,
 )
-from drake_lift._model.signals import BodyState, Command, Loads
+from drake_lift._model.signals import BodyState, Command, Health, Loads
 from drake_lift._model.team import Team
 
 
@@ -40,10 +40,11 @@ def after_a_step(
     state: OnCables,
     commands: tuple[Command, ...],
     loads: Loads,
+    health: Health | None,
 ) -> OnCables:
     """`feet` is None where there is no ground. The length of `steps` is their number a period."""
     h, bodies = period / len(steps), state.bodies
-    wrenches = wrenches_on(team, cables, bodies, state.held or commands, loads)
+    wrenches = wrenches_on(team, cables, bodies, state.held or commands, loads, health)
     inertias = [(team.payload.mass, team.payload.J, team.center_of_mass)]
     inertias += [(vehicle.mass, vehicle.inertia, np.zeros(3)) for vehicle in team.vehicles]
     poses, twists, impulses = [], [], []
@@ -80,11 +81,12 @@ def after_a_period(
     state: OnCables,
     commands: tuple[Command, ...],
     loads: Loads,
+    health: Health | None,
 ) -> OnCables:
     """With `legacy`, the first step has been made already, and the commands come after it."""
 
     def step(start: OnCables) -> OnCables:
-        return after_a_step(team, cables, feet, tops, steps, period, start, commands, loads)
+        return after_a_step(team, cables, feet, tops, steps, period, start, commands, loads, health)
 
     if legacy:
         return repeated(step, replace(state, held=state.held and commands), len(steps) - 1)

@@ -36,7 +36,12 @@ from drake_lift._studies.sweep.packing import unpacked
 
 # All that the figures and the signs of divergence are made from.
 _WATCHED = (*REQUIRED_PORTS, "applied", "tensions", "link_demands", "survey")
-_OF_THE_WORLD = ("truth", "disturbance", "wind")  # The controller is told nothing of these.
+_OF_THE_WORLD = (
+    "truth",
+    "disturbance",
+    "wind",
+    "events",
+)  # The controller is told nothing of these.
 _MOST_CONTROLLERS = 32  # That a worker keeps: a variant's each, if the grid is no larger.
 # CasADi must not be traced from two threads, as those of a Dask worker would.
 _ONE_AT_A_TIME = threading.Lock()

@@ -1,0 +1,161 @@
+"""Finds a cut cable: its span grows past its length, and goes on growing.
+
+Other things lengthen a span too. A slack cable that is taken up stretches, and so is allowed more.
+A pose that is wrong jumps, so a jump is taken for a new length. And a wrong pose of the payload, or
+a heavier load, lengthens every span at once.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drake_lift._laws.plant.cables import stretches
+from drake_lift._laws.safety.gating.track import chosen
+from drake_lift._model.algebra import Array, Scalar, clip, maximum, minimum, norm, where
+from drake_lift._model.signals import Delivery, TeamState
+from drake_lift._model.team import Team
+
+_DEVIATIONS = 6.0  # Noise exceeds this many once in a billion samples.
+# In lengths. A cable stretches by the first as its tension trebles, and by the second as it snaps
+# taut. The gate bears a little more. Beyond the third, it cannot be the one that was stated.
+_GIVE, _SNAP, _LONGEST = 0.006, 0.04, 1.3
+_SNAPPING = 0.06  # s. A snap stops a vehicle within the way that it would have gone in this time.
+_PARTING = 0.08  # m/s. The least load that a team carries parts its ends so fast within 0.1 s.
+_HARDEST = 20.0  # m/s², by which a span may accelerate unseen.
+_QUICK, _BLENDED = 0.02, 0.1  # s, over which a span is averaged: alone, and with measured rates.
+# s. The two ends' poses may be of instants this far apart; or if no velocity is measured, as far as
+# a position may freeze before the gate notices.
+_MISTIMED, _FROZEN = 0.01, 0.07
+_STALE = 0.03  # s, beyond the time between samples.
+_SETTLING = 0.5  # s. A span that has stayed the same for so long is the length of a taut cable.
+_FOLLOWING = 1.0  # s, in which that length follows a knot that gives, or a pose that creeps.
+
+
+@dataclass(frozen=True)
+class SpanSensor:
+    """How well one cable's span is measured."""
+
+    noise: Scalar  # m
+    rate_noise: Scalar  # m/s
+    interval: Scalar  # s between samples.
+    skew: Scalar  # s, by which one end's pose may be older than the other's.
+    has_rates: bool
+
+
+@dataclass(frozen=True)
+class WatchedCable:
+    attached: Scalar = 1.0
+    measured: Scalar = 0.0  # Its latest span.
+    span: Scalar = 0.0  # The same, smoothed.
+    rate: Scalar = 0.0
+    length: Scalar = 0.0  # Its span when it is taut.
+    settled: Scalar = 0.0  # s, for which that has stayed the same. Once enough, it is known.
+    slack: Scalar = 0.0  # It falls from 1 after the cable was last slack.
+    approach: Scalar = 0.0  # m/s, at which slack was lately taken up.
+    pace: Scalar = 0.0  # m/s, of the team along the cable.
+    leapt: Scalar = 0.0  # s, for which a second leap outward is no jump, but motion.
+
+
+def _margin(sensor: SpanSensor, has_rates: Scalar, give: Scalar, pace: Scalar) -> Scalar:
+    """By how much a taut cable's smoothed span may exceed its length.
+
+    Without rates, it must also cover a jump that is too small to be told from noise.
+    """
+    variance = sensor.noise**2 / _BLENDED + sensor.rate_noise**2 * _BLENDED
+    noise = _DEVIATIONS * np.sqrt(variance * sensor.interval / 2 + 1e-18)
+    with_rates = norm(np.array([noise, give])) + abs(pace) * (_MISTIMED + sensor.skew)
+    without = _least_jump(sensor) + give + abs(pace) * (_FROZEN + sensor.skew)
+    return where(has_rates, with_rates, without)
+
+
+def _least_jump(sensor: SpanSensor) -> Scalar:
+    return _DEVIATIONS * sensor.noise + _HARDEST * sensor.interval * _QUICK
+
+
+def _followed(
+    sensor: SpanSensor,
+    period: Scalar,
+    last: WatchedCable,
+    measured: Scalar,
+    rate: Scalar,
+    has_rates: Scalar,
+) -> tuple[Scalar, Scalar, Scalar]:
+    """The smoothed span and its rate, and the jump that is left out of both."""
+    step = measured - last.measured - period * last.rate
+    is_jump = abs(step) > _least_jump(sensor) + abs(last.rate) * sensor.interval
+    is_jump = is_jump * (1 - (step > 0.0) * (last.leapt > 0.0))
+    jump, quick = is_jump * step, period / (_QUICK + period)
+    rate = where(is_jump, last.rate, rate)
+    carried = last.span + jump + period * has_rates * rate
+    span = carried + where(has_rates, period / (_BLENDED + period), quick) * (measured - carried)
+    rate = where(has_rates, rate, (span - last.span - jump) / period)
+    return span, last.rate + quick * (rate - last.rate), jump
+
+
+def next_cables(
+    team: Team,
+    sensors: tuple[SpanSensor, ...],
+    period: Scalar,
+    cables: tuple[WatchedCable, ...],
+    measured_state: TeamState,
+    deliveries: tuple[Delivery, ...],
+    is_carrying: Scalar,
+    is_steered: Scalar,
+) -> tuple[WatchedCable, ...]:
+    """Only while the controller `is_steered` does it keep every cable taut."""
+    count = sum(cable.attached for cable in cables)
+    shock = _SNAPPING * maximum(*(cable.attached * cable.approach for cable in cables))
+    watched, signs, payload = [], [], deliveries[0]
+    parts = team.vehicles, sensors, cables, stretches(team, measured_state), deliveries[1:]
+    for vehicle, sensor, last, (up, stretch, rate), own in zip(*parts, strict=True):
+        L, measured = vehicle.link_length, stretch + vehicle.link_length
+        has_rates = sensor.has_rates * own.has_velocity * payload.has_velocity
+        has_rates = has_rates * maximum(payload.has_angular_velocity, float(team.payload.is_point))
+        last = chosen(last.length <= 0.0, WatchedCable(1.0, measured, measured, 0.0, L), last)
+        span, rate, jump = _followed(sensor, period, last, measured, rate, has_rates)
+        give = _GIVE * L * (team.count / maximum(count, 1.0)) ** 2
+        margin, length = _margin(sensor, has_rates, give, last.pace), last.length + jump
+        excess, is_known = span - length, last.settled >= _SETTLING
+        is_slack = is_known * (excess < -margin)
+        # Unless the controller keeps a cable taut, a span that shortens may be slack.
+        follows = maximum(excess > 0.0, is_steered * (1 - is_slack))
+        share = period / where(is_known, _FOLLOWING, _SETTLING / 5 + period)
+        is_settled = maximum(is_known, is_steered * (abs(excess) < margin / 2))
+        fading = 1 - period / _SETTLING
+        cable = WatchedCable(
+            last.attached,
+            measured,
+            span,
+            rate,
+            length + maximum(follows, 1 - is_known) * share * excess,
+            is_carrying * is_settled * minimum(last.settled + period, _SETTLING),
+            maximum(is_slack, last.slack - period / _SETTLING),
+            maximum(is_slack * rate, fading * last.approach),
+            last.pace + (1 - fading) * (up @ measured_state.payload.velocity - last.pace),
+            where(jump > 0.0, _QUICK + 2 * sensor.interval, maximum(last.leapt - period, 0.0)),
+        )
+        is_fresh = maximum(payload.age, own.age) < sensor.interval + _STALE
+        is_fresh = is_fresh * (payload.fault + own.fault <= 0.0)
+        watched.append(chosen(is_fresh, cable, last))
+        least = _PARTING + has_rates * 3 * sensor.rate_noise * _thinning(sensor)
+        is_parting = is_known * (rate > least) * (measured - length > margin / 2)
+        sizes = np.array([margin / 2, margin + shock, margin + shock + _SNAP * L])
+        stretched, quickly, surely = (is_fresh * last.attached * (excess > x) for x in sizes)
+        signs.append(
+            (
+                stretched,
+                is_parting * quickly * (last.slack <= 0.0),
+                maximum(is_parting * surely, is_fresh * (span > _LONGEST * L + shock)),
+            )
+        )
+    is_local = sum(stretched for stretched, *_ in signs) < count - 0.5
+    cuts: Array = np.array([maximum(is_local * quickly, surely) for _, quickly, surely in signs])
+    return tuple(
+        replace(cable, attached=cable.attached * (1 - is_carrying * cut))
+        for cable, cut in zip(watched, cuts, strict=True)
+    )
+
+
+def _thinning(sensor: SpanSensor) -> Scalar:
+    """What smoothing leaves of a rate's noise."""
+    return np.sqrt(clip(sensor.interval / (2 * _QUICK), 0.0, 1.0))

@@ -15,6 +15,8 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+import slips
+from glitches import glitchy_loop
 from rigs import kind_of, random_rig
 
 import drake_lift as dl
@@ -117,7 +119,7 @@ def crate(trial, count: int) -> None:
     with ProcessPoolExecutor() as pool:
         found, worst, back = np.max(list(pool.map(trial, range(count))), axis=0)
     print(
-        f"{count} flights, at worst: found in {found:.2f} s, sag {worst:.3f} m, back in {back:.1f} s"
+        f"{count} flights, at worst: found {found:.2f} s, sag {worst:.3f} m, back in {back:.1f} s"
     )
 
 
@@ -192,7 +194,9 @@ def random_losses(count: int, first: int) -> None:
             )
             for row in filter(None, pool.map(random_loss, seeds, chunksize=FLIGHTS_A_RIG)):
                 rows.append(row)
-                figures = f"found in {row['found']:.2f} s, sag {row['sag']:.2f}, ends {row['error']:.2f} m off"
+                figures = "found in {found:.2f} s, sag {sag:.2f}, ends {error:.2f} m off".format(
+                    **row
+                )
                 word = "yes" if row["survives"] else f"no: {row['why']}"
                 print(row["lost"].upper(), f"[{row['name']}] {word}; {figures}", flush=True)
     rows = rows[:count]
@@ -208,6 +212,28 @@ def random_losses(count: int, first: int) -> None:
         print(f"{kind}: found in {np.median(times):.2f} s, and at worst {np.max(times):.2f} s")
 
 
+def without_a_loss(seed: int) -> tuple[str, str, list[str]]:
+    """Missions of two to five vehicles and figure-eights of three to six, ten of each in turn."""
+    first, number = divmod(seed, 2 * FLIGHTS_A_RIG)
+    module = slips if first // 3 % 2 else sys.modules[__name__]
+    stated = module.rig_for(FLIGHTS_A_RIG * first + number % FLIGHTS_A_RIG).replace(seed=seed)
+    with warnings.catch_warnings(action="ignore"):
+        log = dl.simulate(stated, build=glitchy_loop, engine="compiled")
+    name = f"{seed} {stated.name} of {len(stated.vehicles)}{', a mission' * stated.takeoff}"
+    return name, log.status, [text for text in log.summary["warnings"] if " finds " in text]
+
+
+def sound(count: int, first: int) -> None:
+    statuses, alarms = Counter(), 0
+    with ProcessPoolExecutor() as pool:
+        seeds = range(first, first + count)
+        for name, status, found in pool.map(without_a_loss, seeds, chunksize=2 * FLIGHTS_A_RIG):
+            statuses[status] += 1
+            alarms += bool(found)
+            print("ALARM" * bool(found), f"[{name}] {status}", *found, flush=True)
+    print(f"{alarms} of {count} flights raise an alarm. {dict(statuses)}")
+
+
 if __name__ == "__main__":
     numbers = [int(word) for word in sys.argv[2:] if word.isdigit()]
     count, first = [*numbers, *(100, FIRST_SEED)[len(numbers) :]]
@@ -215,5 +241,6 @@ if __name__ == "__main__":
         "peer": peer,
         "crate": lambda: crate(_in_run, 100),
         "network": lambda: crate(_over_lcm, 10),
+        "sound": lambda: sound(count, first),
         "random": lambda: random_losses(count, first),
     }[sys.argv[1]]()

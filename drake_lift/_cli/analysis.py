@@ -33,6 +33,7 @@ def check(
 ) -> None:
     """Judge a scenario: its limits and margins, and then how it flies with a wrong model."""
     from drake_lift._studies.analysis.check import flown_verdict, static_verdict
+    from drake_lift._studies.analysis.losses import findings_of_losses
     from drake_lift._studies.analysis.path_check import findings_in_flight, findings_of
 
     try:
@@ -55,6 +56,8 @@ def check(
     if json:
         finish_with_json(result.feasible, asdict(result))
     for finding in findings_in_flight(result.trials) if result.trials else ():
+        say(finding)
+    for finding in findings_of_losses(result.losses):
         say(finding)
     for warning in result.warnings:
         output.say_warning(warning)

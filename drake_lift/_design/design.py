@@ -11,6 +11,7 @@ from drake_lift._design.corners import conditions_of, corners_on
 from drake_lift._design.inner_loop import LARGEST_DESIGNED, Setup
 from drake_lift._design.printed import printed_gains
 from drake_lift._design.store import Design, kept
+from drake_lift._design.swing import with_recovery
 from drake_lift._diagram.rig.parts import Course, Rig
 from drake_lift._diagram.rig.sections import Control
 from drake_lift._diagram.rig.structure import Structure
@@ -106,8 +107,8 @@ def _with_additions(
         gains = gains.replace(vehicle_spread=_vehicle_spread(team), wary=len(team.free_axes) == 1)
     if gains.corrects and design.stable and "correction" not in given:
         gains = _for_the_course(plain, course, setup, gains, progress)
-    if rig.cables:
-        gains = gains.replace(recovers=True)
+    if rig.can_find_losses:
+        gains = with_recovery(team, gains, setup)
     if gains.corrects and gains.compensates_lag:
         gains = gains.replace(max_deflection=_MAX_DEFLECTION)
     if any(vehicle.max_thrust for vehicle in team.vehicles):

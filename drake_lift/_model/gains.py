@@ -12,6 +12,7 @@ from drake_lift._model.checked import (
     Checked,
     FieldError,
     NonNegative,
+    Number,
     Positive,
     all_optional,
     between,
@@ -174,8 +175,18 @@ class Gains(Checked):
     wary: bool = False
     """Has `team_estimator` trust only its measurements of a rod's roll on cables, and of a load's
     motion on the floor. A take-off with a survey always does."""
-    recovers: bool = False
-    """Adds `loss_detector`, `recovery` and `escape`, on cables."""
+    recovery_bandwidth: NonNegative = 0.0
+    """Adds `loss_detector`, `recovery` and `escape`, on cables: how quickly each vehicle then flies
+    to its place, in rad/s."""
+    swing_stiffness: Number = 0.0
+    """How `recovery` moves the vehicles after the load's swing, in 1/s²."""
+    swing_damping: Number = 0.0
+    """The same for the swing's rate, in 1/s."""
+    hook_give: VehicleGain = 0.0
+    """How far a pull across a vehicle tips it by its hook, which `recovery` undoes, in rad/N: a
+    number, or one a vehicle."""
+    shift_rate: NonNegative = 0.0
+    """How fast `recovery` moves the formation against a level error of the load, in 1/s."""
 
     @property
     def limits_errors(self) -> bool:

@@ -83,7 +83,7 @@ def _smooth_loop(
         sensing=Sensing(),
         cables=False,
     )
-    calm = replace(world, wind=world.wind and world.wind.replace(gust=0))
+    calm = replace(world, wind=world.wind and world.wind.replace(gust=0), events=())
     start = balanced_hover(rig, world, pose, gains.aligned_links).team_state
     team = true_team(rig.team, world.truth)
     still = {

@@ -11,7 +11,7 @@ from drake_lift._laws.safety.gating import screening
 from drake_lift._laws.safety.gating.track import SensorLimits, Track, velocity_noise_gain
 from drake_lift._laws.space.tops import Tops, surfaces_under
 from drake_lift._model.errors import InputError, choices_for
-from drake_lift._model.signals import Command, Delivery, TeamState
+from drake_lift._model.signals import Command, Delivery, Health, TeamState
 from drake_lift._model.team import Team
 
 # Noise exceeds this many deviations once in ten million samples.
@@ -68,8 +68,8 @@ class Gate(LawSystem):
 
     Inputs:  measured_state (TeamState: each body's latest message, finite), commands (a Command a
              vehicle, as they are sent); deliveries (a Delivery a body; all new if unconnected);
-             if `estimated`, estimated_state (TeamState, from a TeamEstimator); and anew (1 to
-             trust poses again that have jumped for good; 0 if unconnected)
+             if `estimated`, estimated_state (TeamState, from a TeamEstimator); anew (1 to trust
+             poses again that have jumped for good; 0 if unconnected); and health (Health)
     Outputs: team_state (TeamState), deliveries (of the latest messages that it trusts),
              refused (how many it has not)
 
@@ -113,7 +113,11 @@ class Gate(LawSystem):
                 "commands": (Command(),) * n,
                 "estimated_state": TeamState.of_team(n) if estimated else None,
             },
-            optional_inputs={"deliveries": (Delivery(),) * (n + 1), "anew": 0.0},
+            optional_inputs={
+                "deliveries": (Delivery(),) * (n + 1),
+                "anew": 0.0,
+                "health": Health.of_team(n),
+            },
             derived={"tracks": screening.screened},
             outputs={
                 "team_state": screening.team_state,
@@ -121,7 +125,7 @@ class Gate(LawSystem):
                 "refused": screening.refused,
             },
             state=screening.GateState(
-                tracks, lengths, np.zeros((n + 1, 2, 3)) if estimated else None
+                tracks, lengths, np.zeros((n + 1, 2, 3)) if estimated else None, np.ones(n)
             ),
             update=screening.remembered,
             period=period,

@@ -23,7 +23,7 @@ from drake_lift._laws.recovery.balance import Balance, BalanceSetting, next_bala
 from drake_lift._laws.recovery.cuts import SpanSensor, WatchedCable, next_cables
 from drake_lift._laws.recovery.sharing import spares
 from drake_lift._laws.space.tops import Tops, surface_under
-from drake_lift._model.algebra import Array, Scalar, minimum
+from drake_lift._model.algebra import Array, Scalar, maximum, minimum
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import (
     BodyState,
@@ -75,12 +75,13 @@ def _next_watch(
 ) -> _Watch:
     """The balance says nothing while the floor may hold the load, or a vehicle dangles from it."""
     health, is_carrying, payload = _health(state), stages[0, LOAD] > 0.999, team_state.payload
-    flags = is_carrying, adaptation * health.is_whole
+    can_fly = [1.0 * (spare >= 0.0) for spare in spares(team, health)]
+    flags = can_fly, is_carrying, adaptation * health.is_whole
     cables = next_cables(team, sensors, period, state.cables, measured_state, deliveries, *flags)
     attached = np.array([cable.attached for cable in cables])
     lowest = payload.position[2] - np.array([abs(x) for x in payload.rotation[2]]) @ box / 2
     is_aloft = abs(lowest - surface_under(tops, payload.position)) > within_noise(noise)
-    is_sound = (minimum(*spares(team, health)) >= 0.0) + (state.balance.measuring > 0.0) > 0.0
+    is_sound = maximum(minimum(*can_fly), 1.0 * (state.balance.measuring > 0.0))
     is_on = (
         is_carrying * adaptation * is_aloft * is_sound * ((health.attached - attached).sum() <= 0.0)
     )
@@ -207,15 +208,8 @@ class Escape(LawSystem):
         team, n, room = rig.team, rig.team.count, rig.room
         at_hover = hanging(team, BodyState(), hover_pulls(rig.allocation))
         places = np.array([body.position for body in at_hover.vehicles])
-        low, high = (room.min[:2], room.max[:2]) if room else np.outer([-_FAR, _FAR], [1, 1])
-        grounds = tuple(
-            escape.Grounds(
-                low + own.width, high - own.width, floor, escape.clear_radius(team, places, i)
-            )
-            for i, (own, floor) in enumerate(
-                zip(team.vehicles, team.resting_heights[1:], strict=True)
-            )
-        )
+        corners = (room.min, room.max) if room else np.outer([-_FAR, _FAR], np.ones(3))
+        grounds = escape.grounds_of(team, places, *corners)
         block = Block(
             parameters={
                 "team": team,

@@ -52,7 +52,7 @@ class Structure:
             force_observer=adaptive and bool(gains.observer_bandwidth) and not filtered,
             saturation_monitor=adaptive and is_limited,
             cable_guard=rig.cables,
-            recovery=gains.recovers and rig.can_find_losses,
+            recovery=bool(gains.recovery_bandwidth) and rig.can_find_losses,
             amendments=True,
         )
 
@@ -70,5 +70,5 @@ class Structure:
             attached="attached" in given,
             **rig.control.boxes.chosen if rig.control.boxes else {},
         )
-        has = replace(has, recovery=has.recovery and rig.can_find_losses)
+        has = replace(has, recovery=has.recovery and designed.recovery)
         return replace(has, force_limiter=has.force_limiter and has.feedforward)

@@ -14,6 +14,7 @@ from drake_lift._diagram.supervision.observation import Lateness, Observation
 from drake_lift._diagram.supervision.places import misplaced
 from drake_lift._laws.compensation.slack import LOAD
 from drake_lift._laws.paths.mission import Mission
+from drake_lift._laws.recovery.report import findings, is_too_weak
 from drake_lift._laws.reference import attitude_of
 from drake_lift._laws.safety.bounds import most_thrust
 from drake_lift._laws.safety.gating.doubts import are_mistaken
@@ -44,11 +45,11 @@ class Fault(enum.IntEnum):
     NONE, SILENT, FROZEN, JUMPED, MISFIT, DEAF, PILOTED, UPSET, NOT_FINITE = range(9)
     FENCE, ROOM, INTERRUPTED, ALOFT, MISSED, NETWORK, COMPUTER = range(9, 16)
     TIPPING, MISFACING, CABLE, SNAGGED, ASKEW, ROCKING, BATTERY = range(16, 23)
-    CREEPING, LAGGING, OBSTACLE = range(23, 26)
+    CREEPING, LAGGING, OBSTACLE, LOSS = range(23, 27)
 
 
 SLIPS = Fault.TIPPING, Fault.MISFACING, Fault.CABLE, Fault.SNAGGED, Fault.ASKEW
-FINAL = *SLIPS, Fault.ROCKING, Fault.BATTERY  # No flight goes on after them.
+FINAL = *SLIPS, Fault.ROCKING, Fault.BATTERY, Fault.LOSS  # No flight goes on after them.
 DRIFTS = Fault.CREEPING, Fault.LAGGING
 UNRULY = Fault.DEAF, Fault.PILOTED, Fault.UPSET, Fault.TIPPING  # Of a vehicle that cannot be flown.
 
@@ -85,6 +86,7 @@ _FAULTS = {
     Fault.SNAGGED: ("rigging", "the load stays on the floor, so it is snagged or far too heavy"),
     Fault.ROCKING: ("diverged", "{body} rocks further and further, so its loop is unstable"),
     Fault.BATTERY: ("battery", "the battery of {body} is low"),
+    Fault.LOSS: ("loss", "{losses}"),
     Fault.ASKEW: (
         "rigging",
         "the load does not lift level, and is low at cable {number}. It may be snagged there,"
@@ -121,7 +123,17 @@ class FaultDetector:
         slip = fault == Fault.CABLE and slip_of(self._rig.team, seen.survey)
         values = {"number": body, "slip": slip and slip[1], "lcm": self._rig.lcm}
         values["thing"] = fault == Fault.OBSTACLE and self._rig.surroundings.things[body].name
+        values["losses"] = fault == Fault.LOSS and self.losses(seen)
         return word, text.format(body=body_name(body), **values)
+
+    def losses(self, seen: Observation) -> str:
+        return "; ".join(findings(self._rig.team, seen.health)) if seen.health else ""
+
+    def is_crippled(self, seen: Observation) -> bool:
+        """Whether the team cannot go on after a loss, whatever `on_loss` says."""
+        if (health := seen.health) is None:
+            return False
+        return bool((seen.is_out * health.attached).any()) or is_too_weak(self._rig.team, health)
 
     def is_fresh(self, seen: Observation) -> bool:
         return max(seen.ages) <= min(_FRESH, self._rig.lcm.stale_after)
@@ -178,6 +190,7 @@ class FaultDetector:
         positions = np.array([seen.bodies["position"] + shift for shift in (0.0, *shifts)])
         R = rotation_matrix(seen.bodies["quaternion"][0])
         excess = self._walls.excess(positions, R).max(axis=(0, 2))
+        excess[1:][seen.is_out] = 0.0
         return int(excess.argmax()) if excess.max() > 0 else None
 
     def detect(self, seen: Observation, flown: Route | None = None) -> Detection:
@@ -193,6 +206,8 @@ class FaultDetector:
             return Detection(Fault.NOT_FINITE, is_grave=True, is_lasting=True)
         if seen.lateness:
             return Detection(_LATE[Lateness(seen.lateness)], is_grave=True)
+        if self.is_crippled(seen):  # It may sink far below its reference.
+            return Detection(Fault.LOSS)
         is_far = math.dist(seen.bodies["position"][0], seen.sample["shown"][0, :3]) > fence
         # A load that the floor holds is left behind by its reference, and may rock those who pull.
         if flown and (is_far or any(seen.rocking)) and self._is_stuck(seen, flown.course.mission):
@@ -207,6 +222,8 @@ class FaultDetector:
             return Detection(Fault.FENCE, is_grave=flown is None, is_lasting=True)
         if ages[0] > limit:
             return self._stale(seen, 0, is_grave=False)
+        if seen.health and not seen.health.is_whole and self._rig.lcm.on_loss == "land":
+            return Detection(Fault.LOSS)
         if slip := self._surveyed(seen) or (flown and self._lifted(seen, flown.course.mission)):
             return slip
         if seen.spent:
@@ -230,6 +247,8 @@ class FaultDetector:
         by_tilt, by_report = seen.vitals["tilt_fault"], seen.vitals["report_fault"]
         disobeys = seen.surveyed["disobeys"].tolist()
         for i, (_, x, y, _) in enumerate(seen.bodies["quaternion"][1:].tolist()):
+            if seen.is_out[i]:
+                continue
             if by_report[i] >= 1 and seen.reports[i] == PILOTED:
                 return Detection(Fault.PILOTED, i + 1, is_grave=True, is_lasting=True)
             if disobeys[i] == Disobedience.TIPS:

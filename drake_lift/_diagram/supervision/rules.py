@@ -35,6 +35,7 @@ _RECOVERY, _LONGEST_SETTLING = 0.5, 4.0
 # is still learning its loads gets these seconds more to bring it there.
 _DOWN, _LONGEST_DESCENT = 0.02, 10.0
 _WAIT_FOR_IT = 2.0  # s. A landing waits this long for the controller, and then does without.
+_CATCHING = 2.0  # s after a loss, in which the team catches its load before it lands.
 _VOUCHED = 0.1  # s, in which the gate has had a new pose of every body.
 _LET_DOWN = 0.3  # Of its weight. A vehicle that cannot be steered gets this much less thrust.
 _SET_DOWN = "the load was set down, with the vehicles still in the air"
@@ -301,6 +302,7 @@ class Rules:
             is_down = self.rig.cables or height < _DOWN
             if not is_down and late > _LONGEST_DESCENT:
                 now = self._faulted(now, time, Fault.ALOFT)
+            is_down = is_down and self.descent.are_low(seen)[seen.is_out].all()
             is_over = late >= 0 if is_down else late > _LONGEST_DESCENT
         elif leg.is_braked:
             is_over = time >= leg.rests_from and not now.is_alone
@@ -322,7 +324,8 @@ class Rules:
 
     def _holding(self, now: Situation, time: float, seen: Observation) -> Situation:
         """A mission that nobody speaks for is landed, if it can be."""
-        is_resting = time >= now.leg.rests_from and not now.is_alone
+        caught_at = now.since + _CATCHING if now.fault == Fault.LOSS else 0.0
+        is_resting = time >= max(now.leg.rests_from, caught_at) and not now.is_alone
         is_unattended = time >= now.gives_up_at and not now.is_attended
         if is_unattended and self.guidance.mission and not self.no_landing:
             now = replace(now, wish=Word.LAND)
@@ -372,6 +375,8 @@ class Rules:
         landing = _LET_GO if now.has_let_go else landing
         if not fault and (landing or mode in (Mode.HOLDING, Mode.LANDING)):
             reason = OUT_OF_TIME if now.is_cut else BY_THE_OPERATOR
+        if seen.health and Fault.LOSS not in (now.fault, now.later_fault):
+            reason = "; ".join(filter(None, (reason, self.detector.losses(seen))))
         flags = {"is_ending": self._is_ending(now), "is_silence": now.fault == Fault.SILENT}
         flags["has_let_go"] = bool(now.has_let_go)
         return Verdict(mode, reason, fault, now.since, body, refusal, landing, **flags)

@@ -18,7 +18,7 @@ from drake_lift._laws.safety.failsafe import Fallback, Glide
 from drake_lift._laws.safety.vitals import Vitals
 from drake_lift._laws.survey.records import Survey
 from drake_lift._model.algebra import Array
-from drake_lift._model.signals import BodyState, Command, Delivery, TeamState
+from drake_lift._model.signals import BodyState, Command, Delivery, Health, TeamState
 from drake_lift._model.tree import flatten, unflatten
 
 _BATCHES = 2, 20, 200  # Steps that are sampled at once, as a leg proves to last.
@@ -64,11 +64,11 @@ class Supervisor(LeafSystem):
     """The safety state machine.
 
     Inputs:  team_state (TeamState) and deliveries, from a Gate, and its measured_state; vitals
-             (Vitals); commands, and if it has them estimated_state and survey, from the controller;
-             word (a Word), reports (a value a vehicle), rocking (the same), drifts (a value a
-             body), lateness and spent (the number of a vehicle whose battery is), which are 0 if
-             unconnected; path (None if unconnected; for one period, in place of a word, a Motion
-             to follow from then on)
+             (Vitals); commands, and if it has them estimated_state, survey and health, from the
+             controller; word (a Word), reports (a value a vehicle), rocking (the same), drifts (a
+             value a body), lateness and spent (the number of a vehicle whose battery is), which are
+             0 if unconnected; path (None if unconnected; for one period, in place of a word, a
+             Motion to follow from then on)
     Outputs: from its state: samples (of the path, for now and a `span` either way), staged (1 if
              their stages apply), formation, adaptation and anew (0 or 1)
              from this step's inputs: verdict (Verdict), mode, commanded (1 for each vehicle that
@@ -94,7 +94,10 @@ class Supervisor(LeafSystem):
             "drifts": count + 1,
             "measured_state": TeamState.size(count),
             "survey": Survey.size(count),
+            "health": Health.size(count),
         }
+        self._unconnected = {name: np.zeros(size) for name, size in sizes.items()}
+        self._unconnected["health"] = Health.of_team(count).to_vector()
         self._ports = {k: self.DeclareVectorInputPort(k, size) for k, size in sizes.items()}
         self._path = self.DeclareAbstractInputPort("path", Value[object]())
         self._known: tuple[bytes, Situation] = b"", Situation()
@@ -182,14 +185,14 @@ class Supervisor(LeafSystem):
 
     def _decide(self, context: Context, value: Any) -> None:
         inputs = {
-            name: port.Eval(context).copy() if port.HasValue(context) else np.zeros(port.size())
+            name: port.Eval(context).copy() if port.HasValue(context) else self._unconnected[name]
             for name, port in self._ports.items()
         }
         seen = Observation(
             inputs,
             self._best_state(context, inputs),
             self._around(context)[0],
-            self._rules.rig.tops,
+            self._rules.rig,
         )
         word = Word(int(inputs["word"][0]))
         path = self._path.Eval(context) if self._path.HasValue(context) else None
@@ -208,7 +211,10 @@ class Supervisor(LeafSystem):
         (now, verdict, seen), last = self._step.Eval(context), self._last(context)
         is_idle = now.mode == Mode.WAITING or last.mode == Mode.FINISHED or now.has_let_go
         is_on = not (is_idle or (last.mode == Mode.WAITING and verdict.fault))
-        return [float(is_on and age <= self._rules.rig.lcm.stale_after) for age in seen.ages[1:]]
+        return [
+            float(is_on and age <= self._rules.rig.lcm.stale_after)
+            for age in seen.deliveries["age"][1:].tolist()
+        ]
 
     def _alone(self, context: Context) -> float:
         now = self._step.Eval(context).now

@@ -180,7 +180,7 @@ def wire_supervised(rig: Rig, gains: Gains, rules: Rules, controller: System) ->
     told["measured_state"], creep = "measured_state", None
     if rig.sensing.sees_payload:
         told |= outputs(creep := wiring.add("drift", _drift_watch(rig), **seen))
-    told |= {name: own.get(name) for name in ("commands", "estimated_state", "survey")}
+    told |= {name: own.get(name) for name in ("commands", "estimated_state", "survey", "health")}
     said = outputs(wiring.add("supervisor", supervisor, **told, **seen))
     guide = outputs(wiring.add("guide", _guide(), samples=said["samples"], staged=said["staged"]))
     wiring.connect(watch, reference=guide["reference"])
@@ -195,7 +195,7 @@ def wire_supervised(rig: Rig, gains: Gains, rules: Rules, controller: System) ->
         controller, adaptation=said["adaptation"], overruling=overruling, **seen, **guidance
     )
     wiring.offer(gate, commands=sent, estimated_state=said["team_state"])  # That one is finite.
-    wiring.connect(gate, anew=said["anew"])
+    wiring.connect(gate, anew=said["anew"], health=own.get("health"))
     if creep:
         wiring.connect(creep, commands=sent, anew=said["anew"])
     wiring.offer(monitor, commands=sent, **learned)

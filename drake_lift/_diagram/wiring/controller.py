@@ -201,7 +201,7 @@ CONTROLLER: dict[str, Row] = {
     # For the log.
     "limit_monitor": reads(
         team_state=STATE,
-        link_demands=CARRIED,
+        link_demands=DEMANDS,
         path="reference",
         reference=PATH,
         limited_reference=REFERENCE,

@@ -17,8 +17,7 @@ from drake_lift._laws.compensation.thrust_limits import height_first
 from drake_lift._laws.paper.allocation import hover_pulls
 from drake_lift._laws.recovery.sharing import Hang, capacities, hang
 from drake_lift._laws.reference import reference_rate
-from drake_lift._laws.rigid_body import hook_motion
-from drake_lift._laws.safety.failsafe import unaided_lag
+from drake_lift._laws.rigid_body import hook_motion, point_motion
 from drake_lift._model.algebra import (
     E1,
     E3,
@@ -29,6 +28,7 @@ from drake_lift._model.algebra import (
     into_ball,
     maximum,
     minimum,
+    norm,
     tipping,
     unit,
     unit_or,
@@ -40,14 +40,14 @@ from drake_lift._model.team import Team
 
 # A vehicle's loop in height has this time constant, and three of its lags on top. So it crosses
 # over with 50° of margin, and leaves the noise of its speed under a twentieth of its thrust.
-_QUICKEST = 0.15  # s
+QUICKEST = 0.15  # s
 _HARDEST = np.array([5.0, 6.0])  # m/s² of feedback: level, which tilts it by 27°, and upright.
-# The level loop has twice that, and the lags of its tilt. Its stiffness and damping are in units of
-# that bandwidth. The damping ratio of 0.9 leaves room for an integral, and for the load's swing.
-_STIFFNESS, _DAMPING = 1.4, 2.2
+# Of the level loop, in units of its bandwidth. The damping ratio of 0.9 leaves room for an
+# integral, and for the load's swing.
+STIFFNESS, DAMPING = 1.4, 2.2
 # The load's mass is moved by the vehicles' common error. This part of its rate is the load's own:
 # with none, the lag of a slow vehicle would feed a quick swing, and with all, nothing damps one.
-_OF_THE_LOAD = 0.5
+OF_THE_LOAD = 0.5
 _SLOWER = 3.0  # An integral is this many times slower than its loop.
 _LEAK = 3.0  # s. Spare cables' lengths never quite agree, and their vehicles would pull apart.
 _FURTHEST = 0.5  # Lengths, by which the formation may be moved.
@@ -70,13 +70,15 @@ class Station:
     acceleration: Array
     pull: Array
     direction: Array  # From its attachment.
+    astray: Array  # By how much the cable's own direction differs from that.
+    below: Array  # The error of that attachment, and its rate.
 
 
 def loop_gains(gains: Gains) -> tuple[Array, Array]:
     """A vehicle's stiffness and damping along each axis, for each kilogram."""
-    w = 1 / (_QUICKEST + 3 * gains.thrust_lead)
-    level = 1 / (2 * _QUICKEST + 1 / gains.k_R + unaided_lag(gains))
-    k_p, k_d = _STIFFNESS * level * level, _DAMPING * level
+    w = 1 / (QUICKEST + 3 * gains.thrust_lead)
+    level = gains.recovery_bandwidth
+    k_p, k_d = STIFFNESS * level * level, DAMPING * level
     return np.array([k_p, k_p, w * w]), np.array([k_d, k_d, 2 * w])
 
 
@@ -125,18 +127,20 @@ def stations(
         return tipping(E3, unit_or(force(now), E3, floor=1e-9)) @ _heading(now)
 
     def places(now: Reference) -> Array:
-        attachments = team.attachments @ (_heading(now) @ hanging.attitude).T
-        return now.position + state.shift + attachments + hanging.links @ frame(now).T
+        """Of each hook, and of its attachment."""
+        ends = now.position + state.shift + team.attachments @ (_heading(now) @ hanging.attitude).T
+        return np.stack([ends + hanging.links @ frame(now).T, ends], axis=1)
 
     G, result = frame(reference), []
     motions = zip(*derivatives_along(reference_rate, places, reference, order=2), strict=True)
     for i, (x, v, a) in enumerate(motions):
-        hook, body = (
-            hook_motion(team.vehicles[i], team_state.vehicles[i])[0],
-            team_state.vehicles[i],
-        )
+        vehicle, body = team.vehicles[i], team_state.vehicles[i]
+        errors = hook_motion(vehicle, body)[0] - x[0], body.velocity - v[0]
+        below = np.array(point_motion(team_state.payload, vehicle.attachment)) - [x[1], v[1]]
+        up = unit(G @ hanging.links[i])
+        astray = unit(x[0] - x[1] + errors[0] - below[0]) - up
         pull = force(reference) @ G[:, 2] * (G @ hanging.pulls[i])
-        result.append(Station(hook - x, body.velocity - v, a, pull, unit(G @ hanging.links[i])))
+        result.append(Station(*errors, a[0], pull, up, astray, below))
     return tuple(result)
 
 
@@ -148,7 +152,6 @@ def recovered_forces(
     health: Health,
     hanging: Hang,
     stations: tuple[Station, ...],
-    team_state: TeamState,
     reference: Reference,
     plans: tuple[Nominal, ...],
     vehicle_force_estimates: Array,
@@ -159,15 +162,16 @@ def recovered_forces(
     G = tipping(E3, unit_or(reference.acceleration - team.g, E3, floor=1e-9))
     added = hover_pulls(allocation) @ (G @ _heading(reference)).T * (more @ G[:, 2])
     result, most, shares = [], capacities(team, health), hanging.pulls[:, 2]
-    error, rate = (
-        shares @ [own.error for own in stations],
-        shares @ [own.error_rate for own in stations],
-    )
-    rate = where(_OF_THE_LOAD, team_state.payload.velocity - reference.velocity, rate)
+    errors = np.array([[own.error, own.error_rate, *own.below] for own in stations])
+    error, rate, below, its_rate = np.tensordot(shares, errors, 1)
+    swing = gains[0].swing_stiffness * (below - error) + gains[0].swing_damping * (its_rate - rate)
+    swing, rate = into_ball(swing * [1, 1, 0], _HARDEST[0]), where(OF_THE_LOAD, its_rate, rate)
     for i, (vehicle, own) in enumerate(zip(team.vehicles, stations, strict=True)):
-        a = own.acceleration + feedback(gains[i], own.error, own.error_rate) + state.vehicles[i]
+        a = own.acceleration + feedback(gains[i], own.error, own.error_rate)
+        a = a + swing + state.vehicles[i]
         force = vehicle.mass * (a - team.g) + own.pull + plans[i].lead - vehicle_force_estimates[i]
         force = force + shares[i] * hanging.mass * feedback(gains[i], error, rate)
+        force = force - gains[i].hook_give * norm(own.pull) * norm(force) * own.astray * [1, 1, 0]
         force = height_first(maximum(most[i], vehicle.mass * team.gravity / 2), force)
         force = where(health.attached[i], force, -vehicle.mass * team.g)
         result.append(where(health.is_whole, forces[i] + added[i], force))
@@ -219,5 +223,8 @@ def next_trims(
         trims.append(into_ball(trim - h * (drive + trim * E3 / _LEAK), _MOST_TRIM))
     stiffness, damping = loop_gains(gains[0])
     error = into_ball(team_state.payload.position - reference.position, _NEAR * length)
-    shift = state.shift - h * stiffness / damping / _SLOWER * error
+    rates = np.array(
+        [gains[0].shift_rate, gains[0].shift_rate, stiffness[2] / damping[2] / _SLOWER]
+    )
+    shift = state.shift - h * rates * error
     return replace(state, shift=into_ball(shift, _FURTHEST * length), vehicles=np.array(trims))

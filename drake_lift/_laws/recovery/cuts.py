@@ -1,7 +1,7 @@
 """Finds a cut cable: its span grows past its length, and goes on growing.
 
 Other things lengthen a span too. A slack cable that is taken up stretches, and so is allowed more.
-A pose that is wrong jumps, so a jump is taken for a new length. And a wrong pose of the payload, or
+A pose that is wrong jumps, so a jump is allowed for. And a wrong pose of the payload, or
 a heavier load, lengthens every span at once.
 """
 
@@ -53,6 +53,7 @@ class WatchedCable:
     slack: Scalar = 0.0  # It falls from 1 after the cable was last slack.
     approach: Scalar = 0.0  # m/s, at which slack was lately taken up.
     pace: Scalar = 0.0  # m/s, of the team along the cable.
+    doubted: Scalar = 0.0  # m, by which its span has lately jumped outward.
     leapt: Scalar = 0.0  # s, for which a second leap outward is no jump, but motion.
 
 
@@ -99,22 +100,26 @@ def next_cables(
     cables: tuple[WatchedCable, ...],
     measured_state: TeamState,
     deliveries: tuple[Delivery, ...],
+    can_fly: list[Scalar],
     is_carrying: Scalar,
     is_steered: Scalar,
 ) -> tuple[WatchedCable, ...]:
-    """Only while the controller `is_steered` does it keep every cable taut."""
+    """Only while the controller `is_steered` does it keep every cable taut. A vehicle that cannot
+    fly falls onto its cable, which then stretches by any amount.
+    """
     count = sum(cable.attached for cable in cables)
     shock = _SNAPPING * maximum(*(cable.attached * cable.approach for cable in cables))
     watched, signs, payload = [], [], deliveries[0]
-    parts = team.vehicles, sensors, cables, stretches(team, measured_state), deliveries[1:]
-    for vehicle, sensor, last, (up, stretch, rate), own in zip(*parts, strict=True):
+    parts = team.vehicles, sensors, cables, stretches(team, measured_state), deliveries[1:], can_fly
+    for vehicle, sensor, last, (up, stretch, rate), own, flies in zip(*parts, strict=True):
         L, measured = vehicle.link_length, stretch + vehicle.link_length
         has_rates = sensor.has_rates * own.has_velocity * payload.has_velocity
         has_rates = has_rates * maximum(payload.has_angular_velocity, float(team.payload.is_point))
         last = chosen(last.length <= 0.0, WatchedCable(1.0, measured, measured, 0.0, L), last)
         span, rate, jump = _followed(sensor, period, last, measured, rate, has_rates)
         give = _GIVE * L * (team.count / maximum(count, 1.0)) ** 2
-        margin, length = _margin(sensor, has_rates, give, last.pace), last.length + jump
+        margin, length = _margin(sensor, has_rates, give, last.pace), last.length
+        doubted = maximum(last.doubted + jump, 0.0) * (1 - period / _FOLLOWING)
         excess, is_known = span - length, last.settled >= _SETTLING
         is_slack = is_known * (excess < -margin)
         # Unless the controller keeps a cable taut, a span that shortens may be slack.
@@ -132,14 +137,15 @@ def next_cables(
             maximum(is_slack, last.slack - period / _SETTLING),
             maximum(is_slack * rate, fading * last.approach),
             last.pace + (1 - fading) * (up @ measured_state.payload.velocity - last.pace),
+            doubted,
             where(jump > 0.0, _QUICK + 2 * sensor.interval, maximum(last.leapt - period, 0.0)),
         )
         is_fresh = maximum(payload.age, own.age) < sensor.interval + _STALE
         is_fresh = is_fresh * (payload.fault + own.fault <= 0.0)
         watched.append(chosen(is_fresh, cable, last))
         least = _PARTING + has_rates * 3 * sensor.rate_noise * _thinning(sensor)
-        is_parting = is_known * (rate > least) * (measured - length > margin / 2)
-        sizes = np.array([margin / 2, margin + shock, margin + shock + _SNAP * L])
+        is_parting = is_known * flies * (rate > least) * (measured - length - doubted > margin / 2)
+        sizes = doubted + np.array([margin / 2, margin + shock, margin + shock + _SNAP * L])
         stretched, quickly, surely = (is_fresh * last.attached * (excess > x) for x in sizes)
         signs.append(
             (

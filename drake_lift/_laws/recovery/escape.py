@@ -43,7 +43,8 @@ class Grounds:
     low: Array  # The corners of its room, in x and y.
     high: Array
     floor: Scalar  # Its height when it stands.
-    clear: Scalar  # m from the payload's centre.
+    clear: Scalar  # m from the payload's centre,
+    berth: Scalar  # and from another vehicle that is free.
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,19 @@ class Escape:
     standing: Scalar = 0.0  # s
 
 
-def clear_radius(team: Team, places: Array, index: int) -> float:
-    """`places` are those of the vehicles at hover, from the payload."""
+def grounds_of(team: Team, places: Array, low: Array, high: Array) -> tuple[Grounds, ...]:
+    """`places` are the vehicles' at hover, from the payload. `low` and `high` are the room's."""
     reach = max(np.linalg.norm(places[:, :2], axis=1).max(), np.linalg.norm(team.payload.size) / 2)
-    own = team.vehicles[index]
-    return float(reach + _BERTH * own.width + _SWING * own.link_length)
+    return tuple(
+        Grounds(
+            low[:2] + own.width,
+            high[:2] - own.width,
+            floor,
+            reach + _BERTH * own.width + _SWING * own.link_length,
+            _BERTH * own.width,
+        )
+        for own, floor in zip(team.vehicles, team.resting_heights[1:], strict=True)
+    )
 
 
 def escaping_forces(
@@ -110,6 +119,10 @@ def next_escapes(
         )
         sinking = is_clear * (last.place[2] > floor - _SUNK) * clip(height, _TOUCHDOWN, pace)
         wanted = (1 - is_below) * (along + away * out) - sinking * E3
+        for other, is_held in zip(team_state.vehicles, health.attached, strict=True):
+            apart = (body.position - other.position) * level  # From itself, that is nothing.
+            short = clip((own.berth - norm(apart)) / _EASING, 0.0, pace)
+            wanted = wanted + (1 - is_held) * short * apart / maximum(norm(apart), 1e-3)
         velocity = last.velocity + period / (_EASING / 2 + period) * (wanted - last.velocity)
         place = last.place + period * velocity
         place = body.position + into_ball(

@@ -16,6 +16,7 @@ from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.analysis.advice import advice
 from drake_lift._studies.analysis.kept_trials import kept_trials
 from drake_lift._studies.analysis.loop_check import LoopCheck, unstable_formations, unstable_poses
+from drake_lift._studies.analysis.losses import as_flown, static_losses
 from drake_lift._studies.analysis.path_check import TOO_QUICK, Feasibility, check_path
 from drake_lift._studies.analysis.remedies import remedy
 from drake_lift._studies.analysis.room_check import room_problems
@@ -23,6 +24,7 @@ from drake_lift._studies.analysis.trials import Trials, Trier
 from drake_lift._studies.planning import with_plan
 
 _LEAST_CHANCE = 0.9  # Below it a scenario is refused. Above it, any loss is still a warning.
+_UNTRIED = "the scenario is not feasible, so no cut was flown"
 _WIDE_TURN = 45.0  # Degrees: halfway to a payload that has turned over.
 
 
@@ -73,7 +75,9 @@ def static_verdict(parts: Parts, flown_by: str | None, progress: Progress) -> St
         problems, is_at_fault = [*problems, *loop.faults], bool(loop.faults)
     if loop.stable:
         doubts += [*unstable_poses(parts, gains), *unstable_formations(parts, gains)]
-    result = replace(path, warnings=tuple(doubts), **loop.margins())
+    result = replace(
+        path, warnings=tuple(doubts), losses=static_losses(parts, gains), **loop.margins()
+    )
     is_too_quick = not path.feasible and path.slowdown is not None
     return Static(_refused(result, *problems), gains, is_at_fault, is_too_quick)
 
@@ -81,7 +85,8 @@ def static_verdict(parts: Parts, flown_by: str | None, progress: Progress) -> St
 def flown_verdict(
     scenario: Scenario, parts: Parts, static: Static, progress: Progress
 ) -> Feasibility:
-    result = static.result
+    untried = tuple(_UNTRIED * loss.survives for loss in static.result.losses)
+    result = replace(static.result, losses=as_flown(static.result.losses, untried))
     if static.is_loop_at_fault:
         return _refused(result, remedy(scenario, progress))
     if static.is_path_too_quick and result.slowdown is not None:
@@ -90,8 +95,13 @@ def flown_verdict(
         return _refused(replace(result, slowdown=slowdown, problems=others), sentence)
     if (gains := static.gains) is None or not result.feasible:
         return result
-    trials = kept_trials(scenario, lambda: Trier(scenario, parts, gains).trials(progress))
-    result = replace(result, trials=trials)
+
+    def fly() -> Trials:
+        trier = Trier(scenario, parts, gains)
+        return replace(trier.trials(progress), cuts=trier.cuts(static.result.losses))
+
+    trials = kept_trials(scenario, fly)
+    result = replace(result, trials=trials, losses=as_flown(static.result.losses, trials.cuts))
     if trials.is_lost_as_stated or trials.chance < _LEAST_CHANCE:
         slowdown, sentence = advice(scenario, 1.0, progress)
         return _refused(replace(result, slowdown=slowdown), next(_doubts(trials)), sentence)
@@ -108,7 +118,8 @@ def check(
     `feasible` then only means that no static limit is broken.
 
     Otherwise it flies the scenario 32 times, with errors in its model. Whatever change it advises
-    has been flown in the same way. `progress` is called with the fraction that is done.
+    has been flown in the same way. On cables it also cuts each one, at four times, and says in
+    `losses` whether the load is kept. `progress` is called with the fraction that is done.
     """
     no_way = ""
     try:

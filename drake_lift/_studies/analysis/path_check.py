@@ -13,6 +13,7 @@ from drake_lift._laws.paths.motion import Motion
 from drake_lift._laws.reference import rotations_of
 from drake_lift._model.algebra import Array
 from drake_lift._model.table import Table, Tabular, length_text, number_text
+from drake_lift._studies.analysis.losses import Loss, findings_of_losses
 from drake_lift._studies.analysis.obstacle_check import Approaches, approaches, team_size
 from drake_lift._studies.analysis.trials import SPREAD, Trials
 
@@ -54,6 +55,7 @@ class Feasibility(Tabular):
     team_size: tuple[float, float, float] | None = None  # Its outer length, width and height.
     least_clearance: float | None = None  # From an obstacle or a fixed object, on the path itself.
     nearest_thing: str | None = None  # When that is, and between what.
+    losses: tuple[Loss, ...] = ()  # For each vehicle. They do not bear on `feasible`.
 
     def _table(self) -> Table:
         columns = self.least_tension, self.greatest_thrust, self.thrust_margin
@@ -63,7 +65,15 @@ class Feasibility(Tabular):
         return Table(
             ["vehicle", "least tension (N)", "most thrust (N)", "margin (N)", "most tilt (°)"],
             [[i + 1, *row] for i, row in enumerate(rows)],
-            ". ".join([*findings_of(self), *flown, verdict, *self.problems]),
+            ". ".join(
+                [
+                    *findings_of(self),
+                    *flown,
+                    *findings_of_losses(self.losses),
+                    verdict,
+                    *self.problems,
+                ]
+            ),
         )
 
 

@@ -14,7 +14,9 @@ from drake_lift._compile.stepper import compiled_stepper, make_stepper
 from drake_lift._design.hover.balance import demands_of, held
 from drake_lift._diagram.compiled.netlist import NotCompilable
 from drake_lift._diagram.compiled.readout import Readout
+from drake_lift._diagram.rig.events import Event
 from drake_lift._diagram.rig.parts import Parts, World, initial_state
+from drake_lift._diagram.rig.structure import Structure
 from drake_lift._diagram.wiring.closed_loop import wire_closed_loop
 from drake_lift._diagram.wiring.lifetime import dismantle
 from drake_lift._diagram.wiring.simulated_team import wire_simulated_team
@@ -25,6 +27,7 @@ from drake_lift._model.gains import Gains
 from drake_lift._model.progress import Progress
 from drake_lift._model.team import Team
 from drake_lift._scenario.scenario import Scenario, surroundings_of
+from drake_lift._studies.analysis.losses import CATCHING, Loss, trial_cuts, why_not_kept
 from drake_lift._studies.flight.compiled import CompiledFlight, fly_side_by_side, read_out
 from drake_lift._studies.flight.simulate import fly_loop
 from drake_lift._studies.log.arrival import heights_of
@@ -40,6 +43,7 @@ USUAL_FLIGHTS, HARDER_FLIGHTS = 24, 8
 _MASS, _CENTER, _THRUST, _EACH_THRUST, _LENGTH = 0.1, 0.02, 0.05, 0.01, 0.01
 _HARDER_ERRORS, _HARDER_GUSTS = 2.0, 1.5
 _LONGEST = 120.0  # s of a path that are flown, so that an answer comes within a minute.
+_NEVER = 1e9  # s
 _CLEAR = 0.05  # m. A load that is, and is to be, this far above the ground hangs on its links.
 _WATCHED = (*REQUIRED_PORTS, "applied", "tensions", "link_demands")
 
@@ -68,6 +72,7 @@ class Trials:
     harder_flights: int  # With twice the errors, and gusts that are half as strong again.
     harder_losses: int
     left_out: tuple[str, ...]
+    cuts: tuple[str, ...] = ()  # For each cable, why a flight in which it was cut was lost.
 
     @property
     def chance(self) -> float:
@@ -98,9 +103,15 @@ def _varied(team: Team, world: World, number: int, size: float) -> World:
     return replace(world, truth=truth.model_copy(update=changes), wind=wind, seed=seed)
 
 
+def _is_whole(log: FlightLog) -> Array:
+    """For each row, whether no event has struck a vehicle yet."""
+    struck = (event.at for event in log.scenario.events or () if event.vehicle)
+    return log.time < min(struck, default=np.inf)
+
+
 def _turns(log: FlightLog) -> Array:
     """The payload's error in attitude, beyond that of its start. A free axis has none."""
-    is_held = not log.scenario.team.free_axes.size
+    is_held = _is_whole(log) * (not log.scenario.team.free_axes.size)
     return is_held * np.maximum(log.attitude_error - log.attitude_error[0], 0.0)
 
 
@@ -112,7 +123,9 @@ def loss_of(log: FlightLog) -> str:
     for touch in touches(log, fatal=False) if fixed else ():
         if touch.other in fixed or touch.other.startswith("vehicle"):
             return f"at t = {touch.time:.2f} s, {touch.touch}"
-    rows, vehicles = np.nonzero(log.vehicles.rotation[..., 2, 2] < 0)
+    is_over = log.vehicles.rotation[..., 2, 2] < 0
+    is_over[:, [event.fail - 1 for event in log.scenario.events or () if event.fail]] = False
+    rows, vehicles = np.nonzero(is_over)
     if len(rows):
         return f"at t = {log.time[rows[0]]:.2f} s, vehicle {vehicles[0] + 1} turns upside down"
     errors, far = log.position_error, too_far(log.scenario)
@@ -129,7 +142,7 @@ def _reserves(parts: Parts, log: FlightLog) -> Iterator[tuple[float, str]]:
     hover = demands_of(rig, world, held(course.first_pose))
     heights = (heights_of(log, body.position) for body in (log.reference, log.payload))
     is_carried = np.minimum(*heights) > _CLEAR
-    is_carried |= not world.ground
+    is_carried = (is_carried | (not world.ground)) & _is_whole(log)
     tilts = np.degrees(np.arccos(np.clip(log.vehicles.rotation[..., 2, 2], -1, 1)))
     spare = np.maximum(hover.max_thrust - hover.thrust[0], 1e-9)
     kinds = {
@@ -143,12 +156,25 @@ def _reserves(parts: Parts, log: FlightLog) -> Iterator[tuple[float, str]]:
         yield float(values.min()), f"{name.format(vehicle + 1)}, at t = {log.time[row]:.1f} s"
 
 
+def _flown(flights: list[CompiledFlight]) -> list[FlightLog]:
+    lanes = most_lanes()
+    for network in {flight.network for flight in flights}:  # CasADi keeps to one thread.
+        make_stepper(network, lanes=lanes)
+    passes = (flights[k : k + lanes] for k in range(0, len(flights), lanes))
+    with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
+        list(pool.map(lambda own: fly_side_by_side(own, lanes), passes))
+    return [flight.finish() for flight in flights]
+
+
 class Trier:
     """Flies one scenario, whose `parts` and `gains` these are, in worlds that differ a little."""
 
     def __init__(
         self, scenario: Scenario, parts: Parts, gains: Gains, longest: float = _LONGEST
     ) -> None:
+        if Structure.of(parts.rig, gains).recovery and not parts.world.events:
+            # With an event that never comes, the same compiled loop serves for the cuts too.
+            parts = parts._replace(world=replace(parts.world, events=(Event(at=_NEVER, cut=1),)))
         self._scenario, self._parts, self._gains = scenario, parts, gains
         times, self._left_out = log_times(scenario), list[str]()
         self._times = times[times <= longest]
@@ -170,7 +196,9 @@ class Trier:
         size = 0.0 if number == 0 else 1.0 if number < USUAL_FLIGHTS else _HARDER_ERRORS
         return _varied(self._parts.rig.team, self._parts.world, number, size)
 
-    def _flight(self, readout: Readout, world: World) -> CompiledFlight:
+    def _flight(
+        self, readout: Readout, world: World, times: Array, scenario: Scenario
+    ) -> CompiledFlight:
         rig, _, course = self._parts
         team = wire_simulated_team(rig, world, initial_state(rig, world.truth, course))
         own = readout.with_part(team)
@@ -179,22 +207,43 @@ class Trier:
             loop = wire_closed_loop(Parts(rig, world, course), self._gains)
             own = read_out(loop, Recorder(self._scenario, _WATCHED), rig.period)
             dismantle(loop)
-        return CompiledFlight(own, Recorder(self._scenario, _WATCHED), self._times)
+        return CompiledFlight(own, Recorder(scenario, _WATCHED), times)
 
     def logs(self, numbers: Sequence[int]) -> list[FlightLog]:
         """Flight 0 is as stated. If the loop cannot be compiled, that one alone is flown."""
         if self._readout is None:
             return [fly_loop(self._scenario, wire_closed_loop(self._parts, self._gains), "drake")]
-        flights, lanes = (
-            [self._flight(self._readout, self._world(k)) for k in numbers],
-            most_lanes(),
+        return _flown(
+            [
+                self._flight(self._readout, self._world(k), self._times, self._scenario)
+                for k in numbers
+            ]
         )
-        for network in {flight.network for flight in flights}:  # CasADi keeps to one thread.
-            make_stepper(network, lanes=lanes)
-        passes = (flights[k : k + lanes] for k in range(0, len(flights), lanes))
-        with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
-            list(pool.map(lambda own: fly_side_by_side(own, lanes), passes))
-        return [flight.finish() for flight in flights]
+
+    def cuts(self, losses: tuple[Loss, ...]) -> tuple[str, ...]:
+        """For each vehicle that the others might do without: why its loss was not survived."""
+        if self._readout is None:
+            return tuple("no cut could be flown" * loss.survives for loss in losses)
+        if not (cuts := list(trial_cuts(self._parts.course, losses))):
+            return ()
+        period, reasons = self._parts.rig.control.required_period(), [""] * len(losses)
+        steps = np.arange(
+            0, (max(cut.at for cut in cuts) + CATCHING) / period, max(0.02 // period, 1)
+        )
+        worlds = (self._world(1 + k % (USUAL_FLIGHTS - 1)) for k in range(len(cuts)))
+        flights = [
+            self._flight(
+                self._readout,
+                replace(world, events=(cut,)),
+                steps * period,
+                self._scenario.replace(events=[cut]),
+            )
+            for world, cut in zip(worlds, cuts, strict=True)
+        ]
+        for cut, log in zip(cuts, _flown(flights), strict=True):
+            i = (cut.cut or 1) - 1
+            reasons[i] = reasons[i] or why_not_kept(log, cut)
+        return tuple(reasons)
 
     def trials(self, progress: Progress, *, until_a_loss: bool = False) -> Trials:
         count = USUAL_FLIGHTS + HARDER_FLIGHTS if self._readout else 1

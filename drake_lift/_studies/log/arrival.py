@@ -8,6 +8,7 @@ from drake_lift._laws.survey.report import slip_of
 from drake_lift._model.algebra import Array
 from drake_lift._scenario.scenario import surroundings_of
 from drake_lift._studies.log.flight_log import FlightLog, survey_of
+from drake_lift._studies.log.losses import happenings
 
 _OFF_THE_FLOOR = 0.05  # m
 
@@ -38,10 +39,24 @@ def never_lifted(log: FlightLog) -> Failure | None:
     return None
 
 
+def _dropped(log: FlightLog) -> Failure | None:
+    """Whether any corner of the load comes down after an event, while it should be up."""
+    if not (log.scenario.has_ground and (events := happenings(log.scenario, log.columns))):
+        return None
+    size = log.scenario.payload.size
+    lower = (np.abs(log.payload.rotation[:, 2]) @ size - size[2]) / 2
+    is_down = heights_of(log, log.payload.position) - lower < _OFF_THE_FLOOR / 5
+    is_due = heights_of(log, log.reference.position) > size.max() / 2 + 2 * _OFF_THE_FLOOR
+    if not (rows := np.flatnonzero(is_down & is_due & (log.time > events[0][0]))).size:
+        return None
+    speed = -log.payload.velocity[max(rows[0] - 5, 0) : rows[0] + 1, 2].min()
+    return "dropped", log.time[rows[0]], f"the load comes down to the floor, at {speed:.2g} m/s"
+
+
 def why_not(log: FlightLog) -> Failure | None:
     """Only a mission has a place to arrive at."""
     errors, mission = log.position_error, log.scenario.motion
-    if (failure := never_lifted(log)) or not isinstance(mission, Mission):
+    if (failure := never_lifted(log) or _dropped(log)) or not isinstance(mission, Mission):
         return failure
     if errors[-1] > mission.near_enough:
         return "missed", log.time[-1], f"the load ends {errors[-1]:.2g} m from where it was sent"

@@ -29,6 +29,7 @@ from drake_lift._model.signals import BodyState
 from drake_lift._model.table import Table, Tabular, length_text
 from drake_lift._scenario.builds.provenance import departures_of
 from drake_lift._scenario.scenario import Scenario, figure_frame
+from drake_lift._studies.log.losses import cut_times, found_losses, happenings
 from drake_lift._studies.log.touches import touch_warnings
 
 # Of the flight folder. In version 2, which only a recorded flight needs, any value may be unknown.
@@ -142,6 +143,16 @@ class FlightLog(Tabular):
             return self.vehicles.position
         return self.vehicles.position + np.einsum("tvij,vj->tvi", self.vehicles.rotation, own)
 
+    @property
+    def cable_ends(self) -> Array:
+        """The hooks. But a cable that is cut has both of its ends at its attachment."""
+        is_cut = self.time[:, None] >= cut_times(self.scenario, self.columns)
+        return (
+            np.where(is_cut[..., None], self.attachments, self.hooks)
+            if is_cut.any()
+            else self.hooks
+        )
+
     @cached_property
     def position_error(self) -> Array:
         """The payload's distance from its reference, in metres."""
@@ -214,6 +225,7 @@ class FlightLog(Tabular):
             "notes": list(self.notes),
             "warnings": [
                 *(oddities(self.scenario.team, survey) if (survey := survey_of(self)) else ()),
+                *found_losses(self.scenario, self.columns),
                 *touch_warnings(self),
                 *self._pushing_links(),
                 *self._falling_behind(),
@@ -321,6 +333,7 @@ def headline_figures(log: FlightLog) -> list[tuple[str, str]]:
     s, rows = log.summary, []
     if log.scenario.flown_by and log.status != RECORDED:
         rows.append(("Controller", log.scenario.flown_by))
+    rows += [(f"At t = {at:g} s", text) for at, text in happenings(log.scenario, log.columns)]
     if log.status not in AS_ASKED:  # An average would hide how it ended.
         if len(log.time):
             tilt = np.degrees(np.arccos(np.clip(log.vehicles.rotation[..., 2, 2].min(), -1, 1)))

@@ -18,7 +18,7 @@ TOUCHES = " touches "  # In every sentence that tells of one.
 def _known(log: "FlightLog") -> tuple[Array, Outline]:
     """The rows that have every position. An attitude that is not known is taken to be level."""
     R = np.where(np.isnan(log.payload.rotation), np.eye(3), log.payload.rotation)
-    centres, hooks = log.vehicles.position, log.hooks
+    centres, hooks = log.vehicles.position, log.cable_ends
     outline = Outline(log.payload.position, R, centres, np.where(np.isnan(hooks), centres, hooks))
     is_known = np.array(np.isfinite(centres).all(axis=(1, 2)))
     if surroundings_of(log.scenario):

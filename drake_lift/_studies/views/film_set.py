@@ -80,7 +80,7 @@ class FilmSet:
         self._team, self._ground = log.scenario.true_team, log.scenario.has_ground
         self._positions = np.hstack([log.payload.position[:, None], log.vehicles.position])[rows]
         self._rotations = np.hstack([log.payload.rotation[:, None], log.vehicles.rotation])[rows]
-        self._ends = np.stack([log.attachments, log.hooks], axis=2)[rows]
+        self._ends = np.stack([log.attachments, log.cable_ends], axis=2)[rows]
         self._colors = tension_colors(self._team, tensions_of(log)[rows])
         low, high = shapes.bounds(shapes.stage_of(log.scenario), path_to_frame(log))
         if not self._ground:  # A team that falls must not pass through a floor that is only drawn.

@@ -15,6 +15,7 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.signals import TeamState, Wrench
 from drake_lift._model.team import Team
 from drake_lift._scenario.scenario import Scenario, take_apart
+from drake_lift._studies.log.losses import cut_times
 from drake_lift._studies.views.scenery import draw_path, draw_scenery, path_radius
 from drake_lift._studies.views.shapes import stage_of
 from drake_lift._studies.views.style import ACTUAL, tension_colors
@@ -27,11 +28,11 @@ _FRAMES_A_STRETCH, _MOST_STRETCHES = 4, 1000
 
 
 def add_team(
-    wiring: Wiring, rig: Rig, world: World, meshcat: Meshcat, *, ghost: bool
+    wiring: Wiring, rig: Rig, world: World, meshcat: Meshcat, cuts: Array, *, ghost: bool
 ) -> TeamGeometry:
     """Adds the geometry, a SceneGraph and a MeshcatVisualizer."""
     scene_graph = wiring.add("scene_graph", SceneGraph())
-    geometry = TeamGeometry(rig, world, scene_graph, ghost=ghost)
+    geometry = TeamGeometry(rig, world, scene_graph, cuts, ghost=ghost)
     wiring.add("geometry", geometry, team_state="team_state", reference="reference")
     poses = scene_graph.get_source_pose_port(geometry.source_id)
     wiring.builder.Connect(geometry.get_output_port(), poses)
@@ -86,7 +87,9 @@ def add_meshcat(
     desired = course.motion.sample(np.linspace(0, course.duration, 1500))[:, 0, :3]
     draw_scenery(meshcat, stage_of(scenario), desired, course.start[:3])
     wiring = Wiring("meshcat")
-    geometry = add_team(wiring, rig, world, meshcat, ghost=reference is not None)
+    geometry = add_team(
+        wiring, rig, world, meshcat, cut_times(scenario), ghost=reference is not None
+    )
     annotator = _Annotator(rig.team, meshcat, geometry.link_parts)
     wiring.add("annotator", annotator, team_state="team_state", tensions="tensions")
     view = builder.AddSystem(wiring.build())

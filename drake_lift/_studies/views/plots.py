@@ -5,8 +5,10 @@ from matplotlib.figure import Figure
 
 from drake_lift._model.algebra import Array
 from drake_lift._model.columns import LYAPUNOV_TERMS
+from drake_lift._model.signals import Health
 from drake_lift._studies.analysis.linearize import Linearization
 from drake_lift._studies.log.flight_log import FlightLog, each_vehicle
+from drake_lift._studies.log.losses import found_in, happenings
 from drake_lift._studies.views import style
 from drake_lift._studies.views.style import ACTUAL, DESIRED, draw, draw_vehicles, time_figure
 
@@ -55,6 +57,30 @@ def tension(log: FlightLog) -> Figure:
     figure, (axes,) = time_figure("Link tension", ["tension (N)"], style.vehicle_entries(log))
     axes.axhline(0, color="black", linewidth=0.8)
     draw_vehicles(axes, log.time, log.tension)
+    return figure
+
+
+def losses(log: FlightLog) -> Figure:
+    """How the team caught its load, and what its controller found. A line marks each event."""
+    labels = [
+        r"$\|e_{x_0}\|$ (m)",
+        "payload's tilt (°)",
+        "vehicles' height (m)",
+        "found to be left",
+    ]
+    legend = [*style.vehicle_entries(log), ("load", "black", "-")]
+    figure, panels = time_figure("Losses", labels, legend)
+    tilt = np.degrees(np.arccos(np.clip(log.payload.rotation[:, 2, 2], -1, 1)))
+    draw(panels[0], log.time, log.position_error, color="black")
+    draw(panels[1], log.time, tilt, color="black")
+    draw_vehicles(panels[2], log.time, log.vehicles.position[..., 2])
+    if (found := found_in(log.scenario, log.columns)) is not None:
+        health = Health.from_vector(found)
+        draw(panels[3], log.time, health.payload_mass_scale, color="black")
+        draw_vehicles(panels[3], log.time, (health.attached * health.strengths).T)
+    for axes in panels:
+        for at, _ in happenings(log.scenario, log.columns):
+            axes.axvline(at, color="black", linewidth=0.8, linestyle=":")
     return figure
 
 

@@ -8,6 +8,7 @@ from drake_lift._model.signals import BodyState, Reference
 from drake_lift._model.tree import flatten, map_leaves
 from drake_lift._scenario.scenario import take_apart
 from drake_lift._studies.log.flight_log import FlightLog, nearest_rows
+from drake_lift._studies.log.losses import cut_times
 from drake_lift._studies.views.drawable import drawable, has_reference, path_to_frame
 from drake_lift._studies.views.live import PREFIX, add_team
 from drake_lift._studies.views.scenery import draw_path, draw_scenery, path_radius
@@ -33,7 +34,8 @@ def show_flight(log: FlightLog, meshcat: Meshcat) -> None:
     draw_scenery(meshcat, stage_of(log.scenario), desired_path, log.payload.position)
     draw_path(meshcat, "flown_path", log.payload.position, path_radius(team), ACTUAL)
     wiring = Wiring("replay")
-    parts = add_team(wiring, rig, world, meshcat, ghost=has_ghost).link_parts
+    cuts = cut_times(log.scenario, log.columns) - log.time[0]
+    parts = add_team(wiring, rig, world, meshcat, cuts, ghost=has_ghost).link_parts
     diagram = wiring.build()
     context = diagram.CreateDefaultContext()
 

@@ -20,6 +20,7 @@ from drake_lift._studies.log.flight_log import (
     headline_figures,
     verdict,
 )
+from drake_lift._studies.log.losses import found_losses, happenings
 from drake_lift._studies.views import estimator_plots, plots, snapshots
 from drake_lift._studies.views.drawable import drawable, liberties
 from drake_lift._studies.views.page import Section, write_page
@@ -73,6 +74,8 @@ def _sections(log: FlightLog) -> list[Section]:
     )
     if "clearance" in log.columns:
         results |= drawn(plots.gaps)
+    if happenings(log.scenario, log.columns) or any(found_losses(log.scenario, log.columns)):
+        results = drawn(plots.losses) | results
     estimates = drawn(estimator_plots.payload_estimates, estimator_plots.vehicle_estimates)
     if estimator_plots.known_parameters(log):
         estimates |= drawn(estimator_plots.parameters)

@@ -86,7 +86,7 @@ def _drawing(log: FlightLog, *, from_above: bool = False) -> _Drawing:
             drawing.add_lit(np.array([*edge, cone.position + cone.height * E3]), shapes.CONE_COLOR)
     _add_obstacles(drawing, log, from_above=from_above)
     R_0, R, attachments = log.payload.rotation, log.vehicles.rotation, log.attachments
-    hooks, ground = log.hooks, log.scenario.has_ground
+    hooks, ground = log.cable_ends, log.scenario.has_ground
     for row in _rows(log):
         corners = log.payload.position[row] + (CORNERS * team.payload.size / 2) @ R_0[row].T
         for face in QUADS:

@@ -23,6 +23,7 @@ from drake_lift._studies.views.style import DESIRED, vehicle_colors
 
 _Part = tuple[Any, RigidTransform, Any]  # Shape, pose in its frame, colour.
 _DARK = "#2b2f36"
+_PARTED = 1.5  # Lengths. No cable that a take-off would accept stretches so far.
 
 
 def rod_pose(start: Array, end: Array) -> RigidTransform:
@@ -65,12 +66,15 @@ class TeamGeometry(LeafSystem):
     Outputs: poses, for the SceneGraph's port of `source_id`
 
     `link_parts` has, for each link, the paths of its geometries below a visualizer's prefix.
+    From its time in `cuts`, or once it is plainly too long, a cable dangles from the payload.
     """
 
-    def __init__(self, rig: Rig, world: World, scene_graph: SceneGraph, *, ghost: bool) -> None:
+    def __init__(
+        self, rig: Rig, world: World, scene_graph: SceneGraph, cuts: Array, *, ghost: bool
+    ) -> None:
         super().__init__()
         team = self._team = true_team(rig.team, world.truth)
-        self._ground = world.ground
+        self._ground, self._cuts = world.ground, cuts
         self._scene_graph, self.source_id = scene_graph, scene_graph.RegisterSource("team")
         box, here = payload_shape(team.payload), RigidTransform()
         self._payload = self._add("payload", box=(box, here, rgba(shapes.PAYLOAD_COLOR)))
@@ -117,6 +121,9 @@ class TeamGeometry(LeafSystem):
             points = np.array([attachment, hook])
             if len(self._links[i]) > 1:
                 length = self._team.vehicles[i].link_length
+                is_cut = context.get_time() >= self._cuts[i]
+                if is_cut or np.linalg.norm(hook - attachment) > _PARTED * length:
+                    hook = attachment
                 points = shapes.cable_points(attachment, hook, length, ground=self._ground)
             for frame, ends in zip(self._links[i], itertools.pairwise(points), strict=True):
                 poses.set_value(frame, rod_pose(*ends))

@@ -20,6 +20,7 @@ from drake_lift._model.table import number_text
 from drake_lift._model.team import Team
 from drake_lift._studies.log.flight_log import RECORDED, FlightLog, nearest_rows
 from drake_lift._studies.log.folder import load_flight
+from drake_lift._studies.log.losses import happenings
 from drake_lift._studies.views.drawable import drawable, liberties
 from drake_lift._studies.views.film_set import FilmSet
 from drake_lift._studies.views.style import even_share, tension_colors, tensions_of
@@ -43,12 +44,14 @@ def _captioner(log: FlightLog, size: _Size, speed: float) -> Callable[..., None]
     greatest = f"{number_text(most)} N"
     left, top = round(width - 9 * unit), round(height - 1.3 * unit)
     heading = "\n".join(["A recorded flight", *liberties(log)] if log.status == RECORDED else [])
+    events = happenings(log.scenario, log.columns)
 
     def caption(frame: Image.Image, time: float) -> None:
         draw = ImageDraw.Draw(frame)
         clock = f"t = {time:.1f} s" + (f"   {speed:.3g}× speed" if speed != 1 else "")
         draw.text((unit, top + bar.height), clock, _INK, font, "ls")
-        draw.text((unit, unit / 2), heading, _INK, font)
+        past = [f"t = {at:g} s: {text}" for at, text in events if at <= time]
+        draw.text((unit, unit / 2), "\n".join(filter(None, [heading, *past[-3:]])), _INK, font)
         if has_tensions:
             frame.paste(bar, (left, top))
             draw.text((left, top - unit / 3), "0", _INK, font, "ls")

@@ -25,7 +25,7 @@ from drake_lift._laws.safety.gating.track import (
     with_velocities,
 )
 from drake_lift._model.algebra import Array, Scalar, clip, maximum, minimum, norm, where
-from drake_lift._model.signals import BodyState, Command, Delivery, TeamState
+from drake_lift._model.signals import BodyState, Command, Delivery, Health, TeamState
 from drake_lift._model.team import Team
 
 LINK_TOLERANCE = 0.25  # A link may differ from its stated length by this fraction.
@@ -46,6 +46,7 @@ class GateState:
     tracks: tuple[Track, ...]
     lengths: Array  # As the links have been measured.
     expected: Array | None  # The estimator's position and velocity for each next measurement.
+    are_whole: Array  # 0 for a link that is cut, or from which a vehicle may fall.
 
 
 @dataclass(frozen=True)
@@ -127,6 +128,7 @@ def _misfits(
     payload, vehicle = setting.limits[:2]
     late = payload.hold + vehicle.hold + abs(payload.delay - vehicle.delay)
     unsure = payload.near[0] + late * norm(state.tracks[0].good.velocity)
+    usable[1:] = usable[1:] * state.are_whole
     usable[0] = usable[0] * _is_lifted(setting, state)
     parts = zip(_spans(team, setting, bodies, ages), state.lengths, usable[1:], strict=True)
     misfits = [
@@ -266,6 +268,7 @@ def remembered(
     commands: tuple[Command, ...],
     estimated_state: TeamState | None,
     anew: Scalar,
+    health: Health,
 ) -> GateState:
     expected = None
     if estimated_state is not None:
@@ -278,4 +281,5 @@ def remembered(
         _pardoned(setting, later, anew),
         _next_lengths(team, setting, period, state, tracks),
         expected,
+        health.attached * [1.0 * (own >= 1.0) for own in health.strengths],
     )

@@ -18,6 +18,7 @@ import numpy as np
 import slips
 from glitches import glitchy_loop
 from rigs import kind_of, random_rig
+from virtual_network import VirtualWorld
 
 import drake_lift as dl
 
@@ -86,7 +87,7 @@ def drawn_crate(seed: int) -> dl.Scenario:
     return stated.replace(seed=seed, truth=truth, events=events)
 
 
-def _caught(stated: dl.Scenario, true: dl.FlightLog, told: dl.FlightLog) -> list[float]:
+def caught(stated: dl.Scenario, true: dl.FlightLog, told: dl.FlightLog) -> list[float]:
     """The time to find the cut, the sag, and the time until the load is back for good."""
     at, times = stated.events[0].at, true.time[true.time <= stated.duration]
     errors = true.payload.position[: len(times)] - stated.motion.sample(times)[:, 0, :3]
@@ -100,19 +101,25 @@ def _caught(stated: dl.Scenario, true: dl.FlightLog, told: dl.FlightLog) -> list
 
 def _in_run(seed: int) -> list[float]:
     log = dl.simulate(stated := drawn_crate(seed), engine="compiled")
-    return _caught(stated, log, log)
+    return caught(stated, log, log)
+
+
+def over_lcm(true: dl.Scenario, on_loss: str) -> tuple[dl.FlightLog, dl.FlightLog, list[str]]:
+    """What `fly` and the vehicles logged, and what `fly` said. Its scenario has no events."""
+    stated, said = true.replace(events=None, truth={}, lcm=true.lcm.replace(on_loss=on_loss)), []
+    logs = VirtualWorld().run(
+        fly=lambda network: dl.fly(stated, network, notify=said.append),
+        team=lambda network: dl.simulate_vehicles(true, network),
+    )
+    for result in logs.values():
+        if isinstance(result, Exception):
+            raise result
+    return logs["fly"], logs["team"], said
 
 
 def _over_lcm(seed: int) -> list[float]:
-    from virtual_network import VirtualWorld
-
-    true = drawn_crate(seed)
-    stated = true.replace(events=None, truth={}, lcm=true.lcm.replace(on_loss="continue"))
-    logs = VirtualWorld().run(
-        fly=lambda network: dl.fly(stated, network),
-        team=lambda network: dl.simulate_vehicles(true, network),
-    )
-    return _caught(true, logs["team"], logs["fly"])
+    log, team, _ = over_lcm(true := drawn_crate(seed), "continue")
+    return caught(true, team, log)
 
 
 def crate(trial, count: int) -> None:

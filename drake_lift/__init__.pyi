@@ -66,6 +66,7 @@ from ._model.signals import BodyState as BodyState
 from ._model.signals import Command as Command
 from ._model.signals import Delivery as Delivery
 from ._model.signals import Estimate as Estimate
+from ._model.signals import Health as Health
 from ._model.signals import InternalForce as InternalForce
 from ._model.signals import Learned as Learned
 from ._model.signals import LinkDemand as LinkDemand

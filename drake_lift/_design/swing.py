@@ -28,7 +28,7 @@ _GENTLE = 0.03  # Of the decay, which a gain of 1 costs. Of two that do as well,
 _OWN_LAG, _OWN_CURVATURE, _OWN_INTEGRAL = 1.3, 0.35, 1.0
 
 
-class _Vehicle(NamedTuple):
+class _Carrier(NamedTuple):
     """Its tilt follows a command as 1 / (1 + lag s + curvature s² (1 + motor_lag s))."""
 
     lag: float
@@ -41,11 +41,11 @@ class _Vehicle(NamedTuple):
     swing: float  # g / l
 
 
-def _bandwidth(vehicle: _Vehicle) -> float:
+def _bandwidth(vehicle: _Carrier) -> float:
     return float(1 / (2 * QUICKEST + 2 * vehicle.lag + np.sqrt(vehicle.curvature)))
 
 
-def _decays(vehicle: _Vehicle, corner: tuple[float, ...], gains: Array) -> Array:
+def _decays(vehicle: _Carrier, corner: tuple[float, ...], gains: Array) -> Array:
     """Of the slowest mode, for each row of a stiffness, a damping and a rate of the shift."""
     s, w = Polynomial([0, 1]), _bandwidth(vehicle)
     W, slow, mu = corner[0] * vehicle.swing, corner[1], corner[2] * vehicle.share
@@ -66,7 +66,7 @@ def _decays(vehicle: _Vehicle, corner: tuple[float, ...], gains: Array) -> Array
 
 
 @functools.lru_cache(maxsize=64)
-def _best(vehicle: _Vehicle) -> tuple[float, ...]:
+def _best(vehicle: _Carrier) -> tuple[float, ...]:
     w, tried = _bandwidth(vehicle), np.array([*itertools.product(_STIFFNESSES, _DAMPINGS, _SHIFTS)])
     gains = tried * [STIFFNESS * w * w, DAMPING * w, STIFFNESS * w / DAMPING]
     decays = np.min([_decays(vehicle, corner, gains) for corner in _CORNERS], axis=0)
@@ -74,7 +74,7 @@ def _best(vehicle: _Vehicle) -> tuple[float, ...]:
     return w, *gains[(decays - costs).argmax()].tolist()
 
 
-def _vehicle_of(team: Team, gains: Gains, setup: Setup, index: int) -> _Vehicle:
+def _vehicle_of(team: Team, gains: Gains, setup: Setup, index: int) -> _Carrier:
     vehicle, k_R = team.vehicles[index], gains.of_vehicle(index).k_R
     lag, curvature, integral = _OWN_LAG / k_R, _OWN_CURVATURE / k_R**2, _OWN_INTEGRAL
     if (autopilot := vehicle.autopilot) is not None:
@@ -85,13 +85,13 @@ def _vehicle_of(team: Team, gains: Gains, setup: Setup, index: int) -> _Vehicle:
     hook = share * team.gravity * depth * curvature / np.linalg.eigvalsh(vehicle.inertia)[0]
     delay = setup.latency + setup.period + (0.0 if setup.filtered else setup.age)
     own = share / vehicle.mass, team.gravity / vehicle.link_length
-    return _Vehicle(lag, curvature, vehicle.motor_lag, delay, integral, float(hook), *own)
+    return _Carrier(lag, curvature, vehicle.motor_lag, delay, integral, float(hook), *own)
 
 
 def with_recovery(team: Team, gains: Gains, setup: Setup) -> Gains:
     """They are made for the slowest vehicle."""
     vehicles = [_vehicle_of(team, gains, setup, i) for i in range(team.count)]
-    pull = team.weight / max(team.count - 1, 1)
+    pull = team.payload.mass * team.gravity / max(team.count - 1, 1)
     names = "recovery_bandwidth", "swing_stiffness", "swing_damping", "shift_rate"
     found = dict(zip(names, _best(min(vehicles, key=_bandwidth)), strict=True))
     return rounded(gains.replace(**found, hook_give=[own.hook / pull for own in vehicles]))

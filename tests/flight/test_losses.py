@@ -147,7 +147,7 @@ def test_a_team_that_is_too_weak_sinks_at_full_thrust_and_has_not_completed():
     log = flown({"payload_mass_scale": 4.1}, duration=12)
     assert found(log)[-1] == "the team is too weak to hold the load"
     assert log.status == "dropped"
-    rows = (log.time > AT + 1) & (log.payload.position[:, 2] > 0.5)
+    rows = (log.time > AT + 1) & (log.time < AT + 3)
     slope = np.polyfit(log.time[rows], log.payload.velocity[rows, 2], 1)[0]
     assert slope == pytest.approx(125 / 13.2 - 9.81, abs=0.05)
 

@@ -19,7 +19,7 @@ from drake_lift._laws.estimation.contact import within_noise
 from drake_lift._laws.paper.allocation import hover_pulls
 from drake_lift._laws.paths.motion import Motion
 from drake_lift._laws.recovery import carrying, escape
-from drake_lift._laws.recovery.balance import Balance, BalanceSetting, next_balance
+from drake_lift._laws.recovery.balance import BalanceSetting, Ledger, next_balance
 from drake_lift._laws.recovery.cuts import SpanSensor, WatchedCable, next_cables
 from drake_lift._laws.recovery.sharing import spares
 from drake_lift._laws.space.tops import Tops, surface_under
@@ -48,7 +48,7 @@ _FAR = 1e6  # m, to the walls where there is no room.
 @dataclass(frozen=True)
 class _Watch:
     cables: tuple[WatchedCable, ...]
-    balance: Balance
+    balance: Ledger
 
 
 def _health(state: _Watch) -> Health:
@@ -145,7 +145,7 @@ class LossDetector(LawSystem):
                 "orders": Stages(),
             },
             outputs=_OF_THE_DETECTOR,
-            state=_Watch((WatchedCable(),) * n, Balance.of_team(n)),
+            state=_Watch((WatchedCable(),) * n, Ledger.of_team(n)),
             update=_next_watch,
             period=period,
             feed=stages_of(motion),
@@ -224,7 +224,7 @@ class Escape(LawSystem):
             },
             optional_inputs={"vehicle_force_estimates": np.zeros((n, 3))},
             outputs={"forces": escape.escaping_forces},
-            state=(escape.Escape(),) * n,
+            state=(escape.Getaway(),) * n,
             update=escape.next_escapes,
             period=rig.period,
         )

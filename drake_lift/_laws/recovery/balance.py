@@ -36,7 +36,7 @@ class BalanceSetting:
 
 
 @dataclass(frozen=True)
-class Balance:
+class Ledger:
     """Entries that are for each body have the payload's first."""
 
     scales: Array  # Of the payload's mass, and of each vehicle's thrust.
@@ -50,7 +50,7 @@ class Balance:
     usual: Array  # The remainder.
 
     @classmethod
-    def of_team(cls, count: int) -> "Balance":
+    def of_team(cls, count: int) -> "Ledger":
         bodies, velocities = np.ones(count + 1), np.zeros((count + 2, 3))
         smoothed = np.zeros((_STAGES, 9 + count))
         return cls(bodies, 0 * bodies, 0.0, 0.0, velocities, np.zeros(count), smoothed, np.zeros(6))
@@ -60,12 +60,12 @@ def next_balance(
     team: Team,
     setting: BalanceSetting,
     period: Scalar,
-    last: Balance,
+    last: Ledger,
     team_state: TeamState,
     commands: tuple[Command, ...],
     attached: Array,
     is_on: Scalar,
-) -> Balance:
+) -> Ledger:
     payload, J, w = team_state.payload, team.payload.J, setting.bandwidth
     velocities = np.array(
         [*(body.velocity for body in team_state.bodies), payload.angular_velocity]
@@ -110,7 +110,7 @@ def next_balance(
         is_above = (along > v.mass * team.gravity / 2) * (old > 0.0)
         strengths.append(clip(new, 0.0, where(is_above, 1.0, old)))
     memory = clip(last.age - _SETTLED / w, 0.0, _MEMORY) + period
-    return Balance(
+    return Ledger(
         np.array([clip(scales[0], *_SCALES), *strengths]),
         suspect,
         where(maximum(*found), _SETTLED / w, is_on * maximum(last.measuring - period, 0.0)),

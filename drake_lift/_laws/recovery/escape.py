@@ -48,7 +48,7 @@ class Grounds:
 
 
 @dataclass(frozen=True)
-class Escape:
+class Getaway:
     place: Array = zeros(3)
     velocity: Array = zeros(3)
     age: Scalar = 0.0  # s
@@ -73,7 +73,7 @@ def grounds_of(team: Team, places: Array, low: Array, high: Array) -> tuple[Grou
 def escaping_forces(
     team: Team,
     gains: tuple[Gains, ...],
-    state: tuple[Escape, ...],
+    state: tuple[Getaway, ...],
     health: Health,
     team_state: TeamState,
     vehicle_force_estimates: Array,
@@ -96,10 +96,10 @@ def next_escapes(
     grounds: tuple[Grounds, ...],
     tops: Tops | None,
     period: Scalar,
-    state: tuple[Escape, ...],
+    state: tuple[Getaway, ...],
     health: Health,
     team_state: TeamState,
-) -> tuple[Escape, ...]:
+) -> tuple[Getaway, ...]:
     payload, result, level = team_state.payload, [], np.array([1.0, 1.0, 0.0])
     parts = team.vehicles, grounds, state, team_state.vehicles, health.attached
     for vehicle, own, last, body, is_attached in zip(*parts, strict=True):
@@ -134,7 +134,7 @@ def next_escapes(
         is_held = is_clear * (abs(height) < _SUNK / 2) * (body.position[2] - place[2] > _SUNK / 2)
         is_held = maximum(is_held, last.standing >= _STANDING)
         result.append(
-            Escape(
+            Getaway(
                 where(is_attached, body.position, within),
                 where(is_attached, body.velocity * level, velocity),
                 (1 - is_attached) * (last.age + period),

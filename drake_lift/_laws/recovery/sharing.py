@@ -48,7 +48,7 @@ class Hang:
 
 def capacities(team: Team, health: Health) -> Array:
     """The most thrust that each vehicle has left."""
-    plenty = _UNLIMITED * (team.weight + sum(v.mass for v in team.vehicles) * team.gravity)
+    plenty = _UNLIMITED * team.weight
     most = [plenty if v.max_thrust is None else v.max_thrust for v in team.vehicles]
     # Rotors that have stopped are never measured to be quite still.
     return np.array([f * s * (s > 0.15) for f, s in zip(most, health.strengths, strict=True)])

@@ -58,7 +58,9 @@ def static_losses(parts: Parts, gains: Gains | None) -> tuple[Loss, ...]:
     for i in range(team.count):
         health = Event(at=0, cut=i + 1).applied_to(Health.of_team(team.count))
         own = hang(team, rig.allocation, outward(team), health, team.center_of_mass, np.zeros(2))
-        thrusts = health.attached * np.linalg.norm(weights + team.weight * own.pulls, axis=1)
+        thrusts = health.attached * np.linalg.norm(
+            weights + own.mass * team.gravity * own.pulls, axis=1
+        )
         k = int(np.lexsort([thrusts, thrusts / most])[-1])
         used = float(thrusts[k] / most[k]) if np.isfinite(most[k]) else None
         reason = _why_unseen(rig, gains)

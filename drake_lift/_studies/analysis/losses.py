@@ -16,6 +16,7 @@ from drake_lift._model.signals import Health
 from drake_lift._model.truth import true_team
 from drake_lift._studies.log.flight_log import COMPLETED, FlightLog
 from drake_lift._studies.log.recorder import too_far
+from drake_lift._studies.log.touches import gap_columns
 
 _MOST_USED = 0.95  # Of a vehicle's thrust. With less to spare, it could not stop the load's fall.
 CATCHING = 8.0  # s, for which a flight goes on after its cut. The freed vehicle is clear by then.
@@ -87,7 +88,7 @@ def why_not_kept(log: FlightLog, cut: Event) -> str:
     after, scenario = log.time >= cut.at, log.scenario
     drop = (min(v.link_length for v in scenario.vehicles) + scenario.payload.size.max()) / 2
     sag = (log.reference.position - log.payload.position)[after, 2].max(initial=0.0)
-    gaps, errors = log["separation"], log.position_error[after]
+    gaps, errors = gap_columns(log)["separation"], log.position_error[after]
     reasons = {
         log.message: log.status != COMPLETED,
         f"the load sinks by {sag:.2g} m": sag > drop,

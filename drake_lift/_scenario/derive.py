@@ -139,9 +139,9 @@ def _allocation(keys: Keys, team: Team) -> tuple[Array, bool]:
     if keys.control.allocation == "auto" and not keys.control.is_printed:
         # Leaning links bear brisk paths less well, and place a payload with no sensor less well.
         is_confined = bool(keys.obstacles) or (keys.takeoff and keys.survey)
-        wary = is_confined and keys.sensing.sees_payload
+        is_confined = is_confined and keys.sensing.sees_payload
         with under("control"):
-            safer = safe_allocation(team, keys.control.min_separation, wary=wary)
+            safer = safe_allocation(team, keys.control.min_separation, confined=is_confined)
     return (minimum_norm(team), False) if safer is None else (safer, True)
 
 

@@ -210,7 +210,7 @@ def test_check_flies_the_cuts_and_a_wall_makes_it_say_no():
 @pytest.mark.slow
 def test_a_sweep_varies_an_event_and_agrees_with_the_flight_alone(tmp_path):
     scenario = ideal({"cut": 1}, duration=14)
-    runs = dl.sweep(scenario, tmp_path / "sweep", vary={"events[1].cut": [2, 4]}, runs=2, workers=1)
+    runs = dl.sweep(scenario, tmp_path / "sweep", grid={"events[1].cut": [2, 4]}, workers=1)
     alone = after_a_cut().summary["max_position_error"]
     assert runs["max_position_error"][0] == pytest.approx(alone, rel=1e-6)
     assert runs["max_position_error"][0] != runs["max_position_error"][1]

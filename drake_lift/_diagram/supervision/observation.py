@@ -49,7 +49,8 @@ class Observation:
         self.spent, self.rocking = int(inputs["spent"][0]), inputs["rocking"].tolist()
         self.drifts, self.measured_state = inputs["drifts"].tolist(), inputs["measured_state"]
         self.surveyed = records(SurveyedVehicle, self._survey[Survey.size() :])
-        self.health, self.is_out = None, np.zeros(rig.team.count, bool)
+        self.health: Health | None = None
+        self.is_out = np.zeros(rig.team.count, bool)
         if min(values := inputs["health"].tolist()) < 1 or values[0] > 1:
             self._after_a_loss(rig, Health.from_vector(inputs["health"]))
 

@@ -71,12 +71,12 @@ def _best_pulls(team: Team, start: Array, spare: Array, needed: Array) -> Array 
     return pulls(result.x) if margins(result.x).min() > -1e-4 else None
 
 
-def safe_allocation(team: Team, separation: float | None, *, wary: bool) -> Array | None:
+def safe_allocation(team: Team, separation: float | None, *, confined: bool) -> Array | None:
     """An allocation that keeps the vehicles apart and shares the load by their spare thrust.
 
     It is None where minimum norm is safe, or nothing better exists. A `separation` in metres
     replaces the one that follows from the vehicles' widths, and is refused if it is out of reach.
-    A `wary` team is spread if a swing could close its gaps, and any other only if it has none.
+    A `confined` team is spread if a swing could close its gaps, and any other only if it has none.
     """
     plain = hover_pulls(minimum_norm(team))
     least = np.add.outer(team.radii, team.radii)[np.triu_indices(team.count, 1)]
@@ -85,7 +85,9 @@ def safe_allocation(team: Team, separation: float | None, *, wary: bool) -> Arra
     else:
         # A stated radius that is larger than the vehicle has some of the clearance in it.
         filled = min(v.width / 2 / r for v, r in zip(team.vehicles, team.radii, strict=True))
-        is_near = (_gaps(team, plain) < least * max(wary * _RESERVE * min(filled, 1.0), 1.0)).any()
+        is_near = (
+            _gaps(team, plain) < least * max(confined * _RESERVE * min(filled, 1.0), 1.0)
+        ).any()
         room = _RESERVE * max(_CLEARANCE * filled, 1.0) if is_near else 1.0
     crowded = (_gaps(team, plain) < room * least).any() or (plain[:, 2] <= 0).any()
     strained = _strain(team, plain) > _STRAINED

@@ -89,9 +89,9 @@ def next_balance(
     smoothed, share = [np.array([*remainder, *moving, *alongs])], 1 - np.exp(-w * period)
     for stage in last.smoothed:
         smoothed.append(where(share, smoothed[-1], stage))
-    remainder, moving, alongs = np.split(smoothed[-1], [6, 9])
+    remainder, moving, lifts = np.split(smoothed[-1], [6, 9])
     # What the remainder gains for each unit of each scale.
-    signs = np.array([[*-moving, 0.0, 0.0, 0.0], *(alongs[:, None] * np.array(lines))])
+    signs = np.array([[*-moving, 0.0, 0.0, 0.0], *(lifts[:, None] * np.array(lines))])
     step = remainder - (last.scales - 1) @ signs - last.usual
     squares = np.array([sign @ sign + 1e-12 for sign in signs])
     changes = signs @ step / squares
@@ -106,7 +106,7 @@ def next_balance(
     suspect = where(is_measuring, last.suspect, found)
     scales = last.scales + suspect * changes
     strengths = []  # One that falls past the load shows no more of its thrust, and regains none.
-    for new, old, along, v in zip(scales[1:], last.scales[1:], alongs, team.vehicles, strict=True):
+    for new, old, along, v in zip(scales[1:], last.scales[1:], lifts, team.vehicles, strict=True):
         is_above = (along > v.mass * team.gravity / 2) * (old > 0.0)
         strengths.append(clip(new, 0.0, where(is_above, 1.0, old)))
     memory = clip(last.age - _SETTLED / w, 0.0, _MEMORY) + period

@@ -39,7 +39,7 @@ def _by(scale: float, less: str, more: str) -> str:
     return f"{abs(scale - 1):.0%} {less if scale < 1 else more} than stated"
 
 
-def _is_odd(scale: float, doubt: float = 0.0) -> bool:
+def _is_odd(scale: float, doubt: float) -> bool:
     return bool(abs(scale - 1) > _ODD_FORCE + doubt)
 
 
@@ -47,11 +47,13 @@ def oddities(team: Team, survey: Survey) -> Iterator[str]:
     """What differs much from the scenario, in a rig that has lifted its load even so."""
     if not survey.weighed:
         return
+    # The weight is in doubt because the thrusts are.
+    doubt = survey.payload_mass_doubt * team.payload.mass / sum(v.mass for v in team.vehicles)
     for i, (vehicle, own) in enumerate(zip(team.vehicles, survey.vehicles, strict=True), start=1):
         if abs((scale := own.link_length_scale) - 1) > _ODD_LENGTH:
             length, how = scale * vehicle.link_length, _by(scale, "shorter", "longer")
             yield f"cable {i} is {length:.3g} m long, {how}. The measured length is used"
-        if _is_odd(scale := own.thrust_scale):
+        if _is_odd(scale := own.thrust_scale, doubt):
             other = "heavier" if scale < 1 else "lighter"
             yield f"vehicle {i} gives {_by(scale, 'less thrust', 'more thrust')}, or is {other}"
     if _is_odd(scale := survey.payload_mass_scale, survey.payload_mass_doubt):

@@ -22,7 +22,7 @@ def found_in(scenario: Scenario, columns: Mapping[str, Array]) -> Array | None:
 def happenings(scenario: Scenario, columns: Mapping[str, Array]) -> list[tuple[float, str]]:
     """The time of each event that came to pass. `fly` simulates none."""
     end = columns["t"].max(initial=-1.0)
-    events = [] if "mode" in columns else scenario.events or []
+    events = (event for event in scenario.events or () if "mode" not in columns)
     return sorted((event.at, event.text) for event in events if event.at <= end)
 
 

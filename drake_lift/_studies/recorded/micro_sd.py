@@ -13,14 +13,14 @@ _CLOCKS = {1: ("I", 1e-3), 2: ("Q", 1e-6)}  # By version: the type of a time, an
 _CHANNEL = re.compile(r"(.+)\(([bBhHiIqQefd?])\)")
 
 
-class _Series(NamedTuple):
+class _LoggedEvent(NamedTuple):
     name: str
     channels: list[str]
     layout: struct.Struct
     rows: list[tuple[float, ...]]
 
 
-def _events(data: bytes, clock: str) -> tuple[dict[bytes, _Series], int]:
+def _events(data: bytes, clock: str) -> tuple[dict[bytes, _LoggedEvent], int]:
     """By their ids; and where the records begin. Raises ValueError."""
     events, at = {}, 5
 
@@ -37,7 +37,7 @@ def _events(data: bytes, clock: str) -> tuple[dict[bytes, _Series], int]:
         if len(found) < count:
             raise ValueError(name)
         layout = struct.Struct(f"<{clock}{''.join(own[2] for own in found)}")
-        events[key] = _Series(name, [own[1] for own in found], layout, [])
+        events[key] = _LoggedEvent(name, [own[1] for own in found], layout, [])
     return events, at
 
 

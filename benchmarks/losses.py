@@ -21,9 +21,13 @@ from rigs import kind_of, random_rig
 from virtual_network import VirtualWorld
 
 import drake_lift as dl
+from drake_lift._compile.processor import most_lanes
+from drake_lift._studies.flight.compiled import CompiledFlight, fly_side_by_side, read_out
+from drake_lift._studies.log.losses import found_losses
+from drake_lift._studies.log.recorder import Recorder, log_times
 
 FIRST_SEED = 1000  # Lower seeds have shaped the controller.
-FLIGHTS_A_RIG = 5
+FLIGHTS_A_RIG, SOUND_A_RIG = 5, 10
 NEAR, SPARE = 0.03, 0.2
 
 
@@ -219,29 +223,41 @@ def random_losses(count: int, first: int) -> None:
         print(f"{kind}: found in {np.median(times):.2f} s, and at worst {np.max(times):.2f} s")
 
 
-def without_a_loss(seed: int) -> tuple[str, str, list[str]]:
-    """Missions of two to five vehicles and figure-eights of three to six, ten of each in turn."""
-    first, number = divmod(seed, 2 * FLIGHTS_A_RIG)
-    module = slips if first // 3 % 2 else sys.modules[__name__]
-    stated = module.rig_for(FLIGHTS_A_RIG * first + number % FLIGHTS_A_RIG).replace(seed=seed)
-    with warnings.catch_warnings(action="ignore"):
-        log = dl.simulate(stated, build=glitchy_loop, engine="compiled")
-    name = f"{seed} {stated.name} of {len(stated.vehicles)}{', a mission' * stated.takeoff}"
-    return name, log.status, [text for text in log.summary["warnings"] if " finds " in text]
+def without_a_loss(number: int) -> list[tuple[str, str, list[str]]]:
+    """Flights of one rig: missions of two to five vehicles, or figure-eights of three to six."""
+    make, flights = slips.rig_for if number // 3 % 2 else rig_for, []
+    for k in range(SOUND_A_RIG):
+        stated = make(FLIGHTS_A_RIG * number + k % FLIGHTS_A_RIG)
+        stated = stated.replace(seed=SOUND_A_RIG * number + k)
+        loop = glitchy_loop(stated := stated.with_gains(dl.design_gains(stated)))
+        recorder = Recorder(stated, ("team_state", "reference", "health"))
+        readout = read_out(loop, recorder, stated.control.period)
+        flights.append(CompiledFlight(readout, recorder, log_times(stated)))
+    fly_side_by_side(flights, most_lanes())
+    name = f"{stated.name} of {len(stated.vehicles)}{', a mission' * stated.takeoff}"
+    logs = (flight.finish() for flight in flights)
+    return [
+        (f"{log.scenario.seed} {name}", log.status, [*found_losses(log.scenario, log.columns)])
+        for log in logs
+    ]
 
 
 def sound(count: int, first: int) -> None:
-    statuses, alarms = Counter(), 0
+    statuses, alarms, rigs = (
+        Counter(),
+        0,
+        range(first // SOUND_A_RIG, (first + count) // SOUND_A_RIG),
+    )
     with ProcessPoolExecutor() as pool:
-        seeds = range(first, first + count)
-        for name, status, found in pool.map(without_a_loss, seeds, chunksize=2 * FLIGHTS_A_RIG):
+        for name, status, found in itertools.chain.from_iterable(pool.map(without_a_loss, rigs)):
             statuses[status] += 1
             alarms += bool(found)
             print("ALARM" * bool(found), f"[{name}] {status}", *found, flush=True)
-    print(f"{alarms} of {count} flights raise an alarm. {dict(statuses)}")
+    print(f"{alarms} of {statuses.total()} flights raise an alarm. {dict(statuses)}")
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
     numbers = [int(word) for word in sys.argv[2:] if word.isdigit()]
     count, first = [*numbers, *(100, FIRST_SEED)[len(numbers) :]]
     {

@@ -64,8 +64,8 @@ def losses(log: FlightLog) -> Figure:
     """How the team caught its load, and what its controller found. A line marks each event."""
     labels = [
         r"$\|e_{x_0}\|$ (m)",
-        "payload's tilt (°)",
-        "vehicles' height (m)",
+        "its tilt (°)",
+        "height (m)",
         "found to be left",
     ]
     legend = [*style.vehicle_entries(log), ("load", "black", "-")]

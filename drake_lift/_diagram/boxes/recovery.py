@@ -23,7 +23,7 @@ from drake_lift._laws.recovery.balance import BalanceSetting, Ledger, next_balan
 from drake_lift._laws.recovery.cuts import SpanSensor, WatchedCable, next_cables
 from drake_lift._laws.recovery.sharing import spares
 from drake_lift._laws.space.tops import Tops, surface_under
-from drake_lift._model.algebra import Array, Scalar, maximum, minimum
+from drake_lift._model.algebra import Array, Scalar, maximum, minimum, where
 from drake_lift._model.gains import Gains
 from drake_lift._model.signals import (
     BodyState,
@@ -42,7 +42,7 @@ from drake_lift._model.team import Team, Vehicle
 _QUICKEST = 20.0  # rad/s, of the balance of forces. A cable's bounce is quicker, and is left out.
 _ROUGHEST = 0.2  # m/s², of noise in an acceleration: a tenth of what counts as a loss.
 _FROM_POSES = 10.0  # 1/s. A filter's velocities have about this much of the positions' noise.
-_FAR = 1e6  # m, to the walls where there is no room.
+_FAR = 1e6  # m or s: to the walls where there is no room, and since what never was.
 
 
 @dataclass(frozen=True)
@@ -80,12 +80,13 @@ def _next_watch(
     cables = next_cables(team, sensors, period, state.cables, measured_state, deliveries, *flags)
     attached = np.array([cable.attached for cable in cables])
     lowest = payload.position[2] - np.array([abs(x) for x in payload.rotation[2]]) @ box / 2
-    is_aloft = abs(lowest - surface_under(tops, payload.position)) > within_noise(noise)
+    is_aloft = abs(lowest - surface_under(tops, payload.position)) > 2 * within_noise(noise)
     is_sound = maximum(minimum(*can_fly), 1.0 * (state.balance.measuring > 0.0))
     is_on = (
         is_carrying * adaptation * is_aloft * is_sound * ((health.attached - attached).sum() <= 0.0)
     )
-    parts = state.balance, team_state, commands, attached, is_on
+    steady = minimum(*(where(cable.attached, cable.steady, _FAR) for cable in cables))
+    parts = state.balance, team_state, commands, attached, steady, is_on
     return _Watch(cables, next_balance(team, setting, period, *parts))
 
 

@@ -64,8 +64,10 @@ def next_balance(
     team_state: TeamState,
     commands: tuple[Command, ...],
     attached: Array,
+    steady: Scalar,
     is_on: Scalar,
 ) -> Ledger:
+    """The poses have been `steady` for so many seconds. A filter rings for a while after a jump."""
     payload, J, w = team_state.payload, team.payload.J, setting.bandwidth
     velocities = np.array(
         [*(body.velocity for body in team_state.bodies), payload.angular_velocity]
@@ -101,7 +103,7 @@ def next_balance(
     are_large = abs(changes[0]) > least, *(change < -_STEP for change in changes[1:])
     fits = changes * changes * squares
     best, is_measuring = maximum(*fits, _EXPLAINED * (step @ step)), last.measuring > 0.0
-    is_ready = is_on * (last.age > _READY / w) * (1 - is_measuring)
+    is_ready = is_on * (minimum(last.age, steady) > _READY / w) * (1 - is_measuring)
     found = is_ready * np.array([a * (fit >= best) for a, fit in zip(are_large, fits, strict=True)])
     suspect = where(is_measuring, last.suspect, found)
     scales = last.scales + suspect * changes
@@ -109,6 +111,7 @@ def next_balance(
     for new, old, along, v in zip(scales[1:], last.scales[1:], lifts, team.vehicles, strict=True):
         is_above = (along > v.mass * team.gravity / 2) * (old > 0.0)
         strengths.append(clip(new, 0.0, where(is_above, 1.0, old)))
+    is_usual = maximum(steady > _READY / w, last.age <= _READY / w)
     memory = clip(last.age - _SETTLED / w, 0.0, _MEMORY) + period
     return Ledger(
         np.array([clip(scales[0], *_SCALES), *strengths]),
@@ -118,5 +121,5 @@ def next_balance(
         velocities,
         np.array(thrusts),
         np.array(smoothed[1:]),
-        last.usual + (1 - is_measuring) * period / memory * step,
+        last.usual + (1 - is_measuring) * is_usual * period / memory * step,
     )

@@ -11,8 +11,8 @@ import numpy as np
 
 from drake_lift._laws.plant.cables import stretches
 from drake_lift._laws.safety.gating.track import chosen
-from drake_lift._model.algebra import Array, Scalar, clip, maximum, minimum, norm, where
-from drake_lift._model.signals import Delivery, TeamState
+from drake_lift._model.algebra import Array, Scalar, maximum, minimum, norm, where
+from drake_lift._model.signals import Delivery, TeamState, zeros
 from drake_lift._model.team import Team
 
 _DEVIATIONS = 6.0  # Noise exceeds this many once in a billion samples.
@@ -21,7 +21,11 @@ _DEVIATIONS = 6.0  # Noise exceeds this many once in a billion samples.
 _GIVE, _SNAP, _LONGEST = 0.006, 0.04, 1.3
 _SNAPPING = 0.06  # s. A snap stops a vehicle within the way that it would have gone in this time.
 _PARTING = 0.08  # m/s. The least load that a team carries parts its ends so fast within 0.1 s.
-_HARDEST = 20.0  # m/s², by which a span may accelerate unseen.
+# It must last these seconds and these samples. A wrong sample, once smoothed, does not.
+_LASTING, _SAMPLES = 0.03, 2.5
+_HARDEST, _SNAPS = 20.0, 100.0  # m/s², by which a span may accelerate: unseen, and as it snaps.
+_KICK = 1.0  # m/s. A taut cable that is let go springs back at under half of this.
+_LEAST_JUMP = 0.003  # m. A smaller one is within any cable's give.
 _QUICK, _BLENDED = 0.02, 0.1  # s, over which a span is averaged: alone, and with measured rates.
 # s. The two ends' poses may be of instants this far apart; or if no velocity is measured, as far as
 # a position may freeze before the gate notices.
@@ -45,9 +49,12 @@ class SpanSensor:
 @dataclass(frozen=True)
 class WatchedCable:
     attached: Scalar = 1.0
-    measured: Scalar = 0.0  # Its latest span.
+    seen: Array = zeros(2)  # Its latest span, and the rate of that.
     span: Scalar = 0.0  # The same, smoothed.
     rate: Scalar = 0.0
+    parting: Scalar = 0.0  # s, for which it has been growing,
+    parted_from: Scalar = 0.0  # and its span a sample after that began.
+    steady: Scalar = 0.0  # s since a pose last jumped, or was missing.
     length: Scalar = 0.0  # Its span when it is taut.
     settled: Scalar = 0.0  # s, for which that has stayed the same. Once enough, it is known.
     slack: Scalar = 0.0  # It falls from 1 after the cable was last slack.
@@ -70,27 +77,57 @@ def _margin(sensor: SpanSensor, has_rates: Scalar, give: Scalar, pace: Scalar) -
 
 
 def _least_jump(sensor: SpanSensor) -> Scalar:
-    return _DEVIATIONS * sensor.noise + _HARDEST * sensor.interval * _QUICK
+    return _DEVIATIONS * sensor.noise + _LEAST_JUMP + _HARDEST * sensor.interval * _QUICK
 
 
 def _followed(
-    sensor: SpanSensor,
-    period: Scalar,
-    last: WatchedCable,
-    measured: Scalar,
-    rate: Scalar,
-    has_rates: Scalar,
-) -> tuple[Scalar, Scalar, Scalar]:
-    """The smoothed span and its rate, and the jump that is left out of both."""
-    step = measured - last.measured - period * last.rate
+    sensor: SpanSensor, period: Scalar, last: WatchedCable, seen: Array, has_rates: Scalar
+) -> WatchedCable:
+    """After a span and its rate have been `seen`. A jump of either counts for no motion."""
+    measured, rate = seen
+    leap = has_rates * abs(rate - last.seen[1]) - 2 * _DEVIATIONS * sensor.rate_noise
+    is_sudden = leap > _SNAPS * sensor.interval
+    expected = where(has_rates * (1 - is_sudden), rate, last.rate)
+    step = measured - last.seen[0] - period * expected
     is_jump = abs(step) > _least_jump(sensor) + abs(last.rate) * sensor.interval
     is_jump = is_jump * (1 - (step > 0.0) * (last.leapt > 0.0))
     jump, quick = is_jump * step, period / (_QUICK + period)
-    rate = where(is_jump, last.rate, rate)
+    rate = where(is_jump, last.rate, expected)
     carried = last.span + jump + period * has_rates * rate
     span = carried + where(has_rates, period / (_BLENDED + period), quick) * (measured - carried)
     rate = where(has_rates, rate, (span - last.span - jump) / period)
-    return span, last.rate + quick * (rate - last.rate), jump
+    rate = last.rate + quick * (rate - last.rate)
+    thinning = np.sqrt(minimum(sensor.interval / (2 * _QUICK), 1.0))  # Of noise, by smoothing.
+    is_parting = rate > _PARTING + has_rates * 2 * sensor.rate_noise * thinning
+    return replace(
+        last,
+        seen=seen,
+        span=span,
+        rate=rate,
+        parting=is_parting * (1 - maximum(is_jump, is_sudden)) * (last.parting + period),
+        parted_from=where(last.parting < 1.5 * sensor.interval, measured, last.parted_from),
+        doubted=maximum(last.doubted + jump, 0.0) * (1 - period / _FOLLOWING),
+        leapt=where(jump > 0.0, _QUICK + 2 * sensor.interval, maximum(last.leapt - period, 0.0)),
+        steady=(1 - is_jump) * (leap < _KICK) * (last.steady + period),
+    )
+
+
+def _measured(
+    period: Scalar, cable: WatchedCable, margin: Scalar, is_carrying: Scalar, is_steered: Scalar
+) -> WatchedCable:
+    """With what its span says of its length, and of slack."""
+    excess, is_known = cable.span - cable.length, cable.settled >= _SETTLING
+    is_slack = is_known * (excess < -margin)
+    follows = maximum(excess > 0.0, is_steered * (1 - is_slack), 1 - is_known)
+    share = period / where(is_known, _FOLLOWING, _BLENDED + period)
+    is_settled = maximum(is_known, is_steered * (abs(excess) < margin / 2))
+    return replace(
+        cable,
+        length=cable.length + follows * share * excess,
+        settled=is_carrying * is_settled * minimum(cable.settled + period, _SETTLING),
+        slack=maximum(is_slack, cable.slack - period / _SETTLING),
+        approach=maximum(is_slack * cable.rate, (1 - period / _SETTLING) * cable.approach),
+    )
 
 
 def next_cables(
@@ -104,64 +141,48 @@ def next_cables(
     is_carrying: Scalar,
     is_steered: Scalar,
 ) -> tuple[WatchedCable, ...]:
-    """Only while the controller `is_steered` does it keep every cable taut. A vehicle that cannot
-    fly falls onto its cable, which then stretches by any amount.
+    """Only a team that `is_steered` by the paper's laws keeps every cable taut. A vehicle that
+    cannot fly falls onto its cable, which then stretches by any amount.
     """
     count = sum(cable.attached for cable in cables)
     shock = _SNAPPING * maximum(*(cable.attached * cable.approach for cable in cables))
     watched, signs, payload = [], [], deliveries[0]
     parts = team.vehicles, sensors, cables, stretches(team, measured_state), deliveries[1:], can_fly
     for vehicle, sensor, last, (up, stretch, rate), own, flies in zip(*parts, strict=True):
-        L, measured = vehicle.link_length, stretch + vehicle.link_length
+        L, seen = vehicle.link_length, np.array([stretch + vehicle.link_length, rate])
         has_rates = sensor.has_rates * own.has_velocity * payload.has_velocity
         has_rates = has_rates * maximum(payload.has_angular_velocity, float(team.payload.is_point))
-        last = chosen(last.length <= 0.0, WatchedCable(1.0, measured, measured, 0.0, L), last)
-        span, rate, jump = _followed(sensor, period, last, measured, rate, has_rates)
+        last = chosen(last.length <= 0.0, WatchedCable(1.0, seen, seen[0], length=L), last)
+        pace = where(period / _SETTLING, up @ measured_state.payload.velocity, last.pace)
         give = _GIVE * L * (team.count / maximum(count, 1.0)) ** 2
-        margin, length = _margin(sensor, has_rates, give, last.pace), last.length
-        doubted = maximum(last.doubted + jump, 0.0) * (1 - period / _FOLLOWING)
-        excess, is_known = span - length, last.settled >= _SETTLING
-        is_slack = is_known * (excess < -margin)
-        # Unless the controller keeps a cable taut, a span that shortens may be slack.
-        follows = maximum(excess > 0.0, is_steered * (1 - is_slack))
-        share = period / where(is_known, _FOLLOWING, _SETTLING / 5 + period)
-        is_settled = maximum(is_known, is_steered * (abs(excess) < margin / 2))
-        fading = 1 - period / _SETTLING
-        cable = WatchedCable(
-            last.attached,
-            measured,
-            span,
-            rate,
-            length + maximum(follows, 1 - is_known) * share * excess,
-            is_carrying * is_settled * minimum(last.settled + period, _SETTLING),
-            maximum(is_slack, last.slack - period / _SETTLING),
-            maximum(is_slack * rate, fading * last.approach),
-            last.pace + (1 - fading) * (up @ measured_state.payload.velocity - last.pace),
-            doubted,
-            where(jump > 0.0, _QUICK + 2 * sensor.interval, maximum(last.leapt - period, 0.0)),
-        )
+        margin = _margin(sensor, has_rates, give, pace)
+        cable = _followed(sensor, period, replace(last, pace=pace), seen, has_rates)
+        cable = _measured(period, cable, margin, is_carrying, is_steered)
         is_fresh = maximum(payload.age, own.age) < sensor.interval + _STALE
         is_fresh = is_fresh * (payload.fault + own.fault <= 0.0)
-        watched.append(chosen(is_fresh, cable, last))
-        least = _PARTING + has_rates * 3 * sensor.rate_noise * _thinning(sensor)
-        is_parting = is_known * flies * (rate > least) * (measured - length - doubted > margin / 2)
-        sizes = doubted + np.array([margin / 2, margin + shock, margin + shock + _SNAP * L])
-        stretched, quickly, surely = (is_fresh * last.attached * (excess > x) for x in sizes)
+        watched.append(chosen(is_fresh, cable, replace(last, parting=0.0, steady=0.0)))
+
+        longest = cable.length + cable.doubted
+        is_parting = cable.parting > maximum(_LASTING, _SAMPLES * sensor.interval)
+        is_parting = (
+            is_parting
+            * flies
+            * (cable.settled >= _SETTLING)
+            * (seen[0] > maximum(longest, cable.parted_from) + margin / 2)
+        )
+        sizes = longest + np.array([margin / 2, margin + shock, margin + shock + _SNAP * L])
+        stretched, quickly, surely = (is_fresh * last.attached * (cable.span > x) for x in sizes)
+        is_gone = is_fresh * (cable.span > _LONGEST * L + shock + cable.doubted)
         signs.append(
             (
                 stretched,
                 is_parting * quickly * (last.slack <= 0.0),
-                maximum(is_parting * surely, is_fresh * (span > _LONGEST * L + shock)),
+                maximum(is_parting * surely, is_gone),
             )
         )
     is_local = sum(stretched for stretched, *_ in signs) < count - 0.5
-    cuts: Array = np.array([maximum(is_local * quickly, surely) for _, quickly, surely in signs])
+    cuts = (maximum(is_local * quickly, surely) for _, quickly, surely in signs)
     return tuple(
         replace(cable, attached=cable.attached * (1 - is_carrying * cut))
         for cable, cut in zip(watched, cuts, strict=True)
     )
-
-
-def _thinning(sensor: SpanSensor) -> Scalar:
-    """What smoothing leaves of a rate's noise."""
-    return np.sqrt(clip(sensor.interval / (2 * _QUICK), 0.0, 1.0))

@@ -20,6 +20,7 @@ from drake_lift._cli.output import (
     telling_of_compiling,
 )
 from drake_lift._model.errors import InputError, InputWarning, NoWay
+from drake_lift._model.writing import told
 
 app = typer.Typer(
     name="drake-lift",
@@ -63,5 +64,5 @@ def main(arguments: list[str] | None = None) -> None:
             say_error(str(error))
             sys.exit(BAD_INPUT)
         except OSError as error:
-            say_error(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+            say_error(told(error))
             sys.exit(BAD_INPUT)

@@ -20,6 +20,7 @@ from drake_lift._cli.output import (
     say_result,
 )
 from drake_lift._model.errors import InputError, InputWarning, NoWay
+from drake_lift._model.writing import write_whole
 from drake_lift._scenario.scenario import take_apart
 from drake_lift._scenario.yaml_document import yaml_text
 from drake_lift._studies.log.folder import claim_folder
@@ -213,7 +214,7 @@ def tune(
     }
     text, faults = yaml_text({"control": {"gains": trials["after"]["gains"]}}), result.after.faults
     if out is not None:
-        out.write_text(text, "utf-8")
+        write_whole(out, text)
     if json:
         finish_with_json(not faults, trials)
     say_result(result)
@@ -241,7 +242,7 @@ def identify(
         result = drake_lift.identify(log)
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None
-    path.write_text(result.scenario.to_yaml(), "utf-8")
+    write_whole(path, result.scenario.to_yaml())
     names = (page.with_stem(f"{page.stem}{k or ''}") for k in itertools.count())
     page = result.save_report(next(name for name in names if not name.exists()))
     for note in result.notes:

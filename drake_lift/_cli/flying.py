@@ -16,6 +16,7 @@ from drake_lift._cli.pictures import await_browser, stay_open
 from drake_lift._design.design import is_ideal
 from drake_lift._design.hover.balance import why_it_cannot_hover
 from drake_lift._model.errors import InputError
+from drake_lift._model.writing import write_whole
 from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.analysis.path_check import check_path
 from drake_lift._studies.analysis.room_check import room_problems
@@ -231,7 +232,7 @@ def import_logs(
     except NeedsSignals as error:
         names = (Path(f"signals{k or ''}.yaml") for k in itertools.count())
         starter = next(name for name in names if not name.exists())
-        starter.write_text(error.starter, "utf-8")
+        write_whole(starter, error.starter)
         advice = f"Wrote {starter}, to start from. Fill it in, and add --signals {starter}"
         raise InputError(f"{error}\n{advice}") from None
     folder = options.output_folder(out, f"{scenario.name} recorded")

@@ -13,6 +13,7 @@ from drake_lift._cli.flying import exit_status, preflight, print_flight
 from drake_lift._cli.output import FAILED, say, say_aside, say_error, say_warning
 from drake_lift._model.checked import argument, between
 from drake_lift._model.errors import InputError, brief
+from drake_lift._model.writing import told
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.log.flight_log import FlightLog
 
@@ -80,7 +81,7 @@ def _write_report(log: FlightLog, folder: Path) -> None:
     try:
         write_report(log, folder)
     except OSError as error:
-        say_warning(f"the report cannot be written: {error.strerror}")
+        say_warning(f"the report cannot be written: {told(error)}")
 
 
 def fly(

@@ -1,5 +1,6 @@
 """The verbs that deal in scenario files."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ import typer
 from drake_lift._cli.options import Json
 from drake_lift._cli.output import say, say_json, say_table
 from drake_lift._model.errors import InputError, suggest
+from drake_lift._model.writing import write_whole
 from drake_lift._scenario.files import ready_made
 from drake_lift._scenario.yaml_document import parse_yaml
 
@@ -41,12 +43,9 @@ def init(
     if name not in scenarios:
         raise InputError(f"{name}: no such ready-made scenario. {suggest(name, scenarios)}")
     path = out or Path(f"{name}.yaml")
-    try:
-        with path.open("xb") as file:
-            file.write(scenarios[name].read_bytes())
-    except FileExistsError:
-        cause = "exists, and is not overwritten. Name another with --out"
-        raise InputError(f"{path}: {cause}") from None
+    if os.path.lexists(path):
+        raise InputError(f"{path}: exists, and is not overwritten. Name another with --out")
+    write_whole(path, scenarios[name].read_bytes())
     if json:
         say_json({"path": str(path)})
     else:

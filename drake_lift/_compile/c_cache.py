@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from drake_lift._compile.cache import digest, make_room, private_folder
+from drake_lift._compile.cache import digest, make_room, private_folder, remove_abandoned
 from drake_lift._model.progress import Progress, silently
 
 _FLAGS = ("-O1", "-fno-math-errno", "-fPIC")
@@ -66,13 +66,14 @@ def load_library(
     key = digest(repr((name, command, platform.machine())).encode())
     try:
         with private_folder(f"{key[0]}.lock") as folder:
+            remove_abandoned(folder, key[0])
             for path in folder.glob(f"{key}-*.so"):
                 if path.stem == f"{key}-{digest(path.read_bytes())}":
                     return ctypes.CDLL(str(path))
                 path.unlink()
             make_room(folder, "*.so")
             progress(0.0)
-            with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            with tempfile.TemporaryDirectory(prefix=f"{key[0]}-", dir=folder) as scratch:
                 built = _build(command, write(), Path(scratch), progress)
                 path = built.replace(folder / f"{key}-{digest(built.read_bytes())}.so")
             return ctypes.CDLL(str(path))

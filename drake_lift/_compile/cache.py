@@ -5,13 +5,16 @@ import fcntl
 import functools
 import hashlib
 import os
+import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from platformdirs import user_cache_path
 
 _KEPT = 256  # Files of each kind. That is many rigs' worth, and bounds what the folder takes.
+_LONGEST_BUILD = 3600.0  # s
 
 
 @contextlib.contextmanager
@@ -44,3 +47,14 @@ def make_room(folder: Path, pattern: str) -> None:
     """Removes the oldest files of a kind."""
     for old in sorted(folder.glob(pattern), key=lambda path: path.stat().st_mtime)[:-_KEPT]:
         old.unlink(missing_ok=True)
+
+
+def remove_abandoned(folder: Path, held: str) -> None:
+    """The scratch folders of killed builds. Each is named after a lock that its builder holds."""
+    for scratch in filter(Path.is_dir, folder.iterdir()):
+        name = scratch.name.partition("-")[0]
+        with contextlib.suppress(OSError):  # It is in use.
+            if name != held and time.time() - scratch.stat().st_mtime < _LONGEST_BUILD:
+                with (folder / f"{name}.lock").open() as lock:
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            shutil.rmtree(scratch)

@@ -10,10 +10,9 @@ from typing import Any
 
 from drake_lift._model.checked import FieldError, Key, is_list, key_text
 from drake_lift._model.errors import InputError, InputWarning, suggest
-from drake_lift._scenario.doubts import doubts_of
 from drake_lift._scenario.overrides import parse_key, with_value
 from drake_lift._scenario.recordings.text import read_text
-from drake_lift._scenario.scenario import Scenario, without_warnings
+from drake_lift._scenario.scenario import Scenario, doubts_in, without_warnings
 from drake_lift._scenario.yaml_document import Document, parse_yaml
 
 MAX_FILE_SIZE = 1_000_000  # Bytes. YAML is slow to parse, and a long path belongs in its own file.
@@ -122,6 +121,6 @@ def load_scenario(
         scenario = without_warnings(_with_files(data, path.parent, changes))
     except FieldError as error:
         raise InputError(_located(path, document, [*changes], error.key, error.cause)) from None
-    for key, doubt in doubts_of(scenario, scenario.motion):
+    for key, doubt in doubts_in(scenario):
         warnings.warn(_located(path, document, [*changes], key, doubt), InputWarning, stacklevel=2)
     return scenario

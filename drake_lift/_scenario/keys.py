@@ -69,6 +69,18 @@ def _path_of_version_1(data: dict[str, Any]) -> dict[str, Any]:
     return data | {"trajectory": path | {"legacy": True}}
 
 
+def _file_of_version_2(data: dict[str, Any]) -> dict[str, Any]:
+    """It knew fewer tools, and fewer ways for a file to hold two bodies. It keeps its path."""
+    path = data.get("trajectory")
+    if data.get("version") not in (1, 2) or not isinstance(path, dict):
+        return data
+    own = {str(key).lower(): value for key, value in path.items()}
+    is_said = own.get("legacy") or (data["version"] == 1 and "legacy" in own)
+    if is_said or not own.get("path") or {"read_as", "angle_unit"} & set(own):
+        return data
+    return data | {"trajectory": path | {"read_as": 2}}
+
+
 def _wind_of_version_2(data: dict[str, Any]) -> dict[str, Any]:
     """It came unforeseen, so a path keeps the times that were chosen for it."""
     wind = data.get("wind")
@@ -163,7 +175,7 @@ class Keys(Checked):
 
     @classmethod
     def _complete(cls, data: dict[str, Any]) -> dict[str, Any]:
-        data = _plant_of_version_1(_path_of_version_1(data))
+        data = _file_of_version_2(_plant_of_version_1(_path_of_version_1(data)))
         data = _objects_of_version_2(_takeoff_of_version_2(_wind_of_version_2(data)))
         defaults, vehicles = data.get("vehicle_defaults"), data.get("vehicles")
         if isinstance(vehicles, list | tuple) and len(vehicles) > MAX_VEHICLES:

@@ -27,7 +27,7 @@ from drake_lift._model.signals import TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.truth import true_team
 from drake_lift._scenario.derive import SOURCES, derived_from
-from drake_lift._scenario.doubts import doubts_of
+from drake_lift._scenario.doubts import Doubts, doubts_of
 from drake_lift._scenario.keys import Keys
 from drake_lift._scenario.overrides import parse_key, with_value
 from drake_lift._scenario.yaml_document import yaml_text
@@ -63,7 +63,7 @@ class Scenario(Keys):
 
     def __init__(self, /, **keys: Any) -> None:
         self._derive(_Stated.of(keys))
-        for key, doubt in doubts_of(self, self.motion):
+        for key, doubt in doubts_in(self):
             warnings.warn(f"{key_text(key)}: {doubt}", InputWarning, stacklevel=3)
 
     def _derive(self, stated: _Stated, lender: Parts | None = None) -> None:
@@ -203,6 +203,10 @@ def given_keys(scenario: Scenario) -> dict[str, Any]:
 def figure_frame(scenario: Scenario) -> str:
     """The frame in which its figures are drawn: `z_up` or `z_down`."""
     return scenario._stated.figure_frame
+
+
+def doubts_in(scenario: Scenario) -> Doubts:
+    return doubts_of(scenario, scenario.motion, is_z_down=figure_frame(scenario) == "z_down")
 
 
 def with_figure_frame(scenario: Scenario, frame: str) -> Scenario:

@@ -97,6 +97,8 @@ class FileSpec(TrajectorySpec):
     """By default, it follows from the header or the stamps."""
     length_unit: Annotated[Literal["m", "cm", "mm"] | None, ANY_CASE] = None
     """By default, the header's, or else metres."""
+    angle_unit: Annotated[Literal["deg", "rad"] | None, ANY_CASE] = None
+    """Of roll, pitch and yaw. By default, the header's, or else radians with a warning."""
     body: Annotated[str | None, BeforeValidator(_as_text)] = None
     """Which body or topic, if the file has several. Part of its name will do."""
     positions_only: bool = False
@@ -115,6 +117,8 @@ class FileSpec(TrajectorySpec):
     that leg and its neighbours, and at most 0.5."""
     legacy: bool | None = None
     """Set by `version: 1`, so that the path is made as it was then."""
+    read_as: Literal[2, 3] | None = None
+    """`version: 2` sets it to 2, so that the file is read as it was then."""
 
     _DIRECTED = ("heading_deg", "offset")
 
@@ -140,7 +144,10 @@ class FileSpec(TrajectorySpec):
         spans = (f"{axis} from {low:z.2f} to {high:z.2f}" for axis, low, high in ends)
         extent = f"the path lasts {motion.end:.4g} s, and its extent is {', '.join(spans)} m"
         old = "the path is made as in version 1. For today's, set trajectory.legacy: false"
-        return replace(motion, origin=(*motion.origin, extent, *([old] if self.legacy else [])))
+        if not self.legacy:
+            old = "the file is read as in version 2. For today's way, set trajectory.read_as: 3"
+        is_old = self.legacy or self.read_as == 2
+        return replace(motion, origin=(*motion.origin, extent, *([old] if is_old else [])))
 
     def _path(self, has_margin: Margin) -> Motion:
         from drake_lift._scenario.recordings.files import read_path

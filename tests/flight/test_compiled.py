@@ -120,3 +120,15 @@ def test_the_cache_rebuilds_what_is_damaged_and_shuns_a_shared_folder(tmp_path, 
     library.parent.chmod(0o777)
     assert answering(43) == 43
     assert list(tmp_path.glob("*/*.so")) == [library]
+
+
+def test_what_a_killed_compile_left_is_removed_but_a_running_ones_is_not(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "user_cache_path", lambda name: tmp_path / name)
+    with cache.private_folder("y.lock"):
+        pass
+    with cache.private_folder("z.lock") as folder:
+        for name in ("y-killed", "z-running"):
+            (folder / name).mkdir()
+            (folder / name / "0.c").touch()
+        assert answering(42) == 42
+    assert [path.name for path in folder.iterdir() if path.is_dir()] == ["z-running"]

@@ -10,32 +10,27 @@ import numpy as np
 import pytest
 from helpers import ready_made
 from numpy.testing import assert_allclose
+from one_motion import (
+    ANGLES,
+    EPOCH,
+    Q,
+    R,
+    T,
+    X,
+    as_a_spreadsheet_saves,
+    assert_is_the_motion,
+    read,
+    same,
+    table,
+)
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 from scipy.spatial.transform import Rotation
 
 import drake_lift as dl
 
-T = np.arange(201) / 50
-X = np.column_stack([1 + 0.3 * T, 0.5 - 0.1 * T, 1 + 0.05 * T**2])
-ANGLES = np.column_stack([0.1 + 0 * T, -0.05 * T, 0.3 * T])
-R = Rotation.from_euler("xyz", ANGLES)
-Q = R.as_quat()
-EPOCH = 1_760_000_000
 NANOS = [EPOCH * 10**9 + k * 20_000_000 for k in range(len(T))]
 Y_UP = Rotation.from_euler("x", -90, degrees=True)
-
-
-def table(*columns):
-    parts = [[[cell] if np.isscalar(cell) else list(cell) for cell in own] for own in columns]
-    rows = ([cell for part in row for cell in part] for row in zip(*parts, strict=True))
-    return "".join(
-        ",".join(f"{c:.9f}" if isinstance(c, float) else str(c) for c in r) + "\n" for r in rows
-    )
-
-
-def same(value):
-    return [value] * len(T)
 
 
 def motive(rotation, turns, axes):
@@ -135,32 +130,6 @@ EXPORTS = {
 CLEAN = "t,x,y,z,qx,qy,qz,qw\n"
 
 
-def as_a_spreadsheet_saves(text):
-    rows = [line.split(",") for line in text.splitlines()]
-    width = max(map(len, rows))
-    numbers = [[re.sub(r"^(-?\d+)\.(\d+)$", r"\1,\2", cell) for cell in row] for row in rows]
-    return "".join(";".join(row + [""] * (width - len(row))) + "\r\n" for row in numbers).encode(
-        "utf-8-sig"
-    )
-
-
-def read(path, content=None, **keys):
-    """The scenario, and all its warnings."""
-    if content is not None:
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        scenario = ready_made(
-            "triangle_circle", trajectory={"type": "file", "path": str(path), **keys}
-        )
-    return scenario, " ".join(str(warning.message) for warning in caught)
-
-
-def assert_is_the_motion(scenario, atol=1e-4):
-    assert scenario.motion.end == pytest.approx(4, abs=1e-5)
-    assert_allclose(scenario.motion.sample(T)[:, 0], np.hstack([X, ANGLES]), atol=atol)
-
-
 @pytest.mark.parametrize("saved", [str.encode, as_a_spreadsheet_saves])
 @pytest.mark.parametrize("tool", EXPORTS)
 def test_each_export_gives_the_same_motion(tmp_path, tool, saved):
@@ -209,7 +178,10 @@ def test_a_time_is_found_by_many_names(tmp_path, name, scale):
         ("frame,x,y,z\n" + table(range(201), X), "frame may be a time, but is not used"),
         ("t,x,y,z,rx,ry,rz\n" + table(T, X, ANGLES), "rx, ry, rz may be an attitude"),
         ("t,x,y,z,yaw\n" + table(T, X, 3 * T), "yaw is 6.3, which looks like degrees"),
-        ("t,x,y,z\n" + table(T, 1000 * X), "millimetres? Then set trajectory.length_unit"),
+        (
+            "t,x,y,z\n" + table(T, 1000 * X),
+            "millimetres or centimetres? Then set trajectory.length_unit",
+        ),
         ("t,x,y,z,phi,theta,psi\n" + table(T, X, ANGLES), "phi, theta may be an attitude"),
         (
             "t,x,y,z,imu_roll,imu_pitch\n" + table(T, X, ANGLES[:, :2]),

@@ -11,6 +11,7 @@ import numpy as np
 from drake_lift._laws.space.solids import Ball, Cuboid, Drum, Shell, Solid
 from drake_lift._model.algebra import E3, Array
 from drake_lift._model.errors import InputError
+from drake_lift._model.writing import write_whole
 
 _LARGEST = 50_000_000  # Bytes: a million triangles of STL, which take a minute to index.
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("more", "<u2")])
@@ -184,5 +185,5 @@ def copy_model(path: Path, folder: Path, copied: dict[Path, str] | None = None) 
         text = _NAMED.sub(renamed, data.decode("utf-8", "surrogateescape"))
         data = text.encode("utf-8", "surrogateescape")
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / name).write_bytes(data)
+    write_whole(folder / name, data)
     return name

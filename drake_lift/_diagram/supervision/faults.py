@@ -93,6 +93,7 @@ _FAULTS = {
         " or cables may be crossed",
     ),
 }
+STATUSES = {word for word, _ in _FAULTS.values() if word}
 _LATE = {Lateness.NETWORK: Fault.NETWORK, Lateness.COMPUTER: Fault.COMPUTER}
 LATE_TEXTS = {lateness: _FAULTS[fault][1] for lateness, fault in _LATE.items()}
 

@@ -18,9 +18,9 @@ from drake_lift._studies.log.folder import (
     CUT_SHORT,
     claim_folder,
     csv_row,
-    rewrite_table,
     write_data,
     write_summary,
+    write_table,
 )
 from drake_lift._studies.log.recorder import Recorder, as_it_touched, log_times
 
@@ -118,7 +118,7 @@ class LogWriter:
             log, stored = (self._log(k, network) for k in (len(self._rows), self._table.rows))
         else:
             with contextlib.suppress(OSError):  # It then lacks only the columns of the gaps.
-                rewrite_table(log, self._folder)
+                write_table(log, self._folder)
         try:
             write_summary(stored, self._folder)
         except OSError as error:

@@ -7,9 +7,12 @@ from drake_lift._laws.reference import angles_of
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import BodyState
 from drake_lift._scenario.recordings.columns import Columns
-from drake_lift._scenario.recordings.reading import Account
+from drake_lift._scenario.recordings.makers import INVERTED
+from drake_lift._scenario.recordings.reading import Account, Reading, listed
 
 _ANGLES = ("roll", "pitch", "yaw")
+_CHOOSE = "Set trajectory.angle_unit to deg or rad"
+_WRAP = 0.3  # rad, by which a heading may turn in the step in which it wraps.
 _SPINNING = 4.0  # rad/s. No load is turned this fast for long.
 
 
@@ -69,26 +72,63 @@ def three_turns(columns: Columns, account: Account) -> Array | None:
     return None
 
 
-def _angle(columns: Columns, role: str, times: Array | None, account: Account, gaps: bool) -> Array:
-    values, unit = np.clip(columns.values(role, gaps=gaps)[:, 0], -1e9, 1e9), columns.unit(role)
-    account.facts.append(f"{role} from {columns.named(role)}, in {unit or 'rad'}")
-    if unit in ("deg", "rad"):
-        return np.radians(values) if unit == "deg" else values
-    advice = f"looks like degrees. Name it {role}_deg or {role}_rad"
+def _as_radians(
+    columns: Columns, role: str, values: Array, times: Array | None, account: Account
+) -> None:
+    """Refuses values that cannot be in radians, and tells of those that hardly are."""
+    advice = f"looks like degrees. {_CHOOSE}"
     is_beyond = np.abs(values) > (2 * np.pi + 0.01 if role == "yaw" else np.pi + 0.01)
     is_wrong = np.abs(np.diff(values, prepend=0.0)) > 2 * np.pi + 0.01
-    if gaps and times is not None and np.nansum(np.abs(np.diff(values))) > _SPINNING * times[-1]:
+    if times is not None and np.nansum(np.abs(np.diff(values))) > _SPINNING * times[-1]:
         is_wrong |= is_beyond
     for row in np.flatnonzero(is_wrong)[:1]:
         raise columns.table.refuse(row, f"{role} is {values[row]:g}, which {advice}")
     for row in np.flatnonzero(is_beyond)[:1]:
         line = columns.table.lines[row]
         account.doubts.append(f"at line {line}, {role} is {values[row]:g}, which {advice}")
-    return values
+
+
+def _euler_angles(
+    columns: Columns, times: Array | None, reading: Reading, account: Account, *, gaps: bool
+) -> Array:
+    """An angle with no unit has that of another. Only a wrap by 2π shows that all are radians."""
+    roles, angles = (
+        [*filter(columns.found.__contains__, _ANGLES)],
+        np.zeros((len(columns.table.cells), 3)),
+    )
+    stated = [unit for role in roles if (unit := columns.unit(role)) in ("deg", "rad")]
+    shared, guessed, told = (
+        stated[0] if stated and reading.is_current else "rad",
+        [],
+        len(account.doubts),
+    )
+    for role in roles:
+        values, unit = np.clip(columns.values(role, gaps=gaps)[:, 0], -1e9, 1e9), columns.unit(role)
+        sign, unit = (-1, "deg") if unit == INVERTED else (1, unit)
+        if (unit := reading.angle_unit or unit) not in ("deg", "rad"):
+            if (unit := shared) == "rad":
+                _as_radians(columns, role, values, times if gaps else None, account)
+            guessed += [role] * bool(np.nan_to_num(values).any())
+        account.facts.append(f"{role} from {columns.named(role)}, in {unit}")
+        angles[:, _ANGLES.index(role)] = sign * (np.radians(values) if unit == "deg" else values)
+    wraps = (np.abs(np.abs(np.diff(angles, axis=0)) - 2 * np.pi) < _WRAP).any() and shared == "rad"
+    is_known = wraps or len(account.doubts) > told
+    if guessed and reading.is_current and not is_known:
+        unit = "degrees" if shared == "deg" else "radians"
+        account.doubts.append(
+            f"no unit is given for {listed(guessed)}, so it is read in {unit}. {_CHOOSE}"
+        )
+    return angles
 
 
 def angles_in(
-    columns: Columns, times: Array | None, account: Account, *, y_up: bool, gaps: bool
+    columns: Columns,
+    times: Array | None,
+    reading: Reading,
+    account: Account,
+    *,
+    y_up: bool,
+    gaps: bool,
 ) -> Array | None:
     """Roll, pitch and yaw, which may jump by whole turns. A file with `y_up` is turned to z up."""
     wxyz = _quaternions(columns, 1 if y_up else 2, account, gaps=gaps)
@@ -97,8 +137,4 @@ def angles_in(
         return angles_of(BodyState(quaternion=wxyz).rotation)
     if not set(_ANGLES) & set(columns.found):
         return None
-    angles = np.zeros((len(columns.table.cells), 3))
-    for k, role in enumerate(_ANGLES):
-        if role in columns.found:
-            angles[:, k] = _angle(columns, role, times, account, gaps)
-    return angles
+    return _euler_angles(columns, times, reading, account, gaps=gaps)

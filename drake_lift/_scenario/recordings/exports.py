@@ -30,11 +30,11 @@ class Export:
     ticks: float | None = None
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def cells_of(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     return re.sub(r"""[,;\t|"'#%()\[\]]""", " ", name).strip()
 
 
@@ -44,7 +44,7 @@ def _with_header(lines: list[str], names: list[str], delimiter: str, rows: slice
 
 def _motive(lines: list[str], first: int, path: Path) -> Export:
     delimiter = next((mark for mark in lines[first] if mark in ",;\t"), ",")
-    rows = [_cells(line, delimiter) for line in lines[first : first + 2 * _HEAD]]
+    rows = [cells_of(line, delimiter) for line in lines[first : first + 2 * _HEAD]]
     settings = {k.lower(): v.lower() for k, v in zip(rows[0][::2], rows[0][1::2], strict=False)}
     last = next((i for i, row in enumerate(rows) if row and row[0].lower() == "frame"), 0)
     if len(titles := [row for row in rows[1:last] if any(row)]) < 3:
@@ -52,7 +52,7 @@ def _motive(lines: list[str], first: int, path: Path) -> Export:
     # Between the names and the quantities, the rows differ from one version to the next.
     kinds, bodies, *_, quantities = titles
     rotation = settings.get("rotation type", "quaternion")
-    euler = f"eulerxyz/{{}} [deg {_plain(rotation)}]"
+    euler = f"eulerxyz/{{}} [deg {plain_name(rotation)}]"
     turn = "quaternion/{}" if rotation == "quaternion" else euler
     forms = {"position": f"position/{{}} [{settings.get('length units', '')}]", "rotation": turn}
     has_bodies, names = "rigid body" in map(str.lower, kinds), ["frame", "time [s]"]
@@ -60,27 +60,29 @@ def _motive(lines: list[str], first: int, path: Path) -> Export:
     for kind, name, what, axis in list(columns)[2:]:
         is_wanted = kind.lower() == "rigid body" or not has_bodies
         form = forms.get(what.lower()) if is_wanted else None
-        unused = _plain(f"{name} {kind}") + "_"
-        names.append(f"{_plain(name)}/{form.format(axis)}" if form else unused)
+        unused = plain_name(f"{name} {kind}") + "_"
+        names.append(f"{plain_name(name)}/{form.format(axis)}" if form else unused)
     start = first + last + 1
     return Export(_with_header(lines, names, delimiter, slice(start, None)), "Motive's CSV")
 
 
 def _vicon(lines: list[str], header: int, delimiter: str, path: Path) -> Export:
     """Its angles are helical. It may have other sections, each after a blank line."""
-    before = [_cells(line, delimiter) for line in lines[:header] if line.strip(f' "{delimiter}')]
+    before = [cells_of(line, delimiter) for line in lines[:header] if line.strip(f' "{delimiter}')]
     rates = (row[0].replace(",", ".") for row in reversed(before) if not any(row[1:]))
     rate = next((float(text) for text in rates if re.fullmatch(r"0*[1-9]\d*\.?\d*", text)), None)
     if rate is None:
         cause = "is from Vicon, but lacks the line with its frame rate"
         raise InputError(f"{path}:{header + 1}: {cause}")
-    axes = [axis.lower() for axis in _cells(lines[header], delimiter)]
-    units = _cells("".join(lines[header + 1 : header + 2]), delimiter)
+    axes = [axis.lower() for axis in cells_of(lines[header], delimiter)]
+    units = cells_of("".join(lines[header + 1 : header + 2]), delimiter)
     units = [] if units and units[0].isdecimal() else units
     names, body = ["time", "sub frame"], ""
     for axis, unit, title in list(zip_longest(axes, units, before[-1], fillvalue=""))[2:]:
         if title:
-            parts = _plain(re.sub(r"(?i)^global angle (\(quaternion\) )?", "", title)).split(":")
+            parts = plain_name(re.sub(r"(?i)^global angle (\(quaternion\) )?", "", title)).split(
+                ":"
+            )
             body = " ".join(dict.fromkeys(parts))
         turn = "quaternion/{}" if "rw" in axes else f"rotvec/{{}} [{unit}]"
         if axis in _VICON:

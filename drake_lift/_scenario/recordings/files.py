@@ -16,7 +16,9 @@ from drake_lift._model.checked import MIRROR
 from drake_lift._model.errors import InputError
 from drake_lift._scenario.recordings.attitudes import angles_in
 from drake_lift._scenario.recordings.columns import Columns, rows_of_one_body
+from drake_lift._scenario.recordings.dumps import dump_in
 from drake_lift._scenario.recordings.exports import (
+    EXTRACTED,
     TICKS,
     ULOG,
     Export,
@@ -24,13 +26,15 @@ from drake_lift._scenario.recordings.exports import (
     refuse_kitti,
     tool_of,
 )
+from drake_lift._scenario.recordings.makers import NORTH_EAST_DOWN, as_its_maker_means
 from drake_lift._scenario.recordings.names import UNITS, Meaning, legacy_meaning_of, meaning_of
 from drake_lift._scenario.recordings.polynomial import COEFFICIENTS, polynomial_in
 from drake_lift._scenario.recordings.reading import FARTHEST, LONGEST, Account, Reading, listed
 from drake_lift._scenario.recordings.samples import SPARSE, Samples, mended, smooth_path
+from drake_lift._scenario.recordings.series import one_series
 from drake_lift._scenario.recordings.table import Sheet, parse_table
 from drake_lift._scenario.recordings.text import decoded
-from drake_lift._scenario.recordings.times import times_in, waits_in
+from drake_lift._scenario.recordings.times import evened, times_in, waits_in
 
 # These bound the time and the memory of loading. The rows are over an hour's at 100 Hz.
 MAX_FILE_SIZE = 100_000_000
@@ -41,6 +45,10 @@ _TUM = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
 _STEEPEST_DEG = 75.0  # Steeper is far likelier a misread attitude. At 90° the angles are singular.
 _PX4_TOPIC = re.compile(r"vehicle_(local_position|\w*odometry)|trajectory_setpoint|/fmu/")
 _FROM_PX4 = (ULOG, "ulog2csv's CSV")
+_MARKED = "the # at {} is taken for a part of a label, and not for a comment. If not, delete that"
+# A path that is plainly in metres covers its span at under these m/s, and is lower than these m.
+_FASTEST, _HIGHEST = 5.0, 60.0
+_NEAR = 1e4  # m. A start that is further away has the coordinates of a map.
 _LIKE_A_TIME = re.compile(
     r"time|stamp|clock|date|elapsed|epoch|tick|^frames?$|^frame.?(n|idx|index)"
 )
@@ -92,12 +100,19 @@ def _columns(table: Sheet, reading: Reading, meaning: Callable[[str], Meaning]) 
     return Columns(table, names, tuple(map(meaning, names)))
 
 
+def _is_from_px4(columns: Columns, tool: str) -> bool:
+    return tool in _FROM_PX4 or bool(_PX4_TOPIC.search(columns.names[columns.found["z"]]))
+
+
 def _frame(columns: Columns, heights: Array, tool: str, reading: Reading, account: Account) -> str:
-    is_ned = tool in _FROM_PX4 or columns.meanings[columns.found["z"]].is_ned
-    is_ned = is_ned or bool(_PX4_TOPIC.search(columns.names[columns.found["z"]]))
-    is_below = heights.max() < 0.05 and heights.min() < -0.3
+    is_ned = tool in NORTH_EAST_DOWN or columns.meanings[columns.found["z"]].is_ned
+    is_ned = is_ned or _is_from_px4(columns, tool)
+    is_below = (heights.max() < 0.05 and heights.min() < -0.3) or np.median(heights) < -0.3
     if is_below and not (is_ned or reading.frame or reading.legacy or "Motive" in tool):
-        account.doubts.append("it is all below z = 0. Set trajectory.frame to z_down, or to z_up")
+        how = "all" if heights.max() < 0.05 else "mostly"
+        account.doubts.append(
+            f"it is {how} below z = 0. Set trajectory.frame to z_down, or to z_up"
+        )
     if "Motive" in tool and reading.frame is None:
         account.doubts.append(
             "Motive has y up, unless it was set otherwise, but this is read with z up. Set"
@@ -143,6 +158,17 @@ def _tell_of_the_rest(columns: Columns, account: Account, *, timed: bool, turned
             account.doubts.append(f"{listed(like)} may be {what}, but is not used. {advice}")
 
 
+def _tell_of_its_size(positions: Array, times: Array | None, account: Account) -> None:
+    """For a file that states no unit. One that is far away is of a map, and is told of later."""
+    span, height = np.ptp(positions, axis=0).max(), np.abs(positions[:, 2]).max()
+    is_fast = times is not None and span > _FASTEST * np.ptp(times)
+    if (is_fast or height > _HIGHEST) and np.abs(positions[0, :2]).max() < _NEAR:
+        size = f"spans {span:.4g} at heights of up to {height:.4g}"
+        account.doubts.append(
+            f"it states no unit, and {size}. Set trajectory.length_unit to m, cm or mm"
+        )
+
+
 def _without_blanks(columns: Columns, positions: Array) -> tuple[Columns, Array]:
     is_there = np.asarray(np.isfinite(positions).all(axis=1))
     table = columns.table.rows(is_there)
@@ -172,6 +198,8 @@ def _path_in(
     times = times_in(columns, reading, TICKS.get(tool, ""), export.ticks, account)
     unit = reading.length_unit or columns.unit("x") or "m"
     account.facts.append(f"position from {columns.named(*'xyz')}, in {unit}")
+    if reading.is_current and not (reading.length_unit or columns.unit("x") or tool):
+        _tell_of_its_size(positions, times, account)
     frame, angles = _frame(columns, positions[:, 2], tool, reading, account), None
     is_sampled = reading.format in ("samples", "tum")
     if times is None and is_sampled:
@@ -180,8 +208,12 @@ def _path_in(
         is_sampled = bool(np.median(np.diff(times)) < SPARSE)
     if not (is_sampled or tool):  # Nobody has lost sight of a waypoint.
         whole.positions(reading.length_unit, gaps=False)
+    is_px4 = reading.is_current and _is_from_px4(columns, tool)
     if not reading.positions_only:
-        angles = angles_in(columns, times, account, y_up=frame == "y_up", gaps=gaps and is_sampled)
+        own = replace(reading, angle_unit=reading.angle_unit or "rad") if is_px4 else reading
+        angles = angles_in(
+            columns, times, own, account, y_up=frame == "y_up", gaps=gaps and is_sampled
+        )
     poses = _poses(columns, positions, angles, frame)
     waits = None if is_sampled else waits_in(columns)
     has_tilt = {"roll", "pitch", "qw", "q1", "rx", "ex"} & set(columns.found)
@@ -190,6 +222,8 @@ def _path_in(
     if not (is_sampled and gaps):
         poses[:, 3:] = np.unwrap(poses[:, 3:], axis=0)
         _refuse_steep(table, poses)
+    if times is not None and is_sampled and reading.is_current:
+        times = evened(times, positions, account)
     if times is not None:
         # Recorders now and then stamp two nearly equal samples alike.
         alike = np.nanmax(np.abs(np.diff(poses, axis=0)), axis=1) < 0.02
@@ -203,7 +237,7 @@ def _path_in(
                 _tell_of_blanks(whole.table, samples, tool, account)
                 samples = mended(samples, reading, account)
                 _refuse_steep(samples.table, samples.poses)
-            return smooth_path(samples, reading)
+            return smooth_path(samples, reading, account)
     if len(poses) > MAX_WAYPOINTS:
         cause = f"has {len(poses)} waypoints, over the limit of {MAX_WAYPOINTS}"
         raise InputError(f"{table.path}: {cause}")
@@ -216,17 +250,32 @@ def read_path(data: bytes, path: Path, reading: Reading) -> tuple[Motion | Waypo
     text, account = decoded(data, path), Account()
     if text.count("\n") > 2 * MAX_ROWS or text.count("\n") - text.count("\n\n") > MAX_ROWS + 100:
         raise InputError(f"{path}: has more than the limit of {MAX_ROWS} rows")
-    export = Export(text) if reading.legacy else export_in(text, path)
+    export = dump_in(text, path) if reading.is_current and not reading.columns else None
+    export = export or (Export(text) if reading.legacy else export_in(text, path))
     meaning = legacy_meaning_of if reading.legacy else meaning_of
-    table, body = parse_table(export.text, path, lambda name: meaning(name).role is not None), ""
+    table = parse_table(
+        export.text, path, lambda name: meaning(name).role is not None, labels=reading.is_current
+    )
+    body = ""
     if not table.cells:
         raise InputError(f"{path}: has no rows of numbers")
     if not reading.legacy:
         table = _without_placeholders(with_units(table), account)
-        table, body = rows_of_one_body(table, reading.body)
         export = replace(export, tool=export.tool or tool_of(table))
+    if reading.is_current:
+        account.tell_of(table.lines, np.flatnonzero(np.isin(table.lines, table.marked)), _MARKED)
+        table, maker = as_its_maker_means(table)
+        export = replace(export, tool=maker or export.tool)
+        if not table.cells:
+            raise InputError(f"{path}: has no row with a position")
+        table, body = one_series(_columns(table, reading, meaning), reading.body, account)
+    elif not reading.legacy:
+        table, body = rows_of_one_body(table, reading.body)
     usual = "payload" if "payload_x" in table.names else ""
     columns = _columns(table, reading, meaning).of_body(None if body else reading.body, usual)
+    is_named = body or columns.body or export.text.startswith(EXTRACTED)
+    if reading.is_current and reading.body is not None and not is_named:
+        account.doubts.append(f"it names no bodies, so trajectory.body: {reading.body} is ignored")
     content: Motion | Waypoints
     if reading.format == "polynomial" or "x^0" in columns.found:
         content, kind = polynomial_in(columns, reading), "polynomial pieces"

@@ -23,6 +23,13 @@ class Reading:
     smoothing: float
     max_gap: float | None
     legacy: bool | None
+    angle_unit: str | None = None
+    read_as: int | None = None
+
+    @property
+    def is_current(self) -> bool:
+        """Whether it is read in today's way. A stored flight keeps the path that it flew."""
+        return not self.legacy and self.read_as != 2
 
 
 @dataclass

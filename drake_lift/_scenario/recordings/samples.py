@@ -20,6 +20,8 @@ _AT_AN_END = 3  # Samples. So few before a jump, or after one, are the wrong one
 SPARSE = 0.5  # s. Timed rows that are further apart are waypoints, not samples.
 # The least that counts as a glitch, far above the noise of motion capture.
 _JUMP, _FLIP = 0.03, 0.5  # m; and between rotation matrices, which is 20°.
+_MOVED = 0.02  # m, by which smoothing may move a path, beyond its noise.
+_HIGHEST = 10.0  # Hz, of `trajectory.smoothing`.
 _LONGEST_FLIP = 3.0  # s. Markers can stay confused for long, but the position is good meanwhile.
 
 
@@ -132,7 +134,21 @@ def _across_gaps(times: Array, poses: Array, least: float, step: float) -> tuple
     return filled, np.column_stack([np.interp(filled, times, own) for own in poses.T])
 
 
-def smooth_path(samples: Samples, reading: Reading) -> Motion:
+def _moved_by(misses: Array, times: Array, cutoff: float, most: float) -> str:
+    """A warning, if the smoothing takes more than noise away. Noise differs from each sample to
+    the next, and motion does not.
+    """
+    noise = np.quantile(np.linalg.norm(np.diff(misses, 2, axis=0), axis=1), 0.9)  # 6 deviations.
+    sizes = np.linalg.norm(misses, axis=1)
+    if sizes.max() < _MOVED + noise:
+        return ""
+    moved = f"smoothing moves the path by {sizes.max():.2g} m, at t = {times[sizes.argmax()]:.3g} s"
+    if cutoff < min(most, 2 * np.pi * _HIGHEST):
+        return f"{moved}. To keep quicker motion, raise trajectory.smoothing"
+    return f"{moved}. Its samples are too few for its motion"
+
+
+def smooth_path(samples: Samples, reading: Reading, account: Account) -> Motion:
     """A short gap is left to the spline. In a long one it would swing, so that is filled first."""
     samples.require_enough()
     steps = np.diff(samples.times)
@@ -150,7 +166,10 @@ def smooth_path(samples: Samples, reading: Reading) -> Motion:
         smoothed(when, own, np.ones(len(when)), cutoff, from_rest=False)
         for own in np.hsplit(values, 2)
     )
-    rms = 1000 * np.sqrt(np.mean(np.sum((position(times) - poses[:, :3]) ** 2, axis=1)))
+    misses = position(times) - poses[:, :3]
+    rms = 1000 * np.sqrt(np.mean(np.sum(misses**2, axis=1)))
+    if not reading.legacy and (doubt := _moved_by(misses, times, cutoff, 2 / usual)):
+        account.doubts.append(doubt)
     when, values = _across_gaps(times, poses, 1.5 * usual, step)
     most = 1000 * np.linalg.norm(position(when) - values[:, :3], axis=1).max()
     turn = np.degrees(np.abs(angles(when) - values[:, 3:]).max())

@@ -34,6 +34,7 @@ class Sheet:
     lines: list[int]
     decimal_comma: bool
     subtitles: tuple[str, ...] = ()  # The cells of a line between the header and the numbers.
+    marked: tuple[int, ...] = ()  # The lines of rows that begin with #, as a label may.
 
     @property
     def width(self) -> int:
@@ -120,15 +121,19 @@ def _names(line: str) -> list[str]:
     return [name.strip().lower() for name in _split(line, delimiter)]
 
 
-def parse_table(text: str, path: Path, knows: Callable[[str], bool]) -> Sheet:
+def parse_table(
+    text: str, path: Path, knows: Callable[[str], bool], *, labels: bool = True
+) -> Sheet:
     """Skips comments, blank rows and titles, and takes the separator from the first row of numbers.
 
     The header is the nearest line above that row in which the caller `knows` two of the names.
+    With `labels`, a # in a column that the caller does not know starts no comment.
     """
     text = text if text.isascii() else text.translate(_SPACES)
     lines = [(i + 1, line) for i, line in enumerate(text.split("\n")) if line.strip(' \t,;|"')]
     try:
-        return _table(path, lines, knows)
+        lines, marked = _with_labels_kept(lines, knows) if labels else (lines, [])
+        return replace(_table(path, lines, knows), marked=tuple(marked))
     except csv.Error as error:
         raise InputError(f"{path}: is not a table: {error}") from None
 
@@ -136,6 +141,30 @@ def parse_table(text: str, path: Path, knows: Callable[[str], bool]) -> Sheet:
 def _header(lines: list[tuple[int, str]], knows: Callable[[str], bool]) -> tuple[int, list[str]]:
     candidates = ((number, _names(line)) for number, line in reversed(lines))
     return next((entry for entry in candidates if sum(map(knows, entry[1])) >= 2), (0, []))
+
+
+def _with_labels_kept(
+    lines: list[tuple[int, str]], knows: Callable[[str], bool]
+) -> tuple[list[tuple[int, str]], list[int]]:
+    """A whole row is no comment, if its # is in a column of labels. That one is made a ♯."""
+    head = lines[:_LONGEST_PREAMBLE]
+    header_line, names = _header(head, knows)
+    known = [k for k, name in enumerate(names) if knows(name)]
+    result, marked = [], []
+    for number, line in lines:
+        if names and number > header_line and "#" in line:
+            cells = [cell.strip() for cell in _split(line, _delimiter(line))]
+            signs = {k for k, cell in enumerate(cells) if "#" in cell}
+            is_whole = known[-1] < len(cells) <= len(names) and signs.isdisjoint(known)
+            if (
+                is_whole
+                and min(signs) < known[-1]
+                and all(_NUMBER.fullmatch(cells[k]) for k in known)
+            ):
+                marked += [number] * bool(_COMMENT.match(line))
+                line = line.replace("#", "♯")
+        result.append((number, line))
+    return result, marked
 
 
 def _table(path: Path, lines: list[tuple[int, str]], knows: Callable[[str], bool]) -> Sheet:

@@ -12,8 +12,14 @@ from drake_lift._model.errors import InputError
 from drake_lift._scenario.recordings.columns import Columns
 from drake_lift._scenario.recordings.names import words_of
 from drake_lift._scenario.recordings.reading import Account, Reading
+from drake_lift._scenario.recordings.samples import SPARSE
 
 UNITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}  # Powers of ten in a second.
+_MANY = 10  # Rows. Fewer may be waypoints, at any times.
+_UNSET = 100  # Steps. No recording has such a gap after its first sample.
+# A step within a burst is under this much of the mean. One that is this many times those between
+# bursts is a gap. The times are evened over this many bursts.
+_BUNCHED, _GAP, _BURSTS = 0.4, 4, 30
 _PLAIN = ("", "t", "time", "timestamp", "stamp")
 _INDEX = ("", "unnamed: 0")  # Of pandas.
 # As pandas and MATLAB write a duration.
@@ -69,6 +75,38 @@ def _chosen(columns: Columns) -> int | None:
     return plain[0] if plain else None
 
 
+def _refuse_unset(columns: Columns, stamps: list[Decimal], reading: Reading) -> None:
+    """A message that was never stamped has the time 0. At the start, the rest would seem late."""
+    values = np.array(stamps, dtype=float)
+    if len(rest := values[values != 0]) < _MANY or values[0] or reading.max_gap:
+        return
+    if rest[0] > _UNSET * np.median(np.diff(rest)) > 0 and rest[0] > np.ptp(rest):
+        cause = f"its time is 0, but the others begin at {rest[0]:.12g}. Delete that line"
+        raise columns.table.refuse(0, cause)
+
+
+def evened(times: Array, positions: Array, account: Account) -> Array:
+    """A logger may stamp samples as they reach it, several at once. Their positions then move on
+    as far within a burst as between two, and the times that they were taken at are even.
+    """
+    from scipy.signal import savgol_filter  # It is slow to import.
+
+    steps, moves = np.diff(times), np.linalg.norm(np.diff(positions, axis=0), axis=1)
+    if len(steps) < _MANY or steps.min() < 0:
+        return times
+    is_short = steps < _BUNCHED * np.minimum(steps, SPARSE).mean()
+    if not 0.25 < is_short.mean() < 1 or moves[is_short].mean() <= moves[~is_short].mean() / 2:
+        return times
+    usual, result = np.median(steps[~is_short]), times.copy()
+    gaps = np.flatnonzero(steps > max(_GAP * usual, SPARSE / 2)) + 1
+    for rows in np.split(np.arange(len(times)), gaps):
+        window = min(round(_BURSTS / (1 - is_short.mean())), len(rows) - 1) | 1  # Odd, so centred.
+        if window > 2:
+            result[rows] = savgol_filter(times[rows], window, 1)
+    account.facts.append("its stamps come in bursts, and are evened out")
+    return np.maximum.accumulate(result) - result[0]
+
+
 def times_in(
     columns: Columns, reading: Reading, usual_unit: str, ticks: float | None, account: Account
 ) -> Array | None:
@@ -80,6 +118,7 @@ def times_in(
     if ticks:
         account.facts.append(f"time from its frames, at {ticks:g} Hz")
         return np.array([float(t - stamps[0]) for t in stamps]) / ticks
+    _refuse_unset(columns, stamps, reading)
     unit = reading.time_unit or unit or usual_unit
     if not unit and (size := abs(stamps[0])) >= 1e11:  # Counted from 1970, so its size tells.
         unit = "ns" if size >= 1e17 else "us" if size >= 1e14 else "ms"

@@ -11,6 +11,7 @@ from drake_lift._diagram.rig.parts import Rig
 from drake_lift._model.algebra import Scalar
 from drake_lift._model.errors import InputError
 from drake_lift._model.table import Table, Tabular
+from drake_lift._model.writing import drafted_for_a_user
 from drake_lift._scenario.scenario import Scenario, take_apart, with_keys_set
 from drake_lift._studies.identify.balance import Balance
 from drake_lift._studies.identify.evidence import Evidence, of_links, of_motion
@@ -57,11 +58,9 @@ class Identification(Tabular):
         if self._evidence is None:
             raise InputError("this Identification was not made by identify, and has no evidence")
         untold = [finding.key for finding in self.findings if not finding.told]
-        try:
-            text = evidence_page(self._evidence, self._table(), untold, self.notes)
-            Path(path).write_text(text, "utf-8")
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        text = evidence_page(self._evidence, self._table(), untold, self.notes)
+        with drafted_for_a_user(Path(path)) as draft:
+            draft.write_text(text, "utf-8")
         return Path(path)
 
     def __getitem__(self, key: str) -> Finding:

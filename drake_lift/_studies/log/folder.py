@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.checked import Key
 from drake_lift._model.columns import REQUIRED_PORTS, XYZ, named, port_columns, vehicle_names
 from drake_lift._model.errors import InputError, brief
+from drake_lift._model.writing import drafted, if_out_of_room, write_whole
 from drake_lift._scenario.files import MAX_FILE_SIZE, load_scenario
 from drake_lift._scenario.recordings.table import parse_table
 from drake_lift._scenario.recordings.text import read_text
@@ -38,39 +40,35 @@ def claim_folder(folder: Path) -> Path:
     return folder
 
 
-def _write_table(log: FlightLog, path: Path) -> None:
-    with path.open("x", newline="") as file:
+def write_table(log: FlightLog, folder: Path) -> None:
+    """An earlier log.csv stays until the new one is whole."""
+    with drafted(folder / "log.csv") as draft, draft.open("w", newline="") as file:
         file.write(",".join(log.columns) + "\n")
         file.writelines(map(csv_row, np.column_stack(list(log.columns.values()))))
 
 
-def rewrite_table(log: FlightLog, folder: Path) -> None:
-    """The earlier log.csv stays until the new one is whole."""
-    draft = folder / "log.csv.part"
-    try:
-        _write_table(log, draft)
-        draft.replace(folder / "log.csv")
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 def write_data(log: FlightLog, folder: Path) -> None:
     """Writes into a claimed folder. Should another flight have got there first, this one fails."""
-    _write_table(log, folder / "log.csv")
-    write_scenario(log.scenario, folder)
-    write_summary(log, folder)
+    (folder / "log.csv").touch(exist_ok=False)
+    again = "try again in a new folder"
+    with if_out_of_room("The flight was not kept", again):
+        write_scenario(log.scenario, folder)
+    with if_out_of_room("Only the flight's scenario was kept", again):
+        write_table(log, folder)
+    with if_out_of_room("The flight's scenario and log.csv were kept", again):
+        write_summary(log, folder)
 
 
 def write_scenario(scenario: Scenario, folder: Path) -> None:
     """With copies of the files that it names, so that the folder needs nothing outside itself."""
     names: dict[Key, str] = {}
     if (source := scenario.trajectory.source) is not None:
-        (folder / TRAJECTORY_FILE).write_bytes(source)
+        write_whole(folder / TRAJECTORY_FILE, source)
         names["trajectory", "path"] = TRAJECTORY_FILE
     for k, (key, path) in enumerate(models_of(scenario).items(), start=1):
         with contextlib.suppress(FileNotFoundError):  # The flight is worth more than its scenery.
             names[key] = f"models/{k}/{copy_model(path, folder / 'models' / str(k))}"
-    (folder / "scenario.yaml").write_text(yaml_with(scenario, names), encoding="utf-8")
+    write_whole(folder / "scenario.yaml", yaml_with(scenario, names))
 
 
 def models_of(scenario: Scenario) -> dict[Key, Path]:
@@ -91,18 +89,14 @@ def csv_row(values: Array) -> str:
 
 def write_summary(log: FlightLog, folder: Path) -> None:
     """Writes summary.json, and the payload's flown and desired poses in the TUM format."""
-    draft = folder / "summary.json.part"  # So that a full disk cannot spoil an earlier summary.
-    try:
-        draft.write_text(json.dumps(log.summary, indent=2) + "\n", encoding="utf-8")
-        draft.replace(folder / "summary.json")
-    finally:
-        draft.unlink(missing_ok=True)
+    write_whole(folder / "summary.json", json.dumps(log.summary, indent=2) + "\n")
     for name, body in (("flown", log.payload), ("desired", log.reference)):
         poses = np.column_stack([log.time, body.position, np.roll(body.quaternion, -1, axis=1)])
         if log.status == RECORDED:  # The format cannot say that an attitude is unknown.
             poses[np.isnan(poses[:, 7]), 4:] = 0, 0, 0, 1
             poses = poses[~np.isnan(poses[:, 1])]
-        np.savetxt(folder / f"{name}.tum", poses, "%.12g", header="timestamp tx ty tz qx qy qz qw")
+        with drafted(folder / f"{name}.tum") as draft:
+            np.savetxt(draft, poses, "%.12g", header="timestamp tx ty tz qx qy qz qw")
 
 
 def read_json(path: Path, version: int) -> dict[str, Any]:
@@ -139,6 +133,7 @@ def drawn_as_stored(scenario: Scenario, folder: Path) -> Scenario:
 
 def _read_columns(text: str, path: Path, count: int, *, is_recorded: bool) -> dict[str, Array]:
     table = parse_table(text, path, lambda name: "payload_" in name or "vehicle1_" in name)
+    table = table.rows(np.array([a != b for a, b in pairwise([None, *table.cells])], bool))
     required = ["t", *(name for port in REQUIRED_PORTS for name in port_columns(count)[port])]
     if is_recorded:
         required = ["t", *(name for own in vehicle_names(count) for name in named(own, XYZ))]

@@ -11,6 +11,7 @@ from scipy.interpolate import make_lsq_spline
 from drake_lift._diagram.rig.parts import Parts
 from drake_lift._laws.paths.splines import DEGREE
 from drake_lift._model.algebra import Array
+from drake_lift._model.writing import if_out_of_room, write_whole
 from drake_lift._scenario.builds.diagrams import require_plan
 from drake_lift._scenario.recordings.polynomial import COEFFICIENTS
 from drake_lift._scenario.scenario import Scenario, take_apart
@@ -50,6 +51,7 @@ def vehicle_paths(scenario: Scenario) -> tuple[PiecewisePolynomial, ...]:
     return tuple(PiecewisePolynomial(list(map(column, own)), breaks) for own in coefficients)
 
 
+@if_out_of_room("The files before it were kept", "save the plan into a new folder")
 def save_plan(scenario: Scenario, folder: str | Path, *, report: bool = True) -> Path:
     """Writes a planned scenario into a new or empty folder, with its report unless that is false.
 
@@ -61,7 +63,7 @@ def save_plan(scenario: Scenario, folder: str | Path, *, report: bool = True) ->
     for i, own in enumerate(np.pad(coefficients, ((0, 0), (0, 0), (0, 1), (0, 0))), start=1):
         rows = np.column_stack([np.diff(breaks), own.reshape(len(own), -1)])
         header = ",".join(["duration", *COEFFICIENTS]) + "\n"
-        (folder / f"vehicle{i}.csv").write_text(header + "".join(map(csv_row, rows)), "utf-8")
+        write_whole(folder / f"vehicle{i}.csv", header + "".join(map(csv_row, rows)))
     if report:  # Matplotlib is slow to import.
         from drake_lift._studies.planning.report import write_plan_report
 

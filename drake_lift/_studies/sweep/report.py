@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from drake_lift._model.writing import if_out_of_room
 from drake_lift._studies.sweep.campaign import value_text
 from drake_lift._studies.sweep.result import Sweep, headline, variations_of, verdict
 from drake_lift._studies.views.page import Section, write_page
@@ -50,6 +51,7 @@ def _distribution(sweep: Sweep) -> Figure:
     return figure
 
 
+@if_out_of_room("All the runs were kept", "give the same command for their report")
 def write_sweep_report(sweep: Sweep) -> Path:
     s = sweep.summary
     figures = {f"outcome_{i + 1}": _outcome(sweep, key) for i, key in enumerate(sweep.keys)}

@@ -16,6 +16,7 @@ from drake_lift._studies.log.flight_log import COMPLETED, STOCK
 from drake_lift._studies.log.touches import TOUCHES
 from drake_lift._studies.sweep import store
 from drake_lift._studies.sweep.campaign import Value, Variations, value_text, variant_name
+from drake_lift._studies.sweep.runs import read_rows
 
 _PERCENTILES = {"50": "median", "90": "90th percentile", "99": "99th percentile", "100": "worst"}
 _FAR = 0.1  # m: ten times the error to which the printed law flies the paper's example.
@@ -202,7 +203,7 @@ def load_sweep(folder: str | Path, *, fail_above: float | None = None) -> Sweep:
     """Reads a sweep's folder, finished or not. `fail_above` judges its runs by another limit."""
     variations, notes = store.read_plan(folder := Path(folder))
     columns = defaultdict(list)
-    for row in store.read_rows(folder, variations):
+    for row in read_rows(folder, variations):
         for name, value in row.items():
             columns[name].append(value)
     if not columns:

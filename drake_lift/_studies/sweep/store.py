@@ -1,83 +1,31 @@
-"""A sweep's folder: sweep.json, scenario.yaml, and a runs.csv that a spreadsheet may have saved."""
+"""A sweep's folder: sweep.json, scenario.yaml and runs.csv."""
 
 import contextlib
-import csv
 import fcntl
 import json
-import re
-import shutil
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from drake_lift._model.checked import argument, positive
 from drake_lift._model.errors import InputError, InputWarning
 from drake_lift._model.gains import Gains
-from drake_lift._model.table import csv_line
+from drake_lift._model.writing import append_whole, if_out_of_room, write_whole
 from drake_lift._scenario.builds.provenance import is_same_controller
 from drake_lift._scenario.files import MAX_FILE_SIZE, load_scenario
 from drake_lift._scenario.overrides import with_value
 from drake_lift._scenario.recordings.text import decoded, read_text
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._scenario.yaml_document import parse_yaml, yaml_text
-from drake_lift._studies.log.folder import MAX_TABLE_SIZE, TRAJECTORY_FILE, claim_folder, read_json
-from drake_lift._studies.sweep.campaign import FIGURES, Campaign, Row, Variations, value_text
+from drake_lift._studies.log.folder import TRAJECTORY_FILE, claim_folder, read_json
+from drake_lift._studies.sweep.campaign import Campaign, Row, Variations
+from drake_lift._studies.sweep.runs import columns_of, line_of, read_rows
 
 VERSION = 2  # Of the sweep's folder. It added words, paired seeds and shared gains.
 _UNBINDING = ("flown_by", "version")  # They may differ when a sweep is resumed.
 _DESIGN = 3  # It rises when the same scenario gets other gains. The first design wrote none.
-_COMMENT = ("#", "//")
-
-
-def _line_of(values: list[Any]) -> bytes:
-    return csv_line([value_text(v) if isinstance(v, bool) else v for v in values]).encode()
-
-
-def _parsed(name: str, cell: str) -> Any:
-    if name in ("status", "message"):
-        return cell.strip()
-    cell = cell.strip().replace("\u2212", "-")
-    cell = cell if "." in cell else cell.replace(",", ".")
-    if name not in ("run", "seed"):
-        return float(cell or "nan")
-    if not re.fullmatch(r"\d+(\.0*)?", cell):  # In any other form it may have lost digits.
-        raise ValueError(cell)
-    return int(Decimal(cell))
-
-
-def _header(lines: list[str], columns: list[str], path: Path) -> tuple[int, str, list[str]]:
-    for number, line in enumerate(lines[:100]):
-        for delimiter in ",;\t|":
-            names = [name.strip().lower() for name in _cells(line, delimiter)]
-            if {name.lower() for name in columns} <= set(names):
-                return number, delimiter, names
-    raise InputError(f"{path}:1: must have the columns {', '.join(columns)}")
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    line = line[: csv.field_size_limit()]
-    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-
-
-def _rows_in(path: Path, columns: list[str], unread: Collection[str] = ()) -> Iterator[Row]:
-    """Other columns are passed over, as is a last line that a killed sweep left unfinished."""
-    lines = read_text(path, MAX_TABLE_SIZE).split("\n")
-    first, delimiter, names = _header(lines, columns, path)
-    places = {name: names.index(name.lower()) for name in columns if name not in unread}
-    for number, line in enumerate(lines[first + 1 :], start=first + 2):
-        if not line.strip(' \t,;|"') or line.lstrip(' "').startswith(_COMMENT):
-            continue
-        cells, is_last = _cells(line, delimiter), number == len(lines)
-        if len(cells) == places["message"] and not is_last:  # A spreadsheet drops an empty end.
-            cells.append("")
-        try:
-            yield {name: _parsed(name, cells[place]) for name, place in places.items()}
-        except (ValueError, IndexError):
-            if not is_last:
-                raise InputError(f"{path}:{number}: is damaged. Delete that line") from None
 
 
 @dataclass(frozen=True)
@@ -86,10 +34,6 @@ class FlownBy:
 
     label: str | None  # None for the stock one.
     option: str | None  # What was given to --build.
-
-
-def _columns(variations: Variations) -> list[str]:
-    return list(dict.fromkeys(["run", *variations.keys, "status", *FIGURES, "seed", "message"]))
 
 
 def is_sweep(folder: str | Path) -> bool:
@@ -128,7 +72,10 @@ def write_limit(folder: Path, limit: float) -> None:
     """The runs do not depend on it, so a sweep that is resumed may have another."""
     path = folder / "sweep.json"
     text = json.dumps(read_json(path, VERSION) | {"fail_above": limit}, indent=2)
-    path.write_text(text, "utf-8")  # In place, as the sweep's lock is on this file.
+    with path.open("r+b", buffering=0) as file:  # In place, as the sweep's lock is on this file.
+        append_whole(file, b" " * len(text))  # If there is no room, that shows before any harm.
+        file.seek(0)
+        file.truncate(file.write(text.encode()))
 
 
 def with_shared_gains(folder: Path, scenario: Scenario) -> Scenario:
@@ -190,14 +137,6 @@ def as_begun(folder: Path, campaign: Campaign) -> Campaign:
     return campaign
 
 
-def read_rows(folder: Path, variations: Variations) -> Iterator[Row]:
-    """Words come from the plan, as a spreadsheet respells a switch in its own language."""
-    columns, worded = _columns(variations), variations.worded
-    for row in _rows_in(folder / "runs.csv", columns, unread=worded):
-        point = variations.point(row["run"])
-        yield {name: point[name] if name in worded else row[name] for name in columns}
-
-
 def _holds(path: Path, data: bytes) -> bool:
     """However it was saved, and whatever it says of its controller, which may have been renamed."""
     stored, new = read_text(path, 2 * len(data) + MAX_FILE_SIZE), decoded(data, path)
@@ -212,11 +151,10 @@ def _holds(path: Path, data: bytes) -> bool:
 
 def _rewrite(path: Path, variations: Variations) -> set[int]:
     """In order, and in the form that rows are added in. It gives the runs that are there."""
-    columns = _columns(variations)
+    columns = columns_of(variations)
     rows = sorted(read_rows(path.parent, variations), key=lambda row: row["run"])
-    lines = (_line_of([None if row[k] != row[k] else row[k] for k in columns]) for row in rows)
-    (scratch := path.with_suffix(".tmp")).write_bytes(b"".join([_line_of(columns), *lines]))
-    scratch.replace(path)
+    lines = (line_of([None if row[k] != row[k] else row[k] for k in columns]) for row in rows)
+    write_whole(path, b"".join([line_of(columns), *lines]))
     return {row["run"] for row in rows}
 
 
@@ -240,10 +178,13 @@ def _prepare(folder: Path, campaign: Campaign, notes: list[str], controller: Flo
     claim_folder(folder)
     plan = _plan_of(campaign.variations) | {"notes": notes}
     plan |= {"design": _DESIGN, "controller": asdict(controller)}
-    files["runs.csv"] = _line_of(_columns(campaign.variations))
+    files["runs.csv"] = line_of(columns_of(campaign.variations))
     files["sweep.json"] = json.dumps(plan, indent=2).encode()
-    for name, data in files.items():
-        (folder / name).write_bytes(data)
+    with contextlib.ExitStack() as undo:  # Half a folder could be neither resumed nor begun.
+        for name, data in files.items():
+            write_whole(folder / name, data)
+            undo.callback((folder / name).unlink)
+        undo.pop_all()
 
 
 @contextlib.contextmanager
@@ -251,16 +192,18 @@ def recording(
     folder: Path, campaign: Campaign, notes: list[str], controller: FlownBy
 ) -> Iterator[tuple[set[int], Callable[[Row], object]]]:
     """Gives the runs that are done, and a function that stores one more at once."""
-    _prepare(folder, campaign, notes, controller)
-    path, columns = folder / "runs.csv", _columns(campaign.variations)
-    with (folder / "sweep.json").open() as lock:
+    with if_out_of_room("No run has been flown", "begin again"):
+        _prepare(folder, campaign, notes, controller)
+    path, columns = folder / "runs.csv", columns_of(campaign.variations)
+    resuming = if_out_of_room("The runs so far were kept", "give the same command to go on")
+    with (folder / "sweep.json").open() as lock, resuming:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(f"{folder}: another sweep is writing there now") from None
-        if not path.read_bytes().startswith(_line_of(columns)):  # It may hold a user's own columns.
-            shutil.copy(path, path.with_name("runs as saved.csv"))
+        if not path.read_bytes().startswith(line_of(columns)):  # It may hold a user's own columns.
+            write_whole(path.with_name("runs as saved.csv"), path.read_bytes())
         done = _rewrite(path, campaign.variations)
         with path.open("ab", buffering=0) as file:
-            yield done, lambda row: file.write(_line_of([row.get(name) for name in columns]))
+            yield done, lambda row: append_whole(file, line_of([row.get(k) for k in columns]))
         _rewrite(path, campaign.variations)

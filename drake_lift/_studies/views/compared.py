@@ -12,6 +12,7 @@ from drake_lift._compile.cache import digest
 from drake_lift._model.checked import Key, key_text
 from drake_lift._model.gains import Gains
 from drake_lift._model.table import SUFFIXES, Table, Tabular
+from drake_lift._model.writing import write_whole
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.log.folder import claim_folder
 from drake_lift._studies.views.page import Section, write_page
@@ -136,8 +137,8 @@ class Compared(Tabular):
         header = {"good": not self.warnings, "verdict": self._verdict(), "warnings": self.warnings}
         path = write_page(folder, sections, title="Comparison", **header)
         for format, suffix in SUFFIXES.items():
-            (folder / f"table.{suffix}").write_text(self.table(format), "utf-8")
-        (folder / "differences.csv").write_text(differences.text("csv"), "utf-8")
+            write_whole(folder / f"table.{suffix}", self.table(format))
+        write_whole(folder / "differences.csv", differences.text("csv"))
         for name, figure in figures.items():
             save_figure(figure, folder / "figures" / f"{name}.pdf", width=width)
         return path

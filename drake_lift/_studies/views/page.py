@@ -11,6 +11,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from drake_lift._model.table import Table
+from drake_lift._model.writing import write_whole
 
 _WIDE = 9.0  # Inches: between a figure of one column of panels and one of two.
 
@@ -33,7 +34,7 @@ def page_text(sections: Sequence[Section], pictures: Path | None, **header: Any)
         )
         if pictures:
             pictures.mkdir(exist_ok=True)
-            (pictures / f"{name}.png").write_bytes(image.getvalue())
+            write_whole(pictures / f"{name}.png", image.getvalue())
         return base64.b64encode(image.getvalue()).decode()
 
     source = Path(__file__).with_name("page.html").read_text("utf-8")
@@ -44,5 +45,5 @@ def page_text(sections: Sequence[Section], pictures: Path | None, **header: Any)
 def write_page(folder: Path, sections: Sequence[Section], **header: Any) -> Path:
     """Writes report.html, and each of its figures into figures/ as well."""
     path = folder / "report.html"
-    path.write_text(page_text(sections, folder / "figures", **header), "utf-8")
+    write_whole(path, page_text(sections, folder / "figures", **header))
     return path

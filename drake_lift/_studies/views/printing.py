@@ -14,6 +14,7 @@ from matplotlib.transforms import Bbox
 
 from drake_lift._model.checked import argument, between
 from drake_lift._model.errors import InputError, brief, suggest
+from drake_lift._model.writing import drafted_for_a_user
 from drake_lift._studies.views.style import TIGHT_LEGEND, Picture
 
 COLUMN = 3.5  # Inches, in IEEE's journals and conferences.
@@ -158,9 +159,6 @@ def save_figure(figure: Figure, path: str | Path, *, width: float = COLUMN) -> P
     path, width = Path(path), checked_width(width)
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: is of no known kind. {suggest(path.suffix, _FORMATS)}")
-    try:
-        with rc_context({"pdf.fonttype": 42}):
-            _for_print(figure, width).savefig(path, dpi=300)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    with drafted_for_a_user(path) as draft, rc_context({"pdf.fonttype": 42}):
+        _for_print(figure, width).savefig(draft, dpi=300)
     return path

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from drake_lift._design.hover.equilibrium import NoEquilibrium
 from drake_lift._model.table import Table
+from drake_lift._model.writing import if_out_of_room, write_whole
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.analysis.linearize import linearize
 from drake_lift._studies.log.flight_log import (
@@ -129,6 +130,7 @@ def draw_figures(log: FlightLog) -> dict[str, Figure]:
     return Figures(item for section in _sections(log) for item in section.figures.items())
 
 
+@if_out_of_room("The flight's data was kept", "give its folder to drake-lift report")
 def write_report(log: FlightLog, folder: Path) -> Path:
     """Writes report.html, meshcat.html and figures/."""
     scenario = Section("Scenario", "Complete, with z up.", listing=log.scenario.to_yaml())
@@ -143,5 +145,5 @@ def write_report(log: FlightLog, folder: Path) -> Path:
         headline=headline_figures(log),
         warnings=log.summary["notes"] + log.summary["warnings"],
     )
-    (folder / "meshcat.html").write_text(recording_html(log), "utf-8")
+    write_whole(folder / "meshcat.html", recording_html(log))
     return path

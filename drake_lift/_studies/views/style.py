@@ -2,18 +2,21 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, rcParams
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
 
 from drake_lift._model.algebra import Array
 from drake_lift._model.checked import MIRROR
+from drake_lift._model.errors import InputWarning
 from drake_lift._model.team import Team
 from drake_lift._scenario.scenario import figure_frame
 from drake_lift._studies.log.flight_log import FlightLog, each_vehicle
@@ -34,6 +37,10 @@ _LEAST_ERROR = 1e-9  # The bottom of a logarithmic axis, which cannot show zero.
 _DEEPEST = 1e-6  # Of a logarithmic axis with several lines, as a fraction of its top.
 _TENSION = LinearSegmentedColormap.from_list(
     "tension", ["#3b6fe0", "#2fa866", "#f0b400", "#d62020"]
+)
+_NO_GLYPH = (
+    "a label has letters that the figures' font lacks, and they are drawn as question marks. Add a"
+    " font that has them to font.family, in Matplotlib's rcParams or matplotlibrc"
 )
 
 Legend = Sequence[tuple[str, str, Any]]  # The label, colour and line style of each entry.
@@ -62,7 +69,14 @@ def axis_signs(log: FlightLog) -> Array:
 
 def literal(text: str) -> str:
     """A user's text, on one line. Matplotlib would read mathematics between dollar signs."""
-    return " ".join(text.split()).replace("$", r"\$")
+    plain = " ".join(text.split()).replace("$", r"\$")
+    if plain.isascii():
+        return plain
+    families = (FontProperties(family=[name]) for name in rcParams["font.family"])
+    known = set().union(*(get_font(findfont(family)).get_charmap() for family in families))
+    if not known.issuperset(map(ord, plain)):  # Matplotlib would warn of each, at each drawing.
+        warnings.warn(_NO_GLYPH, InputWarning, stacklevel=1)
+    return "".join(letter if ord(letter) in known else "?" for letter in plain)
 
 
 def even_share(team: Team) -> float:

@@ -1,9 +1,12 @@
 """A flight as a GIF or an MP4."""
 
 import contextlib
+import errno
 import functools
 import math
+import os
 import shutil
+import signal
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
@@ -18,6 +21,7 @@ from drake_lift._model.errors import InputError, suggest
 from drake_lift._model.progress import Progress, silently
 from drake_lift._model.table import number_text
 from drake_lift._model.team import Team
+from drake_lift._model.writing import drafted_for_a_user
 from drake_lift._studies.log.flight_log import RECORDED, FlightLog, nearest_rows
 from drake_lift._studies.log.folder import load_flight
 from drake_lift._studies.log.losses import happenings
@@ -94,7 +98,7 @@ def _write_mp4(frames: Iterable[Image.Image], path: Path, rate: float, size: _Si
     # This is the H.264 that browsers and slides play.
     target = ["-c:v", "libx264", "-preset", "veryfast", "-crf", "20", "-pix_fmt", "yuv420p"]
     target += ["-movflags", "+faststart", str(path)]
-    command = [_ffmpeg(), "-v", "error", *source, "-i", "-", *target]
+    command = [_ffmpeg(), "-y", "-v", "error", *source, "-i", "-", *target]
     with tempfile.TemporaryFile() as said:
         encoder = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=said, bufsize=0)
         assert encoder.stdin is not None
@@ -103,7 +107,11 @@ def _write_mp4(frames: Iterable[Image.Image], path: Path, rate: float, size: _Si
                 encoder.stdin.write(frame.tobytes())
         if encoder.returncode != 0:
             said.seek(0)
-            raise InputError(f"ffmpeg failed: {said.read(300).decode(errors='replace').strip()}")
+            text = said.read(300).decode(errors="replace").strip()
+            if encoder.returncode == -signal.SIGXFSZ:
+                raise OSError(errno.EFBIG, os.strerror(errno.EFBIG))
+            is_full = os.strerror(errno.ENOSPC) in text
+            raise OSError(errno.ENOSPC if is_full else errno.EIO, f"ffmpeg failed: {text}")
 
 
 def save_video(
@@ -157,14 +165,11 @@ def save_video(
             yield frame(k)
             report((k + 1) / len(times))
 
-    try:  # An earlier video of this name stays until the new one is whole.
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            draft = Path(folder, f"draft{kind}").absolute()
-            if kind == ".gif":
-                some = [frame(k) for k in range(0, len(times), len(times) // _SWATCHES + 1)]
-                _write_gif(frames(), draft, rate, _palette(some, log.scenario.true_team))
-            else:
-                _write_mp4(frames(), draft, rate, size)
-            return draft.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    with drafted_for_a_user(path) as draft:
+        draft.touch()  # A folder that cannot be written shows before any frame is drawn.
+        if kind == ".gif":
+            some = [frame(k) for k in range(0, len(times), len(times) // _SWATCHES + 1)]
+            _write_gif(frames(), draft, rate, _palette(some, log.scenario.true_team))
+        else:
+            _write_mp4(frames(), draft, rate, size)
+    return path

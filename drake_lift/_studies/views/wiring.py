@@ -20,6 +20,7 @@ from drake_lift._diagram.compiled.netlist import is_router, port_of, sources_in
 from drake_lift._diagram.wiring.guest import Guest, controller_in
 from drake_lift._diagram.wiring.ports import outputs
 from drake_lift._model.errors import InputError
+from drake_lift._model.writing import write_whole
 from drake_lift._scenario.builds.diagrams import recipe_of
 from drake_lift._scenario.builds.supervised import supervised
 
@@ -208,11 +209,11 @@ def draw_diagram(
     if (suffix := path.suffix.lower()) not in _FORMATS:
         raise InputError(f"{path}: must end in one of {', '.join(_FORMATS)}")
     if suffix == ".dot" or not (dot := shutil.which("dot")):
-        path.with_suffix(".dot").write_text(text, "utf-8")
+        write_whole(path.with_suffix(".dot"), text)
         return path.with_suffix(".dot")
     result = subprocess.run([dot, f"-T{suffix[1:]}"], input=text.encode(), capture_output=True)
     if result.returncode != 0:
         raise InputError(f"{path}: Graphviz failed: {result.stderr.decode(errors='replace')[:300]}")
     mark = f"<!-- wiring {fingerprint(diagram)} -->\n" if suffix == ".svg" else ""
-    path.write_bytes(result.stdout + mark.encode())
+    write_whole(path, result.stdout + mark.encode())
     return path

@@ -239,7 +239,7 @@ class Rules:
         return glides
 
     def _all_silent(self, seen: Observation) -> bool:
-        return min(seen.ages[1:]) > self.rig.lcm.stale_after / 2
+        return bool(seen.deliveries["age"][1:].min() > self.rig.lcm.stale_after / 2)
 
     def _is_ending(self, now: Situation) -> bool:
         return bool(now.is_cut) or (now.mode == Mode.FLYING and now.leg.is_braked)

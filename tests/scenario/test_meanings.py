@@ -134,6 +134,39 @@ def test_a_label_may_start_with_a_number_sign(tmp_path):
     assert "line 3" in doubts
 
 
+def retyped(tool, old, new):
+    text, keys = EXPORTS[tool]
+    assert re.search(old, text)
+    return re.sub(old, new, text), keys
+
+
+RETYPED = {
+    "AirSim's names in words": retyped("airsim", "POS_(.)", r"Pos \1"),
+    "MAVLink's names in words": retyped("mavlogdump", "LOCAL_POSITION_NED", "Local Position Ned"),
+    "a quoted log": retyped("a DataFlash log", "[^,\n]+", r'"\g<0>"'),
+    "a log with a title": retyped("a DataFlash log", "^", "Tuesday's flight\n"),
+    "a core left blank": retyped("a dump of XKF1", "\n5020000,1,", "\n5020000,,"),
+    "a typesetter's minus": retyped("qualisys 6D", "-", "\N{MINUS SIGN}"),
+}
+
+
+@pytest.mark.parametrize("case", RETYPED)
+def test_an_export_that_was_retyped_gives_the_same_motion(tmp_path, case):
+    text, keys = RETYPED[case]
+    assert_is_the_motion(read(tmp_path / "a.csv", text, **keys)[0])
+
+
+@pytest.mark.parametrize("label", ["a;b", "a\tb", "a|b"])
+def test_the_first_label_may_hold_another_separator(tmp_path, label):
+    scenario, _ = read(tmp_path / "a.csv", f"label,x,y,z\n{label},0,0,1\nb,1,0,1\nc,1,1,1\n")
+    assert_allclose(scenario.motion.sample(T[:1])[0, 0, :3], [0, 0, 1], atol=1e-9)
+
+
+def test_a_row_of_totals_is_not_flown_to(tmp_path):
+    with pytest.raises(dl.InputError, match=r"csv:4: 'Total' sums up"):
+        read(tmp_path / "a.csv", "label,x,y,z\na,0,0,1\nb,1,0,1\nTotal,1,0,2\n")
+
+
 def said(path, text, **keys):
     try:
         return read(path, text, **keys)[1]

@@ -6,12 +6,15 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from drake_lift._model.errors import InputError
+from drake_lift._model.errors import InputError, brief
 from drake_lift._scenario.recordings.exports import Export, cells_of, plain_name
+from drake_lift._scenario.recordings.table import plain
 
 QUALISYS = "Qualisys's TSV"
 _QUALISYS = re.compile(r'^[ "]*(NO_OF_FRAMES)[ "]*([\t,;])', re.I | re.M)
-_FORMAT = re.compile(r"^FMT, *\d+, *\d+, *([XN]KF1), *\w+, *(TimeUS,.*)$", re.M)
+_DATAFLASH = re.compile(r'^"?FMT"?([\t,;])', re.M)
+_FORMAT = re.compile(r"^FMT,[^,]+,[^,]+, *([XN]KF1), *\w+, *(TimeUS,.*)$", re.M)
+_UNREADABLE = re.compile(r"(?!(null|-?nan|[-+]?[\d.,]+(e[-+]?\d+)?)$).*", re.I)
 _OF_A_BODY = 16  # Values: three each of position and angles, a residual, and a rotation matrix.
 
 
@@ -40,7 +43,8 @@ def _qualisys(lines: list[str], delimiter: str, path: Path) -> Export:
     told = {row[0].upper(): list(filter(None, row[1:])) for row in rows[:start] if row}
     is_rigid = "BODY_NAMES" in told
     bodies = [plain_name(name) for name in told.get("BODY_NAMES") or told.get("MARKER_NAMES", [])]
-    width, count = _OF_A_BODY if is_rigid else 3, len(list(filter(None, rows[start])))
+    width = _OF_A_BODY if is_rigid else 3
+    count = max(len(list(filter(None, row))) for row in rows[start:])
     if (
         not is_rigid
         and count >= 4 * len(bodies)
@@ -70,6 +74,8 @@ def _qualisys(lines: list[str], delimiter: str, path: Path) -> Export:
             if len(cells) < width * len(bodies):
                 cause = f"has {len(cells)} values, but each body needs {width}"
                 raise InputError(f"{path}:{number}: {cause}")
+            for cell in filter(_UNREADABLE.fullmatch, cells[: width * len(bodies)]):
+                raise InputError(f"{path}:{number}: {brief(cell)} must be a number")
         each = [(cells[k * width :] + [""] * width)[:width] for k in range(len(bodies))]
         poses = (_pose(own) if is_rigid else [c.replace(",", ".") for c in own[:3]] for own in each)
         time = "".join(row[1:2]).replace(",", ".") if is_timed else f"{frames / rate:.9f}"
@@ -89,9 +95,11 @@ def _dataflash(text: str, formats: dict[str, re.Match[str]]) -> Export:
 
 def dump_in(text: str, path: Path) -> Export | None:
     if match := _QUALISYS.search(text[:2000]):
-        return _qualisys(text.split("\n"), match[2], path)
-    if text.startswith(("FMT;", "FMT\t")):  # A spreadsheet has saved it.
-        text = text.replace(",", ".").replace(text[3], ",")
-    if text.startswith("FMT,") and (formats := {own[1]: own for own in _FORMAT.finditer(text)}):
-        return _dataflash(text, formats)
-    return None
+        return _qualisys(plain(text).split("\n"), match[2], path)
+    if not (match := _DATAFLASH.search(text[:2000])):
+        return None
+    if match[1] != ",":  # A spreadsheet has saved it.
+        text = text.replace(",", ".").replace(match[1], ",")
+    text = text.replace('"', "")
+    formats = {own[1]: own for own in _FORMAT.finditer(text)}
+    return _dataflash(text, formats) if formats else None

@@ -45,6 +45,7 @@ _TUM = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
 _STEEPEST_DEG = 75.0  # Steeper is far likelier a misread attitude. At 90° the angles are singular.
 _PX4_TOPIC = re.compile(r"vehicle_(local_position|\w*odometry)|trajectory_setpoint|/fmu/")
 _FROM_PX4 = (ULOG, "ulog2csv's CSV")
+_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.I)
 _MARKED = "the # at {} is taken for a part of a label, and not for a comment. If not, delete that"
 # A path that is plainly in metres covers its span at under these m/s, and is lower than these m.
 _FASTEST, _HIGHEST = 5.0, 60.0
@@ -264,6 +265,8 @@ def read_path(data: bytes, path: Path, reading: Reading) -> tuple[Motion | Waypo
         export = replace(export, tool=export.tool or tool_of(table))
     if reading.is_current:
         account.tell_of(table.lines, np.flatnonzero(np.isin(table.lines, table.marked)), _MARKED)
+        if _TOTAL.fullmatch(label := table.cells[-1][0].strip()):
+            raise table.refuse(-1, f"'{label}' sums up the other rows, and is no place. Delete it")
         table, maker = as_its_maker_means(table)
         export = replace(export, tool=maker or export.tool)
         if not table.cells:

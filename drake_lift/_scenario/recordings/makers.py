@@ -14,7 +14,7 @@ NORTH_EAST_DOWN = MAVLINK, DATAFLASH, AIRSIM
 INVERTED = "deg inverted"  # The unit of a Crazyflie's pitch, which is positive with its nose up.
 
 _OF_A_CRAZYFLIE = re.compile(
-    r"(stateestimatez?|ctrltargetz?|stabilizer|kalman|ext_pos|locsrv|lighthouse)\.\w+"
+    r"(stateestimatez?|ctrltargetz?|stabilizer|kalman|extpos|locsrv|lighthouse)\.\w+"
 )
 _PLACE_MESSAGE = re.compile(
     r"(\w*local_ned|local_position_ned\w*|odometry|\w*_(estimate|mocap))\.x"
@@ -96,20 +96,21 @@ def _dataflash(table: Sheet) -> Sheet:
 
 
 def _airsim(table: Sheet) -> Sheet:
-    known = {"timestamp": "timestamp [ms]"} | {f"pos_{k}": f"pos_{k} [m]" for k in "xyz"}
+    known = {"timestamp": "timestamp [ms]"} | {f"pos{k}": f"pos_{k} [m]" for k in "xyz"}
     return _renamed(table, lambda name: known.get(name, name))
 
 
 def as_its_maker_means(table: Sheet) -> tuple[Sheet, str]:
     """With the tool's name, which is empty for a table like any other."""
-    names = {name.replace(" ", "") for name in table.names}
-    plain = _renamed(table, lambda name: name.replace(" ", ""))
+    joined = _renamed(table, lambda name: name.replace(" ", "_"))
+    plain = _renamed(table, lambda name: re.sub("[ _]", "", name))
+    names = set(plain.names)
     if any(map(_OF_A_CRAZYFLIE.fullmatch, names)):
-        return _cfclient(table), CFCLIENT
-    if any(map(_PLACE_MESSAGE.fullmatch, names)) or names >= _BARE_MESSAGE:
-        return _mavlink(plain), MAVLINK
+        return _cfclient(plain), CFCLIENT
+    if any(map(_PLACE_MESSAGE.fullmatch, joined.names)) or set(joined.names) >= _BARE_MESSAGE:
+        return _mavlink(joined), MAVLINK
     if {"timeus", "pn", "pe", "pd"} <= names:
         return _dataflash(plain), DATAFLASH
-    if {"timestamp", "pos_x", "pos_y", "pos_z"} <= names and names & {"vehiclename", "imagefile"}:
+    if {"timestamp", "posx", "posy", "posz"} <= names and names & {"vehiclename", "imagefile"}:
         return _airsim(plain), AIRSIM
     return table, ""

@@ -16,6 +16,7 @@ _NAMING = re.compile(
 )
 _MOST = 100  # Bodies. A column with more values counts or measures something.
 _LEAST_ROWS = 3  # Of a body, on average.
+_BLANK = 0.05  # Of the rows. With more of them empty, a column holds remarks.
 # One body's steps, over those from row to row. Under this, the rows jump between bodies.
 _NEARER = 0.5
 
@@ -75,9 +76,9 @@ def _labels(columns: Columns, wanted: str | None) -> tuple[Array, list[str]] | N
         count, joined = len(set(cells)), np.char.add(np.char.add(found, "/" * bool(names)), cells)
         is_asked = wanted in cells and _NAMING.fullmatch(" ".join(words_of(columns.names[k])))
         is_new = len(set(joined)) > len(set(found)) and _LEAST_ROWS * len(set(joined)) <= len(cells)
-        if not (is_asked or (is_new and count <= _MOST and (cells != "").all())):
+        if not (is_asked or (is_new and count <= _MOST and np.mean(cells == "") < _BLANK)):
             continue
-        first = found == found[0]  # What is left to split, once the columns so far have.
+        first = (found == found[0]) & (cells != "")  # What the columns so far leave to split.
         parts = cells[first], times[first], places[first]
         if is_asked or (len(set(parts[0])) > 1 and _splits(columns.names[k], *parts)):
             found, names = joined, [*names, columns.names[k]]

@@ -75,6 +75,11 @@ class Sheet:
             raise self.refuse(row, f"time {fault}, after line {self.lines[row - 1]}")
 
 
+def plain(text: str) -> str:
+    """With a typesetter's spaces and minus signs made ASCII."""
+    return text if text.isascii() else text.translate(_SPACES)
+
+
 def _is_finite(text: str) -> bool:
     text = text.strip()
     return bool(_NUMBER.fullmatch(text)) and "," not in text and bool(np.isfinite(float(text)))
@@ -101,14 +106,16 @@ def _split(line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def _is_data(line: str) -> bool:
-    cells = [cell.strip() for cell in _split(line, _delimiter(line))]
+def _is_data(line: str, delimiter: str = "") -> bool:
+    cells = [cell.strip() for cell in _split(line, delimiter or _delimiter(line))]
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
     return not _COMMENT.match(line) and numbers >= 2 and 2 * numbers >= sum(map(bool, cells))
 
 
-def _begins_a_row(line: str, delimiter: str) -> bool:
-    return bool(_NUMBER.fullmatch(line.partition(delimiter)[0].strip(' "')))
+def _begins_a_row(line: str, delimiter: str, labels: bool) -> bool:
+    """With `labels`, it may begin with one that holds another table's separator."""
+    is_number = _NUMBER.fullmatch(line.partition(delimiter)[0].strip(' "'))
+    return bool(is_number) or (labels and _is_data(line, delimiter))
 
 
 def _names(line: str) -> list[str]:
@@ -129,11 +136,10 @@ def parse_table(
     The header is the nearest line above that row in which the caller `knows` two of the names.
     With `labels`, a # in a column that the caller does not know starts no comment.
     """
-    text = text if text.isascii() else text.translate(_SPACES)
-    lines = [(i + 1, line) for i, line in enumerate(text.split("\n")) if line.strip(' \t,;|"')]
+    lines = [(i + 1, s) for i, s in enumerate(plain(text).split("\n")) if s.strip(' \t,;|"')]
     try:
         lines, marked = _with_labels_kept(lines, knows) if labels else (lines, [])
-        return replace(_table(path, lines, knows), marked=tuple(marked))
+        return replace(_table(path, lines, knows, labels), marked=tuple(marked))
     except csv.Error as error:
         raise InputError(f"{path}: is not a table: {error}") from None
 
@@ -167,7 +173,9 @@ def _with_labels_kept(
     return result, marked
 
 
-def _table(path: Path, lines: list[tuple[int, str]], knows: Callable[[str], bool]) -> Sheet:
+def _table(
+    path: Path, lines: list[tuple[int, str]], knows: Callable[[str], bool], labels: bool
+) -> Sheet:
     start = next((i for i, (_, s) in enumerate(lines[:_LONGEST_PREAMBLE]) if _is_data(s)), None)
     header_line, names = _header(lines[: _LONGEST_PREAMBLE if start is None else start], knows)
     if start is None and names:  # A body may be out of sight for long, at first.
@@ -180,7 +188,7 @@ def _table(path: Path, lines: list[tuple[int, str]], knows: Callable[[str], bool
     delimiter = _delimiter(lines[start][1])
     if names and delimiter != " ":
         below = ((i, line) for i, (n, line) in enumerate(lines[:start]) if n > header_line)
-        start = next((i for i, line in below if _begins_a_row(line, delimiter)), start)
+        start = next((i for i, line in below if _begins_a_row(line, delimiter, labels)), start)
     body = [(n, _TRAILING_COMMENT.sub("", s)) for n, s in lines[start:] if not _COMMENT.match(s)]
     rows, numbers = [_split(line, delimiter) for _, line in body], [number for number, _ in body]
     usual = int(np.bincount([len(row) for row in rows]).argmax())

@@ -243,6 +243,9 @@ def test_a_table_with_a_gap_gives_the_links_alone(cli):
     assert {"position", "top_view"} <= again.figures().keys()
     lengths = [f"vehicles[{i}].link_length" for i in (1, 2, 3)]
     assert [own.key for own in dl.identify(again).findings if own.told] == lengths
+    for cut, lost in (1, 0), (3, 1):
+        rest = written("b.csv", Path("a.csv").read_text()[:-cut])
+        assert len(dl.import_flight(stated(), [rest], "signals.yaml").time) == len(log.time) - lost
     written("a.csv", Path("a.csv").read_text().replace("\n0.0200,", "\n0.0200,about "))
     with pytest.raises(dl.InputError, match=r"a\.csv:4: column load_x must be a finite number"):
         dl.import_flight(stated(), [table], "signals.yaml")

@@ -86,6 +86,11 @@ def _add_sheet(
             source.add_rows([f"{name}/q{axis}" for axis in "wxyz"], np.c_[times, wxyz].tolist())
 
 
+def _extent(line: str) -> tuple[int, int]:
+    """Its separators, and its last cell's decimals. A row that was cut short has fewer."""
+    return len(re.findall(r"[,;\t]| +", line)), len(re.split(r"[^\d]", line)[-1])
+
+
 def _read_table(source: Source, data: bytes, time_unit: str | None) -> None:
     try:
         text = decoded(data, source.path)
@@ -93,7 +98,7 @@ def _read_table(source: Source, data: bytes, time_unit: str | None) -> None:
         kinds = "a Crazyflie's log, a ULog, a DataFlash log, a ROS bag or a table"
         raise InputError(f"{source.path}: is not {kinds}") from None
     whole, _, last = text.rpartition("\n")
-    if whole and last.strip():
+    if whole and last.strip() and _extent(last) < _extent(whole.rpartition("\n")[2]):
         text, source.damage = whole, "may end early, so its last line was left out"
     export = export_in(text, source.path)
     table = with_units(parse_table(export.text, source.path, lambda k: bool(meaning_of(k).role)))

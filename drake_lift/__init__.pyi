@@ -50,6 +50,8 @@ from ._hardware.simulated_autopilots.program import play_autopilots as play_auto
 from ._hardware.simulated_vehicles import simulate_vehicles as simulate_vehicles
 from ._hardware.team import make_team as make_team
 from ._hardware.transport.operator import send_command as send_command
+from ._hardware.transport.operator import send_goal as send_goal
+from ._hardware.transport.operator import send_velocity as send_velocity
 from ._laws.paper.payload import LoopState as LoopState
 from ._laws.paper.payload import PayloadLaw as PayloadLaw
 from ._laws.paper.regressors import RegressorState as RegressorState
@@ -100,6 +102,7 @@ from ._studies.flight.tune import Tuning as Tuning
 from ._studies.flight.tune import tune as tune
 from ._studies.identify.identify import Identification as Identification
 from ._studies.identify.identify import identify as identify
+from ._studies.learning.policy import make_policy_loop as make_policy_loop
 from ._studies.log.flight_log import FlightLog as FlightLog
 from ._studies.log.folder import load_flight as load_flight
 from ._studies.planning.export import save_plan as save_plan

@@ -58,6 +58,7 @@ def test_no_two_classes_share_a_name():
 def test_a_scenario_is_taken_apart_once_by_the_function_that_is_given_it():
     """The others make or load a new scenario, and take that apart."""
     makers = {"departures_of", "flies", "from_the_last", "_begin", "_mends", "_own_loop", "flown"}
+    makers.add("_drawn")
     for path, function in definitions(ast.FunctionDef):
         calls = ast.unparse(function.body).count("take_apart(")
         is_public = function.name in dl.__all__ or "_cli" in path.parts

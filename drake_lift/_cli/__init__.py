@@ -44,7 +44,9 @@ for _verb in (
     *(network.fly, network.command, network.gateway, network.vehicles),
     *(network.rehearse, network.replay),
 ):
-    app.command(_verb.__name__.partition("_")[0])(_verb)
+    # A negative coordinate looks like an option, and ROS has options of its own.
+    _settings = {"ignore_unknown_options": _verb in (network.command,)}
+    app.command(_verb.__name__.partition("_")[0], context_settings=_settings)(_verb)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -11,7 +11,7 @@ import drake_lift
 from drake_lift._cli import options
 from drake_lift._cli.flying import exit_status, preflight, print_flight
 from drake_lift._cli.output import FAILED, say, say_aside, say_error, say_warning
-from drake_lift._model.checked import argument, between
+from drake_lift._model.checked import argument, between, vector
 from drake_lift._model.errors import InputError, brief
 from drake_lift._model.writing import told
 from drake_lift._scenario.scenario import Scenario
@@ -224,12 +224,28 @@ def gateway(
 
 
 def command(
-    word: Annotated[str, typer.Argument(metavar="start|hold|resume|land|kill")],
+    word: Annotated[str, typer.Argument(metavar="start|hold|resume|land|kill|goto")],
+    place: Annotated[
+        list[str] | None, typer.Argument(metavar="[X Y Z]", help="For goto: in metres, with z up.")
+    ] = None,
+    heading_deg: Annotated[float | None, typer.Option(help="For goto.")] = None,
+    wait: Annotated[bool, typer.Option("--wait", help="For goto: until it is there.")] = False,
     lcm_url: Url = None,
 ) -> None:
-    """Tell a running fly to start, hold, resume or land. The word kill stops every rotor."""
+    """Direct a running fly. The word kill stops every rotor."""
+    for text in (word, *(place or ())):
+        if text.startswith("--"):
+            raise InputError(f"there is no option {brief(text)}")
+    is_goto = word.strip().lower() == "goto"
+    if not is_goto and (place or wait or heading_deg is not None):
+        raise InputError("a place, --heading-deg and --wait are only for the word goto")
     try:
-        say(drake_lift.send_command(word, lcm_url).capitalize())
+        if is_goto:
+            position = argument("goto", place or [], vector, ", as in goto 1 -0.5 1.2")
+            drake_lift.send_goal(position, lcm_url, heading_deg=heading_deg, wait=wait)
+            say("At its goal" if wait else "On its way")
+        else:
+            say(drake_lift.send_command(word, lcm_url).capitalize())
     except (RuntimeError, TimeoutError) as error:
         say_error(str(error))
         raise typer.Exit(FAILED) from None

@@ -45,8 +45,10 @@ class CompiledLoop:
         name = source_digest(Path(__file__).parent) + network.digest
         flags = f"-DLANES={lanes}", *(EXACT if exact else flags_for(lanes))
         progress = COMPILING.get()
-        library = load_library(name, lambda: c_files(Graph(network, exact=exact)), flags, progress)
-        self._fly, self._scratch = library.fly, ctypes.c_long.in_dll(library, "scratch_bytes").value
+        self.library = load_library(
+            name, lambda: c_files(Graph(network, exact=exact)), flags, progress
+        )
+        self.scratch_bytes = ctypes.c_long.in_dll(self.library, "scratch_bytes").value
 
     def on(self, stretches: Sequence[Stretch], rows: Sequence[Array]) -> Callable[[], None]:
         """A pass over a stretch for each lane, whose outputs go into its `rows`.
@@ -62,8 +64,8 @@ class CompiledLoop:
             assert table.shape == (np.count_nonzero(own.logged), self.outputs)
             buffers += ((ctypes.c_char * x.nbytes).from_buffer(x.data) for x in (*own, table))
         flights = (ctypes.POINTER(ctypes.c_char) * len(buffers))(*buffers)
-        scratch = ctypes.create_string_buffer(self._scratch)
-        return functools.partial(self._fly, flights, ctypes.c_long(steps), scratch)
+        scratch = ctypes.create_string_buffer(self.scratch_bytes)
+        return functools.partial(self.library.fly, flights, ctypes.c_long(steps), scratch)
 
 
 def _interpreted(network: Network) -> Stepper:

@@ -176,7 +176,7 @@ def _course(
         path = path.led_in_from(start, wait=trajectory.lead_in == "wait")
     if math.isfinite(path.end) and not is_timed:  # Up to a whole row of the usual log.
         duration = max(math.ceil(path.end * 100 - 1e-6) / 100, 0.01)
-    return Course(path, start, duration, link_length)
+    return Course(path, start, duration, link_length, is_timed)
 
 
 def _first_pose(path: Motion) -> Array:

@@ -7,6 +7,7 @@ lcm-gen 1.5.3
 from .battery_t import battery_t as battery_t
 from .body_state_t import body_state_t as body_state_t
 from .controller_status_t import controller_status_t as controller_status_t
+from .goal_t import goal_t as goal_t
 from .kill_report_t import kill_report_t as kill_report_t
 from .kill_t import kill_t as kill_t
 from .operator_command_t import operator_command_t as operator_command_t
@@ -14,3 +15,4 @@ from .scenario_t import scenario_t as scenario_t
 from .supervisor_status_t import supervisor_status_t as supervisor_status_t
 from .vehicle_command_t import vehicle_command_t as vehicle_command_t
 from .vehicle_report_t import vehicle_report_t as vehicle_report_t
+from .velocity_t import velocity_t as velocity_t

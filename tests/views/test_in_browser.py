@@ -120,6 +120,9 @@ def test_the_live_view_moves_and_stays_open(page, tmp_path):
             start = position(page, "payload")
             page.evaluate("viewer.set_control_value('added mass (kg)', 0.4)")
             page.wait_for_function(f"Math.abs(({NODE})('payload').position.y - {start[1]}) > 0.1")
+            for _ in range(3):
+                page.keyboard.press("r")
+                page.wait_for_timeout(100)
             assert triangles_drawn(page) > 10_000
             assert any("Replay it" in line for line in process.stderr)
             page.wait_for_function("viewer.animator.duration > 7")
@@ -131,3 +134,7 @@ def test_the_live_view_moves_and_stays_open(page, tmp_path):
     log = dl.load_flight(tmp_path)
     assert log["payload_added_mass"][-1] == pytest.approx(0.4)
     assert "sliders" in log.notes[0]
+    assert "keyboard" in log.notes[1]
+    raised = log.reference.position[-1] - log.scenario.motion.sample(log.time[-1:])[0, 0, :3]
+    assert raised[2] > 0.1
+    assert np.abs(raised[:2]).max() < 1e-9

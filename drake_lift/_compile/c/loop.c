@@ -44,3 +44,26 @@ void fly(const flight* flights, long steps, char* scratch) {
   for (int lane = 0; lane < LANES; ++lane)
     for (int i = 0; i < STATES; ++i) flights[lane].state[i] = LANE(state[i], lane);
 }
+
+/* For a fleet, whose groups of LANES flights each keep their own `m` from one call to the next. */
+
+void embark(number* m) { prepare(m); }
+
+/* Each flight has `steps` rows of `feeds`, and gets the outputs of its last step. */
+void fly_on(number* m, long groups, long steps, const double* feeds, double* rows) {
+  for (; groups > 0; --groups, m += scratch_bytes / sizeof(number)) {
+    number* feed = m + PARAMETERS + STATES;
+    for (long k = 0; k < steps; ++k) {
+      for (int lane = 0; lane < LANES; ++lane)
+        for (int i = 0; i < FEEDS; ++i) LANE(feed[i], lane) = feeds[(lane * steps + k) * FEEDS + i];
+      step(m);
+      if (k == steps - 1) {
+        report(m);
+        for (int lane = 0; lane < LANES; ++lane)
+          for (int i = 0; i < OUTPUTS; ++i) *rows++ = LANE(m[outputs[i]], lane);
+      }
+      advance(m, m + MEMORY);
+    }
+    feeds += LANES * steps * FEEDS;
+  }
+}

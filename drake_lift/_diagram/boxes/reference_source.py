@@ -1,13 +1,14 @@
 """The desired motion of the payload, as a signal."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 from pydrake.trajectories import Trajectory
 
 from drake_lift._compile.block import Block, Feed
 from drake_lift._diagram.boxes.law_system import LawSystem
-from drake_lift._laws.compensation.feedforward import preview_at, span_of
+from drake_lift._laws.compensation.feedforward import Preview, preview_at, span_of
 from drake_lift._laws.compensation.formation import Formation, formation_from
 from drake_lift._laws.paths.motion import Motion, motion_along
 from drake_lift._laws.reference import reference_at
@@ -15,6 +16,7 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.checked import frozen
 from drake_lift._model.errors import InputError
 from drake_lift._model.gains import Gains
+from drake_lift._model.signals import Reference
 
 
 @functools.lru_cache(maxsize=4)  # The path, an approach to it, and a preview of each side.
@@ -86,3 +88,27 @@ class FormationSource(LawSystem):
             first[0], lambda times: np.array(path.formations(times)).reshape(len(times), -1)
         )
         super().__init__(Block(outputs={"formation": _formation}, feed=feed, period=period))
+
+
+def _moved(reference: Reference, shift: Array) -> Reference:
+    names = "position", "velocity", "acceleration", "jerk", "snap"
+    return replace(reference, **{k: getattr(reference, k) + shift[i] for i, k in enumerate(names)})
+
+
+def _shifted(signal: Reference | Preview, shifts: Array) -> Reference | Preview:
+    if isinstance(signal, Reference):
+        return _moved(signal, shifts[0])
+    before, after = _moved(signal.before, shifts[1]), _moved(signal.after, shifts[2])
+    return replace(signal, before=before, after=after)
+
+
+class PathShift(LawSystem):
+    """Moves a reference or a preview, as `like` is.
+
+    Inputs:  signal; shifts (of position through snap: now, and at the preview's two times)
+    Outputs: signal
+    """
+
+    def __init__(self, like: Reference | Preview) -> None:
+        inputs = {"signal": like, "shifts": np.zeros((3, 5, 3))}
+        super().__init__(Block(inputs=inputs, outputs={"signal": _shifted}))

@@ -48,6 +48,10 @@ class Readout:
         feeds = (box.feed.sample(times) for box in self._boxes.values() if box.feed)
         return np.column_stack([times, *feeds])
 
+    def state_of(self, *path: str) -> slice:
+        """Where a box's is, by the names of its diagrams and its own."""
+        return self._boxes[path].places.state
+
     def with_part(self, part: Diagram) -> "Readout | None":
         """With the numbers of `part` for those of the subdiagram of its name, which must have been
         wired by the same function. None if their boxes differ in more than numbers.

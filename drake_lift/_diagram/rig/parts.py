@@ -84,6 +84,7 @@ class Course:
     start: Array
     duration: float = math.inf  # s, of the flight.
     link_length: float | None = None  # By which a start is far. None if no approach is wanted.
+    is_timed: bool = False  # The duration was stated, and so also ends a flight that is steered.
 
     @property
     def mission(self) -> Mission | None:

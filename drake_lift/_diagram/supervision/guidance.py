@@ -1,13 +1,11 @@
 """The one source of a supervised flight's reference, whichever path that is to follow.
 
-A path is a route, a stop in a straight line, or a landing. Any of them can be braked along, and a
-new route can be joined from any of them. Their samples are arrays [time, k] of the k-th derivatives
-of a `Sample`.
+A path is a route, a stop in a straight line, or a landing. Any of them can be braked along. Their
+samples are arrays [time, k] of the k-th derivatives of a `Sample`.
 """
 
 import enum
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,10 +15,9 @@ from drake_lift._diagram.supervision.lookout import Lookout
 from drake_lift._diagram.supervision.records import dtype_of, records
 from drake_lift._laws.compensation.slack import CARRYING, LOAD
 from drake_lift._laws.paths.braking import TO_SPARE, Brakes, checked_times, slowing
-from drake_lift._laws.paths.curves import ORDERS, Constant, paced
-from drake_lift._laws.paths.mission import Mission, set_down, slowness, stage_times, stages_at
+from drake_lift._laws.paths.curves import ORDERS, paced
+from drake_lift._laws.paths.mission import set_down, slowness, stage_times, stages_at
 from drake_lift._laws.paths.motion import Motion, faded, gentle_time, smooth_step, still, weighted
-from drake_lift._laws.paths.pieces import motion_through
 from drake_lift._laws.reference import angles_of
 from drake_lift._laws.space.tops import surface_under
 from drake_lift._model.algebra import Array, Scalar
@@ -28,9 +25,8 @@ from drake_lift._model.signals import BodyState, Signal, zeros
 from drake_lift._model.team import Team
 
 FOREVER = 1e12  # s. Times are subtracted, which infinite ones cannot be.
-_THERE = 1e-3  # m, rad, or of a stage. A smaller gap needs no path to close it.
+THERE = 1e-3  # m, rad, or of a stage. A smaller gap needs no path to close it.
 _SLOW = 0.02  # m/s. From this there is no need to brake.
-_SHORTEST_STOP = 0.01  # s. Over less, rounding errors would show in the snap.
 _UNLOADED = 0.4  # s, to stop while the load stands on the floor: nothing can swing.
 _RETRACING = 2.5  # A smooth step that takes this many times as long is nowhere quicker than before.
 _REFORMING = 6.0  # s for a metre. A vehicle then accelerates by a fortieth of gravity.
@@ -68,7 +64,8 @@ def _placed(samples: Array, pose: Array) -> Array:
 class Route:
     """A course, on a clock that can be slowed. The controller is given the `approach`, if any.
 
-    A route that is joined in flight has a `stop`, which is added to it from when it `begins`.
+    One that an operator gave in flight has an `aim`: its goal in words, or nothing for a joystick.
+    Its clock stops at its end.
     """
 
     def __init__(
@@ -77,19 +74,16 @@ class Route:
         brakes: Brakes,
         count: int,
         approach: Motion | None = None,
-        stop: Motion | None = None,
-        begins: float = 0.0,
         lookout: Lookout | None = None,
+        aim: str | None = None,
     ) -> None:
-        self.lookout = lookout
+        self.lookout, self.aim = lookout, aim
         self.course, self._brakes, self._approach = course, brakes, approach
-        self._stop, self._begins = stop, begins
         self._times = checked_times(course.duration)
         self._to_rest = brakes.to_rest(self._shown, self._times, count)
 
     def _shown(self, clock: Array) -> Array:
-        poses = self.course.motion.sample(np.maximum(clock, 0.0))
-        return poses if self._stop is None else poses + self._stop.sample(clock - self._begins)
+        return self.course.motion.sample(np.maximum(clock, 0.0))
 
     def sample(self, clock: Array) -> Array:
         samples = _placed(np.zeros((len(clock), ORDERS), dtype_of(Sample)), self._shown(clock))
@@ -97,7 +91,7 @@ class Route:
         if self._approach is not None:
             samples["pose"] = self._approach.sample(clock)
         samples["stages"][:, :3] = mission.stages(clock) if mission else CARRYING
-        samples["clock"][:, 0] = clock
+        samples["clock"][:, 0] = clock if self.aim is None else clock.clip(max=self.course.duration)
         samples["clock"][:, 1] = 1.0
         return samples
 
@@ -114,6 +108,17 @@ class Route:
         clock, pace = sample["clock"][:2]
         ahead = TO_SPARE * pace * self._brakes.seconds(math.hypot(*velocity)) / 2
         return self.lookout.in_the_way(clock, clock + ahead, payload - sample["pose"][0, :3])
+
+
+@dataclass(frozen=True)
+class Diversion:
+    """A route to follow, whose clock is zero at `since`. Without one, the team is to brake."""
+
+    route: Route | None = None
+    since: float = 0.0
+
+    def __deepcopy__(self, memo: object) -> "Diversion":
+        return self  # Drake copies the value of a port.
 
 
 class Kind(enum.IntEnum):
@@ -150,7 +155,7 @@ class Leg:
 class Guidance:
     """Makes legs, and samples them. With `gentle_start`, the controller is led to a far course.
 
-    Among obstacles, each course is given a `lookout`.
+    Among obstacles, the course has a `lookout`.
     """
 
     def __init__(
@@ -160,13 +165,12 @@ class Guidance:
         brakes: Brakes,
         *,
         gentle_start: bool,
-        lookout: Callable[[Course], Lookout | None] = lambda course: None,
+        lookout: Lookout | None = None,
     ) -> None:
         self._team, self._brakes, self.mission = team, brakes, course.mission
-        self._lookout, self._tops = lookout, course.mission.tops if course.mission else None
+        self._tops = course.mission.tops if course.mission else None
         approach = course.approach if gentle_start else None
-        # Routes are only ever added, so that a leg means the same in every Context.
-        self._routes = [Route(course, brakes, team.count, approach, lookout=lookout(course))]
+        self._routes = [Route(course, brakes, team.count, approach, lookout)]
         self._cable = cable = max(vehicle.link_length for vehicle in team.vehicles)
         self._stage_times, self._unloaded_stop = stage_times(cable), _UNLOADED * slowness(cable)
 
@@ -237,7 +241,7 @@ class Guidance:
         # A link that leans by a radian more than usual takes its vehicle as far as it is long.
         leans = self._team.count * np.abs(self.formations(leg, site[None])).max()
         seconds = max(seconds, _REFORMING * np.sqrt(leans * self._cable))
-        return target, seconds if np.abs(target - pose).max() > _THERE else 1e-9
+        return target, seconds if np.abs(target - pose).max() > THERE else 1e-9
 
     def _unwinding(self, leg: Leg) -> float:
         return float(self._stage_times[np.count_nonzero(leg.start["stages"][0] > 0)])
@@ -299,7 +303,7 @@ class Guidance:
         """Not from a landing that has begun to unload the links."""
         there = self.at(leg, leg.rests_from)[0]
         own = self.route(leg).sample(np.array([there["clock"]]))[0, 0]
-        return bool(there["clock"] >= 0 and np.abs(there["stages"] - own["stages"]).max() < _THERE)
+        return bool(there["clock"] >= 0 and np.abs(there["stages"] - own["stages"]).max() < THERE)
 
     def resumed(self, leg: Leg, time: float) -> Leg:
         """From rest: gently back to where the route was left, and then along it."""
@@ -310,16 +314,26 @@ class Guidance:
         start["pose"][0] += 2 * np.pi * turns
         start["shown"][0] += 2 * np.pi * turns
         gap = there - start["pose"][0]
-        transfer = gentle_time(gap) if np.abs(gap).max() > _THERE else 0.0
+        transfer = gentle_time(gap) if np.abs(gap).max() > THERE else 0.0
         ramp = 2 * self._brakes.along(lambda times: route.sample(times)["pose"], clock)[0]
         return Leg(leg.route, Kind.ROUTE, time, floats(start), transfer, float(ramp))
+
+    def _is_clear_below(self, lookout: Lookout, sample: Array) -> bool:
+        is_carried = sample["stages"][0].min() > 1 - THERE
+        return not is_carried or lookout.can_land(sample["pose"][0], sample["clock"][0])
+
+    def has_room_to_land(self, leg: Leg, time: float) -> bool:
+        """Where it would come to rest, or anywhere along its route."""
+        if (lookout := self.route(leg).lookout) is None or lookout.has_sites:
+            return True
+        braked = self.braked(leg, time)
+        return self._is_clear_below(lookout, self.at(braked, max(braked.rests_from, time)))
 
     def landing(self, leg: Leg, time: float) -> Leg:
         """From rest. If something is in the way, it first goes to where it can land."""
         start, lookout = self.at(leg, time)[:2], self.route(leg).lookout
         landing = Leg(leg.route, Kind.LANDING, time, floats(start))
-        is_carried = start["stages"][0].min() > 1 - _THERE
-        if not (lookout and is_carried) or lookout.can_land(start["pose"][0], start["clock"][0]):
+        if not (lookout and lookout.has_sites) or self._is_clear_below(lookout, start):
             return landing
         ahead = lookout.nearest_site(clock := start["clock"][0]) - clock
         gap = self.route(leg).sample(np.array([clock]))["pose"][0, 0] - start["pose"][0]
@@ -329,37 +343,11 @@ class Guidance:
         """Whether the links bear the whole load, and still would after a stop."""
         braked = self.braked(leg, time)
         samples = self.sample(braked, np.array([time, braked.rests_from]))
-        return bool(samples["stages"][:, 0].min() > 1 - _THERE)
+        return bool(samples["stages"][:, 0].min() > 1 - THERE)
 
-    def is_as_usual(self, leg: Leg, time: float) -> bool:
-        """Whether its formation is."""
-        return bool(np.abs(self.formations(leg, self.at(leg, time)[None])).max() < _THERE)
-
-    def diverted(self, leg: Leg, time: float, motion: Motion) -> Leg:
-        """Onto a new path, from a leg that `is_carrying`.
-
-        The path is led in from where the team would come to rest, and what is left of that stop is
-        added to it. So every derivative is continuous, and the team need not stop first. The flight
-        ends with the path, and a mission lands there. A path with no end is flown for as long as
-        the old one had left.
-        """
-        now, braked = self.at(leg, time), self.braked(leg, time)
-        rest = self.at(braked, max(braked.rests_from, time))["pose"]
-        stopping = max(braked.rests_from - time, _SHORTEST_STOP)
-        stop = motion_through(np.array([now["pose"] - rest, 0 * rest]), np.array([stopping]))
-        stop = replace(stop, first=-math.inf)  # The preview looks back.
-        if self._team.payload.is_point:
-            motion = replace(motion, angles=Constant(np.zeros(3)))
-        left = max(self.route(leg).course.duration - now["clock"][0], stopping)
-        if self.mission is None:
-            motion, begins = motion.led_in_from(rest[0], wait=True), 0.0
-        else:
-            stop_after = None if math.isfinite(motion.end) else left
-            mission = Mission.around(motion, rest[0], stop_after, self.mission.cable)
-            motion = replace(mission, ground=self.mission.ground, tops=self._tops)
-            begins = mission.lifts_from
-        end = motion.end if math.isfinite(motion.end) else replace(motion, last=0.0).end + left
-        course = Course(motion, rest[0], max(end, stopping))
-        own = self._brakes, self._team.count, None, stop, begins, self._lookout(course)
-        self._routes.append(Route(course, *own))
-        return Leg(len(self._routes) - 1, since=time - begins)
+    def diverted(self, route: Route, since: float) -> Leg:
+        """An earlier leg keeps its meaning. Only a joystick's routes, which are many, give way."""
+        if route.aim == self._routes[-1].aim == "":
+            self._routes.pop()
+        self._routes.append(route)
+        return Leg(len(self._routes) - 1, since=since)

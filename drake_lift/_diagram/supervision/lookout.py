@@ -21,10 +21,20 @@ _TRIED = 3  # Of the places ahead at which the team is nearest to something.
 _THERE = 0.05  # m from where a mission starts or ends.
 
 
+def outline_of(
+    rig: Rig, aligned_links: bool, poses: Array, formations: Array | None = None
+) -> Outline:
+    """Of the team as it is stated, if it follows exactly."""
+    own = rig.team, rig.allocation, Loads.of_team(rig.team.count), poses
+    return Demands.of(*own, aligned_links=aligned_links, formations=formations).outline(poses)
+
+
 class Lookout:
     """For one course. All that can be is worked out before the flight."""
 
-    def __init__(self, rig: Rig, course: Course, *, aligned_links: bool) -> None:
+    def __init__(
+        self, rig: Rig, course: Course, *, aligned_links: bool, most_sites: int = _MOST_SITES
+    ) -> None:
         self._rig, self._around, self._aligned = rig, rig.surroundings, aligned_links
         self._mission, self._times = course.mission, checked_times(course.duration)
         if mission := course.mission:
@@ -35,14 +45,12 @@ class Lookout:
         self._outline = self._outline_of(self._poses, self._formations(self._times))
         self._gaps = self._around.gaps(rig.team, self._outline).size
         self._parked = Outline.of_state(rig.team, parked(rig.team, BodyState()))
-        count = min(len(self._times), _MOST_SITES)
+        count = min(len(self._times), most_sites)
         rows = np.linspace(0, len(self._times) - 1, count).astype(int)
         self._sites = rows[[self.can_land(self._poses[k, 0], float(self._times[k])) for k in rows]]
 
     def _outline_of(self, poses: Array, formations: Array | None = None) -> Outline:
-        own = self._rig.team, self._rig.allocation, Loads.of_team(self._rig.team.count), poses
-        demands = Demands.of(*own, aligned_links=self._aligned, formations=formations)
-        return demands.outline(poses)
+        return outline_of(self._rig, self._aligned, poses, formations)
 
     @property
     def has_sites(self) -> bool:

@@ -14,17 +14,19 @@ from drake_lift._diagram.supervision.faults import (
     Fault,
     FaultDetector,
 )
-from drake_lift._diagram.supervision.guidance import FOREVER, Guidance, Kind, Leg
+from drake_lift._diagram.supervision.guidance import FOREVER, Diversion, Guidance, Kind, Leg
 from drake_lift._diagram.supervision.observation import Observation
 from drake_lift._diagram.supervision.verdict import (
+    AT_THE_GOAL,
     BY_THE_OPERATOR,
+    ON_THE_WAY,
     OUT_OF_TIME,
     Mode,
     Verdict,
     Word,
 )
 from drake_lift._laws.compensation.slack import RISE
-from drake_lift._laws.paths.motion import Motion
+from drake_lift._laws.paths.mission import near_enough
 from drake_lift._laws.safety.vitals import FOLLOWING
 from drake_lift._model.algebra import Array
 
@@ -41,6 +43,7 @@ _LET_DOWN = 0.3  # Of its weight. A vehicle that cannot be steered gets this muc
 _SET_DOWN = "the load was set down, with the vehicles still in the air"
 _CATCH_UP = 0.3  # s, in which the others close on a vehicle that goes down, at up to 1 m/s.
 _LET_GO = "the vehicles are left to their autopilots"
+_BY_HAND = "steered by its velocity"
 _BY_THEMSELVES = 15.0  # s, in which an autopilot's fail-safe has begun to land, or has landed.
 
 
@@ -66,6 +69,7 @@ class Situation:
     troubled_at: float = -FOREVER  # Of the latest grave fault. FOREVER if none can see it end.
     stirred_at: float = -FOREVER  # When it last moved too fast to be taken over.
     vouched_until: float = -FOREVER  # The operator has said that the poses are right.
+    has_arrived: float = 0  # At a goal that was given in flight.
 
 
 @dataclass(frozen=True)
@@ -85,21 +89,26 @@ class Rules:
     learns_from: float
 
     def next(
-        self, last: Situation, time: float, word: Word, path: Motion | None, seen: Observation
+        self,
+        last: Situation,
+        time: float,
+        word: Word,
+        diversion: Diversion | None,
+        seen: Observation,
     ) -> tuple[Situation, Verdict]:
-        """`path` is a new one to follow."""
+        """A `diversion` was made for the last situation, and is refused if that has changed."""
         now, refusal = last, ""
         if last.mode == Mode.WAITING:
             now, waiting = self._begun(time, word, seen)
             if now.mode == Mode.WAITING:
-                if word != Word.NONE or path is not None:
+                if word != Word.NONE:
                     refusal = f"the flight has not begun: {waiting.reason}"
                 return last, replace(waiting, refusal=refusal)
             word = Word.RESUME if word == Word.START and self.taken_over else word
         elif last.has_let_go:
             is_over = time > last.gives_up_at or self.descent.are_low(seen).all()
             now = replace(last, mode=Mode.FINISHED) if is_over else last
-            return now, self._verdict(now, _LET_GO if word or path else "", seen)
+            return now, self._verdict(now, _LET_GO if word else "", seen)
         elif last.mode != Mode.FINISHED:
             flown = self.guidance.route(last.leg) if last.mode == Mode.FLYING else None
             trouble = self.detector.detect(seen, flown)
@@ -107,13 +116,17 @@ class Rules:
         if now.mode == Mode.FINISHED or now.has_let_go:
             return now, self._verdict(now, refusal, seen)
         if word != Word.NONE:
-            if not (refusal := self._refusal(now, word, seen)):
+            if not (refusal := self._refusal(now, time, word, seen)):
                 if word == Word.RESUME and self.detector.detect(seen).fault == Fault.JUMPED:
                     now = replace(now, vouched_until=time + _VOUCHED)
                 now = self._told(now, time, word)
-        elif path is not None and not (refusal := self._why_no_path(now, time, seen)):
-            now = Situation(Mode.FLYING, self.guidance.diverted(now.leg, time, path))
+        elif diversion is not None and now is not last:
+            refusal = self._verdict(now, "", seen).reason
+        elif diversion is not None and diversion.route is not None:
+            now = Situation(Mode.FLYING, self.guidance.diverted(diversion.route, diversion.since))
             return now, self._verdict(now, refusal, seen)
+        elif diversion is not None:
+            now = replace(self._told(now, time, Word.HOLD), is_attended=now.is_attended)
         now = self._in_time(now, time, seen)
         return now, self._verdict(now, refusal, seen)
 
@@ -244,10 +257,12 @@ class Rules:
     def _is_ending(self, now: Situation) -> bool:
         return bool(now.is_cut) or (now.mode == Mode.FLYING and now.leg.is_braked)
 
-    def _refusal(self, now: Situation, word: Word, seen: Observation) -> str:
+    def _refusal(self, now: Situation, time: float, word: Word, seen: Observation) -> str:
         trouble = self.detector.detect(seen)
         _, why = self.detector.explained(trouble.fault, trouble.body, seen)
         if word == Word.LAND:
+            if not (self.no_landing or self.guidance.has_room_to_land(now.leg, time)):
+                return "there is no room to land here. Send the team elsewhere first"
             is_barred = trouble.is_grave and trouble.fault != Fault.FENCE
             return self.no_landing or (why if is_barred and not self._can_sink(now, seen) else "")
         if word == Word.START and now.mode != Mode.FLYING:
@@ -263,15 +278,6 @@ class Rules:
         if trouble.fault == Fault.JUMPED:
             return (doubt := self.detector.why_not_anew(seen)) and f"{why}, and {doubt}"
         return why
-
-    def _why_no_path(self, now: Situation, time: float, seen: Observation) -> str:
-        trouble = self.detector.detect(seen)
-        _, why = self.detector.explained(trouble.fault, trouble.body, seen)
-        if why or now.is_alone:
-            return why or "each vehicle is holding its own place"
-        if not self.guidance.is_as_usual(now.leg, time):
-            return "the team is not in its usual formation"
-        return "" if self.guidance.is_carrying(now.leg, time) else "the load is not being carried"
 
     def _told(self, now: Situation, time: float, word: Word) -> Situation:
         asked = Mode.LANDING if word == Word.LAND else Mode.FLYING
@@ -307,20 +313,26 @@ class Rules:
         elif leg.is_braked:
             is_over = time >= leg.rests_from and not now.is_alone
         else:
-            course = guidance.route(leg).course
-            step = round(seen.sample["clock"][0] / self.period)
-            is_over = step >= round(course.duration / self.period)
-            if is_over and course.mission and seen.sample["stages"][0, RISE] > 0:
+            route, clock = guidance.route(leg), seen.sample["clock"][0]
+            is_over = round(clock / self.period) >= round(route.course.duration / self.period)
+            if is_over and route.aim is not None:
+                if route.aim and not now.has_arrived and self._is_there(seen):
+                    now = replace(now, has_arrived=1)
+                stated = guidance.route(Leg()).course
+                is_over = stated.is_timed and time > stated.duration - self.period / 2
+            if is_over and guidance.mission and seen.sample["stages"][0, RISE] > 0:
                 return replace(self._told(now, time, Word.LAND), is_cut=1, since=time)
             if is_over and (braked := guidance.ended(leg, time, seen.velocity)) is not None:
                 return replace(now, leg=braked)
-            if is_over and course.mission:
-                error = math.dist(seen.bodies["position"][0], seen.sample["shown"][0, :3])
-                if error > course.mission.near_enough:
-                    now = self._faulted(now, time, Fault.MISSED)
+            if is_over and (guidance.mission or route.aim) and not self._is_there(seen):
+                now = self._faulted(now, time, Fault.MISSED)
         if not is_over:
             return now
         return replace(now, mode=Mode.FINISHED, since=now.since if now.fault else time)
+
+    def _is_there(self, seen: Observation) -> bool:
+        error = math.dist(seen.bodies["position"][0], seen.sample["shown"][0, :3])
+        return error <= near_enough(max(v.link_length for v in self.rig.team.vehicles))
 
     def _holding(self, now: Situation, time: float, seen: Observation) -> Situation:
         """A mission that nobody speaks for is landed, if it can be."""
@@ -375,6 +387,8 @@ class Rules:
         landing = _LET_GO if now.has_let_go else landing
         if not fault and (landing or mode in (Mode.HOLDING, Mode.LANDING)):
             reason = OUT_OF_TIME if now.is_cut else BY_THE_OPERATOR
+        if mode == Mode.FLYING and (aim := self.guidance.route(now.leg).aim) is not None:
+            reason = f"{AT_THE_GOAL if now.has_arrived else ON_THE_WAY} {aim}" if aim else _BY_HAND
         if seen.health and Fault.LOSS not in (now.fault, now.later_fault):
             reason = "; ".join(filter(None, (reason, self.detector.losses(seen))))
         flags = {"is_ending": self._is_ending(now), "is_silence": now.fault == Fault.SILENT}

@@ -8,6 +8,7 @@ from pydrake.common.value import Value
 from pydrake.systems.framework import Context, LeafSystem, ValueProducer
 
 from drake_lift._diagram.supervision.faults import DRIFTS, Fault
+from drake_lift._diagram.supervision.footing import Footing
 from drake_lift._diagram.supervision.guidance import Kind, Leg, Sample, floats
 from drake_lift._diagram.supervision.observation import Observation
 from drake_lift._diagram.supervision.records import records
@@ -67,8 +68,7 @@ class Supervisor(LeafSystem):
              (Vitals); commands, and if it has them estimated_state, survey and health, from the
              controller; word (a Word), reports (a value a vehicle), rocking (the same), drifts (a
              value a body), lateness and spent (the number of a vehicle whose battery is), which are
-             0 if unconnected; path (None if unconnected; for one period, in place of a word, a
-             Motion to follow from then on)
+             0 if unconnected; diversion (None if unconnected; for one period, a Diversion)
     Outputs: from its state: samples (of the path, for now and a `span` either way), staged (1 if
              their stages apply), formation, adaptation and anew (0 or 1)
              from this step's inputs: verdict (Verdict), mode, commanded (1 for each vehicle that
@@ -99,7 +99,7 @@ class Supervisor(LeafSystem):
         self._unconnected = {name: np.zeros(size) for name, size in sizes.items()}
         self._unconnected["health"] = Health.of_team(count).to_vector()
         self._ports = {k: self.DeclareVectorInputPort(k, size) for k, size in sizes.items()}
-        self._path = self.DeclareAbstractInputPort("path", Value[object]())
+        self._diversion = self.DeclareAbstractInputPort("diversion", Value[object]())
         self._known: tuple[bytes, Situation] = b"", Situation()
         self.DeclareDiscreteState(flatten(Situation(leg=rules.taken_over or Leg())))
         self.DeclareDiscreteState(1)  # 1 if a state was too old to learn from.
@@ -195,9 +195,13 @@ class Supervisor(LeafSystem):
             self._rules.rig,
         )
         word = Word(int(inputs["word"][0]))
-        path = self._path.Eval(context) if self._path.HasValue(context) else None
-        now, verdict = self._rules.next(self._last(context), context.get_time(), word, path, seen)
+        way = self._diversion.Eval(context) if self._diversion.HasValue(context) else None
+        now, verdict = self._rules.next(self._last(context), context.get_time(), word, way, seen)
         value.set_value(_Decision(now, verdict, seen))
+
+    def footing(self, context: Context) -> Footing:
+        now, _, seen = self._step.Eval(context)
+        return Footing(self._rules, now, seen, context.get_time())
 
     def _remember(self, context: Context, state: Any) -> None:
         now, _, seen = self._step.Eval(context)

@@ -4,6 +4,7 @@ import enum
 from dataclasses import dataclass
 
 BY_THE_OPERATOR = "on the operator's word"
+ON_THE_WAY, AT_THE_GOAL = "on its way to", "at its goal"
 OUT_OF_TIME = "the scenario's duration is over before its mission"
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 
-from pydrake.systems.framework import Diagram, OutputPort
+from pydrake.systems.framework import Diagram, OutputPort, System
 from pydrake.trajectories import Trajectory
 
 from drake_lift._diagram.boxes.lyapunov import LyapunovFunction
 from drake_lift._diagram.boxes.reference_source import (
     FormationSource,
+    PathShift,
     PreviewSource,
     ReferenceSource,
 )
@@ -18,7 +19,9 @@ from drake_lift._diagram.wiring.controller import wire_controller
 from drake_lift._diagram.wiring.ports import inputs, output, outputs
 from drake_lift._diagram.wiring.schematic import Addition, numbered
 from drake_lift._diagram.wiring.simulated_team import wire_simulated_team
+from drake_lift._laws.compensation.feedforward import Preview
 from drake_lift._model.gains import Gains
+from drake_lift._model.signals import Reference
 
 
 def wire_closed_loop(
@@ -28,12 +31,24 @@ def wire_closed_loop(
     additions: Mapping[str, Addition] | None = None,
     trajectory: Trajectory | None = None,
     into: Diagram | None = None,
+    steering: System | None = None,
 ) -> Diagram:
-    """See `make_closed_loop`."""
+    """See `make_closed_loop`. The output of `steering` is for a PathShift."""
     (rig, world, course), wiring = parts, Wiring("closed_loop", replacements)
+    shifts = steering and wiring.add("steering", steering).get_output_port()
+
+    def steered(source: System, port: str) -> OutputPort:
+        if shifts is None:
+            return output(source, port)
+        shift = PathShift(Preview() if port == "preview" else Reference())
+        wiring.add(
+            f"steered_{source.get_name()}", shift, signal=output(source, port), shifts=shifts
+        )
+        return shift.get_output_port()
+
     path, initial = trajectory or course.motion, initial_state(rig, world.truth, course)
     source = wiring.add("trajectory", ReferenceSource(path, period=rig.period))
-    reference = followed = output(source, "reference")
+    reference = followed = steered(source, "reference")
     team = wiring.add("team", wire_simulated_team(rig, world, initial, replacements))
     formed = course.has_formation and trajectory is None and "trajectory" not in wiring.replaced
     controller = wire_controller(
@@ -44,11 +59,11 @@ def wire_closed_loop(
     wants_approach = is_known and trajectory is None and Structure.of(rig, gains).approach
     if wants_approach and (approach := course.approach):
         path, source = approach, ReferenceSource(approach, period=rig.period)
-        followed = output(wiring.add("approach", source), "reference")
+        followed = steered(wiring.add("approach", source), "reference")
     wiring.connect(controller, reference=followed)
     if is_known and controller.HasInputPort("preview"):
         source = wiring.add("preview", PreviewSource(path, gains, period=rig.period))
-        wiring.builder.Connect(output(source, "preview"), controller.GetInputPort("preview"))
+        wiring.builder.Connect(steered(source, "preview"), controller.GetInputPort("preview"))
     if formed and controller.HasInputPort("formation"):
         source = wiring.add("formation", FormationSource(course.motion, period=rig.period))
         wiring.connect(controller, formation=output(source, "formation"))

@@ -1,10 +1,12 @@
 """One build of the diagram that `fly` runs: the supervised controller, and its commands."""
 
 import contextlib
+import functools
 import time
 from dataclasses import replace
 
 import numpy as np
+from pydrake.common.value import Value
 from pydrake.geometry import Meshcat
 from pydrake.systems.framework import Diagram, System
 
@@ -12,6 +14,7 @@ from drake_lift._compile.c_cache import CompilerError
 from drake_lift._diagram.compiled.fused import Fused
 from drake_lift._diagram.compiled.netlist import NotCompilable
 from drake_lift._diagram.rig.parts import Parts, initial_state
+from drake_lift._diagram.supervision.guidance import Diversion
 from drake_lift._diagram.supervision.records import records
 from drake_lift._diagram.supervision.verdict import Verdict, Word
 from drake_lift._diagram.supervision.wiring import TOLD
@@ -35,6 +38,7 @@ from drake_lift._scenario.builds.supervised import supervised
 from drake_lift._scenario.scenario import Scenario
 from drake_lift._studies.analysis.obstacle_check import approaches
 from drake_lift._studies.log.flight_log import angle_between
+from drake_lift._studies.planning.live import Navigator
 
 _NEAR, _ALIGNED = 0.02, np.radians(3)  # Within these of `initial`, the team needs no lead-in.
 _FOR_GOOD = 3600.0  # s
@@ -120,6 +124,13 @@ class ControlLoop:
         guide = guarded.GetSubsystemByName("guide")
         context = guide.GetMyContextFromRoot(self.loop.context)
         self._foreseeable = [(port, context) for port in outputs(guide).values()]
+        supervisor = guarded.GetSubsystemByName("supervisor")
+        context = supervisor.GetMyContextFromRoot(self.loop.context)
+        self.footing = functools.partial(supervisor.footing, context)
+        self._divert = functools.partial(supervisor.GetInputPort("diversion").FixValue, context)
+        self._diversion: Diversion | None = None
+        can_form = controller.HasInputPort("formation")
+        self.navigator = Navigator.of(parts, gains, scenario.trajectory, can_form=can_form)
         self._told: dict[str, list[int]] = {}
         self._sender = CommandSender(network, rig, voids=False)
         self._first_body = 0 if rig.sensing.sees_payload else 1
@@ -138,6 +149,12 @@ class ControlLoop:
         """Works out now what needs no new state, so that no state will wait for it."""
         for port, context in self._foreseeable:
             port.Eval(context)
+
+    def divert(self, diversion: Diversion | None) -> None:
+        """For one step."""
+        if diversion is not self._diversion:
+            self._divert(Value[object](diversion))
+            self._diversion = diversion
 
     def judge(self, word: Word, reports: list[int], lateness: int, spent: int) -> Verdict:
         for name, values in zip(TOLD, ([word.value], reports, [lateness], [spent]), strict=True):

@@ -21,6 +21,7 @@ from drake_lift._hardware.fly.listener import Listener, OperatorRequest
 from drake_lift._hardware.fly.pacing import Steadiness, await_next_instant, await_states
 from drake_lift._hardware.fly.preflight_check import PreflightCheck
 from drake_lift._hardware.fly.status import STATUS_PERIOD, StatusPublisher, told
+from drake_lift._hardware.fly.steering import Steering
 from drake_lift._hardware.fly.timing import DelayWatch, bearable_delay
 from drake_lift._hardware.transport.emergency import KILLED, KillSwitch, stop_rotors
 from drake_lift._hardware.transport.log_writer import LogWriter
@@ -43,6 +44,7 @@ _BRIEF_PATIENCE = 0.5  # s, in lockstep, once the vehicles have reason to have s
 _ARMING = 8.0  # s. PX4 disarms a vehicle that has stood armed for ten.
 _STALE_WORD, _TOO_LATE = 0.5, "the poses were not steady in time"  # s after that; and the reason.
 _FOR_A_STOP = 3.0  # s, to be confirmed.
+_NOT_BEGUN = "the flight has not begun"
 _CHECKING = "the flight is being checked"
 _RIVAL = "another controller is running on this network"
 
@@ -92,7 +94,9 @@ class _FlyProgram:
                 verdict, request = self._await_arming(request)
             self._publisher.answer(request, verdict.refusal)
             if not (verdict.mode == Mode.FINISHED and verdict.fault):
-                verdict = self._fly(verdict, writer)
+                steering = Steering(self._control.navigator, self._listener, self._notify)
+                with contextlib.closing(steering):
+                    verdict = self._fly(verdict, writer, steering)
             elif not self._switch.is_thrown:
                 self._publisher.announce(verdict, self._control.loop)
             return self._finish(self._killed() if self._switch.is_thrown else verdict, writer)
@@ -177,6 +181,9 @@ class _FlyProgram:
             self._network.receive(STATUS_PERIOD)
             self._timing.on_states(self._inbox, self._network.now())
             self._check.poll()
+            if self._listener.goals:
+                self._publisher.reply(self._listener.goals.popleft().id, _NOT_BEGUN)
+            self._listener.stick = None
             if self._listener.hears_rival:
                 raise InputError(f"{_RIVAL}. Stop it first, or name another network")
             is_ending = self._interrupts or self._switch.is_thrown
@@ -252,7 +259,7 @@ class _FlyProgram:
             self._announce(verdict)
         return verdict, request
 
-    def _fly(self, verdict: Verdict, writer: LogWriter) -> Verdict:
+    def _fly(self, verdict: Verdict, writer: LogWriter, steering: Steering) -> Verdict:
         control, network, inbox, period = self._control, self._network, self._inbox, self._period
         start, step, has_warned, was_ending = inbox.channels[0].arrival, 0, False, False
         self._listener.is_commanding = True
@@ -273,13 +280,19 @@ class _FlyProgram:
                 verdict = self._abandoned(verdict)
                 self._announce(verdict)
                 return verdict
+            diversion = steering.next(step * period, control.footing)
             step += 1
             control.loop.advance(step * period)
+            control.divert(diversion)
             if not self._lockstep:
                 control.look_ahead()
                 await_states(network, inbox, start + step * period, period)
             verdict = self._judge(request := self._next_request())
-            self._publisher.answer(request, verdict.refusal)
+            self._publisher.answer(request, verdict.refusal if request.word else "")
+            steering.note(request.word, verdict)
+            if steering.answers and not request.id:
+                self._publisher.reply(*steering.answers.popleft())
+            self._publisher.postpone(OperatorRequest(id=steering.pending_id), arming=False)
             if self._has_stopped and verdict.mode == Mode.FLYING:  # It has been resumed.
                 self._has_stopped = False
                 self._interrupts.clear()
@@ -346,8 +359,9 @@ def fly(
     loop that it returns.
 
     An operator's words come from `send_command`, from buttons in `meshcat`, and with `terminal`
-    from the keys. Ctrl-C makes the team hold; a second one stops at once. `notify` is told of each
-    change of mode, and with `terminal` that is printed too.
+    from the keys. `send_goal` and `send_velocity` steer it. Ctrl-C makes the team hold; a second
+    one stops at once. `notify` is told of each change of mode, and with `terminal` that is printed
+    too.
 
     With `check`, `notify` is also told the verdict of `check`, and a take-off waits for that. A
     team that is in the air never does.

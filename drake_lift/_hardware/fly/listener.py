@@ -5,6 +5,8 @@ from collections import deque
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from drake_lift import lcmtypes
 from drake_lift._diagram.supervision.faults import UNHEEDED
 from drake_lift._diagram.supervision.verdict import Verdict, Word
@@ -12,7 +14,9 @@ from drake_lift._hardware.fly.timing import DelayWatch
 from drake_lift._hardware.transport.network import LcmNetwork, command_channels, report_channels
 from drake_lift._hardware.transport.operator import WORDS, new_id
 from drake_lift._laws.safety.vitals import FOLLOWING, ON_ITS_OWN, PILOTED, UNKNOWN
+from drake_lift._model.algebra import Array
 
+_WILD = 1e6  # m/s. A velocity beyond it, or one that is NaN, is junk.
 _REPORT_LIFE = 0.5  # s: five reports, at the least rate that vehicle_report_t asks for.
 
 
@@ -32,7 +36,10 @@ def _reason(report: _Report) -> str:
 
 
 class Listener:
-    """`requests` wait to be heeded. `hears_rival` is set by a controller other than this one."""
+    """`requests` and `goals` wait to be heeded, as does the latest velocity in `stick`.
+
+    `hears_rival` is set by a controller other than this one.
+    """
 
     def __init__(
         self, network: LcmNetwork, count: int, stale_after: float, timing: DelayWatch
@@ -40,6 +47,8 @@ class Listener:
         self._timing = timing
         self._network, self._stale_after, self.id = network, stale_after, new_id()
         self.requests: deque[OperatorRequest] = deque(maxlen=20)
+        self.goals: deque[Any] = deque(maxlen=20)
+        self.stick: Array | None = None
         self._heard_ids: deque[int] = deque(maxlen=100)
         self.own_statuses: deque[int] = deque(maxlen=500)  # By their utime.
         self.hears_rival = self.is_commanding = False
@@ -47,6 +56,8 @@ class Listener:
         self._numbers, self._spent = range(1, count + 1), set[int]()
         self._why: dict[int, str] = {}  # What each vehicle first said, when it stopped following.
         network.hear(lcmtypes.operator_command_t, self._on_word)
+        network.hear(lcmtypes.goal_t, self._on_goal)
+        network.hear(lcmtypes.velocity_t, self._on_velocity)
         network.hear(lcmtypes.controller_status_t, self._on_status)
         network.hear(lcmtypes.vehicle_command_t, self._on_command, command_channels(count)[0])
         network.hear(lcmtypes.battery_t, self._on_battery)
@@ -58,6 +69,15 @@ class Listener:
             self._heard_ids.append(message.id)
             if message.word in WORDS.values():
                 self.requests.append(OperatorRequest(Word(message.word), message.id))
+
+    def _on_goal(self, message: Any) -> None:
+        if message.controller_id in (self.id, 0) and message.id not in self._heard_ids:
+            self._heard_ids.append(message.id)
+            self.goals.append(message)
+
+    def _on_velocity(self, message: Any) -> None:
+        if np.abs(values := np.array([*message.velocity, message.turn_rate])).max() < _WILD:
+            self.stick = values
 
     def _on_status(self, status: Any) -> None:
         if status.mode != status.FINISHED and status.utime not in self.own_statuses:

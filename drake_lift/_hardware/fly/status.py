@@ -67,10 +67,12 @@ class StatusPublisher:
         if request.word:
             self.postpone(OperatorRequest(), arming=False)
         if request.id:
-            self.vitals.answered_id, self.vitals.refusal = request.id, refusal
-            self._vitals_due = -np.inf
+            self.reply(request.id, refusal)
         if refusal and request.word != Word.STOP:
             self._notify(f"{request.word.name.capitalize()} is refused: {refusal}")
+
+    def reply(self, id: int, refusal: str) -> None:
+        self.vitals.answered_id, self.vitals.refusal, self._vitals_due = id, refusal, -np.inf
 
     def postpone(self, request: OperatorRequest, *, arming: bool) -> None:
         """Tells of a word that will be answered later. With an empty request, there is none."""

@@ -17,6 +17,8 @@ CHANNELS: dict[type, str] = {
     lcmtypes.scenario_t: "LIFT_SCENARIO",
     lcmtypes.supervisor_status_t: "LIFT_SUPERVISOR",
     lcmtypes.operator_command_t: "LIFT_OPERATOR",
+    lcmtypes.goal_t: "LIFT_GOAL",
+    lcmtypes.velocity_t: "LIFT_VELOCITY",
     lcmtypes.kill_t: "LIFT_KILL",
     lcmtypes.kill_report_t: "LIFT_KILL_REPORT",
     lcmtypes.battery_t: "LIFT_BATTERY",

@@ -31,7 +31,7 @@ from drake_lift._model.team import Team
 
 UNKNOWN, FOLLOWING, ON_ITS_OWN, PILOTED = range(4)  # What a vehicle reports of itself.
 
-_SMOOTHING, _AVERAGING = 0.1, 0.3  # s. For what is measured, and for a vehicle's error in tilt.
+SMOOTHING, _AVERAGING = 0.1, 0.3  # s. For what is measured, and for a vehicle's error in tilt.
 _QUICKEST = 0.1  # s. No vehicle is expected to follow a tilt in less.
 # An autopilot's idea of level is good to a few degrees. One that is off by this many radians for
 # this many of its time constants, in which any transient has died away, is not listening.
@@ -115,7 +115,7 @@ def next_vitals(
 ) -> VitalsState:
     """The scales are those of a `survey`, if there is one, and otherwise as they are `learned`."""
 
-    def toward(old: Array, new: Array, seconds: Scalar = _SMOOTHING) -> Array:
+    def toward(old: Array, new: Array, seconds: Scalar = SMOOTHING) -> Array:
         return old + where(time <= 0.0, 1.0, minimum(period / seconds, 1.0)) * (new - old)
 
     def growing(doubt: Scalar, rate: Scalar) -> Scalar:
@@ -138,7 +138,7 @@ def next_vitals(
 
         lag = responses[i]
         tilt = toward(state.tilts[i], b_3c, 2 * lag)
-        is_heard = deliveries[i + 1].age < _SMOOTHING
+        is_heard = deliveries[i + 1].age < SMOOTHING
         is_seen = is_heard * (reports[i] <= FOLLOWING) * is_up
         # Poses that are exactly still come from a test of the wiring, and not from a vehicle.
         is_seen = is_seen * (body.velocity @ body.velocity > 0.0)
@@ -156,7 +156,7 @@ def next_vitals(
         share = team.payload.mass / team.count
         far = team.gravity * maximum(_OF_THE_SHARE * share, _OF_THE_WEIGHT * vehicle.mass)
         is_unsure = maximum(abs(balance - tension) > far, 1 - is_heard, reports[i] > FOLLOWING)
-        is_unsure = maximum(is_unsure, tilt_fault > 0.0, deliveries[0].age > _SMOOTHING)
+        is_unsure = maximum(is_unsure, tilt_fault > 0.0, deliveries[0].age > SMOOTHING)
         doubt = where(is_unsure, _DOUBTED, maximum(last.doubt - period, 0.0))
         own.append(VehicleVitals(tension, thrust, tilt_fault, report_fault, doubt))
         rows.append([force, velocity, tilt, error])

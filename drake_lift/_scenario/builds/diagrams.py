@@ -101,13 +101,24 @@ def make_closed_loop(
     `trajectory` is a Drake Trajectory to follow in place of the scenario's, as a ReferenceSource
     takes it.
     """
-    parts, replacements = take_apart(scenario), Replacements(replace)
+    return closed_loop_of(scenario, take_apart(scenario), replace, add, trajectory)
+
+
+def closed_loop_of(
+    scenario: Scenario,
+    parts: Parts,
+    replace: Mapping[str, System] | None = None,
+    add: Mapping[str, Addition] | None = None,
+    trajectory: Trajectory | None = None,
+    steering: System | None = None,
+) -> Diagram:
+    replacements = Replacements(replace)
     if trajectory is None and "trajectory" not in replacements:
         require_plan(scenario)
     gains = gains_for(parts.rig, parts.course)
     own = (*replacements.systems, *(add or ()), *([] if trajectory is None else ["trajectory"]))
     diagram = ClosedLoop(Recipe(scenario, parts, gains, own))
-    wire_closed_loop(parts, gains, replacements, add, trajectory, into=diagram)
+    wire_closed_loop(parts, gains, replacements, add, trajectory, diagram, steering)
     replacements.check_all_used()
     unpin(diagram)
     return diagram

@@ -10,7 +10,7 @@ from drake_lift._diagram.rig.parts import Course, Parts, Rig
 from drake_lift._diagram.rig.structure import Structure
 from drake_lift._diagram.supervision.descent import Descent
 from drake_lift._diagram.supervision.faults import FaultDetector
-from drake_lift._diagram.supervision.guidance import Guidance, Leg
+from drake_lift._diagram.supervision.guidance import Guidance
 from drake_lift._diagram.supervision.lookout import Lookout
 from drake_lift._diagram.supervision.rules import Rules
 from drake_lift._diagram.supervision.wiring import wire_supervised
@@ -50,16 +50,13 @@ def supervised(
     rig, _, course = parts
     team, period = rig.team, rig.control.required_period("to be supervised")
     brakes = Brakes.of(team, rig.allocation, course.motion, course.duration)
-
-    def lookout(own: Course) -> Lookout | None:
-        return Lookout(rig, own, aligned_links=gains.aligned_links) if rig.surroundings else None
-
+    lookout = Lookout(rig, course, aligned_links=gains.aligned_links) if rig.surroundings else None
     gentle_start = Structure.of(rig, gains).approach
     guidance = Guidance(team, course, brakes, gentle_start=gentle_start, lookout=lookout)
     is_filtered = controller.HasOutputPort("estimated_state")
     detector = FaultDetector(rig, infers=is_filtered and len(team.free_axes) != 1)
     first, no_landing = None, _why_no_landing(rig, course, controller)
-    if not no_landing and (watch := guidance.route(Leg()).lookout) and not watch.has_sites:
+    if not no_landing and lookout and not lookout.has_sites:
         no_landing = "the obstacles leave no place to land below the path"
     if no_landing and rig.lcm.on_fault == "land":
         raise InputError(f"lcm.on_fault: cannot be land: {no_landing}")

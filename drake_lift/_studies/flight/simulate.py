@@ -12,16 +12,17 @@ from threadpoolctl import threadpool_limits
 
 from drake_lift._compile.native import Upgrade
 from drake_lift._diagram.boxes.law_system import evaluators_of, shortcuts
+from drake_lift._diagram.rig.parts import Parts
 from drake_lift._diagram.wiring.lifetime import unpin
 from drake_lift._diagram.wiring.ports import outputs
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError, suggest
 from drake_lift._model.progress import Progress, silently
 from drake_lift._scenario.builds.builds import Build, as_build, built
-from drake_lift._scenario.builds.diagrams import make_closed_loop
+from drake_lift._scenario.builds.diagrams import closed_loop_of, make_closed_loop
 from drake_lift._scenario.builds.gains import design_gains
 from drake_lift._scenario.builds.provenance import credited, departures_of, flown_by
-from drake_lift._scenario.scenario import Scenario
+from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.flight.compiled import CompiledFlight, read_out
 from drake_lift._studies.flight.diagnosis import where_not_finite
 from drake_lift._studies.log.flight_log import FlightLog
@@ -120,7 +121,7 @@ def simulate(
     `reference`; its other outputs are logged too. Or `build` makes one
     from the scenario: it is a function, or "FILE.py:FUNCTION". With `meshcat` the flight plays
     live, in real time, and is left there to replay; the scenario's own loop also gets sliders that
-    disturb it. `progress` is called now and then with the simulated time.
+    disturb it, and keys that steer it. `progress` is called now and then with the simulated time.
     Ctrl-C raises FlightInterrupted.
     """
     if engine not in get_args(Engine):
@@ -135,7 +136,7 @@ def simulate(
     if meshcat is None or engine == "compiled":
         log = fly_loop(scenario, diagram or make_closed_loop(scenario), engine, progress)
     else:
-        log = _fly_live(scenario, diagram, meshcat, progress)
+        log = _fly_live(scenario, take_apart(scenario), diagram, meshcat, progress)
     if meshcat is not None:
         from drake_lift._studies.views.replay import show_flight  # Matplotlib is slow to import.
 
@@ -144,17 +145,25 @@ def simulate(
 
 
 def _fly_live(
-    scenario: Scenario, diagram: Diagram | None, meshcat: Meshcat, progress: Progress
+    scenario: Scenario, parts: Parts, diagram: Diagram | None, meshcat: Meshcat, progress: Progress
 ) -> FlightLog:
-    from drake_lift._studies.views import live
+    from drake_lift._studies.planning.live import Navigator
+    from drake_lift._studies.views import keyboard, live
 
-    with live.LoadSliders(meshcat, scenario.team, scenario.disturbance) as sliders:
-        diagram = diagram or make_closed_loop(scenario, replace={"disturbance": sliders})
+    navigator = Navigator.of(parts, design_gains(scenario), scenario.trajectory, can_form=False)
+    with (
+        live.LoadSliders(meshcat, scenario.team, scenario.disturbance) as sliders,
+        keyboard.Keyboard(meshcat, navigator, parts.course) as keys,
+    ):
+        diagram = diagram or closed_loop_of(
+            scenario, parts, {"disturbance": sliders}, steering=keys
+        )
         log = fly_loop(
             scenario, diagram, "drake", progress, live.watched(diagram, scenario, meshcat)
         )
-    note = "sliders disturbed this flight, so its scenario does not repeat it"
-    return replace(log, notes=(*log.notes, note)) if sliders.used else log
+    causes = {"sliders disturbed": sliders.used, "the keyboard steered": keys.used}
+    notes = (f"{k} this flight, so its scenario does not repeat it" for k in causes if causes[k])
+    return replace(log, notes=(*log.notes, *notes))
 
 
 def fly_loop(

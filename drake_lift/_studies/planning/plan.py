@@ -11,7 +11,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from drake_lift._design.hover.balance import why_it_cannot_hover
-from drake_lift._diagram.rig.parts import Parts
 from drake_lift._laws.paths.braking import Brakes
 from drake_lift._laws.safety.vitals import responses_of
 from drake_lift._model.algebra import Array
@@ -102,9 +101,8 @@ def _draft(problem: Problem, brakes: Brakes, progress: Progress) -> _Draft:
     raise NoWay(f"there is no way: {why_no_way(Lattice(problem), first, last)}")
 
 
-def _drafts(problem: Problem, parts: Parts, progress: Progress) -> Iterator[Plan]:
+def drafts(problem: Problem, brakes: Brakes, progress: Progress) -> Iterator[Plan]:
     """Each is slower than the last, and further from things if there is room."""
-    brakes = Brakes.of(problem.team, problem.rig.allocation, parts.course.motion, 1.0)
     try:
         draft = _draft(problem, brakes, progress)
     except NoWay:
@@ -129,7 +127,7 @@ def plan(scenario: Scenario, *, quick: bool = False, progress: Progress | None =
     A `quick` one is not flown. Raises NoWay, which says why. `progress` is called with the
     fraction that is done.
     """
-    rig, world, course = parts = take_apart(scenario)
+    rig, world, course = take_apart(scenario)
     if not isinstance(spec := scenario.trajectory, PlannedSpec):
         raise InputError(f"trajectory.type: must be planned to be planned, not {spec.type}")
     if why := why_it_cannot_hover(rig, world, course.first_pose):
@@ -141,9 +139,9 @@ def plan(scenario: Scenario, *, quick: bool = False, progress: Progress | None =
     problem = Problem(
         rig, spec, clearance, response, gains.aligned_links, world.ground, scenario.takeoff
     )
-    best = None
+    best, brakes = None, Brakes.of(rig.team, rig.allocation, course.motion, 1.0)
     with threadpool_limits(1):  # So that the plan does not depend on the number of cores.
-        for draft in _drafts(problem, parts, share(report, 1, 3)):
+        for draft in drafts(problem, brakes, share(report, 1, 3)):
             planned = scenario.with_keys({"trajectory.plan": draft.model_dump(exclude_none=True)})
             flown = proof.Flown(planned) if quick else proof.flown(planned)
             report(0.9)

@@ -43,7 +43,7 @@ def _beyond(axis: int, side: int, limit: float) -> Cuboid:
     return Cuboid(np.full(3, _THICK), (limit + side * _THICK) * np.eye(3)[axis])
 
 
-def _with_walls(rig: Rig, *, has_floor: bool) -> Surroundings:
+def with_walls(rig: Rig, *, has_floor: bool) -> Surroundings:
     """In the air, a support is an obstacle like any other."""
     things = [replace(thing, is_support=False) for thing in rig.surroundings.things]
     if has_floor:
@@ -65,6 +65,8 @@ class Problem:
     aligned_links: bool
     has_ground: bool
     is_mission: bool
+    first_formation: Array | None = None  # That of a team which is in the air already.
+    keeps_formation: bool = False
 
     @property
     def team(self) -> Team:
@@ -96,7 +98,7 @@ class Problem:
 
     @cached_property
     def around(self) -> Surroundings:
-        return _with_walls(self.rig, has_floor=self.has_floor)
+        return with_walls(self.rig, has_floor=self.has_floor)
 
     @cached_property
     def formations(self) -> Formations:
@@ -104,7 +106,7 @@ class Problem:
             max(self.clearance, _LEAST_GAP * self.radius),
             self.rig.control.min_separation,
         )
-        is_fixed = self.rig.control.is_printed
+        is_fixed = self.keeps_formation or self.rig.control.is_printed
         return Formations(self.team, self.rig.allocation, gap, separation, is_fixed)
 
     @cached_property
@@ -190,6 +192,8 @@ class Problem:
         poses[:, 5] = headings[1:]
         with under("trajectory"):
             formations = formations_at(points, poses, self.formations)
+        if self.first_formation is not None:
+            formations[0] = self.first_formation
         each = zip(points.items(), headings[1:], formations, strict=True)
         return [self._stop(*item, heading, formation) for item, heading, formation in each]
 

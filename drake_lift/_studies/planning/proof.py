@@ -55,7 +55,8 @@ def _slowdown(problem: Problem, plan: Plan) -> float | None:
         if (demands.thrust > most).any() or (demands.tension < _TENSION * hover.tension).any():
             return False
         slower = _parts(problem, plan.replace(duration=factor * plan.duration))
-        return not (demands.breaches() or room_problems(slower, problem.aligned_links))
+        cramped = room_problems(slower, problem.aligned_links, problem.clearance / 2)
+        return not (demands.breaches() or cramped)
 
     factor = least_slowdown(is_enough)
     return factor and factor * max(least, 1.0)

@@ -36,12 +36,8 @@ from drake_lift._studies.sweep.packing import unpacked
 
 # All that the figures and the signs of divergence are made from.
 _WATCHED = (*REQUIRED_PORTS, "applied", "tensions", "link_demands", "survey")
-_OF_THE_WORLD = (
-    "truth",
-    "disturbance",
-    "wind",
-    "events",
-)  # The controller is told nothing of these.
+# The controller is told nothing of these sections.
+OF_THE_WORLD = "truth", "disturbance", "wind", "events"
 _MOST_CONTROLLERS = 32  # That a worker keeps: a variant's each, if the grid is no larger.
 # CasADi must not be traced from two threads, as those of a Dask worker would.
 _ONE_AT_A_TIME = threading.Lock()
@@ -53,7 +49,7 @@ def watched(scenario: Scenario, loop: Diagram) -> CompiledFlight:
     return CompiledFlight(readout, recorder, log_times(scenario))
 
 
-def _section_of(key: str) -> str:
+def section_of(key: str) -> str:
     return str(parse_key(key)[0]).lower()
 
 
@@ -66,14 +62,14 @@ class Runs:
     def __init__(self, campaign: Campaign) -> None:
         self._campaign = campaign
         variations = campaign.variations
-        self._told = [key for key in variations.keys if _section_of(key) not in _OF_THE_WORLD]
+        self._told = [key for key in variations.keys if section_of(key) not in OF_THE_WORLD]
         are_few = variations.paired and variations.grid_size <= _MOST_CONTROLLERS
         recur = not self._told or (are_few and variations.ranges.keys().isdisjoint(self._told))
         self._share_controllers = campaign.build is None and recur
         self._sibling: Scenario | None = None
         self._readouts: dict[tuple[object, ...], Readout] = {}
         self._controller: tuple[object, ...] = ()  # Of the run that is being built.
-        self._varies_wind = any(_section_of(key) == "wind" for key in variations.keys)
+        self._varies_wind = any(section_of(key) == "wind" for key in variations.keys)
 
     def _controller_of(self, run: int, parts: Parts) -> tuple[object, ...]:
         """All that tells a run's controller from the others'. A forecast may, if it is strong."""

@@ -46,6 +46,7 @@ from ._diagram.wiring.schematic import Addition as Addition
 from ._hardware.fly.controller_program import fly as fly
 from ._hardware.fly.log_reader import replay as replay
 from ._hardware.gateway.program import run_gateway as run_gateway
+from ._hardware.ros2.program import run_ros2 as run_ros2
 from ._hardware.simulated_autopilots.program import play_autopilots as play_autopilots
 from ._hardware.simulated_vehicles import simulate_vehicles as simulate_vehicles
 from ._hardware.team import make_team as make_team
@@ -116,6 +117,7 @@ from ._studies.sweep.result import load_sweep as load_sweep
 from ._studies.sweep.sweep import sweep as sweep
 from ._studies.views.comparison import Comparison as Comparison
 from ._studies.views.live import add_meshcat as add_meshcat
+from ._studies.views.mcap_file import save_mcap as save_mcap
 from ._studies.views.printing import save_figure as save_figure
 from ._studies.views.replay import show_flight as show_flight
 from ._studies.views.report import draw_figures as draw_figures

@@ -1,3 +1,4 @@
+import re
 import runpy
 import sys
 from pathlib import Path
@@ -58,3 +59,10 @@ def test_watch_live_shows_the_team(example):
     meshcat = example("watch_live", "0.3")["meshcat"]
     assert meshcat.HasPath("team/vehicle3")
     assert meshcat.HasPath("scenery/flown_path")
+
+
+@pytest.mark.slow
+def test_the_trained_policy_helps_on_gusts_that_it_has_not_met(example, capsys):
+    example("train_a_policy")
+    alone, helped = re.findall(r": (\S+) mm", capsys.readouterr().out)
+    assert float(helped) < float(alone)

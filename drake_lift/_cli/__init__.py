@@ -31,7 +31,7 @@ app = typer.Typer(
 )
 for _verb in (
     *(flying.run, scenarios.list_scenarios, scenarios.init, scenarios.schema),
-    *(pictures.report, pictures.video, pictures.compare, pictures.diagram),
+    *(pictures.report, pictures.video, pictures.export, pictures.compare, pictures.diagram),
     *(
         analysis.plan,
         analysis.check,
@@ -42,10 +42,10 @@ for _verb in (
     ),
     *(flying.sweep, flying.import_logs),
     *(network.fly, network.command, network.gateway, network.vehicles),
-    *(network.rehearse, network.replay),
+    *(network.rehearse, network.ros2, network.replay),
 ):
     # A negative coordinate looks like an option, and ROS has options of its own.
-    _settings = {"ignore_unknown_options": _verb in (network.command,)}
+    _settings = {"ignore_unknown_options": _verb in (network.command, network.ros2)}
     app.command(_verb.__name__.partition("_")[0], context_settings=_settings)(_verb)
 
 

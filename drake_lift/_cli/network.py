@@ -223,6 +223,23 @@ def gateway(
         raise typer.Exit(FAILED)
 
 
+def ros2(
+    source: Annotated[
+        str, typer.Argument(metavar="SCENARIO", help="A file, or a ready-made name.")
+    ],
+    ros_arguments: Annotated[
+        list[str] | None, typer.Argument(metavar="[--ros-args ...]", help="As for any node.")
+    ] = None,
+    settings: options.Settings = None,
+    lcm_url: Url = None,
+) -> None:
+    """Relay between LCM and ROS 2."""
+    if ros_arguments and ros_arguments[0] != "--ros-args":
+        raise InputError(f"{brief(ros_arguments[0])} is no option. Those of ROS follow --ros-args")
+    scenario = options.scenario_from(source, settings)
+    drake_lift.run_ros2(scenario, lcm_url, ros_arguments=ros_arguments or (), notify=say_aside)
+
+
 def command(
     word: Annotated[str, typer.Argument(metavar="start|hold|resume|land|kill|goto")],
     place: Annotated[

@@ -97,6 +97,16 @@ def video(
     _say_written(path, json)
 
 
+def export(
+    folder: options.Flight,
+    out: Annotated[Path | None, options.file("An .mcap. By default, FLIGHT/flight.mcap.")] = None,
+    json: options.Json = False,
+) -> None:
+    """Write a saved flight as MCAP, for Foxglove and ros2 bag."""
+    log = drake_lift.load_flight(folder)
+    _say_written(drake_lift.save_mcap(log, out or folder / "flight.mcap"), json)
+
+
 def compare(
     folders: Annotated[
         list[Path], typer.Argument(metavar="DIR...", help="Flights' folders, or sweeps'.")

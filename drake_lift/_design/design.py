@@ -105,6 +105,7 @@ def _with_additions(
         gains = gains.replace(least_pull=_LARGER_PULL)
     if setup.filtered and rig.cables:
         gains = gains.replace(vehicle_spread=_vehicle_spread(team), wary=len(team.free_axes) == 1)
+        gains = gains.replace(robust=True)
     if gains.corrects and design.stable and "correction" not in given:
         gains = _for_the_course(plain, course, setup, gains, progress)
     if rig.can_find_losses:

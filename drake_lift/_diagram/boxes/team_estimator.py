@@ -14,6 +14,7 @@ from drake_lift._laws.estimation.filter import advance
 from drake_lift._laws.estimation.gust_level import GustLevel
 from drake_lift._laws.estimation.measurement import compare
 from drake_lift._laws.estimation.motion import Push
+from drake_lift._laws.estimation.outliers import Suspicion
 from drake_lift._laws.estimation.state import (
     FilterSetting,
     FilterState,
@@ -128,7 +129,8 @@ class TeamEstimator(LawSystem):
     Its noise comes from `sensing`. With `poses_only` it ignores the measured velocities. With
     `cables` the links may go slack, and with `takeoff` the team starts on the ground, or on the
     `tops` of a scenario's supports. If the payload has no sensor, `measured_state` need only hold
-    the pose in which that starts. `vehicle_spread` and `wary` are the gains of those names.
+    the pose in which that starts. `vehicle_spread`, `wary` and `robust` are the gains of those
+    names.
     """
 
     def __init__(
@@ -146,6 +148,7 @@ class TeamEstimator(LawSystem):
         vehicle_spread: float = 1.0,
         wary: bool = False,
         damaged: bool = False,
+        robust: bool = False,
     ) -> None:
         if period is None:
             raise InputError("period: a TeamEstimator is sampled, and cannot be continuous")
@@ -178,6 +181,7 @@ class TeamEstimator(LawSystem):
             innovations=np.zeros((n + 1, 4, 3)),
             measured=0.0,
             hindsight=Hindsight(Health.of_team(n), *[Learned.of_team(n)] * 2) if damaged else None,
+            suspicion=Suspicion.of_team(n) if robust else None,
         )
         block = Block(
             parameters={

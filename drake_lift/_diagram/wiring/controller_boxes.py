@@ -132,6 +132,7 @@ def _team_estimator(rig: Rig, gains: Gains, mission: Mission | None, *, damaged:
         vehicle_spread=gains.vehicle_spread,
         wary=gains.wary or bool(mission and mission.surveyed),
         damaged=damaged,
+        robust=gains.robust,
     )
 
 

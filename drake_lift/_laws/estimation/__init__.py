@@ -6,6 +6,7 @@ vehicle_models.py  The vehicles' rotors and autopilots.
 gust_level.py      How quickly the forces are let change.
 state.py           What the filter is told, and what it keeps.
 measurement.py     Its residuals, H and R.
+outliers.py        Which of those are glitches.
 contact.py         Slack cables and the ground, where the model cannot be trusted.
 transition.py      Its F and Q.
 filter.py          One step: correct, advance, and predict to the present.

@@ -13,7 +13,7 @@ from drake_lift._compile.kalman import Transition, Update
 from drake_lift._laws.estimation.belief import as_error, as_surveyed, moved, within_bounds
 from drake_lift._laws.estimation.contact import contact_of, doubt_of, next_contact_state
 from drake_lift._laws.estimation.gust_level import next_gust_level
-from drake_lift._laws.estimation.measurement import by_body, which_are_new
+from drake_lift._laws.estimation.measurement import by_body, suspected, which_are_new
 from drake_lift._laws.estimation.motion import Push, pushed
 from drake_lift._laws.estimation.state import FilterSetting, FilterState, unlearned
 from drake_lift._laws.estimation.transition import gated, learnable, process_noise, stepped
@@ -68,6 +68,7 @@ def advance(
 ) -> Transition:
     """Corrects the belief, moves it on by the oldest push, and predicts through the others."""
     commands = map_leaves(lambda a, b: where(overruling.given, a, b), overruling.commands, commands)
+    suspicion = suspected(setting, period, state, measured_state, deliveries)
     n, inputs = team.count, (measured_state, commands)
     models, made = next_models(team, setting.by_rate, period, time, state.models, *inputs)
     if health is not None:
@@ -129,6 +130,7 @@ def advance(
         innovations=by_body(setting, n, update.innovations),
         measured=update.weights.sum(),
         hindsight=hindsight,
+        suspicion=suspicion,
     )
     Q = process_noise(team, setting, oldest.seconds, contact, following.gust_level)
     return Transition(following, F, Q)

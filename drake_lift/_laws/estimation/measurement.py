@@ -5,6 +5,7 @@ import numpy as np
 from drake_lift._compile.calculus import slopes_at_zero
 from drake_lift._compile.kalman import Residuals
 from drake_lift._laws.estimation.belief import Belief, Bodies, as_error, error_size, moved
+from drake_lift._laws.estimation.outliers import Suspicion, next_suspicion
 from drake_lift._laws.estimation.state import FilterSetting, FilterState
 from drake_lift._model.algebra import Array, Scalar, turn_between
 from drake_lift._model.signals import Delivery, TeamState
@@ -48,6 +49,39 @@ def residuals_of(
     return np.array(result)
 
 
+def _noise(
+    setting: FilterSetting,
+    period: Scalar,
+    state: FilterState,
+    measured_state: TeamState,
+    deliveries: tuple[Delivery, ...],
+) -> tuple[Array, Array]:
+    """The variances, with four rows a body; and 1 for each row that has been measured."""
+    is_new = which_are_new(setting, period, state, measured_state, deliveries)
+    variances, weights = [], []
+    for k, (body, own) in enumerate(zip(measured_state.bodies, deliveries, strict=True)):
+        mistimed = own.jitter * np.array([body.velocity, body.angular_velocity, *np.zeros((2, 3))])
+        deviations = setting.deviations[min(k, 1), :, None]
+        variances.append(deviations * deviations + mistimed * mistimed)
+        weights.append(is_new[k] * np.array([1.0, 1.0, own.has_velocity, own.has_angular_velocity]))
+    return np.array(variances), np.array(weights)
+
+
+def suspected(
+    setting: FilterSetting,
+    period: Scalar,
+    state: FilterState,
+    measured_state: TeamState,
+    deliveries: tuple[Delivery, ...],
+) -> Suspicion | None:
+    if state.suspicion is None:
+        return None
+    variances, weights = _noise(setting, period, state, measured_state, deliveries)
+    residuals = residuals_of(setting, state.belief.bodies, state.acceleration, measured_state)
+    rows = is_measured(setting, len(measured_state.vehicles))
+    return next_suspicion(rows, variances, period, state.suspicion, residuals, weights)
+
+
 def compare(
     team: Team,
     setting: FilterSetting,
@@ -63,16 +97,11 @@ def compare(
         return of_all[rows].ravel()
 
     H = slopes_at_zero(lambda e: -residuals(moved(state.belief, as_error(n, e))), error_size(n))
-    is_new = which_are_new(setting, period, state, measured_state, deliveries)
-    variances, weights = [], []
-    for k, (body, own) in enumerate(zip(measured_state.bodies, deliveries, strict=True)):
-        mistimed = own.jitter * np.array([body.velocity, body.angular_velocity, *np.zeros((2, 3))])
-        deviations = setting.deviations[min(k, 1), :, None]
-        variances.append(deviations * deviations + mistimed * mistimed)
-        has = np.array([1.0, 1.0, own.has_velocity, own.has_angular_velocity])
-        weights.append(np.outer(is_new[k] * has, np.ones(3)))
-    R, given = (np.array(values)[rows].ravel() for values in (variances, weights))
-    return Residuals(residuals(state.belief), H, R, given)
+    variances, weights = _noise(setting, period, state, measured_state, deliveries)
+    weights = weights[rows]
+    if suspicion := suspected(setting, period, state, measured_state, deliveries):
+        weights = weights * [1.0 * (seconds <= 0.0) for seconds in suspicion.ignored[rows]]
+    return Residuals(residuals(state.belief), H, variances[rows].ravel(), np.repeat(weights, 3))
 
 
 def by_body(setting: FilterSetting, count: int, values: Array) -> Array:

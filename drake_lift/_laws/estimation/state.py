@@ -8,6 +8,7 @@ import numpy as np
 from drake_lift._laws.estimation.belief import Belief, Bodies
 from drake_lift._laws.estimation.gust_level import GustLevel
 from drake_lift._laws.estimation.motion import Push
+from drake_lift._laws.estimation.outliers import Suspicion
 from drake_lift._laws.estimation.vehicle_models import VehicleModels, caught_up
 from drake_lift._laws.plant.cables import stretches
 from drake_lift._laws.safety.gating.track import chosen
@@ -97,6 +98,7 @@ class FilterState:
     innovations: Array  # Four rows a body, as in a BodyState.
     measured: Scalar  # How many of those the last step had.
     hindsight: Hindsight | None = None  # If it is told of losses.
+    suspicion: Suspicion | None = None  # If it looks for outliers.
 
 
 def leaps(steps: int, period: float) -> list[int]:

@@ -25,6 +25,7 @@ _GROUPS = {
     ),
     "Flying": ("_studies.flight", "_studies.log", "_studies.recorded", "_studies.sweep"),
     "Planning": ("_studies.planning",),
+    "Learning": ("_studies.learning",),
     "Analysis": ("_studies.analysis", "_design", "_studies.identify"),
     "Pictures": ("_studies.views",),
     "Building diagrams": (
@@ -35,7 +36,7 @@ _GROUPS = {
     "Signals": ("_model.signals", "_diagram.supervision"),
     "Over LCM": (
         *("_hardware.fly", "_hardware.transport", "_hardware.simulated_vehicles"),
-        *("_hardware.gateway", "_hardware.simulated_autopilots"),
+        *("_hardware.gateway", "_hardware.simulated_autopilots", "_hardware.ros2"),
     ),
     "Errors": ("_model.errors",),
 }

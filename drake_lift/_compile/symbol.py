@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import casadi
 import numpy as np
 
-from drake_lift._model.algebra import Array
+from drake_lift._model.algebra import Array, maximum, minimum
 from drake_lift._model.errors import InputError
 
 HOW_TO_TRACE = (
@@ -95,6 +95,27 @@ class Symbol:
 
     def __bool__(self) -> NoReturn:
         raise InputError("a traced function cannot branch on its data. Use drake_lift.where")
+
+
+class Layer(np.ndarray):
+    """Symbols for a neural network, whose zero weights leave plain numbers among them.
+
+    NumPy would find no `tanh` on those, and its `maximum` would branch.
+    """
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        def unary(x: Any) -> Any:
+            return getattr(x, ufunc.__name__)() if isinstance(x, Symbol) else ufunc(x)
+
+        own: dict[str, Any] = {"maximum": maximum, "minimum": minimum}
+        own["clip"] = lambda x, low, high: minimum(maximum(x, low), high)
+        if ufunc.nin == 1 and hasattr(Symbol, ufunc.__name__):
+            own[ufunc.__name__] = unary
+        law = own.get(ufunc.__name__)
+        on_objects = np.frompyfunc(law, ufunc.nin, 1) if law else ufunc
+        options.pop("out", None)  # Python's += takes the result in any case.
+        result = getattr(on_objects, method)(*map(np.asarray, inputs), **options)
+        return result.view(Layer) if isinstance(result, np.ndarray) else result
 
 
 def symbols(name: str, size: int) -> tuple[casadi.SX, Array]:

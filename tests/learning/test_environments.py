@@ -1,16 +1,20 @@
 """Carry-v0, against Gymnasium's own checks and against flights on Drake's Simulator."""
 
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from helpers import ready_made, slot, trio
+from helpers import context_with, ready_made, slot, trio
 from numpy.testing import assert_allclose, assert_array_equal
+from virtual_network import VirtualWorld
 
 import drake_lift as dl
+from drake_lift._hardware.fly import control_loop
 
 NAME = "drake_lift:Carry-v0"
 VARY = {"truth.payload_mass_scale": (0.9, 1.1), "wind.velocity.x": (0, 3)}
@@ -81,6 +85,22 @@ def test_a_policy_flies_in_the_diagram_as_it_did_in_its_environment(traced):
     assert np.abs(log["payload_z"] - dl.simulate(same)["payload_z"]).max() > 0.01
 
 
+def test_a_network_with_dead_weights_is_traced_as_numpy_works_it_out():
+    rng = np.random.default_rng(0)
+    first, second = rng.normal(size=(5, 66)).astype(np.float32), rng.normal(size=(9, 5))
+    first[2] = second[4] = 0
+
+    def network(observation):
+        hidden = np.maximum(first @ observation, 0)
+        hidden += 0.1
+        return np.clip(np.tanh(second @ hidden), -0.5, 0.5)
+
+    controller = dl.make_policy_loop(small(), network).GetSubsystemByName("controller")
+    box, seen = controller.GetSubsystemByName("policy"), rng.normal(size=66) / 10
+    after = box.EvalUniquePeriodicDiscreteUpdate(context_with(box, observation=seen))
+    assert_allclose(after.value(0), network(seen), atol=1e-12)
+
+
 def height(state, reference, action):
     return state.payload.position[:, 2]
 
@@ -131,3 +151,31 @@ def test_a_stated_key_varies_too_and_an_observation_can_be_the_users():
 def test_a_slip_is_named(options, error):
     with pytest.raises(dl.InputError, match=error):
         gymnasium.make(NAME, scenario=small(), **options)
+
+
+@pytest.mark.slow
+def test_a_policy_flies_over_lcm_as_one_compiled_controller(monkeypatch):
+    def lift(observation):
+        return np.tile([0, 0, 0.3], 3) + 0 * observation[0]
+
+    fused, fuse = [], control_loop.Fused
+    monkeypatch.setattr(control_loop, "Fused", lambda *own: fused.append(fuse(*own)) or fused[0])
+    scenario = small(trajectory={"type": "hover", "position": [0, 0, 1]}, wind=None)
+    scenario = scenario.with_gains(dl.design_gains(scenario))
+    logs = VirtualWorld().run(
+        fly=lambda network: dl.fly(scenario, network, build=lambda s: dl.make_policy_loop(s, lift)),
+        team=lambda network: dl.simulate_vehicles(scenario, network),
+    )
+    alone = dl.simulate(scenario, build=lambda s: dl.make_policy_loop(s, lift))
+    assert fused
+    assert alone["payload_z"].max() > 1.01
+    assert logs["team"]["payload_z"].max() == pytest.approx(alone["payload_z"].max(), abs=0.005)
+
+
+@pytest.mark.slow
+def test_the_manuals_page_runs():
+    page, names = (Path(__file__).parents[2] / "docs/learning.md").read_text("utf-8"), {}
+    exec("".join(re.findall(r"(?ms)^```python\n(.*?)^```", page)).replace("256", "3"), names)
+    scenario = ready_made("narrow_crate", duration=0.2)
+    assert dl.simulate(scenario, build=names["build"]).status == "completed"
+    assert names["rewards"].shape == (3,)

@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from pydrake.systems.framework import Context, Diagram, LeafSystem, System
 
+from drake_lift._compile.symbol import Layer
 from drake_lift._design.hover.balance import demands_of, held
 from drake_lift._diagram.boxes.box import Box
 from drake_lift._diagram.rig.parts import Parts, Rig, World
@@ -97,7 +98,7 @@ class Seat:
             # At the control step after one that is due, this is lower by 1 - cos(2π / steps).
             turn = 2 * np.pi / self.steps
             is_due = np.cos(turn * time / self.period) > (1 + np.cos(turn)) / 2 - 1e-6
-            return where(is_due, _as_action(policy(observation), len(actions)), state)
+            return where(is_due, _as_action(policy(observation.view(Layer)), len(actions)), state)
 
         return Box(
             inputs={"observation": observations},
@@ -109,7 +110,7 @@ class Seat:
 
 
 def _as_action(values: Any, size: int) -> Array:
-    if len(action := np.ravel(values)) != size:
+    if len(action := np.asarray(values).ravel()) != size:
         raise InputError(f"the policy gives {len(action)} values, but an action has {size}")
     return action
 

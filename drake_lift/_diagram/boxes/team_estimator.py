@@ -12,7 +12,7 @@ from drake_lift._laws.estimation.belief import Belief, Bodies, as_error, first_c
 from drake_lift._laws.estimation.contact import first_contact_state
 from drake_lift._laws.estimation.filter import advance
 from drake_lift._laws.estimation.gust_level import GustLevel
-from drake_lift._laws.estimation.measurement import compare
+from drake_lift._laws.estimation.measurement import compare, is_measured
 from drake_lift._laws.estimation.motion import Push
 from drake_lift._laws.estimation.outliers import Suspicion
 from drake_lift._laws.estimation.state import (
@@ -181,7 +181,7 @@ class TeamEstimator(LawSystem):
             innovations=np.zeros((n + 1, 4, 3)),
             measured=0.0,
             hindsight=Hindsight(Health.of_team(n), *[Learned.of_team(n)] * 2) if damaged else None,
-            suspicion=Suspicion.of_team(n) if robust else None,
+            suspicion=Suspicion.of(is_measured(setting, n)) if robust else None,
         )
         block = Block(
             parameters={

@@ -100,7 +100,7 @@ def compare(
     variances, weights = _noise(setting, period, state, measured_state, deliveries)
     weights = weights[rows]
     if suspicion := suspected(setting, period, state, measured_state, deliveries):
-        weights = weights * [1.0 * (seconds <= 0.0) for seconds in suspicion.ignored[rows]]
+        weights = weights * [1.0 * (own.ignored <= 0.0) for own in suspicion.doubts]
     return Residuals(residuals(state.belief), H, variances[rows].ravel(), np.repeat(weights, 3))
 
 

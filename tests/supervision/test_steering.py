@@ -2,6 +2,7 @@
 
 import os
 from concurrent.futures import Future
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -186,7 +187,7 @@ def test_a_goal_before_the_flight_is_refused_and_a_message_may_leave_coordinates
 
 def navigator_for(scenario, **options):
     gains = dl.design_gains(scenario)
-    return Navigator.of(take_apart(scenario), gains, scenario.trajectory, **options)
+    return replace(Navigator.of(take_apart(scenario), gains, scenario.trajectory), **options)
 
 
 @pytest.mark.slow

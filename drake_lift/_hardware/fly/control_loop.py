@@ -129,8 +129,8 @@ class ControlLoop:
         self.footing = functools.partial(supervisor.footing, context)
         self._divert = functools.partial(supervisor.GetInputPort("diversion").FixValue, context)
         self._diversion: Diversion | None = None
-        can_form = controller.HasInputPort("formation")
-        self.navigator = Navigator.of(parts, gains, scenario.trajectory, can_form=can_form)
+        can_form = course.has_formation and controller.HasInputPort("formation")
+        self.navigator = replace(Navigator.of(parts, gains, scenario.trajectory), can_form=can_form)
         self._told: dict[str, list[int]] = {}
         self._sender = CommandSender(network, rig, voids=False)
         self._first_body = 0 if rig.sensing.sees_payload else 1

@@ -147,13 +147,13 @@ def simulate(
 def _fly_live(
     scenario: Scenario, parts: Parts, diagram: Diagram | None, meshcat: Meshcat, progress: Progress
 ) -> FlightLog:
-    from drake_lift._studies.planning.live import Navigator
+    from drake_lift._studies.planning.joystick import Joystick
     from drake_lift._studies.views import keyboard, live
 
-    navigator = Navigator.of(parts, design_gains(scenario), scenario.trajectory, can_form=False)
+    joystick = Joystick.of(parts, design_gains(scenario), scenario.trajectory)
     with (
         live.LoadSliders(meshcat, scenario.team, scenario.disturbance) as sliders,
-        keyboard.Keyboard(meshcat, navigator, parts.course) as keys,
+        keyboard.Keyboard(meshcat, joystick, parts.course) as keys,
     ):
         diagram = diagram or closed_loop_of(
             scenario, parts, {"disturbance": sliders}, steering=keys

@@ -5,7 +5,7 @@ lattice.py  The search, and refusal.py says why it has failed.
 shaping.py  The spline, and limits.py is what that must keep to.
 proof.py    The exact check, and the flights.
 plan.py     All of those in turn.
-live.py     The same for a team in the air, and the room that a joystick has.
+live.py     The same for a team in the air, and joystick.py is the room that it has there.
 export.py   The plan's folder and the vehicles' own paths, with report.py.
 """
 

@@ -13,7 +13,7 @@ from drake_lift._laws.paths.curves import ORDERS
 from drake_lift._laws.paths.pushes import LASTING, TICK
 from drake_lift._model.algebra import E1, E2, E3
 from drake_lift._model.errors import NoWay
-from drake_lift._studies.planning.live import Navigator
+from drake_lift._studies.planning.joystick import Joystick
 
 _KEYS = {"W": ("+x", E1), "S": ("-x", -E1), "A": ("+y", E2), "D": ("-y", -E2)}
 _UPRIGHT = {"R": ("up", E3), "F": ("down", -E3)}  # A mission must find the floor where it was.
@@ -25,14 +25,14 @@ class Keyboard(LeafSystem):
     Outputs: shifts, of the path and its derivatives: now, and as far either way as the preview
     """
 
-    def __init__(self, meshcat: Meshcat, navigator: Navigator, course: Course) -> None:
+    def __init__(self, meshcat: Meshcat, joystick: Joystick, course: Course) -> None:
         super().__init__()
-        self._meshcat, self._navigator, self._course = meshcat, navigator, course
+        self._meshcat, self._joystick, self._course = meshcat, joystick, course
         keys = _KEYS if course.mission else _KEYS | _UPRIGHT
         self._buttons = {f"Steer {way} ({key})": (key, axis) for key, (way, axis) in keys.items()}
         self._clicks, self.used = np.zeros(len(keys)), False
-        self._pushes = navigator.at_rest(np.zeros(6))
-        self._around = span_of(navigator.gains) * np.array([0.0, -1.0, 1.0])
+        self._pushes = joystick.at_rest(np.zeros(6))
+        self._around = span_of(joystick.gains) * np.array([0.0, -1.0, 1.0])
         self.DeclareVectorOutputPort("shifts", 3 * ORDERS * 3, self._shifts, {self.time_ticket()})
         self.DeclarePeriodicPublishEvent(TICK, 0.0, self._read)
 
@@ -55,10 +55,10 @@ class Keyboard(LeafSystem):
         are_pressed, self._clicks = clicks > self._clicks, clicks
         if are_pressed.any() and self._is_carried(time := context.get_time()):
             way = are_pressed @ np.array([axis for _, axis in self._buttons.values()])
-            velocity = np.append(way * self._navigator.limits["max_speed"] / 2, 0.0)
+            velocity = np.append(way * self._joystick.limits["max_speed"] / 2, 0.0)
             with contextlib.suppress(NoWay):
                 tick = round(time / TICK) + 1
-                self._pushes = self._navigator.pushed(self._pushes, tick, velocity, self._course)
+                self._pushes = self._joystick.pushed(self._pushes, tick, velocity, self._course)
                 self.used = True
 
     def _shifts(self, context: Context, output: Any) -> None:

@@ -59,16 +59,20 @@ class Joystick:
     def _clearance(self) -> float:
         return float(self.limits.get("clearance", usual_clearance(self.rig.team)))
 
+    @property
+    def _margin(self) -> float:
+        return _WIDER * max(self._clearance, usual_clearance(self.rig.team))
+
     def _nearest(self, poses: Array, formations: Array | None) -> tuple[float, str]:
         """The least gap of the team, and of the stops that the supervisor asks it to have room
-        for; and what that is from.
+        for, up to the margin; and what that is from.
         """
         if not self._around:
             return math.inf, ""
         outline = outline_of(self.rig, self.gains.aligned_links, poses, formations)
         stopped = outline.shifted(TO_SPARE * self.brakes.run_out(as_smoothed(poses)))
         both = map_leaves(lambda *own: np.concatenate(own), outline, stopped)
-        gaps = self._around.gaps(self.rig.team, both, beyond=2 * self._clearance + _ROUNDING)
+        gaps = self._around.gaps(self.rig.team, both, beyond=self._margin)
         return float(gaps.size.min()), self._around.things[gaps.other[gaps.size.argmin()]].name
 
     def at_rest(self, pose: Array) -> Pushes:
@@ -100,7 +104,7 @@ class Joystick:
             poses = own.sample(times) + path.motion.sample(times)
             return self._nearest(poses, path.motion.formations(times))
 
-        least = min(_WIDER * self._clearance, nearest(pushes)[0] - _ROUNDING)
+        least = nearest(pushes)[0] - _ROUNDING
         for fraction in 1.0, _CREEPING:
             gap, thing = nearest(new := pushes.pushed(tick, fraction * rates))
             if gap >= least:

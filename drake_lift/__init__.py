@@ -6,7 +6,7 @@ program which needs few of them does not wait for Drake.
 
 import lazy_loader
 
-from drake_lift import _registration
+from drake_lift._model import registration as _registration
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 _registration.register()

@@ -37,8 +37,8 @@ def test_the_generated_types_are_fresh_and_make_c_too(tmp_path):
     )
     for path in TYPES.glob("*_t.py"):
         assert path.read_text() == (tmp_path / "drake_lift/lcmtypes" / path.name).read_text()
-    assert len(list(TYPES.glob("*_t.py"))) == 10
-    assert len(list(tmp_path.glob("*.c"))) == 10
+    assert len(list(TYPES.glob("*_t.py"))) == 12
+    assert len(list(tmp_path.glob("*.c"))) == 12
 
 
 def test_a_channel_drops_and_counts():

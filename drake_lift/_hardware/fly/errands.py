@@ -34,11 +34,11 @@ def _packed(answer: object, shared: list[object]) -> bytes:
 
 
 def _unpacked(parcel: bytes, shared: list[object]) -> Any:
-    class Finding(pickle.Unpickler):
+    class Resolving(pickle.Unpickler):
         def persistent_load(self, index: int) -> object:
             return shared[index]
 
-    return Finding(io.BytesIO(parcel)).load()
+    return Resolving(io.BytesIO(parcel)).load()
 
 
 class Errands:

@@ -47,7 +47,7 @@ def followed(scenario, advice):
 
 @pytest.mark.slow
 def test_a_path_within_the_limits_that_diverges_is_refused_and_the_advice_flies():
-    unguarded = {"control.boxes": {"governor": False, "force_limiter": False}}
+    unguarded = {"control.boxes": dict.fromkeys(("governor", "force_limiter", "recovery"), False)}
     scenario = dl.Scenario(**BRISK).with_keys(unguarded)
     assert dl.check(scenario, quick=True).feasible
     assert dl.simulate(scenario, engine="compiled").status == "diverged"

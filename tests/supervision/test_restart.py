@@ -88,7 +88,7 @@ def test_a_restarted_fly_lands_every_shipped_scenario(name, request):
     if name == "doorway":
         reason = "vehicles that are narrowing can touch while no controller damps the swing"
         request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError))
-    scenario = ready_made(name)
+    scenario = ready_made(name).replace(events=None)  # Those would make it a flight with a loss.
     assert_landed(scenario, *restarted_and_landed(scenario))
 
 

@@ -112,7 +112,7 @@ def test_a_joystick_stops_at_a_pillar_and_a_wall_and_when_it_falls_silent():
         network.wait(1)
         dl.send_velocity([5, 0, 0], network, seconds=6)
         dl.send_velocity([-1, 0, 0], network, seconds=8)
-        dl.send_velocity([0, 0.5, 0], network, seconds=2, turn_rate_deg=10)
+        dl.send_velocity([0, 0.5, 0], network, seconds=2)
 
     log, team, said = steered(crate(obstacles=[PILLAR], room=ROOM, duration=22), operator)
     assert (log.status, team.status) == ("completed", "completed")
@@ -134,11 +134,13 @@ def test_hold_overrules_a_joystick_until_that_is_let_go():
         dl.send_command("hold", network)
         dl.send_velocity([0, 0.5, 0], network, seconds=4)
         network.wait(0.5)
-        dl.send_velocity([0, 0, 0.5], network, seconds=1)
+        dl.send_velocity([0, 0, 0.5], network, seconds=1, turn_rate_deg=10)
 
     log, _, _ = steered(crate(duration=12), operator)
     assert log["reference_y"].max() == 0
     assert log["reference_z"][-1] == pytest.approx(1 + 0.5 * 1.3, abs=0.11)
+    turned = np.degrees(2 * np.arcsin(log["reference_qz"][-1]))
+    assert turned == pytest.approx(20 * (log["reference_z"][-1] - 1))
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ from drake_lift._laws.estimation.belief import as_error, as_surveyed, moved, wit
 from drake_lift._laws.estimation.contact import contact_of, doubt_of, next_contact_state
 from drake_lift._laws.estimation.gust_level import next_gust_level
 from drake_lift._laws.estimation.measurement import by_body, suspected, which_are_new
-from drake_lift._laws.estimation.motion import Push, pushed
+from drake_lift._laws.estimation.motion import Push, pushed, within_the_rod
 from drake_lift._laws.estimation.state import FilterSetting, FilterState, unlearned
 from drake_lift._laws.estimation.transition import gated, learnable, process_noise, stepped
 from drake_lift._laws.estimation.vehicle_models import VehicleModels, mean_rates, next_models
@@ -107,6 +107,8 @@ def advance(
     belief = moved(state.belief, gated(as_error(n, update.error), flags))
     # Attitudes are no later than positions. Half as much again leaves the estimate some room.
     belief = within_bounds(team, belief, 1.5 * setting.vehicle_delay)
+    if contact is not None and setting.is_wary:
+        belief = replace(belief, learned=within_the_rod(team, belief.learned))
     if (hindsight := state.hindsight) is not None and health is not None:
         hindsight, learned = unlearned(period, hindsight, health, belief.learned)
         belief = replace(belief, learned=learned)

@@ -13,7 +13,18 @@ from drake_lift._laws.estimation.belief import Belief, Bodies, link_lengths, rea
 from drake_lift._laws.paper import dynamics
 from drake_lift._laws.paper.link import link_states
 from drake_lift._laws.rigid_body import angular_acceleration, point_acceleration, point_motion
-from drake_lift._model.algebra import Array, Scalar, along, cross, maximum, norm, turned, unit
+from drake_lift._model.algebra import (
+    Array,
+    Scalar,
+    along,
+    cross,
+    into_ball,
+    maximum,
+    norm,
+    turned,
+    unit,
+    where,
+)
 from drake_lift._model.signals import Command, Learned, Loads, TeamState, Wrench
 from drake_lift._model.team import Team
 from drake_lift._model.truth import learned_team
@@ -54,6 +65,17 @@ def gyration_radii(team: Team) -> Array:
 def thin_axes(team: Team) -> Array:
     """1 for each of the payload's axes about which the least moment spins it, as along a rod."""
     return np.array([1.0 * (radius < _THIN * reach_of(team)) for radius in gyration_radii(team)])
+
+
+def within_the_rod(team: Team, learned: Learned) -> Learned:
+    """Only a roll shows how far from a thin axis the centre of mass is. Where the model leaves that
+    out, the centre is kept within the radius of gyration.
+    """
+    centre = learned.payload_center_of_mass
+    for axis, is_thin, radius in zip(np.eye(3), thin_axes(team), gyration_radii(team), strict=True):
+        bounded = axis * centre + into_ball((1 - axis) * centre, radius)
+        centre = where(is_thin, bounded, centre)
+    return replace(learned, payload_center_of_mass=centre)
 
 
 def loads_on(team: Team, learned: Learned, payload_velocity: Array, velocities: Array) -> Loads:

@@ -220,7 +220,7 @@ def test_seeds_that_change_nothing_are_pointed_out_and_repeats_count_once(tmp_pa
 @pytest.mark.slow
 def test_the_command_writes_a_table_that_latex_compiles_with_labels_as_text(cli, ablation):
     labels = ["--label", "[a] *b", "--label", HOSTILE]
-    with pytest.warns(UserWarning, match="Glyph"):  # Matplotlib's font has no Chinese.
+    with pytest.warns(dl.InputWarning, match="font lacks"):  # Matplotlib's font has no Chinese.
         dl.compare(ablation, labels=labels[1::2]).save("c")
     result = cli("compare", ablation.folder, *labels, "--format", "csv", "--out", "d")
     assert [row[0] for row in csv.reader(io.StringIO(result.out))][2] == f"'{HOSTILE}"

@@ -20,7 +20,7 @@ from rooms import ROOMS_A_RIG, random_room
 
 import drake_lift as dl
 
-FIRST_SEED = 6000  # Lower seeds have shaped the planner.
+FIRST_SEED = 8000  # Lower seeds have shaped the planner.
 CRAZYFLIE = {
     "vehicle_defaults.motor_lag": 0.06,
     "vehicle_defaults.autopilot": "crazyflie",

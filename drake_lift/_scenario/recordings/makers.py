@@ -106,7 +106,7 @@ def as_its_maker_means(table: Sheet) -> tuple[Sheet, str]:
     plain = _renamed(table, lambda name: re.sub("[ _]", "", name))
     names = set(plain.names)
     if any(map(_OF_A_CRAZYFLIE.fullmatch, names)):
-        return _cfclient(plain), CFCLIENT
+        return _cfclient(table), CFCLIENT
     if any(map(_PLACE_MESSAGE.fullmatch, joined.names)) or set(joined.names) >= _BARE_MESSAGE:
         return _mavlink(joined), MAVLINK
     if {"timeus", "pn", "pe", "pd"} <= names:

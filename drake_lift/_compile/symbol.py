@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import casadi
 import numpy as np
 
-from drake_lift._model.algebra import Array, maximum, minimum
+from drake_lift._model.algebra import Array, clip, maximum, minimum
 from drake_lift._model.errors import InputError
 
 HOW_TO_TRACE = (
@@ -107,8 +107,7 @@ class Layer(np.ndarray):
         def unary(x: Any) -> Any:
             return getattr(x, ufunc.__name__)() if isinstance(x, Symbol) else ufunc(x)
 
-        own: dict[str, Any] = {"maximum": maximum, "minimum": minimum}
-        own["clip"] = lambda x, low, high: minimum(maximum(x, low), high)
+        own: dict[str, Any] = {"maximum": maximum, "minimum": minimum, "clip": clip}
         if ufunc.nin == 1 and hasattr(Symbol, ufunc.__name__):
             own[ufunc.__name__] = unary
         law = own.get(ufunc.__name__)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from drake_lift._laws.reference import attitude_of
-from drake_lift._model.algebra import Array, maximum, minimum, rotation_matrix
+from drake_lift._model.algebra import Array, clip, rotation_matrix
 from drake_lift._model.signals import Command, Reference, TeamState
 from drake_lift._model.team import Team, Vehicle
 
@@ -35,7 +35,7 @@ def usual_observation(team_state: TeamState, reference: Reference) -> Array:
 
 
 def _each(team: Team, hover: Array, action: Array) -> Iterator[tuple[Vehicle, Array, Array]]:
-    bounded = np.array([minimum(maximum(value, -1.0), 1.0) for value in action])
+    bounded = np.array([clip(value, -1.0, 1.0) for value in action])
     return zip(team.vehicles, hover, bounded.reshape(team.count, -1), strict=True)
 
 

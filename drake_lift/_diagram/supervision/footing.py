@@ -47,10 +47,9 @@ class Footing:
     @cached_property
     def rest(self) -> tuple[Array, Array]:
         """The pose and the formation in which it would end if it braked now."""
-        guidance = self.rules.guidance
-        braked = guidance.braked(self.now.leg, self.time)
-        sample = guidance.at(braked, max(braked.rests_from, self.time))
-        return sample["pose"][0], guidance.formations(braked, sample[None])[0, 0].reshape(-1, 3)
+        guidance, leg = self.rules.guidance, self.now.leg
+        sample = guidance.once_braked(leg, self.time)
+        return sample["pose"][0], guidance.formations(leg, sample[None])[0, 0].reshape(-1, 3)
 
     @property
     def is_held(self) -> bool:

@@ -260,6 +260,11 @@ class Guidance:
             seconds = self._brakes.along(lambda t: self.sample(leg, t)["pose"], np.array([time]))[0]
         return replace(leg, brakes_at=time, braking=float(seconds))
 
+    def once_braked(self, leg: Leg, time: float) -> Array:
+        """The sample at which it would come to rest if it braked now."""
+        braked = self.braked(leg, time)
+        return self.at(braked, max(braked.rests_from, time))
+
     def ended(self, leg: Leg, time: float, velocity: Array) -> Leg | None:
         """The braking at the flight's end, or None if the path or the payload is at rest."""
         last = self.at(leg, time - 1e-6)  # A path that ends here has no velocity beyond its end.
@@ -326,8 +331,7 @@ class Guidance:
         """Where it would come to rest, or anywhere along its route."""
         if (lookout := self.route(leg).lookout) is None or lookout.has_sites:
             return True
-        braked = self.braked(leg, time)
-        return self._is_clear_below(lookout, self.at(braked, max(braked.rests_from, time)))
+        return self._is_clear_below(lookout, self.once_braked(leg, time))
 
     def landing(self, leg: Leg, time: float) -> Leg:
         """From rest. If something is in the way, it first goes to where it can land."""

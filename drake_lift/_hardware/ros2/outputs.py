@@ -20,7 +20,6 @@ from drake_lift._hardware.ros2.poses import Poses
 from drake_lift._hardware.ros2.requests import Requests
 from drake_lift._hardware.transport.channel import Channel
 from drake_lift._hardware.transport.emergency import KillSwitch
-from drake_lift._hardware.transport.messages import decoded
 from drake_lift._hardware.transport.network import LcmNetwork, command_channels, state_channels
 from drake_lift._model.signals import BodyState, TeamState
 from drake_lift._studies.views import markers
@@ -90,7 +89,7 @@ class Outputs:
         for channel, own in zip(state_channels(rig.team.count), self._states, strict=True):
             network.subscribe(channel, lambda data, own=own: own.admit(data, network.now()))  # type: ignore[misc]
         for i, channel in enumerate(command_channels(rig.team.count)):
-            network.subscribe(channel, functools.partial(self._on_command, i))
+            network.hear(vehicle_command_t, functools.partial(self._on_command, i), channel)
             stopped = functools.partial(self._on_stopped, i)
             node.create_subscription(
                 Bool, f"{self._names[i]}/stopped", stopped, qos_profile_sensor_data
@@ -114,10 +113,9 @@ class Outputs:
             if topic.is_wanted:
                 topic.send(fields)
 
-    def _on_command(self, i: int, data: bytes) -> None:
+    def _on_command(self, i: int, command: Any) -> None:
         """It has the stamp of the state that it answers."""
-        command = decoded(vehicle_command_t, data)
-        if command and command.valid_for > 0 and not self._switch.is_thrown:
+        if command.valid_for > 0 and not self._switch.is_thrown:
             self._command(i, command, min(max(1e-6 * command.state_utime, 0.0), 2.0**31 - 1))
 
     def _on_kill(self) -> None:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drake_lift._laws.safety.gating.track import chosen
+from drake_lift._laws.safety.gating.track import LONG_SILENCE, chosen
 from drake_lift._model.algebra import Array, Scalar, maximum, minimum, where
 from drake_lift._model.signals import zeros
 
@@ -19,7 +19,6 @@ _DEVIATIONS = 5.0  # Of the step from one residual to the next. Noise exceeds it
 _MEMORY = 0.3  # s, over which the usual step is averaged. It grows as a body meets the ground.
 _UNFORESEEN = np.array([2.0, 20.0])  # m/s² and rad/s², which the model may miss with no surprise.
 _UNCORRECTED = 0.1  # s, for which that may have spoilt a velocity, and so move its pose.
-_LONGEST = 0.25  # s. As for the gate, a pose that stays wrong for longer is taken to be right.
 _TRUSTING = 0.3  # s after a leap has proved true, in which a snap's bounces die away.
 
 
@@ -57,7 +56,8 @@ def _judged(
     else:
         goes_on = leap @ last.leap > square / 2
     is_far = 1.0 * (leap @ leap > most)
-    is_true = maximum((last.ignored > 0.0) * goes_on, 1.0 * (last.ignored > _LONGEST))
+    # As for the gate, a pose that stays wrong for long is taken to be right.
+    is_true = maximum((last.ignored > 0.0) * goes_on, 1.0 * (last.ignored > LONG_SILENCE))
     step = minimum(leap @ leap, most) / 3
     taken = Doubt(residual, where(gap / (gap + _MEMORY), step, last.spread))
     left_out = Doubt(

@@ -55,6 +55,12 @@ class Joystick:
     def _around(self) -> Surroundings:
         return with_walls(self.rig, has_floor=self.has_floor)
 
+    @cached_property
+    def _reach(self) -> float:
+        """Of the vehicle that is furthest from the payload's upright axis."""
+        vehicles = outline_of(self.rig, self.gains.aligned_links, held(np.zeros(6))).centres[0]
+        return float(lengths(vehicles[:, :2]).max())
+
     @property
     def _clearance(self) -> float:
         return float(self.limits.get("clearance", usual_clearance(self.rig.team)))
@@ -90,13 +96,9 @@ class Joystick:
         rates = np.array(
             [*velocity[:3], 0, 0, 0 if self.rig.team.payload.is_point else velocity[3]]
         )
-        vehicles = outline_of(self.rig, self.gains.aligned_links, held(np.zeros(6))).centres[0]
-        speed = lengths(rates[:3]) + abs(rates[5]) * lengths(vehicles[:, :2]).max()
+        speed = lengths(rates[:3]) + abs(rates[5]) * self._reach
         rates /= max(speed / self.limits["max_speed"], 1.0)
         times = TICK * tick + np.arange(0, LASTING + pushes.ramp + TICK, TICK)
-
-        if not self._around:
-            return pushes.pushed(tick, rates)
 
         def nearest(own: Pushes) -> tuple[float, str]:
             if path is None:

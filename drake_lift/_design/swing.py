@@ -14,6 +14,7 @@ from numpy.polynomial import Polynomial
 
 from drake_lift._design.inner_loop import Setup
 from drake_lift._laws.recovery.carrying import DAMPING, OF_THE_LOAD, QUICKEST, STIFFNESS
+from drake_lift._laws.safety.vitals import moment_integral
 from drake_lift._model.algebra import Array
 from drake_lift._model.gains import Gains, rounded
 from drake_lift._model.team import Team
@@ -24,8 +25,8 @@ _CORNERS = ((1, 1, 1), (2, 1, 1), (1, 1.3, 1), (1, 0.8, 1), (1, 1, 1.3))
 # What is tried, over the vehicle's own stiffness, its damping, and the ratio of the two.
 _STIFFNESSES, _DAMPINGS, _SHIFTS = np.linspace(-3, 3, 13), np.linspace(-1, 1, 11), (1 / 3, 1 / 6)
 _GENTLE = 0.03  # Of the decay, which a gain of 1 costs. Of two that do as well, the smaller wins.
-# Our own attitude loop has poles at k_R / 0.9 and 7/3 of that, and learns a moment in a second.
-_OWN_LAG, _OWN_CURVATURE, _OWN_INTEGRAL = 1.3, 0.35, 1.0
+# Our own attitude loop has poles at k_R / 0.9 and 7/3 of that.
+_OWN_LAG, _OWN_CURVATURE = 1.3, 0.35
 
 
 class _Carrier(NamedTuple):
@@ -76,10 +77,11 @@ def _best(vehicle: _Carrier) -> tuple[float, ...]:
 
 def _vehicle_of(team: Team, gains: Gains, setup: Setup, index: int) -> _Carrier:
     vehicle, k_R = team.vehicles[index], gains.of_vehicle(index).k_R
-    lag, curvature, integral = _OWN_LAG / k_R, _OWN_CURVATURE / k_R**2, _OWN_INTEGRAL
+    lag, curvature = _OWN_LAG / k_R, _OWN_CURVATURE / k_R**2
     if (autopilot := vehicle.autopilot) is not None:
         lag = 1 / (k_R if setup.by_rate else autopilot.attitude_gain)
-        curvature, integral = lag / autopilot.rate_gain, max(autopilot.rate_integral, 1e-3)
+        curvature = lag / autopilot.rate_gain
+    integral = max(moment_integral(vehicle), 1e-3)
     share = team.payload.mass / max(team.count - 1, 1)
     depth = 0.0 if vehicle.hook is None else max(-vehicle.hook[2], 0.0)
     hook = share * team.gravity * depth * curvature / np.linalg.eigvalsh(vehicle.inertia)[0]

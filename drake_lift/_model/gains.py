@@ -185,8 +185,8 @@ class Gains(Checked):
     swing_damping: Number = 0.0
     """The same for the swing's rate, in 1/s."""
     hook_give: VehicleGain = 0.0
-    """How far a pull across a vehicle tips it by its hook, which `recovery` undoes, in rad/N: a
-    number, or one a vehicle."""
+    """How far a pull across a vehicle tips it by its hook, which `recovery` and a take-off undo,
+    in rad/N: a number, or one a vehicle."""
     shift_rate: NonNegative = 0.0
     """How fast `recovery` moves the formation against a level error of the load, in 1/s."""
 

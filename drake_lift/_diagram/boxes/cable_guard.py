@@ -101,7 +101,7 @@ class CableGuard(LawSystem):
             optional_inputs={
                 "adaptation": 1.0,
                 "orders": Stages(),
-                "climb": Climb(np.zeros((n, 3))) if surveyed else None,
+                "climb": Climb.of_team(n) if surveyed else None,
             },
             outputs={
                 "forces": slack.mission_forces,

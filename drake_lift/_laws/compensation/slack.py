@@ -183,7 +183,7 @@ def mission_forces(
         error = hook_motion(vehicle, body)[0] - attachment - x
         feedback = station_force(vehicle, gains[i], error, body.velocity - v)
         alone = vehicle.mass * (a - team.g) + feedback
-        load = stages[0, LOAD]
+        load, against_hook = stages[0, LOAD], np.zeros(3)
         if climb is not None and learned is not None:
             alone, load = where(climb.apply, climb.forces[i], alone), climb.may_load * load
             up = unit(hook_motion(vehicle, body)[0] - attachment)
@@ -194,7 +194,9 @@ def mission_forces(
             gently = gently - vehicle.mass * team.g + link_demands[i].pull
             carrying[i] += lowness * across(up, gently - learned.vehicles[i].force - carrying[i])
             carrying[i] += climb.steady * across(up, climb.forces[i] - carrying[i])
-        force = where(load, carrying[i], alone)
+            lost = climb.gives[i] * across(up, where(load, carrying[i], alone)) - climb.taken_up[i]
+            against_hook = climb.steady * across(body.rotation[:, 2], lost)
+        force = where(load, carrying[i], alone) + against_hook
         result.append(where(stages[0, POWER], force, IDLE * vehicle.mass * team.gravity * E3))
     return np.array(result)
 

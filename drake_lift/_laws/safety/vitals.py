@@ -27,7 +27,7 @@ from drake_lift._model.signals import (
     TeamState,
     zeros,
 )
-from drake_lift._model.team import Team
+from drake_lift._model.team import Team, Vehicle
 
 UNKNOWN, FOLLOWING, ON_ITS_OWN, PILOTED = range(4)  # What a vehicle reports of itself.
 
@@ -89,6 +89,11 @@ def responses_of(team: Team, gains: Gains, *, by_rate: bool) -> list[float]:
         for i, v in enumerate(team.vehicles)
     )
     return [max(1 / k + v.motor_lag, _QUICKEST) for k, v in zip(loops, team.vehicles, strict=True)]
+
+
+def moment_integral(vehicle: Vehicle) -> Scalar:
+    """The rate at which its attitude loop takes up a steady moment. Our own does so in a second."""
+    return 1.0 if vehicle.autopilot is None else vehicle.autopilot.rate_integral
 
 
 def off_segment(point: Array, start: Array, end: Array) -> Array:

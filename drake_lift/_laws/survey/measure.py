@@ -8,7 +8,7 @@ from drake_lift._laws.compensation.slack import LOAD, RISE, TAKE_UP
 from drake_lift._laws.paper.attitude import frame_along
 from drake_lift._laws.paths.mission import HOP
 from drake_lift._laws.rigid_body import hook_motion, point_motion
-from drake_lift._laws.safety.vitals import TILT_ERROR, off_segment
+from drake_lift._laws.safety.vitals import TILT_ERROR, moment_integral, off_segment
 from drake_lift._laws.survey.climb import Aim, planned_offset
 from drake_lift._laws.survey.records import (
     TOLERANCE,
@@ -34,6 +34,7 @@ from drake_lift._model.algebra import (
     unit,
     where,
 )
+from drake_lift._model.gains import Gains
 from drake_lift._model.signals import BodyState, Command, Learned, TeamState
 from drake_lift._model.team import Team, Vehicle
 from drake_lift._model.tree import map_leaves
@@ -221,22 +222,27 @@ def _weight_doubt(team: Team, notes: list[Notes]) -> Scalar:
 def _trimmed(
     team: Team,
     index: int,
+    gains: Gains,
     period: Scalar,
     memory: Scalar,
     own: Notes,
     seen: TeamState,
     command: Command,
-    is_slack: Scalar,
+    is_taut: Scalar,
 ) -> tuple[Notes, Array, Array]:
     """With what the last step would add to its trim: in all, and across its cable."""
     vehicle, body = team.vehicles[index], seen.vehicles[index]
     gained = vehicle.mass * (body.velocity - own.velocity - period * team.g)
     thrust = own.thrust + period / (vehicle.motor_lag + period) * (command.thrust - own.thrust)
-    # A cable on a hook tips its vehicle, which then counts as one more force.
-    b_3 = where(is_slack, body.rotation[:, 2], own.tilt)
+    b_3 = body.rotation[:, 2]
     surprise = (gained - period * (thrust * b_3 + own.trim)) / memory
     up = unit(hook_motion(vehicle, body)[0] - point_motion(seen.payload, vehicle.attachment)[0])
-    return replace(own, velocity=body.velocity, thrust=thrust), surprise, across(up, surprise)
+    pull = up @ (thrust * b_3 + own.trim + vehicle.mass * team.g)
+    give = is_taut * gains.hook_give * maximum(pull, 0.0)
+    lost = give * thrust * across(up, b_3) - own.taken_up
+    hook = {"give": give, "taken_up": own.taken_up + period * moment_integral(vehicle) * lost}
+    own = replace(own, velocity=body.velocity, thrust=thrust, **hook)
+    return own, surprise, across(up, surprise)
 
 
 def _lifting(
@@ -299,6 +305,7 @@ def _felt(
 
 def next_survey(
     team: Team,
+    gains: tuple[Gains, ...],
     aims: tuple[Aim, ...],
     lags: Array,
     allowed: Array,
@@ -317,7 +324,10 @@ def next_survey(
     for i, is_slack in enumerate(_are_slack(aims, state, stages)):
         vehicle, own, last = team.vehicles[i], state.notes[i], state.survey.vehicles[i]
         memory = maximum(_LAGS * lags[i], minimum(_OF_THE_FLIGHT * state.flown, _GUST))
-        own, whole, part = _trimmed(team, i, period, memory, own, team_state, commands[i], is_slack)
+        is_taut = maximum(own.taut > 0.0, stages[0, TAKE_UP] > 0.0)
+        own, whole, part = _trimmed(
+            team, i, gains[i], period, memory, own, team_state, commands[i], is_taut
+        )
         # A cable pulls only along itself, so the wind across it can be learned all the way.
         is_free, weight = is_up * is_slack * (stages[1, RISE] >= 0.0), vehicle.mass * team.gravity
         body, trim = team_state.vehicles[i], own.trim + where(is_free, whole, (rise > HOP) * part)

@@ -53,13 +53,20 @@ class Survey(Signal):
 class Climb:
     """The forces that fly the vehicles up, while they `apply`; and whether they `may_load`.
 
-    Until the load has left the floor, they also `steady` each vehicle across its cable.
+    Until the load has left the floor, they also `steady` each vehicle across its cable. Its hook
+    then makes it lose so much of such a force as it `gives`, less what is `taken_up`.
     """
 
     forces: Array
+    gives: Array
+    taken_up: Array
     apply: Scalar = 0.0
     may_load: Scalar = 1.0
     steady: Scalar = 0.0
+
+    @classmethod
+    def of_team(cls, count: int) -> "Climb":
+        return cls(np.zeros((count, 3)), np.zeros(count), np.zeros((count, 3)))
 
 
 @dataclass(frozen=True)
@@ -90,6 +97,8 @@ class Notes:
     velocity: Array = zeros(3)  # A step ago.
     thrust: Scalar = 0.0  # N, that rotors which are as stated make by now.
     trim: Array = zeros(3)  # N: what acts on it besides its stated thrust and weight.
+    give: Scalar = 0.0  # Its cable's pull on its hook, over the stiffness of its attitude loop.
+    taken_up: Array = zeros(3)  # N, of what that costs it, which the loop's integral has made good.
     impulses: Array = zeros(2)  # N·s upward, in free flight: that it has had, and been sent.
     climb: Array = zeros(2)  # The same, with the latest part, in which its cable may have pulled.
     mark: Array = zeros(3)  # That and its span, when its cable last paid out.

@@ -50,11 +50,12 @@ class Surveyor(LawSystem):
         learns: bool = False,
     ) -> None:
         n = team.count
+        of_vehicles = tuple(map(gains.of_vehicle, range(n)))
         block = Block(
             parameters={
                 "team": team,
-                "gains": tuple(map(gains.of_vehicle, range(n))),
-                "aims": climb.aims_of(team, allocation),
+                "gains": of_vehicles,
+                "aims": climb.aims_of(team, of_vehicles, allocation),
                 "lags": np.array(responses_of(team, gains, by_rate=by_rate)),
                 "allowed": measure.allowed_tilts(team, by_rate=by_rate),
             },

@@ -46,6 +46,11 @@ _PAST, _FURTHER = 0.1, 0.06
 _USUAL, _EASING = 0.55, 0.45
 _HIGHEST = 0.1  # m above its stated cable's reach, at which the path ends. It may overshoot that.
 _STEEPEST = np.cos(np.radians(30))  # The swing from there is wide enough to show a crossed cable.
+# A slanted cable tips its vehicle by the hook, which makes it pull harder still. That runs away if
+# the weight's moment on the hook, over the attitude loop's stiffness, exceeds 1/sin² of the slant.
+# So a vehicle for which it is over this climbs to a point that is this much nearer to the upright,
+# and goes across before it goes up.
+_TIPPY, _STEEPER = 1.5, 0.4
 _WIDE = 0.2  # Of that swing. It is left for last, so that no vehicle overshoots into another.
 # It pulls with this much of its share of the load, so that half the stated weight stays down; but
 # with at least this much of its own weight, which is more than the error in its trim.
@@ -67,22 +72,25 @@ class Aim:
     length: Scalar  # Of its cable, as stated.
     above: Array  # The cable's direction at hover.
     outward: Array
+    steeper: Scalar
     hop: Scalar  # m
     preload: Scalar  # N
     berth: Scalar  # m, that it keeps from the others.
 
 
-def aims_of(team: Team, allocation: Array) -> tuple[Aim, ...]:
+def aims_of(team: Team, gains: tuple[Gains, ...], allocation: Array) -> tuple[Aim, ...]:
+    parts = zip(team.vehicles, gains, hover_pulls(allocation), outward(team), strict=True)
     return tuple(
         Aim(
             v.link_length,
             unit(pull),
             out,
+            _STEEPER * (own.hook_give * v.mass * team.gravity > _TIPPY),
             _HOP_HEIGHT + _HOP_WIDTHS * v.width,
             team.gravity * max(_PRELOAD * team.payload.mass * norm(pull), _LEAST_PRELOAD * v.mass),
             _BERTH * v.width,
         )
-        for v, pull, out in zip(team.vehicles, hover_pulls(allocation), outward(team), strict=True)
+        for v, own, pull, out in parts
     )
 
 
@@ -103,7 +111,9 @@ def planned_offset(aim: Aim, parked: Array, stages: Array) -> Array:
     step = minimum(_HOP_LENGTH * L, _LONGEST_HOP) * where(norm(level) > _NEAR * L, -1.0, 1.0) * out
     low = parked + hopped * hopped * step + (1 - (1 - hopped) ** 3) * aim.hop * E3
 
-    high = where(s, ((1 + TOLERANCE + _PAST) * L + _FURTHER) * slant(L, out), low)
+    end = unit(where(aim.steeper, aim.above, slant(L, out)))
+    early = s + (aim.steeper > 0.0) * s * (1 - s) * np.array([1.0, 1.0, 0.0])
+    high = where(early, ((1 + TOLERANCE + _PAST) * L + _FURTHER) * end, low)
     return norm(high) * unit(where(swing, aim.above, unit(high)))
 
 
@@ -165,8 +175,8 @@ def climbing(
         force = force - (stages[0, RISE] > HOP) * maximum(up @ force - most, 0.0) * up
         # A pull on a hook tips its vehicle outward. What that adds to the pull is taken off too.
         weight, b_3 = vehicle.mass * team.g + own.trim, body.rotation[:, 2]
-        made = along(b_3, force - weight) + weight
-        force = force - (stages[0, RISE] > HOP) * maximum(up @ made - most, 0.0) * up
+        excess = maximum(up @ (along(b_3, force - weight) + weight) - most, 0.0)
+        force = force - (stages[0, RISE] > HOP) * excess / maximum(b_3 @ up, 0.5) ** 2 * up
         # What compensates the thrust further on is part of the trim already.
         forces.append(learned.vehicles[i].thrust_scale * (force - weight))
     steady = 1 - minimum(state.lifted / _HANDING_OVER, 1.0)

@@ -245,6 +245,13 @@ def _trimmed(
     return own, surprise, across(up, surprise)
 
 
+def _height(team: Team, index: int, state: SurveyState, body: BodyState) -> Scalar:
+    """Of a vehicle, over where it stood."""
+    vehicle, parked = team.vehicles[index], state.notes[index].parked
+    stood = state.ground.position[2] + vehicle.attachment[2] + parked[2]
+    return hook_motion(vehicle, body)[0][2] - stood
+
+
 def _lifting(
     team: Team,
     index: int,
@@ -259,8 +266,7 @@ def _lifting(
     when the vehicle is clear of the floor, and a part is kept once its cable has paid out further.
     """
     vehicle, span = team.vehicles[index], own.spans[index]
-    stood = state.ground.position[2] + vehicle.attachment[2] + own.parked[2]
-    is_up = hook_motion(vehicle, body)[0][2] > stood + _LIFTED * np.sqrt(vehicle.link_length)
+    is_up = _height(team, index, state, body) > _LIFTED * np.sqrt(vehicle.link_length)
     is_on = is_climbing * maximum(is_up, own.climb[1] > 0.0)
     speed = body.velocity[2] - state.notes[index].velocity[2]
     step = vehicle.mass * (speed + period * team.gravity), period * own.thrust * body.rotation[2, 2]
@@ -331,7 +337,9 @@ def next_survey(
         # A cable pulls only along itself, so the wind across it can be learned all the way.
         is_free, weight = is_up * is_slack * (stages[1, RISE] >= 0.0), vehicle.mass * team.gravity
         body, trim = team_state.vehicles[i], own.trim + where(is_free, whole, (rise > HOP) * part)
-        is_stuck = is_up * (rise > HOP) * (own.climb[1] <= 0.0) * (body.velocity[2] < _RISING)
+        is_low = _height(team, i, state, body) < aims[i].hop / 3
+        is_low = where(rise > HOP, own.climb[1] <= 0.0, is_low * (rise > HOP / 2))
+        is_stuck = is_up * is_low * (body.velocity[2] < _RISING)
         trim = into_ball(trim - is_stuck * period * _COAXING * weight * E3, _MOST_TRIM * weight)
         own = _lifting(team, i, period, state, own, body, is_up * (rise > HOP), is_slack)
         scale = (own.impulses[0] + period * weight) / (own.impulses[1] + period * weight)

@@ -171,6 +171,7 @@ def climbing(
         error = offset - where(is_held, radius / norm(offset) * (up @ offset), radius) * up
         feedback = station_force(vehicle, gains[i], error, body.velocity - v, more_lag)
         force = vehicle.mass * (a + _shunning(aims, lags[i] + more_lag, team_state, i)) + feedback
+        up = unit(where(is_held, offset, up))  # One that slides down must be let climb back.
         most = aim.preload - damping * minimum(up @ body.velocity, 0.0)
         force = force - (stages[0, RISE] > HOP) * maximum(up @ force - most, 0.0) * up
         # A pull on a hook tips its vehicle outward. What that adds to the pull is taken off too.

@@ -228,7 +228,7 @@ def _trimmed(
     own: Notes,
     seen: TeamState,
     command: Command,
-    is_taut: Scalar,
+    is_slack: Scalar,
 ) -> tuple[Notes, Array, Array]:
     """With what the last step would add to its trim: in all, and across its cable."""
     vehicle, body = team.vehicles[index], seen.vehicles[index]
@@ -238,7 +238,7 @@ def _trimmed(
     surprise = (gained - period * (thrust * b_3 + own.trim)) / memory
     up = unit(hook_motion(vehicle, body)[0] - point_motion(seen.payload, vehicle.attachment)[0])
     pull = up @ (thrust * b_3 + own.trim + vehicle.mass * team.g)
-    give = is_taut * gains.hook_give * maximum(pull, 0.0)
+    give = (1 - is_slack) * gains.hook_give * maximum(pull, 0.0)
     lost = give * thrust * across(up, b_3) - own.taken_up
     hook = {"give": give, "taken_up": own.taken_up + period * moment_integral(vehicle) * lost}
     own = replace(own, velocity=body.velocity, thrust=thrust, **hook)
@@ -330,9 +330,8 @@ def next_survey(
     for i, is_slack in enumerate(_are_slack(aims, state, stages)):
         vehicle, own, last = team.vehicles[i], state.notes[i], state.survey.vehicles[i]
         memory = maximum(_LAGS * lags[i], minimum(_OF_THE_FLIGHT * state.flown, _GUST))
-        is_taut = maximum(own.taut > 0.0, stages[0, TAKE_UP] > 0.0)
         own, whole, part = _trimmed(
-            team, i, gains[i], period, memory, own, team_state, commands[i], is_taut
+            team, i, gains[i], period, memory, own, team_state, commands[i], is_slack
         )
         # A cable pulls only along itself, so the wind across it can be learned all the way.
         is_free, weight = is_up * is_slack * (stages[1, RISE] >= 0.0), vehicle.mass * team.gravity

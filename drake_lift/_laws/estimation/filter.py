@@ -82,6 +82,7 @@ def advance(
     history = tuple(tuple(rest.pop(0) for _ in run) for run in state.history)
 
     contact, learning, became_taut = None, adaptation, np.zeros(n)
+    attached = np.ones(n) if health is None else health.attached
     if state.contact is not None and orders is not None:
         before = contact_of(setting, state)
         after = next_contact_state(team, setting, period, state, update, oldest)
@@ -91,7 +92,6 @@ def advance(
             state = replace(state, belief=belief)
         # A cable whose length is in doubt is as long as its span.
         unsure = unsure or Unsure.of_team(n)
-        attached = np.ones(n) if health is None else health.attached
         is_near = attached * where(unsure.lengths, 1.0, after.is_near)
         travels = attached * where(unsure.lengths, 0.0, after.travels)
         state = replace(state, contact=replace(after, is_near=is_near, travels=travels))
@@ -103,7 +103,7 @@ def advance(
         learning = adaptation * (1 - doubt_of(contact))
         became_taut = contact.taut * (1 - before.taut) + unsure.lengths
 
-    flags = learnable(n, learning, state.gust_level.is_telling)
+    flags = learnable(attached, learning, state.gust_level.is_telling)
     belief = moved(state.belief, gated(as_error(n, update.error), flags))
     # Attitudes are no later than positions. Half as much again leaves the estimate some room.
     belief = within_bounds(team, belief, 1.5 * setting.vehicle_delay)

@@ -38,10 +38,13 @@ _KNOCKS, _JOLTS = 0.01, 1.0
 _ROLLING = 0.3  # rad/√s. In one step, it is more than a measured attitude's noise.
 
 
-def learnable(count: int, learning: Scalar, is_telling: Scalar) -> Learned:
-    """1 for each value that is being learned. Lengths are seen whatever the forces are."""
+def learnable(attached: Array, learning: Scalar, is_telling: Scalar) -> Learned:
+    """1 for each value that is being learned. Lengths are seen whatever the forces are.
+
+    A vehicle that is not `attached` lands, and the floor's push would pass for its own errors.
+    """
     force, inertial = np.full(3, learning), learning * is_telling
-    vehicles = (LearnedVehicle(learning, 1.0, force),) * count
+    vehicles = tuple(LearnedVehicle(own * learning, 1.0, own * force) for own in attached)
     center, drag = np.full(3, inertial), np.full(2, inertial)
     return Learned(inertial, center, Wrench(force, force), drag, inertial, vehicles)
 

@@ -55,9 +55,7 @@ def _decays(vehicle: _Carrier, corner: tuple[float, ...], gains: Array) -> Array
     D = lags * (1 + vehicle.delay * s) * N + vehicle.hook * s
     k_p, k_d = (1 + mu) * STIFFNESS * w * w, DAMPING * w
     holding = (k_p + k_d * (1 + mu) * s) * (s * s + W) - OF_THE_LOAD * mu * k_d * s**3
-    # `recovery` undoes what the hook does, and so overdoes what the attitude loop takes up itself.
-    overdone = vehicle.hook * vehicle.integral * (1 + mu) * W
-    free = s**3 * (D * (s * s + (1 + mu) * W) + overdone)
+    free = s**3 * D * (s * s + (1 + mu) * W)  # `recovery` undoes the rest of what the hook does.
     first, *terms = free + N * s * holding, N * s**3, N * s**4, N * k_p * W
     rows = [np.pad(term.coef, (0, len(first.coef) - len(term.coef))) for term in terms]
     coefficients = first.coef + gains @ rows

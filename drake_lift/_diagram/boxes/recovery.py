@@ -191,7 +191,7 @@ class Recovery(LawSystem):
                 "link_demands": carrying.recovered_demands,
                 "team_adaptation": carrying.while_whole,
             },
-            state=carrying.Trims(np.zeros(3), np.zeros((n, 3))),
+            state=carrying.Trims(np.zeros(3), *np.zeros((2, n, 3))),
             update=carrying.next_trims,
             period=rig.period,
         )

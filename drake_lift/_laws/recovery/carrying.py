@@ -6,7 +6,7 @@ to its place in a formation, with its new share of the weight, and the load hang
 The formation moves until the load is on its path.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from drake_lift._laws.paper.allocation import hover_pulls
 from drake_lift._laws.recovery.sharing import Hang, capacities, hang
 from drake_lift._laws.reference import reference_rate
 from drake_lift._laws.rigid_body import hook_motion, point_motion
+from drake_lift._laws.safety.vitals import moment_integral
 from drake_lift._model.algebra import (
     E1,
     E3,
@@ -59,6 +60,8 @@ _MOST_TRIM = 3.0  # m/s²
 class Trims:
     shift: Array  # m, of the formation.
     vehicles: Array  # m/s²
+    # Of each one's `tipping`: what its attitude loop's integral has made good by itself.
+    taken_up: Array
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ class Station:
     acceleration: Array
     pull: Array
     direction: Array  # From its attachment.
-    astray: Array  # By how much the cable's own direction differs from that.
+    tipping: Array  # The level pull on its hook, as the cable's own direction differs from that.
     below: Array  # The error of that attachment, and its rate.
 
 
@@ -140,7 +143,7 @@ def stations(
         up = unit(G @ hanging.links[i])
         astray = unit(x[0] - x[1] + errors[0] - below[0]) - up
         pull = force(reference) @ G[:, 2] * (G @ hanging.pulls[i])
-        result.append(Station(*errors, a[0], pull, up, astray, below))
+        result.append(Station(*errors, a[0], pull, up, norm(pull) * astray * [1, 1, 0], below))
     return tuple(result)
 
 
@@ -171,7 +174,7 @@ def recovered_forces(
         a = a + swing + state.vehicles[i]
         force = vehicle.mass * (a - team.g) + own.pull + plans[i].lead - vehicle_force_estimates[i]
         force = force + shares[i] * hanging.mass * feedback(gains[i], error, rate)
-        force = force - gains[i].hook_give * norm(own.pull) * norm(force) * own.astray * [1, 1, 0]
+        force = force - gains[i].hook_give * norm(force) * (own.tipping - state.taken_up[i])
         force = height_first(maximum(most[i], vehicle.mass * team.gravity / 2), force)
         force = where(health.attached[i], force, -vehicle.mass * team.g)
         result.append(where(health.is_whole, forces[i] + added[i], force))
@@ -227,4 +230,6 @@ def next_trims(
         [gains[0].shift_rate, gains[0].shift_rate, stiffness[2] / damping[2] / _SLOWER]
     )
     shift = state.shift - h * rates * error
-    return replace(state, shift=into_ball(shift, _FURTHEST * length), vehicles=np.array(trims))
+    integrals = np.array([[h * moment_integral(vehicle)] for vehicle in team.vehicles])
+    taken_up = where(integrals, np.array([own.tipping for own in stations]), state.taken_up)
+    return Trims(into_ball(shift, _FURTHEST * length), np.array(trims), taken_up)

@@ -75,7 +75,9 @@ def sweep(scenario: dl.Scenario, vary: dict, runs: int) -> None:
 def arithmetic(scenario: dl.Scenario, seconds_a_run: float) -> None:
     """The step's additions and multiplications, against a loop of nothing but fused ones."""
     lanes, rounds = most_lanes(), 50_000_000
-    spin = load_library(_PEAK, lambda: [_PEAK], (f"-DLANES={lanes}", *flags_for(lanes))).spin
+    spin = load_library(
+        _PEAK, lambda: {"spin.c": _PEAK}, (f"-DLANES={lanes}", *flags_for(lanes))
+    ).spin
     spin.argtypes = np.ctypeslib.c_intp, np.ctypeslib.ndpointer(float)
     peak = (
         24 * lanes * rounds / min(seconds_of(lambda: spin(rounds, np.array([0.5]))) for _ in "ab")

@@ -8,6 +8,7 @@ a tape. `kernel.py` holds that tape, and everything else is made from it:
     calculus.py  Derivatives within a law, which go on the same tape.
     kalman.py    A Kalman filter's step: two tapes, with the algebra of matrices.py between them.
     network.py   The tapes of a whole diagram joined, with their value and their Jacobian.
-    stepper.py   That network as C, in a loop over time. graph.py and c_writer.py write it.
+    stepper.py   That network compiled, in a loop over time. graph.py lists its operations,
+                 layout.py places their values, and c_writer.py or x86.py writes them.
     native.py    One tape as such a network, for Drake's Simulator.
 """

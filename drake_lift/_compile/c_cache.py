@@ -7,7 +7,7 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -35,15 +35,17 @@ def _run(*command: str | Path) -> None:
         raise CompilerError(f"{command[0]} failed: {result.stderr.strip()[:200]}")
 
 
-def _build(command: list[str], sources: Sequence[str], scratch: Path, progress: Progress) -> Path:
-    def compile_one(index: int) -> Path:
-        (code := scratch / f"{index}.c").write_text(sources[index], "utf-8")
+def _build(
+    command: list[str], sources: Mapping[str, str], scratch: Path, progress: Progress
+) -> Path:
+    def compile_one(name: str) -> Path:
+        (code := scratch / name).write_text(sources[name], "utf-8")
         _run(*command, "-c", code, "-o", made := code.with_suffix(".o"))
         return made
 
     objects, pool = [], ThreadPoolExecutor(os.cpu_count())
     try:
-        for made in pool.map(compile_one, range(len(sources))):
+        for made in pool.map(compile_one, sources):
             objects.append(made)
             progress(len(objects) / len(sources))
     finally:
@@ -54,7 +56,7 @@ def _build(command: list[str], sources: Sequence[str], scratch: Path, progress: 
 
 def load_library(
     name: str,
-    write: Callable[[], Sequence[str]],
+    write: Callable[[], Mapping[str, str]],
     flags: Sequence[str] = (),
     progress: Progress = silently,
 ) -> ctypes.CDLL:

@@ -48,7 +48,7 @@ class Graph:
     """
 
     def __init__(self, network: Network, *, exact: bool = False) -> None:
-        self.sizes, self._exact = network.sizes, exact
+        self.sizes, self.exact = network.sizes, exact
         self.nodes = [Node("input", (), place) for place in range(sum(self.sizes))]
         self._numbers: dict[Node, int] = {}
         values: list[Sequence[Operand]] = [
@@ -78,7 +78,7 @@ class Graph:
         return functools.partial(self._operate, name)
 
     def _operate(self, name: str, *operands: Operand) -> int:
-        if name == "div" and not self._exact:  # It is slow, and most divisors serve several.
+        if name == "div" and not self.exact:  # It is slow, and most divisors serve several.
             return self._operate("mul", operands[0], self._operate("inv", operands[1]))
         reads = map(self._number, operands)
         return self._add(Node(name, tuple(sorted(reads) if name in _COMMUTING else reads)))
@@ -98,7 +98,8 @@ class Graph:
         for k, node in enumerate(self.nodes[len(varies) :], start=len(varies)):
             varies.append(any(varies[i] for i in node.reads))
             if k in stepping or k in logged:
-                phase = phases.step if k in stepping else phases.report
+                maker = node.reads[0] if node.name == "result" else k
+                phase = phases.step if maker in stepping else phases.report
                 (phase if varies[k] else phases.prepare).append(k)
         return phases
 

@@ -2,14 +2,13 @@
 
 import functools
 import platform
+import sys
 from pathlib import Path
 
 _FUSED = ("-mfma", "-ffp-contract=fast", "-fexpensive-optimizations")
-EXACT = ("-ffp-contract=off",)  # Each product and sum is rounded, as the interpreter rounds them.
-
-# By width: the feature that it needs, and the prefix of glibc's vector functions.
-_VECTORS = {8: ("avx512f", "_ZGVeN8v_"), 4: ("avx2", "_ZGVdN4v_")}
-_PORTABLE = 2  # Lanes. Every 64-bit processor has registers this wide.
+_EXACT = ("-ffp-contract=off",)  # Each product and sum is rounded, as the interpreter rounds them.
+_AVX2, _PORTABLE = 4, 2  # Lanes. Every 64-bit processor has registers for two.
+_LIBMVEC = "_ZGVdN4v_"  # The prefix of glibc's vector functions for AVX2.
 
 
 @functools.cache
@@ -21,16 +20,21 @@ def _features() -> frozenset[str]:
 
 
 def most_lanes() -> int:
-    """How many flights fit side by side in a register."""
-    widths = (lanes for lanes, (need, _) in _VECTORS.items() if {need, "fma"} <= _features())
-    return next(widths, _PORTABLE)
+    """How many flights go side by side in a register."""
+    return _AVX2 if {"avx2", "fma"} <= _features() else _PORTABLE
 
 
-def flags_for(lanes: int) -> tuple[str, ...]:
-    flags = ["-O2", *(_FUSED if "fma" in _features() else EXACT)]
-    if lanes in _VECTORS:
-        need, prefix = _VECTORS[lanes]
-        flags.append(f"-m{need}")
+def can_assemble(lanes: int) -> bool:
+    """Whether x86.py writes for this processor, and for so many."""
+    return most_lanes() == _AVX2 and lanes in (1, _AVX2) and sys.maxsize > 2**32
+
+
+def flags_for(lanes: int, *, exact: bool = False) -> tuple[str, ...]:
+    if exact:
+        return _EXACT
+    flags = ["-O2", *(_FUSED if "fma" in _features() else _EXACT)]
+    if lanes == _AVX2:
+        flags.append("-mavx2")
         if platform.libc_ver()[0] == "glibc":  # Its libm brings libmvec with it.
-            flags.append(f"-DLIBMVEC={prefix}")
+            flags.append(f"-DLIBMVEC={_LIBMVEC}")
     return tuple(flags)

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drake_lift._compile.c_cache import CompilerError, load_library
-from drake_lift._compile.c_writer import c_files
+from drake_lift._compile.c_writer import source_files
 from drake_lift._compile.cache import source_digest
 from drake_lift._compile.graph import Graph
 from drake_lift._compile.kernel import Evaluator
 from drake_lift._compile.network import Network, size_of, step_function
-from drake_lift._compile.processor import EXACT, flags_for
+from drake_lift._compile.processor import can_assemble, flags_for
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputWarning
 from drake_lift._model.progress import COMPILING
@@ -37,16 +37,19 @@ Stepper = Callable[[Sequence[Stretch]], list[Array]]
 class CompiledLoop:
     """A network as C, within c/loop.c. Raises CompilerError.
 
-    An `exact` one rounds as the interpreter does, and takes less time to compile.
+    An `exact` one rounds as the interpreter does.
     """
 
     def __init__(self, network: Network, lanes: int = 1, *, exact: bool = False) -> None:
         self.sizes, self.outputs, self.lanes = network.sizes, size_of(network.outputs), lanes
         name = source_digest(Path(__file__).parent) + network.digest
-        flags = f"-DLANES={lanes}", *(EXACT if exact else flags_for(lanes))
-        progress = COMPILING.get()
+        flags = f"-DLANES={lanes}", *flags_for(lanes, exact=exact)
+        assembled = lanes * can_assemble(lanes)
         self.library = load_library(
-            name, lambda: c_files(Graph(network, exact=exact)), flags, progress
+            f"{name} {assembled}",
+            lambda: source_files(Graph(network, exact=exact), assembled),
+            flags,
+            COMPILING.get(),
         )
         self.scratch_bytes = ctypes.c_long.in_dll(self.library, "scratch_bytes").value
 

@@ -16,7 +16,7 @@ from drake_lift._diagram.boxes.law_system import evaluators_of
 
 def answering(number):
     source = f"int answer(void) {{ return {number}; }}"
-    return c_cache.load_library(source, lambda: [source]).answer()
+    return c_cache.load_library(source, lambda: {"answer.c": source}).answer()
 
 
 def assert_same_flight(a, b, tolerance=1e-7):

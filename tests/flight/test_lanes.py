@@ -1,4 +1,4 @@
-"""The C that is written for a network, against CasADi's interpreter and against NumPy."""
+"""The code that is written for a network, against CasADi's interpreter and against NumPy."""
 
 import shutil
 import weakref
@@ -27,7 +27,11 @@ def everything(x, scale):
 
 
 def network_of_everything():
-    box = dl.Box(outputs={"y": everything}, inputs={"x": np.zeros(2)}, parameters={"scale": 0.5})
+    return network_of({"y": everything}, 2)
+
+
+def network_of(outputs, size):
+    box = dl.Box(outputs=outputs, inputs={"x": np.zeros(size)}, parameters={"scale": 0.5})
     wiring = Wiring("alone")
     wiring.export(y=wiring.add("box", box, x="x").get_output_port())
     diagram = wiring.build()
@@ -49,7 +53,10 @@ def in_one_pass(netlist, inputs):
 
 @pytest.mark.parametrize("compiler", ["cc", "clang"])
 @pytest.mark.parametrize("lanes", WIDTHS)
-def test_every_operation_is_numpys_in_every_lane(lanes, compiler, monkeypatch):
+@pytest.mark.parametrize("in_c", [False, True])
+def test_every_operation_is_numpys_in_every_lane(in_c, lanes, compiler, monkeypatch):
+    if in_c:
+        monkeypatch.setattr(stepper, "can_assemble", lambda lanes: False)
     if shutil.which(compiler) is None:
         pytest.skip(f"needs {compiler}")
     monkeypatch.setenv("CC", compiler)
@@ -57,6 +64,37 @@ def test_every_operation_is_numpys_in_every_lane(lanes, compiler, monkeypatch):
     inputs[:, 0] = 0.5, 0.5  # Where < and <= differ.
     wanted = [[everything(x, 0.5) for x in own] for own in inputs]
     np.testing.assert_allclose(in_one_pass(network_of_everything(), inputs), wanted, rtol=1e-14)
+
+
+def tangle(x, seed):
+    """Far more values than registers, each of which may be read twice at once, late or never."""
+    rng, values = np.random.default_rng(seed), list(x)
+    steps = (
+        lambda a, b, c: 0.6 * (a * b + c),
+        lambda a, b, c: 0.6 * (a * b - c),
+        lambda a, b, c: c - a * b,
+        lambda a, b, c: a * a + a,
+        lambda a, b, c: (a + a) * b - b,
+        lambda a, b, c: a / (1 + b * b) - 1 / (2 + c * c),
+        lambda a, b, c: np.sqrt(abs(a) + 1) - b,
+        lambda a, b, c: -np.sin(a) * (b < c + 0.1),
+        lambda a, b, c: np.arctan2(a, 1 + abs(b)),
+    )
+    for _ in range(600):
+        reach = rng.choice([3, 40, len(values)])
+        picks = [values[-1 - rng.integers(min(reach, len(values)))] for _ in range(3)]
+        value = steps[rng.integers(len(steps))](*picks)
+        values.append(value / (1 + value * value) + 0.5 * x[rng.integers(len(x))])
+    return np.array(values[::7])
+
+
+@pytest.mark.parametrize("lanes", WIDTHS)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_random_tangle_of_arithmetic_is_numpys(seed, lanes):
+    inputs = np.random.default_rng(seed).uniform(-1, 1, (lanes, 3, 5))
+    netlist = network_of({"y": lambda x: tangle(x, seed)}, 5)
+    wanted = [[tangle(x, seed) for x in own] for own in inputs]
+    np.testing.assert_allclose(in_one_pass(netlist, inputs), wanted, atol=1e-11)
 
 
 def test_a_pass_keeps_its_arrays_alive():
@@ -92,7 +130,7 @@ def test_what_follows_from_parameters_alone_is_worked_out_once():
 
 
 def test_a_compiler_that_refuses_vectors_still_gives_plain_c(monkeypatch):
-    def flags_for(lanes):
+    def flags_for(lanes, exact):
         return (*processor.flags_for(lanes), *["--no-such-flag"] * (lanes > 1))
 
     monkeypatch.setattr(stepper, "flags_for", flags_for)

@@ -41,6 +41,7 @@ _SLOWEST_SENSOR = 0.06  # s between samples, beyond those that `sensing.rate` ex
 _MOVING, _STIR = 0.01, 1e-7  # m/s; and a change that is more than the rounding of a still pose.
 _GRAINS = 5e-5, 2e-3  # m. Positions are taken to be rounded to no less, and no more, than these.
 _BRAKING = 2.0  # m/s². No body comes to rest in the air more abruptly.
+_LONGEST_GLITCH = 1.0  # s. A filter has taken a longer one for the truth.
 _GIVE = 0.06  # Of a link's length: its stretch, and a hook or an attachment that is misstated.
 
 
@@ -99,6 +100,22 @@ def _any_over(values: Array, limits: Array) -> Scalar:
     return maximum(*(1.0 * (value > limit) for value, limit in zip(values, limits, strict=True)))
 
 
+def _miss(good: BodyState, body: BodyState, gap: Scalar) -> Array:
+    return change(carried_on(good, minimum(gap, BRIEF), minimum(gap, BRIEF)), body)
+
+
+def with_leap(track: Track, body: BodyState, gap: Scalar, is_news: Scalar) -> Track:
+    """A glitch may be just small enough to pass, and its end just too large. The true poses would
+    then be refused for good. So a step back from one that has passed is no jump.
+    """
+    miss = is_news * _miss(track.good, body, gap) * (gap < LONG_SILENCE)
+    kept = track.leap * (track.leapt < _LONGEST_GLITCH)
+    parts = zip(sizes(miss), sizes(kept), strict=True)
+    is_larger = np.array([1.0 * (new > old) for new, old in parts])
+    leapt = (1 - maximum(*is_larger)) * (track.leapt + is_news * gap)
+    return replace(track, leap=where(is_larger[:, None], miss, kept), leapt=leapt)
+
+
 def has_jumped(
     limits: SensorLimits, track: Track, body: BodyState, seconds: Scalar, expected: Array | None
 ) -> tuple[Scalar, BodyState]:
@@ -115,7 +132,8 @@ def has_jumped(
     gap, speeds = track.since_good + seconds, sizes(velocities_of(good))
     brief = minimum(gap, BRIEF)
     stuck = minimum(track.held, LONG_SILENCE)  # Its position may catch up, or stay as it is.
-    misses = sizes(change(carried_on(good, brief, brief), body))
+    miss = _miss(good, body, gap)
+    misses = np.array(list(map(minimum, sizes(miss), sizes(miss + track.leap))))
     if expected is not None:
         misses[0] = minimum(misses[0], norm(body.position - expected[0]))
     near = limits.near + speeds * (_MISTIMED + limits.hold + stuck)
@@ -127,11 +145,14 @@ def has_jumped(
     last = carried_on(with_velocities(track.latest, velocities_of(track.coast)), seconds, 0.0)
     longest_step = limits.near + (speeds + _FASTEST) * minimum(seconds, _MISTIMED)
     is_a_step = _any_over(sizes(change(last, body)), longest_step)
-    so_far = chosen(is_a_step, _summed(track.offset, last, body), track.offset)
+    stepped = _summed(track.offset, last, body)
+    so_far = chosen(is_a_step, stepped, track.offset)
     offset = chosen(was_astray, so_far, _summed(BodyState(), track.coast, body))
-    before, now = (sizes(change(BodyState(), pose)) for pose in (track.offset, offset))
+    before, now = (sizes(change(BodyState(), pose)) for pose in (track.offset, stepped))
     left_if_undone = np.array(list(map(maximum, before / 2, limits.near)))
-    is_undone = is_a_step * (1 - _any_over(now, left_if_undone))
+    # The end of a jump that was only just too large is no more than a quick body's step.
+    is_halved = _any_over(before, np.array(list(map(maximum, 2 * now, limits.near / 2))))
+    is_undone = maximum(is_a_step, is_halved) * (1 - _any_over(now, left_if_undone))
     is_close = (1 - _any_over(misses, close)) * (gap < BRIEF)
     goes_on = was_astray * (1 - maximum(is_undone, is_close))
     return maximum(goes_on, _any_over(misses, allowed)), offset

@@ -150,6 +150,7 @@ def _believed(limits: SensorLimits, track: Track, m: _Message) -> Track:
     differences = chosen(rows, differenced(track.differences, moved, seconds), track.differences)
     track = replace(track, differences=differences, held=where(is_news, m.repeated[0], track.held))
     track = doubts.with_step(track, moved[0], track.since_trusted + m.seconds)
+    track = doubts.with_leap(track, m.body, gap, is_news * (1 - m.is_first))
     given = velocities_of(m.body)
     has = np.array([m.delivery.has_velocity, m.delivery.has_angular_velocity])
     has = has * (1 - (1 - m.is_first) * doubts.is_sudden(limits, track, given, gap))

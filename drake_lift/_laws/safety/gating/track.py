@@ -58,6 +58,8 @@ class Track:
     samples: Scalar = 0.0  # Good ones so far.
     fault: Scalar = 0.0
     offset: BodyState = field(default_factory=BodyState)  # The sum of its jumps, while astray.
+    leap: Array = zeros(2, 3)  # The greatest by which a good pose has lately missed its prediction,
+    leapt: Scalar = 0.0  # and the seconds since.
     correction: Array = zeros(3)  # A jump that has been accepted, and is taken off its positions.
     is_idle: Scalar = 1.0
     refused: Scalar = 0.0  # Messages so far.

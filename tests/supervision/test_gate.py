@@ -149,6 +149,26 @@ def test_a_swap_is_refused_for_as_long_as_it_lasts(name):
     assert not deliveries.age[500:].any()
 
 
+@pytest.mark.parametrize("turns", [False, True])
+def test_the_true_poses_are_believed_after_a_glitch_that_is_near_the_limit(turns):
+    """Noise lets one end of it pass, and not the other."""
+    noisy = RIG.replace(sensing={"position_noise": 1e-3, "attitude_noise": 5e-3})
+    rng, sizes = np.random.default_rng(0), np.linspace(*(0.22, 0.28) if turns else (0.04, 0.07), 30)
+
+    def messages(k):
+        bodies, size = moving(0, (0, 0, 0)), sizes[k // 40] * (20 <= k % 40 < 30)
+        for i, body in enumerate(bodies):
+            own = np.outer([not turns, turns], [size * (i == 2), 0, 0])
+            shift, turn = own + rng.normal(0, [[1e-3], [5e-3]], (2, 3))
+            attitude = Rotation.from_rotvec(turn).as_quat(scalar_first=True)
+            bodies[i] = replace(body, position=body.position + shift, quaternion=attitude)
+        return bodies
+
+    faults = screened(messages, 40 * len(sizes), scenario=noisy)[1].fault[:, 2].reshape(-1, 40)
+    assert 0 < faults[:, 25].astype(bool).mean() < 1
+    assert not faults[:, 30:].any()
+
+
 def test_a_flip_a_jump_and_a_wild_velocity_leave_no_trace():
     half_turn = Rotation.from_euler("z", np.pi).as_quat(scalar_first=True)
 

@@ -42,7 +42,6 @@ _MOVING, _STIR = 0.01, 1e-7  # m/s; and a change that is more than the rounding 
 _GRAINS = 5e-5, 2e-3  # m. Positions are taken to be rounded to no less, and no more, than these.
 _BRAKING = 2.0  # m/s². No body comes to rest in the air more abruptly.
 _LONGEST_GLITCH = 1.0  # s. A filter has taken a longer one for the truth.
-_ALIKE = 0.8  # Of a leap. One of this size is its end, or another. A smaller one is its echo.
 _GIVE = 0.06  # Of a link's length: its stretch, and a hook or an attachment that is misstated.
 
 
@@ -111,10 +110,12 @@ def with_leap(track: Track, body: BodyState, gap: Scalar, is_news: Scalar) -> Tr
     """
     miss = is_news * _miss(track.good, body, gap) * (gap < LONG_SILENCE)
     kept = track.leap * (track.leapt < _LONGEST_GLITCH)
-    parts = zip(sizes(miss), sizes(kept), strict=True)
-    is_larger = np.array([1.0 * (new > _ALIKE * old) for new, old in parts])
-    leapt = (1 - maximum(*is_larger)) * (track.leapt + is_news * gap)
-    return replace(track, leap=where(is_larger[:, None], miss, kept), leapt=leapt)
+    leaps, is_new = [], 0.0
+    for new, old in zip(miss, kept, strict=True):
+        is_undone, is_larger = norm(new + old) < norm(old) / 2, norm(new) > norm(old)
+        leaps.append(where(is_undone, new + old, where(is_larger, new, old)))
+        is_new = maximum(is_new, is_larger)
+    return replace(track, leap=np.array(leaps), leapt=(1 - is_new) * (track.leapt + is_news * gap))
 
 
 def has_jumped(

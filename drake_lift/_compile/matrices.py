@@ -119,11 +119,22 @@ class _Nodes:
         return _Nodes(self.graph, entries)
 
     def __matmul__(self, other: "_Nodes") -> "_Nodes":
-        """It costs as much as this matrix has entries that are not zero."""
-        A, B = self.entries, other.padded
-        rows, columns = np.nonzero(~_is_constant(A, 0.0))
+        return self.times(other)
+
+    def times(self, other: "_Nodes", *, lower: bool = False) -> "_Nodes":
+        """It costs as much as this matrix has entries that are not zero.
+
+        If it is to be `lower`, only that triangle of the result means anything.
+        """
+        is_there = ~_is_constant(self.entries, 0.0)
+        used = is_there.any(axis=0)
+        A, B, (rows, columns) = (
+            self.entries[:, used],
+            other.padded[used],
+            np.nonzero(is_there[:, used]),
+        )
         starts = np.searchsorted(rows, np.arange(len(A) + 1))
-        sizes, shape = (len(A), *B.shape, *starts, *columns), (len(A), len(B.T))
+        sizes, shape = (len(A), *B.shape, int(lower), *starts, *columns), (len(A), len(B.T))
         results = self.graph.call("product", sizes, [*B.flat, *A[rows, columns]], math.prod(shape))
         padded = np.array(results, object).reshape(shape)
         return _Nodes(self.graph, padded[:, : other.entries.shape[1]])
@@ -170,7 +181,7 @@ class OnNodes(OnArrays):
             entries = np.empty((len(zero), len(zero)), object)
             entries[np.ix_(kept, kept)] = P.entries[np.ix_(kept, kept)]
             entries[np.ix_(new, kept)] = entries.T[np.ix_(new, kept)] = FP[:, kept]
-            corner = rows @ _Nodes(self._graph, FP.T)
+            corner = rows.times(_Nodes(self._graph, FP.T), lower=True)
             entries[np.ix_(new, new)] = _mirrored(corner.triangle, len(new))
             P = _Nodes(self._graph, entries)
         return P

@@ -16,18 +16,20 @@ INLINE void gather(number* block, const number* m, const int* at, int rows, int 
 }
 
 /* A B. Arguments: B, and the entries of the sparse A.
- * After the three sizes come where each row of A starts and the last ends, and its entries' columns.
+ * After the three sizes come 1 if only a triangle is wanted; where each row of A starts and the last
+ * ends; and its entries' columns.
  */
 void product(const int* sizes, const number* m, const int* at, number* result) {
-  const int rows = sizes[0], inner = sizes[1], width = sizes[2];
-  const int *starts = sizes + 3, *columns = starts + rows + 1, *A = at + inner * width;
-  number block[inner * BLOCK], sum[BLOCK];
+  const int rows = sizes[0], inner = sizes[1], width = sizes[2], is_lower = sizes[3];
+  const int *starts = sizes + 4, *columns = starts + rows + 1;
+  number block[inner * BLOCK + 1], A[starts[rows] + 1], sum[BLOCK];
+  for (int e = 0; e < starts[rows]; ++e) A[e] = m[at[inner * width + e]];
   for (int first = 0; first < width; first += BLOCK) {
     gather(block, m, at, inner, width, first);
-    for (int i = 0; i < rows; ++i) {
+    for (int i = is_lower * first; i < rows; ++i) {
       EACH_IN_BLOCK sum[b] = each(0);
       for (int e = starts[i]; e < starts[i + 1]; ++e) {
-        const number entry = m[A[e]], *row = block + columns[e] * BLOCK;
+        const number entry = A[e], *row = block + columns[e] * BLOCK;
         EACH_IN_BLOCK sum[b] += entry * row[b];
       }
       EACH_IN_BLOCK result[i * width + first + b] = sum[b];

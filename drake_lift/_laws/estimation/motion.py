@@ -89,7 +89,7 @@ def loads_on(team: Team, learned: Learned, payload_velocity: Array, velocities: 
     return Loads(replace(learned.payload, force=learned.payload.force - drag), 0.0, (*vehicles,))
 
 
-def _halfway(belief: Belief, push: Push) -> Belief:
+def halfway(belief: Belief, push: Push) -> Belief:
     """With every body carried on at its velocity, for half of the push."""
     bodies, payload, seconds = belief.bodies, belief.bodies.payload, push.seconds / 2
     payload = replace(
@@ -112,7 +112,7 @@ def _forces(team: Team, belief: Belief, push: Push) -> Loads:
 
 def link_tensions(team: Team, belief: Belief, push: Push, contact: Contact | None) -> Array:
     """Halfway through a push. Each vehicle counts as at its hook."""
-    belief = _halfway(belief, push)
+    belief = halfway(belief, push)
     real, bodies = learned_team(team, belief.learned), belief.bodies
     points = tuple(vehicle.model_copy(update={"hook": None}) for vehicle in real.vehicles)
     real = real.model_copy(update={"vehicles": points})
@@ -130,9 +130,10 @@ def link_tensions(team: Team, belief: Belief, push: Push, contact: Contact | Non
     return np.array([maximum(pull, 0.0) for pull in pulls])
 
 
-def _kicked(
+def kicked(
     team: Team, belief: Belief, push: Push, contact: Contact | None, tensions: Array
-) -> Bodies:
+) -> Belief:
+    """With the velocities that a whole push leaves, under these tensions."""
     real, bodies = learned_team(team, belief.learned), belief.bodies
     loads = _forces(team, belief, push)
     ups = np.array([unit(span) for span in bodies.spans(team, push.hooks)])
@@ -156,7 +157,8 @@ def _kicked(
         is_free, *are_free = (1 - is_low * (rate[2] < 0.0) for is_low, rate in flags)
         is_free = is_free * (1 - contact.pinned)
         v, w, velocities = is_free * v, is_free * w, np.array(are_free)[:, None] * velocities
-    return Bodies(replace(payload, velocity=v, angular_velocity=w), bodies.positions, velocities)
+    payload = replace(payload, velocity=v, angular_velocity=w)
+    return replace(belief, bodies=Bodies(payload, bodies.positions, velocities))
 
 
 def tethered(team: Team, belief: Belief, hooks: Array, contact: Contact | None) -> Belief:
@@ -172,15 +174,8 @@ def tethered(team: Team, belief: Belief, hooks: Array, contact: Contact | None) 
     return replace(belief, bodies=Bodies(bodies.payload, np.array(positions), np.array(velocities)))
 
 
-def coasted(
-    team: Team, belief: Belief, push: Push, contact: Contact | None, tensions: Array
-) -> Belief:
-    """After a push under these tensions, by the leapfrog method."""
-    kicked = _kicked(team, _halfway(belief, push), push, contact, tensions)
-    return _halfway(replace(belief, bodies=kicked), push)
-
-
 def pushed(team: Team, belief: Belief, push: Push, contact: Contact | None) -> Belief:
-    """After a push. Without a `contact`, the links are rigid."""
-    loose = coasted(team, belief, push, contact, link_tensions(team, belief, push, contact))
+    """After a push, by the leapfrog method. Without a `contact`, the links are rigid."""
+    tensions = link_tensions(team, belief, push, contact)
+    loose = halfway(kicked(team, halfway(belief, push), push, contact, tensions), push)
     return tethered(team, loose, push.hooks, contact)

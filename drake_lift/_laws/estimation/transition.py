@@ -20,8 +20,9 @@ from drake_lift._laws.estimation.gust_level import USUAL, GustLevel
 from drake_lift._laws.estimation.motion import (
     Contact,
     Push,
-    coasted,
     gyration_radii,
+    halfway,
+    kicked,
     link_tensions,
     tethered,
     thin_axes,
@@ -73,36 +74,44 @@ def stepped(
 ) -> tuple[Belief, tuple[Array, ...]]:
     """The belief after a push, and F.
 
-    Every body feels every other, but only through the tensions. So F is far cheaper in three
-    factors: one finds the tensions' errors, one moves each body, and one restores the lengths.
+    Every body feels every other, but only through the tensions. So F is far cheaper in factors: one
+    finds the tensions' errors, and the others are of the stages of `pushed`.
     """
     n, size = team.count, error_size(team.count)
     tensions = link_tensions(team, belief, push, contact)
-
-    def step(start: Belief, tensions: Array) -> Belief:
-        start = _with_lengths_as_they_are(team, start, push.hooks, became_taut)
-        return coasted(team, start, push, contact, tensions)
 
     def with_tensions(values: Array) -> tuple[Array, Array]:
         start = moved(belief, gated(as_error(n, values), learning))
         return values, link_tensions(team, start, push, contact)
 
-    def error_after(values: Array) -> Belief:
+    def first_half(start: Belief) -> Belief:
+        return halfway(_with_lengths_as_they_are(team, start, push.hooks, became_taut), push)
+
+    def second_half(start: Belief) -> Belief:
+        return tethered(team, halfway(start, push), push.hooks, contact)
+
+    def error_halfway(values: Array) -> tuple[Belief, Array]:
+        start = moved(belief, as_error(n, values[:size]))
+        return difference(first_half(start), before), values[size:]
+
+    def error_when_kicked(values: Array) -> Belief:
         """What is not being learned keeps its error, which then moves nothing."""
         error = as_error(n, values[:size])
-        used = gated(error, learning)
-        after = difference(step(moved(belief, used), tensions + values[size:]), loose)
-        parts = after.learned, error.learned, used.learned
-        return replace(after, learned=map_leaves(lambda a, b, c: a + b - c, *parts))
+        start = moved(before, gated(error, learning))
+        bodies = difference(
+            kicked(team, start, push, contact, tensions + values[size:]), after
+        ).bodies
+        payload = replace(bodies.payload, quaternion=error.bodies.payload.quaternion)
+        return replace(error, bodies=replace(bodies, payload=payload))
 
-    def error_when_tethered(values: Array) -> Belief:
-        start = moved(loose, as_error(n, values))
-        return difference(tethered(team, start, push.hooks, contact), prior)
+    def error_at_the_end(values: Array) -> Belief:
+        return difference(second_half(moved(after, as_error(n, values))), prior)
 
-    loose = step(belief, tensions)
-    prior = tethered(team, loose, push.hooks, contact)
-    factors = (with_tensions, size), (error_after, size + n), (error_when_tethered, size)
-    return prior, tuple(slopes_at_zero(*factor) for factor in factors)
+    before = first_half(belief)
+    after = kicked(team, before, push, contact, tensions)
+    prior = second_half(after)
+    laws = with_tensions, error_halfway, error_when_kicked, error_at_the_end
+    return prior, tuple(map(slopes_at_zero, laws, (size, size + n, size + n, size)))
 
 
 def process_noise(

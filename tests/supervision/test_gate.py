@@ -169,6 +169,21 @@ def test_the_true_poses_are_believed_after_a_glitch_that_is_near_the_limit(turns
     assert not faults[:, 30:].any()
 
 
+def test_a_glitch_that_passes_does_not_bear_out_the_velocity_that_comes_with_it():
+    noisy = RIG.replace(sensing={"position_noise": 0.02})
+
+    def messages(k):
+        bodies = moving(k * PERIOD)
+        shift, kick = 0.15 * (20 <= k < 40), 0.15 * ((k == 20) - (k == 40)) / PERIOD
+        position, velocity = bodies[2].position + shift * np.eye(3)[1], np.array([3, kick, 0])
+        bodies[2] = replace(bodies[2], position=position, velocity=velocity)
+        return bodies
+
+    states, deliveries = screened(messages, 60, scenario=noisy)
+    assert not deliveries.fault.any()
+    assert np.abs(states.velocity[:, 2, 1]).max() < 0.1
+
+
 def test_a_flip_a_jump_and_a_wild_velocity_leave_no_trace():
     half_turn = Rotation.from_euler("z", np.pi).as_quat(scalar_first=True)
 

@@ -20,6 +20,7 @@ from drake_lift._laws.safety.gating.track import (
 from drake_lift._model.algebra import (
     Array,
     Scalar,
+    into_ball,
     maximum,
     minimum,
     norm,
@@ -42,6 +43,7 @@ _MOVING, _STIR = 0.01, 1e-7  # m/s; and a change that is more than the rounding 
 _GRAINS = 5e-5, 2e-3  # m. Positions are taken to be rounded to no less, and no more, than these.
 _BRAKING = 2.0  # m/s². No body comes to rest in the air more abruptly.
 _LONGEST_GLITCH = 1.0  # s. A filter has taken a longer one for the truth.
+_COASTING = 0.5  # s. Later, a body that has jumped might be there by chance.
 _GIVE = 0.06  # Of a link's length: its stretch, and a hook or an attachment that is misstated.
 
 
@@ -156,7 +158,9 @@ def has_jumped(
     is_halved = _any_over(before, np.array(list(map(maximum, 2 * now, limits.near / 2))))
     is_undone = maximum(is_a_step, is_halved) * (1 - _any_over(now, left_if_undone))
     is_close = (1 - _any_over(misses, close)) * (gap < BRIEF)
-    goes_on = was_astray * (1 - maximum(is_undone, is_close))
+    # Noise may hide the one step that undoes a jump. The poses after it are where it has coasted.
+    is_back = (1 - _any_over(sizes(change(track.coast, body)), limits.near / 2)) * (gap < _COASTING)
+    goes_on = was_astray * (1 - maximum(is_undone, is_close, is_back))
     return maximum(goes_on, _any_over(misses, allowed)), offset
 
 
@@ -184,6 +188,18 @@ def is_sudden(limits: SensorLimits, track: Track, given: Array, seconds: Scalar)
     misses = sizes(given - track.differences.velocities)
     parts = zip(steps, misses, allowed, strict=True)
     return np.array([1.0 * (minimum(step, miss) > most) for step, miss, most in parts])
+
+
+def within_reach(track: Track, velocities: Array, seconds: Scalar) -> Array:
+    """Of the last ones. A glitch that has passed may bear out a velocity that no body could have,
+    and the next poses, which are true, would be far from where that leads.
+    """
+    parts = zip(velocities, velocities_of(track.good), _SUDDEN, _HARDEST * seconds, strict=True)
+    result = []
+    for new, old, sudden, most in parts:
+        is_wild = (track.samples >= _FIRST_FEW) * (norm(new - old) > sudden + most)
+        result.append(where(is_wild, old + into_ball(new - old, most + 1e-9), new))
+    return np.array(result)
 
 
 def is_misfit(span: Scalar, length: Scalar, unsure: Scalar, *, cables: bool) -> Scalar:

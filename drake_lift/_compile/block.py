@@ -14,7 +14,7 @@ from drake_lift._compile.kernel import Kernel, Program, trace, trace_anew
 from drake_lift._model.algebra import Array, Scalar
 from drake_lift._model.checked import FieldError, positive
 from drake_lift._model.errors import InputError, choices_for
-from drake_lift._model.tree import flatten, map_leaves
+from drake_lift._model.tree import flatten, map_leaves, shape_of
 
 Law = Callable[..., Any]
 
@@ -182,12 +182,16 @@ class Block:
         own = {"time": np.zeros(()), "state": self.state, "feed": feed}
         return {**self.inputs, **self.optional_inputs, **own}
 
+    @cached_property
+    def _shape(self) -> Any:
+        return shape_of((self.all_parameters, self.signals))
+
     def _deriving(self, program: Program) -> Program:
         return _Deriving((*self.amendments, *self.derived.items()), program)
 
     def _trace(self, program: Program) -> Kernel:
-        tracer = trace_anew if self.is_users else trace
-        return tracer(self._deriving(program), self.all_parameters, self.signals)
+        parts = self._deriving(program), self.all_parameters, self.signals
+        return trace_anew(*parts) if self.is_users else trace(*parts, shape=self._shape)
 
     def law_kernel(self, law: Law) -> Kernel:
         return self._trace(Call(law))
@@ -199,7 +203,7 @@ class Block:
             return self.smooth
         return replace(self, period=None) if self.period and self.rates else self
 
-    @property
+    @cached_property
     def has_state(self) -> bool:
         return len(flatten(self.state)) > 0
 

@@ -177,9 +177,11 @@ def trace(
     parameters: Mapping[str, Any],
     signals: Mapping[str, Any],
     kind: type[Kernel] = Kernel,
+    shape: Hashable = None,
 ) -> Kernel:
-    """The kernel of a program, shared by all who call it with values of the same shapes."""
-    return _traced(_Request(kind, program, shape_of((parameters, signals)), parameters, signals))
+    """The kernel of a program, shared by all who call it with values of the same `shape`."""
+    shape = shape or shape_of((parameters, signals))
+    return _traced(_Request(kind, program, shape, parameters, signals))
 
 
 _by_digest = weakref.WeakValueDictionary[str, Kernel]()

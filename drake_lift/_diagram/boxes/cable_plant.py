@@ -83,18 +83,27 @@ def _bodies(state: OnCables) -> cables.FreeBodies:
     return state.bodies
 
 
+def _step_for(team: Team, period: float | None, lightest: float | None) -> float:
+    step = min(cables.longest_stable_step(team, lightest or 1.0), _LONGEST_STEP)
+    # Halving is exact, so the plant's steps fall on the controller's.
+    return step if period is None else period / 2 ** max(math.ceil(math.log2(period / step)), 0)
+
+
 def _law(
     team: Team,
     initial: TeamState,
-    period: float,
-    steps: int,
-    tops: Tops | None,
     *,
+    period: float | None,
     ground: bool,
+    objects: tuple[WorldObject, ...],
     legacy: bool,
-    damaged: bool,
-) -> Block:
-    """A CablePlant that makes `steps` in each period, for the compiled engine."""
+    tops: Tops | None,
+    lightest: float | None,
+) -> Block | None:
+    """A CablePlant of these arguments, for the compiled engine, if it can fly one."""
+    if period is None or objects:
+        return None
+    steps, damaged = round(period / _step_for(team, period, lightest)), lightest is not None
     feet = tuple(map(Feet.of_box, [team.payload.size, *(v.size for v in team.vehicles)]))
     parameters: dict[str, Any] = {
         "feet": feet if ground else None,
@@ -213,6 +222,8 @@ class CablePlant(DiagramWithLaw):
     and scales the payload's mass by no less than that.
     """
 
+    _laws_for = staticmethod(_law)
+
     def __init__(
         self,
         team: Team,
@@ -226,10 +237,7 @@ class CablePlant(DiagramWithLaw):
         lightest: float | None = None,
     ) -> None:
         super().__init__()
-        step = min(cables.longest_stable_step(team, lightest or 1.0), _LONGEST_STEP)
-        damaged = lightest is not None
-        if period is not None:  # Halving is exact, so the plant's steps fall on the controller's.
-            step = period / 2 ** max(math.ceil(math.log2(period / step)), 0)
+        step, damaged = _step_for(team, period, lightest), lightest is not None
         builder = DiagramBuilder()
         # AddMultibodyPlantSceneGraph would do this, but what it makes is never freed.
         plant = builder.AddNamedSystem("multibody", MultibodyPlant(step))
@@ -265,8 +273,5 @@ class CablePlant(DiagramWithLaw):
         export_ports(builder, forces, step, period)
         builder.ExportOutput(forces.GetOutputPort("tensions"), "tensions")
         builder.BuildInto(self)
-        if period is not None and not objects:
-            steps = round(period / step)
-            self.law_block = _law(
-                team, initial, period, steps, tops, ground=ground, legacy=legacy, damaged=damaged
-            )
+        options: dict[str, Any] = {"ground": ground, "objects": objects, "legacy": legacy}
+        self.law_block = _law(team, initial, period=period, tops=tops, lightest=lightest, **options)

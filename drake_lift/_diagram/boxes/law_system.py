@@ -86,9 +86,21 @@ def LawSystem_(T: type) -> type:
     class Impl(LeafSystem_[T]):
         """Declares a Block's ports, parameters and state, and evaluates its kernels."""
 
+        _is_built = True
+
+        @classmethod
+        def _laws_for(cls, *arguments: Any, **options: Any) -> Block:
+            """The Block that a box of these arguments would run. Its ports would take longer."""
+            box = cls.__new__(cls)
+            box._is_built = False
+            cls.__init__(box, *arguments, **options)
+            return box.law_block
+
         def _construct(self, block: Block, converter: Any = None) -> None:
-            LeafSystem_[T].__init__(self, converter)
             self.law_block = block
+            if not self._is_built:
+                return
+            LeafSystem_[T].__init__(self, converter)
             self._callbacks: list[OnFloats] = []
             self._readers: dict[str, Reader] = {"time": lambda context: context.get_time()}
             self._readers["parameters"] = lambda c: values(c.get_numeric_parameter(0))

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from pydrake.systems.framework import Diagram, System
 
-from drake_lift._compile.block import Block, Feed
+from drake_lift._compile.block import Feed
 from drake_lift._compile.kernel import Kernel
 from drake_lift._compile.network import Network
-from drake_lift._diagram.boxes.law_system import laws_of
-from drake_lift._diagram.compiled.netlist import Netlist, Places, leaves_of
+from drake_lift._diagram.compiled.netlist import Netlist, Places
+from drake_lift._diagram.rig.parts import Parts
+from drake_lift._diagram.wiring.simulated_team import laws_of_the_team
 from drake_lift._model.algebra import Array
 from drake_lift._model.tree import flatten
 
@@ -52,17 +53,11 @@ class Readout:
         """Where a box's is, by the names of its diagrams and its own."""
         return self._boxes[path].places.state
 
-    def with_part(self, part: Diagram) -> "Readout | None":
-        """With the numbers of `part` for those of the subdiagram of its name, which must have been
-        wired by the same function. None if their boxes differ in more than numbers.
-        """
-        name = part.get_name()
-        blocks: dict[tuple[str, ...], Block] = {
-            (name, *_path(system, part)): block
-            for system in leaves_of(part)
-            if (block := laws_of(system))
-        }
-        own = {path: box.kernels for path, box in self._boxes.items() if path[0] == name}
+    def in_the_world_of(self, parts: Parts) -> "Readout | None":
+        """With the numbers of another simulated team. None if its boxes differ in more."""
+        laws = laws_of_the_team(parts)
+        blocks = {("team", name): block for name, block in laws.items() if block}
+        own = {path: box.kernels for path, box in self._boxes.items() if path[0] == "team"}
         if own != {path: block.kernels for path, block in blocks.items()}:
             return None
         parameters, state = self.parameters.copy(), self.initial_state.copy()

@@ -15,11 +15,10 @@ from drake_lift._design.hover.balance import demands_of, held
 from drake_lift._diagram.compiled.netlist import NotCompilable
 from drake_lift._diagram.compiled.readout import Readout
 from drake_lift._diagram.rig.events import Event
-from drake_lift._diagram.rig.parts import Parts, World, initial_state
+from drake_lift._diagram.rig.parts import Parts, World
 from drake_lift._diagram.rig.structure import Structure
 from drake_lift._diagram.wiring.closed_loop import wire_closed_loop
 from drake_lift._diagram.wiring.lifetime import dismantle
-from drake_lift._diagram.wiring.simulated_team import wire_simulated_team
 from drake_lift._laws.safety.bounds import MAX_TILT_DEG
 from drake_lift._model.algebra import Array
 from drake_lift._model.columns import REQUIRED_PORTS
@@ -200,11 +199,9 @@ class Trier:
         self, readout: Readout, world: World, times: Array, scenario: Scenario
     ) -> CompiledFlight:
         rig, _, course = self._parts
-        team = wire_simulated_team(rig, world, initial_state(rig, world.truth, course))
-        own = readout.with_part(team)
-        dismantle(team)
+        own = readout.in_the_world_of(parts := Parts(rig, world, course))
         if own is None:  # The errors call for other boxes, such as more steps for a cable.
-            loop = wire_closed_loop(Parts(rig, world, course), self._gains)
+            loop = wire_closed_loop(parts, self._gains)
             own = read_out(loop, Recorder(self._scenario, _WATCHED), rig.period)
             dismantle(loop)
         return CompiledFlight(own, Recorder(scenario, _WATCHED), times)

@@ -13,9 +13,8 @@ from drake_lift._compile.fleet import Fleet
 from drake_lift._compile.processor import most_lanes
 from drake_lift._diagram.compiled.netlist import Netlist
 from drake_lift._diagram.compiled.readout import Readout
-from drake_lift._diagram.rig.parts import Parts, initial_state
+from drake_lift._diagram.rig.parts import Parts
 from drake_lift._diagram.wiring.lifetime import dismantle
-from drake_lift._diagram.wiring.simulated_team import wire_simulated_team
 from drake_lift._laws.space.solids import lengths
 from drake_lift._laws.space.surroundings import Outline, separations
 from drake_lift._model.algebra import Array
@@ -102,13 +101,8 @@ class Episodes:
         return seat, readout
 
     def _readout(self, scenario: Scenario, parts: Parts) -> Readout:
-        if not self._is_told:
-            rig, world, course = parts
-            team = wire_simulated_team(rig, world, initial_state(rig, world.truth, course))
-            readout = self._first.with_part(team)
-            dismantle(team)
-            if readout is not None:
-                return readout
+        if not self._is_told and (readout := self._first.in_the_world_of(parts)):
+            return readout
         if (readout := self._read(scenario, parts)[1]).network != self._first.network:
             keys = ", ".join(self._variations.keys)
             raise InputError(f"cannot vary {keys} so far: some values call for other boxes")

@@ -1,7 +1,7 @@
 """A flight, as named arrays."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -80,7 +80,7 @@ class FlightLog(Tabular):
 
     def _stack(self, names: Iterable[str]) -> Array:
         """Columns side by side. Those that the flight did not record are NaN."""
-        absent = np.full(len(self.time), np.nan)
+        absent = np.broadcast_to(np.nan, len(self.time))
         return np.array([self.columns.get(name, absent) for name in names]).T
 
     def vector(self, name: str) -> Array:
@@ -194,24 +194,10 @@ class FlightLog(Tabular):
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The content of summary.json. "Settled" figures are of the second half of the flight."""
-        half, departures = self.scenario.duration / 2, self._departures()
-        is_recorded = self.status == RECORDED
-        figures = {
-            "duration": _extreme(np.max, self.time),
-            "position_rmse": self.position_rmse(),
-            "attitude_rmse_deg": self.attitude_rmse_deg(),
-            "settled_from": half,
-            "settled_position_rmse": self.position_rmse(half),
-            "settled_attitude_rmse_deg": self.attitude_rmse_deg(half),
-            "max_position_error": _extreme(np.max, self.position_error),
-            "min_thrust": _extreme(np.min, self.thrust),
-            "max_thrust": _extreme(np.max, self.thrust),
-            "max_moment": _extreme(np.max, np.linalg.norm(self.moment, axis=-1)),
-            "min_tension": _extreme(np.min, self.tension),
-            "max_tension": _extreme(np.max, self.tension),
-        }
+        departures, is_recorded = self._departures(), self.status == RECORDED
+        figures = measures_of(self, _MEASURES)
         for name in filter(self.columns.__contains__, ("clearance", "separation")):
-            figures[f"min_{name}"] = _extreme(np.min, self[name])
+            figures[f"min_{name}"] = _if_finite(_extreme(np.min, self[name]))
         return {
             "version": VERSION if is_recorded else 1,
             "scenario": self.scenario.name,
@@ -219,7 +205,7 @@ class FlightLog(Tabular):
             "figure_frame": figure_frame(self.scenario),
             "status": self.status,
             "message": self.message,
-            **{name: value if np.isfinite(value) else None for name, value in figures.items()},
+            **figures,
             "departures": departures,
             "limiters": self._limiters(departures),
             "notes": list(self.notes),
@@ -290,10 +276,36 @@ class FlightLog(Tabular):
                 )
 
 
-def each_vehicle(log: FlightLog, suffixes: Iterable[str]) -> Array:
+_MEASURES: dict[str, Callable[[FlightLog], float]] = {
+    "duration": lambda log: _extreme(np.max, log.time),
+    "position_rmse": FlightLog.position_rmse,
+    "attitude_rmse_deg": FlightLog.attitude_rmse_deg,
+    "settled_from": lambda log: log.scenario.duration / 2,
+    "settled_position_rmse": lambda log: log.position_rmse(log.scenario.duration / 2),
+    "settled_attitude_rmse_deg": lambda log: log.attitude_rmse_deg(log.scenario.duration / 2),
+    "max_position_error": lambda log: _extreme(np.max, log.position_error),
+    "min_thrust": lambda log: _extreme(np.min, log.thrust),
+    "max_thrust": lambda log: _extreme(np.max, log.thrust),
+    "max_moment": lambda log: _extreme(np.max, np.linalg.norm(log.moment, axis=-1)),
+    "min_tension": lambda log: _extreme(np.min, log.tension),
+    "max_tension": lambda log: _extreme(np.max, log.tension),
+}
+
+
+def _if_finite(value: float) -> float | None:
+    return value if np.isfinite(value) else None
+
+
+def measures_of(log: FlightLog, names: Iterable[str]) -> dict[str, float | None]:
+    """These figures of its summary, without the work of the rest."""
+    return {name: _if_finite(_MEASURES[name](log)) for name in names}
+
+
+def each_vehicle(log: FlightLog, suffixes: Sequence[str]) -> Array:
     """These columns of every vehicle, by time, vehicle and suffix."""
     vehicles = vehicle_names(len(log.scenario.vehicles))
-    return np.stack([log._stack(named(vehicle, suffixes)) for vehicle in vehicles], axis=1)
+    columns = log._stack(name for vehicle in vehicles for name in named(vehicle, suffixes))
+    return columns.reshape(len(log.time), len(vehicles), len(suffixes))
 
 
 def survey_of(log: FlightLog) -> Survey | None:

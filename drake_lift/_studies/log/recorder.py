@@ -1,5 +1,6 @@
 """Collects the rows of a flight, and notices when it has gone wrong."""
 
+import functools
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -23,6 +24,8 @@ _FASTEST_SPIN = 200.0  # rad/s: several times what a vehicle's gyroscope can mea
 # A flight that ends this far off has failed, whatever its swing: in links, but within these metres.
 _FAR, _FAR_BETWEEN = 1.5, (0.5, 5.0)
 _LOST_LINK = np.radians(120)  # Well past 90°, beyond which its controller's pull only weakens.
+
+_layout = functools.lru_cache(maxsize=8)(port_columns)
 
 
 def too_far(scenario: Scenario) -> float:
@@ -65,7 +68,7 @@ class Recorder:
         available = set(available_ports)
         if missing := [name for name in REQUIRED_PORTS if name not in available]:
             raise InputError(f"diagram: must export an output port named {missing[0]}")
-        layout = {k: v for k, v in port_columns(len(scenario.vehicles)).items() if k in available}
+        layout = {k: v for k, v in _layout(len(scenario.vehicles)).items() if k in available}
         self.judged = 1 + sum(name is not None for columns in layout.values() for name in columns)
         layout |= {stem: [*numbered_columns(stem, size)] for stem, size in (taps or {}).items()}
         names = [name for columns in layout.values() for name in columns]
@@ -75,6 +78,7 @@ class Recorder:
         self.names = ["t", *(name for name in names if name)]
         self._scenario = scenario
         self._tables = list[Array]()
+        self._latest: tuple[Array, FlightLog] | None = None  # A log keeps what it has worked out.
         self._lost_at: float | None = None
         self.status, self.message = COMPLETED, ""
         self.notes = list(scenario.notes)
@@ -91,9 +95,11 @@ class Recorder:
             faults = [(~finite, NOT_FINITE), *self._faults(self._log(table))]
         firsts = [(int(np.argmax(bad)), why) for bad, why in faults if bad.any()]
         row, why = min(firsts, key=lambda first: first[0], default=(len(times) - 1, ""))
-        sound, self.time = table[:, : row + finite[row]], times[-1]
+        sound, self.time = table[:, : row + finite[row]] if firsts else table, times[-1]
         before = [own[:, -1:] for own in self._tables[-1:]]  # A touch may come between the two.
-        recent = self._scenario.obstacles and self._log(np.hstack([*before, sound]))
+        recent = self._scenario.obstacles and self._log(
+            np.hstack([*before, sound]) if before else sound
+        )
         for touch in touches(recent, fatal=True) if recent else ():
             self.stop(COLLIDED, touch.time, touch.touch)
             self._tables.append(sound[:, : np.searchsorted(sound[0], touch.time) + 1])
@@ -131,8 +137,14 @@ class Recorder:
             self.stop(DIVERGED, self.time, why)
 
     def _log(self, table: Array) -> FlightLog:
-        columns = dict(zip(self.names, table, strict=True))
-        return FlightLog(self._scenario, columns, self.status, self.message, tuple(self.notes))
+        words, (known, log) = (
+            (self.status, self.message, tuple(self.notes)),
+            self._latest or (None, None),
+        )
+        if known is not table or log is None or words != (log.status, log.message, log.notes):
+            log = FlightLog(self._scenario, dict(zip(self.names, table, strict=True)), *words)
+            self._latest = table, log
+        return log
 
     def finish(self) -> FlightLog:
         if len(self._tables) != 1:

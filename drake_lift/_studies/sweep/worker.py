@@ -6,7 +6,6 @@ import pickle
 import threading
 import traceback
 import warnings
-from dataclasses import replace
 
 from pydrake.systems.framework import Diagram
 from threadpoolctl import threadpool_limits
@@ -15,9 +14,8 @@ from drake_lift._compile.processor import most_lanes
 from drake_lift._design.corners import conditions_of
 from drake_lift._diagram.compiled.netlist import NotCompilable
 from drake_lift._diagram.compiled.readout import Readout
-from drake_lift._diagram.rig.parts import Parts, initial_state
+from drake_lift._diagram.rig.parts import Parts
 from drake_lift._diagram.wiring.lifetime import dismantle
-from drake_lift._diagram.wiring.simulated_team import wire_simulated_team
 from drake_lift._model.columns import REQUIRED_PORTS
 from drake_lift._model.errors import InputError, InputWarning
 from drake_lift._scenario.builds.builds import built
@@ -27,9 +25,9 @@ from drake_lift._scenario.overrides import parse_key
 from drake_lift._scenario.scenario import Scenario, take_apart
 from drake_lift._studies.flight.compiled import CompiledFlight, fly_side_by_side, read_out
 from drake_lift._studies.flight.simulate import fly_loop
-from drake_lift._studies.log.flight_log import FlightLog
+from drake_lift._studies.log.flight_log import FlightLog, measures_of
 from drake_lift._studies.log.recorder import Recorder, log_times
-from drake_lift._studies.log.touches import TOUCHES
+from drake_lift._studies.log.touches import touch_warnings
 from drake_lift._studies.planning import with_plan
 from drake_lift._studies.sweep.campaign import FIGURES, Campaign, Row
 from drake_lift._studies.sweep.packing import unpacked
@@ -90,14 +88,10 @@ class Runs:
 
     def from_the_last(self, run: int, scenario: Scenario) -> CompiledFlight | None:
         """The last loop that was `read` for this controller, round a new team, if that will do."""
-        rig, world, course = parts = take_apart(scenario)
+        _, _, course = parts = take_apart(scenario)
         self._controller = self._controller_of(run, parts)
-        if (last := self._readouts.get(self._controller)) is None:
-            return None
-        team = wire_simulated_team(rig, world, initial_state(rig, world.truth, course))
-        readout = last.with_part(team)
-        dismantle(team)
-        if readout is None:
+        last = self._readouts.get(self._controller)
+        if not (readout := last and last.in_the_world_of(parts)):
             return None
         ports = _WATCHED if course.mission and course.mission.surveyed else _WATCHED[:-1]
         return CompiledFlight(readout, Recorder(scenario, ports), log_times(scenario))
@@ -149,8 +143,5 @@ def _begin(campaign: Campaign, runs: Runs, run: int) -> Row | CompiledFlight:
 
 
 def _row_of(campaign: Campaign, run: int, log: FlightLog) -> Row:
-    summary = replace(log, departures={}).summary  # A row has no use for them.
-    touch = next((text for text in summary["warnings"] if TOUCHES in text), "")
-    return campaign.row(run, log.status, log.message or touch) | {
-        name: summary[name] for name in FIGURES
-    }
+    row = campaign.row(run, log.status, log.message or next(touch_warnings(log), ""))
+    return row | measures_of(log, FIGURES)

@@ -43,7 +43,8 @@ def stretched(team: Team, pulls: Array) -> Team:
     """The team with its cables as long as they are at hover, under these shares of the weight."""
     tensions = np.linalg.norm(pulls, axis=1) * team.payload.mass * team.gravity
     pairs = zip(team.vehicles, tensions / cables_for(team).stiffness, strict=True)
-    return team.replace(vehicles=[v.replace(link_length=v.link_length + x) for v, x in pairs])
+    vehicles = (v.model_copy(update={"link_length": v.link_length + x}) for v, x in pairs)
+    return team.model_copy(update={"vehicles": tuple(vehicles)})
 
 
 def at_rest(pose: Array) -> BodyState:

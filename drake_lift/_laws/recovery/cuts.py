@@ -96,6 +96,7 @@ def _followed(
     carried = last.span + jump + period * has_rates * rate
     span = carried + where(has_rates, period / (_BLENDED + period), quick) * (measured - carried)
     rate = where(has_rates, rate, (span - last.span - jump) / period)
+    is_over = has_rates * (rate < last.rate / 3)  # The smoothing draws one wrong sample out.
     rate = last.rate + quick * (rate - last.rate)
     thinning = np.sqrt(minimum(sensor.interval / (2 * _QUICK), 1.0))  # Of noise, by smoothing.
     is_parting = rate > _PARTING + has_rates * 2 * sensor.rate_noise * thinning
@@ -104,7 +105,7 @@ def _followed(
         seen=seen,
         span=span,
         rate=rate,
-        parting=is_parting * (1 - maximum(is_jump, is_sudden)) * (last.parting + period),
+        parting=is_parting * (1 - maximum(is_jump, is_sudden, is_over)) * (last.parting + period),
         parted_from=where(last.parting < 1.5 * sensor.interval, measured, last.parted_from),
         doubted=maximum(last.doubted + jump, 0.0) * (1 - period / _FOLLOWING),
         leapt=where(jump > 0.0, _QUICK + 2 * sensor.interval, maximum(last.leapt - period, 0.0)),

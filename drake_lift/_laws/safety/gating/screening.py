@@ -154,6 +154,7 @@ def _believed(limits: SensorLimits, track: Track, m: _Message) -> Track:
     given = velocities_of(m.body)
     has = np.array([m.delivery.has_velocity, m.delivery.has_angular_velocity])
     has = has * (1 - (1 - m.is_first) * doubts.is_sudden(limits, track, given, gap))
+    has = has * (abs(track.fault - JUMPED) > 0.5)  # They may be differenced across the jump's end.
     velocities = where(has[:, None], given, track.differences.velocities)
     body = with_velocities(m.body, doubts.within_reach(track, velocities, gap))
     trusted = replace(m.delivery, has_velocity=has[0], has_angular_velocity=has[1])

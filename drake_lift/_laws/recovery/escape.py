@@ -12,6 +12,7 @@ from drake_lift._model.algebra import (
     E3,
     Array,
     Scalar,
+    across,
     clip,
     into_ball,
     maximum,
@@ -27,6 +28,9 @@ from drake_lift._model.team import Team
 _PACE = 0.7  # m/s downward, for a cable of a metre. It goes outward at up to twice that.
 _EASING = 0.5  # s, in which it takes up a new velocity, or slows for its goal.
 _BERTH, _SWING = 2.0, 0.3  # It keeps these widths, and these lengths of cable, from the team.
+_OVER = (
+    1.25  # Widths. One from the middle of the team passes so far over those that are in its way.
+)
 _CLEAR = 0.8  # Of that distance. From here it may go down.
 _PATIENCE = 4.0  # s for a cable of a metre. If a wall keeps it nearer, it then goes down even so.
 _TOUCHDOWN = 0.2  # m/s
@@ -91,6 +95,18 @@ def escaping_forces(
     return np.array(result)
 
 
+def _to_rise(
+    width: Scalar, place: Array, out: Array, health: Health, team_state: TeamState
+) -> Scalar:
+    """How much higher it must be to go `out`, in widths."""
+    result = 0.0
+    for other, is_held in zip(team_state.vehicles, health.attached, strict=True):
+        gap = (other.position - place) / width
+        is_in_the_way = is_held * (gap @ out > 0.0) * (norm(across(out, gap)[:2]) < _OVER)
+        result = maximum(result, is_in_the_way * (gap[2] < _OVER) * (gap[2] + _OVER))
+    return result
+
+
 def next_escapes(
     team: Team,
     grounds: tuple[Grounds, ...],
@@ -105,6 +121,8 @@ def next_escapes(
     for vehicle, own, last, body, is_attached in zip(*parts, strict=True):
         root, gap = np.sqrt(vehicle.link_length), (last.place - payload.position) * level
         distance, out, pace = norm(gap) / own.clear, unit(gap), _PACE * root
+        width = own.berth / _BERTH
+        rising = minimum(width / _EASING, pace)
         # Among the others it goes where they go. Further out, it only gives way.
         along = clip((1 - distance) / (1 - _CLEAR), 0.0, 1.0) * payload.velocity * level
         closing = maximum((payload.velocity - along) @ out, 0.0) * clip(3 - 2 * distance, 0.0, 1.0)
@@ -118,6 +136,8 @@ def next_escapes(
             is_below,
         )
         sinking = is_clear * (last.place[2] > floor - _SUNK) * clip(height, _TOUCHDOWN, pace)
+        rise = (1 - is_clear) * _to_rise(width, body.position, out, health, team_state)
+        away, sinking = away * maximum(1 - 2 * rise, 0.0), sinking - minimum(rise, 1.0) * rising
         wanted = (1 - is_below) * (along + away * out) - sinking * E3
         for other, is_held in zip(team_state.vehicles, health.attached, strict=True):
             apart = (body.position - other.position) * level  # From itself, that is nothing.

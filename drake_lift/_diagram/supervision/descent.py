@@ -33,10 +33,11 @@ class Descent:
     def __init__(self, team: Team, noise: float) -> None:
         self._team, self._noise = team, 2 * noise
         self._lengths = np.array([vehicle.link_length for vehicle in team.vehicles])
+        self._widths = np.array([vehicle.width for vehicle in team.vehicles])
         self._weights = team.gravity * np.array([vehicle.mass for vehicle in team.vehicles])
         self._outward, self._arms = outward(team), team.attachments - team.attachments.mean(0)
         reaches = np.sum(self._outward * self._arms, 1)
-        widest, edges = max(v.width for v in team.vehicles), abs(outward(team)) @ team.payload.size
+        widest, edges = self._widths.max(), abs(outward(team)) @ team.payload.size
         self._clear = np.minimum(edges / 2 + widest, reaches + _FURTHEST * self._lengths)
         self._apart = _APART * widest / (2 * np.sin(np.pi / max(team.count, 2)))  # In a ring.
         self._above, self._sag = self._lengths + team.attachments[:, 2], _SAG * self._lengths.max()
@@ -60,7 +61,10 @@ class Descent:
         return max(float(drops[leads].max() - drops[~leads].max()) - self._sag, 0.0)
 
     def are_down(self, seen: Observation) -> Array:
-        return self.are_standing(seen) | (self._heights(seen) < _TOUCHING + self._noise)
+        """One that is tilted touches with its edge. A cable may hold it so, until it tips over."""
+        chords = np.linalg.norm(seen.bodies["quaternion"][1:, 1:3], axis=1)  # sin(tilt / 2)
+        edges = self._heights(seen) - self._widths * np.minimum(chords, 0.5)
+        return self.are_standing(seen) | (edges < _TOUCHING + self._noise)
 
     def _reaches(self, seen: Observation) -> Array:
         """How far out the cables let the vehicles go, as the take-off has found them."""

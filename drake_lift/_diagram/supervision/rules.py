@@ -28,6 +28,7 @@ from drake_lift._diagram.supervision.verdict import (
 from drake_lift._laws.compensation.slack import RISE
 from drake_lift._laws.paths.mission import near_enough
 from drake_lift._laws.safety.vitals import FOLLOWING
+from drake_lift._laws.survey.records import Disobedience
 from drake_lift._model.algebra import Array
 
 # The controller has the team again after this many seconds with no grave trouble and little speed.
@@ -222,6 +223,9 @@ class Rules:
         lost[[int(body) - 1 for fault, body in faults if fault in UNRULY]] = True
         return lost
 
+    def _are_let_down(self, now: Situation, seen: Observation) -> Array:
+        return (now.fault == Fault.TIPPING) & (seen.surveyed["disobeys"] == Disobedience.TIPS)
+
     def _shortfall(self, lost: Array, seen: Observation) -> float:
         """How far the others have yet to follow a lost vehicle that is seen to go down."""
         leads = lost & (np.array(seen.ages[1:]) <= self.rig.lcm.stale_after)
@@ -241,8 +245,7 @@ class Rules:
     def glides(self, now: Situation, seen: Observation) -> Array:
         """A Glide for each vehicle, while they are alone."""
         glides = np.zeros((self.rig.team.count, 4))
-        if now.fault == Fault.TIPPING:
-            glides[int(now.body) - 1, 3] = _LET_DOWN
+        glides[self._are_let_down(now, seen), 3] = _LET_DOWN
         if now.has_sunk:
             glides[:, :3] = (now.mode == Mode.LANDING) * self.descent.velocities(seen)
             glides[:, 2] -= min(self._shortfall(self._are_lost(now, seen), seen) / _CATCH_UP, 1.0)
@@ -300,7 +303,9 @@ class Rules:
                 return now
         guidance, leg = self.guidance, now.leg
         if now.has_sunk:
-            are_done = self.descent.are_standing(seen) | self._are_lost(now, seen)
+            are_falling = self._are_let_down(now, seen) & ~self.descent.are_low(seen)
+            are_falling &= np.array(seen.ages[1:]) <= self.rig.lcm.stale_after
+            are_done = self.descent.are_standing(seen) | (self._are_lost(now, seen) & ~are_falling)
             is_over = bool(are_done.all()) and time > now.alone_from + _RECOVERY
         elif now.mode == Mode.LANDING:
             late = time - guidance.lands_at(leg, vehicles=self.rig.cables)

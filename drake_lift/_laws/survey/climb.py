@@ -49,8 +49,9 @@ _STEEPEST = np.cos(np.radians(30))  # The swing from there is wide enough to sho
 # A slanted cable tips its vehicle by the hook, which makes it pull harder still. That runs away if
 # the weight's moment on the hook, over the attitude loop's stiffness, exceeds 1/sin² of the slant.
 # So a vehicle for which it is over this climbs to a point that is this much nearer to the upright,
-# and goes across before it goes up.
-_TIPPY, _STEEPER = 1.5, 0.4
+# and goes across before it goes up. Without a cable it would then rise by a third of that cable's
+# length above its reach, which is too much for one of over these metres.
+_TIPPY, _STEEPER, _SHORT = 1.5, 0.4, 0.85
 _WIDE = 0.2  # Of that swing. It is left for last, so that no vehicle overshoots into another.
 # It pulls with this much of its share of the load, so that half the stated weight stays down; but
 # with at least this much of its own weight, which is more than the error in its trim.
@@ -85,7 +86,7 @@ def aims_of(team: Team, gains: tuple[Gains, ...], allocation: Array) -> tuple[Ai
             v.link_length,
             unit(pull),
             out,
-            _STEEPER * (own.hook_give * v.mass * team.gravity > _TIPPY),
+            _STEEPER * (own.hook_give * v.mass * team.gravity > _TIPPY and v.link_length < _SHORT),
             _HOP_HEIGHT + _HOP_WIDTHS * v.width,
             team.gravity * max(_PRELOAD * team.payload.mass * norm(pull), _LEAST_PRELOAD * v.mass),
             _BERTH * v.width,

@@ -59,6 +59,7 @@ _FIRST = 1.0  # s for a cable of a metre. By then it has bounced, and come taut 
 # length that was measured with a tape.
 _STRETCH, _TAPE = 0.005, 0.03
 _SWUNG, _PROVED = 0.9, 0.6  # Of the swing, and of the load: under that, a cable is surely taut.
+_NEARLY = 0.1  # Of a cable's length: what a smoothed span lags by in a climb, and the tape's error.
 _EVIDENCE = 3.0  # Another attachment must fit this many times better than the cable's own.
 # A vehicle faces the wrong way if it is off by this sine of half of 40°, and in these seconds does
 # not turn back by this much a second, which is 10°.
@@ -154,6 +155,12 @@ def _obedience(
 def allowed_tilts(team: Team, *, by_rate: bool) -> Array:
     """An autopilot's own attitude loop may ring, and no wrong frame can turn that over."""
     return TILT_ERROR * np.array([2 if v.autopilot and not by_rate else 1 for v in team.vehicles])
+
+
+def _may_be_crossed(vehicle: Vehicle, index: int, own: Notes) -> Scalar:
+    """Whether a cable to another's attachment would be taut, and so could tip it by its hook."""
+    others = (span for j, span in enumerate(own.spans) if j != index and vehicle.hook is not None)
+    return maximum(0.0, *(1.0 * (abs(span / vehicle.link_length - 1) < _NEARLY) for span in others))
 
 
 def _misfits(vehicle: Vehicle, own: Notes) -> Array:
@@ -345,6 +352,7 @@ def next_survey(
 
         # One that was slow to leave the floor is behind its path, and is watched for longer.
         is_loose = is_up * maximum(is_slack, own.spans[i] < _surely_slack(aims[i], own))
+        is_loose = is_loose * (1 - (rise > HOP) * _may_be_crossed(vehicle, i, own))
         own, disobeys = _obedience(period, (lags[i], allowed[i]), own, body, commands[i], is_loose)
         hook = hook_motion(vehicle, measured_state.vehicles[i])[0]
         spans = _spans(team, measured_state.payload, hook)

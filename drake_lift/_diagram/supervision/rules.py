@@ -247,7 +247,8 @@ class Rules:
         glides = np.zeros((self.rig.team.count, 4))
         glides[self._are_let_down(now, seen), 3] = _LET_DOWN
         if now.has_sunk:
-            glides[:, :3] = (now.mode == Mode.LANDING) * self.descent.velocities(seen)
+            velocities = self.descent.velocities(seen, is_grounded=self.detector.is_grounded(seen))
+            glides[:, :3] = (now.mode == Mode.LANDING) * velocities
             glides[:, 2] -= min(self._shortfall(self._are_lost(now, seen), seen) / _CATCH_UP, 1.0)
             glides[self.descent.are_down(seen), 3] = 1.0
         elif self.guidance.mission:

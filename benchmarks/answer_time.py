@@ -25,12 +25,12 @@ from private_network import URL, is_isolated, isolated
 from rigs import random_rig
 
 import drake_lift as dl
-from drake_lift._diagram.compiled.fused import Fused
 from drake_lift._hardware.fly.control_loop import ControlLoop
 from drake_lift._hardware.fly.status import StatusPublisher
 from drake_lift._hardware.transport.channel import Channel
 from drake_lift._hardware.transport.log_writer import LogWriter
 from drake_lift._hardware.transport.program import Loop
+from drake_lift._hardware.transport.remote_team import CommandSender
 from drake_lift.lcmtypes import body_state_t, vehicle_command_t
 
 SEED, RATE, SECONDS = 1, 250, 20  # An indoor rig.
@@ -109,9 +109,10 @@ def timed_fly(rig: str, folder: str) -> None:
         setattr(owner, name, timed)
 
     watch("decoding a state", Channel, "admit")
-    watch("the gate, the controller and the supervisor", ControlLoop, "judge")
-    watch("of which the controller, with the gate before it", Fused, "_calc_outputs")
-    watch("bounding, encoding and sending", ControlLoop, "send_commands")
+    watch("taking the states in", ControlLoop, "take_states")
+    watch("the gate, the controller, the bounds and the sending", ControlLoop, "answer_at_once")
+    watch("of which encoding and sending", CommandSender, "send")
+    watch("after the answer: the supervisor", ControlLoop, "judge")
     watch("after the answer: the status", StatusPublisher, "announce")
     watch("after the answer: the log", LogWriter, "record")
     watch("after the answer: the filter, and all other states", Loop, "advance")

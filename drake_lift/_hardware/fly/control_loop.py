@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import time
 from dataclasses import replace
 
@@ -17,7 +18,7 @@ from drake_lift._diagram.rig.parts import Parts, initial_state
 from drake_lift._diagram.supervision.guidance import Diversion
 from drake_lift._diagram.supervision.records import records
 from drake_lift._diagram.supervision.verdict import Verdict, Word
-from drake_lift._diagram.supervision.wiring import TOLD
+from drake_lift._diagram.supervision.wiring import TOLD, bounds_for
 from drake_lift._diagram.wiring.builder import Wiring
 from drake_lift._diagram.wiring.controller import wire_controller
 from drake_lift._diagram.wiring.guest import Guest, controller_in
@@ -127,12 +128,19 @@ class ControlLoop:
         supervisor = guarded.GetSubsystemByName("supervisor")
         context = supervisor.GetMyContextFromRoot(self.loop.context)
         self.footing = functools.partial(supervisor.footing, context)
+        self._is_alone = functools.partial(supervisor.GetOutputPort("alone").Eval, context)
         self._divert = functools.partial(supervisor.GetInputPort("diversion").FixValue, context)
         self._diversion: Diversion | None = None
         can_form = course.has_formation and controller.HasInputPort("formation")
         self.navigator = replace(Navigator.of(parts, gains, scenario.trajectory), can_form=can_form)
         self._told: dict[str, list[int]] = {}
         self._sender = CommandSender(network, rig, voids=False)
+        context = controller.GetMyContextFromRoot(self.loop.context)
+        self._asked = functools.partial(controller.GetOutputPort("commands").Eval, context)
+        bounds = bounds_for(rig.team).law_block
+        evaluator = bounds.output_kernels["commands"].evaluator()
+        self._bounded = functools.partial(evaluator, bounds.parameter_vector)
+        self._period, self._everyone = period, np.ones(rig.team.count)
         self._first_body = 0 if rig.sensing.sees_payload else 1
 
     @property
@@ -156,13 +164,33 @@ class ControlLoop:
             self._divert(Value[object](diversion))
             self._diversion = diversion
 
+    def take_states(self) -> None:
+        instant = self.loop.context.get_time() if self._lockstep else None
+        self.loop.feed("rows", self._inbox.rows(instant))
+
+    @property
+    def passes_commands(self) -> bool:
+        """Whether the supervisor has every vehicle get the controller's."""
+        return bool(self.loop.read("commanded").all() and not self._is_alone()[0])
+
+    def answer_at_once(self) -> bool:
+        """Sends the controller's commands before the supervisor has seen them, if every state is
+        new and the gate believes it. Says whether it has.
+        """
+        deliveries, asked = records(Delivery, self.loop.read("deliveries")), self._asked()
+        ages, faults = deliveries["age"].tolist(), deliveries["fault"].tolist()
+        if max(ages) > self._period or any(faults) or not math.isfinite(sum(asked.tolist())):
+            return False
+        utimes = deliveries["utime"].tolist()
+        self._sender.send(self._bounded(asked), self._everyone, utimes, time.time())
+        return True
+
     def judge(self, word: Word, reports: list[int], lateness: int, spent: int) -> Verdict:
+        """Of the states that were last taken."""
         for name, values in zip(TOLD, ([word.value], reports, [lateness], [spent]), strict=True):
             if values != self._told.get(name):
                 self.loop.feed(name, np.array(values, dtype=float))
                 self._told[name] = values
-        instant = self.loop.context.get_time() if self._lockstep else None
-        self.loop.feed("rows", self._inbox.rows(instant))
         return self._with_complaint(self.loop.read("verdict"))
 
     def _with_complaint(self, verdict: Verdict) -> Verdict:
@@ -183,6 +211,6 @@ class ControlLoop:
 
     def send_zeros(self, *, for_good: bool) -> None:
         """Those that stay valid stop a vehicle that knows no other way. Others void the last."""
-        count = len(self.loop.read("commanded"))
-        zeros, everyone = np.tile(Command().to_vector(), count), np.ones(count)
-        self._sender.send(zeros, everyone, [0] * count, time.time(), valid_for=_FOR_GOOD * for_good)
+        count, life = len(self._everyone), _FOR_GOOD * for_good
+        zeros = np.tile(Command().to_vector(), count)
+        self._sender.send(zeros, self._everyone, [0] * count, time.time(), valid_for=life)

@@ -81,7 +81,7 @@ class _FlyProgram:
         self._steadiness = Steadiness(network, inbox)
         self._notes: list[str] = []
         self._interrupts: list[int] = []
-        self._has_stopped = self._has_reported = False
+        self._has_stopped = self._has_reported = self._has_answered = False
         self._has_gateway = scenario.has_connections and not lockstep
 
     def run(self, folder: str | Path | None, interrupts: list[int]) -> FlightLog:
@@ -159,7 +159,15 @@ class _FlyProgram:
         requests.extend(map(OperatorRequest, self._console.words()))
         return requests.popleft() if requests else OperatorRequest()
 
-    def _judge(self, request: OperatorRequest) -> Verdict:
+    def _judge(self, request: OperatorRequest, *, is_usual: bool = False) -> Verdict:
+        """After a step that `is_usual`, the vehicles do not wait for the supervisor. If it then
+        decides otherwise, its commands follow within the same step.
+        """
+        self._control.take_states()
+        is_usual = is_usual and not (self._switch.is_thrown or self._lockstep)
+        self._has_answered = is_usual and self._control.answer_at_once()
+        if self._has_answered:
+            self._timing.on_commands(self._network.now())
         timing, reports = self._timing, self._listener.reports(timed=not self._lockstep)
         timing.on_states(self._inbox, self._network.now())
         verdict = self._control.judge(request.word, reports, timing.lateness, self._listener.spent)
@@ -264,7 +272,9 @@ class _FlyProgram:
         start, step, has_warned, was_ending = inbox.channels[0].arrival, 0, False, False
         self._listener.is_commanding = True
         while not self._switch.is_thrown:
-            self._answer_states(verdict)
+            is_usual = control.passes_commands
+            if not (is_usual and self._has_answered):
+                self._answer_states(verdict)
             self._announce(verdict)
             # Vehicles that stop with the scenario leave nothing to log of the braking.
             if not (was_ending and control.loop.read("ages")[1:].min() > period):
@@ -287,7 +297,7 @@ class _FlyProgram:
             if not self._lockstep:
                 control.look_ahead()
                 await_states(network, inbox, start + step * period, period)
-            verdict = self._judge(request := self._next_request())
+            verdict = self._judge(request := self._next_request(), is_usual=is_usual)
             self._publisher.answer(request, verdict.refusal if request.word else "")
             steering.note(request.word, verdict)
             if steering.answers and not request.id:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from drake_lift._hardware.transport.messages import decoded, vector_of, without_unmeasured
+from drake_lift._hardware.transport.messages import decoded, values_of, without_unmeasured
+from drake_lift._model.algebra import Array
 from drake_lift.lcmtypes import body_state_t
 
 DROP_CAUSES = ("malformed", "non_finite", "duplicate", "out_of_order", "implausible")
@@ -48,7 +49,7 @@ def _objection(message: Any, last: Any | None) -> str | None:
 
 
 class Channel:
-    """Holds the latest good `message`, its `vector`, the time of its `arrival`, and their `count`.
+    """Holds the latest good `message`, its `values`, the time of its `arrival`, and their `count`.
 
     If something worse has come since, `complaint` says what. `spoilt` is then the utime of a
     message whose values were of no use.
@@ -58,7 +59,7 @@ class Channel:
         self._kind, self._dropped = kind, dropped
         self._refused: list[Any] = []
         self.message: Any = None
-        self.vector, self.arrival, self.count = np.empty(0), -np.inf, 0
+        self.values, self.arrival, self.count = list[float](), -math.inf, 0
         self.complaint = ""
         self.spoilt: int | None = None
 
@@ -72,7 +73,7 @@ class Channel:
         length = math.hypot(*message.quaternion)
         if is_unit := abs(length - 1) <= _UNIT:
             message.quaternion = [part / length for part in message.quaternion]
-        values = (vector := vector_of(message)).tolist()
+        values = values_of(message)
         is_finite = all(map(math.isfinite, [*values, getattr(message, "valid_for", 0.0)]))
         if not (is_finite and is_unit) or speed > _FASTEST or math.hypot(*values) > _LARGEST:
             self.spoilt = message.utime
@@ -80,9 +81,13 @@ class Channel:
 
         if (cause := _objection(message, self.message)) and not self._has_restarted(message, now):
             return self._drop(cause)
-        self.message, self.vector, self.arrival, self._refused = message, vector, now, []
+        self.message, self.values, self.arrival, self._refused = message, values, now, []
         self.count, self.complaint, self.spoilt = self.count + 1, "", None
         return True
+
+    @property
+    def vector(self) -> Array:
+        return np.array(self.values)
 
     @property
     def utime(self) -> int | None:

@@ -1,13 +1,11 @@
 """Brings the good messages of some channels into a diagram."""
 
 import functools
+import math
 from collections import Counter
 from dataclasses import dataclass, fields
 from typing import Any
 
-import numpy as np
-
-from drake_lift._diagram.supervision.records import records
 from drake_lift._hardware.transport.channel import DROP_CAUSES, Channel
 from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._laws.safety.gating.track import NEVER
@@ -42,9 +40,7 @@ class Inbox:
         self.names, self._network, self._is_open = names, network, True
         self.empty = ((Header(), default),) * len(names)
         self._rows = flatten(self.empty).reshape(len(names), -1)
-        self._headers = records(Header, self._rows[:, : -default.size()])[:, 0]
-        self._signals = self._rows[:, -default.size() :]
-        self._arrivals = np.full(len(names), -np.inf)
+        self._arrivals = [-math.inf] * len(names)
         self._news: set[int] = set()
         for index, name in enumerate(names):
             network.subscribe(name, functools.partial(self._on_message, index))
@@ -69,9 +65,8 @@ class Inbox:
             channel = self.channels[index]
             self._arrivals[index] = channel.arrival if instant is None else instant
             own = (getattr(channel.message, name, 0) for name in _OWN_FIELDS)
-            self._headers[index] = 0.0, channel.count, *own
-            self._signals[index] = channel.vector
+            self._rows[index] = 0.0, channel.count, *own, *channel.values
         self._news.clear()
         now = self._network.now() if instant is None else instant
-        self._headers["age"] = np.minimum(now - self._arrivals, NEVER)
+        self._rows[:, 0] = [min(now - arrival, NEVER) for arrival in self._arrivals]
         return self._rows.ravel()

@@ -1,5 +1,6 @@
 """Between bytes, messages and vectors. Nothing here touches a network."""
 
+import functools
 import io
 import struct
 from typing import Any
@@ -7,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from drake_lift import lcmtypes
-from drake_lift._diagram.supervision.records import dtype_of, records
 from drake_lift._model.algebra import Array
 from drake_lift._model.signals import BodyState, Command
+from drake_lift._model.tree import children_of
 
 # Each of these types has one channel, whatever the size of the team.
 CHANNELS: dict[type, str] = {
@@ -36,16 +37,26 @@ def decoded(kind: Any, data: bytes) -> Any | None:
         return None
 
 
-def vector_of(message: Any) -> Array:
+@functools.cache
+def _places(kind: Any) -> dict[str, Any]:
+    """Of each field in the signal's vector. Lists are quicker than NumPy for so few values."""
+    like = _SIGNALS[kind]
+    places = children_of(like.from_vector(np.arange(like.size()))) or {}
+    return {k: slice(own[0], own[-1] + 1) if own.ndim else int(own) for k, own in places.items()}
+
+
+def values_of(message: Any) -> list[float]:
     """The BodyState or the Command in a message."""
-    dtype: Any = dtype_of(_SIGNALS[type(message)])
-    return np.array([tuple(getattr(message, name) for name in dtype.names)], dtype).view(float)
+    values: list[float] = []
+    for name, place in _places(type(message)).items():
+        values += [getattr(message, name)] if isinstance(place, int) else getattr(message, name)
+    return values
 
 
-def message_of(kind: Any, values: Array, **others: Any) -> Any:
-    message, record = kind(), records(_SIGNALS[kind], values)
-    for name in record.dtype.names or ():
-        setattr(message, name, record[name].tolist()[0])
+def message_of(kind: Any, values: Array | list[float], **others: Any) -> Any:
+    message, own = kind(), values if isinstance(values, list) else values.tolist()
+    for name, place in _places(kind).items():
+        setattr(message, name, own[place])
     for name, value in others.items():
         setattr(message, name, value)
     return message

@@ -68,13 +68,16 @@ class CommandSender:
         self._sequence += 1
         valid_for = self._valid_for if valid_for is None else valid_for
         count, stamp = len(self._channels), {"utime": round(1e6 * now), "sequence": self._sequence}
-        parts = self._channels, commands.reshape(count, -1), commanded.tolist(), utimes[-count:]
+        rows, messages = commands.reshape(count, -1).tolist(), {}
+        parts = self._channels, rows, commanded.tolist(), utimes[-count:]
         for channel, command, is_due, utime in zip(*parts, strict=True):
-            is_valid = is_due and math.isfinite(sum(command.tolist()))
+            is_valid = is_due and math.isfinite(sum(command))
             if is_valid or self._voids:
                 values, life = (command, valid_for) if is_valid else (_VOID, 0.0)
                 header = {"state_utime": int(utime), "valid_for": life, **stamp}
-                self._network.publish(channel, message_of(vehicle_command_t, values, **header))
+                messages[channel] = message_of(vehicle_command_t, values, **header)
+        for channel, message in messages.items():
+            self._network.publish(channel, message)
 
 
 class _Publisher(LeafSystem):

@@ -14,7 +14,7 @@ class Part(NamedTuple):
     nodes: list[int]  # Of arithmetic; or else one routine, and its results.
 
 
-class _Places:
+class _Memory:
     """A place is used again as soon as it is free, so that `m` stays in the processor's cache."""
 
     def __init__(self, taken: int) -> None:
@@ -55,7 +55,7 @@ class Layout:
         last_read |= dict.fromkeys([*graph.next_state, *graph.outputs, *lasting], len(self.parts))
 
         self.places = {k: k for k in range(sum(graph.sizes))}
-        places, freed = _Places(len(self.places)), [set[int]() for _ in range(len(self.parts) + 1)]
+        places, freed = _Memory(len(self.places)), [set[int]() for _ in range(len(self.parts) + 1)]
         for p, part in enumerate(self.parts):
             for k in part.nodes:
                 name, reads, detail = nodes[k]

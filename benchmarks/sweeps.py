@@ -31,10 +31,18 @@ REAL = CABLES | {
     "disturbance": {},
 }
 FILTERED = REAL | {"control.rate": 100, "control.estimator": "kalman"}
+AMID = FILTERED | {  # Pillars that the path winds round, and a load that grows by a tenth.
+    "obstacles": [
+        {"cylinder": {"radius": 0.1, "height": 8}, "position": [x, y, 0]}
+        for x, y in ((-2.6, 0), (2.6, 0), (0, -6), (0, 6))
+    ],
+    "events": [{"at": 10, "payload_mass_scale": 1.1}],
+}
 CASES = {  # The keys, what varies, and the runs.
     "rigid links": ({}, WRONG, 1000),
     "cables": (CABLES, WRONG, 1000),
     "cables, autopilots and the estimator, at 100 Hz": (FILTERED, WRONG, 200),
+    "the same, with obstacles and an event": (AMID, WRONG, 200),
     "the same, from the ground to the ground": (FILTERED | {"takeoff": True}, WRONG, 100),
     "cables and autopilots, at 500 Hz": (REAL | {"control.estimator": "none"}, WRONG, 200),
     "rigid links, with a stated mass varied": ({}, {"payload.mass": (1.6, 2.4)}, 400),

@@ -236,6 +236,23 @@ def test_a_real_rig_catches_its_crate_and_the_report_shows_it():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("seed", "cut"),
+    [
+        pytest.param(2070, 1, id="a landed vehicle is not learned to be weak"),
+        pytest.param(2040, 1, id="hooks are not undone twice"),
+        pytest.param(3047, 5, id="a vehicle from the middle passes over the others"),
+    ],
+)
+def test_a_palm_sized_team_keeps_its_load_and_its_distances_long_after_a_cut(seed, cut):
+    scenario = losses.rig_for(seed).replace(events=[{"at": AT, "cut": cut}], duration=30)
+    log = dl.simulate(scenario, engine="compiled")
+    assert log.position_error.max() < 0.15
+    assert log["separation"].min() > 0.02
+    assert np.ptp(log[f"learned_vehicle{cut}_thrust_scale"][log.time > AT + 1]) == 0
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_glitches_and_gusts_are_no_loss(seed):
     wind = {"velocity": [2, 0, 0], "gust": 1, "forecast": False}

@@ -231,6 +231,33 @@ def test_a_cable_on_a_slant_does_not_turn_a_slow_palm_sized_vehicle_over_by_its_
 
 
 @pytest.mark.slow
+def test_vehicles_that_their_hooks_tip_hard_keep_their_cables_steep():
+    palm = rig_for(1126)
+    log = dl.simulate(palm.replace(duration=palm.motion.carries_from), engine="compiled")
+    assert (log.gains.hook_give * palm.vehicles[0].mass * palm.gravity > 3).all()
+    assert log.position_error[-1] < 0.05
+    assert log.vehicles.rotation[..., 2, 2].min() > np.cos(np.radians(20))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("seed", "slip"),
+    [
+        pytest.param(150_066, ("snag", 1, 2, 8), id="a hook turns a vehicle after its cable"),
+        pytest.param(100_015, ("turned vehicle", 2, 1, 90), id="a heavy vehicle is slow to hop"),
+        pytest.param(160_004, ("no load", 1, 2, 10), id="a long cable is not climbed steeply"),
+        pytest.param(160_033, ("crossed", 2, 1), id="a cable that tightens early is no frame"),
+        pytest.param(160_007, ("crossed", 5, 1), id="slack cables let vehicles drift inward"),
+    ],
+)
+def test_a_slip_on_a_rig_with_hooks_ends_safely(seed, slip):
+    hooked = rig_for(seed)
+    assert hooked.vehicles[0].hook[2] < 0
+    outcome = judged(hooked, Slip(*slip))
+    assert (outcome.failures, outcome.status) == ((), "rigging"), outcome.label
+
+
+@pytest.mark.slow
 def test_a_turned_vehicle_that_spins_after_its_commands_is_named():
     outcome = judged(rig_for(100_041), Slip("turned vehicle", 2, size=-90))
     assert (outcome.failures, outcome.status) == ((), "rigging"), outcome.label

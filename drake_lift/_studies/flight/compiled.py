@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from pydrake.systems.framework import Diagram, OutputPort
 
+from drake_lift._compile.processor import can_assemble
 from drake_lift._compile.stepper import Stepper, Stretch, make_stepper
 from drake_lift._diagram.compiled.netlist import Netlist, NotCompilable
 from drake_lift._diagram.compiled.readout import Readout
@@ -16,7 +17,8 @@ from drake_lift._studies.log.flight_log import FlightLog
 from drake_lift._studies.log.recorder import Recorder
 
 _STEPS_A_BATCH = 12_000  # A usual flight is one batch, and a long one's feeds need little memory.
-_STEPS_TO_REPAY_MATRICES = 15_000  # A filter takes some 10 s to compile, to save 0.7 ms a step.
+# Compiling a filter saves 0.7 ms a step. It takes some 1.5 s as assembly, and 10 s as C.
+_STEPS_TO_REPAY_ASSEMBLY, _STEPS_TO_REPAY_C = 2000, 15_000
 
 
 def read_out(
@@ -48,7 +50,8 @@ class CompiledFlight:
         return Stretch(readout.parameters, self._state, readout.feeds(steps * self.period), logged)
 
     def fly(self, progress: Progress) -> None:
-        repays = not self.network.has_matrices or self.last_step >= _STEPS_TO_REPAY_MATRICES
+        least = _STEPS_TO_REPAY_ASSEMBLY if can_assemble(1) else _STEPS_TO_REPAY_C
+        repays = not self.network.has_matrices or self.last_step >= least
         _fly([self], make_stepper(self.network, compiled=repays), progress)
 
     def finish(self) -> FlightLog:

@@ -43,5 +43,8 @@ def test_a_team_with_a_dead_vehicle_lands_all_the_same():
     assert log.message.endswith(
         "vehicle 2 cannot stay up, and hangs from the load, and the team landed"
     )
-    assert are_down(team)
+    # The load hangs over the dead vehicle, and may come to rest on it.
+    floors, dead = team.scenario.team.resting_heights, team.scenario.vehicles[1].size[2]
+    assert np.abs(team.vehicles.position[-1, :, 2] - floors[1:]).max() < 0.01
+    assert -0.01 < team.payload.position[-1, 2] - floors[0] < dead
     assert np.delete(team.vehicles.rotation[..., 2, 2], 1, axis=1).min() > np.cos(np.radians(35))

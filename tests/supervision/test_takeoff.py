@@ -245,6 +245,7 @@ def test_vehicles_that_their_hooks_tip_hard_keep_their_cables_steep():
     [
         pytest.param(150_066, ("snag", 1, 2, 8), id="a hook turns a vehicle after its cable"),
         pytest.param(100_015, ("turned vehicle", 2, 1, 90), id="a heavy vehicle is slow to hop"),
+        pytest.param(170_098, ("turned vehicle", 3, 1, 90), id="a slow vehicle only spirals"),
         pytest.param(160_004, ("no load", 1, 2, 10), id="a long cable is not climbed steeply"),
         pytest.param(160_033, ("crossed", 2, 1), id="a cable that tightens early is no frame"),
         pytest.param(160_007, ("crossed", 5, 1), id="slack cables let vehicles drift inward"),

@@ -26,6 +26,7 @@ from drake_lift._model.algebra import (
     Scalar,
     across,
     clip,
+    cross,
     into_ball,
     maximum,
     minimum,
@@ -64,6 +65,9 @@ _EVIDENCE = 3.0  # Another attachment must fit this many times better than the c
 # A vehicle faces the wrong way if it is off by this sine of half of 40°, and in these seconds does
 # not turn back by this much a second, which is 10°.
 _MISFACING, _PATIENCE, _TURNING = 0.34, 0.8, 0.08
+# In a turned frame, each correction comes from the side, and the error in tilt goes round. So it is
+# also too much to sweep these radians at the allowed error, or a quarter turn at 0.6 of it.
+_SPIRAL = 0.55
 # s after the lift. Until then, a filter would take the floor's push for errors of the model.
 _SETTLING = 0.4
 _AVERAGING = 0.5  # s, of the load's place on the floor. The hop lasts for a few of these.
@@ -132,6 +136,7 @@ def _obedience(
     body: BodyState,
     command: Command,
     is_up: Scalar,
+    may_spiral: Scalar,
 ) -> tuple[Notes, Scalar]:
     """And whether a vehicle tilts some other way than it is told, or will not face that way.
 
@@ -141,13 +146,19 @@ def _obedience(
     lag, allowed = loop
     R_c = rotation_matrix(command.quaternion)
     tilt = own.tilt + period / (2 * lag) * (R_c[:, 2] - own.tilt)
-    is_tipping = norm(off_segment(body.rotation[:, 2], tilt, R_c[:, 2])) > allowed
+    off = off_segment(body.rotation[:, 2], tilt, R_c[:, 2])
+    astray = own.astray + period / (_SMOOTHING / 3 + period) * (
+        (body.rotation - R_c)[:, 2] - own.astray
+    )
+    swept = own.swept + is_up * may_spiral * cross(own.astray, astray)[2]
+    is_tipping = maximum(norm(off) > allowed, abs(swept) > _SPIRAL * allowed * allowed)
     error = norm(body.rotation[:, 0] - frame_along(body.rotation[:, 2])[:, 0]) / 2
     rate = (error - own.heading) / _SMOOTHING
     # Near half a turn, the sine hardly changes as the vehicle comes round.
     is_stuck = (error > _MISFACING) * (rate > -_TURNING * (1.02 - error * error))
     misfacing = is_up * maximum(own.misfacing + period * where(is_stuck, 1.0, -1.0), 0.0)
-    notes = replace(own, tilt=tilt, heading=own.heading + period * rate, misfacing=misfacing)
+    notes = replace(own, tilt=tilt, astray=astray, swept=swept, misfacing=misfacing)
+    notes = replace(notes, heading=own.heading + period * rate)
     tips = is_up * is_tipping * Disobedience.TIPS
     return notes, maximum(tips, (misfacing > _PATIENCE) * Disobedience.MISFACES)
 
@@ -352,8 +363,9 @@ def next_survey(
 
         # One that was slow to leave the floor is behind its path, and is watched for longer.
         is_loose = is_up * maximum(is_slack, own.spans[i] < _surely_slack(aims[i], own))
-        is_loose = is_loose * (1 - (rise > HOP) * _may_be_crossed(vehicle, i, own))
-        own, disobeys = _obedience(period, (lags[i], allowed[i]), own, body, commands[i], is_loose)
+        loop = lags[i], allowed[i] * (1 + (rise > HOP) * _may_be_crossed(vehicle, i, own))
+        may_spiral = (rise <= HOP) * (vehicle.autopilot is None)  # An autopilot trails the gusts.
+        own, disobeys = _obedience(period, loop, own, body, commands[i], is_loose, may_spiral)
         hook = hook_motion(vehicle, measured_state.vehicles[i])[0]
         spans = _spans(team, measured_state.payload, hook)
         notes.append(_felt(i, aims[i], period, state, stages, replace(own, trim=trim), spans))

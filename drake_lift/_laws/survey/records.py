@@ -106,7 +106,9 @@ class Notes:
     longest: Scalar = 0.0  # m, of its own spans since it left the ground.
     slackening: Scalar = 0.0  # s since it began to.
     tilt: Array = zeros(3)  # The commanded direction of thrust, as a slow vehicle would follow it.
-    heading: Scalar = 0.0  # Its error in that, as the sine of half the angle, smoothed.
+    astray: Array = zeros(3)  # Its error in that, smoothed,
+    swept: Scalar = 0.0  # and twice the area that the error has swept in the hop.
+    heading: Scalar = 0.0  # Its error in heading, as the sine of half the angle, smoothed.
     misfacing: Scalar = 0.0  # s for which that has been large, and has not been shrinking.
 
 

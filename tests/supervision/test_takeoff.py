@@ -233,10 +233,11 @@ def test_a_cable_on_a_slant_does_not_turn_a_slow_palm_sized_vehicle_over_by_its_
 @pytest.mark.slow
 def test_vehicles_that_their_hooks_tip_hard_keep_their_cables_steep():
     palm = rig_for(1126)
-    log = dl.simulate(palm.replace(duration=palm.motion.carries_from), engine="compiled")
-    assert (log.gains.hook_give * palm.vehicles[0].mass * palm.gravity > 3).all()
-    assert log.position_error[-1] < 0.05
-    assert log.vehicles.rotation[..., 2, 2].min() > np.cos(np.radians(20))
+    assert palm.vehicles[0].hook[2] < -0.013
+    assert palm.vehicles[0].motor_lag > 0.075
+    outcome = judged(palm, Slip())
+    assert outcome.failures == (), outcome.label
+    assert outcome.tilt < 20
 
 
 @pytest.mark.slow

@@ -30,7 +30,7 @@ from drake_lift._scenario.builds.gains import gains_for
 from drake_lift._scenario.scenario import take_apart
 from drake_lift.lcmtypes import body_state_t
 
-FIRST_SEED = 180_000  # Lower seeds have shaped the checks.
+FIRST_SEED = 200_000  # Lower seeds have shaped the checks.
 FLIGHTS_A_RIG = 5
 SLIPS = (
     *("no load", "unhooked", "short", "crossed", "swapped", "turned load", "turned vehicle"),

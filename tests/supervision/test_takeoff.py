@@ -250,6 +250,7 @@ def test_vehicles_that_their_hooks_tip_hard_keep_their_cables_steep():
         pytest.param(160_004, ("no load", 1, 2, 10), id="a long cable is not climbed steeply"),
         pytest.param(160_033, ("crossed", 2, 1), id="a cable that tightens early is no frame"),
         pytest.param(160_007, ("crossed", 5, 1), id="slack cables let vehicles drift inward"),
+        pytest.param(180_079, ("crossed", 1, 2), id="a flat glide would tighten the cables"),
     ],
 )
 def test_a_slip_on_a_rig_with_hooks_ends_safely(seed, slip):

@@ -21,9 +21,9 @@ _SLACK, _FURTHEST = 0.7, 0.55
 _NEARLY_TAUT = 0.85  # Of a cable that is short or crossed. It stops there, with room to overshoot.
 _GLIDE = 1.5  # Outward over downward. It is clear of the load before it is level with it.
 _APART = 1.1  # Widths. Vehicles that are nearer to each other glide outward at any height.
-# They do so from this many times as far once the load is down. A loop that has learned its hook's
-# pull tilts its vehicle inward as the cable goes slack, and takes it a width before it stops.
-_ROOMIER = 2.5
+# A loop that has learned its hook's pull tilts its vehicle inward as the cable goes slack. So once
+# the load is down, they edge out to this many times as far, on a slope that keeps any cable slack.
+_ROOMIER, _EDGING = 2.5, 0.5
 _SAG = 0.15  # Of a cable. A vehicle that holds by itself sinks by less as it takes over.
 _TOUCHING = 0.02  # m. From here it drops.
 GEAR = 0.1  # m. Landing gear makes a vehicle stand higher than its size suggests.
@@ -85,7 +85,7 @@ class Descent:
         radii = np.linalg.norm(offsets, axis=1) + 1e-9
         is_slack = heights < self._floors[0] + _SLACK * self._lengths
         clear = np.minimum(self._clear, self._reaches(seen))
-        apart = np.clip(clear, self._apart, self._apart * (_ROOMIER if is_grounded else 1.0))
-        is_in = radii < np.where(is_slack, clear, apart)
-        glides = _GLIDE * is_in
+        is_in = radii < np.where(is_slack, clear, self._apart)
+        is_near = is_grounded & (radii < np.minimum(clear, _ROOMIER * self._apart))
+        glides = np.maximum(_GLIDE * is_in, _EDGING * is_near)
         return speeds[:, None] * ((glides / radii)[:, None] * offsets - [0, 0, 1])

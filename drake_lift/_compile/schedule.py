@@ -32,7 +32,7 @@ def operations(
     """A product is fused only if nothing else reads it, and it is not to be `kept`."""
     uses = Counter(i for k in part for i in nodes[k].reads)
     result: dict[int, Operation] = {}
-    products = set()
+    products = set[int]()
     for k in part:
         name, reads, _ = nodes[k]
         if name in _SPELT_OUT:

@@ -47,8 +47,8 @@ def _places(kind: Any) -> dict[str, Any]:
 
 def values_of(message: Any) -> list[float]:
     """The BodyState or the Command in a message."""
-    values: list[float] = []
-    for name, place in _places(type(message)).items():
+    values, kind = list[float](), message.__class__
+    for name, place in _places(kind).items():
         values += [getattr(message, name)] if isinstance(place, int) else getattr(message, name)
     return values
 

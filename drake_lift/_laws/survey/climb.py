@@ -182,5 +182,6 @@ def climbing(
         # What compensates the thrust further on is part of the trim already.
         forces.append(learned.vehicles[i].thrust_scale * (force - weight))
     steady = 1 - minimum(state.lifted / _HANDING_OVER, 1.0)
-    hooks = map(np.array, zip(*((own.give, own.taken_up) for own in state.notes), strict=True))
-    return Climb(np.array(forces), *hooks, 1 - state.is_over, state.is_sound, steady)
+    gives = np.array([own.give for own in state.notes])
+    taken_up = np.array([own.taken_up for own in state.notes])
+    return Climb(np.array(forces), gives, taken_up, 1 - state.is_over, state.is_sound, steady)

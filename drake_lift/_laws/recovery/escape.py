@@ -28,9 +28,7 @@ from drake_lift._model.team import Team
 _PACE = 0.7  # m/s downward, for a cable of a metre. It goes outward at up to twice that.
 _EASING = 0.5  # s, in which it takes up a new velocity, or slows for its goal.
 _BERTH, _SWING = 2.0, 0.3  # It keeps these widths, and these lengths of cable, from the team.
-_OVER = (
-    1.25  # Widths. One from the middle of the team passes so far over those that are in its way.
-)
+_OVER = 1.25  # Widths. One from the middle of the team passes so far over those in its way.
 _CLEAR = 0.8  # Of that distance. From here it may go down.
 _PATIENCE = 4.0  # s for a cable of a metre. If a wall keeps it nearer, it then goes down even so.
 _TOUCHDOWN = 0.2  # m/s

@@ -16,7 +16,7 @@ from drake_lift._model.errors import InputError, InputWarning
 from drake_lift._studies.sweep.campaign import Campaign, Row
 from drake_lift._studies.sweep.worker import fly_runs
 
-_RUNS_A_TASK = 8  # They fill the widest vector registers.
+_RUNS_A_TASK = 8  # They fill a whole number of passes, of two lanes or of four.
 _MOST_LOSSES = 3  # A run that was under way at this many deaths of a worker is given up.
 _IDLE_TIMEOUT = 10  # s. Then a worker leaves, so that none outlives a sweep that is killed.
 _ENVIRONMENT = {

@@ -12,13 +12,13 @@ from drake_lift._laws.estimation.belief import Belief, Bodies, as_error, first_c
 from drake_lift._laws.estimation.contact import first_contact_state
 from drake_lift._laws.estimation.filter import advance
 from drake_lift._laws.estimation.gust_level import GustLevel
+from drake_lift._laws.estimation.hindsight import Hindsight
 from drake_lift._laws.estimation.measurement import compare, is_measured
 from drake_lift._laws.estimation.motion import Push
 from drake_lift._laws.estimation.outliers import Suspicion
 from drake_lift._laws.estimation.state import (
     FilterSetting,
     FilterState,
-    Hindsight,
     estimated_state,
     leaps,
     start,
@@ -180,7 +180,9 @@ class TeamEstimator(LawSystem):
             deviations=as_error(n, np.sqrt(np.diag(covariance))),
             innovations=np.zeros((n + 1, 4, 3)),
             measured=0.0,
-            hindsight=Hindsight(Health.of_team(n), *[Learned.of_team(n)] * 2) if damaged else None,
+            hindsight=Hindsight(Health.of_team(n), *[Learned.of_team(n)] * 2)
+            if damaged or robust
+            else None,
             suspicion=Suspicion.of(is_measured(setting, n)) if robust else None,
         )
         block = Block(

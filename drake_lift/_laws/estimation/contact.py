@@ -49,7 +49,7 @@ def contact_of(setting: FilterSetting, state: FilterState) -> Contact:
 def doubt_of(contact: Contact) -> Scalar:
     """1 while a force acts that the model does not know: of the ground, or of a cable's snap."""
     unknown = contact.holds * (1 - contact.taut * (1 - contact.is_low))
-    return maximum(*unknown, *(contact.parked * (1 - contact.freed)))
+    return maximum(*unknown, *(contact.parked * (1 - contact.freed)), contact.rings)
 
 
 def next_contact_state(

@@ -10,19 +10,30 @@ from dataclasses import replace
 import numpy as np
 
 from drake_lift._compile.kalman import Transition, Update
-from drake_lift._laws.estimation.belief import as_error, as_surveyed, moved, within_bounds
+from drake_lift._laws.estimation.belief import (
+    Belief,
+    as_error,
+    as_surveyed,
+    moved,
+    no_error,
+    within_bounds,
+)
 from drake_lift._laws.estimation.contact import contact_of, doubt_of, next_contact_state
 from drake_lift._laws.estimation.gust_level import next_gust_level
+from drake_lift._laws.estimation.hindsight import goes_limp, unlearned
 from drake_lift._laws.estimation.measurement import by_body, suspected, which_are_new
 from drake_lift._laws.estimation.motion import Push, pushed, within_the_rod
-from drake_lift._laws.estimation.state import FilterSetting, FilterState, unlearned
+from drake_lift._laws.estimation.state import FilterSetting, FilterState
 from drake_lift._laws.estimation.transition import gated, learnable, process_noise, stepped
 from drake_lift._laws.estimation.vehicle_models import VehicleModels, mean_rates, next_models
 from drake_lift._laws.survey.records import Unsure
 from drake_lift._model.algebra import E3, Scalar, cross, maximum, rotation_matrix, turned, where
 from drake_lift._model.signals import Command, Delivery, Health, Overruling, Stages, TeamState
 from drake_lift._model.team import Team
-from drake_lift._model.tree import map_leaves
+from drake_lift._model.tree import flatten, map_leaves
+
+# s. A load that is let go in the air bounces for so long on cables, which the model takes as rigid.
+_RINGING = 0.15
 
 
 def _latest_push(
@@ -81,8 +92,9 @@ def advance(
     oldest, *rest = *earlier, newest
     history = tuple(tuple(rest.pop(0) for _ in run) for run in state.history)
 
-    contact, learning, became_taut = None, adaptation, np.zeros(n)
-    attached = np.ones(n) if health is None else health.attached
+    contact, learning, became_taut, is_limp = None, adaptation, np.zeros(n), 0.0
+    health = health or Health.of_team(n)
+    attached = health.attached
     if state.contact is not None and orders is not None:
         before = contact_of(setting, state)
         after = next_contact_state(team, setting, period, state, update, oldest)
@@ -100,6 +112,9 @@ def advance(
         contact = replace(
             contact, is_low=is_low, is_quick=float(setting.is_wary), freed=1 - attached
         )
+        if suspicion is not None:
+            rings = 1.0 * (time < setting.vehicle_delay + _RINGING)
+            contact, is_limp = replace(contact, rings=rings), goes_limp(before, contact)
         learning = adaptation * (1 - doubt_of(contact))
         became_taut = contact.taut * (1 - before.taut) + unsure.lengths
 
@@ -109,8 +124,9 @@ def advance(
     belief = within_bounds(team, belief, 1.5 * setting.vehicle_delay)
     if contact is not None and setting.is_wary:
         belief = replace(belief, learned=within_the_rod(team, belief.learned))
-    if (hindsight := state.hindsight) is not None and health is not None:
-        hindsight, learned = unlearned(period, hindsight, health, belief.learned)
+    guessed = belief.learned
+    if (hindsight := state.hindsight) is not None:
+        hindsight, learned = unlearned(period, hindsight, health, is_limp, belief.learned)
         belief = replace(belief, learned=learned)
     prior, F = stepped(team, belief, oldest, contact, became_taut, flags)
     present = prior
@@ -135,4 +151,8 @@ def advance(
         suspicion=suspicion,
     )
     Q = process_noise(team, setting, oldest.seconds, contact, following.gust_level)
-    return Transition(following, F, Q)
+    # A guess that has been taken back may yet have been right.
+    dropped = is_limp * flatten(
+        Belief(no_error(n).bodies, map_leaves(np.subtract, guessed, belief.learned))
+    )
+    return Transition(following, F, Q + np.diag(dropped * dropped))

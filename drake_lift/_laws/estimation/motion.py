@@ -56,6 +56,7 @@ class Contact:
     # No pull is trusted to move it while it rests, nor to roll it if it is thin.
     is_quick: Scalar = 0.0
     freed: Array | float = 0.0  # For each vehicle: its cable is cut, and it may land anywhere.
+    rings: Scalar = 0.0  # The cables may be bouncing.
 
 
 def gyration_radii(team: Team) -> Array:

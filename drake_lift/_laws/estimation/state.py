@@ -7,20 +7,19 @@ import numpy as np
 
 from drake_lift._laws.estimation.belief import Belief, Bodies
 from drake_lift._laws.estimation.gust_level import GustLevel
+from drake_lift._laws.estimation.hindsight import Hindsight
 from drake_lift._laws.estimation.motion import Push
 from drake_lift._laws.estimation.outliers import Suspicion
 from drake_lift._laws.estimation.vehicle_models import VehicleModels, caught_up
 from drake_lift._laws.plant.cables import stretches
-from drake_lift._laws.safety.gating.track import chosen
 from drake_lift._laws.space.tops import Tops, surfaces_under
 from drake_lift._model.algebra import Array, Scalar, where
-from drake_lift._model.signals import Health, Learned, TeamState
+from drake_lift._model.signals import Learned, TeamState
 from drake_lift._model.team import Team
 from drake_lift._model.tree import map_leaves
 
 _HANGING = 0.05  # m from the floor.
 _SHORT = 0.93  # Of its stated length. The filter would take a shorter cable for a slack one.
-_HINDSIGHT = 0.5  # s, in which any loss is found.
 _LONGEST_LEAP = 0.03  # s. A swing turns by a tenth of a radian in this time.
 
 
@@ -63,27 +62,6 @@ class ContactState:
 
 
 @dataclass(frozen=True)
-class Hindsight:
-    """A loss takes a moment to find, in which the filter would learn it as errors of the model."""
-
-    health: Health
-    earlier: Learned  # What it knew between one and two spans ago,
-    lately: Learned  # and one span after that.
-    age: Scalar = 0.0  # s, of the latter.
-
-
-def unlearned(
-    period: Scalar, last: Hindsight, health: Health, learned: Learned
-) -> tuple[Hindsight, Learned]:
-    """Whenever the `health` changes, what was learned earlier takes the place of the latest."""
-    change = health.to_vector() - last.health.to_vector()
-    learned = chosen(change @ change > 0.0, last.earlier, learned)
-    lately = chosen(change @ change > 0.0, last.earlier, last.lately)
-    kept = Hindsight(health, last.earlier, lately, last.age + period)
-    return chosen(last.age > _HINDSIGHT, Hindsight(health, lately, learned), kept), learned
-
-
-@dataclass(frozen=True)
 class FilterState:
     belief: Belief
     history: tuple[tuple[Push, ...], ...]  # Oldest first, in runs that are predicted in one leap.
@@ -97,7 +75,7 @@ class FilterState:
     deviations: Belief
     innovations: Array  # Four rows a body, as in a BodyState.
     measured: Scalar  # How many of those the last step had.
-    hindsight: Hindsight | None = None  # If it is told of losses.
+    hindsight: Hindsight | None = None  # If it is told of losses, or is robust.
     suspicion: Suspicion | None = None  # If it looks for outliers.
 
 

@@ -21,6 +21,9 @@ from drake_lift._model.team import Team
 # load, at least the second of the whole team's. Gusts and manoeuvres make under half of either,
 # and less is flown through as an error of the model.
 _STEP, _OF_THE_TEAM = 0.2, 0.05
+# A step of twice that must last for this many time constants of the smoothing, and a smaller one
+# for longer. It does little harm meanwhile, and a filter that a pose has misled comes round.
+_ENOUGH = 1.0
 _EXPLAINED = 0.7  # Of the step's square. A gust from the side fits no loss so well.
 _MEMORY = 3.0  # s, over which the usual remainder is averaged.
 _STAGES = 3  # Of smoothing. With fewer, the noise of a velocity would pass into its rate.
@@ -48,6 +51,7 @@ class Ledger:
     # For each stage: the remainder; the force that moves the payload; the thrust along each cable.
     smoothed: Array
     usual: Array  # The remainder.
+    evidence: Scalar = 0.0  # By how much a step has been too large, times for how long.
 
     @classmethod
     def of_team(cls, count: int) -> "Ledger":
@@ -100,11 +104,14 @@ def next_balance(
 
     masses = team.payload.mass + sum(vehicle.mass for vehicle in team.vehicles)
     least = maximum(_STEP, _OF_THE_TEAM * masses / team.payload.mass)
-    are_large = abs(changes[0]) > least, *(change < -_STEP for change in changes[1:])
+    sizes = abs(changes[0]) / least, *(-changes[1:] / _STEP)
     fits = changes * changes * squares
     best, is_measuring = maximum(*fits, _EXPLAINED * (step @ step)), last.measuring > 0.0
     is_ready = is_on * (minimum(last.age, steady) > _READY / w) * (1 - is_measuring)
-    found = is_ready * np.array([a * (fit >= best) for a, fit in zip(are_large, fits, strict=True)])
+    fitting = is_ready * np.array([1.0 * (fit >= best) for fit in fits])
+    excess = np.array([maximum(size - 1, 0.0) for size in sizes]) @ fitting
+    evidence = (excess > 0.0) * (last.evidence + w * period * excess)
+    found = (evidence > _ENOUGH) * fitting
     suspect = where(is_measuring, last.suspect, found)
     scales = last.scales + suspect * changes
     strengths = []  # One that falls past the load shows no more of its thrust, and regains none.
@@ -121,5 +128,6 @@ def next_balance(
         velocities,
         np.array(thrusts),
         np.array(smoothed[1:]),
-        last.usual + (1 - is_measuring) * is_usual * period / memory * step,
+        last.usual + (1 - is_measuring) * (excess <= 0.0) * is_usual * period / memory * step,
+        evidence,
     )

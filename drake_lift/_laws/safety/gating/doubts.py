@@ -190,16 +190,19 @@ def is_sudden(limits: SensorLimits, track: Track, given: Array, seconds: Scalar)
     return np.array([1.0 * (minimum(step, miss) > most) for step, miss, most in parts])
 
 
-def within_reach(track: Track, velocities: Array, seconds: Scalar) -> Array:
+def within_reach(track: Track, velocities: Array, seconds: Scalar) -> tuple[Array, Array]:
     """Of the last ones. A glitch that has passed may bear out a velocity that no body could have,
     and the next poses, which are true, would be far from where that leads.
+
+    It also gives 1 for each that was cut short, and so is no measurement.
     """
     parts = zip(velocities, velocities_of(track.good), _SUDDEN, _HARDEST * seconds, strict=True)
-    result = []
+    result, are_wild = [], []
     for new, old, sudden, most in parts:
         is_wild = (track.samples >= _FIRST_FEW) * (norm(new - old) > sudden + most)
         result.append(where(is_wild, old + into_ball(new - old, most + 1e-9), new))
-    return np.array(result)
+        are_wild.append(1.0 * is_wild)
+    return np.array(result), np.array(are_wild)
 
 
 def is_misfit(span: Scalar, length: Scalar, unsure: Scalar, *, cables: bool) -> Scalar:

@@ -156,7 +156,8 @@ def _believed(limits: SensorLimits, track: Track, m: _Message) -> Track:
     has = has * (1 - (1 - m.is_first) * doubts.is_sudden(limits, track, given, gap))
     has = has * (abs(track.fault - JUMPED) > 0.5)  # They may be differenced across the jump's end.
     velocities = where(has[:, None], given, track.differences.velocities)
-    body = with_velocities(m.body, doubts.within_reach(track, velocities, gap))
+    velocities, are_wild = doubts.within_reach(track, velocities, gap)
+    body, has = with_velocities(m.body, velocities), has * (1 - are_wild)
     trusted = replace(m.delivery, has_velocity=has[0], has_angular_velocity=has[1])
     return replace(
         track,

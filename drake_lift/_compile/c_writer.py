@@ -74,9 +74,13 @@ def _loop(layout: Layout, size: int) -> str:
     moves = [(parameters + i, layout.places[k]) for i, k in enumerate(graph.next_state)]
     moves = [(target, source) for target, source in moves if target != source]
     shifts = [(target, source) for target, source in moves if source < sum(graph.sizes)]
-    moves = list(dict.fromkeys([*shifts, *moves]))
+    read = {i for part in parts for k in part.nodes for i in graph.nodes[k].reads}
+    read |= {*graph.outputs, *(source for _, source in shifts)}
+    needed = dict.fromkeys([*shifts, *(move for move in moves if move[0] in read)])
+    moves = list(needed | dict.fromkeys(moves))
     sizes = {"PARAMETERS": parameters, "STATES": states, "FEEDS": feeds, "MEMORY": size}
     sizes |= {"OUTPUTS": len(graph.outputs), "MOVES": len(moves), "SHIFTS": len(shifts)}
+    sizes["NEEDED"] = len(needed)
     lines = [f"enum {{ {', '.join(f'{name} = {size}' for name, size in sizes.items())} }};"]
     lines += [
         _table("targets", (target for target, _ in moves)),

@@ -122,9 +122,8 @@ class KalmanKernel(Kernel):
 
         P = algebra.symmetric(self._errors, signals["covariance"])
         H, R, residuals, weights = matrices_of(self._compare)
-        HP = H @ P
-        L_inverse = algebra.inverse_root(H @ HP.T + R)
-        W, innovations = L_inverse @ HP, L_inverse @ residuals
+        L_inverse = algebra.inverse_root(H @ (H @ P).T + R)
+        W, innovations = L_inverse @ H @ P, L_inverse @ residuals
         error, P = (innovations.T @ W).T, algebra.less_gram(P, W)
         variances = algebra.diagonal(P)
         signals["update"] = algebra.joined(error, variances, innovations, residuals, weights)

@@ -18,7 +18,8 @@ import scipy  # It imports `linalg`, which is slow, only when that is first used
 from drake_lift._compile.graph import Graph, Operand
 from drake_lift._model.algebra import Array
 
-_BLOCK = 8  # As in c/matrices.c.
+_TALL, _WIDE = 3, 4  # As in c/matrices.c.
+_FEW = 3  # Entries to a row, on average.
 
 
 class OnArrays:
@@ -86,6 +87,14 @@ def _is_constant(entries: Array, value: float) -> Array:
     return np.vectorize(lambda x: isinstance(x, float) and x == value)(entries)
 
 
+def _padded(entries: Array, tall: int, wide: int) -> Array:
+    """With zeros, up to a whole number of such tiles."""
+    rows, columns = entries.shape
+    result = np.full((rows + -rows % tall, columns + -columns % wide), 0.0, object)
+    result[:rows, :columns] = entries
+    return result
+
+
 def _mirrored(triangle: Sequence[Operand] | Array, size: int) -> Array:
     entries, lower = np.empty((size, size), object), np.tril_indices(size)
     entries[lower] = entries.T[lower] = triangle
@@ -107,12 +116,6 @@ class _Nodes:
     def triangle(self) -> Array:
         return self.entries[np.tril_indices(len(self.entries))]
 
-    @property
-    def padded(self) -> Array:
-        """With columns of zeros, up to a whole number of blocks."""
-        rows, columns = self.entries.shape
-        return np.hstack([self.entries, np.full((rows, -columns % _BLOCK), 0.0, object)])
-
     def __add__(self, other: "_Nodes") -> "_Nodes":
         entries, added = self.entries.copy(), ~_is_constant(other.entries, 0.0)
         entries[added] = list(map(self.graph["add"], entries[added], other.entries[added]))
@@ -121,23 +124,44 @@ class _Nodes:
     def __matmul__(self, other: "_Nodes") -> "_Nodes":
         return self.times(other)
 
-    def times(self, other: "_Nodes", *, lower: bool = False) -> "_Nodes":
-        """It costs as much as this matrix has entries that are not zero.
+    @property
+    def _is_slight(self) -> bool:
+        """Then a routine would spend longer on fetching its operands than on the sums."""
+        rows = len(self.entries)
+        return rows == 1 or np.count_nonzero(~_is_constant(self.entries, 0.0)) <= _FEW * rows
+
+    def _term_by_term(self, other: "_Nodes") -> "_Nodes":
+        result = np.full((len(self.entries), len(other.entries.T)), 0.0, object)
+        is_there, is_begun = ~_is_constant(other.entries, 0.0), np.zeros(result.shape, bool)
+        for i, k in np.argwhere(~_is_constant(self.entries, 0.0)):
+            for j in np.flatnonzero(is_there[k]):
+                term = self.graph["mul"](self.entries[i, k], other.entries[k, j])
+                result[i, j] = self.graph["add"](result[i, j], term) if is_begun[i, j] else term
+            is_begun[i] |= is_there[k]
+        return _Nodes(self.graph, result)
+
+    def times(
+        self, other: "_Nodes", *, lower: bool = False, taken_from: "_Nodes | None" = None
+    ) -> "_Nodes":
+        """It costs nothing where a band of this matrix has a column of zeros.
 
         If it is to be `lower`, only that triangle of the result means anything.
         """
-        is_there = ~_is_constant(self.entries, 0.0)
-        used = is_there.any(axis=0)
-        A, B, (rows, columns) = (
-            self.entries[:, used],
-            other.padded[used],
-            np.nonzero(is_there[:, used]),
-        )
-        starts = np.searchsorted(rows, np.arange(len(A) + 1))
-        sizes, shape = (len(A), *B.shape, int(lower), *starts, *columns), (len(A), len(B.T))
-        results = self.graph.call("product", sizes, [*B.flat, *A[rows, columns]], math.prod(shape))
+        if taken_from is None and self._is_slight:
+            return self._term_by_term(other)
+        if taken_from is None and other.T._is_slight:
+            return other.T._term_by_term(self.T).T
+        used = ~_is_constant(self.entries, 0.0).all(axis=0)
+        A, B = _padded(self.entries[:, used], _TALL, 1), _padded(other.entries[used], 1, _WIDE)
+        C = [] if taken_from is None else _padded(taken_from.entries, _TALL, _WIDE).ravel()
+        shape, A = (len(A), len(B.T)), A.reshape(len(A) // _TALL, _TALL, -1)
+        bands, columns = np.nonzero(~_is_constant(A, 0.0).all(axis=1))
+        starts = np.searchsorted(bands, np.arange(len(A) + 1))
+        sizes = len(A), *B.shape, int(lower), int(len(C) > 0), *starts, *columns
+        arguments = *B.flat, *A[bands, :, columns].flat, *C
+        results = self.graph.call("product", sizes, arguments, math.prod(shape))
         padded = np.array(results, object).reshape(shape)
-        return _Nodes(self.graph, padded[:, : other.entries.shape[1]])
+        return _Nodes(self.graph, padded[: len(self.entries), : len(other.entries.T)])
 
 
 class OnNodes(OnArrays):
@@ -152,7 +176,8 @@ class OnNodes(OnArrays):
         return _Nodes(self._graph, matrix)
 
     def symmetric(self, size: int, entries: Any) -> Any:
-        return _Nodes(self._graph, np.array(entries, object).reshape(size, size))
+        square = _Nodes(self._graph, np.array(entries, object).reshape(size, size))
+        return _Nodes(self._graph, _mirrored(square.triangle, size))
 
     def joined(self, *matrices: Any) -> Any:
         return [entry for matrix in matrices for entry in matrix.entries.flat]
@@ -161,14 +186,14 @@ class OnNodes(OnArrays):
         return _Nodes(self._graph, P.entries.diagonal())
 
     def inverse_root(self, S: Any) -> Any:
-        shape = S.entries.shape
-        results = self._graph.call("inverse_root", shape, S.triangle, len(S.triangle))
-        return self.sparse(shape, np.flatnonzero(np.tri(*shape)), results)
+        width = (size := len(S.entries)) + -size % _WIDE
+        results = self._graph.call("inverse_root", (size, width), S.triangle, width * width)
+        square = np.array(results, object).reshape(width, width)[:size, :size]
+        return _Nodes(self._graph, np.where(np.tri(size, dtype=bool), square, 0.0))
 
     def less_gram(self, P: Any, W: Any) -> Any:
-        sizes, arguments = (*W.padded.shape, len(P.entries)), [*W.padded.flat, *P.triangle]
-        results = self._graph.call("less_gram", sizes, arguments, len(P.triangle))
-        return _Nodes(self._graph, _mirrored(results, len(P.entries)))
+        result = W.T.times(W, lower=True, taken_from=P)
+        return _Nodes(self._graph, _mirrored(result.triangle, len(P.entries)))
 
     def congruent(self, factors: Sequence[Any], P: Any) -> Any:
         """A factor's rows that are those of the identity cost nothing."""

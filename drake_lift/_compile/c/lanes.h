@@ -68,4 +68,4 @@ BY_LANE(sqrt, number x)
 
 /* See matrices.c. */
 typedef void routine(const int* sizes, const number* m, const int* at, number* result);
-routine product, less_gram, inverse_root;
+routine product, inverse_root;

@@ -8,11 +8,14 @@ typedef struct {
   double* rows;        /* The outputs at each logged step. */
 } flight;
 
-/* The first SHIFTS moves are from the state itself, so all of those are read before any is made. */
-static void advance(number* m, number* spare) {
+/* The first SHIFTS moves are from the state itself, so all of those are read before any is made.
+ * No step reads those after the first NEEDED, such as half of a covariance. They wait for the last.
+ */
+static void advance(number* m, int is_last) {
+  number* spare = m + MEMORY;
   for (int i = 0; i < SHIFTS; ++i) spare[i] = m[sources[i]];
   for (int i = 0; i < SHIFTS; ++i) m[targets[i]] = spare[i];
-  for (int i = SHIFTS; i < MOVES; ++i) m[targets[i]] = m[sources[i]];
+  for (int i = SHIFTS; i < (is_last ? MOVES : NEEDED); ++i) m[targets[i]] = m[sources[i]];
 }
 
 const long scratch_bytes = sizeof(number) * (MEMORY + SHIFTS + 1); /* One more, to align them. */
@@ -39,7 +42,7 @@ void fly(const flight* flights, long steps, char* scratch) {
       if (!flights[lane].logged[k]) continue;
       for (int i = 0; i < OUTPUTS; ++i) *rows[lane]++ = LANE(m[outputs[i]], lane);
     }
-    advance(m, m + MEMORY);
+    advance(m, k == steps - 1);
   }
   for (int lane = 0; lane < LANES; ++lane)
     for (int i = 0; i < STATES; ++i) flights[lane].state[i] = LANE(state[i], lane);
@@ -62,7 +65,7 @@ void fly_on(number* m, long groups, long steps, const double* feeds, double* row
         for (int lane = 0; lane < LANES; ++lane)
           for (int i = 0; i < OUTPUTS; ++i) *rows++ = LANE(m[outputs[i]], lane);
       }
-      advance(m, m + MEMORY);
+      advance(m, k == steps - 1);
     }
     feeds += LANES * steps * FEEDS;
   }

@@ -1,75 +1,61 @@
 /* Matrix operations across lanes, for which BLAS has no form. `OnNodes` in matrices.py calls them.
  *
  * The k-th argument of each is m[at[k]]. Matrices are by rows, and a triangle is the lower one.
- * A matrix that is gathered has a width of whole blocks.
  */
 
-/* This many sums are kept in registers, of which any processor with vectors has sixteen. */
-enum { BLOCK = 8 };
-#define EACH_IN_BLOCK _Pragma("GCC unroll 8") for (int b = 0; b < BLOCK; ++b)
+/* A product is summed in tiles, which take 12 of the 16 registers of any processor with vectors. */
+enum { TALL = 3, WIDE = 4 };
+#define EACH(i, count) _Pragma("GCC unroll 4") for (int i = 0; i < count; ++i)
 #define IN_TRIANGLE(i, j) ((i) * ((i) + 1) / 2 + (j))
 
-/* Copies a matrix's columns from `first` on, so that they lie together. */
-INLINE void gather(number* block, const number* m, const int* at, int rows, int width, int first) {
-  for (int i = 0; i < rows; ++i)
-    EACH_IN_BLOCK block[i * BLOCK + b] = m[at[i * width + first + b]];
-}
-
-/* A B. Arguments: B, and the entries of the sparse A.
- * After the three sizes come 1 if only a triangle is wanted; where each row of A starts and the last
- * ends; and its entries' columns.
+/* A B, or C − A B. The sparse A is in bands of TALL rows, and B is whole tiles wide.
+ * Arguments: B; A, by band, by the columns that the band has, and by row; and any C.
+ * After the three sizes come 1 if only a triangle is wanted, and 1 if there is a C; where each band
+ * starts and the last ends; and the bands' columns.
  */
 void product(const int* sizes, const number* m, const int* at, number* result) {
-  const int rows = sizes[0], inner = sizes[1], width = sizes[2], is_lower = sizes[3];
-  const int *starts = sizes + 4, *columns = starts + rows + 1;
-  number block[inner * BLOCK + 1], A[starts[rows] + 1], sum[BLOCK];
-  for (int e = 0; e < starts[rows]; ++e) A[e] = m[at[inner * width + e]];
-  for (int first = 0; first < width; first += BLOCK) {
-    gather(block, m, at, inner, width, first);
-    for (int i = is_lower * first; i < rows; ++i) {
-      EACH_IN_BLOCK sum[b] = each(0);
-      for (int e = starts[i]; e < starts[i + 1]; ++e) {
-        const number entry = A[e], *row = block + columns[e] * BLOCK;
-        EACH_IN_BLOCK sum[b] += entry * row[b];
-      }
-      EACH_IN_BLOCK result[i * width + first + b] = sum[b];
+  const int bands = sizes[0], inner = sizes[1], width = sizes[2];
+  const int is_lower = sizes[3], has_C = sizes[4], *starts = sizes + 5;
+  const int *columns = starts + bands + 1, *C = at + inner * width + TALL * starts[bands];
+  number A[TALL * starts[bands] + 1], B[inner + 1][WIDE], sum[TALL][WIDE];
+  for (int e = 0; e < TALL * starts[bands]; ++e) A[e] = m[at[inner * width + e]];
+  for (int first = 0; first < width; first += WIDE) {
+    for (int k = 0; k < inner; ++k) EACH(j, WIDE) B[k][j] = m[at[k * width + first + j]];
+    for (int band = is_lower * first / TALL; band < bands; ++band) {
+      const int corner = TALL * band * width + first;
+      EACH(i, TALL) EACH(j, WIDE) sum[i][j] = each(0);
+      for (int e = starts[band]; e < starts[band + 1]; ++e)
+        EACH(j, WIDE) EACH(i, TALL) sum[i][j] += A[TALL * e + i] * B[columns[e]][j];
+      if (has_C) EACH(i, TALL) EACH(j, WIDE) sum[i][j] = m[C[corner + i * width + j]] - sum[i][j];
+      EACH(i, TALL) EACH(j, WIDE) result[corner + i * width + j] = sum[i][j];
     }
   }
 }
 
-/* The triangle of P − WᵀW. Arguments: W, and the triangle of P. */
-void less_gram(const int* sizes, const number* m, const int* at, number* result) {
-  const int rows = sizes[0], width = sizes[1], n = sizes[2], *P = at + rows * width;
-  number block[rows * BLOCK], sum[BLOCK];
-  for (int first = 0; first < n; first += BLOCK) {
-    gather(block, m, at, rows, width, first);
-    for (int i = first; i < n; ++i) {
-      EACH_IN_BLOCK sum[b] = each(0);
-      for (int k = 0; k < rows; ++k) {
-        const number entry = m[at[k * width + i]], *row = block + k * BLOCK;
-        EACH_IN_BLOCK sum[b] += entry * row[b];
-      }
-      const int own = IN_TRIANGLE(i, first);
-      for (int b = 0; b < BLOCK && first + b <= i; ++b) result[own + b] = m[P[own + b]] - sum[b];
-    }
-  }
-}
-
-/* The triangle of L⁻¹, where L Lᵀ = S. Arguments: the triangle of S. */
+/* L⁻¹, where L Lᵀ = S. Arguments: the triangle of S.
+ * The result is square, and of whole tiles. It has zeros above its diagonal.
+ */
 void inverse_root(const int* sizes, const number* m, const int* at, number* result) {
-  for (int i = 0; i < sizes[0]; ++i) {
+  const int rows = sizes[0], width = sizes[1];
+  number S[width], L[width], sum[WIDE];
+  for (int e = 0; e < width * width; ++e) result[e] = each(0);
+  for (int i = 0; i < rows; ++i) {
+    number *row = result + i * width, square = m[at[IN_TRIANGLE(i, i)]];
+    for (int j = 0; j < i; ++j) S[j] = m[at[IN_TRIANGLE(i, j)]];
     /* Row i of L is the inverse so far, times row i of S. */
-    const int* S = at + IN_TRIANGLE(i, 0);
-    number *row = result + IN_TRIANGLE(i, 0), square = m[S[i]];
-    for (int j = 0; j < i; ++j) row[j] = each(0);
-    for (int k = 0; k < i; ++k) {
-      const number* earlier = result + IN_TRIANGLE(k, 0);
-      number L = each(0);
-      for (int j = 0; j <= k; ++j) L += earlier[j] * m[S[j]];
-      for (int j = 0; j <= k; ++j) row[j] -= L * earlier[j];
-      square -= L * L;
+    for (int first = 0; first < i; first += WIDE) {
+      EACH(k, WIDE) sum[k] = each(0);
+      for (int j = 0; j < first + WIDE && j < i; ++j)
+        EACH(k, WIDE) sum[k] += result[(first + k) * width + j] * S[j];
+      EACH(k, WIDE) L[first + k] = sum[k];
+      square -= (sum[0] * sum[0] + sum[1] * sum[1]) + (sum[2] * sum[2] + sum[3] * sum[3]);
     }
-    row[i] = 1.0 / lift_sqrt(square);
-    for (int j = 0; j < i; ++j) row[j] *= row[i];
+    const number scale = 1.0 / lift_sqrt(square);
+    for (int first = 0; first < i; first += WIDE) {
+      EACH(j, WIDE) sum[j] = each(0);
+      for (int k = first; k < i; ++k) EACH(j, WIDE) sum[j] -= L[k] * result[k * width + first + j];
+      EACH(j, WIDE) row[first + j] = scale * sum[j];
+    }
+    row[i] = scale;
   }
 }

@@ -74,15 +74,11 @@ def stepped(
 ) -> tuple[Belief, tuple[Array, ...]]:
     """The belief after a push, and F.
 
-    Every body feels every other, but only through the tensions. So F is far cheaper in factors: one
-    finds the tensions' errors, and the others are of the stages of `pushed`.
+    Every body feels every other, but only through the tensions. So F is far cheaper in factors, of
+    the stages of `pushed`. The first also finds the tensions' errors.
     """
     n, size = team.count, error_size(team.count)
     tensions = link_tensions(team, belief, push, contact)
-
-    def with_tensions(values: Array) -> tuple[Array, Array]:
-        start = moved(belief, gated(as_error(n, values), learning))
-        return values, link_tensions(team, start, push, contact)
 
     def first_half(start: Belief) -> Belief:
         return halfway(_with_lengths_as_they_are(team, start, push.hooks, became_taut), push)
@@ -91,8 +87,9 @@ def stepped(
         return tethered(team, halfway(start, push), push.hooks, contact)
 
     def error_halfway(values: Array) -> tuple[Belief, Array]:
-        start = moved(belief, as_error(n, values[:size]))
-        return difference(first_half(start), before), values[size:]
+        error = as_error(n, values)
+        pulls = link_tensions(team, moved(belief, gated(error, learning)), push, contact)
+        return difference(first_half(moved(belief, error)), before), pulls
 
     def error_when_kicked(values: Array) -> Belief:
         """What is not being learned keeps its error, which then moves nothing."""
@@ -110,8 +107,8 @@ def stepped(
     before = first_half(belief)
     after = kicked(team, before, push, contact, tensions)
     prior = second_half(after)
-    laws = with_tensions, error_halfway, error_when_kicked, error_at_the_end
-    return prior, tuple(map(slopes_at_zero, laws, (size, size + n, size + n, size)))
+    laws = error_halfway, error_when_kicked, error_at_the_end
+    return prior, tuple(map(slopes_at_zero, laws, (size, size + n, size)))
 
 
 def process_noise(

@@ -4,8 +4,10 @@ A C compiler takes ten times as long over it, and leaves it slower. The code has
 best use of the registers is simple: the value that gives way is the one that is next read latest.
 """
 
+import itertools
+import re
 import struct
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from drake_lift._compile.layout import Layout
@@ -13,6 +15,11 @@ from drake_lift._compile.schedule import LATENCIES, ONE, Operation, interleaved,
 
 _REGISTERS = 16
 _NEVER = 1 << 40
+# The code runs as fast as it can be fetched. An address within 128 bytes of a register is three
+# bytes shorter, so these point at the places that are spilt to most.
+_BASES = [f"%r{name}" for name in ("cx", "dx", "si", "di", "bp", 8, 9, 10, 11, 13, 14, 15)]
+_SAVED = "%rbx", "%rbp", "%r13", "%r14", "%r15"  # An odd number, which keeps the stack aligned.
+_SPILT = re.compile(r"<(\d+)>")  # Such a place, until they have all been counted.
 _CONSTANTS = """.section .rodata
 .balign 32
 .Lone: .double 1, 1, 1, 1
@@ -48,7 +55,20 @@ class _Function:
             self._write(operation)
 
     def _address(self, place: int) -> str:
-        return f"{8 * self._lanes * place}(%rbx)"
+        return f"{8 * self._lanes * place}(%rbx)" if place < self._layout.size else f"<{place}>"
+
+    def text(self, name: str) -> str:
+        body, width = "\n".join(self.lines), 8 * self._lanes
+        first, addresses = width * self._layout.size, {}
+        for rank, (place, _) in enumerate(Counter(_SPILT.findall(body)).most_common()):
+            base, offset = divmod(width * rank, 256)
+            is_near = base < len(_BASES)
+            addresses[place] = (
+                f"{offset - 128}({_BASES[base]})" if is_near else f"{first + width * rank}(%rbx)"
+            )
+        lines = [f".globl {name}", f"{name}:", *(f"pushq {own}" for own in _SAVED)]
+        lines += "movq %rdi,%rbx", "call .Lpoint", _SPILT.sub(lambda m: addresses[m[1]], body)
+        return "\n".join([*lines, *(f"popq {own}" for own in _SAVED[::-1]), "vzeroupper", "ret"])
 
     def _operand(self, value: int) -> str:
         if value in self._register:
@@ -123,7 +143,7 @@ class _Function:
             self._vacate(r)
         for r, value in enumerate(reads):
             self._move(self._operand(value), self._names[r])
-        self.lines.append(f"call call_{name}@PLT")
+        self.lines += f"call call_{name}@PLT", "call .Lpoint"
         self._have_read(reads)
         return 0
 
@@ -169,10 +189,11 @@ class _Function:
 
 def assembly(layout: Layout, parts: list[int], lanes: int) -> Assembly:
     graph, lines, size, names = layout.graph, [_CONSTANTS], layout.size, set[str]()
+    middles = itertools.count(8 * lanes * layout.size + 128, 256)
+    lines += ".Lpoint:", *(f"leaq {next(middles)}(%rbx),{base}" for base in _BASES), "ret"
     for p in parts:
         work = operations(graph.nodes, layout.parts[p].nodes, layout.places, fused=not graph.exact)
         function = _Function(layout, interleaved(work), lanes)
-        lines += f".globl part_{p}", f"part_{p}:", "pushq %rbx", "movq %rdi,%rbx"
-        lines += *function.lines, "popq %rbx", "vzeroupper", "ret"
+        lines.append(function.text(f"part_{p}"))
         size, names = max(size, function.size), names | {operation.name for operation in work}
     return Assembly("\n".join([*lines, ""]), size, names - LATENCIES.keys())

@@ -68,7 +68,7 @@ class BodyState(Signal):
     @property
     def rotation(self) -> Array:
         """R_WB, which takes vectors from the body frame to the world frame."""
-        return np.moveaxis(rotation_matrix(np.moveaxis(self.quaternion, -1, 0)), (0, 1), (-2, -1))
+        return rotation_matrix(np.transpose(self.quaternion)).swapaxes(0, 1).T
 
 
 @dataclass(frozen=True)

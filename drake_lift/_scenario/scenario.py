@@ -1,7 +1,7 @@
 """A scenario: everything that one flight depends on."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
@@ -32,6 +32,8 @@ from drake_lift._scenario.keys import Keys
 from drake_lift._scenario.overrides import parse_key, with_value
 from drake_lift._scenario.yaml_document import yaml_text
 
+_APART = {"seed", "truth", "disturbance"}  # No version of the format reads them with other keys.
+
 
 @dataclass(frozen=True)
 class _Stated:
@@ -48,6 +50,22 @@ class _Stated:
             keys, figure_frame = keys.mirrored(), keys.frame
         upright = keys.model_copy(update={"frame": "z_up", "vehicle_defaults": None})
         return cls(_plain(given), upright, figure_frame)
+
+    def but_for(self, sections: Iterable[str], given: dict[str, Any]) -> "_Stated":
+        """What is `given`, which differs only in these. The rest is not checked again."""
+        kept = {name: getattr(self.keys, name) for name in self.keys.model_fields_set}
+        new = {name: given[name] for name in sections}
+        keys = Keys(**kept | new)
+        if _is_z_down(given):
+            records = (name for name in new if isinstance(getattr(keys, name), Checked))
+            keys = keys.model_copy(update={k: getattr(keys, k).mirrored() for k in records})
+        return replace(self, given=self.given | _plain(new), keys=keys)
+
+
+def _is_z_down(given: Mapping[str, Any]) -> bool:
+    return (
+        next((v for k, v in given.items() if k.lower() == "frame"), "").strip().lower() == "z_down"
+    )
 
 
 class Scenario(Keys):
@@ -109,8 +127,7 @@ class Scenario(Keys):
 
     def in_given_frame(self, gains: Record) -> Record:
         """Gains, or a section, as typed into this scenario's file, which may have z down."""
-        frame = next((v for k, v in self._stated.given.items() if k.lower() == "frame"), "")
-        return gains.mirrored() if frame.strip().lower() == "z_down" else gains
+        return gains.mirrored() if _is_z_down(self._stated.given) else gains
 
     def to_yaml(self) -> str:
         """The scenario as a file, with every default written out."""
@@ -221,8 +238,11 @@ def with_keys_set(
     """A `sibling` had other values for the same changes, and lends what none of them bears on."""
     for key, value in changes.items():
         keys = with_value(keys, parse_key(key), value)
-    lends = sibling is not None and not any(_is_source(key, sibling) for key in changes)
-    return without_warnings(keys, sibling._parts if sibling and lends else None)
+    if sibling is None or any(_is_source(key, sibling) for key in changes):
+        return without_warnings(keys)
+    if (sections := {str(parse_key(key)[0]) for key in changes}) <= _APART & keys.keys():
+        return Scenario._without_warnings(sibling._stated.but_for(sections, keys), sibling._parts)
+    return without_warnings(keys, sibling._parts)
 
 
 def _is_source(key: str, scenario: Scenario) -> bool:

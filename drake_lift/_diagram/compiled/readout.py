@@ -1,5 +1,6 @@
 """What the compiled engine keeps of a diagram: its network and its numbers, and no system."""
 
+import operator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -48,6 +49,11 @@ class Readout:
         """The step function's third argument, a row for each time."""
         feeds = (box.feed.sample(times) for box in self._boxes.values() if box.feed)
         return np.column_stack([times, *feeds])
+
+    def is_fed_as(self, other: "Readout") -> bool:
+        """Runs of a sweep are, if they have one path and draw no noise."""
+        own, others = ([box.feed for box in x._boxes.values() if box.feed] for x in (self, other))
+        return len(own) == len(others) and all(map(operator.is_, own, others))
 
     def state_of(self, *path: str) -> slice:
         """Where a box's is, by the names of its diagrams and its own."""

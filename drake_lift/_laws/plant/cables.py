@@ -1,5 +1,7 @@
 """Cables that pull but never push, and the forces on bodies that are otherwise free."""
 
+import functools
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +19,7 @@ from drake_lift._model.algebra import (
     unit,
 )
 from drake_lift._model.signals import BodyState, Command, Health, Loads, TeamState
-from drake_lift._model.team import Team
+from drake_lift._model.team import Team, Vehicle
 
 # Of the most loaded cable. A stiffer one is nearer to the paper's rigid link, but needs shorter
 # steps: a quarter of the strain would halve them. This is 3 mm in a metre.
@@ -58,6 +60,13 @@ class FreeBodies:
 
 def greatest_share(team: Team) -> float:
     """The part of the payload's weight that the most loaded cable holds at hover."""
+    return _greatest_share(team.attachments.tobytes())
+
+
+@functools.lru_cache(maxsize=8)  # Each run of a sweep asks several times.
+def _greatest_share(attachments: bytes) -> float:
+    points = np.frombuffer(attachments).reshape(-1, 3)
+    team = Team.model_construct(vehicles=[Vehicle.model_construct(attachment=x) for x in points])
     return float(np.linalg.norm(hover_pulls(minimum_norm(team)), axis=1).max())
 
 
@@ -74,10 +83,10 @@ def no_cables(team: Team) -> Cables:
     return Cables(np.zeros(team.count), 0.0)
 
 
-def _yielding(mass: float, J: Array, point: Array | None) -> float:
-    """The greatest acceleration of a point of a body, for each newton that acts there."""
-    arm = hat(np.zeros(3) if point is None else point)
-    return float(1 / mass + np.linalg.norm(arm @ np.linalg.solve(J, arm.T), 2))
+def _yielding(masses: Array, inertias: Array, points: Iterable[Array]) -> Array:
+    """The greatest acceleration of a point of each body, for each newton that acts there."""
+    arms = np.array([hat(point) for point in points])
+    return 1 / masses + np.linalg.eigvalsh(arms @ np.linalg.solve(inertias, arms.mT))[:, -1]
 
 
 def longest_stable_step(team: Team, lightest: float = 1.0) -> float:
@@ -86,8 +95,9 @@ def longest_stable_step(team: Team, lightest: float = 1.0) -> float:
     The payload's mass may fall to `lightest` times what it is.
     """
     m_0, J_0, cables = lightest * team.payload.mass, lightest * team.payload.J, cables_for(team)
-    below = [_yielding(m_0, J_0, rho) for rho in team.attachments - team.center_of_mass]
-    above = [_yielding(v.mass, v.inertia, v.hook) for v in team.vehicles]
+    below = _yielding(m_0, J_0, team.attachments - team.center_of_mass)
+    own = ((v.mass, v.inertia, np.zeros(3) if v.hook is None else v.hook) for v in team.vehicles)
+    above = _yielding(*map(np.array, zip(*own, strict=True)))
     fastest = cables.stiffness @ below + max(cables.stiffness * above)
     return float(min(_MOST_PHASE / np.sqrt(fastest), _MOST_DAMPING / (cables.relaxation * fastest)))
 

@@ -45,9 +45,11 @@ class CompiledFlight:
         self._logged = np.round(times / self.period).astype(int)
         self.last_step = int(self._logged[-1])
 
-    def stretch(self, steps: Array) -> Stretch:
+    def stretch(self, steps: Array, feeds: Array | None = None) -> Stretch:
+        """`feeds` are of those steps, if they have been sampled."""
         readout, logged = self.readout, np.isin(steps, self._logged, kind="table")
-        return Stretch(readout.parameters, self._state, readout.feeds(steps * self.period), logged)
+        feeds = readout.feeds(steps * self.period) if feeds is None else feeds
+        return Stretch(readout.parameters, self._state, feeds, logged)
 
     def fly(self, progress: Progress) -> None:
         least = _STEPS_TO_REPAY_ASSEMBLY if can_assemble(1) else _STEPS_TO_REPAY_C
@@ -73,11 +75,15 @@ def _fly(flights: Sequence[CompiledFlight], stepper: Stepper, progress: Progress
             return
         end = min(first + _STEPS_A_BATCH, max(flight.last_step for flight in flights) + 1)
         steps = np.arange(first, end)
-        stretches, period = [flight.stretch(steps) for flight in flights], flights[0].period
+        leader, *others = flights
+        stretches = [lead := leader.stretch(steps)]
+        for flight in others:
+            is_alike = flight.period == leader.period and flight.readout.is_fed_as(leader.readout)
+            stretches.append(flight.stretch(steps, lead.feeds if is_alike else None))
         flown = zip(flights, stretches, stepper(stretches), strict=True)
         flights = [
             flight
             for flight, stretch, rows in flown
             if flight.recorder.add(steps[stretch.logged] * flight.period, rows)
         ]
-        progress(steps[-1] * period)
+        progress(steps[-1] * leader.period)

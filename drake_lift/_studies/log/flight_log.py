@@ -80,7 +80,7 @@ class FlightLog(Tabular):
 
     def _stack(self, names: Iterable[str]) -> Array:
         """Columns side by side. Those that the flight did not record are NaN."""
-        absent = np.broadcast_to(np.nan, len(self.time))
+        absent = np.full(len(self.time), np.nan)
         return np.array([self.columns.get(name, absent) for name in names]).T
 
     def vector(self, name: str) -> Array:
@@ -132,8 +132,8 @@ class FlightLog(Tabular):
     @property
     def attachments(self) -> Array:
         """Where each link meets the payload, in the world."""
-        arms = np.tensordot(self.payload.rotation, self.scenario.team.attachments, axes=(2, 1))
-        return self.payload.position[:, None] + arms.transpose(0, 2, 1)
+        arms = self.scenario.team.attachments @ self.payload.rotation.transpose(1, 2, 0)
+        return self.payload.position[:, None] + arms.T
 
     @property
     def hooks(self) -> Array:
@@ -377,5 +377,5 @@ def headline_figures(log: FlightLog) -> list[tuple[str, str]]:
 
 def _extreme(pick: Callable[[Array], Any], values: Array) -> float:
     """Of the values that are known."""
-    known = values[~np.isnan(values)]
+    known = values[~is_nan] if (is_nan := np.isnan(values)).any() else values
     return float(pick(known)) if known.size else np.nan

@@ -120,10 +120,12 @@ class Recorder:
         lost = f"the payload is over {self._lost_at:.3g} m from its reference"
         yield log.position_error > self._lost_at, lost
         spins = np.abs(log.vehicles.angular_velocity).max(axis=-1).T
-        for i, (spin, error) in enumerate(zip(spins, log.link_error.T, strict=True)):
+        # A slack cable may point anywhere.
+        are_lost = () if self._scenario.has_cables else log.link_error.T > _LOST_LINK
+        for i, spin in enumerate(spins):
             yield spin > _FASTEST_SPIN, f"vehicle {i + 1} spins at over {_FASTEST_SPIN:g} rad/s"
-            if not self._scenario.has_cables:  # A slack cable may point anywhere.
-                yield error > _LOST_LINK, f"link {i + 1} is over 120° from its desired direction"
+            if len(are_lost):
+                yield are_lost[i], f"link {i + 1} is over 120° from its desired direction"
 
     def judge_the_end(self) -> None:
         """A flight that ends far from its path has not completed it."""

@@ -17,12 +17,14 @@ TOUCHES = " touches "  # In every sentence that tells of one.
 
 def _known(log: "FlightLog") -> tuple[Array, Outline]:
     """The rows that have every position. An attitude that is not known is taken to be level."""
-    R = np.where(np.isnan(log.payload.rotation), np.eye(3), log.payload.rotation)
-    centres, hooks = log.vehicles.position, log.cable_ends
-    outline = Outline(log.payload.position, R, centres, np.where(np.isnan(hooks), centres, hooks))
+    position, centres = log.payload.position, log.vehicles.position
     is_known = np.array(np.isfinite(centres).all(axis=(1, 2)))
-    if surroundings_of(log.scenario):
-        is_known &= np.isfinite(outline.position).all(axis=1)
+    R, hooks = np.broadcast_to(np.eye(3), (len(centres), 3, 3)), centres
+    if surroundings_of(log.scenario):  # Otherwise only the vehicles can touch.
+        is_known &= np.isfinite(position).all(axis=1)
+        pairs = (log.payload.rotation, R), (log.cable_ends, hooks)
+        R, hooks = (np.where(np.isnan(own), otherwise, own) for own, otherwise in pairs)
+    outline = Outline(position, R, centres, hooks)
     return is_known, outline if is_known.all() else outline[is_known]
 
 

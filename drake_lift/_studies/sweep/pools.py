@@ -9,33 +9,52 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from concurrent.futures.process import BrokenProcessPool
+from typing import Any, TypeVar
 
 import loky
 
 from drake_lift._model.errors import InputError, InputWarning
 from drake_lift._studies.sweep.campaign import Campaign, Row
-from drake_lift._studies.sweep.worker import fly_runs
+from drake_lift._studies.sweep.worker import fly_runs, runs_of
 
 _RUNS_A_TASK = 8  # They fill a whole number of passes, of two lanes or of four.
 _MOST_LOSSES = 3  # A run that was under way at this many deaths of a worker is given up.
 _IDLE_TIMEOUT = 10  # s. Then a worker leaves, so that none outlives a sweep that is killed.
-_ENVIRONMENT = {
-    **dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
-    # glibc would give each run's arrays back to the system, and have them cleared for the next.
-    "MALLOC_MMAP_THRESHOLD_": str(2**25),
-    "MALLOC_TRIM_THRESHOLD_": str(2**28),
-}
+_ENVIRONMENT = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
+T = TypeVar("T")
+# Gives an executor, and the number of its own workers.
 Pool = Callable[[], contextlib.AbstractContextManager[tuple[Executor, int]]]
 
 
-def local_pool(workers: int | None) -> Pool:
+class _Here(Executor):
+    """It does each task as it is given."""
+
+    def submit(self, task: Callable[..., T], /, *arguments: Any, **options: Any) -> Future[T]:
+        future = Future[T]()
+        future.set_result(task(*arguments, **options))
+        return future
+
+
+@contextlib.contextmanager
+def _here() -> Iterator[tuple[Executor, int]]:
+    try:
+        yield _Here(), 0
+    finally:
+        runs_of.cache_clear()  # The files that a scenario names may change before the next sweep.
+
+
+def local_pool(workers: int | None, *, is_own: bool) -> Pool:
+    """A lone worker would take seconds to import and trace what this process has. So it is left
+    out, if the diagram `is_own`, the package's. A user's might take its process down.
+    """
     if workers is not None and not 1 <= workers <= 1024:
         raise InputError(f"workers: must be from 1 to 1024, not {workers}")
+    if (count := workers or loky.cpu_count()) == 1 and is_own:
+        return _here
 
     @contextlib.contextmanager
     def pool() -> Iterator[tuple[Executor, int]]:
-        count = workers or loky.cpu_count()
         executor = loky.ProcessPoolExecutor(count, timeout=_IDLE_TIMEOUT, env=_ENVIRONMENT)
         try:
             yield executor, count
@@ -84,10 +103,10 @@ def results(pool: Pool, campaign: Campaign, runs: Iterable[int], count: int) -> 
     while True:
         with pool() as (executor, workers):
             under_way: dict[Future[list[Row]], list[int]] = {}
-            broken, size = False, min(max(math.ceil(count / workers), 1), most)
+            broken, size = False, min(max(math.ceil(count / max(workers, 1)), 1), most)
             while not broken:
                 # A run that has been lost twice goes alone, so that it takes no other with it.
-                room = 1 if any(losses[run] > 1 for run in retries) else 2 * workers
+                room = 1 if any(losses[run] > 1 for run in retries) else max(2 * workers, 1)
                 while len(under_way) < room:
                     task = [retries.pop()] if retries else list(itertools.islice(fresh, size))
                     if not task:

@@ -89,7 +89,7 @@ def sweep(
     variations = Variations.checked(scenario, vary or {}, grid or {}, seed, paired, gains)
     total, limit = variations.run_count(runs, seeds), store.checked_limit(fail_above)
     folder, shares_gains = Path(folder), variations.gains == "shared"
-    pool = local_pool(workers) if scheduler is None else dask_pool(scheduler)
+    pool = local_pool(workers, is_own=build is None) if scheduler is None else dask_pool(scheduler)
     build = None if build is None else as_build(build)
     parcel = None if build is None else packed(build)
     if shares_gains:

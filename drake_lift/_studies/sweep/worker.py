@@ -7,8 +7,9 @@ import threading
 import traceback
 import warnings
 
+import numpy as np
 from pydrake.systems.framework import Diagram
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from drake_lift._compile.processor import most_lanes
 from drake_lift._design.corners import conditions_of
@@ -37,8 +38,10 @@ _WATCHED = (*REQUIRED_PORTS, "applied", "tensions", "link_demands", "survey")
 # The controller is told nothing of these sections.
 OF_THE_WORLD = "truth", "disturbance", "wind", "events"
 _MOST_CONTROLLERS = 32  # That a worker keeps: a variant's each, if the grid is no larger.
+_LARGEST_BLOCK = 2**25 - 2**16  # Bytes.
 # CasADi must not be traced from two threads, as those of a Dask worker would.
 _ONE_AT_A_TIME = threading.Lock()
+_thread_pools = functools.cache(ThreadpoolController)  # They are slow to find.
 
 
 def watched(scenario: Scenario, loop: Diagram) -> CompiledFlight:
@@ -71,7 +74,8 @@ class Runs:
 
     def _controller_of(self, run: int, parts: Parts) -> tuple[object, ...]:
         """All that tells a run's controller from the others'. A forecast may, if it is strong."""
-        changes, (rig, _, course) = self._campaign.variations.changes(run), parts
+        rig, _, course = parts
+        changes = self._campaign.variations.changes(run) if self._told else {}
         told: tuple[object, ...] = tuple(changes[key] for key in self._told)
         if not self._varies_wind:
             return told
@@ -104,15 +108,18 @@ class Runs:
 
 
 @functools.lru_cache(maxsize=1)
-def _runs_of(campaign: bytes) -> Runs:
+def runs_of(campaign: bytes) -> Runs:
     """It lasts from one task to the next."""
+    # glibc would give each run's arrays back to the system, and have them cleared for the next.
+    # Once it has freed a block of this size, it keeps twice as much.
+    np.empty(_LARGEST_BLOCK, np.uint8)
     return Runs(pickle.loads(campaign))
 
 
 def fly_runs(campaign: Campaign, numbers: list[int]) -> list[Row]:
-    with _ONE_AT_A_TIME, warnings.catch_warnings(), threadpool_limits(1):
+    with _ONE_AT_A_TIME, warnings.catch_warnings(), _thread_pools().limit(limits=1):
         warnings.simplefilter("ignore", InputWarning)  # The sender has had them all.
-        runs = _runs_of(pickle.dumps(campaign))
+        runs = runs_of(pickle.dumps(campaign))
         begun = {run: _begin(campaign, runs, run) for run in numbers}
         flights = [own for own in begun.values() if isinstance(own, CompiledFlight)]
         fly_side_by_side(flights, most_lanes())

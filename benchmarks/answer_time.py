@@ -26,8 +26,10 @@ from rigs import random_rig
 
 import drake_lift as dl
 from drake_lift._hardware.fly.control_loop import ControlLoop
+from drake_lift._hardware.fly.reflex import Reflex
 from drake_lift._hardware.fly.status import StatusPublisher
 from drake_lift._hardware.transport.channel import Channel
+from drake_lift._hardware.transport.inbox import Inbox
 from drake_lift._hardware.transport.log_writer import LogWriter
 from drake_lift._hardware.transport.program import Loop
 from drake_lift._hardware.transport.remote_team import CommandSender
@@ -109,10 +111,10 @@ def timed_fly(rig: str, folder: str) -> None:
         setattr(owner, name, timed)
 
     watch("decoding a state", Channel, "admit")
-    watch("taking the states in", ControlLoop, "take_states")
-    watch("the gate, the controller, the bounds and the sending", ControlLoop, "answer_at_once")
-    watch("of which encoding and sending", CommandSender, "send")
-    watch("after the answer: the supervisor", ControlLoop, "judge")
+    watch("taking the states in", Inbox, "rows")
+    watch("the gate, the controller and the bounds", Reflex, "__call__")
+    watch("encoding and sending", CommandSender, "send")
+    watch("after the answer: the diagram's own answer, and the supervisor", ControlLoop, "judge")
     watch("after the answer: the status", StatusPublisher, "announce")
     watch("after the answer: the log", LogWriter, "record")
     watch("after the answer: the filter, and all other states", Loop, "advance")

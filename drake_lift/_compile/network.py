@@ -88,6 +88,26 @@ class Network:
         return digest(repr((self.sizes, calls, self.next_state, self.outputs)).encode())
 
 
+def spliced(
+    network: Network, arguments: tuple[Wire, Wire, Wire], first: int
+) -> tuple[list[tuple[Any, tuple[Wire, ...]]], Wire]:
+    """Its calls and its outputs within another, where its first call is the source `first`."""
+
+    def moved(wire: Wire) -> Wire:
+        return tuple(
+            span
+            for source, start, stop in wire
+            for span in (
+                part_of(arguments[source], start, stop)
+                if source < FIRST_CALL
+                else [Span(source - FIRST_CALL + first, start, stop)]
+            )
+        )
+
+    calls = [(kernel, tuple(map(moved, wires))) for kernel, wires in network.calls]
+    return calls, moved(network.outputs)
+
+
 def step_function(network: Network) -> casadi.Function:
     """(parameters, state, feed) → the next state, followed by the present outputs."""
     arguments = [casadi.MX.sym(f"x{i}", size) for i, size in enumerate(network.sizes)]

@@ -114,10 +114,16 @@ class OneStep:
     """A compiled step for a clock that somebody else keeps: fill `state` and `feed`, and `run`."""
 
     def __init__(self, network: Network, parameters: Array) -> None:
-        loop, (_, states, feeds) = CompiledLoop(network), network.sizes
-        self.state, self.feed, self.outputs = map(np.zeros, (states, feeds, loop.outputs))
-        once = Stretch(parameters.copy(), self.state, self.feed[None], np.ones(1, bool))
-        self.run = loop.on([once], [self.outputs[None]])
+        loop, (count, states, feeds) = CompiledLoop(network), network.sizes
+        memory = np.zeros(loop.scratch_bytes // 8)
+        memory[:count], self.state = parameters, memory[count : count + states]
+        self.feed, self.outputs = np.zeros(feeds), np.zeros(loop.outputs)
+        m, feed, rows = (
+            x.ctypes.data_as(ctypes.c_void_p) for x in (memory, self.feed, self.outputs)
+        )
+        loop.library.embark(m)
+        once = ctypes.c_long(1)
+        self.run = functools.partial(loop.library.fly_on, m, once, once, feed, rows)
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,7 +1,5 @@
 """`fly` against `simulate_vehicles` on a virtual clock, with something going wrong."""
 
-import re
-
 import numpy as np
 import pytest
 from fault_campaign import fly, with_fault, without_fault
@@ -12,7 +10,6 @@ from pydrake.systems.framework import DiagramBuilder
 from virtual_network import VirtualWorld
 
 import drake_lift as dl
-from drake_lift._hardware.fly.control_loop import ControlLoop
 from drake_lift.lcmtypes import body_state_t, controller_status_t
 
 pytestmark = pytest.mark.usefixtures("interpreted")
@@ -56,26 +53,6 @@ def test_a_rod_flies_though_nothing_damps_its_rocking():
     logs, _ = fly(ready_made("bar", control__rate=200, duration=1), Fault(), 1)
     assert logs["fly"].status == "completed"
     assert logs["team"].position_error.max() < 0.05
-
-
-def test_commands_go_before_the_supervisor_has_seen_a_step_and_again_if_it_takes_over(monkeypatch):
-    order, fault = [], Fault("deaf", 2, 1.0)
-
-    def noting(name):
-        own = getattr(ControlLoop, name)
-
-        def method(self, *arguments):
-            result = own(self, *arguments)
-            order.append(name[0] * (result is not False))
-            return result
-
-        monkeypatch.setattr(ControlLoop, name, method)
-
-    for name in ("take_states", "answer_at_once", "judge", "send_commands"):
-        noting(name)
-    logs, _ = fly(circle(), fault, 3)
-    assert logs["fly"].status == "unheeded"
-    assert re.fullmatch("(tj)+s(taj){120,}s(tjs)+", "".join(order))
 
 
 def test_jitter_is_flown_through():

@@ -6,7 +6,7 @@ from typing import Any
 from pydrake.common.value import Value
 from pydrake.systems.framework import Context, Diagram, LeafSystem, ValueProducer
 
-from drake_lift._compile.network import STATE, Span, Wire
+from drake_lift._compile.network import Network, part_of
 from drake_lift._compile.stepper import OneStep
 from drake_lift._diagram.compiled.netlist import Netlist, NotCompilable
 from drake_lift._diagram.wiring.ports import LATE_INPUT, inputs, outputs
@@ -22,8 +22,7 @@ class Fused(LeafSystem):
         super().__init__()
         netlist = Netlist(controller, outputs(controller).values(), fed=True)
         network = netlist.network
-        whole_state: Wire = (Span(STATE, 0, network.sizes.state),)
-        answering = replace(network, next_state=whole_state)
+        answering = self._answering = replace(network, next_state=())
         if netlist.periods - {period} or any(block.feed for _, block in netlist.boxes()):
             raise NotCompilable("the controller has a clock or data of its own")
         if LATE_INPUT in netlist.fed and answering.reads(netlist.fed[LATE_INPUT]):
@@ -31,6 +30,8 @@ class Fused(LeafSystem):
         self._answer = OneStep(answering, netlist.parameters)
         self._advance = OneStep(replace(network, outputs=()), netlist.parameters)
 
+        self.parameters, self.initial_state = netlist.parameters, netlist.initial_state
+        self.fed = tuple(netlist.fed.values())  # Where each input is, in the feed.
         self._inputs = {
             name: (self.DeclareVectorInputPort(name, port.size()), netlist.fed[name].part)
             for name, port in inputs(controller).items()
@@ -43,11 +44,20 @@ class Fused(LeafSystem):
             ValueProducer(lambda: Value[object](), self._calc_outputs),
             early | {self.all_sources_except_input_ports_ticket()},
         )
-        end = 0
+        self._parts, end = list[slice](), 0
         for name, port in outputs(controller).items():
             self._declare_output(name, slice(end, end := end + port.size()))
 
+    def answering(self, index: int) -> Network:
+        """The network that gives one of its outputs."""
+        part = self._parts[index]
+        return replace(
+            self._answering, outputs=part_of(self._answering.outputs, part.start, part.stop)
+        )
+
     def _declare_output(self, name: str, part: slice) -> None:
+        self._parts.append(part)
+
         def calc(context: Context, output: Any) -> None:
             output.SetFromVector(self._outputs.Eval(context)[part])
 

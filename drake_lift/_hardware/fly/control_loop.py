@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 import time
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 from pydrake.common.value import Value
@@ -23,12 +23,14 @@ from drake_lift._diagram.wiring.builder import Wiring
 from drake_lift._diagram.wiring.controller import wire_controller
 from drake_lift._diagram.wiring.guest import Guest, controller_in
 from drake_lift._diagram.wiring.ports import outputs
+from drake_lift._hardware.fly.reflex import Reflex
 from drake_lift._hardware.transport.inbox import Inbox
 from drake_lift._hardware.transport.network import LcmNetwork
 from drake_lift._hardware.transport.program import Loop
 from drake_lift._hardware.transport.remote_team import CommandSender, receiver_for
 from drake_lift._laws.reference import angles_of, attitude_of
 from drake_lift._laws.survey.records import Survey
+from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError
 from drake_lift._model.signals import BodyState, Command, Delivery
 from drake_lift._scenario.builds.builds import Build, built, warn_of_the_rest
@@ -43,6 +45,8 @@ from drake_lift._studies.planning.live import Navigator
 
 _NEAR, _ALIGNED = 0.02, np.radians(3)  # Within these of `initial`, the team needs no lead-in.
 _FOR_GOOD = 3600.0  # s
+_FIELDS = [field.name for field in fields(Delivery)]
+_CONSULTED = [_FIELDS.index(name) for name in ("age", "fault", "utime")]
 
 
 def from_where_it_is(scenario: Scenario, parts: Parts, payload: BodyState) -> Scenario | None:
@@ -77,7 +81,7 @@ def _in_the_air(scenario: Scenario) -> Scenario:
     return scenario.replace(takeoff=False, trajectory=hover, initial={}, plant=plant)
 
 
-def _fused(controller: System, period: float) -> System | None:
+def _fused(controller: System, period: float) -> Fused | None:
     """None if it has a system that cannot be compiled, or if there is no compiler."""
     with contextlib.suppress(NotCompilable, CompilerError):
         return Fused(controller, period) if isinstance(controller, Diagram) else None
@@ -122,9 +126,6 @@ class ControlLoop:
         wiring.add("supervised", guarded, **told, **received)
         ports = outputs(guarded) | {"applied": guarded.GetOutputPort("commands")}
         self.loop = Loop(wiring, ports, scenario, meshcat, lockstep=lockstep)
-        guide = guarded.GetSubsystemByName("guide")
-        context = guide.GetMyContextFromRoot(self.loop.context)
-        self._foreseeable = [(port, context) for port in outputs(guide).values()]
         supervisor = guarded.GetSubsystemByName("supervisor")
         context = supervisor.GetMyContextFromRoot(self.loop.context)
         self.footing = functools.partial(supervisor.footing, context)
@@ -133,13 +134,16 @@ class ControlLoop:
         self._diversion: Diversion | None = None
         can_form = course.has_formation and controller.HasInputPort("formation")
         self.navigator = replace(Navigator.of(parts, gains, scenario.trajectory), can_form=can_form)
+        self._network = network
         self._told: dict[str, list[int]] = {}
         self._sender = CommandSender(network, rig, voids=False)
-        context = controller.GetMyContextFromRoot(self.loop.context)
-        self._asked = functools.partial(controller.GetOutputPort("commands").Eval, context)
-        bounds = bounds_for(rig.team).law_block
-        evaluator = bounds.output_kernels["commands"].evaluator()
-        self._bounded = functools.partial(evaluator, bounds.parameter_vector)
+        self._reflex = fused and Reflex(
+            self.loop.diagram,
+            self.loop.context,
+            guarded.GetOutputPort("deliveries"),
+            fused.GetOutputPort("commands"),
+            bounds_for(rig.team).law_block,
+        )
         self._period, self._everyone = period, np.ones(rig.team.count)
         self._first_body = 0 if rig.sensing.sees_payload else 1
 
@@ -155,8 +159,8 @@ class ControlLoop:
 
     def look_ahead(self) -> None:
         """Works out now what needs no new state, so that no state will wait for it."""
-        for port, context in self._foreseeable:
-            port.Eval(context)
+        if self._reflex:
+            self._reflex.prime()
 
     def divert(self, diversion: Diversion | None) -> None:
         """For one step."""
@@ -164,25 +168,30 @@ class ControlLoop:
             self._divert(Value[object](diversion))
             self._diversion = diversion
 
-    def take_states(self) -> None:
-        instant = self.loop.context.get_time() if self._lockstep else None
-        self.loop.feed("rows", self._inbox.rows(instant))
+    def take_states(self, *, answer: bool = False) -> float | None:
+        """If it is to `answer`, and can at once, it gives the time at which it has."""
+        rows = self._inbox.rows(self.loop.context.get_time() if self._lockstep else None)
+        answered = self._network.now() if answer and self.answer_at_once(rows) else None
+        self.loop.feed("rows", rows)
+        return answered
 
     @property
     def passes_commands(self) -> bool:
         """Whether the supervisor has every vehicle get the controller's."""
         return bool(self.loop.read("commanded").all() and not self._is_alone()[0])
 
-    def answer_at_once(self) -> bool:
+    def answer_at_once(self, rows: Array) -> bool:
         """Sends the controller's commands before the supervisor has seen them, if every state is
         new and the gate believes it. Says whether it has.
         """
-        deliveries, asked = records(Delivery, self.loop.read("deliveries")), self._asked()
-        ages, faults = deliveries["age"].tolist(), deliveries["fault"].tolist()
-        if max(ages) > self._period or any(faults) or not math.isfinite(sum(asked.tolist())):
+        if not self._reflex:
             return False
-        utimes = deliveries["utime"].tolist()
-        self._sender.send(self._bounded(asked), self._everyone, utimes, time.time())
+        deliveries, commands = self._reflex(rows)
+        values = deliveries.tolist()
+        ages, faults, utimes = (values[k :: len(_FIELDS)] for k in _CONSULTED)
+        if max(ages) > self._period or any(faults) or not math.isfinite(sum(commands.tolist())):
+            return False
+        self._sender.send(commands, self._everyone, utimes, time.time())
         return True
 
     def judge(self, word: Word, reports: list[int], lateness: int, spent: int) -> Verdict:

@@ -163,11 +163,10 @@ class _FlyProgram:
         """After a step that `is_usual`, the vehicles do not wait for the supervisor. If it then
         decides otherwise, its commands follow within the same step.
         """
-        self._control.take_states()
-        is_usual = is_usual and not (self._switch.is_thrown or self._lockstep)
-        self._has_answered = is_usual and self._control.answer_at_once()
-        if self._has_answered:
-            self._timing.on_commands(self._network.now())
+        answered = self._control.take_states(answer=is_usual and not self._switch.is_thrown)
+        self._has_answered = answered is not None
+        if answered is not None:
+            self._timing.on_commands(answered)
         timing, reports = self._timing, self._listener.reports(timed=not self._lockstep)
         timing.on_states(self._inbox, self._network.now())
         verdict = self._control.judge(request.word, reports, timing.lateness, self._listener.spent)

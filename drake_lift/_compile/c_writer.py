@@ -48,16 +48,19 @@ def _function(layout: Layout, index: int) -> str:
     for k in layout.parts[index].nodes:
         name, reads, detail = layout.graph.nodes[k]
         if name == "routine":
+            results = layout.parts[index].nodes[1:]
+            kept = {layout.graph.nodes[i].detail: places[i] for i in results}
             lines += [
+                _table("to", (kept.get(i, layout.waste) for i in range(detail.results))),
                 _table("sizes", detail.sizes),
                 _table("at", (places[i] for i in reads)),
-                f"{detail.name}(sizes, m, at, m + {places[k]});",
+                f"{detail.name}(sizes, m, at, to);",
             ]
         elif name != "result":
             operands = [names.get(i) or f"m[{places[i]}]" for i in reads]
             value = f"each({_literal(detail)})" if name == "const" else _expression(name, operands)
-            names[k], kept = f"x{k}", f"m[{places[k]}] = " if k in places else ""
-            lines.append(f"const number x{k} = {kept}{value};")
+            names[k], stored = f"x{k}", f"m[{places[k]}] = " if k in places else ""
+            lines.append(f"const number x{k} = {stored}{value};")
     return "\n".join([f"void part_{index}(number* m) {{", *lines, "}\n"])
 
 
@@ -73,7 +76,7 @@ def _loop(layout: Layout, size: int) -> str:
     graph, (parameters, states, feeds), parts = layout.graph, layout.graph.sizes, layout.parts
     moves = [(parameters + i, layout.places[k]) for i, k in enumerate(graph.next_state)]
     moves = [(target, source) for target, source in moves if target != source]
-    shifts = [(target, source) for target, source in moves if source < sum(graph.sizes)]
+    shifts = [move for move in moves if graph.next_state[move[0] - parameters] < sum(graph.sizes)]
     read = {i for part in parts for k in part.nodes for i in graph.nodes[k].reads}
     read |= {*graph.outputs, *(source for _, source in shifts)}
     needed = dict.fromkeys([*shifts, *(move for move in moves if move[0] in read)])

@@ -3,6 +3,8 @@
 All those are in one array, `m`, after the parameters, the state and the feed.
 """
 
+import heapq
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,29 +14,6 @@ from drake_lift._compile.graph import Graph
 class Part(NamedTuple):
     phase: str
     nodes: list[int]  # Of arithmetic; or else one routine, and its results.
-
-
-class _Memory:
-    """A place is used again as soon as it is free, so that `m` stays in the processor's cache."""
-
-    def __init__(self, taken: int) -> None:
-        self._is_taken, self._first_free = bytearray(b"\1" * taken), taken
-
-    @property
-    def size(self) -> int:
-        return len(self._is_taken)
-
-    def take(self, count: int) -> int:
-        """The first of so many in a row."""
-        start = self._is_taken.find(bytes(count), self._first_free)
-        start = start if start >= 0 else len(self._is_taken.rstrip(b"\0"))
-        self._is_taken[start : start + count] = b"\1" * count
-        if count == 1:
-            self._first_free = start + 1
-        return start
-
-    def free(self, place: int) -> None:
-        self._is_taken[place], self._first_free = 0, min(self._first_free, place)
 
 
 class Layout:
@@ -55,21 +34,22 @@ class Layout:
         last_read |= dict.fromkeys([*graph.next_state, *graph.outputs, *lasting], len(self.parts))
 
         self.places = {k: k for k in range(sum(graph.sizes))}
-        places, freed = _Memory(len(self.places)), [set[int]() for _ in range(len(self.parts) + 1)]
+        self.waste = len(self.places)  # For the results of a routine that nothing reads.
+        homes = {k: graph.sizes.parameters + i for i, k in enumerate(graph.next_state)}
+        # A place is used again as soon as it is free, so that `m` stays in the processor's cache.
+        self.size, free, freed = self.waste + 1, list[int](), defaultdict[int, list[int]](list)
         for p, part in enumerate(self.parts):
             for k in part.nodes:
-                name, reads, detail = nodes[k]
-                if name == "routine":
-                    self.places[k] = first = places.take(detail.results)
-                    freed[p].update(range(first, first + detail.results))
-                elif name == "result" or last_read.get(k, p) > p:
-                    place = self.places[reads[0]] + detail if name == "result" else places.take(1)
-                    self.places[k] = place
-                    freed[p].discard(place)
-                    freed[last_read[k]].add(place)
-            for place in freed[p]:
-                places.free(place)
-        self.size = places.size
+                if last_read.get(k, p) <= p:
+                    continue
+                if part.phase == "step" and k in homes and last_read.get(homes[k], -1) < p:
+                    self.places[k] = homes[k]  # The state that it replaces is done with.
+                    continue
+                self.places[k] = place = heapq.heappop(free) if free else self.size
+                self.size = max(self.size, place + 1)
+                freed[last_read[k]].append(place)
+            for place in freed.pop(p, ()):
+                heapq.heappush(free, place)
 
     def is_routine(self, part: Part) -> bool:
         return self.graph.nodes[part.nodes[0]].name == "routine"

@@ -186,10 +186,9 @@ class OnNodes(OnArrays):
         return _Nodes(self._graph, P.entries.diagonal())
 
     def inverse_root(self, S: Any) -> Any:
-        width = (size := len(S.entries)) + -size % _WIDE
-        results = self._graph.call("inverse_root", (size, width), S.triangle, width * width)
-        square = np.array(results, object).reshape(width, width)[:size, :size]
-        return _Nodes(self._graph, np.where(np.tri(size, dtype=bool), square, 0.0))
+        shape = S.entries.shape
+        results = self._graph.call("inverse_root", shape, S.triangle, len(S.triangle))
+        return self.sparse(shape, np.flatnonzero(np.tri(*shape)), results)
 
     def less_gram(self, P: Any, W: Any) -> Any:
         result = W.T.times(W, lower=True, taken_from=P)

@@ -67,5 +67,5 @@ BY_LANE(sqrt, number x)
 #endif
 
 /* See matrices.c. */
-typedef void routine(const int* sizes, const number* m, const int* at, number* result);
+typedef void routine(const int* sizes, number* m, const int* at, const int* to);
 routine product, inverse_root;

@@ -1,6 +1,7 @@
 /* Matrix operations across lanes, for which BLAS has no form. `OnNodes` in matrices.py calls them.
  *
- * The k-th argument of each is m[at[k]]. Matrices are by rows, and a triangle is the lower one.
+ * The k-th argument of each is m[at[k]], and its k-th result goes to m[to[k]]. Matrices are by
+ * rows, and a triangle is the lower one.
  */
 
 /* A product is summed in tiles, which take 12 of the 16 registers of any processor with vectors. */
@@ -13,7 +14,7 @@ enum { TALL = 3, WIDE = 4 };
  * After the three sizes come 1 if only a triangle is wanted, and 1 if there is a C; where each band
  * starts and the last ends; and the bands' columns.
  */
-void product(const int* sizes, const number* m, const int* at, number* result) {
+void product(const int* sizes, number* m, const int* at, const int* to) {
   const int bands = sizes[0], inner = sizes[1], width = sizes[2];
   const int is_lower = sizes[3], has_C = sizes[4], *starts = sizes + 5;
   const int *columns = starts + bands + 1, *C = at + inner * width + TALL * starts[bands];
@@ -27,17 +28,15 @@ void product(const int* sizes, const number* m, const int* at, number* result) {
       for (int e = starts[band]; e < starts[band + 1]; ++e)
         EACH(j, WIDE) EACH(i, TALL) sum[i][j] += A[TALL * e + i] * B[columns[e]][j];
       if (has_C) EACH(i, TALL) EACH(j, WIDE) sum[i][j] = m[C[corner + i * width + j]] - sum[i][j];
-      EACH(i, TALL) EACH(j, WIDE) result[corner + i * width + j] = sum[i][j];
+      EACH(i, TALL) EACH(j, WIDE) m[to[corner + i * width + j]] = sum[i][j];
     }
   }
 }
 
-/* L⁻¹, where L Lᵀ = S. Arguments: the triangle of S.
- * The result is square, and of whole tiles. It has zeros above its diagonal.
- */
-void inverse_root(const int* sizes, const number* m, const int* at, number* result) {
-  const int rows = sizes[0], width = sizes[1];
-  number S[width], L[width], sum[WIDE];
+/* The triangle of L⁻¹, where L Lᵀ = S. Arguments: the triangle of S. */
+void inverse_root(const int* sizes, number* m, const int* at, const int* to) {
+  const int rows = sizes[0], width = rows + WIDE - 1 - (rows - 1) % WIDE;
+  number result[width * width], S[width], L[width], sum[WIDE];
   for (int e = 0; e < width * width; ++e) result[e] = each(0);
   for (int i = 0; i < rows; ++i) {
     number *row = result + i * width, square = m[at[IN_TRIANGLE(i, i)]];
@@ -57,5 +56,6 @@ void inverse_root(const int* sizes, const number* m, const int* at, number* resu
       EACH(j, WIDE) row[first + j] = scale * sum[j];
     }
     row[i] = scale;
+    for (int j = 0; j <= i; ++j) m[to[IN_TRIANGLE(i, j)]] = row[j];
   }
 }

@@ -1,5 +1,7 @@
 """One step of an extended Kalman filter: two traced laws, with its matrix algebra between them."""
 
+import functools
+import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -97,7 +99,7 @@ class KalmanKernel(Kernel):
         count, size = H.shape
         update = Update(*np.zeros((2, size)), *np.zeros((3, count)))
         self._advance = _MatrixKernel(advance, parameters, {**signals, "update": update})
-        self.laws, self._errors = (self._compare, self._advance), size
+        self.laws, self._measurements, self._errors = (self._compare, self._advance), count, size
 
         read = [name for name in signals if any(name in law.reads for law in self.laws)]
         self.reads, self.echoes = (*read, "covariance"), None
@@ -122,11 +124,15 @@ class KalmanKernel(Kernel):
 
         P = algebra.symmetric(self._errors, signals["covariance"])
         H, R, residuals, weights = matrices_of(self._compare)
-        L_inverse = algebra.inverse_root(H @ (H @ P).T + R)
-        W, innovations = L_inverse @ H @ P, L_inverse @ residuals
-        error, P = (innovations.T @ W).T, algebra.less_gram(P, W)
-        variances = algebra.diagonal(P)
-        signals["update"] = algebra.joined(error, variances, innovations, residuals, weights)
+        changes, innovations, left = [], [], residuals
+        for rows in algebra.batches(self._measurements):  # Their noises are independent.
+            L_inverse = algebra.inverse_root(H[rows, :] @ (H[rows, :] @ P).T + R[rows, rows])
+            W = L_inverse @ H[rows, :] @ P
+            innovations.append(L_inverse @ left[rows, :])
+            changes.append((innovations[-1].T @ W).T)
+            P, left = algebra.less_gram(P, W), left - H @ changes[-1]
+        error, variances = functools.reduce(operator.add, changes), algebra.diagonal(P)
+        signals["update"] = algebra.joined(error, variances, *innovations, residuals, weights)
         state, Q, *F = matrices_of(self._advance)
         return algebra.joined(state, algebra.congruent(F, P) + Q)
 

@@ -19,7 +19,9 @@ from drake_lift._compile.graph import Graph, Operand
 from drake_lift._model.algebra import Array
 
 _TALL, _WIDE = 3, 4  # As in c/matrices.c.
-_FEW = 3  # Entries to a row, on average.
+_FEW = 4  # Entries in a row. A routine would spend longer on fetching their operands than on sums.
+# Measurements. Each costs more as a batch grows, and each batch costs a pass over the covariance.
+_BATCH = 18
 
 
 class OnArrays:
@@ -40,6 +42,10 @@ class OnArrays:
 
     def diagonal(self, P: Any) -> Any:
         return P.diagonal()
+
+    def batches(self, count: int) -> list[slice]:
+        """Of so many measurements, to be taken in one after another."""
+        return [slice(0, count)]
 
     def inverse_root(self, S: Any) -> Any:
         """L⁻¹, where L Lᵀ = S and L is a lower triangle."""
@@ -84,7 +90,7 @@ class OnExpressions(OnArrays):
 
 
 def _is_constant(entries: Array, value: float) -> Array:
-    return np.vectorize(lambda x: isinstance(x, float) and x == value)(entries)
+    return np.vectorize(lambda x: isinstance(x, float) and x == value, [bool])(entries)
 
 
 def _padded(entries: Array, tall: int, wide: int) -> Array:
@@ -116,19 +122,27 @@ class _Nodes:
     def triangle(self) -> Array:
         return self.entries[np.tril_indices(len(self.entries))]
 
-    def __add__(self, other: "_Nodes") -> "_Nodes":
-        entries, added = self.entries.copy(), ~_is_constant(other.entries, 0.0)
-        entries[added] = list(map(self.graph["add"], entries[added], other.entries[added]))
+    def __getitem__(self, part: Any) -> "_Nodes":
+        return _Nodes(self.graph, self.entries[part])
+
+    def _each(self, operation: str, other: "_Nodes") -> "_Nodes":
+        entries, there = self.entries.copy(), ~_is_constant(other.entries, 0.0)
+        entries[there] = list(map(self.graph[operation], entries[there], other.entries[there]))
         return _Nodes(self.graph, entries)
 
+    def __add__(self, other: "_Nodes") -> "_Nodes":
+        return self._each("add", other)
+
+    def __sub__(self, other: "_Nodes") -> "_Nodes":
+        return self._each("sub", other)
+
     def __matmul__(self, other: "_Nodes") -> "_Nodes":
-        return self.times(other)
+        return other.T._term_by_term(self.T).T if other.T._are_slight.all() else self.times(other)
 
     @property
-    def _is_slight(self) -> bool:
-        """Then a routine would spend longer on fetching its operands than on the sums."""
-        rows = len(self.entries)
-        return rows == 1 or np.count_nonzero(~_is_constant(self.entries, 0.0)) <= _FEW * rows
+    def _are_slight(self) -> Array:
+        """For each row. A lone one would leave most of a tile empty."""
+        return ((~_is_constant(self.entries, 0.0)).sum(axis=1) <= _FEW) | (len(self.entries) == 1)
 
     def _term_by_term(self, other: "_Nodes") -> "_Nodes":
         result = np.full((len(self.entries), len(other.entries.T)), 0.0, object)
@@ -140,17 +154,25 @@ class _Nodes:
             is_begun[i] |= is_there[k]
         return _Nodes(self.graph, result)
 
-    def times(
-        self, other: "_Nodes", *, lower: bool = False, taken_from: "_Nodes | None" = None
-    ) -> "_Nodes":
-        """It costs nothing where a band of this matrix has a column of zeros.
-
-        If it is to be `lower`, only that triangle of the result means anything.
+    def times(self, other: "_Nodes", *, lower: bool = False) -> "_Nodes":
+        """If it is to be `lower`, only that triangle of the result means anything. The slight rows
+        must then come last.
         """
-        if taken_from is None and self._is_slight:
-            return self._term_by_term(other)
-        if taken_from is None and other.T._is_slight:
-            return other.T._term_by_term(self.T).T
+        slight, entries = (
+            self._are_slight,
+            np.empty((len(self.entries), len(other.T.entries)), object),
+        )
+        entries[slight] = self[slight, :]._term_by_term(other).entries
+        if count := np.count_nonzero(~slight):
+            columns = slice(count if lower else None)
+            tiled = self[~slight, :].in_tiles(other[:, columns], lower=lower)
+            entries[~slight, columns] = tiled.entries
+        return _Nodes(self.graph, entries)
+
+    def in_tiles(
+        self, other: "_Nodes", *, lower: bool, taken_from: "_Nodes | None" = None
+    ) -> "_Nodes":
+        """It costs nothing where a band of this matrix has a column of zeros."""
         used = ~_is_constant(self.entries, 0.0).all(axis=0)
         A, B = _padded(self.entries[:, used], _TALL, 1), _padded(other.entries[used], 1, _WIDE)
         C = [] if taken_from is None else _padded(taken_from.entries, _TALL, _WIDE).ravel()
@@ -185,13 +207,16 @@ class OnNodes(OnArrays):
     def diagonal(self, P: Any) -> Any:
         return _Nodes(self._graph, P.entries.diagonal())
 
+    def batches(self, count: int) -> list[slice]:
+        return [slice(first, first + _BATCH) for first in range(0, count, _BATCH)]
+
     def inverse_root(self, S: Any) -> Any:
         shape = S.entries.shape
         results = self._graph.call("inverse_root", shape, S.triangle, len(S.triangle))
         return self.sparse(shape, np.flatnonzero(np.tri(*shape)), results)
 
     def less_gram(self, P: Any, W: Any) -> Any:
-        result = W.T.times(W, lower=True, taken_from=P)
+        result = W.T.in_tiles(W, lower=True, taken_from=P)
         return _Nodes(self._graph, _mirrored(result.triangle, len(P.entries)))
 
     def congruent(self, factors: Sequence[Any], P: Any) -> Any:
@@ -200,7 +225,8 @@ class OnNodes(OnArrays):
             zero, one = (_is_constant(F.entries, value) for value in (0.0, 1.0))
             is_unit = np.where(np.eye(*zero.shape), one, zero).all(axis=1) & one.any(axis=1)
             kept, new = np.flatnonzero(is_unit), np.flatnonzero(~is_unit)
-            rows = _Nodes(self._graph, F.entries[new])
+            new = new[np.argsort(F[new, :]._are_slight, kind="stable")]  # See `times`.
+            rows = F[new, :]
             FP = (rows @ P).entries
             entries = np.empty((len(zero), len(zero)), object)
             entries[np.ix_(kept, kept)] = P.entries[np.ix_(kept, kept)]

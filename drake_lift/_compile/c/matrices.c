@@ -35,27 +35,21 @@ void product(const int* sizes, number* m, const int* at, const int* to) {
 
 /* The triangle of L⁻¹, where L Lᵀ = S. Arguments: the triangle of S. */
 void inverse_root(const int* sizes, number* m, const int* at, const int* to) {
-  const int rows = sizes[0], width = rows + WIDE - 1 - (rows - 1) % WIDE;
-  number result[width * width], S[width], L[width], sum[WIDE];
-  for (int e = 0; e < width * width; ++e) result[e] = each(0);
-  for (int i = 0; i < rows; ++i) {
-    number *row = result + i * width, square = m[at[IN_TRIANGLE(i, i)]];
-    for (int j = 0; j < i; ++j) S[j] = m[at[IN_TRIANGLE(i, j)]];
+  number result[IN_TRIANGLE(sizes[0], 0)];
+  for (int i = 0; i < sizes[0]; ++i) {
     /* Row i of L is the inverse so far, times row i of S. */
-    for (int first = 0; first < i; first += WIDE) {
-      EACH(k, WIDE) sum[k] = each(0);
-      for (int j = 0; j < first + WIDE && j < i; ++j)
-        EACH(k, WIDE) sum[k] += result[(first + k) * width + j] * S[j];
-      EACH(k, WIDE) L[first + k] = sum[k];
-      square -= (sum[0] * sum[0] + sum[1] * sum[1]) + (sum[2] * sum[2] + sum[3] * sum[3]);
+    const int* S = at + IN_TRIANGLE(i, 0);
+    number *row = result + IN_TRIANGLE(i, 0), square = m[S[i]];
+    for (int j = 0; j < i; ++j) row[j] = each(0);
+    for (int k = 0; k < i; ++k) {
+      const number* earlier = result + IN_TRIANGLE(k, 0);
+      number L = each(0);
+      for (int j = 0; j <= k; ++j) L += earlier[j] * m[S[j]];
+      for (int j = 0; j <= k; ++j) row[j] -= L * earlier[j];
+      square -= L * L;
     }
-    const number scale = 1.0 / lift_sqrt(square);
-    for (int first = 0; first < i; first += WIDE) {
-      EACH(j, WIDE) sum[j] = each(0);
-      for (int k = first; k < i; ++k) EACH(j, WIDE) sum[j] -= L[k] * result[k * width + first + j];
-      EACH(j, WIDE) row[first + j] = scale * sum[j];
-    }
-    row[i] = scale;
-    for (int j = 0; j <= i; ++j) m[to[IN_TRIANGLE(i, j)]] = row[j];
+    row[i] = 1.0 / lift_sqrt(square);
+    for (int j = 0; j < i; ++j) row[j] *= row[i];
   }
+  for (int e = 0; e < IN_TRIANGLE(sizes[0], 0); ++e) m[to[e]] = result[e];
 }

@@ -45,12 +45,13 @@ def _chance(seed: int, period: float, bodies: int, rates: list[float]) -> Feed:
     def sample(times: Array) -> Array:
         steps = np.floor(times / period + 1e-6).astype(int)
         blocks, rows = np.divmod(steps, _DRAWS_A_BLOCK)
-        draws = np.empty((len(times), 12 * bodies))
-        for block in np.unique(blocks):
-            rng, inside = np.random.default_rng([seed, abs(block)]), blocks == block
-            draws[inside] = rng.standard_normal((_DRAWS_A_BLOCK, 12 * bodies))[rows[inside]]
+        numbers, places = np.unique(blocks, return_inverse=True)
+        draws = np.empty((len(numbers), _DRAWS_A_BLOCK, 12 * bodies))
+        for k, number in enumerate(numbers):
+            needed = draws[k, : rows[places == k].max() + 1]
+            np.random.default_rng([seed, abs(number)]).standard_normal(out=needed)
         now, before = (np.floor(np.outer(k * period, rates) + 1e-6) for k in (steps, steps - 1))
-        return np.hstack([draws, now > before])
+        return np.hstack([draws[places, rows], now > before])
 
     return Feed(_Chance(np.zeros((bodies, 4, 3)), np.zeros(2)), sample)
 

@@ -176,7 +176,8 @@ class Gains(Checked):
     """Has `team_estimator` trust only its measurements of a rod's roll on cables, and of a load's
     motion on the floor. A take-off with a survey always does."""
     robust: bool = False
-    """Has `team_estimator` leave out a sample that leaps, until the next ones bear it out."""
+    """Has `team_estimator` leave out a sample that leaps, until the next ones bear it out,
+    and take back a guess that leaves a taut cable with no tension."""
     recovery_bandwidth: NonNegative = 0.0
     """Adds `loss_detector`, `recovery` and `escape`, on cables: how quickly each vehicle then flies
     to its place, in rad/s."""

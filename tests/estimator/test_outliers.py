@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from glitches import Glitch, glitchy_loop
 from helpers import ready_made
+from losses import rig_for
 
 import drake_lift as dl
 from drake_lift._laws.estimation.outliers import Suspicion, next_suspicion
@@ -64,3 +65,25 @@ def test_a_small_glitch_of_the_loads_attitude_is_not_flown(monkeypatch):
     logs = [dl.simulate(own, glitchy_loop(own)) for own in (scenario, plain)]
     kept, shaken = (log.attitude_error[log.time > 2].max() for log in logs)
     assert kept < np.radians(1) < shaken
+
+
+@pytest.mark.slow
+def test_cables_that_bounce_at_the_start_are_not_learned_from():
+    """The first samples of this light load would make it half as heavy as it is."""
+    scenario = rig_for(2641).replace(seed=5286, duration=3)
+    log = dl.simulate(scenario, engine="compiled")
+    mass = log["learned_payload_mass_scale"]
+    assert mass.min() > 0.8
+    assert mass[-1] == pytest.approx(scenario.truth.payload_mass_scale, abs=0.1)
+    assert log.position_error[-1] < 0.01
+
+
+@pytest.mark.slow
+def test_a_guess_that_leaves_a_cable_limp_is_taken_back():
+    """A vehicle's attitude is taken as given, so a glitch of it is learned as weak rotors."""
+    scenario = rig_for(2649).replace(seed=5299)  # Vehicle 1 seems turned by 18°, at 3.55 s.
+    log = dl.simulate(scenario, glitchy_loop(scenario), engine="compiled")
+    thrust = log["learned_vehicle1_thrust_scale"]
+    assert thrust[log.time > 3.5].min() < 0.85
+    assert thrust[-1] == pytest.approx(scenario.truth.thrust_scale[0], abs=0.05)
+    assert log.position_error.max() < 0.06

@@ -184,6 +184,29 @@ def test_a_glitch_that_passes_does_not_bear_out_the_velocity_that_comes_with_it(
     assert np.abs(states.velocity[:, 2, 1]).max() < 0.1
 
 
+def test_a_velocity_that_is_cut_short_is_not_passed_on_as_measured():
+    """A slow sensor's kick passes, and the true velocity that follows is then out of reach."""
+    slow = RIG.replace(sensing={"position_noise": 0.02, "velocity_noise": 0.04, "rate": 10})
+
+    def messages(k):
+        bodies = moving(PERIOD * (k - k % 25), (1, 0, 0))
+        turn = np.array([1, 0, 0, 1e-4 * (k - k % 25 + (k >= 170) + (k >= 171))])
+        shift, velocity = [0, 0.001 * (k >= 170) + 0.001 * (k >= 171), 0], [1, 2 * (k == 170), 0]
+        bodies[0] = replace(
+            bodies[0],
+            position=bodies[0].position + shift,
+            quaternion=turn,
+            velocity=np.array(velocity),
+        )
+        return bodies
+
+    states, deliveries = screened(messages, 175, scenario=slow)
+    passed, is_measured = states.velocity[170:, 0, 1], deliveries.has_velocity[170:, 0] > 0
+    assert passed[0] == 2
+    assert 1 < passed[1] < 2
+    assert set(passed[is_measured]) <= {0, 2}
+
+
 def test_a_flip_a_jump_and_a_wild_velocity_leave_no_trace():
     half_turn = Rotation.from_euler("z", np.pi).as_quat(scalar_first=True)
 

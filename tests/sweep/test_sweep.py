@@ -191,6 +191,21 @@ def test_a_run_is_the_same_whatever_shares_its_pass_and_as_it_is_alone(vary):
         assert [row[k] for k in FIGURES] == pytest.approx([alone.summary[k] for k in FIGURES])
 
 
+@pytest.mark.parametrize("frame", ["z_up", "z_down"])
+def test_a_run_that_borrows_from_the_last_has_the_scenario_that_it_would_have_had(frame):
+    base = dl.load_scenario() if frame == "z_down" else dl.load_scenario("narrow_crate")
+    assert given_keys(base).get("frame", "z_up") == frame
+    campaign = Campaign(given_keys(base), None, Variations({}, {}, 0), "compiled", None)
+    keys = "seed", "truth.payload_center_of_mass", "disturbance.payload_force"
+    last = campaign.scenario(dict(zip(keys, (1, [0, 0.01, 0], [0, 0, 0.2]), strict=True)))
+    changes = dict(zip(keys, (2, [0.01, 0.02, 0.03], [0.1, 0.2, 0.3]), strict=True))
+    borrowed, anew = campaign.scenario(changes, last), campaign.scenario(changes)
+    assert borrowed.to_yaml() == anew.to_yaml()
+    assert given_keys(borrowed) == given_keys(anew)
+    with pytest.raises(dl.InputError, match=r"^seed: "):
+        campaign.scenario(changes | {"seed": -1}, last)
+
+
 @pytest.mark.slow
 def test_a_run_leaves_no_system_behind():
     def systems():

@@ -175,7 +175,7 @@ class _Nodes:
         """It costs nothing where a band of this matrix has a column of zeros."""
         used = ~_is_constant(self.entries, 0.0).all(axis=0)
         A, B = _padded(self.entries[:, used], _TALL, 1), _padded(other.entries[used], 1, _WIDE)
-        C = [] if taken_from is None else _padded(taken_from.entries, _TALL, _WIDE).ravel()
+        C: Any = [] if taken_from is None else _padded(taken_from.entries, _TALL, _WIDE).ravel()
         shape, A = (len(A), len(B.T)), A.reshape(len(A) // _TALL, _TALL, -1)
         bands, columns = np.nonzero(~_is_constant(A, 0.0).all(axis=1))
         starts = np.searchsorted(bands, np.arange(len(A) + 1))

@@ -133,13 +133,16 @@ def LawSystem_(T: type) -> type:
 
         def take_shortcuts(self, context: Any) -> None:
             """Reads this Context of its own as `shortcuts` says. None ends that."""
-            readers = dict(self._readers)
+            readers: dict[str, Any] = dict(self._readers)
             if context is not None:
-                readers["parameters"] = _always(readers["parameters"](context))
+                readers["parameters"] = readers["parameters"](context)
                 if context.num_discrete_state_groups():
                     readers["state"] = _always(readers["state"](context))
-                ports = map(self.get_input_port, range(self.num_input_ports()))
-                readers |= {port.get_name(): port.Eval for port in ports if port.HasValue(context)}
+                for port in map(self.get_input_port, range(self.num_input_ports())):
+                    if port.HasValue(context):
+                        readers[port.get_name()] = port.Eval
+                    elif (name := port.get_name()) in self.law_block.optional_inputs:
+                        readers[name] = readers[name](context)
             for callback in self._callbacks:
                 callback.shortcut(context, _readers_for(callback.kernel, readers))
 
@@ -252,6 +255,7 @@ def evaluators_of(system: Any) -> list[tuple[Kernel, Evaluator]]:
 @contextmanager
 def shortcuts(diagram: Any, context: Any) -> Iterator[None]:
     """Within this, systems read this Context through arrays that they keep, and keep their ports.
+    Its parameters must stay as they are, and an input that has no value must get none.
 
     That saves a third of a step. It cannot be the rule, since a system is not told when a Context
     is destroyed, and one that keeps its ports is never freed.

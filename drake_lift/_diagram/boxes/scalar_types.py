@@ -24,18 +24,30 @@ class OnFloats:
     def __init__(self, kernel: Kernel, readers: Sequence[Reader | None], write: Callback) -> None:
         self.kernel, self.evaluator, self._write = kernel, kernel.evaluator(), write
         self._usual = self._quick = self._pairs(readers)
-        self._context = None
+        self._context, self._has_constants = None, False
+        self._constants: list[tuple[Array, Array]] = []
 
     def _pairs(self, readers: Sequence[Reader | None]) -> list[tuple[Array, Reader]]:
         pairs = zip(self.evaluator.arguments, readers, strict=True)
         return [(argument, read) for argument, read in pairs if read]
 
-    def shortcut(self, context: Any, readers: Sequence[Reader | None]) -> None:
-        """Uses quicker readers for this one Context."""
-        self._context, self._quick = context, self._pairs(readers)
+    def shortcut(self, context: Any, readers: Sequence[Any]) -> None:
+        """Uses quicker readers for this one Context. An array stands for one that never changes."""
+        pairs = zip(self.evaluator.arguments, readers, strict=True)
+        self._constants = [pair for pair in pairs if isinstance(pair[1], np.ndarray)]
+        self._quick = self._pairs([read if callable(read) else None for read in readers])
+        self._context, self._has_constants = context, False
 
     def call(self, context: Any, target: Any) -> None:
-        for argument, read in self._quick if context is self._context else self._usual:
+        if context is not self._context:
+            pairs, self._has_constants = self._usual, False
+        else:
+            pairs = self._quick
+            if not self._has_constants:
+                self._has_constants = True
+                for argument, values in self._constants:
+                    argument[...] = values
+        for argument, read in pairs:
             argument[...] = read(context)
         self.evaluator.run()
         self._write(target, self.evaluator.result)

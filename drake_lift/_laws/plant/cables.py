@@ -83,7 +83,7 @@ def no_cables(team: Team) -> Cables:
     return Cables(np.zeros(team.count), 0.0)
 
 
-def _yielding(masses: Array, inertias: Array, points: Iterable[Array]) -> Array:
+def _yielding(masses: Array | float, inertias: Array, points: Iterable[Array]) -> Array:
     """The greatest acceleration of a point of each body, for each newton that acts there."""
     arms = np.array([hat(point) for point in points])
     return 1 / masses + np.linalg.eigvalsh(arms @ np.linalg.solve(inertias, arms.mT))[:, -1]

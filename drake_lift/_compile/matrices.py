@@ -1,8 +1,8 @@
 """General matrix operations on three kinds of value, so that a formula is written once for all.
 
-Matrices of each kind have `@`, `+` and `.T`. The rest is in these classes, which have the same
-methods: OnArrays is for Drake's Simulator, OnExpressions for derivatives and for the interpreter,
-and OnNodes for C.
+Matrices of each kind have `@`, `+`, `-`, `.T` and slices. The rest is in these classes, which have
+the same methods: OnArrays is for Drake's Simulator, OnExpressions for derivatives and for the
+interpreter, and OnNodes for C.
 """
 
 import functools
@@ -109,7 +109,7 @@ def _mirrored(triangle: Sequence[Operand] | Array, size: int) -> Array:
 
 @dataclass(frozen=True)
 class _Nodes:
-    """A matrix of a Graph's operands. Its products are calls of c/matrices.c."""
+    """A matrix of a Graph's operands. Its larger products are calls of c/matrices.c."""
 
     graph: Graph
     entries: Array
@@ -158,10 +158,8 @@ class _Nodes:
         """If it is to be `lower`, only that triangle of the result means anything. The slight rows
         must then come last.
         """
-        slight, entries = (
-            self._are_slight,
-            np.empty((len(self.entries), len(other.T.entries)), object),
-        )
+        slight = self._are_slight
+        entries = np.empty((len(slight), len(other.T.entries)), object)
         entries[slight] = self[slight, :]._term_by_term(other).entries
         if count := np.count_nonzero(~slight):
             columns = slice(count if lower else None)

@@ -63,9 +63,8 @@ class _Stated:
 
 
 def _is_z_down(given: Mapping[str, Any]) -> bool:
-    return (
-        next((v for k, v in given.items() if k.lower() == "frame"), "").strip().lower() == "z_down"
-    )
+    frame = next((v for k, v in given.items() if k.lower() == "frame"), "")
+    return frame.strip().lower() == "z_down"
 
 
 class Scenario(Keys):

@@ -10,14 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from drake_lift._compile.kalman import Transition, Update
-from drake_lift._laws.estimation.belief import (
-    Belief,
-    as_error,
-    as_surveyed,
-    moved,
-    no_error,
-    within_bounds,
-)
+from drake_lift._laws.estimation.belief import as_error, as_surveyed, moved, no_error, within_bounds
 from drake_lift._laws.estimation.contact import contact_of, doubt_of, next_contact_state
 from drake_lift._laws.estimation.gust_level import next_gust_level
 from drake_lift._laws.estimation.hindsight import goes_limp, unlearned
@@ -152,7 +145,6 @@ def advance(
     )
     Q = process_noise(team, setting, oldest.seconds, contact, following.gust_level)
     # A guess that has been taken back may yet have been right.
-    dropped = is_limp * flatten(
-        Belief(no_error(n).bodies, map_leaves(np.subtract, guessed, belief.learned))
-    )
+    change = map_leaves(np.subtract, guessed, belief.learned)
+    dropped = is_limp * flatten(replace(no_error(n), learned=change))
     return Transition(following, F, Q + np.diag(dropped * dropped))

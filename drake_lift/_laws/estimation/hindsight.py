@@ -21,7 +21,7 @@ class Hindsight:
 
 
 def goes_limp(before: Contact, after: Contact) -> Scalar:
-    """1 as the model gives no more tension to a cable that is still at its length, in the air.
+    """1 as a cable stops counting as taut, though it is not short of its length, in the air.
 
     Nothing is learned while a cable may be slack. So a wild guess that did this would never go.
     """

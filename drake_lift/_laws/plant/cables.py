@@ -60,7 +60,7 @@ class FreeBodies:
 
 def greatest_share(team: Team) -> float:
     """The part of the payload's weight that the most loaded cable holds at hover."""
-    return _greatest_share(team.attachments.tobytes())
+    return _greatest_share(team.attachments.astype(float).tobytes())
 
 
 @functools.lru_cache(maxsize=8)  # Each run of a sweep asks several times.

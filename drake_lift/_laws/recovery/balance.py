@@ -21,8 +21,8 @@ from drake_lift._model.team import Team
 # load, at least the second of the whole team's. Gusts and manoeuvres make under half of either,
 # and less is flown through as an error of the model.
 _STEP, _OF_THE_TEAM = 0.2, 0.05
-# A step of twice that must last for this many time constants of the smoothing, and a smaller one
-# for longer. It does little harm meanwhile, and a filter that a pose has misled comes round.
+# A step of twice that must last for this many time constants of the smoothing. A smaller one does
+# less harm, and so must last for longer: until a filter that a pose has misled has come round.
 _ENOUGH = 1.0
 _EXPLAINED = 0.7  # Of the step's square. A gust from the side fits no loss so well.
 _MEMORY = 3.0  # s, over which the usual remainder is averaged.

@@ -26,7 +26,7 @@ from drake_lift._studies.flight.compiled import CompiledFlight, fly_side_by_side
 from drake_lift._studies.log.losses import found_losses
 from drake_lift._studies.log.recorder import Recorder, log_times
 
-FIRST_SEED = 3000  # Lower seeds have shaped the controller.
+FIRST_SEED = 4000  # Lower seeds have shaped the controller.
 FLIGHTS_A_RIG, SOUND_A_RIG = 5, 10
 NEAR, SPARE = 0.03, 0.2
 

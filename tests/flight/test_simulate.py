@@ -1,9 +1,13 @@
 import gc
+import sys
+import weakref
+from unittest import mock
 
 import numpy as np
 import pytest
 from helpers import HOVER, QUIET, paper
 from numpy.testing import assert_allclose
+from pydrake.systems.analysis import Simulator
 from pydrake.systems.framework import LeafSystem, System
 from pydrake.systems.primitives import ConstantVectorSource
 
@@ -132,6 +136,22 @@ def test_a_flight_leaves_no_system_behind(links):
     dl.simulate(scenario)
     dl.simulate(scenario, dl.make_closed_loop(scenario))
     assert count_systems() <= before
+
+
+def test_a_flight_leaves_no_context_behind():
+    """The collector does not list those."""
+    contexts = []
+
+    class Watched(Simulator):
+        def get_context(self):
+            contexts.append(weakref.ref(context := super().get_context()))
+            return context
+
+    with mock.patch.object(sys.modules[dl.simulate.__module__], "Simulator", Watched):
+        dl.simulate(paper(duration=0.01))
+    gc.collect()
+    assert contexts
+    assert not any(context() for context in contexts)
 
 
 def test_a_closed_loop_is_freed_though_nothing_is_set_on_a_users_box():

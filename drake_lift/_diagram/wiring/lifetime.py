@@ -10,7 +10,7 @@ import gc
 import weakref
 
 import numpy as np
-from pydrake.systems.framework import InputPort, OutputPort, System
+from pydrake.systems.framework import Context, InputPort, OutputPort, System
 
 from drake_lift._diagram.boxes.law_system import systems_in
 from drake_lift._model.algebra import Array
@@ -32,6 +32,12 @@ def unpin(diagram: System) -> None:
         for held in own.values():
             if isinstance(held, set):
                 held -= {item for item in held if isinstance(item, InputPort | OutputPort)}
+
+
+def context_of(system: System, root: Context) -> Context:
+    """pydrake has a Context that it finds hold the root, even if it is the root: for ever."""
+    is_root = system.GetSystemPathname() == f"::{system.GetSystemName()}"
+    return root if is_root else system.GetMyContextFromRoot(root)
 
 
 def dismantle(diagram: System) -> None:

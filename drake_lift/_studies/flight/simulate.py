@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from drake_lift._compile.native import Upgrade
 from drake_lift._diagram.boxes.law_system import evaluators_of, shortcuts
 from drake_lift._diagram.rig.parts import Parts
-from drake_lift._diagram.wiring.lifetime import unpin
+from drake_lift._diagram.wiring.lifetime import context_of, unpin
 from drake_lift._diagram.wiring.ports import outputs
 from drake_lift._model.algebra import Array
 from drake_lift._model.errors import InputError, suggest
@@ -81,7 +81,7 @@ def _fly(
         if (own := ports[name].size()) != size:
             raise InputError(f"diagram: {name} has {own} values, but must have {size}")
     logged = [ports[name] for name in recorder.ports]
-    readers = [(port.Eval, port.get_system().GetMyContextFromRoot(context)) for port in logged]
+    readers = [(port.Eval, context_of(port.get_system(), context)) for port in logged]
     upgrade = Upgrade(evaluators_of(simulator.get_system()), steps=times[-1] / _TYPICAL_STEP)
     simulator.Initialize()
     for batch in np.array_split(times, min(int(times[-1] / _SECONDS_A_BATCH) + 1, len(times))):

@@ -15,6 +15,7 @@ from pydrake.systems.framework import (
 
 from drake_lift._diagram.boxes.law_system import systems_in
 from drake_lift._diagram.wiring.excerpt import connections_of
+from drake_lift._diagram.wiring.lifetime import context_of
 from drake_lift._diagram.wiring.ports import outputs
 from drake_lift._model.columns import numbered_columns, port_columns
 from drake_lift._model.errors import InputError, InputWarning, choices_for
@@ -53,7 +54,7 @@ def _why_not(root: Context, port: OutputPort) -> str:
     if port.get_data_type() != PortDataType.kVectorValued:
         return "it is not a vector"
     try:
-        port.Eval(port.get_system().GetMyContextFromRoot(root))
+        port.Eval(context_of(port.get_system(), root))
     except RuntimeError as error:  # It needs an input that is not connected.
         return str(error).splitlines()[0]
     return ""

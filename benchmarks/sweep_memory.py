@@ -1,4 +1,4 @@
-"""The memory of a sweep's two processes, after 1,000 runs and after 10,000."""
+"""The memory of a sweep that flies its own runs, after 1,000 runs and after 10,000."""
 
 import os
 import tempfile
@@ -12,18 +12,14 @@ CASES = {
 }
 
 
-def megabytes(process: int | str) -> float:
-    pages = int(Path(f"/proc/{process}/statm").read_text().split()[1])
+def megabytes() -> float:
+    pages = int(Path("/proc/self/statm").read_text().split()[1])
     return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
 def look(done: int, total: int) -> None:
     if done in (1000, total):
-        lists = Path("/proc/self/task").glob("*/children")
-        worker = max(megabytes(child) for own in lists for child in own.read_text().split())
-        print(
-            f"  {done} runs: {megabytes('self'):.0f} MB, and the worker {worker:.0f} MB", flush=True
-        )
+        print(f"  {done} runs: {megabytes():.0f} MB", flush=True)
 
 
 if __name__ == "__main__":

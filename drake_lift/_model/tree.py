@@ -18,6 +18,7 @@ from drake_lift._model.algebra import Array
 from drake_lift._model.checked import Checked, Key
 
 T = TypeVar("T")
+_NUMBERS = {float, np.float64, np.ndarray}  # Most leaves, which need no closer look.
 
 
 @functools.cache
@@ -91,7 +92,10 @@ def _pieces(nest: Any) -> list[Array]:
     children = children_of(nest)
     if children is None:
         return [] if _is_static(nest) else [np.asarray(nest).ravel()]
-    return [piece for child in children.values() for piece in _pieces(child)]
+    pieces = []
+    for child in children.values():
+        pieces += [np.asarray(child).ravel()] if type(child) in _NUMBERS else _pieces(child)
+    return pieces
 
 
 def flatten(nest: Any) -> Array:
@@ -126,4 +130,8 @@ def shape_of(nest: Any) -> Any:
     children = children_of(nest)
     if children is None:
         return nest if _is_static(nest) else ("array", getattr(nest, "shape", ()))
-    return type(nest), tuple(children), tuple(map(shape_of, children.values()))
+    shapes = [
+        ("array", getattr(child, "shape", ())) if type(child) in _NUMBERS else shape_of(child)
+        for child in children.values()
+    ]
+    return type(nest), tuple(children), tuple(shapes)

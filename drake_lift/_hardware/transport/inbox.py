@@ -46,7 +46,9 @@ class Inbox:
             network.subscribe(name, functools.partial(self._on_message, index))
 
     def _on_message(self, index: int, data: bytes) -> None:
-        if self._is_open and self.channels[index].admit(data, self._network.now()):
+        if self._is_open and (channel := self.channels[index]).admit(data, self._network.now()):
+            own = [getattr(channel.message, name, 0) for name in _OWN_FIELDS]
+            self._rows[index] = 0.0, channel.count, *own, *channel.values
             self._news.add(index)
 
     def discard_backlog(self, seconds: float) -> None:
@@ -56,16 +58,13 @@ class Inbox:
         self._is_open = True
 
     def rows(self, instant: float | None = None) -> Array:
-        """The latest messages, in an array that the next call overwrites.
+        """The latest messages, in an array that the next message overwrites.
 
         In lockstep, `instant` is the flight's time. A message is of the instant at which it is
         first read, and ages as that goes on.
         """
         for index in self._news:
-            channel = self.channels[index]
-            self._arrivals[index] = channel.arrival if instant is None else instant
-            own = (getattr(channel.message, name, 0) for name in _OWN_FIELDS)
-            self._rows[index] = 0.0, channel.count, *own, *channel.values
+            self._arrivals[index] = self.channels[index].arrival if instant is None else instant
         self._news.clear()
         now = self._network.now() if instant is None else instant
         self._rows[:, 0] = [min(now - arrival, NEVER) for arrival in self._arrivals]

@@ -3,7 +3,7 @@
 import functools
 import io
 import struct
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,8 @@ CHANNELS: dict[type, str] = {
 }
 # The signal that each carries. Its fields have the same names in the message.
 _SIGNALS = {lcmtypes.body_state_t: BodyState, lcmtypes.vehicle_command_t: Command}
+_COMMAND = struct.Struct(f">8s3qd{Command.size()}d")
+_COMMAND_FINGERPRINT = lcmtypes.vehicle_command_t._get_packed_fingerprint()
 
 
 def decoded(kind: Any, data: bytes) -> Any | None:
@@ -60,6 +62,19 @@ def message_of(kind: Any, values: Array | list[float], **others: Any) -> Any:
     for name, value in others.items():
         setattr(message, name, value)
     return message
+
+
+class PackedCommand(NamedTuple):
+    """A vehicle_command_t, which `fly` cannot wait for the generated class to make and encode."""
+
+    utime: int
+    sequence: int
+    state_utime: int
+    valid_for: float
+    command: list[float]
+
+    def encode(self) -> bytes:
+        return _COMMAND.pack(_COMMAND_FINGERPRINT, *self[:-1], *self.command)
 
 
 def state_message(state: Array, now: float, sequence: int, *, has_velocities: bool) -> Any:

@@ -23,6 +23,7 @@ Handler = Callable[[bytes], None]
 
 _EXAMPLE = "udpm://239.255.76.67:7667?ttl=0"
 _QUEUE, _TURN = 200, 0.001  # Messages; and seconds that Drake and other sources wait in turn.
+_LOSSES = contextlib.suppress(OSError)  # A message that cannot be sent is lost, as any may be.
 _MOST_AT_ONCE = 200  # So that a flood of messages cannot keep the loop from its step.
 
 
@@ -98,7 +99,7 @@ class LcmNetwork:
         if self._listener is None:
             self._drake.Publish(channel, message.encode())
         else:
-            with contextlib.suppress(OSError):  # It is then lost, as any message may be.
+            with _LOSSES:
                 self._listener.publish(channel, message.encode())
 
     def send(self, message: Any) -> None:

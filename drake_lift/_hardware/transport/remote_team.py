@@ -17,14 +17,14 @@ from drake_lift._diagram.supervision.wiring import ages_of, bounds_for, gate_for
 from drake_lift._diagram.wiring.builder import Wiring
 from drake_lift._diagram.wiring.ports import output, outputs
 from drake_lift._hardware.transport.inbox import Header, Inbox
-from drake_lift._hardware.transport.messages import message_of
+from drake_lift._hardware.transport.messages import PackedCommand
 from drake_lift._hardware.transport.network import LcmNetwork, command_channels, state_channels
 from drake_lift._model.algebra import Array, Scalar, maximum
 from drake_lift._model.signals import BodyState, Command, Delivery, Loads
-from drake_lift.lcmtypes import body_state_t, vehicle_command_t
+from drake_lift.lcmtypes import body_state_t
 
 _PATIENCE = 30.0  # s for the first states: time for somebody to start the program that sends them.
-_VOID = Command().to_vector()
+_VOID = Command().to_vector().tolist()
 
 _Rows = tuple[tuple[Header, BodyState], ...]
 
@@ -67,17 +67,14 @@ class CommandSender:
         """`utimes` are of the states that are answered, of which the vehicles' come last."""
         self._sequence += 1
         valid_for = self._valid_for if valid_for is None else valid_for
-        count, stamp = len(self._channels), {"utime": round(1e6 * now), "sequence": self._sequence}
-        rows, messages = commands.reshape(count, -1).tolist(), {}
+        count, stamp = len(self._channels), (round(1e6 * now), self._sequence)
+        rows = commands.reshape(count, -1).tolist()
         parts = self._channels, rows, commanded.tolist(), utimes[-count:]
         for channel, command, is_due, utime in zip(*parts, strict=True):
             is_valid = is_due and math.isfinite(sum(command))
             if is_valid or self._voids:
-                values, life = (command, valid_for) if is_valid else (_VOID, 0.0)
-                header = {"state_utime": int(utime), "valid_for": life, **stamp}
-                messages[channel] = message_of(vehicle_command_t, values, **header)
-        for channel, message in messages.items():
-            self._network.publish(channel, message)
+                life, values = (valid_for, command) if is_valid else (0.0, _VOID)
+                self._network.publish(channel, PackedCommand(*stamp, int(utime), life, values))
 
 
 class _Publisher(LeafSystem):

@@ -90,7 +90,8 @@ class Recorder:
             return True
         table = np.vstack([times, values.T])
         table[self.judged :][np.isinf(table[self.judged :])] = np.nan  # As a log can hold it.
-        finite = (np.abs(table[: self.judged]) < _HUGE).all(axis=0)
+        judged = table[: self.judged]
+        finite = (judged.min(axis=0) > -_HUGE) & (judged.max(axis=0) < _HUGE)
         with np.errstate(all="ignore"):
             faults = [(~finite, NOT_FINITE), *self._faults(self._log(table))]
         firsts = [(int(np.argmax(bad)), why) for bad, why in faults if bad.any()]

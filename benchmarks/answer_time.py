@@ -145,7 +145,9 @@ def main(counts: list[int]) -> None:
         measure(f"A relay for {count}", scenario.initial_state, "relay", str(count))
         with tempfile.TemporaryDirectory() as folder:
             (rig := Path(folder, "rig.yaml")).write_text(scenario.to_yaml())
-            measure(f"fly for {count}", scenario.initial_state, "fly", str(rig), f"{folder}/fly")
+            for label, way in (("fly", "fly"), ("fly with a stopwatch on each stage", "watched")):
+                arguments = way, str(rig), f"{folder}/{way}"
+                measure(f"{label}, for {count}", scenario.initial_state, *arguments)
 
 
 if not is_isolated():
@@ -154,6 +156,8 @@ match sys.argv[1:]:
     case ["relay", count]:
         relay(int(count))
     case ["fly", rig, folder]:
+        assert dl.fly(dl.load_scenario(rig), URL, folder=folder).status == "completed"
+    case ["watched", rig, folder]:
         timed_fly(rig, folder)
     case counts:
         main(list(map(int, counts or (3, 6))))

@@ -92,7 +92,7 @@ def _pieces(nest: Any) -> list[Array]:
     children = children_of(nest)
     if children is None:
         return [] if _is_static(nest) else [np.asarray(nest).ravel()]
-    pieces = []
+    pieces: list[Array] = []
     for child in children.values():
         pieces += [np.asarray(child).ravel()] if type(child) in _NUMBERS else _pieces(child)
     return pieces

@@ -16,8 +16,8 @@ _GRACE = 0.02  # s, for a good state to come after one of the same instant that 
 
 
 def _has_jumped(old: Any, new: Any) -> bool:
-    is_turned = abs(np.dot(old.quaternion, new.quaternion)) < _TURN
-    return bool(is_turned or math.dist(old.position, new.position) > _STEP)
+    is_turned = abs(np.dot(old.values[3:7], new.values[3:7])) < _TURN
+    return bool(is_turned or math.dist(old.values[:3], new.values[:3]) > _STEP)
 
 
 class Steadiness:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from drake_lift._hardware.transport.messages import decoded, values_of, without_unmeasured
+from drake_lift._hardware.transport.packets import QUATERNION, Packet, unpacked
 from drake_lift._model.algebra import Array
 from drake_lift.lcmtypes import body_state_t
 
@@ -37,7 +37,7 @@ def _why_not_decoded(kind: Any, data: bytes) -> str:
     )
 
 
-def _objection(message: Any, last: Any | None) -> str | None:
+def _objection(message: Packet, last: Packet | None) -> str | None:
     """Why a message cannot come after another."""
     if last is None:
         return None
@@ -49,7 +49,7 @@ def _objection(message: Any, last: Any | None) -> str | None:
 
 
 class Channel:
-    """Holds the latest good `message`, its `values`, the time of its `arrival`, and their `count`.
+    """Holds the latest good `message` as a Packet, the time of its `arrival`, and their `count`.
 
     If something worse has come since, `complaint` says what. `spoilt` is then the utime of a
     message whose values were of no use.
@@ -57,37 +57,34 @@ class Channel:
 
     def __init__(self, kind: Any, dropped: Counter[str]) -> None:
         self._kind, self._dropped = kind, dropped
-        self._refused: list[Any] = []
+        self._refused: list[Packet] = []
         self.message: Any = None
-        self.values, self.arrival, self.count = list[float](), -math.inf, 0
+        self.arrival, self.count = -math.inf, 0
         self.complaint = ""
         self.spoilt: int | None = None
 
     def admit(self, data: bytes, now: float) -> bool:
-        if (message := decoded(self._kind, data)) is None:
+        if (message := unpacked(self._kind, data)) is None:
             return self._drop("malformed", _why_not_decoded(self._kind, data))
-        speed = 0.0
-        if self._kind is body_state_t:
-            message = without_unmeasured(message)
-            speed = math.hypot(*message.velocity, *message.angular_velocity)
-        length = math.hypot(*message.quaternion)
-        if is_unit := abs(length - 1) <= _UNIT:
-            message.quaternion = [part / length for part in message.quaternion]
-        values = values_of(message)
-        is_finite = all(map(math.isfinite, [*values, getattr(message, "valid_for", 0.0)]))
-        if not (is_finite and is_unit) or speed > _FASTEST or math.hypot(*values) > _LARGEST:
+        values, place = message.values, QUATERNION[self._kind]
+        length = math.hypot(*(quaternion := values[place]))
+        is_slow = self._kind is not body_state_t or math.hypot(*values[7:]) <= _FASTEST
+        is_small = math.hypot(*values) <= _LARGEST and math.isfinite(message.valid_for)
+        if not (abs(length - 1) <= _UNIT and is_slow and is_small):
             self.spoilt = message.utime
+            is_finite = all(map(math.isfinite, [*values, message.valid_for]))
             return self._drop("implausible" if is_finite else "non_finite")
+        values[place] = [part / length for part in quaternion]
 
         if (cause := _objection(message, self.message)) and not self._has_restarted(message, now):
             return self._drop(cause)
-        self.message, self.values, self.arrival, self._refused = message, values, now, []
+        self.message, self.arrival, self._refused = message, now, []
         self.count, self.complaint, self.spoilt = self.count + 1, "", None
         return True
 
     @property
     def vector(self) -> Array:
-        return np.array(self.values)
+        return np.array(self.message.values)
 
     @property
     def utime(self) -> int | None:
@@ -100,7 +97,7 @@ class Channel:
         self.complaint = complaint or _COMPLAINTS[cause]
         return False
 
-    def _has_restarted(self, message: Any, now: float) -> bool:
+    def _has_restarted(self, message: Packet, now: float) -> bool:
         agrees = self._refused and _objection(message, self._refused[-1]) is None
         self._refused = [*self._refused[-_RESTART_RUN:], message] if agrees else [message]
         return len(self._refused) >= _RESTART_RUN and now - self.arrival > _RESTART_SILENCE

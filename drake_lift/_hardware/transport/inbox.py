@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import Counter
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from drake_lift._hardware.transport.channel import DROP_CAUSES, Channel
@@ -20,15 +20,12 @@ class Header:
 
     age: Scalar = NEVER
     count: Scalar = 0.0  # Of the channel's messages so far.
-    # The message's own fields. Those that its type lacks are 0.
+    # The last fields of its Packet.
     utime: Scalar = 0.0
     state_utime: Scalar = 0.0
     valid_for: Scalar = 0.0
     has_velocity: Scalar = 0.0
     has_angular_velocity: Scalar = 0.0
-
-
-_OWN_FIELDS = [field.name for field in fields(Header) if field.name not in ("age", "count")]
 
 
 class Inbox:
@@ -47,8 +44,8 @@ class Inbox:
 
     def _on_message(self, index: int, data: bytes) -> None:
         if self._is_open and (channel := self.channels[index]).admit(data, self._network.now()):
-            own = [getattr(channel.message, name, 0) for name in _OWN_FIELDS]
-            self._rows[index] = 0.0, channel.count, *own, *channel.values
+            values, _, *own = channel.message
+            self._rows[index] = [0.0, channel.count, *own, *values]
             self._news.add(index)
 
     def discard_backlog(self, seconds: float) -> None:

@@ -3,7 +3,7 @@
 import functools
 import io
 import struct
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -26,8 +26,6 @@ CHANNELS: dict[type, str] = {
 }
 # The signal that each carries. Its fields have the same names in the message.
 _SIGNALS = {lcmtypes.body_state_t: BodyState, lcmtypes.vehicle_command_t: Command}
-_COMMAND = struct.Struct(f">8s3qd{Command.size()}d")
-_COMMAND_FINGERPRINT = lcmtypes.vehicle_command_t._get_packed_fingerprint()
 
 
 def decoded(kind: Any, data: bytes) -> Any | None:
@@ -47,14 +45,6 @@ def _places(kind: Any) -> dict[str, Any]:
     return {k: slice(own[0], own[-1] + 1) if own.ndim else int(own) for k, own in places.items()}
 
 
-def values_of(message: Any) -> list[float]:
-    """The BodyState or the Command in a message."""
-    values, kind = list[float](), message.__class__
-    for name, place in _places(kind).items():
-        values += [getattr(message, name)] if isinstance(place, int) else getattr(message, name)
-    return values
-
-
 def message_of(kind: Any, values: Array | list[float], **others: Any) -> Any:
     message, own = kind(), values if isinstance(values, list) else values.tolist()
     for name, place in _places(kind).items():
@@ -64,29 +54,9 @@ def message_of(kind: Any, values: Array | list[float], **others: Any) -> Any:
     return message
 
 
-class PackedCommand(NamedTuple):
-    """A vehicle_command_t, which `fly` cannot wait for the generated class to make and encode."""
-
-    utime: int
-    sequence: int
-    state_utime: int
-    valid_for: float
-    command: list[float]
-
-    def encode(self) -> bytes:
-        return _COMMAND.pack(_COMMAND_FINGERPRINT, *self[:-1], *self.command)
-
-
 def state_message(state: Array, now: float, sequence: int, *, has_velocities: bool) -> Any:
     message = message_of(lcmtypes.body_state_t, state, utime=round(1e6 * now), sequence=sequence)
     message.has_velocity = message.has_angular_velocity = has_velocities
-    return without_unmeasured(message)
-
-
-def without_unmeasured(state: Any) -> Any:
-    """Zeroes those velocities of a body_state_t that it does not claim to have."""
-    if not state.has_velocity:
-        state.velocity = [0.0] * 3
-    if not state.has_angular_velocity:
-        state.angular_velocity = [0.0] * 3
-    return state
+    if not has_velocities:
+        message.velocity = message.angular_velocity = [0.0] * 3
+    return message

@@ -17,8 +17,8 @@ from drake_lift._diagram.supervision.wiring import ages_of, bounds_for, gate_for
 from drake_lift._diagram.wiring.builder import Wiring
 from drake_lift._diagram.wiring.ports import output, outputs
 from drake_lift._hardware.transport.inbox import Header, Inbox
-from drake_lift._hardware.transport.messages import PackedCommand
 from drake_lift._hardware.transport.network import LcmNetwork, command_channels, state_channels
+from drake_lift._hardware.transport.packets import Packet
 from drake_lift._model.algebra import Array, Scalar, maximum
 from drake_lift._model.signals import BodyState, Command, Delivery, Loads
 from drake_lift.lcmtypes import body_state_t
@@ -67,14 +67,14 @@ class CommandSender:
         """`utimes` are of the states that are answered, of which the vehicles' come last."""
         self._sequence += 1
         valid_for = self._valid_for if valid_for is None else valid_for
-        count, stamp = len(self._channels), (round(1e6 * now), self._sequence)
+        count, stamp = len(self._channels), (self._sequence, round(1e6 * now))
         rows = commands.reshape(count, -1).tolist()
         parts = self._channels, rows, commanded.tolist(), utimes[-count:]
         for channel, command, is_due, utime in zip(*parts, strict=True):
             is_valid = is_due and math.isfinite(sum(command))
             if is_valid or self._voids:
                 life, values = (valid_for, command) if is_valid else (0.0, _VOID)
-                self._network.publish(channel, PackedCommand(*stamp, int(utime), life, values))
+                self._network.publish(channel, Packet(values, *stamp, int(utime), life))
 
 
 class _Publisher(LeafSystem):

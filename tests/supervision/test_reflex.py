@@ -12,6 +12,7 @@ from drake_lift._hardware.fly.control_loop import ControlLoop
 from drake_lift._hardware.transport.remote_team import CommandSender
 
 CIRCLE = {"trajectory__ramp": 1.5, "control__rate": 125, "duration": 3, "lcm__hold_time": 1}
+FILTERED = {"control__estimator": "kalman"}
 
 
 def test_commands_go_before_the_supervisor_has_seen_a_step_and_again_if_it_takes_over(monkeypatch):
@@ -38,9 +39,8 @@ def test_commands_go_before_the_supervisor_has_seen_a_step_and_again_if_it_takes
     "keys",
     [
         {},
-        pytest.param(
-            {"control__estimator": "kalman", "plant__links": "cable"}, marks=pytest.mark.slow
-        ),
+        pytest.param(FILTERED | {"plant__links": "cable"}, marks=pytest.mark.slow),
+        pytest.param(FILTERED | {"sensing__payload": "none"}, marks=pytest.mark.slow),
     ],
 )
 def test_they_are_those_of_the_diagram_and_wait_for_it_while_a_pose_is_doubted(monkeypatch, keys):

@@ -137,13 +137,12 @@ class ControlLoop:
         self._network = network
         self._told: dict[str, list[int]] = {}
         self._sender = CommandSender(network, rig, voids=False)
-        self._reflex = fused and Reflex(
-            self.loop.diagram,
-            self.loop.context,
-            guarded.GetOutputPort("deliveries"),
-            fused.GetOutputPort("commands"),
-            bounds_for(rig.team).law_block,
-        )
+        self._reflex: Reflex | None = None
+        if fused:
+            ends = guarded.GetOutputPort("deliveries"), fused.GetOutputPort("commands")
+            bounds = bounds_for(rig.team).law_block
+            with contextlib.suppress(CompilerError):
+                self._reflex = Reflex(self.loop.diagram, self.loop.context, *ends, bounds)
         self._period, self._everyone = period, np.ones(rig.team.count)
         self._first_body = 0 if rig.sensing.sees_payload else 1
 

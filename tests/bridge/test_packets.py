@@ -15,7 +15,7 @@ WHOLE, REAL = st.integers(-(2**63), 2**63 - 1), st.floats(allow_nan=False, allow
 @given(st.lists(REAL, min_size=11, max_size=11), WHOLE, WHOLE, WHOLE, REAL)
 def test_a_command_has_the_generated_bytes(values, sequence, utime, state_utime, valid_for):
     own = {"sequence": sequence, "utime": utime, "state_utime": state_utime, "valid_for": valid_for}
-    message, packet = message_of(vehicle_command_t, values, **own), Packet(values, **own)
+    message, packet = message_of(vehicle_command_t, np.array(values), **own), Packet(values, **own)
     assert packet.encode() == message.encode()
     assert unpacked(vehicle_command_t, message.encode()) == packet
     assert values[QUATERNION[vehicle_command_t]] == message.quaternion
@@ -26,9 +26,9 @@ def test_a_command_has_the_generated_bytes(values, sequence, utime, state_utime,
 def test_a_state_is_read_as_it_was_generated(values, sequence, utime, moves, turns):
     own = {"sequence": sequence, "utime": utime}
     own |= {"has_velocity": moves, "has_angular_velocity": turns}
-    data = (message := message_of(body_state_t, values, **own)).encode()
+    data = (message := message_of(body_state_t, np.array(values), **own)).encode()
     state = dl.BodyState.from_vector(np.array(values))
     claimed = [*values[:7], *(state.velocity * moves), *(state.angular_velocity * turns)]
-    assert unpacked(body_state_t, data) == Packet(claimed, **own)
-    assert values[QUATERNION[body_state_t]] == message.quaternion
+    assert (packet := unpacked(body_state_t, data)) == Packet(claimed, **own)
+    assert (packet.position, packet.quaternion) == (message.position, message.quaternion)
     assert unpacked(body_state_t, data + b"0") is unpacked(body_state_t, data[:-1]) is None

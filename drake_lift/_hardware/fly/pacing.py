@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from drake_lift._hardware.transport.inbox import Inbox
 from drake_lift._hardware.transport.network import LcmNetwork
+from drake_lift._hardware.transport.packets import Packet
 from drake_lift._hardware.transport.program import RESEND_AFTER
 
 _STEADY_FOR = 0.1  # s. It spans several frames of any motion capture, and delays a start little.
@@ -15,9 +15,9 @@ _STEP, _TURN = 0.25, 0.97  # m, and the cosine of half of 28°. No noise is as l
 _GRACE = 0.02  # s, for a good state to come after one of the same instant that was spoilt.
 
 
-def _has_jumped(old: Any, new: Any) -> bool:
-    is_turned = abs(np.dot(old.values[3:7], new.values[3:7])) < _TURN
-    return bool(is_turned or math.dist(old.values[:3], new.values[:3]) > _STEP)
+def _has_jumped(old: Packet, new: Packet) -> bool:
+    is_turned = abs(np.dot(old.quaternion, new.quaternion)) < _TURN
+    return bool(is_turned or math.dist(old.position, new.position) > _STEP)
 
 
 class Steadiness:
@@ -25,7 +25,7 @@ class Steadiness:
 
     def __init__(self, network: LcmNetwork, inbox: Inbox) -> None:
         self._network, self._inbox = network, inbox
-        self._latest: dict[int, Any] = {}
+        self._latest: dict[int, Packet] = {}
         self._looked = self._jumped = self._was_steady = -np.inf
 
     def is_steady(self) -> bool:

@@ -16,6 +16,7 @@ from drake_lift._compile.stepper import OneStep
 from drake_lift._diagram.boxes.law_system import laws_of
 from drake_lift._diagram.compiled.fused import Fused
 from drake_lift._diagram.compiled.netlist import Netlist, is_plumbing, port_of
+from drake_lift._diagram.wiring.lifetime import context_of
 from drake_lift._model.algebra import Array
 
 
@@ -29,7 +30,7 @@ class _Way(Netlist):
         self, diagram: Diagram, deliveries: OutputPort, commands: OutputPort, bounds: Block
     ) -> None:
         self.foreseen: list[tuple[OutputPort, Wire]] = []
-        self.states: dict[System, Wire] = {}
+        self.states: list[tuple[System, Wire]] = []
         self._read(diagram, fed=True)
         seen, asked = (self._output(port_of(port)) for port in (deliveries, commands))
         limits = self._store(PARAMETERS, bounds.parameter_vector)
@@ -41,7 +42,7 @@ class _Way(Netlist):
     def _declare(self, system: System, block: Block | None) -> None:
         super()._declare(system, block)
         if block and block.has_state:
-            self.states[system] = self._own[system]["state"]
+            self.states.append((system, self._own[system]["state"]))
 
     def _stepped(self) -> Wire:
         return ()
@@ -57,7 +58,7 @@ class _Way(Netlist):
 
     def _through(self, fused: Fused, index: int) -> Wire:
         network = fused.answering(index)
-        state = self.states[fused] = self._store(STATE, fused.initial_state)
+        self.states.append((fused, state := self._store(STATE, fused.initial_state)))
         feed = self._time
         for k, span in enumerate(fused.fed):
             unread = self._time * (span.stop - span.start)
@@ -85,11 +86,11 @@ class Reflex:
         self._sources: list[tuple[Array, Callable[[], Array]]] = []
         for port, (span,) in way.foreseen:
             if way.network.reads(span):
-                own = port.get_system().GetMyContextFromRoot(context)
+                own = context_of(port.get_system(), context)
                 self._sources.append((step.feed[span.part], functools.partial(port.Eval, own)))
-        for system, (span,) in way.states.items():
+        for system, (span,) in way.states:
             if way.network.reads(span):
-                state = system.GetMyContextFromRoot(context).get_discrete_state(0)
+                state = context_of(system, context).get_discrete_state(0)
                 self._sources.append((step.state[span.part], state.value))
         self._deliveries, self._commands = np.split(step.outputs, [deliveries.size()])
 

@@ -34,7 +34,8 @@ class States:
 
     def _on_state(self, body: int, channel: Channel, data: bytes) -> None:
         if channel.admit(data, self._network.now()):
-            self._see(body, *np.split(channel.vector[:7], [3]))
+            state = channel.message
+            self._see(body, np.array(state.position), np.array(state.quaternion))
 
     def publish(self, body: int, position: Array, quaternion: Array, *velocities: Array) -> None:
         """`velocities` are none, or the linear and the angular one."""

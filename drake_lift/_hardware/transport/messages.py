@@ -45,8 +45,8 @@ def _places(kind: Any) -> dict[str, Any]:
     return {k: slice(own[0], own[-1] + 1) if own.ndim else int(own) for k, own in places.items()}
 
 
-def message_of(kind: Any, values: Array | list[float], **others: Any) -> Any:
-    message, own = kind(), values if isinstance(values, list) else values.tolist()
+def message_of(kind: Any, values: Array, **others: Any) -> Any:
+    message, own = kind(), values.tolist()
     for name, place in _places(kind).items():
         setattr(message, name, own[place])
     for name, value in others.items():

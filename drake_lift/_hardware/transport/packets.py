@@ -24,6 +24,16 @@ class Packet(NamedTuple):
     has_velocity: bool = False
     has_angular_velocity: bool = False
 
+    @property
+    def position(self) -> list[float]:
+        """Of a state."""
+        return self.values[:3]
+
+    @property
+    def quaternion(self) -> list[float]:
+        """Of a state."""
+        return self.values[QUATERNION[body_state_t]]
+
     def encode(self) -> bytes:
         """As a command."""
         values, sequence, utime, state_utime, valid_for, _, _ = self

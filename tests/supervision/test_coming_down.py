@@ -6,6 +6,7 @@ import lcm
 import numpy as np
 import pytest
 from fault_campaign import fly as fly_with
+from fault_campaign import rig_for
 from faults import Fault
 from helpers import laboratory, ready_made
 from slips import Slip, fly, judged
@@ -138,6 +139,15 @@ def test_land_is_refused_while_the_load_would_hang_from_an_unseen_vehicle():
     operator = saying("land", 13)
     logs, _ = fly_with(laboratory(), Fault("silence", body=2, at=12), 16, operator=operator)
     assert logs["operator"] == "land is refused: the state of vehicle 2 is over 0.25 s old"
+
+
+@pytest.mark.slow
+def test_a_vehicle_that_sinks_and_then_hears_again_is_not_chased_to_the_floor():
+    fault = Fault("deaf_and_mute", body=3, at=2.24, seconds=1.55)
+    logs, _ = fly_with(rig_for(40042, quiet=False), fault, 10)
+    assert logs["fly"].status == "unheeded"
+    assert dl.Mode.LANDING in logs["fly"]["mode"]
+    assert logs["team"].payload.position[:, 2].min() > 0
 
 
 @pytest.mark.slow

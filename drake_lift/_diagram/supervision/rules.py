@@ -249,7 +249,9 @@ class Rules:
         if now.has_sunk:
             velocities = self.descent.velocities(seen, is_grounded=self.detector.is_grounded(seen))
             glides[:, :3] = (now.mode == Mode.LANDING) * velocities
-            glides[:, 2] -= min(self._shortfall(self._are_lost(now, seen), seen) / _CATCH_UP, 1.0)
+            if shortfall := self._shortfall(lost := self._are_lost(now, seen), seen):
+                glides[:, 2] -= min(shortfall / _CATCH_UP, 1.0)
+                glides[lost, :3] = 0.0  # If it heard that, the others would never close on it.
             glides[self.descent.are_down(seen), 3] = 1.0
         elif self.guidance.mission:
             glides[self.descent.are_standing(seen), 3] = 1.0

@@ -5,9 +5,7 @@
 Set OPENBLAS_NUM_THREADS=1, as it runs a process on each core.
 """
 
-import os
 import sys
-import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 
@@ -18,10 +16,6 @@ import drake_lift as dl
 
 FIRST_SEED = 5000  # The design was developed on seeds below 1,000.
 MOST_TURN_DEG = 10.0
-
-# Nearly every rig has a structure of its own, which takes longer to compile than to interpret.
-os.environ["CC"] = "none"
-warnings.filterwarnings("ignore", "no C compiler")
 
 
 @dataclass(frozen=True)
@@ -37,7 +31,7 @@ def trial(seed: int) -> Outcome:
     if problems := dl.check(scenario, quick=True).problems:
         print(f"{scenario.name} is refused: {'; '.join(problems)}", flush=True)
         return Outcome(seed, refused=True)
-    log = dl.simulate(scenario, engine="drake" if scenario.has_cables else "compiled")
+    log = dl.simulate(scenario, engine="compiled")
     if log.status != "completed":
         print(f"{scenario.name} {log.status}: {log.message}", flush=True)
         return Outcome(seed)

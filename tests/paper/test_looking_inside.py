@@ -138,6 +138,17 @@ def test_added_and_named_outputs_are_logged(engine, tmp_path):
     assert_array_equal(demands[:, 2], log["link_controller_1_lift"])
 
 
+def test_a_flight_that_is_watched_live_logs_all_the_same():
+    scenario = paper(**HOVER, duration=0.1, log_ports=["payload_controller.link_demands"])
+    unseen, seen = (
+        dl.simulate(scenario, with_box(scenario, "link_controller_1", spying()), meshcat=meshcat)
+        for meshcat in (None, dl.start_meshcat())
+    )
+    assert list(seen.columns) == list(unseen.columns)
+    for name in seen.columns:
+        assert_array_equal(seen[name], unseen[name])
+
+
 @pytest.mark.parametrize(
     ("name", "message"),
     [

@@ -15,7 +15,6 @@ from pydrake.systems.framework import (
 
 from drake_lift._diagram.boxes.law_system import systems_in
 from drake_lift._diagram.wiring.excerpt import connections_of
-from drake_lift._diagram.wiring.lifetime import context_of
 from drake_lift._diagram.wiring.ports import outputs
 from drake_lift._model.columns import numbered_columns, port_columns
 from drake_lift._model.errors import InputError, InputWarning, choices_for
@@ -50,11 +49,13 @@ def _unread(diagram: Diagram, own: Iterable[str]) -> Iterator[tuple[System, Outp
             yield from _unread(box, own)
 
 
-def _why_not(root: Context, port: OutputPort) -> str:
+def _why_not(loop: Diagram, context: Context, port: OutputPort) -> str:
+    """The Context is the loop's own, though the loop may be within a live view's diagram."""
     if port.get_data_type() != PortDataType.kVectorValued:
         return "it is not a vector"
+    system = port.get_system()
     try:
-        port.Eval(context_of(port.get_system(), root))
+        port.Eval(context if system is loop else loop.GetSubsystemContext(system, context))
     except RuntimeError as error:  # It needs an input that is not connected.
         return str(error).splitlines()[0]
     return ""
@@ -71,9 +72,9 @@ def taps_of(loop: Diagram, log_ports: Iterable[str], count: int) -> dict[str, Ou
     found |= {signal: _named(loop, signal) for signal in log_ports}
 
     taps, taken = {}, {"t", *usual, *(name for names in usual.values() for name in names)}
-    root = loop.CreateDefaultContext()
+    context = loop.CreateDefaultContext()
     for name, port in found.items():
-        if reason := _why_not(root, port):
+        if reason := _why_not(loop, context, port):
             warnings.warn(f"the output {name} is not logged: {reason}", InputWarning, stacklevel=4)
             continue
         stem = re.sub(r"\W", "_", name)
